@@ -1,0 +1,67 @@
+"""Structure functions of any order by direct sums, and linear interpolation."""
+
+import numpy as np
+
+from sfdask.kernels.jit import summing_kernel
+
+
+def interpolate(field: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Fill the gaps of a (component, sample) series linearly; ends take the nearest value."""
+    known, missing = np.flatnonzero(observed), np.flatnonzero(~observed)
+    filled = np.array(field, float, order="C")
+    for component in filled:
+        component[missing] = np.interp(missing, known, component[known])
+    return filled
+
+
+@summing_kernel
+def _sum_powers(
+    field: np.ndarray,
+    observed: np.ndarray,
+    lags: np.ndarray,
+    order: float,
+    squares: np.ndarray,
+    sums: np.ndarray,
+    pairs: np.ndarray,
+) -> None:
+    for index in range(len(lags)):
+        lag = lags[index]
+        count = len(observed) - lag
+        for t in range(count):
+            squares[t] = 0.0
+        for component in range(len(field)):
+            early, late = field[component], field[component, lag:]
+            for t in range(count):
+                squares[t] += (late[t] - early[t]) * (late[t] - early[t])
+        partner, total, found = observed[lag:], 0.0, 0
+        # Separate loops, because a general power is many times slower and does not vectorize.
+        if order == 4.0:
+            for t in range(count):
+                squares[t] *= squares[t]
+        elif order != 2.0:
+            for t in range(count):
+                squares[t] = squares[t] ** (order / 2)
+        for t in range(count):
+            both, value = observed[t] & partner[t], squares[t]
+            total += value if both else 0.0
+            found += both
+        sums[index], pairs[index] = total, found
+
+
+def moments(
+    field: np.ndarray, observed: np.ndarray, lags: np.ndarray, order: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """S_p and the pair count at chosen lags; S_p is NaN where there is no pair.
+
+    Parameters
+    ----------
+    field : (component, sample) floats
+    observed : (sample,) booleans
+    lags : (lag,) integers, each less than the number of samples
+    order : float
+    """
+    sums, pairs = np.empty(len(lags)), np.empty(len(lags), np.int64)
+    field, lags = np.ascontiguousarray(field, float), np.ascontiguousarray(lags, np.int64)
+    observed = np.ascontiguousarray(observed)
+    _sum_powers(field, observed, lags, float(order), np.empty(len(observed)), sums, pairs)
+    return np.divide(sums, pairs, out=np.full(len(lags), np.nan), where=pairs > 0), pairs
