@@ -1,0 +1,149 @@
+"""Reading a store, chunk by chunk, with every chunk verified."""
+
+import hashlib
+import json
+import socket
+import zlib
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numcodecs
+import numpy as np
+import zarr
+
+from sfdask.errors import SfdaskError
+from sfdask.io.bundles import absolute_url, locate, read_bytes
+from sfdask.io.output import require_format
+from sfdask.io.paths import PathLike
+
+ARRAYS = ("field", "observed")
+COMPRESSOR = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)
+MASK_FILTER = numcodecs.PackBits()
+_REMAKE = "Make one with 'sfdask prepare' or 'sfdask synthesize'."
+
+
+class Chunk(NamedTuple):
+    """All that a worker needs to read one chunk."""
+
+    url: str
+    number: int
+    intervals: int
+    shape: tuple[int, int, int]  # components, versions, samples
+    checksums: tuple[int, ...]
+
+    def load(self) -> tuple[np.ndarray, np.ndarray]:
+        """``field`` (interval, component, sample) and ``observed`` (interval, version, sample).
+
+        The bytes are read directly, because Zarr would return a missing chunk as fill values.
+        """
+        components, versions, samples = self.shape
+        field, packed = (COMPRESSOR.decode(self._verified(index)) for index in range(2))
+        return (
+            np.frombuffer(field, "<f4").reshape(-1, components, samples)[: self.intervals],
+            MASK_FILTER.decode(packed).reshape(-1, versions, samples)[: self.intervals],
+        )
+
+    def _verified(self, index: int) -> bytes:
+        url = chunk_url(self.url, ARRAYS[index], self.number)
+        remedy = "Restore it from a copy, or make the store again."
+        try:
+            content = read_bytes(url)
+        except OSError as error:
+            require_visible(self.url)
+            raise SfdaskError(f"The chunk {url} is missing or unreadable. {remedy}") from error
+        if zlib.crc32(content) != self.checksums[index]:
+            raise SfdaskError(f"The chunk {url} is corrupt: its checksum differs. {remedy}")
+        return content
+
+
+@dataclass(frozen=True)
+class Store:
+    """A finished store."""
+
+    url: str
+    attrs: dict[str, Any]
+    chunks: list[Chunk]
+
+    @property
+    def intervals(self) -> int:
+        return sum(chunk.intervals for chunk in self.chunks)
+
+    @property
+    def versions(self) -> int:
+        return self.chunks[0].shape[1]
+
+    @property
+    def samples(self) -> int:
+        return self.chunks[0].shape[2]
+
+    def provenance(self) -> dict[str, Any]:
+        """What a model or an evaluation records about the store."""
+        recorded = {key: self.attrs[key] for key in ("made_by", "fingerprint", "sfdask_version")}
+        return recorded | {
+            "intervals": self.intervals,
+            "settings": json.loads(self.attrs["settings"]),
+            "sources": json.loads(self.attrs["sources"]),
+        }
+
+
+def chunk_url(url: str, array: str, number: int) -> str:
+    return f"{url}/{array}/{number}.0.0"
+
+
+def read_attrs(url: str) -> dict[str, Any]:
+    """The store's own attributes; empty if there are none."""
+    try:
+        attrs = json.loads(read_bytes(f"{url}/.zattrs"))
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return {}
+    except OSError as error:
+        raise SfdaskError(f"Cannot read {url}: {error}. Check the path and permissions.") from error
+    return attrs if isinstance(attrs, dict) else {}
+
+
+def require_visible(url: str) -> None:
+    """On a worker: refuse to go on if the store is not on a file system that it shares."""
+    if not read_attrs(url):
+        raise SfdaskError(
+            f"A worker on {socket.gethostname()} cannot see the store {url}. Put it on a file "
+            "system that the workers share, under the same path."
+        )
+
+
+def open_store(path: PathLike) -> Store:
+    """Open a store, refusing one that is foreign, newer, unfinished or damaged."""
+    url = absolute_url(path)
+    attrs = read_attrs(url)
+    system, root = locate(url)
+    if not attrs and not system.exists(root):
+        raise SfdaskError(f"There is no store at {url}: the path does not exist. {_REMAKE}")
+    require_format(attrs, "store", url, _REMAKE)
+    if not attrs.get("finished"):
+        raise SfdaskError(
+            f"The store {url} was not finished. Run the same 'sfdask {attrs.get('made_by')}' "
+            "again, which resumes it."
+        )
+    try:
+        arrays: Any = zarr.open_group(url, mode="r", zarr_format=2, use_consolidated=False)
+        (intervals, components, samples), size = arrays["field"].shape, arrays["field"].chunks[0]
+        shape = (components, arrays["observed"].shape[1], samples)
+        checksums = arrays["checksum"][:]
+        whole = fingerprint(checksums, intervals, shape) == attrs["fingerprint"]
+    except Exception:  # Zarr and its codecs fail in many ways on damaged metadata
+        whole = False
+    if not whole:
+        raise SfdaskError(
+            f"The store {url} is damaged: its metadata or checksums are missing or corrupt. "
+            "Restore it from a copy, or make it again."
+        )
+    chunks = [
+        Chunk(url, number, min(size, intervals - number * size), shape, tuple(row))
+        for number, row in enumerate(checksums.tolist())
+    ]
+    return Store(url, attrs, chunks)
+
+
+def fingerprint(checksums: np.ndarray, intervals: int, shape: tuple[int, ...]) -> str:
+    """Identifies a store by its content, wherever it lies."""
+    content = np.r_[intervals, shape, checksums.ravel()].astype("<i8")
+    return hashlib.sha256(content.tobytes()).hexdigest()[:32]

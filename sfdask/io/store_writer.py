@@ -1,0 +1,162 @@
+"""Writing a store: claim the path, lay out the arrays, fill chunks in parallel, finish."""
+
+import json
+import warnings
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from sfdask.errors import SfdaskError
+from sfdask.io.bundles import (
+    Arrays,
+    absolute_url,
+    locate,
+    read_bytes,
+    remove_tree,
+    replace_tree,
+    write_bytes,
+)
+from sfdask.io.output import require_format, stamp, writing
+from sfdask.io.paths import PathLike
+from sfdask.io.store import (
+    ARRAYS,
+    COMPRESSOR,
+    MASK_FILTER,
+    chunk_url,
+    fingerprint,
+    read_attrs,
+    require_visible,
+)
+
+_CHUNK_BYTES = 24_000_000  # in memory: 64 intervals of the default size
+_LEAST_CHUNKS = 16
+
+
+def default_chunk_intervals(intervals: int, components: int, versions: int, samples: int) -> int:
+    """Large chunks make few files, but a small store must still keep several workers busy."""
+    fitting = _CHUNK_BYTES // (samples * (4 * components + versions))
+    return max(1, min(fitting, -(-intervals // _LEAST_CHUNKS)))
+
+
+def write_chunk(url: str, number: int, field: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """On a worker: write one whole chunk of both arrays, and return their checksums."""
+    require_visible(url)
+    checksums = []
+    with writing(url):
+        for name, values in zip(ARRAYS, (field, observed), strict=True):
+            array = zarr.open_array(url, path=name, mode="r+", zarr_format=2)
+            first = number * array.chunks[0]
+            array.with_config({"write_empty_chunks": True})[first : first + len(values)] = values
+            checksums.append(zlib.crc32(read_bytes(chunk_url(url, name, number))))
+    return np.array([checksums], np.int64)
+
+
+@dataclass
+class StoreWriter:
+    """A store in the making. It is marked finished last, so a killed run is never mistaken."""
+
+    url: str  # where it is written
+    destination: str  # where it ends up; another place if it replaces a finished store
+    attrs: dict[str, Any]
+
+    @classmethod
+    def claim(
+        cls, path: PathLike, made_by: str, settings: dict[str, Any], overwrite: bool
+    ) -> "StoreWriter":
+        """Start a store, or take up the unfinished one that the same call left."""
+        url = destination = absolute_url(path)
+        if _holds_store(url).get("finished"):
+            if not overwrite:
+                raise SfdaskError(
+                    f"{url} already exists. Choose another name, or overwrite (--overwrite)."
+                )
+            url += ".new"  # the old store stays whole until the new one is
+        attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
+        earlier = _holds_store(url)
+        if earlier and (earlier.get("finished") or any(earlier.get(k) != attrs[k] for k in attrs)):
+            if not overwrite:
+                raise SfdaskError(
+                    f"{url} is an unfinished store with other inputs or settings. Repeat the "
+                    "earlier call to resume it, or overwrite (--overwrite) to start again."
+                )
+            remove_tree(url)
+        write_bytes(f"{url}/.zattrs", json.dumps(attrs | {"finished": False}).encode())
+        return cls(url, destination, attrs)
+
+    @property
+    def scratch(self) -> str:
+        """Holds checkpoints and staged intervals until the store is finished."""
+        return f"{self.url}/.unfinished"
+
+    def lay_out(
+        self, intervals: int, size: int, components: int, versions: int, samples: int
+    ) -> None:
+        """Create the two large arrays, in chunks of ``size`` intervals."""
+        write_bytes(f"{self.url}/.zgroup", b'{"zarr_format": 2}')
+        layouts: tuple[tuple[Any, ...], ...] = (
+            ("field", "component", components, "<f4", np.nan, None),
+            ("observed", "version", versions, bool, None, [MASK_FILTER]),
+        )
+        with writing(self.url):
+            group = zarr.open_group(self.url, mode="r+", zarr_format=2, use_consolidated=False)
+            for name, dimension, length, dtype, fill, filters in layouts:
+                if name not in group:
+                    group.create_array(
+                        name,
+                        shape=(intervals, length, samples),
+                        chunks=(size, length, samples),
+                        dtype=dtype,
+                        fill_value=fill,
+                        filters=filters,
+                        compressors=COMPRESSOR,
+                    )
+                group[name].attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
+        self._shape = (components, versions, samples)
+
+    def finish(self, checksums: np.ndarray, described: Arrays, **recorded: Any) -> None:
+        """Add what describes each interval, and mark the store as whole."""
+        dataset = xr.Dataset({name: ("interval", values) for name, values in described.items()})
+        dataset["source"] = dataset["source"].astype(object)
+        dataset["checksum"] = ("chunk", "array"), checksums
+        for name in ("cadence", "correlation_time"):
+            dataset[name].attrs["units"] = "s"
+        attrs = self.attrs | {key: json.dumps(value) for key, value in recorded.items()}
+        attrs["fingerprint"] = fingerprint(checksums, dataset.sizes["interval"], self._shape)
+        dataset.attrs = attrs | {"finished": False}
+        system, root = locate(self.url)
+        with writing(self.url), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our scratch
+            for name in dataset.variables:  # a killed run may have left part of one
+                remove_tree(f"{self.url}/{name}")
+            dataset.to_zarr(self.url, mode="a", zarr_format=2, consolidated=False)
+            for path in system.find(root):
+                if path.endswith(".partial"):
+                    system.rm_file(path)
+            write_bytes(f"{self.url}/.zattrs", json.dumps(attrs | {"finished": True}).encode())
+            zarr.consolidate_metadata(self.url, zarr_format=2)
+            remove_tree(self.scratch)
+            if self.url != self.destination:
+                replace_tree(self.url, self.destination)
+
+    def abandon(self) -> None:
+        """Remove a store that turned out to have nothing to hold."""
+        remove_tree(self.url)
+
+
+def _holds_store(url: str) -> dict[str, Any]:
+    """The attributes of the store at ``url``, or none if it is free. Anything else is refused."""
+    system, root = locate(url)
+    if not system.exists(root):
+        return {}
+    if system.isdir(root) and all(
+        name.endswith(".partial") for name in system.ls(root, detail=False)
+    ):
+        return {}
+    attrs = read_attrs(url)
+    remedy = "It already exists and is never overwritten; choose another name."
+    require_format(attrs, "store", url, remedy)
+    return attrs

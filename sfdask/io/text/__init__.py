@@ -1,0 +1,1 @@
+"""Text tables, from their bytes to named columns on a time axis."""

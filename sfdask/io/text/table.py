@@ -1,0 +1,221 @@
+"""Find the table in a text: its delimiter, decimal mark, headings and rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sfdask.errors import SfdaskError
+
+BLANKS = " "
+_DELIMITERS = ("\t", ";", "|", ",", BLANKS)
+_COMMENT = ("#", "%", "!", "//")
+_MISSING = {"", "-", "--", "---", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_MISSING |= {"nat", "missing"}
+_NUMBER = re.compile(
+    r"[-+]?((\d{1,3}([ ']\d{3})+|\d+)([.,]\d*)*|[.,]\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?", re.I
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = rf"(\d{{1,4}}[-/. ](\d+|{_MONTH})[-/. ]\d+|\d{{4}}[-/]\d{{3}}|\d{{8}}|{_MONTH} \d+,? \d+)"
+CLOCK = r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?"
+_STAMP = re.compile(
+    rf"({_DATE}(([t/_]|,? +)({CLOCK}|\d\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
+)
+_UNIT = re.compile(r"[\[(].*[\])]|nT|km(/s)?|sec|UTC|dd-mm-yyyy.*|yyyy-mm-dd.*")
+
+
+@dataclass
+class Table:
+    """The cells of a text file, and what stands above them."""
+
+    cells: pd.DataFrame  # columns are numbered from 0; the index is the line number
+    names: list[str] | None
+    units: list[str]
+    preamble: list[str]
+    decimal: str
+    notes: list[str]
+
+    def numbers(self, index: int) -> np.ndarray:
+        """One column as numbers. A cell that is neither a number nor empty is an error."""
+        column = self.cells[index]
+        if column.dtype.kind in "fiu":
+            return column.to_numpy()
+        text = column.fillna("").astype(str).str.strip().str.strip("'").str.lower()
+        group = "," if self.decimal == "." else "."
+        plain = text.str.replace(rf"(?<=\d)[{group} '](?=\d{{3}}(?!\d))", "", regex=True)
+        # A file with decimal commas may still have points in a column that was left alone.
+        if group == "." and not text.str.contains(",").any():
+            plain = text
+        plain = plain.str.replace(self.decimal, ".").str.replace("d", "e")
+        values = pd.to_numeric(plain, errors="coerce")
+        wrong = values.isna() & ~text.isin(_MISSING)
+        if wrong.any():
+            line = wrong.idxmax()
+            raise SfdaskError(
+                f"line {line} has {column[line]!r} where a number belongs. Correct or empty it."
+            )
+        return values.to_numpy(float)
+
+    def kind(self, index: int) -> str:
+        """What most cells of a column hold: "number", "stamp", "text" or "empty"."""
+        column = self.cells[index].dropna()
+        if column.dtype.kind in "fiu":
+            return "number" if len(column) else "empty"
+        kinds = Counter(_kind(str(cell).strip()) for cell in column[:: len(column) // 50 + 1])
+        del kinds["empty"]
+        return kinds.most_common(1)[0][0] if kinds else "empty"
+
+
+def find_table(text: str, ragged: bool = False) -> Table:
+    """Parse ``text``. With ``ragged``, rows are split at blanks and may differ in length."""
+    lines = text.split("\n")
+    numbered = [
+        (number, line)
+        for number, line in enumerate(lines, 1)
+        if (bare := line.lstrip(' \t,;|"')) and not line.lstrip(' \t"').startswith(_COMMENT)
+        if bare.strip()
+    ]
+    sample = [line for _, line in numbered[:: len(numbered) // 150 + 1] + numbered[-20:]]
+    delimiter = BLANKS if ragged else max(_DELIMITERS, key=lambda each: _score(sample, each))
+    rows = [row for line in sample if _is_data(row := _split(line, delimiter))]
+    if not rows:
+        raise SfdaskError(
+            "it has no rows of a time and values. Expected CDF, netCDF, or a table with a time "
+            "column and at least one value column."
+        )
+    widths = Counter(map(len, rows))
+    width = widths.most_common(1)[0][0] if delimiter == BLANKS and not ragged else max(widths)
+    lead = Counter(_kind(row[0]) for row in rows).most_common(1)[0][0]
+
+    def starts_body(line: str) -> bool:
+        row = _split(line, delimiter)
+        return _kind(row[0]) == lead and len(row) >= min(widths) and _is_data(row, least=1)
+
+    def is_footer(line: str) -> bool:
+        row = _split(line, delimiter)
+        return _kind(row[0]) == "text" and (lead != "text" or not _is_data(row))
+
+    first = next(index for index, (_, line) in enumerate(numbered) if starts_body(line))
+    preamble = lines[: numbered[first][0] - 1]
+    headings = {line for line in preamble if line.strip()}  # repeated in concatenated files
+    body, notes = [pair for pair in numbered[first:] if pair[1] not in headings], []
+    while is_footer(body[-1][1]):
+        notes.append(f"Line {body.pop()[0]}, after the table, was ignored.")
+    if body[-1][0] == len(lines) and len(_split(lines[-1], delimiter)) < _usual_width(rows[:-1]):
+        raise SfdaskError(f"it is truncated in line {len(lines)}. Download it again.")
+
+    names, units = (None, []) if ragged else _headings(preamble, delimiter, body[0][1], width)
+    width = max(width, len(names or ()), 16 * ragged)
+    decimal = _decimal_mark([cell for row in rows for cell in row], delimiter)
+    cells = _parse(body, delimiter, decimal, width)
+    if delimiter == BLANKS and not ragged:
+        for number in cells.index[cells[width - 1].isna()]:
+            if len(lines[number - 1].split()) < width:
+                raise SfdaskError(
+                    f"line {number} has fewer than {width} cells, and with blanks as delimiters "
+                    "it is unclear which are missing. Write NaN in their place."
+                )
+    return Table(cells, names, units or [""] * width, preamble, decimal, notes)
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return int(np.median([len(row) for row in rows])) if rows else 0
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    line = " ".join(line.split()) if delimiter == BLANKS else line
+    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells] or [""]
+
+
+def _kind(cell: str) -> str:
+    cell = cell.strip("'")
+    if cell.lower() in _MISSING:
+        return "empty"
+    if _STAMP.fullmatch(cell) and not re.fullmatch(r"\d+|\d{1,3}([. ]\d{3})+", cell):
+        return "stamp"
+    return "number" if _NUMBER.fullmatch(cell) else "text"
+
+
+def _is_data(row: list[str], least: int = 2) -> bool:
+    kinds = Counter(map(_kind, row))
+    return kinds["number"] + kinds["stamp"] >= max(least, kinds["text"])
+
+
+def _score(lines: list[str], delimiter: str) -> int:
+    return sum(_is_data(_split(line, delimiter)) for line in lines)
+
+
+def _decimal_mark(cells: list[str], delimiter: str) -> str:
+    """The mark that is last in a number and cannot be a thousands separator there."""
+    numbers = [cell for cell in cells if _kind(cell) == "number" and re.search("[.,]", cell)]
+    clear = [cell for cell in numbers if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
+    marks = {re.findall("[.,]", cell)[-1] for cell in clear or numbers}
+    if marks == {","} and not clear and delimiter == ",":
+        raise SfdaskError(
+            f"the comma in {numbers[0]!r} may mark decimals or thousands. Save it with points."
+        )
+    return "," if "," in marks else "."
+
+
+def _parse(body: list[tuple[int, str]], delimiter: str, decimal: str, width: int) -> pd.DataFrame:
+    try:
+        cells = pd.read_csv(
+            io.StringIO("\n".join(line for _, line in body)),
+            sep=r"\s+" if delimiter == BLANKS else delimiter,
+            decimal="." if delimiter == "," else decimal,
+            names=range(width),
+            skipinitialspace=True,
+            low_memory=False,
+        )
+    except pd.errors.ParserError as error:
+        where = re.search(r"in line (\d+)", str(error))
+        if where is None:
+            raise
+        raise SfdaskError(
+            f"line {body[int(where[1]) - 1][0]} has more than {width} cells. Correct or remove it."
+        ) from None
+    if len(cells) != len(body) or not isinstance(cells.index, pd.RangeIndex):
+        raise SfdaskError("its rows have stray quotes or delimiters. Save it again as plain CSV.")
+    return cells.set_axis(pd.Index([number for number, _ in body]))
+
+
+def _headings(
+    preamble: list[str], delimiter: str, first_row: str, width: int
+) -> tuple[list[str] | None, list[str]]:
+    """The names and units of the columns, from the last few lines above the table."""
+    kinds = [_kind(cell) for cell in _split(first_row, delimiter)]
+    # Between blanks, a date and a time of day are two cells under one heading.
+    split_stamp = delimiter == BLANKS and kinds[:2] == ["stamp", "stamp"]
+    units: list[str] = []
+    lines = [line for line in preamble if re.search(r"\w", line)]
+    for line in reversed(lines[-3:]):
+        line = re.sub(r"^\s*(#|%|!|//)+", lambda mark: " " * len(mark[0]), line)
+        row = _split(line, delimiter)
+        if delimiter == BLANKS and len(row) > width:  # "Bx (nT)" is one heading
+            row = re.findall(r"\S+(?: [\[(][^\])]*[\])])*", line)
+        if not units and sum(bool(_UNIT.fullmatch(cell)) for cell in row) >= 1 + (row[0] == ""):
+            if delimiter == BLANKS and len(row) != width:
+                row = _align(line, first_row)
+            units = [cell.strip("[]()") for cell in row]
+            continue
+        if split_stamp and len(row) == width - 1:
+            row.insert(1, "")
+        complete = len(row) == width or delimiter != BLANKS and len(row) >= max(2, width - 1)
+        if complete and sum(map(bool, row)) >= max(1, width // 2):
+            size = max(width, len(row))
+            return (row + [""] * size)[:size], (units + [""] * size)[:size]
+    return None, (units + [""] * width)[:width]
+
+
+def _align(line: str, first_row: str) -> list[str]:
+    """Give each word of a heading to the column whose right edge is nearest."""
+    edges = np.array([cell.end() for cell in re.finditer(r"\S+", first_row)])
+    row = [""] * len(edges)
+    for word in re.finditer(r"\S+", line):
+        row[abs(edges - word.end()).argmin()] = word[0]
+    return row
