@@ -1,0 +1,1 @@
+"""The learned corrections: the error cube and the gap-aware network."""

@@ -1,0 +1,73 @@
+"""What `correct` and `evaluate` need from any model."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sfdask.io.output import stamp
+from sfdask.kernels.s2 import Curves
+
+NORMALIZATIONS = ("observed", "complete")
+
+
+class Gapped(NamedTuple):
+    """One interval under several masks, with its naive and LINT S_2."""
+
+    field: np.ndarray  # (component, sample)
+    observed: np.ndarray  # (version, sample)
+    curves: Curves
+    lag_scale: float = 1.0  # lags of the model in one lag of the data
+    standardized: bool = False  # whether each complete component has variance 1
+
+
+class Prediction(NamedTuple):
+    """Each is (version, lag)."""
+
+    corrected: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    borrowed: np.ndarray  # True where the cube's own bin was too thin
+
+
+class Predictor(ABC):
+    """A model, unpacked into plain arrays."""
+
+    band: str  # says what ``lower`` and ``upper`` mean
+
+    def __init__(self, model: xr.Dataset) -> None:
+        self.attrs = dict(model.attrs)
+        self.kind = str(model.attrs["model"])
+        self.normalization = str(model.attrs["normalization"])
+        self.samples = int(model.attrs["samples"])
+        self.max_lag = int(model.attrs["max_lag"])
+        self.correlation_times = float(model.attrs["correlation_times"])
+        content = [np.ascontiguousarray(model[name]).tobytes() for name in sorted(map(str, model))]
+        self.digest = hashlib.sha256(b"".join(content)).hexdigest()
+        self.error_correlation = np.nan  # for the interval of a slope, where the model gives one
+        self.shortest = self.samples  # the shortest interval that it has learned from
+
+    @abstractmethod
+    def predict(self, gapped: Gapped) -> Prediction:
+        """The corrected S_2 and its band."""
+
+    def training_gaps(self) -> list[dict[str, Any]]:
+        """The gap settings of each store that it learned from."""
+        stores = json.loads(self.attrs.get("trained_on", "[]"))
+        return [store["settings"]["gaps"] for store in stores]
+
+
+def model_attrs(kind: str, stores: list[dict[str, Any]], **settings: Any) -> dict[str, Any]:
+    """The attributes of a model learned from ``stores``, given by their provenance."""
+    layout = {key: stores[0]["settings"][key] for key in ("samples", "correlation_times")}
+    return stamp("model") | {"model": kind, "trained_on": json.dumps(stores)} | layout | settings
+
+
+def scale_components(field: np.ndarray) -> np.ndarray:
+    """Give the known samples of each component mean 0 and, unless constant, variance 1."""
+    centered = field - np.nanmean(field, 1, float, keepdims=True)
+    deviation = np.nanstd(centered, 1, keepdims=True)
+    return centered / np.where(deviation > 0, deviation, 1)

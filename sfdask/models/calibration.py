@@ -1,0 +1,59 @@
+"""Calibrating the gap-aware bands on intervals that the networks have not seen.
+
+Each chunk gives histograms of error over predicted reach. They add, and the 90th percentile of
+the sum is the factor that makes the band hold.
+"""
+
+import numpy as np
+
+from sfdask.models.features import gap_features, knot_lags
+from sfdask.models.gap_aware import ORDERS, GapAwarePredictor
+from sfdask.models.learning import TAIL, lag_weights, true_log_ratio
+from sfdask.models.slopes import slope_reach, slope_weights
+
+_LOG_RATIOS = np.linspace(-4, 4, 801)
+_LENGTHS = np.geomspace(0.3, 30, 21)
+# Of the largest lag: the paper's slope range, and one on either side of it.
+_SLOPE_RANGES = ((0.022, 0.26), (0.002, 0.026), (0.1, 1.0))
+
+
+def miss_histograms(
+    predictor: GapAwarePredictor, field: np.ndarray, observed: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Histograms for the band of each order, and for the slope under each candidate length."""
+    features = gap_features(field, observed)
+    lags, weights = knot_lags(field.shape[1]), lag_weights(field.shape[1])
+    center, below, above = np.moveaxis(predictor.at_knots(features), 3, 0)
+    error = true_log_ratio(field, features) - center
+    reach = np.where(error > 0, above, below)
+    band = [_histogram(error[..., n], reach[..., n], weights) for n in range(len(ORDERS))]
+    slope = np.zeros((len(_LENGTHS), len(_LOG_RATIOS)))
+    for low, high in _SLOPE_RANGES:
+        inside = weights * ((lags >= low * lags[-1]) & (lags <= high * lags[-1]))
+        if len(set(lags[inside > 0])) > 1:
+            missed = error[..., 0] @ slope_weights(lags, inside)
+            for row, length in zip(slope, _LENGTHS, strict=True):
+                allowed = slope_reach(lags, inside, (below + above)[..., 0] / 2, length)
+                row += _histogram(missed, allowed, np.ones(1))
+    return {"band": np.array(band), "slope": slope}
+
+
+def calibrate(band: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, float]:
+    """The band's factor for each order, and the error correlation that makes slopes hold too.
+
+    The first axis of each histogram is the store. Stores count equally, whatever their size.
+    """
+    band_scale, slope_scale = _percentile(band), _percentile(slope)
+    return band_scale, float(_LENGTHS[abs(np.log(slope_scale / band_scale[0])).argmin()])
+
+
+def _histogram(error: np.ndarray, reach: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    usable = np.isfinite(error) & (reach > 1e-9)
+    ratios = np.log(abs(error[usable]) / reach[usable] + 1e-9)
+    bins = np.searchsorted(_LOG_RATIOS[:-1], ratios)
+    return np.bincount(bins, np.broadcast_to(weights, error.shape)[usable], len(_LOG_RATIOS))
+
+
+def _percentile(histograms: np.ndarray) -> np.ndarray:
+    shares = (histograms / np.maximum(histograms.sum(-1, keepdims=True), 1e-300)).sum(0).cumsum(-1)
+    return np.exp(_LOG_RATIOS[(shares >= (1 - 2 * TAIL) * shares[..., -1:]).argmax(-1)])

@@ -1,0 +1,158 @@
+"""The error cube: its bins, its sums, and the tables derived from them."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.ndimage import convolve1d
+
+from sfdask.errors import SfdaskError
+from sfdask.kernels.binning import locate
+from sfdask.kernels.s2 import Curves
+
+AXES = ("lag", "gap", "power")
+SUMS = {
+    **dict.fromkeys(("count", "pe_sum", "pe_sum_sq"), AXES),
+    **dict.fromkeys(("naive_count", "naive_pe_sum", "naive_pe_sum_sq"), AXES[:2]),
+    **dict.fromkeys(("lint_curve_count", "lint_curve_sum"), ("tau",)),
+    **dict.fromkeys(("naive_curve_count", "naive_curve_sum"), ("tau",)),
+}
+_SETTINGS = ("model", "normalization", "samples", "max_lag", "correlation_times")
+_LEAST_COUNT = 20
+_LEAST_CURVES = 2
+
+
+class Edges(NamedTuple):
+    """The bin edges. Bins include their lower edge, and the outermost extend without end."""
+
+    lag: np.ndarray
+    gap: np.ndarray
+    power: np.ndarray
+
+    @classmethod
+    def make(cls, bins: tuple[int, ...], max_lag: int) -> "Edges":
+        lag = np.logspace(0, np.log10(max_lag), bins[0] + 1) - 0.01
+        lag[-1] = max_lag + 1
+        return cls(lag, np.linspace(0, 100, bins[1] + 1), np.logspace(-2, 1, bins[2] + 1))
+
+    @classmethod
+    def of(cls, cube: xr.Dataset) -> "Edges":
+        return cls(*(np.array(cube[f"{axis}_edges"], float) for axis in AXES))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(edges) - 1 for edges in self)
+
+    def lag_bins(self, lags: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.lag[1:-1], lags, "right")
+
+    def locate(
+        self, curves: Curves, samples: int, power_scale: np.ndarray, lag_bins: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Flat indices of each version and lag, into the (lag, gap) table and into the cube."""
+        tables, cells = (np.empty(curves.lint.shape, np.uint32) for _ in range(2))
+        locate(curves, samples, power_scale, lag_bins, self.shape[1], self.power, tables, cells)
+        return tables, cells
+
+
+def power_scale(curves: Curves, components: int, normalization: str) -> np.ndarray:
+    """For each version, what turns LINT S_2 into the cube's power."""
+    if normalization == "complete":
+        return np.full(len(curves.variance), 3 / components)
+    return 3 / np.maximum(curves.variance, 1e-300)
+
+
+def assemble_cube(
+    sums: Mapping[str, np.ndarray], edges: Edges, attrs: dict[str, Any]
+) -> xr.Dataset:
+    """A cube from the arrays named in `SUMS`."""
+    cube = xr.Dataset(
+        {
+            name: (dims, np.asarray(sums[name], np.int64 if name.endswith("count") else float))
+            for name, dims in SUMS.items()
+        },
+        {f"{axis}_edges": (f"{axis}_edge", values) for axis, values in edges._asdict().items()},
+        attrs,
+    )
+    cube = cube.assign_coords(tau=np.arange(1, cube.sizes["tau"] + 1))
+    cube["tau"].attrs["long_name"] = "lag in samples"
+    moments = np.array([sums[name] for name in ("count", "pe_sum", "pe_sum_sq")], float)
+    if not moments[0].any() or not np.isfinite(moments).all():
+        raise SfdaskError("The cube is empty or holds invalid sums. Build it again.")
+    lags_per_bin = np.bincount(edges.lag_bins(cube["tau"].values), minlength=edges.shape[0])
+    # One curve fills a bin with as many counts as it has lags, so wide bins need more.
+    needed = np.maximum(_LEAST_COUNT, _LEAST_CURVES * lags_per_bin)[:, None, None]
+    pooled_mean, pooled_deviation = _mean_and_deviation(_pool(moments, needed))
+    mean, deviation = _mean_and_deviation(moments)
+    naive = np.array([sums[f"naive_{name}"] for name in ("count", "pe_sum", "pe_sum_sq")], float)
+    derived = {
+        "pe_mean": (AXES, mean, "mean percent error of LINT; NaN in empty bins"),
+        "pe_std": (AXES, deviation, "its standard deviation"),
+        "factor": (AXES, 100 / (100 + pooled_mean), "correction factor, with thin bins pooled"),
+        "pooled_std": (AXES, pooled_deviation, "standard deviation, with thin bins pooled"),
+        "borrowed": (AXES, moments[0] < needed, "the bin is thin and pools its neighbors"),
+        "lint_pe_mean": (AXES[:2], _mean_and_deviation(moments.sum(3))[0], "LINT MPE, all powers"),
+        "naive_pe_mean": (AXES[:2], _mean_and_deviation(naive)[0], "naive MPE"),
+    }
+    for name, (dims, values, meaning) in derived.items():
+        cube[name] = dims, values, {"long_name": meaning}
+    for name in ("naive", "lint"):
+        count = cube[f"{name}_curve_count"]
+        cube[f"{name}_mpe"] = cube[f"{name}_curve_sum"] / count.where(count > 0)
+    return cube
+
+
+def rederive(cube: xr.Dataset) -> xr.Dataset:
+    """Recompute the derived tables, which arithmetic on a cube leaves wrong."""
+    sums = {name: cube[name].transpose(*dims).values for name, dims in SUMS.items()}
+    return assemble_cube(sums, Edges.of(cube), dict(cube.attrs))
+
+
+def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
+    """The cube of all the intervals behind several cubes with the same settings."""
+    cubes = (first, *others)
+    for cube in cubes:
+        differing = [key for key in _SETTINGS if cube.attrs.get(key) != first.attrs.get(key)]
+        if cube.attrs.get("model") != "cube":
+            raise SfdaskError("Only cubes add. Pass results of build_cube or load_model.")
+        if differing or cube["count"].shape != first["count"].shape:
+            raise SfdaskError(
+                f"The cubes differ in {', '.join(differing) or 'bins'}. Build them alike to add them."
+            )
+    stores = [store for cube in cubes for store in json.loads(cube.attrs.get("trained_on", "[]"))]
+    sums = {name: np.sum([cube[name].values for cube in cubes], 0) for name in SUMS}
+    attrs = {key: value for key, value in first.attrs.items() if key != "command"}
+    return assemble_cube(sums, Edges.of(first), attrs | {"trained_on": json.dumps(stores)})
+
+
+def collapse_power(cube: xr.Dataset) -> xr.Dataset:
+    """The paper's 2D (lag, gap) table, as a cube with a single power bin."""
+    sums = {
+        name: cube[name].values.sum(2, keepdims=True) if dims == AXES else cube[name].values
+        for name, dims in SUMS.items()
+    }
+    edges = Edges.of(cube)
+    return assemble_cube(sums, edges._replace(power=edges.power[[0, -1]]), dict(cube.attrs))
+
+
+def _mean_and_deviation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count, total, squares = moments
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = total / count
+        return mean, np.sqrt(np.maximum(squares / count - mean**2, 0))
+
+
+def _pool(moments: np.ndarray, needed: np.ndarray) -> np.ndarray:
+    """Give each thin bin the sums of the smallest box around it that holds enough."""
+    pooled, thin, reach = moments.copy(), moments[0] < needed, 1
+    while thin.any():
+        box = moments
+        # The box grows fastest along power, on which the error depends least.
+        for axis, radius in ((1, reach // 2), (2, reach // 2), (3, reach)):
+            box = convolve1d(box, np.ones(2 * radius + 1), axis, mode="constant")
+        enough = thin & ((box[0] >= needed) | (reach // 2 >= max(thin.shape)))
+        pooled[:, enough], thin = box[:, enough], thin & ~enough
+        reach += 1 + reach // 4
+    return pooled

@@ -1,0 +1,94 @@
+"""Correcting with the gap-aware model: an ensemble of small networks on `features`."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import make_interp_spline
+
+from sfdask.errors import SfdaskError
+from sfdask.models import network
+from sfdask.models.base import Gapped, Prediction, Predictor
+from sfdask.models.features import LAG_SHARE, Features, gap_features, knot_lags
+
+ORDERS = (2, 4)
+SHORTEST = 200  # samples in the shortest interval that the model learns from
+
+
+class GapAwarePredictor(Predictor):
+    band = "90% interval for the structure function of the complete series"
+
+    def __init__(self, model: xr.Dataset) -> None:
+        super().__init__(model)
+        self.shortest = min(SHORTEST, self.samples)
+        arrays = {
+            name: model[name].transpose("member", *dims).values
+            for name, dims in network.DIMS.items()
+        }
+        self.members = [
+            {name: values[member] for name, values in arrays.items()}
+            for member in range(model.sizes["member"])
+        ]
+        self.band_scale = model["band_scale"].values
+        self.error_correlation = float(model["error_correlation"])
+
+    def predict(self, gapped: Gapped) -> Prediction:
+        curves = gapped.curves
+        return self.predict_order(gapped.field, gapped.observed, curves.lint, 2)
+
+    def predict_order(
+        self, field: np.ndarray, observed: np.ndarray, lint: np.ndarray, order: int
+    ) -> Prediction:
+        """Correct the (version, lag) LINT estimate of S_2 or S_4."""
+        (components, samples), max_lag = field.shape, lint.shape[1]
+        if components > 3 or max_lag > samples // LAG_SHARE:
+            raise SfdaskError(
+                "The gap-aware model covers up to 3 components and lags up to a fifth of the "
+                f"interval, not {components} and {max_lag} of {samples}. Use fewer, or the cube."
+            )
+        at_knots = self.at_knots(gap_features(field, observed))[:, :, ORDERS.index(order)]
+        cubic, linear = (matrix[:, :max_lag] for matrix in _interpolators(samples))
+        corrected = lint * np.exp(at_knots[..., 0] @ cubic)
+        below, above = (np.exp(at_knots[..., side] @ linear) for side in (1, 2))
+        return Prediction(
+            corrected, corrected / below, corrected * above, np.zeros(lint.shape, bool)
+        )
+
+    def at_knots(self, features: Features) -> np.ndarray:
+        """On (version, knot, order, 3): log(truth/LINT), and the band's reach down and up."""
+        outputs = np.mean(
+            [network.forward(member, features.local, features.overall) for member in self.members],
+            0,
+        ).astype(float)
+        outputs[..., 1:] = np.exp(outputs[..., 1:].clip(-12, 5)) * self.band_scale[:, None]
+        outputs *= features.scale[..., None]
+        outputs[..., 0] += features.first
+        return outputs.clip(-30, 30)
+
+
+def assemble_model(
+    weights: network.Weights,
+    band_scale: np.ndarray,
+    error_correlation: float,
+    attrs: dict[str, Any],
+) -> xr.Dataset:
+    """A model from weights that are stacked by member."""
+    variables: dict[str, Any] = {
+        name: (("member", *dims), weights[name]) for name, dims in network.DIMS.items()
+    }
+    variables["band_scale"] = "order", band_scale, {"long_name": "calibration of the band's width"}
+    meaning = "distance in log lag over which the errors of log S_2 are correlated"
+    variables["error_correlation"] = (), error_correlation, {"long_name": meaning}
+    return xr.Dataset(variables, {"order": list(ORDERS)}, attrs)
+
+
+@lru_cache(maxsize=8)
+def _interpolators(samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """(knot, lag) matrices, cubic and linear in log lag. Repeated knots are averaged."""
+    lags, which = np.unique(knot_lags(samples), return_inverse=True)
+    averaging = np.eye(len(lags))[which] / np.bincount(which)
+    log_lags = np.log(np.arange(1, lags[-1] + 1))
+    cubic = make_interp_spline(np.log(lags), averaging.T, 3, bc_type="natural")
+    linear = make_interp_spline(np.log(lags), averaging.T, 1)
+    return cubic(log_lags).T.copy(), linear(log_lags).T.copy()

@@ -1,0 +1,74 @@
+"""Saving, loading and unpacking models."""
+
+import os
+from functools import lru_cache
+from pathlib import Path
+
+import xarray as xr
+
+from sfdask.errors import SfdaskError
+from sfdask.io.output import require_format
+from sfdask.io.paths import PathLike
+from sfdask.io.results import load_netcdf, save_netcdf
+from sfdask.models.base import Predictor
+from sfdask.models.cube import rederive
+from sfdask.models.cube_predictor import CubePredictor
+from sfdask.models.gap_aware import GapAwarePredictor
+
+SHIPPED = ("cube", "gap-aware")
+DEFAULT = "gap-aware"
+Model = xr.Dataset | PathLike
+_PREDICTORS = {"cube": CubePredictor, "gap-aware": GapAwarePredictor}
+_REMEDY = f"Use {' or '.join(SHIPPED)}, or a file from 'sfdask build' or 'sfdask train'."
+
+
+def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a model as netCDF. An existing file is kept unless ``overwrite`` is set."""
+    save_netcdf(_checked(model, "The model"), path, overwrite)
+
+
+def load_model(path: PathLike) -> xr.Dataset:
+    """Read a model from a file, or a shipped one by its name."""
+    file = _file_of(path)
+    return _checked(load_netcdf(file), file)
+
+
+def as_predictor(model: Model | None) -> Predictor:
+    """Unpack a model. Those from files are kept, so that repeated calls are quick."""
+    if isinstance(model, xr.Dataset):
+        return _unpack(_checked(model, "The model"))
+    file = _file_of(DEFAULT if model is None else model)
+    status = file.stat()
+    return _from_file(file, (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=8)
+def _from_file(file: Path, _edition: tuple[int, ...]) -> Predictor:
+    return _unpack(load_model(file))
+
+
+def _unpack(model: xr.Dataset) -> Predictor:
+    return _PREDICTORS[model.attrs["model"]](model)
+
+
+def _file_of(model: object) -> Path:
+    if not isinstance(model, str | os.PathLike):
+        raise SfdaskError(f"A model is a Dataset, a path or a name, not {type(model).__name__}.")
+    if model in SHIPPED:
+        return Path(__file__).with_name("shipped") / f"{model}.nc"
+    file = Path(model).expanduser().absolute()
+    if not file.is_file():
+        raise SfdaskError(f"There is no model file {file}. {_REMEDY}")
+    return file
+
+
+def _checked(model: xr.Dataset, where: object) -> xr.Dataset:
+    require_format(getattr(model, "attrs", {}), "model", where, _REMEDY)
+    try:
+        model = rederive(model) if model.attrs["model"] == "cube" else model
+        _unpack(model)
+    except KeyError as error:
+        raise SfdaskError(
+            f"{where} is incomplete: it lacks {error}. Make it again; add cubes with add_cubes."
+        ) from None
+    return model

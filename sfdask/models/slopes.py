@@ -1,0 +1,38 @@
+"""Slopes in log-log space, and how a band on S_2 carries over to them."""
+
+import numpy as np
+
+
+def default_slope_lags(max_lag: int) -> tuple[int, int]:
+    """The paper's lags 50 to 500, in proportion for another maximum lag."""
+    return max(1, max_lag // 40), max(2, max_lag // 4)
+
+
+def slope_weights(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What multiplies log y to give its weighted least-squares slope on log x."""
+    log_x = np.log(x)
+    centered = log_x - (weights * log_x).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+    return weights * centered / (weights * centered**2).sum(-1, keepdims=True)
+
+
+def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The slope along the last axis, from the positive values of ``y``; NaN with fewer than two."""
+    known = y > 0
+    if known.all():
+        return np.log(y) @ slope_weights(x, np.ones(len(x)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        slope = (np.log(np.where(known, y, 1)) * slope_weights(x, known * 1.0)).sum(-1)
+    return np.where(known.sum(-1) > 1, slope, np.nan)
+
+
+def slope_reach(
+    lags: np.ndarray, weights: np.ndarray, reach: np.ndarray, length: float
+) -> np.ndarray:
+    """Half the width of a slope's interval, from that of log S_2 (``reach``) at each lag.
+
+    Errors at two lags are taken to be correlated as 1/(1 + (d/length)²), with d their distance
+    in log lag.
+    """
+    distance = np.log(lags / lags[:, None]) / length
+    terms = reach * slope_weights(lags, weights)
+    return np.sqrt(np.maximum((terms @ (1 / (1 + distance**2)) * terms).sum(-1), 0))

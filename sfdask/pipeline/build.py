@@ -1,0 +1,81 @@
+"""`build_cube`: a store to the error cube."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from sfdask.errors import SfdaskError, require_choice, require_count
+from sfdask.io.bundles import Arrays
+from sfdask.io.paths import PathLike
+from sfdask.io.store import Chunk, open_store
+from sfdask.kernels.binning import accumulate
+from sfdask.models.base import NORMALIZATIONS, model_attrs
+from sfdask.models.cube import Edges, assemble_cube, power_scale
+from sfdask.pipeline.estimates import estimates_in
+from sfdask.pipeline.reduction import Reduction, reduce
+
+_MOST_BINS = 1_000_000
+
+
+def build_cube(
+    client: Client,
+    store: PathLike,
+    *,
+    bins: int | Sequence[int] = 25,
+    normalization: str = "observed",
+    checkpoint: PathLike | None = None,
+    max_lag: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Bin the error of LINT over every gapped interval of a store.
+
+    The result is the same to the bit on any number of workers.
+
+    Parameters
+    ----------
+    bins : bins on each axis, or on (lag, gap, power)
+    normalization : {"observed", "complete"}
+        "complete" is the paper's, and uses variances that really gapped data do not have.
+    checkpoint : a folder that keeps finished work, so that a rerun does only the rest
+    max_lag : by default a fifth of the interval
+    """
+    require_choice("normalization", normalization, NORMALIZATIONS)
+    counts = list(bins) if isinstance(bins, Sequence) else [bins] * 3
+    shape = tuple(require_count("bins", count) for count in counts)
+    if len(shape) != 3 or np.prod(shape, dtype=float) > _MOST_BINS:
+        raise SfdaskError(f"bins must be one count or three, for {_MOST_BINS:,} bins at most.")
+    source = open_store(store)
+    max_lag = source.samples // 5 if max_lag is None else max_lag
+    max_lag = require_count("max_lag", max_lag, 2, source.samples - 1)
+    edges = Edges.make(shape, max_lag)
+    settings = {"normalization": normalization, "max_lag": max_lag}
+    job = Reduction(
+        "build",
+        source.chunks,
+        partial(chunk_sums, edges, normalization, max_lag),
+        settings | {"bins": shape, "store": source.attrs["fingerprint"]},
+    )
+    sums = reduce(client, job, checkpoint, progress)
+    return assemble_cube(sums, edges, model_attrs("cube", [source.provenance()], **settings))
+
+
+def chunk_sums(edges: Edges, normalization: str, max_lag: int, chunk: Chunk) -> Arrays:
+    """On a worker: the cube's sums over one chunk."""
+    lint, naive = np.zeros((*edges.shape, 3)), np.zeros((*edges.shape[:2], 3))
+    lint_curve, naive_curve = np.zeros((2, 2, max_lag))
+    lag_bins = edges.lag_bins(np.arange(1, max_lag + 1))
+    for (field, _, curves, *_), truth in estimates_in(*chunk.load(), normalization, max_lag):
+        scale = power_scale(curves, len(field), normalization)
+        tables, cells = edges.locate(curves, field.shape[1], scale, lag_bins)
+        accumulate(curves.lint, truth, cells, lint.reshape(-1, 3), lint_curve)
+        accumulate(curves.naive, truth, tables, naive.reshape(-1, 3), naive_curve)
+    sums = {}
+    for prefix, table in (("", lint), ("naive_", naive)):
+        for index, name in enumerate(("count", "pe_sum", "pe_sum_sq")):
+            sums[prefix + name] = table[..., index].copy()
+    for name, (count, total) in (("lint", lint_curve), ("naive", naive_curve)):
+        sums |= {f"{name}_curve_count": count, f"{name}_curve_sum": total}
+    return sums

@@ -1,0 +1,85 @@
+"""`connect`: one call for a local cluster, a SLURM cluster or a running scheduler."""
+
+import logging
+import os
+from typing import Any
+
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from sfdask.errors import SfdaskError, require_count
+
+
+class _OwningClient(Client):
+    """Takes its cluster down with it, so that no job outlives a ``with`` block."""
+
+    def close(self, *args: Any, **kwargs: Any) -> Any:
+        cluster = self.cluster
+        try:
+            return super().close(*args, **kwargs)
+        finally:
+            if cluster is not None:
+                cluster.close()
+
+
+def connect(
+    cluster: str = "local",
+    *,
+    workers: int | None = None,
+    jobs: int | None = None,
+    adaptive: bool = False,
+    **options: Any,
+) -> Client:
+    """Return a Dask client. Closing it also stops a cluster that this call started.
+
+    Parameters
+    ----------
+    cluster : "local", "slurm", or the address or scheduler file of a running scheduler
+    workers : int, optional
+        Local worker processes, by default one for each core.
+    jobs : int, optional
+        SLURM jobs, by default 1.
+    adaptive : bool
+        Hold only as many SLURM jobs as the work needs, up to ``jobs``.
+    **options
+        Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes
+        ``lifetime``, which otherwise follows from the wall time.
+    """
+    if cluster != "slurm" and (jobs is not None or adaptive):
+        raise SfdaskError(
+            "jobs and adaptive apply to SLURM only. Add --cluster slurm, or drop them."
+        )
+    if cluster != "local" and workers is not None:
+        raise SfdaskError("workers applies to a local cluster only. On SLURM, set jobs and cores.")
+    if cluster == "local":
+        count = require_count("workers", CPU_COUNT if workers is None else workers)
+        return _OwningClient(_start_local(count, options))
+    if cluster == "slurm":
+        from sfdask.pipeline.slurm import start_slurm
+
+        count = require_count("jobs", 1 if jobs is None else jobs)
+        return _OwningClient(start_slurm(count, adaptive, options))
+    if ":" not in cluster and not os.path.isfile(cluster):
+        raise SfdaskError(
+            f"cluster must be local, slurm, a scheduler's address or its file, not {cluster!r}."
+        )
+    where = {"scheduler_file" if os.path.isfile(cluster) else "address": cluster}
+    try:
+        return Client(**{"timeout": 10} | where | options)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise SfdaskError(
+            f"Cannot connect to a scheduler at {cluster}: {error}. Check the address."
+        ) from None
+
+
+def _start_local(workers: int, options: dict[str, Any]) -> LocalCluster:
+    defaults = {
+        "n_workers": workers,
+        "threads_per_worker": 1,
+        # A scheduler runs any code that it is sent, so nothing listens beyond loopback.
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,  # the driver reports failures itself
+    }
+    return LocalCluster(**defaults | options)

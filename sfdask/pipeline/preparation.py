@@ -1,0 +1,192 @@
+"""`prepare`: data files to a store, with no data passing through the client."""
+
+import hashlib
+import socket
+import warnings
+from collections import Counter
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from distributed import Client
+
+from sfdask.errors import SfdaskError, SfdaskWarning, require_choice
+from sfdask.io.bundles import Arrays, absolute_url, read_arrays, write_arrays
+from sfdask.io.paths import PathLike, Paths, list_files
+from sfdask.io.reading import Names, read
+from sfdask.io.store import require_visible
+from sfdask.io.store_writer import StoreWriter
+from sfdask.pipeline.reduction import Reduction, reduce
+from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
+from sfdask.standardization.correlation import RULES
+from sfdask.standardization.gaps import Gaps
+from sfdask.standardization.intervals import Interval, Standard, cut_intervals
+from sfdask.standardization.series import Duration, as_seconds, as_series
+
+_DESCRIBED = ("start", "cadence", "correlation_time")
+
+
+def prepare(
+    client: Client,
+    paths: Paths,
+    store: PathLike,
+    *,
+    versions: int = 25,
+    seed: int = 0,
+    gaps: str | Gaps | np.ndarray = "paper",
+    samples: int = 10_000,
+    correlation_times: float = 10.0,
+    max_missing: float = 1.0,
+    block: Duration | None = None,
+    correlation_time: Duration | None = None,
+    correlation_rule: str = "first-zero",
+    field: Names = None,
+    time: Names = None,
+    date_format: str | None = None,
+    chunk_intervals: int | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Report:
+    """Cut files into standardized intervals, simulate gaps, and write both to a Zarr store.
+
+    A file that gives no interval is skipped and reported. An interrupted call resumes when it
+    is repeated.
+
+    Parameters
+    ----------
+    versions : gapped versions of each interval
+    gaps : a kind of `Gaps`, a `Gaps`, or boolean masks
+    samples, correlation_times : the length of an interval, in samples and in correlation times
+    max_missing : percent of an interval that may be missing, and is then interpolated
+    block : the stretch that shares one correlation time; by default about 45 of them
+    correlation_time, correlation_rule : a fixed correlation time, or how to estimate it
+    field, time, date_format : as for `read`
+    chunk_intervals : intervals in each chunk, and so in each task
+    """
+    layout = Layout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
+    require_choice("correlation_rule", correlation_rule, RULES)
+    if not 0 <= max_missing < 100:
+        raise SfdaskError(f"max_missing must be a percentage below 100, not {max_missing}.")
+    standard = Standard(
+        layout.samples,
+        correlation_times,
+        max_missing,
+        None if block is None else as_seconds("block", block),
+        None if correlation_time is None else as_seconds("correlation_time", correlation_time),
+        correlation_rule,
+    )
+    reading = {"field": field, "time": time, "date_format": date_format}
+    files, replaced = list_files(paths)
+    files = _outside(files, store, overwrite)
+    settings = layout.describe() | asdict(standard) | reading | {"inputs": _digest(files)}
+    writer = StoreWriter.claim(store, "prepare", settings, overwrite)
+
+    stage = partial(_stage, writer.url, writer.scratch, standard, reading)
+    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "reason")
+    job = Reduction("read", list(enumerate(files)), stage, {}, rows)
+    staged = reduce(client, job, f"{writer.scratch}/read", progress)
+    components, keep, reasons = _select(staged, files)
+    counts = Counter(staged["input"][keep].tolist())
+    skipped = {str(file): reason for file, reason in replaced.items()}
+    skipped |= {str(file): reasons[n] for n, file in enumerate(files) if n not in counts}
+    if not counts:
+        writer.abandon()
+        listed = "".join(f"\n  {name}: {reason}" for name, reason in list(skipped.items())[:20])
+        raise SfdaskError(f"No file gave an interval, so no store was written:{listed}")
+
+    described = {name: staged[name][keep] for name in _DESCRIBED}
+    described["source"] = np.array([files[number].name for number in staged["input"][keep]])
+    identities = [f"{s}@{t}" for s, t in zip(described["source"], described["start"], strict=True)]
+    items = list(zip(staged["input"][keep], staged["place"][keep], identities, strict=True))
+    collect = partial(_collect, writer.scratch)
+    checksums = fill_store(client, writer, layout, items, components, collect, progress)
+    writer.finish(checksums, described, sources=Counter(described["source"]), skipped=skipped)
+    return Report(
+        writer.destination,
+        len(items),
+        versions,
+        {str(files[number]): count for number, count in counts.items()},
+        skipped,
+        {str(files[number]): reasons[number] for number in counts if reasons[number]},
+    )
+
+
+def _outside(files: list[Path], store: PathLike, overwrite: bool) -> list[Path]:
+    """Leave out the store's own files, which turn up when it lies in the folder of inputs."""
+    url = absolute_url(store)
+    own = [file for file in files if str(file.resolve()).startswith((f"{url}/", f"{url}.new/"))]
+    if overwrite and any(
+        file.suffix.lstrip(".").isalpha() for file in own if file.suffix != ".partial"
+    ):
+        raise SfdaskError(f"Overwriting {url} would delete inputs inside it. Move them out first.")
+    return sorted(set(files) - set(own), key=files.index) if own else files
+
+
+def _digest(files: list[Path]) -> str:
+    """Changes if a file does, so that a resumed run never mixes old and new inputs."""
+    facts = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
+def _stage(
+    url: str, scratch: str, standard: Standard, reading: dict[str, Any], item: tuple[int, Path]
+) -> Arrays:
+    """On a worker: cut one file, leave its intervals beside the store, and describe them."""
+    number, path = item
+    require_visible(url)
+    if not path.exists():
+        raise SfdaskError(
+            f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
+            "system that the workers share, under the same path."
+        )
+    try:
+        with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # it is reported
+            outcomes = list(cut_intervals(as_series(read(path, **reading)), standard))
+    except SfdaskError as error:
+        outcomes = [str(error).removeprefix(f"{path}: ")]
+    except Exception as error:  # one odd file must not stop a run of thousands
+        outcomes = [f"{type(error).__name__}: {error}"]
+    kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
+    reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    for place, interval in enumerate(kept):
+        write_arrays(f"{scratch}/intervals/{number}-{place}.npz", {"field": interval.field})
+    more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
+    return {
+        "start": np.array([interval.start for interval in kept], "M8[ns]"),
+        "cadence": np.array([interval.cadence for interval in kept]),
+        "correlation_time": np.array([interval.correlation_time for interval in kept]),
+        "components": np.array([len(interval.field) for interval in kept], int),
+        "checksum": np.array([hashlib.sha256(each.field).hexdigest()[:16] for each in kept], str),
+        "input": np.full(len(kept), number),
+        "place": np.arange(len(kept)),
+        "reason": np.array([reasons[0][:1000] + more if reasons else ""]),
+    }
+
+
+def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[str]]:
+    """Keep intervals with the commonest number of components, each once."""
+    reasons = staged["reason"].tolist()
+    components = int(np.bincount(staged["components"], minlength=1).argmax())
+    keep, first_seen = np.ones(len(staged["input"]), bool), {}  # type: ignore[var-annotated]
+    for row, number in enumerate(staged["input"]):
+        original = first_seen.setdefault(staged["checksum"][row], row)
+        if staged["components"][row] != components:
+            reason = f"it has {staged['components'][row]} components, and most have {components}"
+        elif original != row:
+            reason = f"it repeats data of {files[staged['file'][original]]}"
+        else:
+            continue
+        keep[row], reasons[number] = False, reason
+    return components, keep, reasons
+
+
+def _collect(scratch: str, item: tuple[int, int, str]) -> tuple[np.ndarray, str]:
+    number, place, identity = item
+    staged = read_arrays(f"{scratch}/intervals/{number}-{place}.npz")
+    if staged is None:
+        raise SfdaskError(
+            f"An interval staged in {scratch} is lost. Delete the store and run again."
+        )
+    return staged["field"], identity

@@ -1,0 +1,194 @@
+"""The one driver for all distributed work: a task per chunk, and a tree that combines them.
+
+The tree's shape depends on the number of chunks alone, so sums come out the same to the bit on
+any cluster. Workers reduce subtrees of a few chunks. Each finished subtree leaves them at once,
+which is why progress survives the loss of every worker.
+"""
+
+import logging
+import sys
+import time
+import uuid
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client, Future, KilledWorker, as_completed
+from tqdm import tqdm
+
+from sfdask.errors import SfdaskError
+from sfdask.io.bundles import Arrays
+from sfdask.io.paths import PathLike
+from sfdask.pipeline.checkpoint import Checkpoint
+from sfdask.pipeline.shipping import WRONG_VERSION, ship
+from sfdask.pipeline.watch import watch_for
+
+logger = logging.getLogger("sfdask")
+_FAN_IN = 4
+_MOST_CHUNKS_PER_SUBTREE = 16
+_WANTED_SUBTREES = 32
+_SUBTREES_IN_FLIGHT = 128  # bounds the scheduler's graph and the client's memory
+_ATTEMPTS = 3
+_POLL_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A job for `reduce`."""
+
+    label: str
+    inputs: Sequence[Any]  # one small description per chunk
+    chunk: Callable[[Any], Arrays]  # runs on a worker
+    identity: dict[str, Any]  # everything that the result depends on, as plain data
+    rows: Collection[str] = ()  # arrays that are concatenated in order; the others are added
+
+
+def combine(rows: Collection[str], *partials: Arrays) -> Arrays:
+    """Merge partial results, in the order given."""
+    columns = {name: [each[name] for each in partials] for name in partials[0]}
+    return {
+        name: np.concatenate(parts) if name in rows else np.asarray(sum(parts[1:], parts[0]))
+        for name, parts in columns.items()
+    }
+
+
+def reduce(
+    client: Client, job: Reduction, checkpoint: PathLike | None = None, progress: bool | None = None
+) -> Arrays:
+    """Run ``job``. By default a progress bar shows in terminals and notebooks."""
+    subtrees = split_subtrees(len(job.inputs))
+    identity = job.identity | {"job": job.label, "subtrees": [len(subtrees), len(subtrees[0])]}
+    saved = None if checkpoint is None else Checkpoint(checkpoint, identity)
+    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+    with tqdm(
+        total=len(job.inputs),
+        desc=job.label,
+        unit="chunk",
+        disable=not (interactive if progress is None else progress),
+        mininterval=0.2 if interactive else 5,
+    ) as bar:
+        # Equal heights merge at once, as in a binary counter, so few partials are held.
+        stack: list[tuple[int, Arrays]] = []
+        for merged in _Run(client, job, subtrees, saved, bar).in_order():
+            height = 0
+            while stack and stack[-1][0] == height:
+                merged, height = combine(job.rows, stack.pop()[1], merged), height + 1
+            stack.append((height, merged))
+    return combine(job.rows, *(merged for _, merged in stack))
+
+
+def split_subtrees(chunks: int) -> list[range]:
+    size = min(_MOST_CHUNKS_PER_SUBTREE, -(-chunks // _WANTED_SUBTREES))
+    return [range(first, min(first + size, chunks)) for first in range(0, chunks, size)]
+
+
+def subtree_graph(job: Reduction, chunks: range, token: str) -> tuple[dict[Any, Any], Any]:
+    """The Dask graph of one subtree, and the key of its root."""
+    compute, merge = ship(job.chunk), ship(partial(combine, job.rows))
+    graph: dict[Any, Any] = {
+        (f"{job.label}-{token}", number): (compute.on(job.inputs[number]),) for number in chunks
+    }
+    level = list(graph)
+    while len(level) > 1:
+        groups = [level[first : first + _FAN_IN] for first in range(0, len(level), _FAN_IN)]
+        level = [(f"combine-{token}", *group[0][1:], 0) for group in groups]
+        graph |= {key: (merge.on(), *group) for key, group in zip(level, groups, strict=True)}
+    return graph, level[0]
+
+
+class _Run:
+    """Keeps a window of subtrees on the cluster, and collects them as they finish."""
+
+    def __init__(
+        self,
+        client: Client,
+        job: Reduction,
+        subtrees: list[range],
+        saved: Checkpoint | None,
+        bar: tqdm,
+    ) -> None:
+        self.client, self.job, self.subtrees, self.saved, self.bar = (
+            client,
+            job,
+            subtrees,
+            saved,
+            bar,
+        )
+        self.watch = watch_for(client)
+        self.token = uuid.uuid4().hex
+        self.arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
+        self.running: dict[Future, tuple[int, int]] = {}  # subtree and attempt
+        self.finished: dict[int, Arrays] = {}
+        self.resumed = 0
+
+    def in_order(self) -> Iterator[Arrays]:
+        started = 0
+        try:
+            for wanted in range(len(self.subtrees)):
+                while started < min(len(self.subtrees), wanted + _SUBTREES_IN_FLIGHT):
+                    self._start(started)
+                    started += 1
+                if not wanted and self.resumed:
+                    total = len(self.job.inputs)
+                    logger.warning(f"Resuming: {self.resumed} of {total} chunks are already done.")
+                while wanted not in self.finished:
+                    self._collect()
+                yield self.finished.pop(wanted)
+        except KeyboardInterrupt:
+            self.watch.interrupt()
+            raise
+        finally:
+            if self.running and self.client.status == "running":
+                self.client.cancel(list(self.running))
+
+    def _start(self, subtree: int) -> None:
+        earlier = self.saved.load(subtree) if self.saved else None
+        if earlier is None:
+            self._submit(subtree, 1)
+            return
+        self.finished[subtree] = earlier
+        self.resumed += len(self.subtrees[subtree])
+        self.bar.total -= len(self.subtrees[subtree])  # so that the time remaining stays true
+
+    def _submit(self, subtree: int, attempt: int) -> None:
+        graph, root = subtree_graph(self.job, self.subtrees[subtree], f"{self.token}{attempt}")
+        future = self.client.get(graph, root, sync=False, priority=-subtree)
+        self.running[future] = subtree, attempt
+        self.arrivals.add(future)
+
+    def _collect(self) -> None:
+        if self.client.status != "running":
+            raise SfdaskError("The connection to the scheduler is closed. Connect and run again.")
+        self.watch.poll()
+        if not self.arrivals.has_ready():
+            time.sleep(_POLL_SECONDS)
+            return
+        future, outcome = next(self.arrivals)
+        subtree, attempt = self.running.pop(future)
+        if isinstance(outcome, dict):
+            if self.saved:
+                self.saved.save(subtree, outcome)
+            self.finished[subtree] = outcome
+            self.bar.update(len(self.subtrees[subtree]))
+            return
+        error = outcome[1] if isinstance(outcome, tuple) else outcome
+        if isinstance(error, KilledWorker) and attempt < _ATTEMPTS:
+            self._submit(subtree, attempt + 1)  # the task was probably just a bystander
+        else:
+            raise self._explain(error, subtree) from None
+
+    def _explain(self, error: BaseException, subtree: int) -> BaseException:
+        if isinstance(error, SfdaskError) or str(error).startswith(WRONG_VERSION):
+            cause = str(error)
+        elif isinstance(error, KilledWorker):
+            first = str(self.job.inputs[self.subtrees[subtree][0]])[:200]
+            cause = (
+                f"Workers keep dying on the work that starts with {first}. Give them more memory."
+            )
+        elif "Cancelled" in type(error).__name__:
+            cause = "The scheduler was lost or cancelled the work. Connect and run again."
+        else:
+            return error
+        return SfdaskError(f"{cause} {self.watch.logs()}".strip())

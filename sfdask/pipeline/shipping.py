@@ -1,0 +1,52 @@
+"""Sending work to workers that may have another sfdask, or none.
+
+A worker that cannot unpickle a task dies without saying why. So a task travels as bytes inside
+a function that needs only the standard library, and that checks the version before it opens them.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from sfdask.version import __version__
+
+WRONG_VERSION = "A worker runs another sfdask version"
+
+
+def _make_opener(expected: str, complaint: str) -> Callable[..., Any]:
+    # Nested, so that it is pickled as code and not as a reference to this module.
+    def open_and_run(function: bytes, arguments: bytes, *inputs: Any) -> Any:
+        import pickle
+        import socket
+
+        try:
+            from sfdask.version import __version__ as found
+        except ImportError:
+            found = "none"
+        if found != expected:
+            raise RuntimeError(
+                f"{complaint}: {socket.gethostname()} has {found}, and this program has "
+                f"{expected}. Install the same version in the workers' Python."
+            )
+        return pickle.loads(function)(*pickle.loads(arguments), *inputs)
+
+    return open_and_run
+
+
+_open_and_run = _make_opener(__version__, WRONG_VERSION)
+
+
+class Shipment(NamedTuple):
+    """A packed function."""
+
+    function: bytes
+
+    def on(self, *arguments: Any) -> Callable[..., Any]:
+        """The task that calls it with ``arguments``, followed by the task's own inputs."""
+        return partial(_open_and_run, self.function, cloudpickle.dumps(arguments))
+
+
+def ship(function: Callable[..., Any]) -> Shipment:
+    return Shipment(cloudpickle.dumps(function))

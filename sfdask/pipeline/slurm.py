@@ -1,0 +1,168 @@
+"""A dask-jobqueue SLURM cluster with defaults that suit sfdask."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from typing import Any
+
+import dask
+from dask.utils import parse_timedelta
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+
+from sfdask.errors import SfdaskError, require_count
+from sfdask.io.output import writing
+from sfdask.pipeline.watch import rejection, submit_jobs
+
+_CORES_PER_JOB = 4
+_GIGABYTES_PER_CORE = 2
+
+
+class QuotingJob(SLURMJob):
+    """A job whose paths stay text. dask-jobqueue pastes them into its script as they are."""
+
+    def __init__(
+        self,
+        *args: Any,
+        python: str,
+        log_directory: str,
+        local_directory: str | None,
+        worker_extra_args: list[str],
+        security: Any = None,
+        **options: Any,
+    ) -> None:
+        credentials = security.get_tls_config_for_role("worker") if security else {}
+        tls = [
+            f"--tls-{name.replace('_', '-')}={shlex.quote(path)}"
+            for name, path in credentials.items()
+            if path and name != "ciphers"
+        ]
+        skipped = [
+            *(options.pop("job_directives_skip", None) or _site("job_directives_skip") or [])
+        ]
+        super().__init__(
+            *args,
+            python=shlex.quote(python),
+            log_directory=log_directory,
+            local_directory=local_directory and quote_keeping_variables(local_directory),
+            worker_extra_args=[*worker_extra_args, *tls],
+            job_directives_skip=[*skipped, "#SBATCH -e ", "#SBATCH -o "],
+            **options,
+        )
+        log = os.path.join(log_directory.replace("%", "%%"), "worker-%j.log")
+        self.submit_command = shlex.join(["sbatch", f"--output={log}"])
+
+
+def quote_keeping_variables(path: str) -> str:
+    """Quote for the shell, but let the node fill in variables such as $TMPDIR.
+
+    >>> print(quote_keeping_variables("$TMPDIR/my $(files)"))
+    "$TMPDIR"'/my $(files)'
+    """
+    parts = re.split(r"(\$\w+|\$\{\w+(?::-[\w/.]*)?\})", path)
+    return "".join(
+        f'"{part}"' if index % 2 else shlex.quote(part) for index, part in enumerate(parts) if part
+    )
+
+
+def walltime_seconds(walltime: str) -> int:
+    """Any of SLURM's time formats, in seconds.
+
+    >>> [walltime_seconds(text) for text in ("30", "1:30", "02:00:00", "1-12")]
+    [1800, 90, 7200, 129600]
+    """
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime)
+    if match is None:
+        raise SfdaskError(f"The wall time {walltime!r} is not in a SLURM format. Use HH:MM:SS.")
+    parts = [int(part) for part in match[2].split(":")]
+    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
+    return int(match[1] or 0) * 86_400 + sum(map(int.__mul__, parts, units))
+
+
+def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMCluster:
+    """Start a scheduler here and submit the jobs. ``options`` are SLURMCluster's."""
+    if shutil.which("sbatch") is None:
+        raise SfdaskError("sbatch was not found. Run on a login node, or use the local cluster.")
+    options = _with_defaults(options)
+    with writing(options["log_directory"]):
+        os.makedirs(options["log_directory"], exist_ok=True)
+    try:
+        cluster = SLURMCluster(job_cls=QuotingJob, **options)
+    except (ValueError, RuntimeError, OSError) as error:
+        raise SfdaskError(f"The SLURM cluster cannot start with these settings: {error}") from None
+    try:
+        # Finds jobs that SLURM would accept but never start, and works before any is needed.
+        trial = subprocess.run(
+            ["sbatch", "--test-only"],
+            input=cluster.job_script(),
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        if trial.returncode and "not available now" not in trial.stderr:
+            raise rejection(trial.stderr)
+        if adaptive:
+            cluster.adapt(minimum_jobs=0, maximum_jobs=jobs, target_duration="20s", wait_count=30)
+        else:
+            cluster.scale(jobs=jobs)
+            submit_jobs(cluster)
+    except BaseException:
+        cluster.close()
+        raise
+    return cluster
+
+
+def _site(name: str) -> Any:
+    return dask.config.get(f"jobqueue.slurm.{name.replace('_', '-')}", None)
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """Arguments win over dask-jobqueue's configuration, which wins over our defaults."""
+
+    def setting(name: str, default: Any = None) -> Any:
+        return next((each for each in (given.get(name), _site(name)) if each is not None), default)
+
+    for name in ("queue", "account", "memory", "interface", "job_name"):
+        if not re.fullmatch(r"[\w.,:+@/-]*( [A-Za-z]+B)?", str(setting(name, ""))):
+            raise SfdaskError(f"{name} cannot be {setting(name)!r}. Use a plain name or number.")
+    cores = require_count("cores", setting("cores", _CORES_PER_JOB))
+    walltime = str(setting("walltime", "00:30:00"))
+    logs = os.path.abspath(os.path.expanduser(setting("log_directory", "sfdask-logs")))
+    if "\\" in logs or "\n" in logs:
+        raise SfdaskError(f"SLURM cannot log to {logs!r}. Avoid backslashes and line breaks.")
+    extra = [*setting("worker_extra_args", [])]
+    if not any("--lifetime" in argument for argument in extra):
+        extra += _lifetime_arguments(walltime, given.get("lifetime"))
+    # Even a dashboard that is switched off binds every address unless it is told otherwise.
+    quiet = {"dashboard_address": "127.0.0.1:0"}
+    scratch = setting("local_directory")  # unset, workers use the node's $TMPDIR
+    return {name: value for name, value in given.items() if name != "lifetime"} | {
+        "cores": cores,
+        "processes": require_count("processes", setting("processes", cores), 1, cores),
+        "memory": setting("memory", f"{cores * _GIGABYTES_PER_CORE}GiB"),
+        "walltime": walltime,
+        "python": os.fspath(setting("python", sys.executable)),
+        "log_directory": logs,
+        "local_directory": scratch and os.fspath(scratch),
+        "shared_temp_directory": os.fspath(setting("shared_temp_directory", logs)),
+        "security": given.get("security", True) or None,
+        "scheduler_options": quiet | setting("scheduler_options", {}),
+        "worker_extra_args": ["--no-dashboard", "--dashboard-address=127.0.0.1:0", *extra],
+    }
+
+
+def _lifetime_arguments(walltime: str, lifetime: str | float | None) -> list[str]:
+    """Workers retire at staggered times, the last of them before SLURM would kill the job."""
+    limit = walltime_seconds(walltime)
+    if not limit:
+        return []
+    seconds = limit - min(0.25 * limit, 480) if lifetime is None else parse_timedelta(lifetime)
+    stagger = min(0.1 * seconds, 240)
+    if not 0 < seconds + stagger < limit:
+        raise SfdaskError(
+            f"A lifetime of {seconds:g} s and its stagger of {stagger:g} s do not fit in the wall "
+            f"time of {limit} s. Shorten the lifetime or leave it out."
+        )
+    return [f"--lifetime={seconds:.1f}s", f"--lifetime-stagger={stagger:.1f}s"]

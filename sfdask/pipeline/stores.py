@@ -1,0 +1,114 @@
+"""What `prepare` and `synthesize` share: their settings, their report, and filling chunks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from distributed import Client
+
+from sfdask.errors import SfdaskError, require_count
+from sfdask.io.bundles import Arrays
+from sfdask.io.store_writer import StoreWriter, default_chunk_intervals, write_chunk
+from sfdask.pipeline.reduction import Reduction, reduce
+from sfdask.standardization.gaps import Gaps, simulate_masks
+
+_MOST_BYTES_PER_CHUNK = 2_000_000_000
+
+
+@dataclass(frozen=True)
+class Report:
+    """What went into a store. Printing it gives a summary."""
+
+    store: str
+    intervals: int
+    versions: int
+    kept: dict[str, int]  # intervals from each source
+    skipped: dict[str, str]  # sources that gave none, with the reason
+    dropped: dict[str, str]  # parts of kept sources that gave none, with the reason
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.store}: {self.intervals:,} intervals x {self.versions} versions from "
+            f"{len(self.kept):,} source(s); {len(self.skipped):,} skipped"
+        ]
+        lines += [f"  skipped {name}: {reason}" for name, reason in self.skipped.items()]
+        lines += [f"  dropped part of {name}: {reason}" for name, reason in self.dropped.items()]
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The settings that both kinds of store share."""
+
+    versions: int
+    seed: int
+    samples: int
+    correlation_times: float
+    chunk_intervals: int | None
+    gaps: Gaps
+
+    def __post_init__(self) -> None:
+        for name, least in (("versions", 1), ("seed", 0), ("samples", 100)):
+            object.__setattr__(self, name, require_count(name, getattr(self, name), least))
+        if self.chunk_intervals is not None:
+            size = require_count("chunk_intervals", self.chunk_intervals)
+            object.__setattr__(self, "chunk_intervals", size)
+        if (self.chunk_intervals or 1) * self.samples * (
+            self.versions + 12
+        ) > _MOST_BYTES_PER_CHUNK:
+            raise SfdaskError(
+                "A chunk would pass 2 GB. Use fewer versions, samples or chunk_intervals."
+            )
+        if not 0 < self.correlation_times <= self.samples / 10:
+            raise SfdaskError("correlation_times must be positive and at most a tenth of samples.")
+        if self.gaps.masks is not None and self.gaps.masks.shape[-1] < self.samples:
+            raise SfdaskError(
+                f"The given masks have {self.gaps.masks.shape[-1]:,} samples, and an interval has "
+                f"{self.samples:,}. Give longer masks, or lower samples."
+            )
+
+    def describe(self) -> dict[str, Any]:
+        return vars(self) | {"gaps": self.gaps.describe()}
+
+
+def as_gaps(gaps: Any) -> Gaps:
+    if isinstance(gaps, Gaps):
+        return gaps
+    return Gaps(gaps) if isinstance(gaps, str) else Gaps("given", masks=np.asarray(gaps))
+
+
+def fill_store(
+    client: Client,
+    writer: StoreWriter,
+    layout: Layout,
+    items: Sequence[Any],
+    components: int,
+    obtain: Callable[[Any], tuple[np.ndarray, str]],
+    progress: bool | None,
+) -> np.ndarray:
+    """Write all chunks, from ``obtain(item)``: an interval and its identity."""
+    shape = (components, layout.versions, layout.samples)
+    size = min(len(items), layout.chunk_intervals or default_chunk_intervals(len(items), *shape))
+    writer.lay_out(len(items), size, *shape)
+    parts = [items[first : first + size] for first in range(0, len(items), size)]
+    write = partial(_write, writer.url, layout, obtain)
+    job = Reduction("write", list(enumerate(parts)), write, {}, rows=("checksum",))
+    return reduce(client, job, f"{writer.scratch}/write", progress)["checksum"]
+
+
+def _write(
+    url: str,
+    layout: Layout,
+    obtain: Callable[[Any], tuple[np.ndarray, str]],
+    part: tuple[int, Sequence[Any]],
+) -> Arrays:
+    number, items = part
+    fields, identities = zip(*map(obtain, items), strict=True)
+    observed = np.empty((len(items), layout.versions, layout.samples), bool)
+    for masks, identity in zip(observed, identities, strict=True):
+        masks[:] = simulate_masks(layout.gaps, layout.seed, identity, *masks.shape)
+    return {"checksum": write_chunk(url, number, np.array(fields), observed)}

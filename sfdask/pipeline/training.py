@@ -1,0 +1,174 @@
+"""`train`: stores to the gap-aware model, in two runs of the reduction driver.
+
+In the first, each task trains one network on its own bounded share of the chunks. The second
+calibrates the ensemble's band on chunks that none of them saw.
+"""
+
+import os
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from sfdask.errors import SfdaskError, require_count
+from sfdask.io.bundles import Arrays
+from sfdask.io.paths import PathLike
+from sfdask.io.store import Chunk, Store, open_store
+from sfdask.models import network
+from sfdask.models.base import model_attrs
+from sfdask.models.calibration import calibrate, miss_histograms
+from sfdask.models.features import LAG_SHARE
+from sfdask.models.gap_aware import ORDERS, GapAwarePredictor, assemble_model
+from sfdask.models.learning import Examples, fit_member, make_examples, variants
+from sfdask.pipeline.checkpoint import Checkpoint
+from sfdask.pipeline.reduction import Reduction, combine, reduce
+from sfdask.standardization.gaps import seeded_generator
+
+_HELD_OUT = 8  # one chunk in this many, unless there is a validation store
+_MOST_CALIBRATION_CHUNKS = 32  # of each store
+Stores = PathLike | Sequence[PathLike]
+
+
+def train(
+    client: Client,
+    store: Stores,
+    *,
+    validation: Stores | None = None,
+    members: int = 4,
+    examples: int = 100_000,
+    epochs: int = 12,
+    seed: int = 0,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Train the gap-aware model on one or more stores, best made with ``gaps="mixed"``.
+
+    Parameters
+    ----------
+    validation : stores on which only the band is calibrated; by default an eighth of the chunks
+    members : networks in the ensemble, each of which is one task
+    examples : gapped intervals for each network at most; a worker needs 2.2 kB for each
+    epochs : passes of each network over its examples
+    checkpoint : a folder that keeps finished networks, so that a rerun trains only the rest
+    """
+    settings = {
+        name: require_count(name, value, least)
+        for name, value, least in (
+            ("members", members, 1),
+            ("examples", examples, 1),
+            ("epochs", epochs, 1),
+            ("seed", seed, 0),
+        )
+    }
+    sources, checks = _open_all(store), [] if validation is None else _open_all(validation)
+    learning, held_out = _split(sources, checks)
+    identity = settings | {
+        name: [each.attrs["fingerprint"] for each in stores]
+        for name, stores in (("store", sources), ("validation", checks))
+    }
+    folder = checkpoint and Checkpoint(checkpoint, identity | {"job": "train"}).url
+
+    shares = _deal(learning, members, examples, seed)
+    fit = partial(_train_member, examples, epochs, seed)
+    job = Reduction("train", list(enumerate(shares)), fit, identity, rows=tuple(network.DIMS))
+    weights = reduce(client, job, folder and f"{folder}/networks", progress)
+
+    attrs = model_attrs(
+        "gap-aware",
+        [each.provenance() for each in sources + checks],
+        normalization="observed",
+        max_lag=sources[0].samples // LAG_SHARE,
+        validation_stores=len(checks),
+        **settings,
+    )
+    raw = GapAwarePredictor(assemble_model(weights, np.ones(len(ORDERS)), 1.0, attrs))
+    items = [
+        (index, chunk)
+        for index, chunks in enumerate(held_out)
+        for chunk in chunks[:_MOST_CALIBRATION_CHUNKS]
+    ]
+    job = Reduction("calibrate", items, partial(_chunk_histograms, raw, len(held_out)), identity)
+    histograms = reduce(client, job, folder and f"{folder}/calibration", progress)
+    return assemble_model(weights, *calibrate(**histograms), attrs)
+
+
+def _open_all(stores: Stores) -> list[Store]:
+    opened = [
+        open_store(s) for s in ([stores] if isinstance(stores, str | os.PathLike) else stores)
+    ]
+    if not opened or any(each.chunks[0].shape[0] > 3 for each in opened):
+        raise SfdaskError("train needs at least one store, each of up to 3 components.")
+    return opened
+
+
+def _split(sources: list[Store], checks: list[Store]) -> tuple[list[Chunk], list[list[Chunk]]]:
+    """The chunks to learn from, and those of each store to calibrate on."""
+    if {s.attrs["fingerprint"] for s in sources} & {s.attrs["fingerprint"] for s in checks}:
+        raise SfdaskError("A store cannot serve for both training and validation. Use two.")
+    held_out = [each.chunks for each in checks] or [
+        each.chunks[-max(1, len(each.chunks) // _HELD_OUT) :]
+        for each in sources
+        if len(each.chunks) > 1
+    ]
+    if not held_out:
+        raise SfdaskError(
+            f"{sources[0].url} has one chunk, which leaves none to calibrate on. Use more "
+            "intervals, or a validation store."
+        )
+    unseen = {chunk for chunks in held_out for chunk in chunks}
+    return [chunk for each in sources for chunk in each.chunks if chunk not in unseen], held_out
+
+
+def _deal(chunks: list[Chunk], members: int, examples: int, seed: int) -> list[list[Chunk]]:
+    """Give each member the next chunks of a shuffled ring, so that they overlap only if they must."""
+    order = seeded_generator(seed, "deal", "").permutation(len(chunks))
+    shares, position = [], 0
+    for _ in range(members):
+        share: list[Chunk] = []
+        while len(share) < len(chunks) and _count(share) < examples:
+            share.append(chunks[order[position % len(chunks)]])
+            position += 1
+        shares.append(share)
+    return shares
+
+
+def _count(chunks: list[Chunk]) -> int:
+    return sum(chunk.intervals * chunk.shape[1] for chunk in chunks)
+
+
+def _train_member(examples: int, epochs: int, seed: int, share: tuple[int, list[Chunk]]) -> Arrays:
+    """On a worker: train one network."""
+    member, chunks = share
+    rng = seeded_generator(seed, "member", str(member))
+    weights = fit_member(gather_examples(chunks, examples, rng), epochs, rng)
+    return {name: values[None] for name, values in weights.items()}
+
+
+def gather_examples(chunks: list[Chunk], most: int, rng: np.random.Generator) -> Examples:
+    """Fill arrays of a size that is known beforehand with the chunks' examples."""
+    most, filled, arrays = min(most, _count(chunks)), 0, []  # type: ignore[var-annotated]
+    for chunk in chunks:
+        for interval in zip(*chunk.load(), strict=True):
+            for variant in variants(*interval, rng):
+                batch = make_examples(*variant)
+                arrays = arrays or [np.empty((most, *part.shape[1:]), part.dtype) for part in batch]
+                count = min(len(batch.local), most - filled)
+                for array, part in zip(arrays, batch, strict=True):
+                    array[filled : filled + count] = part[:count]
+                filled += count
+    if not filled:
+        raise SfdaskError(f"{chunks[0].url} gave no usable example. Use a larger store.")
+    return Examples(*(array[:filled] for array in arrays))
+
+
+def _chunk_histograms(predictor: GapAwarePredictor, stores: int, item: tuple[int, Chunk]) -> Arrays:
+    """On a worker: one chunk's histograms, in the row of its store."""
+    index, chunk = item
+    found = combine(
+        (), *(miss_histograms(predictor, *each) for each in zip(*chunk.load(), strict=True))
+    )
+    return {
+        name: np.multiply.outer(np.eye(stores)[index], values) for name, values in found.items()
+    }
