@@ -18,7 +18,7 @@ _DAY = 86_400 * 10**9
 
 def open_cdf(path: Path, time: str | None) -> Source:
     """List the numeric variables that lie on a time axis, or on the one named ``time``."""
-    _require_whole(path)
+    require_whole(path)
     file = cdflib.CDF(path, string_encoding="latin-1")
     info = file.cdf_info()
     variables = {name: file.varinq(name) for name in info.zVariables + info.rVariables}
@@ -58,20 +58,20 @@ def open_cdf(path: Path, time: str | None) -> Source:
     return Source(columns)
 
 
-def _require_whole(path: Path) -> None:
+def require_whole(path: Path) -> None:
     """Compare the size with the header's, because cdflib may read a cut file without complaint."""
     with path.open("rb") as file:
         magic = file.read(8)
         size = 8 if magic[:4] == MAGIC[0] else 4  # of a file offset
 
         def offset_at(position: int) -> int:
-            file.seek(position)
+            file.seek(min(position, path.stat().st_size))
             return int.from_bytes(file.read(size), "big")
 
         end = offset_at(12 + size)  # of the global descriptor, or of a compressed file's footer
         if magic[4:] == b"\x00\x00\xff\xff" and end < path.stat().st_size:
             end = offset_at(end + 4 * size + 4)
-    if not 0 < end <= path.stat().st_size:
+    if magic[:4] not in MAGIC or not 0 < end <= path.stat().st_size:
         raise SfdaskError("it is truncated, being shorter than its header says. Download it again.")
 
 

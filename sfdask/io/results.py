@@ -40,7 +40,7 @@ def save_netcdf(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
             raise OSError(str(error)) from error
 
 
-def load_netcdf(path: Path) -> xr.Dataset:
+def load_netcdf(path: PathLike) -> xr.Dataset:
     try:
         return xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
     except (OSError, ValueError, RuntimeError, AttributeError) as error:

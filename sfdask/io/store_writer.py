@@ -130,8 +130,8 @@ class StoreWriter:
         system, root = locate(self.url)
         with writing(self.url), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our scratch
-            for name in dataset.variables:  # a killed run may have left part of one
-                remove_tree(f"{self.url}/{name}")
+            for variable in dataset.variables:  # a killed run may have left part of one
+                remove_tree(f"{self.url}/{variable}")
             dataset.to_zarr(self.url, mode="a", zarr_format=2, consolidated=False)
             for path in system.find(root):
                 if path.endswith(".partial"):

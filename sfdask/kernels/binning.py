@@ -51,7 +51,7 @@ def locate(
     """
     lint, pairs = curves.lint, curves.pairs
     for version in range(len(lint)):
-        gap = power = np.int64(0)
+        gap, power = gap_bins - 1, len(power_edges) - 2
         for index in range(len(lag_bin)):
             possible = samples - 1 - index
             gap = _gap_bin(gap, possible - pairs[version, index], possible, gap_bins)

@@ -1,6 +1,6 @@
 """Statistics of a gapped series and of its gaps' layout, at a few lags."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,7 +61,7 @@ def fill_gaps(observed: np.ndarray, work: Work, lengths: np.ndarray) -> tuple[in
 
     Lists the gaps' ``lengths`` in order, and returns the numbers of gaps and of missing samples.
     """
-    gaps = missing = first = np.int64(0)
+    gaps = missing = first = len(observed) * 0  # not a literal, which numba would compile apart
     for t in range(len(observed) + 1):
         if t < len(observed):
             work.weight[t], work.before[t], work.after[t] = observed[t], t, t
@@ -124,7 +124,7 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
 
 
 @helper
-def _square(fills: np.ndarray, fill: int, early: int, late: int) -> float:
+def _square(fills: np.ndarray, fill: int, early: Any, late: Any) -> float:
     x = fills[fill, 0, late] - fills[fill, 0, early]
     y = fills[fill, 1, late] - fills[fill, 1, early]
     z = fills[fill, 2, late] - fills[fill, 2, early]

@@ -15,9 +15,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     # Kernels get their buffers from the caller, so numba's allocator can be off (the switch that
     # `register_jitable` documents). Its atomic reference counts make the FFT three times slower.
-    decorator = numba.njit(
-        nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
-    )
+    options |= {"_nrt": False, "no_cfunc_wrapper": True}
+    decorator = numba.njit(nogil=True, error_model="numpy", **options)
     return cast(Callable[[Function], Function], decorator)
 
 

@@ -45,6 +45,8 @@ class Predictor(ABC):
         self.samples = int(model.attrs["samples"])
         self.max_lag = int(model.attrs["max_lag"])
         self.correlation_times = float(model.attrs["correlation_times"])
+        stores = json.loads(model.attrs["trained_on"])
+        self.training_settings = [store["settings"] for store in stores]
         content = [np.ascontiguousarray(model[name]).tobytes() for name in sorted(map(str, model))]
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
         self.error_correlation = np.nan  # for the interval of a slope, where the model gives one
@@ -53,11 +55,6 @@ class Predictor(ABC):
     @abstractmethod
     def predict(self, gapped: Gapped) -> Prediction:
         """The corrected S_2 and its band."""
-
-    def training_gaps(self) -> list[dict[str, Any]]:
-        """The gap settings of each store that it learned from."""
-        stores = json.loads(self.attrs.get("trained_on", "[]"))
-        return [store["settings"]["gaps"] for store in stores]
 
 
 def model_attrs(kind: str, stores: list[dict[str, Any]], **settings: Any) -> dict[str, Any]:

@@ -25,7 +25,7 @@ def miss_histograms(
     lags, weights = knot_lags(field.shape[1]), lag_weights(field.shape[1])
     center, below, above = np.moveaxis(predictor.at_knots(features), 3, 0)
     error = true_log_ratio(field, features) - center
-    reach = np.where(error > 0, above, below)
+    reach: np.ndarray = np.where(error > 0, above, below)
     band = [_histogram(error[..., n], reach[..., n], weights) for n in range(len(ORDERS))]
     slope = np.zeros((len(_LENGTHS), len(_LOG_RATIOS)))
     for low, high in _SLOPE_RANGES:

@@ -119,7 +119,7 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
             raise SfdaskError("Only cubes add. Pass results of build_cube or load_model.")
         if differing or cube["count"].shape != first["count"].shape:
             raise SfdaskError(
-                f"The cubes differ in {', '.join(differing) or 'bins'}. Build them alike to add them."
+                f"The cubes differ in {', '.join(differing) or 'bins'}. Build them alike."
             )
     stores = [store for cube in cubes for store in json.loads(cube.attrs.get("trained_on", "[]"))]
     sums = {name: np.sum([cube[name].values for cube in cubes], 0) for name in SUMS}

@@ -6,7 +6,7 @@ network then learns what that misses, in units of the estimate's likely error.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,9 @@ def knot_lags(samples: int) -> np.ndarray:
     """Lags spaced geometrically at first and evenly later. Short intervals repeat some."""
     lags = np.arange(1, samples // LAG_SHARE + 1)
     position = np.log(lags) + 9 * lags / lags[-1]
-    return np.rint(np.interp(np.linspace(*position[[0, -1]], KNOTS), position, lags)).astype(int)
+    return np.rint(np.interp(np.linspace(position[0], position[-1], KNOTS), position, lags)).astype(
+        int
+    )
 
 
 def gap_features(field: np.ndarray, observed: np.ndarray) -> Features:
@@ -42,7 +44,7 @@ def gap_features(field: np.ndarray, observed: np.ndarray) -> Features:
 
 def _measure(
     field: np.ndarray, observed: np.ndarray, lags: np.ndarray, work: kernels.Work
-) -> tuple[np.ndarray, ...]:
+) -> tuple[Any, ...]:
     """Run the kernels for one mask, on the series scaled to an observed variance of 1."""
     samples, known = len(observed), np.compress(observed, field, 1).astype(float, copy=False)
     mean = known.mean(1, keepdims=True)

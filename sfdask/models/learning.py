@@ -87,11 +87,11 @@ _REFERENCE = 2000 * LAG_SHARE
 _KNOT_WEIGHTS = (0.4 / KNOTS + 0.6 * lag_weights(_REFERENCE))[:, None].astype(np.float32)
 _INERTIAL = (knot_lags(_REFERENCE) >= 45) & (knot_lags(_REFERENCE) <= 520)
 _SLOPE = slope_weights(knot_lags(_REFERENCE), lag_weights(_REFERENCE) * _INERTIAL)
-_ORDER_WEIGHTS = np.float32([1, 0.15])
+_ORDER_WEIGHTS = np.array([1, 0.15], np.float32)
 
 
 def _loss_slope(examples: Examples, rows: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """The derivative of: absolute errors of level, slope and steps, plus the band's pinball loss."""
+    """The derivative of the absolute errors of level, slope and steps, and the band's loss."""
     scale = examples.scale[rows]
     error = outputs[..., 0] * scale - examples.target[rows]
     # Light gaps have small errors, and would be ignored if they did not count for more.

@@ -28,7 +28,7 @@ DIMS = {
     "output": ("third_hidden", "output_unit"),
     "output_bias": ("output_unit",),
 }
-_CONTEXT, _HIDDEN, _OUTPUTS = 64, 64, 6
+_CONTEXT, _HIDDEN, _OUTPUTS = 32, 64, 6
 _NEIGHBORS = (-3, 0, 3)
 _BATCH = 128
 _PEAK_RATE, _WEIGHT_DECAY = 3e-3, 0.1

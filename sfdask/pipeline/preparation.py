@@ -158,7 +158,9 @@ def _stage(
         "cadence": np.array([interval.cadence for interval in kept]),
         "correlation_time": np.array([interval.correlation_time for interval in kept]),
         "components": np.array([len(interval.field) for interval in kept], int),
-        "checksum": np.array([hashlib.sha256(each.field).hexdigest()[:16] for each in kept], str),
+        "checksum": np.array(
+            [hashlib.sha256(each.field.data).hexdigest()[:16] for each in kept], str
+        ),
         "input": np.full(len(kept), number),
         "place": np.arange(len(kept)),
         "reason": np.array([reasons[0][:1000] + more if reasons else ""]),

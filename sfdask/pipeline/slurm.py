@@ -89,7 +89,7 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMClus
     with writing(options["log_directory"]):
         os.makedirs(options["log_directory"], exist_ok=True)
     try:
-        cluster = SLURMCluster(job_cls=QuotingJob, **options)
+        cluster = SLURMCluster(**options | {"job_cls": QuotingJob})
     except (ValueError, RuntimeError, OSError) as error:
         raise SfdaskError(f"The SLURM cluster cannot start with these settings: {error}") from None
     try:

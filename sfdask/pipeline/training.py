@@ -122,7 +122,7 @@ def _split(sources: list[Store], checks: list[Store]) -> tuple[list[Chunk], list
 
 
 def _deal(chunks: list[Chunk], members: int, examples: int, seed: int) -> list[list[Chunk]]:
-    """Give each member the next chunks of a shuffled ring, so that they overlap only if they must."""
+    """Give each member the next chunks of a shuffled ring, so they overlap only if they must."""
     order = seeded_generator(seed, "deal", "").permutation(len(chunks))
     shares, position = [], 0
     for _ in range(members):

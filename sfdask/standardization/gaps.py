@@ -94,7 +94,7 @@ def _draw(mask: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> bool:
         record = gaps.masks if gaps.masks.ndim == 1 else gaps.masks[rng.integers(len(gaps.masks))]
         first = rng.integers(len(record) - samples + 1)
         mask[:] = record[first : first + samples]
-        return np.count_nonzero(mask) >= max(least, samples * (1 - gaps.missing[1] / 100))
+        return int(np.count_nonzero(mask)) >= max(least, samples * (1 - gaps.missing[1] / 100))
     kind = gaps.kind
     if kind == "mixed":
         kind = list(_MIX)[np.searchsorted(_MIX_EDGES, rng.random())]
@@ -103,7 +103,7 @@ def _draw(mask: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> bool:
     # Single samples make up the rest.
     if (rest := np.count_nonzero(mask) - (samples - missing)) > 0:
         mask[rng.choice(np.flatnonzero(mask), rest, replace=False, shuffle=False)] = False
-    return np.count_nonzero(mask) >= least
+    return int(np.count_nonzero(mask)) >= least
 
 
 def _in_chunks(missing: int, gaps: Gaps, rng: np.random.Generator) -> int:

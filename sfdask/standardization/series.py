@@ -101,7 +101,7 @@ def _unpack(series: Any) -> tuple[np.ndarray, np.ndarray | None, dict[str, Any]]
         )
         return plain.to_numpy(), series.index.values, dict(series.attrs)  # type: ignore[return-value]
     if np.ma.isMaskedArray(series):
-        return series.astype(float).filled(np.nan), None, {}
+        return np.ma.filled(series.astype(float), np.nan), None, {}
     if isinstance(series, str) or hasattr(series, "__fspath__"):
         raise SfdaskError(f"Expected a series, not a path. Pass sfdask.read({str(series)!r}).")
     return np.asarray(series), None, {}

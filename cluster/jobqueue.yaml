@@ -1,0 +1,28 @@
+# Site settings for `sfdask ... --cluster slurm` and `sfdask.connect("slurm")`.
+# This is dask-jobqueue's own format. Copy it to ~/.config/dask/jobqueue.yaml and edit it.
+# Arguments and command-line flags win over it.
+jobqueue:
+  slurm:
+    # queue: compute            # the partition; `sinfo -s` lists them
+    # account: my-project
+
+    cores: 4                    # for each job; sfdask starts one single-threaded worker on each
+    memory: 4GiB                # for each job; 1 GiB for each core is plenty
+    walltime: "00:30:00"        # workers retire before it, and their jobs are replaced
+
+    # The compute nodes' network, if the default one does not reach the login node.
+    # interface: ib0
+    # The login node's, if it has another name there.
+    # scheduler-options:
+    #   interface: eth1
+
+    # Scratch on the node itself. Left unset, it is the job's $TMPDIR.
+    # local-directory: /local/$USER
+
+    # Both must be visible from every node. The second holds the temporary TLS keys.
+    # log-directory: /scratch/my-project/sfdask-logs
+    # shared-temp-directory: /scratch/my-project
+
+    # Shell lines that run before the workers start, and further #SBATCH options.
+    # job-script-prologue: ["module load python/3.12"]
+    # job-extra-directives: ["--qos=short"]

@@ -1,0 +1,6 @@
+"""``python -m sfdask``."""
+
+from sfdask.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="sfdask")

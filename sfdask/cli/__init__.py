@@ -1,0 +1,61 @@
+"""The command line. Commands import the library only when they run, so help is instant."""
+
+import signal
+import warnings
+from typing import Any
+
+import click
+
+from sfdask.cli import correcting, demo, inspecting, learning, stores
+from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.version import __version__
+
+
+class _Commands(click.Group):
+    """Shows errors and warnings as plain sentences."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        # SLURM and `kill` send SIGTERM; treating it as Ctrl-C cancels the jobs.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            with warnings.catch_warnings(action="default", category=SfdaskWarning):
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
+        except BrokenPipeError:
+            raise
+        except (SfdaskError, OSError) as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use less data at a time.") from None
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted. Run the same command again to resume.", err=True)
+            ctx.exit(130)
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+
+def _show_warning(message: object, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {message}", err=True)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="sfdask")
+def main() -> None:
+    """Structure functions of gapped spacecraft time series, corrected for the gaps.
+
+    Start with 'sfdask correct FILE', or with 'sfdask demo', which needs no data.
+    """
+
+
+for _command in (
+    correcting.correct,
+    demo.demo,
+    inspecting.info,
+    learning.build,
+    learning.evaluate,
+    learning.train,
+    stores.fetch,
+    stores.prepare,
+    stores.synthesize,
+):
+    main.add_command(_command)

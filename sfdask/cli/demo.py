@@ -1,0 +1,41 @@
+"""``sfdask demo``: the whole job on synthetic data."""
+
+import itertools
+import os
+import tempfile
+from typing import Any
+
+import click
+
+import sfdask
+from sfdask.cli.figures import FigureFiles
+from sfdask.cli.learning import print_scores
+
+
+@click.command()
+@click.option(
+    "--plot", metavar="FILE", help="The picture. Default: a free name like sfdask-demo.png."
+)
+@click.option("--overwrite", is_flag=True, help="Replace the picture if it exists.")
+@click.option("--intervals", type=int, default=800, show_default=True, help="To learn from.")
+@click.option("--workers", type=int, help="Default: one for each core, up to 8.")
+def demo(plot: str | None, overwrite: bool, intervals: int, workers: int | None) -> None:
+    """Build a cube from synthetic turbulence, score it on unseen data, and plot a correction."""
+    from dask.system import CPU_COUNT
+
+    names = (f"sfdask-demo{f'-{n}' if n > 1 else ''}.png" for n in itertools.count(1))
+    figures = FigureFiles(
+        plot or next(name for name in names if not os.path.exists(name)), overwrite
+    )
+    with tempfile.TemporaryDirectory(prefix="sfdask-") as folder:
+        training, unseen = (os.path.join(folder, name) for name in ("training", "unseen"))
+        with sfdask.connect(workers=min(CPU_COUNT, 8) if workers is None else workers) as client:
+            click.echo(f"Making {intervals:,} intervals to learn from, and 100 unseen ones")
+            sfdask.synthesize(client, training, intervals=intervals, seed=101, progress=True)
+            sfdask.synthesize(client, unseen, intervals=100, seed=102, progress=True)
+            click.echo("Building a cube, and scoring it beside the shipped gap-aware model")
+            cube = sfdask.build_cube(client, training, progress=True)
+            models: dict[str, Any] = {"cube": cube, "gap-aware": "gap-aware"}
+            print_scores(sfdask.evaluate(client, unseen, models, progress=True))
+        click.echo()
+        figures.save(sfdask.plots.case_studies(unseen, cube))

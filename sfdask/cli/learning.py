@@ -1,0 +1,153 @@
+"""Commands that learn a model from stores, or score one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+import sfdask
+from sfdask.cli import options as shared
+from sfdask.cli.figures import FigureFiles
+from sfdask.io.output import require_writable
+
+
+@contextmanager
+def _resumable(
+    stores: tuple[str, ...],
+    output: str | None,
+    overwrite: bool,
+    options: dict[str, Any],
+    count: int = 1,
+) -> Iterator[list[str | None]]:
+    """Check the paths before any job is queued, and yield ``count`` checkpoint folders.
+
+    Default checkpoints are removed once the block has saved its output.
+    """
+    from sfdask.io.store import open_store
+    from sfdask.pipeline.checkpoint import discard_checkpoint
+
+    named, switched_off = options.pop("checkpoint"), options.pop("no_checkpoint")
+    if named and switched_off:
+        raise sfdask.SfdaskError(
+            "--checkpoint and --no-checkpoint contradict each other. Give one."
+        )
+    for store in stores:
+        open_store(store)
+    if output:
+        require_writable(output, overwrite)
+    if switched_off or not (named or output):
+        yield [None] * count
+        return
+    folders = [(named or f"{output}.checkpoint") + (f"-{n + 1}" if n else "") for n in range(count)]
+    yield [*folders]
+    for folder in [] if named else folders:
+        discard_checkpoint(folder)
+
+
+@click.command()
+@click.argument("stores", nargs=-1, required=True)
+@shared.output("The cube to write, as netCDF.")
+@click.option("--bins", type=int, help="On each axis. Default: 25.")
+@click.option("--normalization", help="observed (default), or complete for the paper's.")
+@click.option("--max-lag", type=int, help="Default: a fifth of the interval.")
+@shared.plot("the bias, and FILE-slices of the cube")
+@shared.checkpoint
+@shared.cluster
+def build(
+    stores: tuple[str, ...], output: str, overwrite: bool, plot: str | None, **options: Any
+) -> None:
+    """Build the error cube of one or more STORES."""
+    figures = FigureFiles(plot, overwrite, "slices")
+    with _resumable(stores, output, overwrite, options, len(stores)) as checkpoints:
+        with shared.client_for(options) as client:
+            cubes = [
+                sfdask.build_cube(
+                    client, store, checkpoint=folder, progress=True, **shared.given(options)
+                )
+                for store, folder in zip(stores, checkpoints, strict=True)
+            ]
+        cube = sfdask.add_cubes(*cubes)
+        sfdask.save_model(cube, output, overwrite=overwrite)
+    click.echo(f"Saved {output}: {int(cube['lint_curve_count'][0]):,} gapped intervals")
+    if figures:
+        figures.save(sfdask.plots.bias(cube, stores[0]), sfdask.plots.cube_slices(cube))
+
+
+@click.command()
+@click.argument("stores", nargs=-1, required=True)
+@shared.output("The model to write, as netCDF.")
+@click.option(
+    "--validation", multiple=True, metavar="STORE", help="Calibrate the band on this store."
+)
+@click.option("--members", type=int, help="Networks in the ensemble. Default: 4.")
+@click.option("--examples", type=int, help="Gapped intervals for each at most. Default: 100000.")
+@click.option("--epochs", type=int, help="Default: 12.")
+@click.option("--seed", type=int, help="Default: 0.")
+@shared.checkpoint
+@shared.cluster
+def train(stores: tuple[str, ...], output: str, overwrite: bool, **options: Any) -> None:
+    """Train the gap-aware model on one or more STORES, best made with --gaps mixed."""
+    with _resumable(stores + options["validation"], output, overwrite, options) as (folder,):
+        with shared.client_for(options) as client:
+            model = sfdask.train(
+                client, stores, checkpoint=folder, progress=True, **shared.given(options)
+            )
+        sfdask.save_model(model, output, overwrite=overwrite)
+    click.echo(f"Saved {output}")
+
+
+@click.command()
+@click.argument("store")
+@click.option(
+    "--model",
+    "models",
+    multiple=True,
+    help="gap-aware (default), cube or a file; repeat to compare.",
+)
+@shared.output("Save every score, as .nc or .csv.", required=False)
+@click.option("--slope-lags", type=(int, int), help="Default: 50 500.")
+@shared.plot("MAPE against TGP, FILE-table and FILE-cases")
+@shared.checkpoint
+@shared.cluster
+def evaluate(
+    store: str,
+    models: tuple[str, ...],
+    output: str | None,
+    overwrite: bool,
+    plot: str | None,
+    **options: Any,
+) -> None:
+    """Score naive, LINT and corrected S_2 on the gapped intervals of STORE."""
+    from sfdask.io.results import require_result_suffix
+
+    figures = FigureFiles(plot, overwrite, "table", "cases")
+    if output:
+        require_result_suffix(output)
+    for model in models:
+        sfdask.load_model(model)
+    first = models[0] if models else None
+    with _resumable((store,), output, overwrite, options) as (folder,):
+        with shared.client_for(options) as client:
+            chosen = models if len(models) > 1 else first
+            scores = sfdask.evaluate(
+                client, store, chosen, checkpoint=folder, progress=True, **shared.given(options)
+            )
+        print_scores(scores)
+        if output:
+            sfdask.save_result(scores, output, overwrite=overwrite)
+            click.echo(f"Saved {output}")
+    if figures:
+        plots = sfdask.plots
+        figures.save(
+            plots.mape_by_tgp(scores), plots.score_table(scores), plots.case_studies(store, first)
+        )
+
+
+def print_scores(scores: Any) -> None:
+    normalization = " and ".join(dict.fromkeys(scores["normalization"].values))
+    intervals, versions = scores["tgp"].shape
+    click.echo(f"\n{intervals:,} intervals x {versions} versions, {normalization} normalization\n")
+    click.echo(sfdask.summarize(scores).to_string(float_format="{:.2f}".format, na_rep="-"))
+    click.echo("\nMean MAPE (%) by percent missing (TGP), and its standard error\n")
+    click.echo(sfdask.summarize(scores, by_tgp=True).to_string(float_format="{:.2f}".format))

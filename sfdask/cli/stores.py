@@ -1,0 +1,98 @@
+"""Commands that fetch data and make stores."""
+
+from typing import Any
+
+import click
+
+import sfdask
+from sfdask.cli import options as shared
+from sfdask.cli.figures import FigureFiles
+
+_layout = shared.group(
+    shared.output("The store to write. An unfinished one is resumed."),
+    click.option("--versions", type=int, help="Gapped versions of each interval. Default: 25."),
+    click.option("--seed", type=int, help="Default: 0."),
+    click.option(
+        "--gaps",
+        help="paper (default), non-overlapping, periodic, tracking, bursts, scattered or mixed.",
+    ),
+    click.option(
+        "--gaps-from", multiple=True, metavar="FILES", help="Copy the gaps of these data."
+    ),
+    click.option("--missing", type=(float, float), help="Range of percent missing. Default: 0 95."),
+    click.option("--samples", type=int, help="In an interval. Default: 10000."),
+    click.option("--correlation-times", type=float, help="In an interval. Default: 10."),
+    click.option("--chunk-intervals", type=int, help="In a chunk. Default: up to 24 MB of them."),
+)
+
+
+def _gaps(options: dict[str, Any]) -> Any:
+    kind, files, settings = (
+        options.pop("gaps"),
+        options.pop("gaps_from"),
+        shared.take(options, "missing"),
+    )
+    if kind and files:
+        raise sfdask.SfdaskError("--gaps and --gaps-from contradict each other. Give one of them.")
+    if not files:
+        return sfdask.Gaps(kind or "paper", **settings)
+    masks = sfdask.gap_masks(sfdask.read(files), **shared.given({"samples": options["samples"]}))
+    return sfdask.Gaps("given", masks=masks, **settings)
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True)
+@_layout
+@shared.reading
+@click.option("--block", metavar="DURATION", help="Stretch with one correlation time, such as 6h.")
+@click.option("--max-missing", type=float, help="Percent that an interval may lack. Default: 1.")
+@shared.plot("the standardization of the first file")
+@shared.cluster
+def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: Any) -> None:
+    """Turn nearly complete FILES (or folders, or globs) into a store of gapped intervals."""
+    figures, gaps = FigureFiles(plot, options["overwrite"]), _gaps(options)
+    with shared.client_for(options) as client:
+        report = sfdask.prepare(
+            client, files, output, gaps=gaps, progress=True, **shared.given(options)
+        )
+    click.echo(report)
+    if figures:
+        series = sfdask.read(
+            next(iter(report.kept)), **shared.take(options, "field", "time", "date_format")
+        )
+        if options["block"]:
+            from sfdask.standardization.series import as_seconds
+
+            elapsed = (series["time"] - series["time"][0]).values.astype(float) / 1e9
+            series = series[elapsed < as_seconds("block", options["block"])]
+        rule = shared.take(options, "correlation_time", "correlation_rule")
+        figures.save(sfdask.plots.standardization(series, **rule))
+
+
+@click.command()
+@click.option("--intervals", type=int, required=True, help="Complete intervals to generate.")
+@_layout
+@shared.cluster
+def synthesize(output: str, **options: Any) -> None:
+    """Make a store of synthetic turbulence."""
+    gaps = _gaps(options)
+    with shared.client_for(options) as client:
+        click.echo(
+            sfdask.synthesize(client, output, gaps=gaps, progress=True, **shared.given(options))
+        )
+
+
+@click.command()
+@click.argument("dataset")
+@click.argument("start")
+@click.argument("end")
+@click.option("-o", "--output", "directory", default=".", help="Folder to fill. Default: this one.")
+@click.option("--base-url", help="A mirror of NASA's SPDF archive; or set SFDASK_BASE_URL.")
+@click.option("--retries", type=int, help="Default: 4.")
+def fetch(dataset: str, start: str, end: str, **options: Any) -> None:
+    """Download DATASET from START to END (YYYY-MM-DD, both included).
+
+    DATASET is psp, psp-4, wind, wind-3s, voyager1, voyager2, solo, ace, maven or omni.
+    """
+    paths = sfdask.fetch(dataset, start, end, **shared.given(options))
+    click.echo(f"{len(paths)} files in {options['directory']}")

@@ -1,0 +1,15 @@
+"""Figures. Each function returns a matplotlib Figure, and none touches pyplot's state."""
+
+from sfdask.plots.accuracy import mape_by_tgp, score_table
+from sfdask.plots.errors import bias, cube_slices
+from sfdask.plots.series import case_studies, correction, standardization
+
+__all__ = [
+    "bias",
+    "case_studies",
+    "correction",
+    "cube_slices",
+    "mape_by_tgp",
+    "score_table",
+    "standardization",
+]

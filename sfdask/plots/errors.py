@@ -1,0 +1,97 @@
+"""Figures of the error that gaps cause: its bias, and slices of the cube."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from sfdask.errors import SfdaskError
+from sfdask.io.paths import PathLike
+from sfdask.io.store import open_store
+from sfdask.models.cube import AXES, Edges
+from sfdask.pipeline.estimates import estimates_in
+from sfdask.plots.style import line_style, new_figure
+
+_LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
+_CURVES_SHOWN = 150
+
+
+def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
+    """Percent error against lag with its mean, and (lag, GP) heat maps, for naive and LINT.
+
+    With the ``store``, some single versions are drawn too, colored by TGP.
+    """
+    edges, lags = _edges_of(cube), cube["tau"].values
+    figure = new_figure(9, 6.2)
+    top, bottom = figure.subplots(2, 2, sharex=True, sharey="row")
+    if store is not None:
+        shades = ScalarMappable(Normalize(0, 100), "viridis")
+        fields, masks = open_store(store).chunks[0].load()
+        masks = masks[:, : -(-_CURVES_SHOWN // len(fields))]
+        for gapped, truth in estimates_in(fields, masks, cube.attrs["normalization"], len(lags)):
+            for mask, *estimates in zip(gapped.observed, *gapped.curves[:2], strict=True):
+                color = shades.to_rgba(100 - 100 * mask.mean())
+                for axes, estimate in zip(top, estimates, strict=True):
+                    axes.plot(
+                        lags,
+                        100 * (estimate / truth - 1),
+                        c=color,
+                        lw=0.4,
+                        alpha=0.6,
+                        rasterized=True,
+                    )
+        figure.colorbar(shades, ax=top, label="missing samples, TGP (%)")
+    for above, below, name in zip(top, bottom, ("naive", "lint"), strict=True):
+        above.axhline(0, color="0.4", lw=0.6)
+        above.plot(lags, cube[f"{name}_mpe"], color="#D55E00", lw=2.5, label="mean (MPE)")
+        above.set(title=line_style(name)["label"], ylim=(-100, 100))
+        mesh = _heat_map(below, edges, ("lag", "gap"), cube[f"{name}_pe_mean"].values)
+    top[0].set_ylabel("error of $S_2$ (%)")
+    top[0].legend(frameon=False, loc="lower left")
+    bottom[1].set_ylabel("")
+    figure.colorbar(mesh, ax=bottom, label="mean error (%); hatched: empty")
+    return figure
+
+
+def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
+    """The mean error of LINT in slices across each axis of the cube. Empty bins are hatched."""
+    edges = _edges_of(cube)
+    figure = new_figure(1.2 + 2.3 * slices, 7.2)
+    grid: Any = figure.subplots(3, slices, sharey="row", squeeze=False)
+    for row, across in zip(grid, reversed(AXES), strict=True):
+        shown = [axis for axis in AXES if axis != across]
+        used = np.flatnonzero(cube["count"].sum(shown).values)
+        picked = used[((np.arange(slices) + 0.5) / slices * len(used)).astype(int)]
+        for axes, index in zip(row, picked, strict=True):
+            mesh = _heat_map(axes, edges, shown, cube["pe_mean"].isel({across: index}).values)
+            low, high = (float(f"{edge:.3g}") for edge in getattr(edges, across)[index : index + 2])
+            axes.set_title(
+                f"{'GP' if across == 'gap' else across} {low:g} to {high:g}", fontsize=10
+            )
+        for axes in row[1:]:
+            axes.set_ylabel("")
+    label = f"mean error of LINT (%), {cube.attrs['normalization']} normalization; hatched: empty"
+    figure.colorbar(mesh, ax=grid, label=label, aspect=40)
+    return figure
+
+
+def _edges_of(cube: xr.Dataset) -> Edges:
+    if cube.attrs.get("model") != "cube":
+        raise SfdaskError("This figure needs a cube, from build_cube or load_model('cube').")
+    return Edges.of(cube)
+
+
+def _heat_map(axes: Axes, edges: Edges, shown: Any, values: np.ndarray) -> Any:
+    axes.patch.set(hatch="/////", edgecolor="0.65")
+    x, y = (getattr(edges, axis) for axis in shown)
+    mesh = axes.pcolormesh(
+        x, y, values.T, cmap=colormaps["RdBu_r"], vmin=-100, vmax=100, rasterized=True
+    )
+    scales = ["linear" if axis == "gap" else "log" for axis in shown]
+    axes.set(xscale=scales[0], yscale=scales[1], xlabel=_LABELS[shown[0]], ylabel=_LABELS[shown[1]])
+    return mesh

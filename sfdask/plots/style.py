@@ -1,0 +1,99 @@
+"""What all figures share: a color-blind safe palette (Okabe and Ito's), sizes and labels."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COMPONENT_COLORS = ("#0072B2", "#E69F00", "#009E73")
+_LINES: dict[str, dict[str, Any]] = {
+    "truth": {"color": "black", "label": "complete"},
+    "naive": {"color": "#E69F00", "label": "naive", "linestyle": (0, (1, 1))},
+    "lint": {"color": "#0072B2", "label": "LINT", "linestyle": "--"},
+    "corrected": {"color": "#009E73"},
+    "gap-aware": {"color": "#009E73"},
+    "cube": {"color": "#CC79A7", "linestyle": "-."},
+}
+_SPARE_COLORS = ("#D55E00", "#56B4E9", "#666666")
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure without pyplot."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", dpi=100)
+        return buffer.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return _Figure(figsize=(width, height), layout="constrained", dpi=150)
+
+
+def line_style(estimator: str, position: int = 0) -> dict[str, Any]:
+    """The same estimator looks the same in every figure."""
+    spare = {"color": _SPARE_COLORS[position % len(_SPARE_COLORS)]}
+    return {"label": plain(estimator), "linewidth": 1.4} | _LINES.get(estimator, spare)
+
+
+def plain(text: object) -> str:
+    """Users' text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def labelled(quantity: str, units: object) -> str:
+    """An axis label with its units.
+
+    >>> labelled("S", "nT^2/Hz")
+    'S (nT$^{2}$/Hz)'
+    """
+    if units in ("1", "1/Hz"):
+        units = "scaled" if units == "1" else "1/Hz"
+    text = re.sub(r"\^([\d.]+)", r"$^{\1}$", plain(units or "input units"))
+    return f"{quantity} ({text})"
+
+
+def draw_field(axes: Axes, times: np.ndarray, field: np.ndarray, labels: Any = ()) -> None:
+    """Draw up to three components, thinned to what a page can show."""
+    every = slice(None, None, len(times) // 40_000 + 1)
+    for index, (component, color) in enumerate(zip(field, COMPONENT_COLORS, strict=False)):
+        label = plain(labels[index]) if index < len(labels) else None
+        axes.plot(
+            times[every],
+            component[every],
+            ".",
+            ms=1.2,
+            mew=0,
+            color=color,
+            label=label,
+            rasterized=True,
+        )
+    axes.margins(x=0)
+    if len(labels):
+        axes.legend(
+            ncols=3,
+            markerscale=7,
+            frameon=False,
+            loc="lower right",
+            bbox_to_anchor=(1, 0.97),
+            borderaxespad=0,
+            handletextpad=0,
+        )
+
+
+def draw_curves(axes: Axes, x: np.ndarray, curves: Any) -> None:
+    """Draw naive, LINT and corrected, and the band, which may be open at the top."""
+    for name in ("truth", "naive", "lint", "corrected"):
+        if name in curves:
+            axes.plot(x, np.asarray(curves[name]), **line_style(name))
+    if "lower" in curves:
+        bottom, top = axes.get_ylim()
+        lower, upper = np.asarray(curves["lower"]), np.asarray(curves["upper"])
+        color = line_style("corrected")["color"]
+        ceiling = abs(top) * 10
+        axes.fill_between(
+            x, lower, upper.clip(max=ceiling), color=color, alpha=0.2, lw=0, label="band"
+        )
+        axes.set_ylim(bottom, top)

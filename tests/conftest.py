@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import sfdask
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has SLURM and the data, so a skip there is a fault."""
+    report = yield
+    if report.skipped and os.environ.get("SFDASK_FORBID_SKIPS"):
+        report.outcome = "failed"
+    return report
+
+
+def pytest_runtest_setup(item):
+    # Never a site's real SLURM: these tests cancel jobs and kill workers.
+    if item.get_closest_marker("slurm") and not os.environ.get("SFDASK_LOCAL_SLURM"):
+        pytest.skip("needs SLURM: run 'cluster/local-slurm pytest -m slurm'")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("SFDASK_TEST_DATA"):
+        pytest.skip("needs real spacecraft files: set SFDASK_TEST_DATA to their folder")
+    return Path(os.environ["SFDASK_TEST_DATA"]).absolute()
+
+
+@pytest.fixture(scope="session")
+def client():
+    with sfdask.connect(workers=2) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def small_store(client, tmp_path_factory):
+    """Short intervals, so that plain loops can check them."""
+    path = tmp_path_factory.mktemp("stores") / "small.zarr"
+    sfdask.synthesize(client, path, intervals=70, versions=3, samples=300, chunk_intervals=1)
+    return path
+
+
+@pytest.fixture(scope="session")
+def store(client, tmp_path_factory):
+    """Intervals of the default size, from a seed that no shipped model has seen."""
+    path = tmp_path_factory.mktemp("stores") / "default.zarr"
+    sfdask.synthesize(client, path, intervals=60, seed=777)
+    return path
+
+
+@pytest.fixture(scope="session")
+def cube(client, store):
+    return sfdask.build_cube(client, store)

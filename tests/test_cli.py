@@ -1,0 +1,238 @@
+import os
+import resource
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+import twins
+import xarray as xr
+from click.testing import CliRunner
+
+import sfdask
+from sfdask.cli import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result.output
+
+    return run
+
+
+@pytest.fixture
+def own_file(tmp_path):
+    frame = twins.as_read(twins.turbulence(0, 30_000, 300), twins.daily_gaps(30_000)).to_pandas()
+    frame.set_axis(["Bx [nT]", "By [nT]", "Bz [nT]"], axis=1).to_csv(tmp_path / "own.csv")
+    return tmp_path / "own.csv"
+
+
+def is_picture(path):
+    return path.read_bytes().startswith(b"\x89PNG") and path.stat().st_size > 10_000
+
+
+def test_importing_and_help_load_nothing_heavy():
+    code = (
+        "import sys, sfdask.cli; print({'numpy', 'numba', 'matplotlib', 'dask'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_public_name_resolves():
+    assert all(getattr(sfdask, name) for name in sfdask.__all__)
+
+
+@pytest.mark.parametrize(
+    "verb",
+    ["demo", "fetch", "prepare", "synthesize", "build", "train", "evaluate", "correct", "info"],
+)
+def test_every_verb_has_help(run, verb):
+    assert f"{verb} [OPTIONS]" in run(verb, "--help")
+
+
+def test_demo(run, tmp_path):
+    (tmp_path / "sfdask-demo.png").write_text("earlier")
+    assert "gap-aware" in run("demo", "--intervals", 50, "--workers", 2)
+    assert is_picture(tmp_path / "sfdask-demo-2.png")
+    assert (tmp_path / "sfdask-demo.png").read_text() == "earlier"
+
+
+def test_the_whole_job_on_real_files(run, client, data, tmp_path):
+    cluster = ("--cluster", client.scheduler.address)
+    assert "too short" in run(
+        "prepare", data / "psp", "-o", "psp", "--block", "6h", "--plot", "a.png", *cluster
+    )
+    run(
+        "prepare",
+        data / "wind",
+        data / "ace",
+        "-o",
+        "test",
+        "--gaps-from",
+        data / "voyager1/*2011*",
+        "--versions",
+        4,
+        *cluster,
+    )
+    assert "100%" in run("build", "psp", "-o", "cube.nc", "--plot", "b.png", *cluster)
+    table = run(
+        "evaluate",
+        "test",
+        "--model",
+        "cube.nc",
+        "--model",
+        "gap-aware",
+        "-o",
+        "s.csv",
+        "--plot",
+        "c.png",
+        *cluster,
+    )
+    assert all(word in table for word in ("naive", "lint", "cube", "gap-aware", "TGP"))
+    assert 50 < pd.read_csv(tmp_path / "s.csv", comment="#")["tgp"].mean() < 85
+    assert all(
+        is_picture(tmp_path / f"{name}.png")
+        for name in ("a", "b", "b-slices", "c", "c-table", "c-cases")
+    )
+    assert "psp_mag_rtn" in run("info", "cube.nc")
+    assert not list(tmp_path.glob("*.checkpoint"))
+    assert (sfdask.load_model("cube.nc")["lint_mpe"] < 0).all()
+
+
+def test_synthesize_and_train(run, client):
+    cluster = ("--cluster", client.scheduler.address)
+    run("synthesize", "-o", "s", "--intervals", 20, "--samples", 500, "--gaps", "mixed", *cluster)
+    run("train", "s", "-o", "m.nc", "--members", 1, "--epochs", 1, *cluster)
+    assert "20 x 25 intervals" in run("info", "m.nc")
+    assert "synthesize" in run("info", "s")
+
+
+def test_correct_needs_no_options(run, own_file):
+    printed = run("correct", own_file)
+    assert all(
+        word in printed for word in ("correlation time", "first zero", "combined", "90% interval")
+    )
+
+
+def test_correct_saves_what_it_is_asked_to(run, own_file, tmp_path):
+    run(
+        "correct",
+        own_file,
+        "-o",
+        "r.csv",
+        "--spectrum",
+        "s.nc",
+        "--form",
+        "calibrated",
+        "--plot",
+        "r.png",
+        "--kurtosis",
+    )
+    assert {"tau", "corrected", "kurtosis_corrected"} <= set(
+        pd.read_csv(tmp_path / "r.csv", comment="#")
+    )
+    assert "# fit_combined_index:" in (tmp_path / "r.csv").read_text()
+    assert xr.load_dataset(tmp_path / "s.nc")["corrected"].units == "nT^2/Hz"
+    assert is_picture(tmp_path / "r.png")
+
+
+def test_the_voyager_heliosheath_study(run, data, tmp_path):
+    files = sorted(data.glob("voyager1/*2011*"))
+    assert "69.46% missing at 48 s" in run("correct", *files)
+    study = ("--start", "2011-10-03", "--end", "2011-12-31", "--correlation-rule", "scripts")
+    printed = run(
+        "correct", *files, *study, "--scale-components", "--fit-hertz", 2e-5, 2e-4, "-o", "r.nc"
+    )
+    assert "17.56 h" in printed
+    assert "Warning: The autocorrelation never reaches zero" in printed
+    first = xr.load_dataset(tmp_path / "r.nc").isel(interval=0)
+    assert first.cadence == pytest.approx(63.232, abs=0.001)
+    assert float(first["missing_percent"]) == pytest.approx(64.56, abs=0.2)
+    assert first["fit_index"].values[:2] == pytest.approx([-1.21, -1.61], abs=0.03)
+
+
+def test_the_voyager_interstellar_study(run, data, tmp_path):
+    run("correct", data / "voyager1/*2016*", "-o", "r.nc")
+    result = xr.load_dataset(tmp_path / "r.nc")
+    assert 70 < result.native_missing_percent < 80
+    assert ((result["fit_index_lower"] > -2.5) & (result["fit_index_upper"] < -1)).all()
+
+
+@pytest.mark.parametrize(
+    "arguments, cause",
+    [
+        ("correct nothing.cdf", "nothing.cdf: no such file"),
+        ("correct own.csv -o own.csv --overwrite", "also an input"),
+        ("correct own.csv -o r.xlsx", ".nc or .csv"),
+        ("correct own.csv --start 2030-01-01", "they span 2020-01-01"),
+        ("correct own.csv --start 01/02/2020", "YYYY-MM-DD"),
+        ("correct own.csv --correlation-time soon", "duration"),
+        ("correct own.csv -o own.csv/r.nc", "Cannot write"),
+        ("build own.csv -o c.nc", "not an sfdask store"),
+        ("build nothing -o c.nc --checkpoint c --no-checkpoint", "contradict"),
+        ("synthesize -o s --intervals 2 --partition debug", "SLURM only"),
+        ("info .", "not an sfdask store"),
+    ],
+)
+def test_bad_input_gets_a_sentence_and_changes_nothing(run, own_file, tmp_path, arguments, cause):
+    before = twins.files_of(tmp_path)
+    assert cause in run(*arguments.split(), status=1)
+    assert twins.files_of(tmp_path) == before
+
+
+def run_restricted(arguments, restrict):
+    command = [sys.executable, "-m", "sfdask", *map(str, arguments)]
+    done = subprocess.run(command, preexec_fn=restrict, capture_output=True, text=True, check=False)
+    assert done.returncode == 1
+    assert "Error: Cannot write" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def fill_the_disk():
+    """The kernel then refuses to write past 50 kB, as it does on a full disk."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+
+def test_a_full_disk_leaves_earlier_outputs_whole(client, own_file, tmp_path):
+    sfdask.synthesize(client, tmp_path / "store", intervals=2)
+    (tmp_path / "r.nc").write_text("earlier")
+    before = twins.files_of(tmp_path)
+    run_restricted(["correct", own_file, "-o", tmp_path / "r.nc", "--overwrite"], fill_the_disk)
+    assert twins.files_of(tmp_path) == before
+    again = [
+        "synthesize",
+        "-o",
+        tmp_path / "store",
+        "--intervals",
+        3,
+        "--overwrite",
+        "--workers",
+        1,
+    ]
+    run_restricted(again, fill_the_disk)
+    assert before.items() <= twins.files_of(tmp_path).items()
+
+
+def test_a_folder_without_permission_is_a_clear_error(small_store, tmp_path):
+    (tmp_path / "locked").mkdir(0o555)
+    # Root ignores permissions, unless it gives up the capability that lets it.
+    as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    command = [
+        *as_user,
+        sys.executable,
+        "-m",
+        "sfdask",
+        "build",
+        small_store,
+        "-o",
+        tmp_path / "locked/c.nc",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 1
+    assert "Error: Cannot write" in done.stderr
+    assert "permission" in done.stderr

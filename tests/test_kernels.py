@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+import twins
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sfdask.kernels import gap_features
+from sfdask.kernels.direct import interpolate, moments
+from sfdask.kernels.s2 import complete_s2, gapped_s2
+
+
+def assert_matches_twin(field, masks, max_lag):
+    curves, lags = gapped_s2(field, masks, max_lag), range(1, max_lag + 1)
+    for version, mask in enumerate(masks):
+        naive, pairs = twins.structure_function(field, mask, lags)
+        assert_array_equal(curves.pairs[version], pairs)
+        assert_allclose(curves.naive[version], naive, rtol=1e-6)
+        assert_allclose(curves.lint[version], twins.lint(field, mask, lags), rtol=1e-6, atol=1e-20)
+        assert_allclose(curves.variance[version], field[:, mask].var(1).sum(), rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_s2_matches_brute_force_for_any_shape(seed):
+    rng = np.random.default_rng(seed)
+    samples, components, versions = rng.integers(2, 400), rng.integers(1, 8), rng.integers(1, 12)
+    masks = rng.random((versions, samples)) < rng.random((versions, 1))
+    masks[np.arange(versions), rng.integers(samples, size=versions)] = True
+    field = rng.normal(size=(components, samples)).cumsum(1)
+    assert_matches_twin(field, masks, int(rng.integers(1, samples)))
+
+
+@pytest.mark.parametrize("signal", ["large mean", "steep", "spike", "periodic"])
+def test_s2_keeps_its_accuracy_on_hard_signals(signal):
+    field, rng = twins.turbulence(1), np.random.default_rng(0)
+    if signal == "large mean":
+        field += 1e4 * field.std()
+    elif signal == "steep":
+        field = field.cumsum(1).cumsum(1)
+    elif signal == "spike":
+        field[0, 700] = 1e7
+    else:  # S_2 is exactly 0 at every seventh lag
+        field = np.tile(field[:, :7], 1429)[:, :10_000]
+    masks = np.array(
+        [twins.daily_gaps(10_000) & (rng.random(10_000) > 0.1), rng.random(10_000) > 0.97]
+    )
+    assert_matches_twin(field, masks, 2000)
+
+
+def test_a_straight_line_has_quadratic_s2():
+    assert_allclose(
+        complete_s2(np.arange(50_000.0)[None] * [[3], [4]], 900), 25 * np.arange(1, 901) ** 2
+    )
+
+
+def test_a_version_does_not_depend_on_its_neighbors():
+    field, masks = twins.turbulence(2, 500), np.random.default_rng(0).random((20, 500)) > 0.5
+    changed = masks.copy()
+    changed[1:11] = ~changed[1:11]
+    assert_array_equal(
+        gapped_s2(field, masks, 99).lint[11:], gapped_s2(field, changed, 99).lint[11:]
+    )
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 2, 3, 4, 6])
+def test_direct_moments_match_brute_force(order):
+    mask, lags = twins.daily_gaps(600, 100), np.array([1, 7, 50, 599])
+    field = np.where(mask, twins.turbulence(3, 600), np.nan)
+    for found, expected in zip(
+        moments(field, mask, lags, order),
+        twins.structure_function(field, mask, lags, order),
+        strict=True,
+    ):
+        assert_allclose(found, expected, rtol=1e-12)
+
+
+def test_interpolation_holds_the_ends():
+    mask = np.array([False, True, False, True, False])
+    assert_array_equal(interpolate(np.array([[9, 1, 9, 3, 9.0]]), mask), [[1, 1, 2, 3, 3]])
+
+
+@pytest.fixture
+def filled():
+    mask = twins.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)
+    mask[:6] = mask[-9:] = False
+    field, work, lengths = (
+        twins.turbulence(4, 300, 30),
+        gap_features.make_work(300),
+        np.zeros(300, int),
+    )
+    work.fills[:] = field
+    gaps, missing = gap_features.fill_gaps(mask, work, lengths)
+    assert (missing, lengths.sum(), lengths[0], lengths[gaps - 1]) == ((~mask).sum(),) * 2 + (6, 9)
+    return field, mask, work
+
+
+def test_relaxing_fills_are_conditional_means(filled):
+    field, mask, work = filled
+    assert_allclose(work.fills[0], twins.interpolated(field, mask), atol=1e-4)
+    distance = abs(np.arange(300) - np.arange(300)[:, None])
+    for fill, share in zip(work.fills[1:], gap_features.RELAXATIONS, strict=True):
+        covariance = np.exp(-distance / (300 * share))[mask]
+        assert_allclose(
+            fill, field[:, mask] @ np.linalg.solve(covariance[:, mask], covariance), atol=1e-4
+        )
+
+
+def test_increment_sums_match_brute_force(filled):
+    field, mask, work = filled
+    lags, totals, blocks = (
+        np.array([1, 9, 60]),
+        np.empty((3, 7)),
+        np.empty((3, gap_features.BLOCKS, 3)),
+    )
+    gap_features.increment_sums(work, lags, totals, blocks)
+    seen = {order: twins.structure_function(field, mask, lags, order) for order in (1, 2, 4)}
+    expected = [np.prod(seen[order], 0) for order in (1, 4)]
+    expected += [twins.lint(field, mask, lags, order) * (300 - lags) for order in (1, 2, 4)]
+    expected += [twins.lint(fill, mask | True, lags) * (300 - lags) for fill in work.fills[1:]]
+    assert_allclose(totals.T, expected, rtol=1e-4)
+    assert_allclose(blocks.sum(1).T, [300 - lags, seen[2][1], np.prod(seen[2], 0)], rtol=1e-4)
+
+
+def test_expected_lint_matches_the_covariance_algebra(filled):
+    _, mask, work = filled
+    s2, lags, found = np.arange(300.0) ** (2 / 3), np.array([1, 9, 60]), np.empty((3, 2))
+    gap_features.expected_lint(work, int((~mask).sum()), lags, s2, found)
+    blend = twins.interpolated(np.eye(300), mask).T
+    between = s2[abs(np.arange(300) - np.arange(300)[:, None])]
+    for lag, mean in zip(lags, found[:, 0], strict=True):
+        broken = (blend[lag:] - blend[:-lag])[~(mask[lag:] & mask[:-lag])]
+        assert mean == pytest.approx(-0.5 * (broken @ between * broken).sum(1).mean())

@@ -1,0 +1,276 @@
+"""Real SLURM jobs, and what goes wrong with them. Run: cluster/local-slurm pytest -m slurm"""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import distributed
+import psutil
+import pytest
+import twins
+import xarray as xr
+
+import sfdask
+from sfdask import SfdaskError
+
+pytestmark = pytest.mark.slurm
+REPOSITORY = Path(__file__).parents[1]
+# Each job takes over half a node's memory, so two jobs land on two nodes.
+JOBS = {"cores": 1, "memory": "5GiB"}
+FLAGS = ["--cluster", "slurm", "--jobs", "2", "--cores", "1", "--memory", "5GiB"]
+
+
+def slurm(*command):
+    return subprocess.check_output(list(map(str, command)), text=True).split()
+
+
+def jobs():
+    return slurm("squeue", "--noheader", "--format=%i", "--states=pending,running")
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def saved(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("subtree-*.npz")}
+
+
+def start_command(*arguments):
+    command = [sys.executable, "-m", "sfdask", *map(str, arguments)]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+
+
+@pytest.fixture(autouse=True)
+def empty_queue(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    if left := jobs():
+        slurm("scancel", *left)
+
+
+@pytest.fixture(scope="module")
+def big(client, tmp_path_factory):
+    """A store that takes several seconds, and its cube from the local cluster."""
+    path = tmp_path_factory.mktemp("slurm") / "big.zarr"
+    sfdask.synthesize(client, path, intervals=640, versions=60, chunk_intervals=10)
+    return path, sfdask.build_cube(client, path)
+
+
+def test_two_nodes_with_tls_and_odd_paths_give_the_local_bits(big, tmp_path):
+    odd = tmp_path / """it's "odd" 100% `touch x` $(touch y);"""
+    odd.mkdir()
+    (odd / "env").symlink_to(sys.prefix)
+    python = odd / "env" / Path(sys.executable).relative_to(sys.prefix)
+    store = shutil.copytree(big[0], odd / "my store")
+    options = {"python": python, "log_directory": odd / "logs", "local_directory": odd / "scratch"}
+    with sfdask.connect("slurm", jobs=2, **JOBS, **options) as client:
+        client.wait_for_workers(2, timeout=90)
+        assert set(client.run(os.getenv, "SLURMD_NODENAME").values()) == {"n1", "n2"}
+        assert set(client.run(os.getenv, "OPENBLAS_NUM_THREADS").values()) == {"1"}
+        assert set(client.nthreads().values()) == {1}
+        assert client.scheduler.address.startswith("tls://127.0.0.1")
+        processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
+        assert {
+            c.laddr.ip for p in processes for c in p.net_connections() if c.status == "LISTEN"
+        } == {"127.0.0.1"}
+        with pytest.raises((OSError, TypeError)):
+            distributed.Client(client.scheduler.address, timeout=1)
+        xr.testing.assert_identical(sfdask.build_cube(client, store), big[1])
+    assert len(list((odd / "logs").glob("worker-*.log"))) == 2
+    assert (odd / "scratch").is_dir()
+    assert list(tmp_path.iterdir()) == [odd]
+    wait_until(lambda: not jobs())
+
+
+@pytest.mark.parametrize("accident", ["scancel", "kill -9"])
+def test_losing_a_job_or_a_worker_changes_no_bit(big, accident):
+    with sfdask.connect("slurm", jobs=2, **JOBS) as client, ThreadPoolExecutor() as pool:
+        client.wait_for_workers(2, timeout=90)
+        pids, before = list(client.run(os.getpid).values()), jobs()
+        building = pool.submit(sfdask.build_cube, client, big[0], checkpoint="saved")
+        wait_until(lambda: len(saved("saved")) >= 3)
+        if accident == "scancel":
+            slurm("scancel", before[0])
+        else:
+            os.kill(pids[0], signal.SIGKILL)
+        assert not building.done()
+        xr.testing.assert_identical(building.result(), big[1])
+        assert len(jobs()) == 2
+        assert (set(jobs()) != set(before)) == (accident == "scancel")
+
+
+def test_workers_that_all_expire_twice_change_no_bit(big):
+    def expire_after(tasks):
+        """Their lifetime ends by a count of tasks, so the test holds on any machine."""
+
+        class Expire(distributed.WorkerPlugin):
+            def setup(self, worker):
+                self.worker, self.done = worker, 0
+
+            def transition(self, key, start, finish, **_):
+                self.done += (start, finish) == ("executing", "memory") and "build" in key[0]
+                if self.done == tasks:
+                    self.done += 1
+                    self.worker.loop.add_callback(
+                        self.worker.close_gracefully, reason="worker-lifetime-reached"
+                    )
+
+        return Expire()
+
+    with sfdask.connect("slurm", jobs=1, cores=2) as client:
+        assert "--lifetime=1350.0s --lifetime-stagger=135.0s" in client.cluster.job_script()
+        client.register_plugin(expire_after(10))
+        first = int(jobs()[0])
+        xr.testing.assert_identical(sfdask.build_cube(client, big[0]), big[1])
+        assert (
+            max(map(int, slurm("squeue", "--noheader", "--format=%i", "--states=all"))) >= first + 2
+        )
+
+
+def test_jobs_whose_lifetime_is_over_are_replaced(small_store, client):
+    with sfdask.connect("slurm", jobs=2, lifetime="12s", **JOBS) as remote:
+        first = jobs()
+        wait_until(lambda: not jobs())
+        xr.testing.assert_identical(
+            sfdask.build_cube(remote, small_store), sfdask.build_cube(client, small_store)
+        )
+        assert len(set(jobs()) - set(first)) == 2
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_client_resumes_without_redoing_saved_work(big, stop):
+    arguments = ["build", big[0], "-o", "cube.nc", *FLAGS]
+    with start_command(*arguments) as first:
+        wait_until(lambda: len(saved("cube.nc.checkpoint")) >= 8)
+        first.send_signal(stop)
+        complaint = first.communicate(timeout=60)[1]
+    if stop == signal.SIGINT:
+        assert (first.returncode, jobs()) == (130, [])
+        assert "Traceback" not in complaint
+    wait_until(lambda: not jobs())  # without a scheduler, workers give their nodes back
+    done = saved("cube.nc.checkpoint")
+    assert len(done) < 32
+    with start_command(*arguments, "--checkpoint", "cube.nc.checkpoint") as second:
+        assert f"Resuming: {2 * len(done)} of 64 chunks" in second.communicate(timeout=120)[1]
+    assert done.items() < saved("cube.nc.checkpoint").items()
+    xr.testing.assert_identical(sfdask.load_model("cube.nc"), big[1])
+
+
+def test_prepare_killed_mid_write_resumes_to_the_same_store(client, tmp_path):
+    for seed in range(8):
+        twins.as_read(twins.turbulence(seed, 80_000, 100)).to_netcdf(f"{seed}.nc")
+    options = ["*.nc", "-o", "store", "--versions", 400, "--chunk-intervals", 2]
+    with start_command("prepare", *options, *FLAGS) as first:
+        wait_until(lambda: len(saved("store/.unfinished/write")) >= 4)
+        slurm("scancel", "--full", "--signal=KILL", *jobs())
+        first.kill()
+    with pytest.raises(SfdaskError, match="not finished"):
+        sfdask.build_cube(client, "store")
+    with pytest.raises(SfdaskError, match="other inputs or settings"):
+        sfdask.prepare(client, "*.nc", "store")
+    written = Path("store/field/0.0.0").stat().st_mtime_ns
+    for name in ("store", "clean"):
+        sfdask.prepare(client, "*.nc", name, versions=400, chunk_intervals=2)
+    assert Path("store/field/0.0.0").stat().st_mtime_ns == written
+    assert twins.files_of(tmp_path / "store") == twins.files_of(tmp_path / "clean")
+
+
+@pytest.mark.parametrize(
+    "options, words",
+    [
+        ({"queue": "nowhere"}, "[Ii]nvalid partition"),
+        ({"queue": "nowhere", "adaptive": True}, "[Ii]nvalid partition"),
+        ({"cores": 64, "memory": "1GiB"}, "sbatch rejected"),
+        ({"queue": "debug\ntouch x"}, "plain name"),
+        ({"walltime": "10:00", "lifetime": "10m"}, "do not fit"),
+    ],
+)
+def test_impossible_jobs_fail_at_once(options, words):
+    with pytest.raises(SfdaskError, match=words):
+        sfdask.connect("slurm", **options)
+    assert not jobs()
+
+
+def test_a_rejection_reaches_users_of_their_own_cluster(small_store):
+    from dask_jobqueue import SLURMCluster
+
+    quiet = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        SLURMCluster(queue="nowhere", scheduler_options=quiet, **JOBS) as cluster,
+        cluster.get_client() as client,
+    ):
+        cluster.scale(1)
+        with pytest.raises(SfdaskError, match="[Ii]nvalid partition"):
+            sfdask.build_cube(client, small_store)
+
+
+def test_the_reason_for_pending_is_shown_and_an_adaptive_cluster_works(small_store, client, caplog):
+    held = {"job_extra_directives": ["--hold"], "adaptive": True}
+    with sfdask.connect("slurm", jobs=1, **JOBS, **held) as remote, ThreadPoolExecutor() as pool:
+        assert not jobs()
+        building = pool.submit(sfdask.build_cube, remote, small_store)
+        wait_until(lambda: "pending in the SLURM queue: JobHeld" in caplog.text)
+        slurm("scontrol", "release", *jobs())
+        xr.testing.assert_identical(building.result(), sfdask.build_cube(client, small_store))
+
+
+def test_workers_that_cannot_connect_are_reported(small_store):
+    # They are told to reach the scheduler on a loopback port where this test has nothing listening.
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        contact = {"contact_address": f"tls://127.0.0.1:{unused.getsockname()[1]}"}
+        with (
+            sfdask.connect("slurm", death_timeout=2, scheduler_options=contact, **JOBS) as client,
+            pytest.raises(SfdaskError, match="could connect.*interface.*sfdask-logs"),
+        ):
+            sfdask.build_cube(client, small_store)
+
+
+def test_workers_that_cannot_see_the_store_are_reported(small_store, tmp_path):
+    (tmp_path / "scratch").mkdir()
+    store = shutil.copytree(small_store, tmp_path / "scratch/store")
+    # The job runs again in a mount namespace of its own, with another disk at that path.
+    prologue = [
+        '[ -n "$HIDDEN" ] || HIDDEN=1 exec unshare --map-root-user --mount bash "$0"',
+        f"mount -t tmpfs none {tmp_path}/scratch",
+    ]
+    with (
+        sfdask.connect("slurm", job_script_prologue=prologue, **JOBS) as client,
+        pytest.raises(SfdaskError, match="cannot see the store.*sfdask-logs"),
+    ):
+        sfdask.build_cube(client, store)
+
+
+def test_workers_with_another_version_are_reported(small_store, tmp_path):
+    (tmp_path / "old/sfdask").mkdir(parents=True)
+    (tmp_path / "old/sfdask/__init__.py").touch()
+    (tmp_path / "old/sfdask/version.py").write_text('__version__ = "0.0.1"')
+    prologue = [f"export PYTHONPATH={tmp_path}/old"]
+    with (
+        sfdask.connect("slurm", job_script_prologue=prologue, **JOBS) as client,
+        pytest.raises(SfdaskError, match="another sfdask version.*0.0.1.*sfdask-logs"),
+    ):
+        sfdask.build_cube(client, small_store)
+
+
+def test_the_unattended_pipeline(tmp_path, monkeypatch):
+    for seed, folder in enumerate(("my training", "test")):
+        (tmp_path / folder).mkdir()
+        twins.as_read(twins.turbulence(seed, 40_000, 100)).to_netcdf(f"{folder}/b.nc")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    monkeypatch.setenv("DASK_CONFIG", str(REPOSITORY / "cluster/jobqueue.yaml"))
+    script = REPOSITORY / "cluster/pipeline.sbatch"
+    slurm("sbatch", "--output=log", script, "my training", "test", "it's out", "--cores", "1")
+    wait_until(lambda: not jobs(), 240)
+    assert Path("it's out/scores.nc").exists(), Path("log").read_text()
+    assert xr.load_dataset("it's out/scores.nc")["mape"].shape == (4, 25, 4)

@@ -1,0 +1,138 @@
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+import twins
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
+
+import sfdask
+from sfdask.kernels.s2 import complete_s2
+from sfdask.models.slopes import log_slope
+from sfdask.standardization.gaps import KINDS, Gaps, simulate_masks
+from sfdask.standardization.grid import native_cadence, native_grid
+from sfdask.standardization.intervals import Standard, cut_intervals
+from sfdask.standardization.series import as_seconds, as_series
+
+
+def red_noise(samples, scale, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(3, samples))
+    return lfilter([1], [1, -np.exp(-1 / scale)], noise)
+
+
+def gap_lengths(mask):
+    edges = np.flatnonzero(np.diff(np.r_[1, mask, 1]))
+    return edges[1::2] - edges[::2]
+
+
+def test_correlation_time_of_red_noise_is_its_scale():
+    series = twins.as_read(red_noise(400_000, 100), cadence=2)
+    assert sfdask.correlation_time(series) == pytest.approx(200, rel=0.1)
+
+
+@pytest.mark.parametrize("period", [40, 150, 600, 3000])
+def test_periodic_gaps_do_not_derail_the_correlation_time(period):
+    field = red_noise(200_000, 300)
+    gapped = twins.as_read(field, twins.daily_gaps(200_000, period, 0.65))
+    assert sfdask.correlation_time(gapped) == pytest.approx(
+        sfdask.correlation_time(field.T), rel=0.2
+    )
+
+
+def test_an_autocorrelation_without_a_zero_warns():
+    with pytest.warns(sfdask.SfdaskWarning, match="never reaches zero"):
+        sfdask.correlation_time(np.arange(3000.0))
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.6, 0.9])
+@pytest.mark.parametrize("jitter", [0, 0.4])
+def test_cadence_is_found_with_rows_absent(share, jitter):
+    rng = np.random.default_rng(0)
+    seconds = 48.0 * np.flatnonzero(rng.random(50_000) >= share)
+    assert native_cadence(seconds + rng.uniform(-jitter, jitter, len(seconds))) == 48
+
+
+def test_a_changing_cadence_is_never_upsampled():
+    seconds = np.r_[np.arange(0, 1000, 0.01), np.arange(1000, 3000, 0.5)]
+    grid = native_grid(as_series(pd.Series(np.sin(seconds), seconds)))
+    assert grid.cadence == 0.5
+    assert grid.observed.all()
+
+
+def test_a_run_between_grid_points_gets_no_false_gaps():
+    seconds = np.r_[np.arange(500.0), 600.5 + np.arange(500) + 0.01 * (-1) ** np.arange(500)]
+    grid = native_grid(as_series(pd.Series(np.sin(seconds), seconds)))
+    assert (grid.observed.sum(), len(gap_lengths(grid.observed))) == (1000, 1)
+
+
+@pytest.mark.parametrize(
+    "value", [90, 90.0, "90", "1.5min", timedelta(seconds=90), np.timedelta64(90, "s")]
+)
+def test_durations(value):
+    assert as_seconds("it", value) == 90
+
+
+def test_intervals_span_ten_correlation_times_and_hold_averages():
+    field = red_noise(90_000, 500)
+    first, second = cut_intervals(as_series(twins.as_read(field)), Standard(correlation_time=4000))
+    assert (first.cadence, second.start - first.start) == (4, np.timedelta64(40_000, "s"))
+    assert_allclose(first.field, field[:, :40_000].reshape(3, -1, 4).mean(2), rtol=1e-5, atol=1e-5)
+
+
+def test_long_files_are_cut_into_blocks_with_their_own_correlation_times():
+    field = np.hstack([red_noise(100_000, 20), red_noise(100_000, 200)])
+    intervals = list(cut_intervals(as_series(twins.as_read(field)), Standard()))
+    assert len(intervals) == 20
+    assert {interval.cadence for interval in intervals} == {1}
+    assert intervals[-1].correlation_time > 4 * intervals[0].correlation_time
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_masks_depend_on_seed_and_identity_alone(kind):
+    masks = simulate_masks(Gaps(kind), 1, "a", 9, 2000)
+    assert_array_equal(masks[:4], simulate_masks(Gaps(kind), 1, "a", 4, 2000))
+    assert (masks != simulate_masks(Gaps(kind), 2, "a", 9, 2000)).any()
+    assert (masks != simulate_masks(Gaps(kind), 1, "b", 9, 2000)).any()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_masks_lack_what_was_asked(kind):
+    assert_allclose(
+        simulate_masks(Gaps(kind, missing=(60, 60)), 0, "a", 50, 5000).mean(1), 0.4, atol=0.002
+    )
+    missing = 100 - 100 * simulate_masks(Gaps(kind), 0, "a", 600, 1000).mean(1)
+    assert_allclose(np.percentile(missing, [0, 50, 100]), [0, 47.5, 95], atol=6)
+
+
+def test_only_non_overlapping_chunks_keep_their_share():
+    def shares(kind):
+        masks = simulate_masks(Gaps(kind, missing=(50, 80)), 0, "a", 200, 10_000)
+        return np.array(
+            [lengths[lengths > 100].sum() / lengths.sum() for lengths in map(gap_lengths, masks)]
+        )
+
+    assert shares("non-overlapping").min() > 0.695
+    assert 0.6 < shares("paper").mean() < 0.75
+
+
+def test_periodic_gaps_repeat():
+    gaps = Gaps("periodic", missing=(60, 60), chunk_share=(100, 100), period=(10, 10))
+    lengths = gap_lengths(simulate_masks(gaps, 0, "a", 1, 10_000)[0])
+    assert_allclose(lengths[lengths > 1][1:-1], 600, atol=1)
+
+
+def test_given_masks_are_used_as_they_are():
+    given = np.random.default_rng(0).random((4, 500)) > 0.5
+    masks = simulate_masks(Gaps("given", masks=given), 0, "a", 40, 500)
+    assert {mask.tobytes() for mask in masks} == {mask.tobytes() for mask in given}
+
+
+def test_turbulence_varies_as_the_solar_wind_does():
+    fields, lags = [twins.turbulence(seed) for seed in range(60)], np.arange(20, 201)
+    index = 1 + log_slope(lags, np.array([complete_s2(field, 200)[19:] for field in fields]))
+    assert 1.5 < np.median(index) < 1.75
+    assert np.std(index) > 0.07
+    kurtosis = np.median([sfdask.kurtosis(field[0], lags=[2, 1000]) for field in fields], 0)
+    assert kurtosis[0] > 2 * kurtosis[1] > 4
+    assert 500 < np.median([sfdask.correlation_time(field.T) for field in fields]) < 1500

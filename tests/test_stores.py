@@ -1,0 +1,155 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import twins
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sfdask
+from sfdask import SfdaskError
+
+SMALL = {"versions": 3, "samples": 300}
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    folder = tmp_path / "inputs"
+    folder.mkdir()
+    for seed in range(3):
+        twins.as_read(twins.turbulence(seed, 1500, 10)).to_netcdf(folder / f"good{seed}.nc")
+    return folder
+
+
+@pytest.fixture
+def copy(small_store, tmp_path):
+    return shutil.copytree(small_store, tmp_path / "copy.zarr")
+
+
+def test_a_store_opens_with_xarray(store):
+    dataset = xr.open_zarr(store)
+    assert dataset["field"].dims == ("interval", "component", "sample")
+    assert (dataset["observed"].dtype, dataset["observed"].shape) == (bool, (60, 25, 10_000))
+    assert {"start", "cadence", "correlation_time", "source"} <= set(dataset)
+    assert 0.4 < float(dataset["field"].where(dataset["observed"])[:20].isnull().mean()) < 0.55
+    assert json.loads(dataset.attrs["settings"])["seed"] == 777
+
+
+def test_content_does_not_depend_on_chunking_or_size(client, small_store, tmp_path):
+    sfdask.synthesize(client, tmp_path / "s", intervals=20, chunk_intervals=7, **SMALL)
+    for name in ("field", "observed"):
+        assert_array_equal(xr.open_zarr(tmp_path / "s")[name], xr.open_zarr(small_store)[name][:20])
+
+
+def test_a_store_without_gaps_has_no_error(client, tmp_path):
+    sfdask.synthesize(client, tmp_path / "s", intervals=2, gaps=np.ones(300, bool), **SMALL)
+    cube = sfdask.build_cube(client, f"file://{tmp_path}/s")
+    assert_array_equal(cube["lint_mpe"], 0)
+
+
+def test_prepare_skips_bad_files_with_reasons_and_changes_none(client, inputs, tmp_path):
+    field = twins.turbulence(9, 1500, 10)
+    twins.as_read(field[:, :100]).to_netcdf(inputs / "short.nc")
+    twins.as_read(field, twins.daily_gaps(1500, 100)).to_netcdf(inputs / "gappy.nc")
+    twins.as_read(field * 0).to_netcdf(inputs / "flat.nc")
+    twins.as_read(field[:1]).to_netcdf(inputs / "scalar.nc")
+    (inputs / "corrupt.nc").write_bytes((inputs / "good0.nc").read_bytes()[:3000])
+    shutil.copy(inputs / "good0.nc", inputs / "twice.nc")
+    before = twins.files_of(inputs)
+    report = sfdask.prepare(client, inputs, tmp_path / "s", correlation_time=20, **SMALL)
+    reasons = {
+        "short": "too short",
+        "gappy": "too gappy",
+        "flat": "constant",
+        "scalar": "1 components",
+    }
+    for name, reason in (reasons | {"corrupt": "damaged", "twice": "repeats"}).items():
+        assert reason in report.skipped[str(inputs / f"{name}.nc")]
+    assert list(report.kept.values()) == [5, 5, 5]
+    assert twins.files_of(inputs) == before
+    assert_allclose(
+        xr.open_zarr(tmp_path / "s")["field"][6], twins.turbulence(1, 1500, 10)[:, 300:600]
+    )
+
+
+def test_masks_follow_an_interval_whatever_its_company(client, inputs, tmp_path):
+    sfdask.prepare(client, sorted(inputs.iterdir())[::-1], tmp_path / "all", **SMALL)
+    sfdask.prepare(client, inputs / "good2.nc", tmp_path / "one", **SMALL)
+    everything, one = (xr.open_zarr(tmp_path / name).load() for name in ("all", "one"))
+    assert_array_equal(everything["observed"][everything["source"] == "good2.nc"], one["observed"])
+
+
+def test_prepare_without_any_interval_says_why_and_leaves_nothing(client, inputs, tmp_path):
+    with pytest.raises(SfdaskError, match="good0.nc: too short"):
+        sfdask.prepare(client, inputs, tmp_path / "s")
+    assert not (tmp_path / "s").exists()
+
+
+def test_only_stores_are_overwritten_and_only_on_request(client, copy, inputs):
+    before = twins.files_of(copy), twins.files_of(inputs)
+    with pytest.raises(SfdaskError, match="already exists"):
+        sfdask.synthesize(client, copy, intervals=2, **SMALL)
+    for other in (inputs, inputs / "good0.nc"):
+        with pytest.raises(SfdaskError, match="not an sfdask store"):
+            sfdask.synthesize(client, other, intervals=2, overwrite=True, **SMALL)
+    with pytest.raises(SfdaskError, match="No file gave"):
+        sfdask.prepare(client, inputs, copy, overwrite=True)
+    assert (twins.files_of(copy), twins.files_of(inputs)) == before
+    sfdask.synthesize(client, copy, intervals=2, overwrite=True, **SMALL)
+    assert xr.open_zarr(copy).sizes["interval"] == 2
+    assert sorted(path.name for path in copy.parent.iterdir()) == ["copy.zarr", "inputs"]
+
+
+def test_inputs_inside_a_store_are_not_lost_with_it(client, copy, inputs):
+    shutil.copy(inputs / "good0.nc", copy)
+    with pytest.raises(SfdaskError, match="good0.nc"):
+        sfdask.prepare(client, [copy / "good0.nc", inputs], copy, overwrite=True, **SMALL)
+    assert (copy / "good0.nc").exists()
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+def set_attrs(store, **attrs):
+    (store / ".zattrs").write_text(json.dumps(json.loads((store / ".zattrs").read_text()) | attrs))
+
+
+@pytest.mark.parametrize(
+    "damage, cause",
+    [
+        (lambda store: (store / "field/3.0.0").unlink(), "field/3.0.0 is missing"),
+        (lambda store: (store / "observed/69.0.0").unlink(), "observed/69.0.0 is missing"),
+        (lambda store: flip_a_bit(store / "field/5.0.0"), "field/5.0.0 is corrupt"),
+        (lambda store: shutil.copy(store / "observed/1.0.0", store / "observed/2.0.0"), "corrupt"),
+        (lambda store: shutil.rmtree(store / "checksum"), "damaged"),
+        (lambda store: set_attrs(store, format_version=2), "newer format.*Upgrade"),
+        (lambda store: set_attrs(store, finished=False), "not finished"),
+        (lambda store: (store / ".zattrs").unlink(), "not an sfdask store"),
+        (shutil.rmtree, "does not exist"),
+    ],
+)
+def test_a_damaged_store_is_refused(client, copy, damage, cause):
+    damage(copy)
+    with pytest.raises(SfdaskError, match=cause):
+        sfdask.build_cube(client, copy)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"intervals": 0},
+        {"versions": 2.5},
+        {"seed": -1},
+        {"gaps": "holes"},
+        {"gaps": np.ones(50, bool)},
+        {"versions": 10**9},
+    ],
+)
+def test_bad_settings_are_refused_before_anything_is_written(client, tmp_path, options):
+    with pytest.raises(SfdaskError):
+        sfdask.synthesize(client, tmp_path / "s", **{"intervals": 2} | options)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,79 @@
+"""Slow, obvious versions of what the kernels compute, and series to try them on."""
+
+from fractions import Fraction
+
+import numpy as np
+import xarray as xr
+
+from sfdask.standardization.turbulence import turbulent_interval
+
+
+def structure_function(field, observed, lags, order=2):
+    values, pairs = [], []
+    for lag in lags:
+        both = observed[lag:] & observed[:-lag]
+        sizes = np.sqrt(((field[:, lag:] - field[:, :-lag])[:, both] ** 2).sum(0))
+        values.append((sizes**order).mean() if both.any() else np.nan)
+        pairs.append(both.sum())
+    return np.array(values), np.array(pairs)
+
+
+def interpolated(field, observed):
+    t = np.arange(len(observed))
+    return np.array([np.interp(t, t[observed], row[observed]) for row in field])
+
+
+def lint(field, observed, lags, order=2):
+    return structure_function(interpolated(field, observed), observed | True, lags, order)[0]
+
+
+def cube_sums(store, bins, max_lag, normalization):
+    """Count, sum and sum of squares for LINT on (lag, gap, power), and for naive on (lag, gap)."""
+    dataset = xr.open_zarr(store)
+    samples, lags = dataset.sizes["sample"], range(1, max_lag + 1)
+    lag_edges = np.logspace(0, np.log10(max_lag), bins + 1) - 0.01
+    lag_edges[-1] = max_lag + 1
+    power_edges = np.logspace(-2, 1, bins + 1)
+    cube, table = np.zeros((3, bins, bins, bins)), np.zeros((3, bins, bins))
+    for field, masks in zip(
+        dataset["field"].values.astype(float), dataset["observed"].values, strict=True
+    ):
+        if normalization == "complete":
+            field = (field - field.mean(1, keepdims=True)) / field.std(1, keepdims=True)
+        truth = structure_function(field, np.ones(samples, bool), lags)[0]
+        for mask in masks:
+            naive, pairs = structure_function(field, mask, lags)
+            filled = lint(field, mask, lags)
+            scale = 1 if normalization == "complete" else 3 / field[:, mask].var(1).sum()
+            for n, lag in enumerate(lags):
+                i = sum(lag >= edge for edge in lag_edges[1:-1])
+                j = min(bins - 1, int(bins * (1 - Fraction(int(pairs[n]), samples - lag))))
+                k = sum(scale * filled[n] >= edge for edge in power_edges[1:-1])
+                cube[:, i, j, k] += (100 * (filled[n] / truth[n] - 1)) ** np.arange(3)
+                if pairs[n]:
+                    table[:, i, j] += (100 * (naive[n] / truth[n] - 1)) ** np.arange(3)
+    return cube, table
+
+
+def turbulence(seed, samples=10_000, outer_scale=1000):
+    return turbulent_interval(np.random.default_rng(seed), samples, outer_scale).astype(float)
+
+
+def as_read(field, observed=True, cadence=1.0):
+    """A (component, sample) array in the form that `read` returns."""
+    steps = (np.arange(field.shape[1]) * cadence * 1e9).astype("m8[ns]")
+    return xr.DataArray(
+        np.where(observed, field, np.nan).T,
+        {"time": np.datetime64("2020-01-01", "ns") + steps},
+        ("time", "component"),
+        attrs={"units": "nT"},
+    )
+
+
+def daily_gaps(samples, period=1400, share=0.6):
+    return np.arange(samples) % period < (1 - share) * period
+
+
+def files_of(folder):
+    """The content of every file under a folder."""
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
