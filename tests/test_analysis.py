@@ -81,8 +81,10 @@ def test_the_calibrated_spectrum_matches_welch_on_real_data(data, pattern):
     frequency, density = scipy.signal.welch(series.values.T, 1 / found.cadence, nperseg=8192)
     for lag in (4, 10, 30, 100):
         point = spectrum.swap_dims(frequency="lag").sel(lag=lag)
-        near = abs(np.log(frequency[1:] / float(point["frequency"]))) < 0.3
-        assert float(point["sf"]) == pytest.approx(density.sum(0)[1:][near].mean(), rel=0.25)
+        near = abs(np.log(frequency[1:] / float(point["frequency"]))) < 0.7
+        # Welch is noisy, so it is averaged over two octaves with the steep trend taken out.
+        welch = (density.sum(0) * (frequency / float(point["frequency"])) ** 1.6)[1:][near].mean()
+        assert float(point["sf"]) == pytest.approx(welch, rel=0.25)
 
 
 def test_a_fit_uses_its_range_alone():

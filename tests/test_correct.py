@@ -60,10 +60,13 @@ def test_the_correction_vanishes_with_the_gaps():
 
 
 def test_the_correction_is_smooth_enough_to_differentiate():
-    result = correct().isel(interval=0)
-    local_slope = np.gradient(np.log(result["corrected"]), np.log(LAGS))
-    assert abs(np.diff(local_slope[10:])).max() < 0.03
-    assert (local_slope[:300] > 0).all()
+    def roughness(curve):
+        return np.diff(np.gradient(np.log(curve), np.log(LAGS))[10:]).std()
+
+    result, truth = correct().isel(interval=0), twins.lint(FIELD, MASK | True, LAGS)
+    assert roughness(result["corrected"]) < 1.5 * roughness(truth)
+    assert roughness(result["corrected"] / result["lint"]) < 0.2 * roughness(truth)
+    assert (np.diff(result["corrected"][:300]) > 0).all()
 
 
 def test_pandas_numpy_and_absent_rows_give_the_same():

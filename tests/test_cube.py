@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask import SfdaskError
-from sfdask.models.cube import SUMS, rederive
+from sfdask.models.cube import rederive
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_the_cube_equals_plain_loops(client, small_store, normalization, bins, m
 
 
 def test_the_bits_do_not_depend_on_the_workers(client, small_store):
-    with sfdask.connect(workers=1, threads_per_worker=3, processes=False) as threads:
+    with sfdask.connect(workers=1, threads_per_worker=3) as threads:
         xr.testing.assert_identical(
             sfdask.build_cube(threads, small_store), sfdask.build_cube(client, small_store)
         )
@@ -68,7 +68,7 @@ def test_the_2d_table_is_the_marginal(client, store, cube):
 
 def test_a_known_bias_gives_the_papers_factor_and_band(cube):
     def uniform(mean, deviation):
-        known = cube[list(SUMS)].copy(deep=True)
+        known = cube.copy(deep=True)
         known["count"][:], known["pe_sum"][:] = 10**6, 1e6 * mean
         known["pe_sum_sq"][:] = 1e6 * (mean**2 + deviation**2)
         return rederive(known)

@@ -71,7 +71,7 @@ SAVED = {
     "compact": table(strf("%Y%m%d%H%M")),
     "day of year": table(strf("%Y,%j,%H,%M"), "Year,DOY,Hour,Minute,Bx,By,Bz"),
     "fractional day": table(
-        lambda t: f"2021,{t.dayofyear + (t.hour + t.minute / 60) / 24}", "year,doy,Bx,By,Bz"
+        lambda t: f"2021,{t.day_of_year + (t.hour + t.minute / 60) / 24}", "year,doy,Bx,By,Bz"
     ),
     "calendar": table(strf("%Y,%m,%d,%H,%M,%S"), "year,month,day,hour,min,sec,Bx,By,Bz"),
     "unix seconds": table(lambda t: str(t.timestamp())),

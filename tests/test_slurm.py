@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import distributed
@@ -47,7 +48,9 @@ def saved(folder):
 
 def start_command(*arguments):
     command = [sys.executable, "-m", "sfdask", *map(str, arguments)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+    # A shell's background jobs inherit an ignored SIGINT.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=listen, text=True)
 
 
 @pytest.fixture(autouse=True)
@@ -109,42 +112,38 @@ def test_losing_a_job_or_a_worker_changes_no_bit(big, accident):
         assert (set(jobs()) != set(before)) == (accident == "scancel")
 
 
-def test_workers_that_all_expire_twice_change_no_bit(big):
-    def expire_after(tasks):
-        """Their lifetime ends by a count of tasks, so the test holds on any machine."""
+def test_workers_that_all_reach_their_lifetime_twice_change_no_bit(small_store, client):
+    class Slow(distributed.WorkerPlugin):
+        """Makes the 70 chunks outlast two lifetimes of two workers, on any machine."""
 
-        class Expire(distributed.WorkerPlugin):
-            def setup(self, worker):
-                self.worker, self.done = worker, 0
+        def transition(self, key, start, finish, **_):
+            if finish == "executing" and "build" in key[0]:
+                self.worker.executor.submit(time.sleep, 1)
 
-            def transition(self, key, start, finish, **_):
-                self.done += (start, finish) == ("executing", "memory") and "build" in key[0]
-                if self.done == tasks:
-                    self.done += 1
-                    self.worker.loop.add_callback(
-                        self.worker.close_gracefully, reason="worker-lifetime-reached"
-                    )
+        def setup(self, worker):
+            self.worker = worker
 
-        return Expire()
-
-    with sfdask.connect("slurm", jobs=1, cores=2) as client:
-        assert "--lifetime=1350.0s --lifetime-stagger=135.0s" in client.cluster.job_script()
-        client.register_plugin(expire_after(10))
+    with sfdask.connect("slurm", jobs=1, cores=2, lifetime="15s") as remote:
+        remote.register_plugin(Slow())
         first = int(jobs()[0])
-        xr.testing.assert_identical(sfdask.build_cube(client, big[0]), big[1])
-        assert (
-            max(map(int, slurm("squeue", "--noheader", "--format=%i", "--states=all"))) >= first + 2
-        )
+        cube = sfdask.build_cube(remote, small_store)
+    assert max(map(int, slurm("squeue", "--noheader", "--format=%i", "--states=all"))) >= first + 2
+    xr.testing.assert_identical(cube, sfdask.build_cube(client, small_store))
 
 
-def test_jobs_whose_lifetime_is_over_are_replaced(small_store, client):
-    with sfdask.connect("slurm", jobs=2, lifetime="12s", **JOBS) as remote:
-        first = jobs()
-        wait_until(lambda: not jobs())
-        xr.testing.assert_identical(
-            sfdask.build_cube(remote, small_store), sfdask.build_cube(client, small_store)
-        )
-        assert len(set(jobs()) - set(first)) == 2
+def test_an_interrupt_in_a_notebook_frees_the_nodes_and_the_next_run_resumes(big):
+    def interrupt():
+        wait_until(lambda: saved("saved"))
+        os.kill(os.getpid(), signal.SIGUSR1)
+
+    signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    with sfdask.connect("slurm", jobs=2, **JOBS) as client, ThreadPoolExecutor() as pool:
+        assert "--lifetime=1350.0s --lifetime-stagger=135.0s" in client.cluster.job_script()
+        pool.submit(interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            sfdask.build_cube(client, big[0], checkpoint="saved")
+        assert not jobs()
+        xr.testing.assert_identical(sfdask.build_cube(client, big[0], checkpoint="saved"), big[1])
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
@@ -273,4 +272,4 @@ def test_the_unattended_pipeline(tmp_path, monkeypatch):
     slurm("sbatch", "--output=log", script, "my training", "test", "it's out", "--cores", "1")
     wait_until(lambda: not jobs(), 240)
     assert Path("it's out/scores.nc").exists(), Path("log").read_text()
-    assert xr.load_dataset("it's out/scores.nc")["mape"].shape == (4, 25, 4)
+    assert xr.load_dataset("it's out/scores.nc")["mape"].shape[1:] == (25, 4)

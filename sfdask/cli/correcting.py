@@ -156,4 +156,4 @@ def print_result(result: Any, fit: Any) -> None:
         click.echo(f"    and {count - _ROWS_SHOWN:,} more, which -o saves")
     if count > 1:
         row("    combined", float(result["missing_percent"].mean()), fit, "combined_", False)
-    click.echo()
+    click.echo("The 90% interval covers the error that the gaps cause, and no other.\n")

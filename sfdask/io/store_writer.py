@@ -1,6 +1,7 @@
 """Writing a store: claim the path, lay out the arrays, fill chunks in parallel, finish."""
 
 import json
+import re
 import warnings
 import zlib
 from dataclasses import dataclass
@@ -42,6 +43,12 @@ def default_chunk_intervals(intervals: int, components: int, versions: int, samp
     return max(1, min(fitting, -(-intervals // _LEAST_CHUNKS)))
 
 
+def is_store_file(name: str) -> bool:
+    """Whether a file of this name can be part of a store, finished or not."""
+    own = r"[\d.]+|\.z\w+|.*\.partial|checkpoint\.json|(subtree|\d+)-\d+\.npz"
+    return re.fullmatch(own, name) is not None
+
+
 def write_chunk(url: str, number: int, field: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """On a worker: write one whole chunk of both arrays, and return their checksums."""
     require_visible(url)
@@ -74,6 +81,7 @@ class StoreWriter:
                 raise SfdaskError(
                     f"{url} already exists. Choose another name, or overwrite (--overwrite)."
                 )
+            _require_only_own_files(url)
             url += ".new"  # the old store stays whole until the new one is
         attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
         earlier = _holds_store(url)
@@ -83,6 +91,7 @@ class StoreWriter:
                     f"{url} is an unfinished store with other inputs or settings. Repeat the "
                     "earlier call to resume it, or overwrite (--overwrite) to start again."
                 )
+            _require_only_own_files(url)
             remove_tree(url)
         write_bytes(f"{url}/.zattrs", json.dumps(attrs | {"finished": False}).encode())
         return cls(url, destination, attrs)
@@ -145,6 +154,14 @@ class StoreWriter:
     def abandon(self) -> None:
         """Remove a store that turned out to have nothing to hold."""
         remove_tree(self.url)
+
+
+def _require_only_own_files(url: str) -> None:
+    system, root = locate(url)
+    for path in system.find(root):
+        name = path.rpartition("/")[2]
+        if not is_store_file(name) and not name.startswith("."):
+            raise SfdaskError(f"Overwriting the store would delete {path}. Move it out first.")
 
 
 def _holds_store(url: str) -> dict[str, Any]:

@@ -175,7 +175,8 @@ def _derive(
         *np.moveaxis(in_longer, 2, 0),
     ]
     overall = np.column_stack([layout, np.log(layout[:, :2] + 1e-4)])
-    correction = _log_ratio(first, lint)
+    has_gaps = layout[:, :1] > 0
+    correction, scale = _log_ratio(first, lint) * has_gaps, scale * has_gaps
     return Features(
         np.stack(local, 2).clip(-15, 15).astype(np.float32),
         overall.astype(np.float32),

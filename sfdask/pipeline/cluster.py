@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from typing import Any
 
 from dask.system import CPU_COUNT
@@ -55,8 +56,12 @@ def connect(
         count = require_count("workers", CPU_COUNT if workers is None else workers)
         return _OwningClient(_start_local(count, options))
     if cluster == "slurm":
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
         from sfdask.pipeline.slurm import start_slurm
 
+        # Importing dask-jobqueue turns Ctrl-C into a silent exit with status 0.
+        if signal.getsignal(signal.SIGINT) != on_ctrl_c:
+            signal.signal(signal.SIGINT, on_ctrl_c)
         count = require_count("jobs", 1 if jobs is None else jobs)
         return _OwningClient(start_slurm(count, adaptive, options))
     if ":" not in cluster and not os.path.isfile(cluster):

@@ -17,7 +17,7 @@ from sfdask.io.bundles import Arrays, absolute_url, read_arrays, write_arrays
 from sfdask.io.paths import PathLike, Paths, list_files
 from sfdask.io.reading import Names, read
 from sfdask.io.store import require_visible
-from sfdask.io.store_writer import StoreWriter
+from sfdask.io.store_writer import StoreWriter, is_store_file
 from sfdask.pipeline.reduction import Reduction, reduce
 from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.correlation import RULES
@@ -79,7 +79,7 @@ def prepare(
     )
     reading = {"field": field, "time": time, "date_format": date_format}
     files, replaced = list_files(paths)
-    files = _outside(files, store, overwrite)
+    files = _outside(files, store)
     settings = layout.describe() | asdict(standard) | reading | {"inputs": _digest(files)}
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
@@ -113,15 +113,13 @@ def prepare(
     )
 
 
-def _outside(files: list[Path], store: PathLike, overwrite: bool) -> list[Path]:
+def _outside(files: list[Path], store: PathLike) -> list[Path]:
     """Leave out the store's own files, which turn up when it lies in the folder of inputs."""
-    url = absolute_url(store)
-    own = [file for file in files if str(file.resolve()).startswith((f"{url}/", f"{url}.new/"))]
-    if overwrite and any(
-        file.suffix.lstrip(".").isalpha() for file in own if file.suffix != ".partial"
-    ):
-        raise SfdaskError(f"Overwriting {url} would delete inputs inside it. Move them out first.")
-    return sorted(set(files) - set(own), key=files.index) if own else files
+    folders = tuple(f"{absolute_url(store)}{ending}/" for ending in ("", ".new"))
+    own = {file for file in files if str(file.resolve()).startswith(folders)}
+    if foreign := [file for file in own if not is_store_file(file.name)]:
+        raise SfdaskError(f"The input {foreign[0]} lies inside the store. Move it out first.")
+    return [file for file in files if file not in own]
 
 
 def _digest(files: list[Path]) -> str:
@@ -177,7 +175,7 @@ def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[st
         if staged["components"][row] != components:
             reason = f"it has {staged['components'][row]} components, and most have {components}"
         elif original != row:
-            reason = f"it repeats data of {files[staged['file'][original]]}"
+            reason = f"it repeats data of {files[staged['input'][original]]}"
         else:
             continue
         keep[row], reasons[number] = False, reason

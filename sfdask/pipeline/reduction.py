@@ -136,7 +136,7 @@ class _Run:
                 while wanted not in self.finished:
                     self._collect()
                 yield self.finished.pop(wanted)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SystemExit):
             self.watch.interrupt()
             raise
         finally:
@@ -171,6 +171,7 @@ class _Run:
             if self.saved:
                 self.saved.save(subtree, outcome)
             self.finished[subtree] = outcome
+            self.watch.progressed()
             self.bar.update(len(self.subtrees[subtree]))
             return
         error = outcome[1] if isinstance(outcome, tuple) else outcome

@@ -10,7 +10,7 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client
+from distributed import Client, Status
 
 from sfdask.errors import SfdaskError
 
@@ -20,6 +20,7 @@ _NOT_OUR_FAULT = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
 _HOPELESS = ("PartitionConfig", "PartitionTimeLimit", "PartitionNodeLimit", "BadConstraints")
 _START_UP_SECONDS = 240  # for Python to start from a slow shared file system
 _MOST_FAILED_JOBS = 10
+_MOST_FRUITLESS_GENERATIONS = 5
 _PATIENCE_SECONDS = 5
 
 
@@ -40,6 +41,9 @@ class Watch:
     def interrupt(self) -> None:
         """Called on Ctrl-C. A cluster that costs nothing to keep is left as it is."""
 
+    def progressed(self) -> None:
+        """Called when a subtree has arrived."""
+
     def logs(self) -> str:
         """A sentence on where the workers' logs are, if they are in files."""
         return ""
@@ -56,6 +60,7 @@ class SlurmWatch(Watch):
         self.connected_once: set[str] = set()
         self.running_since: dict[str, float] = {}
         self.failures = 0
+        self.fruitless = 0  # jobs that have worked and ended since the last result
         self.reported = ""
 
     def poll(self) -> None:
@@ -78,6 +83,9 @@ class SlurmWatch(Watch):
         """Give the nodes back. The next run on this cluster submits new jobs."""
         if ids := [job.job_id for job in list(self.cluster.workers.values()) if job.job_id]:
             subprocess.run(["scancel", *ids], capture_output=True, check=False)
+
+    def progressed(self) -> None:
+        self.fruitless = 0
 
     def logs(self) -> str:
         return f"The workers' logs are in {self._log_folder()}."
@@ -117,6 +125,11 @@ class SlurmWatch(Watch):
             )
         if reasons - {"None"}:
             self._report(f"Jobs are pending in the SLURM queue: {', '.join(sorted(reasons))}.")
+        self.fruitless += len(self.connected_once.intersection(ended))
+        if self.fruitless > _MOST_FRUITLESS_GENERATIONS * len(self.cluster.worker_spec):
+            raise SfdaskError(
+                f"Jobs keep ending before any work is done. Raise the wall time. {self.logs()}"
+            )
         if ended:
             submit_jobs(self.cluster, replacing=ended)
             self.pause = 1.0
@@ -160,10 +173,15 @@ def submit_jobs(cluster: Any, replacing: Iterable[str] = ()) -> None:
             if name in cluster.worker_spec:
                 # A new name, or dask-jobqueue would cancel the new job in place of the lost one.
                 cluster.worker_spec[f"job{uuid.uuid4().hex[:8]}"] = cluster.worker_spec.pop(name)
-        await cluster  # without this, dask-jobqueue only logs a rejection
-        for job in list(cluster.workers.values()):
-            if job.job_id is None:  # rejected in the background: try again to learn why
-                await job
+        try:
+            await cluster  # without this, dask-jobqueue only logs a rejection
+            for job in list(cluster.workers.values()):
+                if job.job_id is None:  # rejected in the background: try again to learn why
+                    await job
+        finally:
+            for job in cluster.workers.values():
+                if job.job_id is None:
+                    job.status = Status.failed  # or the cluster refuses to close
 
     try:
         cluster.sync(submit)

@@ -83,7 +83,7 @@ def _draw_series(axes: Axes, given: Any, series: Series, start: Any = None, end:
     )
     locator = AutoDateLocator()
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=start is None))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     axes.set(xlabel="time (UTC)", ylabel=labelled("field", series.attrs.get("units")))
     return times[part][0]
 

@@ -96,10 +96,11 @@ def _unpack(series: Any) -> tuple[np.ndarray, np.ndarray | None, dict[str, Any]]
         dated = [name for name in series if series[name].dtype.kind in "mM" or name == "time"]
         series = series.set_index(dated[0]) if dated else series
     if isinstance(series, pd.Series | pd.DataFrame):
-        plain = (
-            series.astype(object).where(series.notna()) if series.values.dtype == object else series
-        )
-        return plain.to_numpy(), series.index.values, dict(series.attrs)  # type: ignore[return-value]
+        index = series.index.tz_convert(None) if getattr(series.index, "tz", None) else series.index
+        values = series.to_numpy()
+        if values.dtype == object:  # nullable columns mark gaps with NA
+            values = np.where(pd.isna(values), np.nan, values)
+        return values, index.to_numpy(), dict(series.attrs)
     if np.ma.isMaskedArray(series):
         return np.ma.filled(series.astype(float), np.nan), None, {}
     if isinstance(series, str) or hasattr(series, "__fspath__"):

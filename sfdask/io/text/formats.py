@@ -16,7 +16,7 @@ from sfdask.io.text.table import Table, find_table
 from sfdask.io.text.times import find_times, from_year_and_day
 
 # Spacecraft, year, fractional day of year, then the magnitude and at least three components.
-_VOYAGER_ROW = re.compile(r"^ *(FLT)?[12]\s+(\d{1,2}|\d{4})\s+\d{1,3}\.\d+([ \t]+\S+){4}", re.M)
+_VOYAGER_ROW = re.compile(r"^ *(FLT)?[12][ \t]+(\d\d?|\d{4})[ \t]+\d{1,3}\.\d+([ \t]+\S+){4}", re.M)
 _VOYAGER_FILL = 999.0
 
 
@@ -35,8 +35,9 @@ def open_text(path: Path, time: list[str], date_format: str | None) -> Source:
     text = read_text(path)
     if not text.strip():
         raise SfdaskError("it is empty. Download or save it again.")
-    if not time and _is_voyager(path, text[:20_000]):
-        return _voyager(find_table(text, ragged=True))
+    if not time and (start := _first_voyager_row(path, text[:20_000])) is not None:
+        # The header is blanked, because its lines may start with digits too.
+        return _voyager(find_table("\n" * text.count("\n", 0, start) + text[start:], ragged=True))
     table = find_table(text)
     variables = _hapi_variables(table) or _omniweb_variables(path, table)
     if variables:
@@ -96,14 +97,14 @@ def _undeclared_fills(column: np.ndarray) -> list[float]:
     return [fill for fill in nines if not low - margin <= fill <= high + margin]
 
 
-def _is_voyager(path: Path, head: str) -> bool:
+def _first_voyager_row(path: Path, head: str) -> int | None:
     row = _VOYAGER_ROW.search(head)
     if row is None:
-        return False
+        return None
     named = re.search(r"voyager|\bSC\s+y(ea)?r\b", head, re.I) or re.match(
         r"v[12]", path.name, re.I
     )
-    return bool(row[1] or named)
+    return row.start() if row[1] or named else None
 
 
 def _voyager(table: Table) -> Source:

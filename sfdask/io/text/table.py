@@ -17,15 +17,16 @@ _COMMENT = ("#", "%", "!", "//")
 _MISSING = {"", "-", "--", "---", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _MISSING |= {"nat", "missing"}
 _NUMBER = re.compile(
-    r"[-+]?((\d{1,3}([ ']\d{3})+|\d+)([.,]\d*)*|[.,]\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?", re.I
+    r"[-+]?((\d{1,3}([ ']\d{3})+|\d+)([.,]\d{3})*(\.\d*|,\d+)?|[.,]\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?",
+    re.I,
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = rf"(\d{{1,4}}[-/. ](\d+|{_MONTH})[-/. ]\d+|\d{{4}}[-/]\d{{3}}|\d{{8}}|{_MONTH} \d+,? \d+)"
-CLOCK = r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?"
+CLOCK = r"\d{1,2}:\d\d(:\d\d)?([.,]\d+(\.\d+)*)?( ?[ap]m)?"
 _STAMP = re.compile(
     rf"({_DATE}(([t/_]|,? +)({CLOCK}|\d\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
 )
-_UNIT = re.compile(r"[\[(].*[\])]|nT|km(/s)?|sec|UTC|dd-mm-yyyy.*|yyyy-mm-dd.*")
+_UNIT = re.compile(r"[\[(].*[\])]|nT|km(/s)?|s|sec|UTC|yyyy-mm-dd.*")
 
 
 @dataclass
@@ -147,7 +148,12 @@ def _is_data(row: list[str], least: int = 2) -> bool:
 
 
 def _score(lines: list[str], delimiter: str) -> int:
-    return sum(_is_data(_split(line, delimiter)) for line in lines)
+    """How many digits end up in cells that are numbers or times."""
+    rows = (row for line in lines if len(row := _split(line, delimiter)) > 1)
+    cells = (
+        cell for row in rows if _is_data(row, least=1) for cell in row if _kind(cell) != "text"
+    )
+    return sum(character.isdigit() for cell in cells for character in cell)
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
@@ -198,7 +204,7 @@ def _headings(
         row = _split(line, delimiter)
         if delimiter == BLANKS and len(row) > width:  # "Bx (nT)" is one heading
             row = re.findall(r"\S+(?: [\[(][^\])]*[\])])*", line)
-        if not units and sum(bool(_UNIT.fullmatch(cell)) for cell in row) >= 1 + (row[0] == ""):
+        if not units and _is_units_row(row):
             if delimiter == BLANKS and len(row) != width:
                 row = _align(line, first_row)
             units = [cell.strip("[]()") for cell in row]
@@ -210,6 +216,12 @@ def _headings(
             size = max(width, len(row))
             return (row + [""] * size)[:size], (units + [""] * size)[:size]
     return None, (units + [""] * width)[:width]
+
+
+def _is_units_row(row: list[str]) -> bool:
+    cells = [cell for cell in row if cell]
+    known = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    return 2 * known > len(cells) or "nT" in cells or cells[0].lower().startswith("dd-mm-yyyy")
 
 
 def _align(line: str, first_row: str) -> list[str]:
