@@ -55,7 +55,7 @@ def with_pairstat():
         dist_bin_edges=np.arange(LAGS + 1) + 0.5,
         stat_kw_pairs=[("omoment2", {})],
     )
-    return found[0]["omoment"][1]
+    return found[0]["omoment2"]
 
 
 def with_fluidsf():

@@ -83,7 +83,7 @@ def filled():
     mask[:6] = mask[-9:] = False
     field, work, lengths = (
         twins.turbulence(4, 300, 30),
-        gap_features.make_work(300),
+        gap_features.make_work(300, 3),
         np.zeros(300, int),
     )
     work.fills[:] = field
@@ -128,3 +128,22 @@ def test_expected_lint_matches_the_covariance_algebra(filled):
     for lag, mean in zip(lags, found[:, 0], strict=True):
         broken = (blend[lag:] - blend[:-lag])[~(mask[lag:] & mask[:-lag])]
         assert mean == pytest.approx(-0.5 * (broken @ between * broken).sum(1).mean())
+
+
+def test_normalize_uses_the_observed_samples_alone():
+    field, mask, work = (
+        twins.turbulence(0, 300)[:2] + 50,
+        twins.daily_gaps(300, 70),
+        gap_features.make_work(300, 1),
+    )
+    variance, alignment = gap_features.normalize(np.where(mask, field, -7), mask, work)
+    axes = np.linalg.eigvalsh(np.cov(field[:, mask], bias=True))
+    assert_allclose([variance, alignment], [axes.sum(), ((axes / axes.sum()) ** 2).sum()])
+    centered = field[:, mask] - field[:, mask].mean(1, keepdims=True)
+    assert_allclose(work.fills[-1][:2, mask], centered / np.sqrt(variance), atol=1e-6)
+
+
+def test_spread_knots_interpolates_linearly():
+    found = np.empty(20)
+    gap_features.spread_knots(np.array([1, 1, 4, 9]), np.array([2.0, 2, 3, 7]), 8.0, found)
+    assert_allclose(found, np.interp(np.arange(20), [0, 1, 4, 9, 20], [0, 2, 3, 7, 8]))

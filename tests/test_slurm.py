@@ -118,12 +118,12 @@ def test_workers_that_all_reach_their_lifetime_twice_change_no_bit(small_store, 
 
         def transition(self, key, start, finish, **_):
             if finish == "executing" and "build" in key[0]:
-                self.worker.executor.submit(time.sleep, 1)
+                self.worker.executor.submit(time.sleep, 1.3)
 
         def setup(self, worker):
             self.worker = worker
 
-    with sfdask.connect("slurm", jobs=1, cores=2, lifetime="15s") as remote:
+    with sfdask.connect("slurm", jobs=1, cores=2, lifetime="20s") as remote:
         remote.register_plugin(Slow())
         first = int(jobs()[0])
         cube = sfdask.build_cube(remote, small_store)

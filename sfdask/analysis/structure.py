@@ -64,13 +64,15 @@ def structure_function(
         values, pairs = _robust_s2(field, observed, chosen, estimator)
     elif order == 2 and len(chosen) >= _FEWEST_LAGS_FOR_FFT:
         curves = gapped_s2(field, observed[None], int(chosen.max()))
-        values, pairs = curves.naive[0, chosen - 1], curves.pairs[0, chosen - 1]
+        wanted = slice(None) if lags is None else chosen - 1
+        values, pairs = curves.naive[0, wanted], curves.pairs[0, wanted]
     else:
         values, pairs = moments(field, observed, chosen, order)
-    result = _empty_result(chosen.tobytes()).copy()
+    result = _blank_result(len(chosen) if lags is None else tuple(chosen)).copy()
+    variables = result.variables
     for name, array in (("sf", values), ("pairs", pairs), ("tau", chosen * grid.cadence)):
-        result.variables[name].data = array
-    result.variables["sf"].attrs["units"] = units_to_power(checked.attrs.get("units"), order)
+        variables[name].data = array
+    variables["sf"].attrs["units"] = units_to_power(checked.attrs.get("units"), order)
     result.attrs.update(order=order, gaps=gaps, estimator=estimator, cadence=grid.cadence)
     result.attrs.update(provenance(checked.attrs))
     return result
@@ -108,9 +110,9 @@ def provenance(attrs: dict[str, Any]) -> dict[str, str]:
 
 
 @lru_cache(maxsize=4)
-def _empty_result(lag_bytes: bytes) -> xr.Dataset:
+def _blank_result(chosen: int | tuple[int, ...]) -> xr.Dataset:
     """Copying a Dataset is quick; building one takes longer than computing S_2."""
-    lags = np.frombuffer(lag_bytes, np.int64)
+    lags = np.arange(1, chosen + 1) if isinstance(chosen, int) else np.array(chosen)
     return xr.Dataset(
         {"sf": ("lag", lags), "pairs": ("lag", lags)},
         {"lag": lags, "tau": ("lag", lags, {"units": "s"})},

@@ -8,6 +8,7 @@ from sfdask.kernels.jit import helper, kernel, summing_kernel
 
 BLOCKS = 40
 PROBES = 192
+_ZERO: Any = np.int64(0)  # for a literal 0, numba compiles each helper a second time
 # Correlation lengths, as shares of the interval, of the fills that relax towards the mean.
 RELAXATIONS = (0.04, 0.16)
 
@@ -19,40 +20,62 @@ class Work(NamedTuple):
     weight: np.ndarray  # (sample,) float32: 1 where observed
     before: np.ndarray  # (sample,): the nearest observed samples, clamped at the ends
     after: np.ndarray
+    share: np.ndarray  # (sample,): that of ``after`` in the LINT value
     missing: np.ndarray  # (sample,): starts with the positions of the missing samples
-    decay: np.ndarray  # (relaxation, sample + 1): correlation at each distance
+    decay: np.ndarray  # (relaxation, sample): correlation at each distance
+    s2: np.ndarray  # (sample,): a smooth S_2 at lags from 0
+    sums: np.ndarray  # (lag, 3)
 
 
-def make_work(samples: int) -> Work:
-    decay = np.exp(-np.arange(samples + 1) / samples / np.array(RELAXATIONS)[:, None])
-    fills = np.empty((1 + len(RELAXATIONS), 3, samples), np.float32)
+def make_work(samples: int, lags: int) -> Work:
+    fills = np.zeros((1 + len(RELAXATIONS), 3, samples), np.float32)
     before, after, missing = np.empty((3, samples), np.int64)
-    return Work(fills, np.empty(samples, np.float32), before, after, missing, decay)
+    share, s2 = np.empty((2, samples))
+    decay = np.exp(-np.arange(samples) / samples / np.array(RELAXATIONS)[:, None])
+    weight = np.empty(samples, np.float32)
+    return Work(fills, weight, before, after, share, missing, decay, s2, np.empty((lags, 3)))
+
+
+def normalize(field: np.ndarray, observed: np.ndarray, work: Work) -> tuple[float, float]:
+    """Put a finite series, with observed mean 0 and total variance 1, in all of ``work.fills``.
+
+    Returns that variance, and the sum of the squared shares of the principal axes in it.
+    """
+    weight = observed / np.count_nonzero(observed)
+    centered = field - (field @ weight)[:, None]
+    covariance = np.inner(centered * weight, centered)
+    variance = max(np.trace(covariance), 1e-300)
+    np.multiply(centered, variance**-0.5, out=work.fills[0, : len(field)], casting="same_kind")
+    work.fills[1:] = work.fills[0]
+    return variance, np.square(covariance / variance).sum()
+
+
+@helper
+def _blend(fills: np.ndarray, fill: int, t: int, a: int, b: int, early: float, late: float) -> None:
+    for axis in range(3):
+        value = early * fills[0, axis, np.uint64(a)] + late * fills[0, axis, np.uint64(b)]
+        fills[fill, axis, np.uint64(t)] = value
 
 
 @helper
 def _fill_gap(work: Work, first: int, end: int) -> None:
-    fills, decay, samples = work.fills, work.decay, len(work.weight)
+    fills, samples = work.fills, len(work.weight)
     a, b = first - 1 if first else end, end if end < samples else first - 1
+    step = 1 / (b - a) if b > a else 0.0
     for t in range(first, end):
-        work.before[t], work.after[t] = a, b
-    for fill in range(len(fills)):
+        work.before[np.uint64(t)], work.after[np.uint64(t)] = a, b
+        work.share[np.uint64(t)] = late = (t - a) * step
+        _blend(fills, _ZERO, t, a, b, 1 - late, late)
+    for fill in range(1, len(fills)):
+        # The mean of an Ornstein-Uhlenbeck bridge, which at an end of the series has one pier.
+        decay = work.decay[fill - 1]
+        across, has_two = (decay[b - a], 1.0) if b > a else (0.0, 0.0)
+        scale = 1 / (1 - across * across)
         for t in range(first, end):
-            if fill == 0:
-                late = (t - a) / (b - a) if b > a else 0.0
-                early = 1 - late
-            elif b > a:  # the mean of an Ornstein-Uhlenbeck bridge
-                to_a, to_b, across = (
-                    decay[fill - 1, t - a],
-                    decay[fill - 1, b - t],
-                    decay[fill - 1, b - a],
-                )
-                scale = 1 / (1 - across * across)
-                early, late = (to_a - across * to_b) * scale, (to_b - across * to_a) * scale
-            else:
-                early, late = decay[fill - 1, abs(t - a)], 0.0
-            for axis in range(3):
-                fills[fill, axis, t] = early * fills[0, axis, a] + late * fills[0, axis, b]
+            to_a, to_b = decay[np.uint64(abs(t - a))], has_two * decay[np.uint64(abs(b - t))]
+            _blend(
+                fills, fill, t, a, b, (to_a - across * to_b) * scale, (to_b - across * to_a) * scale
+            )
 
 
 @kernel
@@ -61,12 +84,12 @@ def fill_gaps(observed: np.ndarray, work: Work, lengths: np.ndarray) -> tuple[in
 
     Lists the gaps' ``lengths`` in order, and returns the numbers of gaps and of missing samples.
     """
-    gaps = missing = first = len(observed) * 0  # not a literal, which numba would compile apart
+    gaps = missing = first = _ZERO
     for t in range(len(observed) + 1):
         if t < len(observed):
-            work.weight[t], work.before[t], work.after[t] = observed[t], t, t
+            work.weight[t], work.before[t], work.after[t], work.share[t] = observed[t], t, t, 0
             if not observed[t]:
-                work.missing[missing] = t
+                work.missing[np.uint64(missing)] = t
                 missing += 1
                 continue
         if t > first:
@@ -103,7 +126,7 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
             )
             pairs = seen1 = seen2 = seen4 = all1 = all2 = all4 = zero
             for t in range(first, end):
-                square, both = _square(fills, 0, t, t + lag), weight[t] * weight[t + lag]
+                square, both = _square(fills, _ZERO, t, t + lag), weight[t] * weight[t + lag]
                 length = np.sqrt(square)
                 pairs += both
                 seen1 += both * length
@@ -131,11 +154,27 @@ def _square(fills: np.ndarray, fill: int, early: Any, late: Any) -> float:
     return x * x + y * y + z * z
 
 
+@kernel
+def spread_knots(lags: np.ndarray, values: np.ndarray, last: float, out: np.ndarray) -> None:
+    """Interpolate linearly from 0 at lag 0, through the knots, to ``last`` at the end of ``out``."""
+    start, level = 0, 0.0
+    for knot in range(len(lags) + 1):
+        end, value = (lags[knot], values[knot]) if knot < len(lags) else (len(out), last)
+        piece, slope = out[start:end], (value - level) / max(end - start, 1)
+        for step in range(len(piece)):
+            piece[step] = level + slope * step
+        start, level = end, value
+
+
 @helper
 def _support(work: Work, t: int) -> tuple[int, int, float]:
-    """The two samples that LINT blends at t, and the second one's weight."""
-    a, b = work.before[t], work.after[t]
-    return a, b, (t - a) / max(b - a, 1) if b > a else 0.0
+    """The two samples that LINT blends at t, and the second one's share."""
+    return work.before[np.uint64(t)], work.after[np.uint64(t)], work.share[np.uint64(t)]
+
+
+@helper
+def _between(s2: np.ndarray, first: int, second: int) -> float:
+    return s2[np.uint64(abs(second - first))]
 
 
 @kernel
@@ -148,21 +187,27 @@ def expected_lint(
     the structure function ``s2`` (at lags from 0). Evenly spread missing samples are probed.
     ``out`` (lag, 2) receives that mean, and the share of those pairs that reach an end gap.
     """
-    samples, probes = len(work.weight), min(PROBES, missing)
+    samples, probes, sums = len(work.weight), min(PROBES, missing), work.sums
     for index in range(len(lags)):
-        total = at_end = count = 0.0
-        for probe in range(probes):
-            t = work.missing[int((probe + 0.5) * missing / probes)]
-            a, b, u = _support(work, t)
-            for partner in (t - lags[index], t + lags[index]):
-                if 0 <= partner < samples:
-                    c, d, v = _support(work, partner)
-                    mean = (1 - u) * ((1 - v) * s2[abs(a - c)] + v * s2[abs(a - d)])
-                    mean += u * ((1 - v) * s2[abs(b - c)] + v * s2[abs(b - d)])
-                    mean -= u * (1 - u) * s2[b - a] + v * (1 - v) * s2[d - c]
-                    share = 0.5 + 0.5 * work.weight[partner]  # two missing samples meet twice
-                    total += share * mean
-                    at_end += share * ((a == b) | ((c == d) & (c != partner)))
-                    count += share
-        out[index, 0] = total / count if count else s2[lags[index]]
-        out[index, 1] = at_end / count if count else 0.0
+        sums[index, 0] = sums[index, 1] = sums[index, 2] = 0
+    for probe in range(probes):
+        t = work.missing[int((probe + 0.5) * missing / probes)]
+        a, b, u = _support(work, t)
+        own = u * (1 - u) * _between(s2, a, b)
+        for direction in (-1, 1):
+            for index in range(len(lags)):
+                partner = t + direction * lags[index]
+                if not 0 <= partner < samples:
+                    break
+                c, d, v = _support(work, partner)
+                mean = (1 - u) * ((1 - v) * _between(s2, a, c) + v * _between(s2, a, d))
+                mean += u * ((1 - v) * _between(s2, b, c) + v * _between(s2, b, d))
+                mean -= own + v * (1 - v) * _between(s2, c, d)
+                share = 0.5 + 0.5 * work.weight[np.uint64(partner)]  # two missing ones meet twice
+                sums[index, 0] += share
+                sums[index, 1] += share * mean
+                sums[index, 2] += share * ((a == b) | ((c == d) & (c != partner)))
+    for index in range(len(lags)):
+        count = sums[index, 0]
+        out[index, 0] = sums[index, 1] / count if count else s2[lags[index]]
+        out[index, 1] = sums[index, 2] / count if count else 0.0

@@ -205,9 +205,10 @@ def gapped_s2(
     # Any value near the mean avoids cancellation, so a few hundred samples are enough to find one.
     known = np.flatnonzero(observed[0])
     few = known[:: len(known) // 256 + 1]
-    offset = field[:, few].sum(1, float) / max(1, len(few))
-    centered = np.zeros((3, samples))
+    offset = field.take(few, 1).sum(1, float) / max(1, len(few))
+    centered = np.empty((3, samples))
     np.subtract(field, offset[:, None], out=centered[:components])
+    centered[components:] = 0
 
     length = fast_length(samples + max_lag)
     work = (_workspace if length <= _LONGEST_KEPT_WORKSPACE else _Workspace()).fit(length)

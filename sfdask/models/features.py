@@ -15,6 +15,8 @@ from sfdask.kernels import gap_features as kernels
 KNOTS = 30
 LAG_SHARE = 5  # the model covers lags up to a fifth of the interval
 _TINY = 1e-12
+_LONG_GAPS = np.array([0.25, 1, 4])  # in units of the lag
+_EVERY_BLOCK = np.ones(kernels.BLOCKS)
 
 
 class Features(NamedTuple):
@@ -37,7 +39,8 @@ def knot_lags(samples: int) -> np.ndarray:
 
 def gap_features(field: np.ndarray, observed: np.ndarray) -> Features:
     """Features of a (component, sample) series of up to three components, for each mask."""
-    lags, work = knot_lags(field.shape[1]), kernels.make_work(field.shape[1])
+    lags, work = knot_lags(field.shape[1]), kernels.make_work(field.shape[1], KNOTS)
+    field, observed = np.nan_to_num(field.astype(float, "C")), np.ascontiguousarray(observed)
     measured = zip(*(_measure(field, mask, lags, work) for mask in observed), strict=True)
     return _derive(lags, field.shape[1], *map(np.array, measured))
 
@@ -46,50 +49,32 @@ def _measure(
     field: np.ndarray, observed: np.ndarray, lags: np.ndarray, work: kernels.Work
 ) -> tuple[Any, ...]:
     """Run the kernels for one mask, on the series scaled to an observed variance of 1."""
-    samples, known = len(observed), np.compress(observed, field, 1).astype(float, copy=False)
-    mean = known.mean(1, keepdims=True)
-    known -= mean
-    covariance = known @ known.T / known.shape[1]
-    variance = max(np.trace(covariance), 1e-300)
-    work.fills[0, : len(field)], work.fills[0, len(field) :] = (field - mean) / np.sqrt(variance), 0
-    work.fills[1:] = work.fills[0]
+    samples = len(observed)
+    variance, alignment = kernels.normalize(field, observed, work)
     lengths = np.empty(samples, np.int64)
     gaps, missing = kernels.fill_gaps(observed, work, lengths)
-    lengths = lengths[:gaps]
     totals = np.empty((KNOTS, 5 + len(kernels.RELAXATIONS)))
     blocks, expected = np.empty((KNOTS, kernels.BLOCKS, 3)), np.empty((KNOTS, 2))
     kernels.increment_sums(work, lags, totals, blocks)
-    smooth = _smooth_s2(lags, samples, blocks.sum(1), totals[:, 3])
-    everywhere = np.interp(
-        np.arange(samples), np.r_[0, lags, samples], np.r_[0, smooth, max(2.2, 1.15 * smooth[-1])]
-    )
-    kernels.expected_lint(work, missing, lags, everywhere, expected)
+    smooth = _smooth_s2(lags, samples, _EVERY_BLOCK @ blocks, totals[:, 3])
+    kernels.spread_knots(lags, smooth, max(2.2, 1.15 * smooth[-1]), work.s2)
+    kernels.expected_lint(work, missing, lags, work.s2, expected)
 
+    lengths = lengths[:gaps]
     ordered = np.sort(lengths)
-    in_shorter = np.r_[0, ordered.cumsum()]
-    in_longer = [
-        missing - in_shorter[ordered.searchsorted(lags * times, "right")] for times in (0.25, 1, 4)
-    ]
-    ends = sum(lengths[end] for end in (0, -1) if not observed[end])
+    in_shorter = np.concatenate([[0], ordered.cumsum()])
+    in_longer = missing - in_shorter[ordered.searchsorted(lags[:, None] * _LONG_GAPS, "right")]
     layout = [
         missing / samples,
         (lengths @ lengths) / max(missing, 1) / samples,  # the gap that a missing sample is in
-        ends / samples,
-        lengths.max(initial=0) / samples,
+        sum(lengths[end] for end in (0, -1) if not observed[end]) / samples,
+        ordered[-1] / samples if gaps else 0,
         np.log1p(gaps),
         np.log(samples / 10_000),
         len(field),
-        np.square(covariance / variance).sum(),  # 1 if the field varies along one line
+        alignment,
     ]
-    return (
-        totals,
-        blocks,
-        smooth,
-        expected,
-        np.transpose(in_longer) / samples,
-        np.array(layout),
-        variance,
-    )
+    return totals, blocks, smooth, expected, in_longer / samples, layout, variance
 
 
 def _smooth_s2(
@@ -97,11 +82,16 @@ def _smooth_s2(
 ) -> np.ndarray:
     """The naive S_2 at the knots, steadied by its neighbors where it has few pairs."""
     _, pairs, squares = sums.T
-    prior = (lags / (0.15 * samples)) ** (2 / 3)
-    prior = 2 * prior / (1 + prior**3) ** (1 / 3)
-    nearby = _neighbor_weights(KNOTS, 4.0)
+    prior, nearby = _typical_s2(samples), _neighbor_weights(KNOTS, 4.0)
     level = (nearby @ (squares / prior) + 1e-3) / (nearby @ pairs + 1e-3)
     return np.maximum(level * prior, np.maximum(0.7 * lint_sum / (samples - lags), _TINY))
+
+
+@lru_cache(maxsize=256)
+def _typical_s2(samples: int) -> np.ndarray:
+    """Kolmogorov's law at the knots, leveling off at twice the variance."""
+    inertial = (knot_lags(samples) / (0.15 * samples)) ** (2 / 3)
+    return 2 * inertial / (1 + inertial**3) ** (1 / 3)
 
 
 @lru_cache
@@ -126,7 +116,7 @@ def _derive(
 ) -> Features:
     possible = samples - lags
     seen1, seen4, lint1, lint, lint4, *relaxed = np.moveaxis(totals, 2, 0) / possible
-    _, intact, seen2 = np.moveaxis(blocks.sum(2), 2, 0) / possible
+    _, intact, seen2 = np.moveaxis(_EVERY_BLOCK @ blocks, 2, 0) / possible
     broken, kept = 1 - intact, expected[..., 0] / smooth
     first = lint + broken * smooth * np.maximum(1 - kept, 0.02) + _TINY
     deficit = np.maximum(1 - lint / first, 0)

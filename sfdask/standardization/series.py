@@ -110,14 +110,16 @@ def _unpack(series: Any) -> tuple[np.ndarray, np.ndarray | None, dict[str, Any]]
 
 def _check_values(values: np.ndarray) -> None:
     """Refuse what has no structure function, and spread NaN over a sample's components."""
-    missing = np.isnan(values).any(0)
+    absent = np.isnan(values)
+    missing = absent.any(0)
     known = len(missing) - np.count_nonzero(missing)
     if known < 2:
         cause = f"only {known} of its {len(missing)} samples have every component (not NaN)"
         raise SfdaskError(
             f"The series is empty or has too few samples: {cause}. Check the field and time range."
         )
-    np.copyto(values, np.nan, where=missing)
+    if np.count_nonzero(absent) != len(values) * (len(missing) - known):
+        values[:, missing] = np.nan
     low, high = np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)
     extreme = max(-low.min(), high.max())
     if extreme == np.inf:
