@@ -131,61 +131,46 @@ def other_conditions(fields, masks):
         )
 
 
-def fourth_order_and_index(fields, masks):
-    print("\nS_4 and kurtosis (naive / LINT / corrected), S_4 coverage, index coverage and width")
-    ranges = ((50, 500), (5, 50), (200, 2000))
+def kurtosis_and_index(fields, masks):
+    print(
+        "\nMAPE of S_4 and kurtosis, and ratios to naive and LINT; coverage and reach of the index"
+    )
+    ranges = ((5, 50), (50, 500), (200, 2000))
     for gaps, chosen in masks.items():
-        errors, held, indices = [], [], []
-        for field, versions in zip(fields, chosen[:, :40], strict=True):
+        errors = np.empty((len(fields), 40, 2, len(ESTIMATES)))
+        indices = np.empty((len(fields), 40, len(ranges), 2))
+        for interval, field in enumerate(fields):
             truth = sfdask.correct(field.T, correlation_time=1000, kurtosis=True).isel(interval=0)
-            true_indices = [
-                float(sfdask.fit_power_law(truth, seconds=r)["index"][0]) for r in ranges
-            ]
-            for mask in versions:
+            true_fits = [sfdask.fit_power_law(truth, seconds=lags)["index"][0] for lags in ranges]
+            for version, mask in enumerate(chosen[interval, :40]):
                 gapped = np.where(mask, field, np.nan).T
                 found = sfdask.correct(gapped, correlation_time=1000, kurtosis=True).isel(
                     interval=0
                 )
-                errors.append(
-                    [
-                        [
-                            100 * abs(found[f"{q}_{e}"] / truth[f"{q}_lint"] - 1).mean()
-                            for e in ESTIMATES
-                        ]
-                        for q in ("s4", "kurtosis")
+                for column, name in enumerate(ESTIMATES):
+                    kurtosis = found[f"kurtosis_{name}"] / truth["kurtosis_lint"]
+                    fourth = kurtosis * (found[name] / truth["lint"]) ** 2
+                    errors[interval, version, :, column] = [
+                        100 * abs(each - 1).mean() for each in (fourth, kurtosis)
                     ]
-                )
-                held.append(
-                    (
-                        (found["s4_lower"] <= truth["s4_lint"])
-                        & (truth["s4_lint"] <= found["s4_upper"])
-                    ).mean()
-                )
-                fits = [sfdask.fit_power_law(found, seconds=each) for each in ranges]
-                indices.append(
-                    [
-                        (
-                            100 * (f.index_lower <= true <= f.index_upper),
-                            (f.index_upper - f.index_lower) / 2,
-                        )
-                        for f, true in zip(fits, true_indices, strict=True)
-                    ]
-                )
-        row(
-            gaps,
-            *(" / ".join(f"{x:.1f}" for x in each) for each in np.mean(errors, 0)),
-            f"{100 * np.mean(held):.0f}",
-        )
-        for name, column in (("S_4", 0), ("kurtosis", 1)):
-            each = np.reshape(errors, (len(fields), -1, 2, 3))[:, :, column]
-            row(gaps, name, *(ratio(each[..., 2], each[..., n]) for n in (0, 1)))
-        row(
-            gaps,
-            *(
-                f"{r}: {c:.0f}%, ±{w:.2f}"
-                for r, (c, w) in zip(ranges, np.mean(indices, 0), strict=True)
-            ),
-        )
+                for column, (lags, true) in enumerate(zip(ranges, true_fits, strict=True)):
+                    fit = sfdask.fit_power_law(found, seconds=lags)
+                    low, high = fit["index_lower"], fit["index_upper"]
+                    indices[interval, version, column] = (
+                        100 * (low <= true <= high),
+                        (high - low) / 2,
+                    )
+        for name, each in zip(("S_4", "kurtosis"), np.moveaxis(errors, 2, 0), strict=True):
+            ratios = (ratio(each[..., 2], each[..., other]) for other in (0, 1))
+            row(name, gaps, *each.mean((0, 1)).round(1), *ratios)
+        row(gaps, *(f"{held:.0f}%, ±{reach:.2f}" for held, reach in indices.mean((0, 1))))
+
+
+def correlation_time_or_zero(series, rule):
+    try:
+        return sfdask.correlation_time(series, rule=rule)
+    except sfdask.SfdaskError:  # the scripts' integral can come out negative
+        return 0.0
 
 
 def correlation_times(data, record):
@@ -206,7 +191,7 @@ def correlation_times(data, record):
         )
         gapped = [series.where(xr.DataArray(window, dims="time")) for window in windows]
         for rule in ("first-zero", "scripts"):
-            found = [sfdask.correlation_time(each, rule=rule) for each in gapped]
+            found = [correlation_time_or_zero(each, rule) for each in gapped]
             shares = np.percentile(found, [5, 50, 95]) / sfdask.correlation_time(series)
             cells.append("{1:.2f} ({0:.2f} to {2:.2f})".format(*shares))
         row(series.sources, *cells)
@@ -230,7 +215,7 @@ def main(data):
         fields = xr.open_zarr(stores["random"])["field"].values.astype(float)
         masks = {name: xr.open_zarr(store)["observed"].values for name, store in stores.items()}
     other_conditions(fields, masks)
-    fourth_order_and_index(fields, masks)
+    kurtosis_and_index(fields, masks)
     correlation_times(data, record)
 
 

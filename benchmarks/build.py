@@ -51,12 +51,10 @@ def measure_build(store, intervals, workers):
         warm = seconds(lambda: sfdask.build_cube(client, store))
         plain = np.mean([before, between, baseline(client)])
     each = np.array([cold, warm]) * workers / (intervals * VERSIONS)
-    print(
-        f"build {intervals:6} x {VERSIONS}, {workers} worker(s): {cold:5.1f} s cold, {warm:5.1f} s warm;"
-        f" per gapped interval and core {1e3 * each[0]:.3f} and {1e3 * each[1]:.3f} ms,"
-        f" baseline {1e3 * plain:.3f} ms, ratios {each[0] / plain:.2f} and {each[1] / plain:.2f};"
-        f" peak MB: client {peaks[0]:.0f}, worker {peaks[1]:.0f}"
-    )
+    print(f"build {intervals} x {VERSIONS} on {workers} worker(s), baseline {1e3 * plain:.3f} ms")
+    for state, total, share in zip(("cold", "warm"), (cold, warm), each, strict=True):
+        print(f"  {state}: {total:.1f} s, {1e3 * share:.3f} ms each, {share / plain:.2f} baselines")
+    print(f"  peak MB: client {peaks[0]:.0f}, worker {peaks[1]:.0f}")
     return cold, warm, plain
 
 

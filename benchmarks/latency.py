@@ -65,9 +65,7 @@ def preparing(client, data, folder):
                 client, folder / "day*", folder / f"s{block}", block=block
             )
         )
-        print(
-            f"prepare on one core, block {block}: {20 * len(day) / spent / 1e6:.1f} million samples/s"
-        )
+        print(f"prepare, one core, block {block}: {20 * len(day) / spent / 1e6:.1f} M samples/s")
 
 
 def main(data):

@@ -35,9 +35,7 @@ def main():
         shapes = {name: values.shape for name, values in work().items()}
         per_chunk = seconds(work, 9)
         megabytes = sum(path.stat().st_size for path in Path(folder).glob("*/0.0.0")) / 1e6
-        print(
-            f"one chunk: {per_chunk:.3f} s, {megabytes:.1f} MB, so a worker reads {megabytes / per_chunk:.0f} MB/s"
-        )
+        print(f"one chunk: {per_chunk:.3f} s, {megabytes:.1f} MB, {megabytes / per_chunk:.0f} MB/s")
         for times in (1, 10, 100):
             chunks = [chunk._replace(number=number) for number in range(times * PAPER_CHUNKS)]
             job = Reduction("no-op", chunks, partial(no_op, shapes, edges), {})
@@ -48,13 +46,11 @@ def main():
             wall = seconds(partial(reduce, client, job, progress=False))
             busy = time.process_time() - start
             print(
-                f"{times:3} x: {sum(map(len, graphs)):6} tasks, graph {size:5.1f} MB, {wall:5.1f} s,"
+                f"{times} x: {sum(map(len, graphs))} tasks, graph {size:.1f} MB, {wall:.1f} s,"
                 f" scheduler and client CPU {busy:5.1f} s;"
                 f" projected to saturate at {per_chunk * len(chunks) / busy:.0f} workers"
             )
-        print(
-            f"projected: each 1 GB/s of file system feeds {1000 * per_chunk / megabytes:.0f} workers"
-        )
+        print(f"projected: 1 GB/s of storage feeds {1000 * per_chunk / megabytes:.0f} workers")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from sfdask.pipeline.memory import reuse_freed_memory
+
 FIGURES = Path(__file__).parents[1] / "docs/figures"
 
 
@@ -21,8 +23,10 @@ def seconds(action, repeats=1):
 def plain_transforms(fft=np.fft, repeats=3000):
     """Seconds for the 8 forward and 3 inverse transforms that the plain FFT method needs.
 
-    They run as two batches, which is quicker than one at a time.
+    They run as two batches and reuse freed memory, as sfdask does. Otherwise they take two to
+    three times as long, which would flatter sfdask.
     """
+    reuse_freed_memory()
     signals = np.random.default_rng(0).normal(size=(8, 12_000))
     spectra, sums = np.empty((8, 6001), complex), np.empty((3, 12_000))
     outs = ({"out": spectra}, {"out": sums}) if fft is np.fft else ({}, {})

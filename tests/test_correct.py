@@ -192,7 +192,7 @@ def test_the_band_is_finite_and_positive_on_odd_input(seed):
     mask = twins.daily_gaps(samples, rng.integers(2, samples), rng.uniform(0, 0.95))
     mask[:12] = True
     result = correct(twins.as_read(field, mask), kurtosis=True)
-    for name in ("corrected", "lower", "upper", "s4_corrected"):
+    for name in ("corrected", "lower", "upper", "kurtosis_corrected"):
         assert (np.isfinite(result[name]) & (result[name] > 0)).all()
 
 

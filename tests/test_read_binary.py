@@ -99,6 +99,14 @@ def test_a_fourth_column_of_magnitudes_is_dropped(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    "wanted, other", [("OB_B", "OB_BPL"), ("BGSEc", "BRTN"), ("BGSE", "BRMSGSE")]
+)
+def test_the_archives_usual_vector_is_chosen(tmp_path, wanted, other):
+    variables = {other: (-VALUES, {"UNITS": "nT"}), wanted: (VALUES, {"UNITS": "nT"})}
+    assert_array_equal(sfdask.read(write_cdf(tmp_path / "a.cdf", variables)), VALUES)
+
+
 @pytest.mark.parametrize("name, units", [("SC_pos", "km"), ("V_GSE", "km/s"), ("velocity", " ")])
 def test_motion_is_never_taken_for_the_field(tmp_path, name, units):
     path = write_cdf(tmp_path / "a.cdf", {name: (VALUES, {"UNITS": units})})

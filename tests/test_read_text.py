@@ -1,4 +1,5 @@
 import gzip
+import json
 
 import numpy as np
 import pandas as pd
@@ -76,6 +77,7 @@ SAVED = {
     "calendar": table(strf("%Y,%m,%d,%H,%M,%S"), "year,month,day,hour,min,sec,Bx,By,Bz"),
     "unix seconds": table(lambda t: str(t.timestamp())),
     "unix milliseconds": table(lambda t: str(int(1000 * t.timestamp()))),
+    "spreadsheet dates": table(lambda t: str(25_569 + t.timestamp() / 86_400), "date,Bx,By,Bz"),
     "other columns": table(
         lambda t: f"{t},ok,1,2,3", "time,note,Vx,Vy,Vz,B_R [nT],B_T [nT],B_N [nT]"
     ),
@@ -96,6 +98,20 @@ def test_plain_numbers_take_their_unit_from_the_heading(read, head, step):
     series = read(f"{head},density\n0,1.5\n2,2.5\n4,2\n")
     assert_array_equal(np.diff(series["time"]) / np.timedelta64(1, "s"), step)
     assert_array_equal(series, [[1.5], [2.5], [2]])
+
+
+def test_hapi_with_a_header_and_without(read):
+    parameters = [
+        {"name": "Time"},
+        {"name": "pos", "size": [3], "units": "km"},
+        {"name": "B", "size": [3], "units": "nT", "fill": "-7"},
+    ]
+    header = json.dumps({"HAPI": "3.0", "parameters": parameters}, indent=0).replace("\n", "\n#")
+    rows = "2020-001T00:00Z,9,9,9,1,2,3,\n2020-001T00:01Z,8,8,8,-7,-7,-7,\n"
+    assert_array_equal(read(f"#{header}\n{rows}"), [[1, 2, 3], [np.nan] * 3])
+    with pytest.raises(sfdask.SfdaskError, match="column2; column3"):
+        read(rows)
+    assert_array_equal(read(rows, field="column5,column6,column7")[0], [1, 2, 3])
 
 
 def test_nines_among_like_values_are_data(read):
@@ -171,6 +187,9 @@ def test_omniweb_listings_take_names_and_fills_from_their_fmt(read, tmp_path):
         (CLEAN.replace(str(VALUES[4, 1]), "oops"), "line 6 has 'oops'"),
         (CLEAN.replace("T23:30", "T25:30"), "line 4 .* where a date belongs"),
         (table(missing="").replace(",", " "), "line 5 has fewer than 4 cells"),
+        (table(lambda t: str(25_569 + t.timestamp() / 86_400)), "seconds or a spreadsheet"),
+        ("t,x\nabout 0,1.5\n1,2.5\n2,3.5\n", "line 2 has 'about 0'"),
+        ("t,Bx,By,Bz\n0,1,2,(3)\n1,1,2,(4)\n2,1,2,5\n", "line 2 has '.3.'"),
         (table(head="time,Vx,Vy,Vz"), "no magnetic.*Vx; Vy; Vz"),
         (table(head="time,X (km),Y (km),Z (km)"), "no magnetic"),
         (table(head="time,density,temperature,speed"), "no magnetic"),

@@ -55,7 +55,7 @@ def correct(
     scale_components : scale each component of each interval to variance 1, as the paper does
     interval_samples : the length of an interval; by default ten correlation times
     max_lag : in samples; by default a fifth of the interval
-    kurtosis : also correct S_4 (``s4_*``) and the kurtosis (``kurtosis_*``)
+    kurtosis : also give ``kurtosis_naive``, ``kurtosis_lint`` and ``kurtosis_corrected``
 
     Returns
     -------
@@ -98,6 +98,11 @@ def correct(
     result = _assemble({key: np.array([row[key] for row in rows]) for key in rows[0]}, units)
     result = _place_in_time(result, checked, standard, [row["first"] for row in rows], length)
 
+    if isinstance(predictor, GapAwarePredictor):
+        lengths = predictor.error_correlation(result["lag"].values, length)
+        meaning = "distance in log lag over which errors are correlated, for fit_power_law"
+        result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
+
     cautions = series_cautions(predictor, standard, length, max_lag)
     flagged = [row["flags"] for row in rows if row["flags"]]
     for flag in dict.fromkeys(flag for flags in flagged for flag in flags.split("; ")):
@@ -112,7 +117,6 @@ def correct(
             "model_digest": predictor.digest[:16],
             "normalization": predictor.normalization,
             "band": predictor.band,
-            "error_correlation": predictor.error_correlation,
             "correlation_time": standard.correlation.seconds,
             "correlation_method": standard.correlation.method,
             "cadence": standard.grid.cadence,
@@ -160,26 +164,28 @@ def _correct_interval(
         filled = interpolate(field, observed[0])
         row["s4_lint"] = moments(filled, np.ones_like(observed[0]), lags, 4)[0]
         fourth = predictor.predict_order(field, observed, row["s4_lint"][None], 4)
-        row |= {f"s4_{name}": getattr(fourth, name)[0] for name in ("corrected", "lower", "upper")}
+        row["s4_corrected"] = fourth.corrected[0]
     row["flags"] = "; ".join(interval_cautions(predictor, row))
     return row
 
 
 def _assemble(columns: dict[str, np.ndarray], units: object) -> xr.Dataset:
-    dims, variables = ("interval", "lag"), {}  # type: tuple[tuple[str, str], dict[str, Any]]
-    for prefix, order in (("", 2), ("s4_", 4))[: 2 if "s4_lint" in columns else 1]:
-        for name, meaning in CURVES.items():
-            attrs = {"long_name": f"S_{order}, {meaning}", "units": units_to_power(units, order)}
-            curves = columns[prefix + name]
-            variables[prefix + name] = dims, curves, attrs
-            variables[f"combined_{prefix}{name}"] = "lag", _combine(name, curves, columns), attrs
-    if "s4_lint" in columns:
-        for name in ("naive", "lint", "corrected"):
-            for scope in ("", "combined_"):
-                along, fourth, _ = variables[f"{scope}s4_{name}"]
-                with np.errstate(invalid="ignore", divide="ignore"):
-                    ratio = fourth / variables[scope + name][1] ** 2
-                variables[f"{scope}kurtosis_{name}"] = along, ratio, {"units": "1"}
+    dims = ("interval", "lag")
+    variables: dict[str, Any] = {}
+    for name, meaning in CURVES.items():
+        attrs = {"long_name": f"S_2, {meaning}", "units": units_to_power(units, 2)}
+        curves, combined = columns[name], _combine(name, columns[name], columns)
+        variables[name], variables[f"combined_{name}"] = (
+            (dims, curves, attrs),
+            ("lag", combined, attrs),
+        )
+        # S_4 itself is not given out: corrected, it does not reliably beat LINT on real data.
+        if (fourth := columns.get(f"s4_{name}")) is not None:
+            attrs = {"long_name": f"kurtosis, {meaning}", "units": "1"}
+            with np.errstate(invalid="ignore", divide="ignore"):
+                variables[f"kurtosis_{name}"] = dims, fourth / curves**2, attrs
+                pooled = _combine(name, fourth, columns) / combined**2
+            variables[f"combined_kurtosis_{name}"] = "lag", pooled, attrs
     variables |= {
         "pairs": (dims, columns["pairs"], {"long_name": "pairs with both samples observed"}),
         "gap_percent": (dims, columns["gap_percent"], {"units": "%"}),

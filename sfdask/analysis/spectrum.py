@@ -94,7 +94,9 @@ def fit_power_law(
         if result.attrs.get("order", 2) == 2:
             fit[f"{scope}index"] = index = -1 - slope
         if f"{scope}lower" in part:
-            length = float(result.attrs.get("error_correlation", np.nan))
+            middle = abs(np.log(tau) - np.log(tau[0] * tau[-1]) / 2).argmin()
+            known = "error_correlation" in part.coords  # a cube's band says nothing of slopes
+            length = float(part["error_correlation"][middle]) if known else np.nan
             ratio = (part[f"{scope}upper"] / part[f"{scope}lower"]).values
             every = slice(None, None, len(tau) // 200 + 1)  # enough for a smooth band
             with np.errstate(invalid="ignore"):

@@ -36,7 +36,7 @@ _ROWS_SHOWN = 24
 @click.option("--max-lag", type=int, help="In samples. Default: a fifth of the interval.")
 @click.option("--fit-seconds", "seconds", type=(float, float), help="Lags of the power-law fit.")
 @click.option("--fit-hertz", "hertz", type=(float, float), help="The same as frequencies, 1/lag.")
-@click.option("--kurtosis", is_flag=True, help="Also correct S_4 and the kurtosis.")
+@click.option("--kurtosis", is_flag=True, help="Also correct the kurtosis.")
 def correct(
     files: tuple[str, ...],
     output: str | None,

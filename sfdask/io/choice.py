@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sfdask.errors import SfdaskError
 from sfdask.io.source import Column
 
-FRAMES = ("rtn", "gse", "mso", "gsm", "hgi", "hee", "geo", "srf", "vso")  # best first
+FRAMES = ("gse", "rtn", "mso", "gsm", "hgi", "hee", "geo", "srf", "vso")  # best first
 _AXES = ("xyz", "rtn", "012", "123")
 _UNIT_IN_NAME = re.compile(
     r"(?<![A-Za-z])(nT|nt|NT|pT|[uµμ]T|[Tt]esla|[Gg]auss|km/s(?:ec)?|m/s|km|AU|Re|n/cc|nPa)"
@@ -61,6 +61,8 @@ def choose(columns: list[Column], field: str | Sequence[str] | None) -> tuple[Ch
         raise SfdaskError("it has no numeric variable on a time axis. Check time= (--time).")
     if field is not None:
         return _named(columns, field), ""
+    # A field column that is spoiled stays in, so that it is an error and not a reason to switch.
+    columns = [column for column in columns if column.numeric or _is_magnetic(column)]
     usable = [column for column in columns if not _is_motion(column)]
     magnetic = [column for column in usable if _is_magnetic(column)]
     if vectors := _vectors(magnetic):
@@ -104,15 +106,17 @@ def _named(columns: list[Column], field: str | Sequence[str]) -> Choice:
 
 
 def _best(vectors: list[Choice]) -> tuple[Choice, str]:
-    def rank(choice: Choice) -> tuple[int, int]:
+    def rank(choice: Choice) -> tuple[int, int, int]:
         frame = FRAMES.index(choice.frame) if choice.frame else len(FRAMES)
-        return -choice.columns[0].rows, frame
+        # Housekeeping vectors extend the name of the real one, as OB_BPL does that of OB_B.
+        extends = sum(choice.name.startswith(other.name) for other in vectors)
+        return -choice.columns[0].rows, frame, extends
 
     best, *others = sorted(vectors, key=rank)
     if others and rank(others[0]) == rank(best):
         raise _undecided("it has several magnetic field vectors", [each.name for each in vectors])
     passed_over = "; ".join(choice.name for choice in others)
-    reason = f"Chose {best.name} over {passed_over} (finest cadence, then RTN, GSE, MSO, GSM)."
+    reason = f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM)."
     return best, reason if others else ""
 
 
@@ -136,7 +140,7 @@ def _frames(text: str) -> set[str]:
 def _shared_frame(columns: Sequence[Column]) -> str:
     frames = set(FRAMES)
     for column in columns:
-        own = _frames(column.name) or _frames(column.description)
+        own = _frames(column.name) or set(re.findall(r"[a-z]+", column.description.lower()))
         # GSE and GSM share their x axis, so files give it once.
         frames &= own | {"gsm"} if "gse" in own and "x" in _stem(column.name) else own
     if not frames and [_stem(column.name)[-1:] for column in columns] == list("rtn"):

@@ -21,6 +21,7 @@ class Column:
     units: str = ""
     description: str = ""
     clock: str = ""  # names the time axis in files that have several
+    numeric: bool = True  # false for a column of text that is mostly words, or empty
 
 
 @dataclass

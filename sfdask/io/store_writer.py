@@ -84,8 +84,8 @@ class StoreWriter:
             _require_only_own_files(url)
             url += ".new"  # the old store stays whole until the new one is
         attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
-        earlier = _holds_store(url)
-        if earlier and (earlier.get("finished") or any(earlier.get(k) != attrs[k] for k in attrs)):
+        earlier, same = _holds_store(url), ("made_by", "settings")
+        if earlier and (earlier.get("finished") or any(earlier.get(k) != attrs[k] for k in same)):
             if not overwrite:
                 raise SfdaskError(
                     f"{url} is an unfinished store with other inputs or settings. Repeat the "
@@ -126,7 +126,7 @@ class StoreWriter:
                 group[name].attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
         self._shape = (components, versions, samples)
 
-    def finish(self, checksums: np.ndarray, described: Arrays, **recorded: Any) -> None:
+    def finish(self, checksums: np.ndarray, described: Arrays, units: str, **recorded: Any) -> None:
         """Add what describes each interval, and mark the store as whole."""
         dataset = xr.Dataset({name: ("interval", values) for name, values in described.items()})
         dataset["source"] = dataset["source"].astype(object)
@@ -134,6 +134,7 @@ class StoreWriter:
         for name in ("cadence", "correlation_time"):
             dataset[name].attrs["units"] = "s"
         attrs = self.attrs | {key: json.dumps(value) for key, value in recorded.items()}
+        attrs["units"] = units
         attrs["fingerprint"] = fingerprint(checksums, dataset.sizes["interval"], self._shape)
         dataset.attrs = attrs | {"finished": False}
         system, root = locate(self.url)

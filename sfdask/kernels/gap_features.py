@@ -156,7 +156,7 @@ def _square(fills: np.ndarray, fill: int, early: Any, late: Any) -> float:
 
 @kernel
 def spread_knots(lags: np.ndarray, values: np.ndarray, last: float, out: np.ndarray) -> None:
-    """Interpolate linearly from 0 at lag 0, through the knots, to ``last`` at the end of ``out``."""
+    """Interpolate linearly from 0 at lag 0, through the knots, to ``last`` at the far end."""
     start, level = 0, 0.0
     for knot in range(len(lags) + 1):
         end, value = (lags[knot], values[knot]) if knot < len(lags) else (len(out), last)

@@ -49,7 +49,6 @@ class Predictor(ABC):
         self.training_settings = [store["settings"] for store in stores]
         content = [np.ascontiguousarray(model[name]).tobytes() for name in sorted(map(str, model))]
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
-        self.error_correlation = np.nan  # for the interval of a slope, where the model gives one
         self.shortest = self.samples  # the shortest interval that it has learned from
 
     @abstractmethod

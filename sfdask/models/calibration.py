@@ -7,14 +7,12 @@ the sum is the factor that makes the band hold.
 import numpy as np
 
 from sfdask.models.features import gap_features, knot_lags
-from sfdask.models.gap_aware import ORDERS, GapAwarePredictor
+from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor
 from sfdask.models.learning import TAIL, lag_weights, true_log_ratio
 from sfdask.models.slopes import slope_reach, slope_weights
 
 _LOG_RATIOS = np.linspace(-4, 4, 801)
-_LENGTHS = np.geomspace(0.3, 30, 21)
-# Of the largest lag: the paper's slope range, and one on either side of it.
-_SLOPE_RANGES = ((0.022, 0.26), (0.002, 0.026), (0.1, 1.0))
+_LENGTHS = np.geomspace(0.3, 30, 41)
 
 
 def miss_histograms(
@@ -24,27 +22,27 @@ def miss_histograms(
     features = gap_features(field, observed)
     lags, weights = knot_lags(field.shape[1]), lag_weights(field.shape[1])
     center, below, above = np.moveaxis(predictor.at_knots(features), 3, 0)
-    error = true_log_ratio(field, features) - center
-    reach: np.ndarray = np.where(error > 0, above, below)
+    error: np.ndarray = true_log_ratio(field, features) - center
+    reach = np.where(error > 0, above, below)
     band = [_histogram(error[..., n], reach[..., n], weights) for n in range(len(ORDERS))]
-    slope = np.zeros((len(_LENGTHS), len(_LOG_RATIOS)))
-    for low, high in _SLOPE_RANGES:
+    slope = np.zeros((len(SLOPE_RANGES), len(_LENGTHS), len(_LOG_RATIOS)))
+    for rows, (low, high) in zip(slope, SLOPE_RANGES, strict=True):
         inside = weights * ((lags >= low * lags[-1]) & (lags <= high * lags[-1]))
         if len(set(lags[inside > 0])) > 1:
             missed = error[..., 0] @ slope_weights(lags, inside)
-            for row, length in zip(slope, _LENGTHS, strict=True):
+            for row, length in zip(rows, _LENGTHS, strict=True):
                 allowed = slope_reach(lags, inside, (below + above)[..., 0] / 2, length)
                 row += _histogram(missed, allowed, np.ones(1))
     return {"band": np.array(band), "slope": slope}
 
 
-def calibrate(band: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, float]:
-    """The band's factor for each order, and the error correlation that makes slopes hold too.
+def calibrate(band: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The band's factor for each order, and for each range the length that makes slopes hold.
 
     The first axis of each histogram is the store. Stores count equally, whatever their size.
     """
     band_scale, slope_scale = _percentile(band), _percentile(slope)
-    return band_scale, float(_LENGTHS[abs(np.log(slope_scale / band_scale[0])).argmin()])
+    return band_scale, _LENGTHS[abs(np.log(slope_scale / band_scale[0])).argmin(1)]
 
 
 def _histogram(error: np.ndarray, reach: np.ndarray, weights: np.ndarray) -> np.ndarray:

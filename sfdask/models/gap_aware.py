@@ -13,6 +13,8 @@ from sfdask.models.base import Gapped, Prediction, Predictor
 from sfdask.models.features import LAG_SHARE, Features, gap_features, knot_lags
 
 ORDERS = (2, 4)
+# Where slopes are calibrated, as shares of the largest lag. The second is the paper's range.
+SLOPE_RANGES = ((0.002, 0.026), (0.022, 0.26), (0.1, 1.0))
 SHORTEST = 200  # samples in the shortest interval that the model learns from
 
 
@@ -31,7 +33,13 @@ class GapAwarePredictor(Predictor):
             for member in range(model.sizes["member"])
         ]
         self.band_scale = model["band_scale"].values
-        self.error_correlation = float(model["error_correlation"])
+        self.lag_shares = model["lag_share"].values
+        self.correlation_lengths = model["error_correlation"].values
+
+    def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray:
+        """The length that `slope_reach` needs, for a fit that is centered on each lag."""
+        shares = lags / (samples // LAG_SHARE)
+        return np.interp(np.log(shares), np.log(self.lag_shares), self.correlation_lengths)
 
     def predict(self, gapped: Gapped) -> Prediction:
         curves = gapped.curves
@@ -70,7 +78,7 @@ class GapAwarePredictor(Predictor):
 def assemble_model(
     weights: network.Weights,
     band_scale: np.ndarray,
-    error_correlation: float,
+    error_correlation: np.ndarray,
     attrs: dict[str, Any],
 ) -> xr.Dataset:
     """A model from weights that are stacked by member."""
@@ -79,8 +87,9 @@ def assemble_model(
     }
     variables["band_scale"] = "order", band_scale, {"long_name": "calibration of the band's width"}
     meaning = "distance in log lag over which the errors of log S_2 are correlated"
-    variables["error_correlation"] = (), error_correlation, {"long_name": meaning}
-    return xr.Dataset(variables, {"order": list(ORDERS)}, attrs)
+    variables["error_correlation"] = "lag_share", error_correlation, {"long_name": meaning}
+    centers = np.sqrt(np.prod(SLOPE_RANGES, 1))
+    return xr.Dataset(variables, {"order": list(ORDERS), "lag_share": centers}, attrs)
 
 
 @lru_cache(maxsize=8)

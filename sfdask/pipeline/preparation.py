@@ -84,7 +84,7 @@ def prepare(
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
     stage = partial(_stage, writer.url, writer.scratch, standard, reading)
-    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "reason")
+    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "units", "reason")
     job = Reduction("read", list(enumerate(files)), stage, {}, rows)
     staged = reduce(client, job, f"{writer.scratch}/read", progress)
     components, keep, reasons = _select(staged, files)
@@ -102,7 +102,10 @@ def prepare(
     items = list(zip(staged["input"][keep], staged["place"][keep], identities, strict=True))
     collect = partial(_collect, writer.scratch)
     checksums = fill_store(client, writer, layout, items, components, collect, progress)
-    writer.finish(checksums, described, sources=Counter(described["source"]), skipped=skipped)
+    units = " or ".join(np.unique(staged["units"][keep]))
+    writer.finish(
+        checksums, described, units, sources=Counter(described["source"]), skipped=skipped
+    )
     return Report(
         writer.destination,
         len(items),
@@ -139,9 +142,11 @@ def _stage(
             f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
             "system that the workers share, under the same path."
         )
+    units = ""
     try:
         with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # it is reported
-            outcomes = list(cut_intervals(as_series(read(path, **reading)), standard))
+            series = as_series(read(path, **reading))
+        units, outcomes = series.attrs["units"], list(cut_intervals(series, standard))
     except SfdaskError as error:
         outcomes = [str(error).removeprefix(f"{path}: ")]
     except Exception as error:  # one odd file must not stop a run of thousands
@@ -159,6 +164,7 @@ def _stage(
         "checksum": np.array(
             [hashlib.sha256(each.field.data).hexdigest()[:16] for each in kept], str
         ),
+        "units": np.full(len(kept), units),
         "input": np.full(len(kept), number),
         "place": np.arange(len(kept)),
         "reason": np.array([reasons[0][:1000] + more if reasons else ""]),

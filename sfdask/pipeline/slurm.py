@@ -86,10 +86,11 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMClus
     if shutil.which("sbatch") is None:
         raise SfdaskError("sbatch was not found. Run on a login node, or use the local cluster.")
     options = _with_defaults(options)
+    options["job_cls"] = QuotingJob
     with writing(options["log_directory"]):
         os.makedirs(options["log_directory"], exist_ok=True)
     try:
-        cluster = SLURMCluster(**options | {"job_cls": QuotingJob})
+        cluster = SLURMCluster(**options)
     except (ValueError, RuntimeError, OSError) as error:
         raise SfdaskError(f"The SLURM cluster cannot start with these settings: {error}") from None
     try:

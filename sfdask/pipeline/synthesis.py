@@ -42,7 +42,7 @@ def synthesize(
         "correlation_time": np.full(intervals, samples / correlation_times),
         "source": np.full(intervals, "synthetic"),
     }
-    writer.finish(checksums, described, sources={"synthetic": intervals}, skipped={})
+    writer.finish(checksums, described, "nT", sources={"synthetic": intervals}, skipped={})
     return Report(writer.destination, intervals, versions, {"synthetic": intervals}, {}, {})
 
 

@@ -20,7 +20,7 @@ from sfdask.models import network
 from sfdask.models.base import model_attrs
 from sfdask.models.calibration import calibrate, miss_histograms
 from sfdask.models.features import LAG_SHARE
-from sfdask.models.gap_aware import ORDERS, GapAwarePredictor, assemble_model
+from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor, assemble_model
 from sfdask.models.learning import Examples, fit_member, make_examples, variants
 from sfdask.pipeline.checkpoint import Checkpoint
 from sfdask.pipeline.reduction import Reduction, combine, reduce
@@ -83,7 +83,9 @@ def train(
         validation_stores=len(checks),
         **settings,
     )
-    raw = GapAwarePredictor(assemble_model(weights, np.ones(len(ORDERS)), 1.0, attrs))
+    raw = GapAwarePredictor(
+        assemble_model(weights, np.ones(len(ORDERS)), np.ones(len(SLOPE_RANGES)), attrs)
+    )
     items = [
         (index, chunk)
         for index, chunks in enumerate(held_out)

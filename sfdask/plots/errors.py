@@ -1,5 +1,7 @@
 """Figures of the error that gaps cause: its bias, and slices of the cube."""
 
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ from sfdask.pipeline.estimates import estimates_in
 from sfdask.plots.style import line_style, new_figure
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
-_CURVES_SHOWN = 150
+_INTERVALS_SHOWN, _VERSIONS_SHOWN = 25, 6
 
 
 def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
@@ -31,20 +33,11 @@ def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row")
     if store is not None:
         shades = ScalarMappable(Normalize(0, 100), "viridis")
-        fields, masks = open_store(store).chunks[0].load()
-        masks = masks[:, : -(-_CURVES_SHOWN // len(fields))]
-        for gapped, truth in estimates_in(fields, masks, cube.attrs["normalization"], len(lags)):
-            for mask, *estimates in zip(gapped.observed, *gapped.curves[:2], strict=True):
-                color = shades.to_rgba(100 - 100 * mask.mean())
-                for axes, estimate in zip(top, estimates, strict=True):
-                    axes.plot(
-                        lags,
-                        100 * (estimate / truth - 1),
-                        c=color,
-                        lw=0.4,
-                        alpha=0.6,
-                        rasterized=True,
-                    )
+        for tgp, *errors in _some_errors(store, cube.attrs["normalization"], len(lags)):
+            # The gappiest are the noisiest, so they go underneath.
+            style: Any = {"color": shades.to_rgba(tgp), "zorder": 2 - tgp / 100, "rasterized": True}
+            for axes, error in zip(top, errors, strict=True):
+                axes.plot(lags, error, lw=0.4, alpha=0.6, **style)
         figure.colorbar(shades, ax=top, label="missing samples, TGP (%)")
     for above, below, name in zip(top, bottom, ("naive", "lint"), strict=True):
         above.axhline(0, color="0.4", lw=0.6)
@@ -78,6 +71,18 @@ def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
     label = f"mean error of LINT (%), {cube.attrs['normalization']} normalization; hatched: empty"
     figure.colorbar(mesh, ax=grid, label=label, aspect=40)
     return figure
+
+
+def _some_errors(store: PathLike, normalization: str, max_lag: int) -> Iterator[tuple[Any, ...]]:
+    """TGP and the naive and LINT percent errors, for a few versions of the first intervals."""
+    loaded = (chunk.load() for chunk in open_store(store).chunks)
+    intervals = chain.from_iterable(
+        estimates_in(fields, masks[:, :_VERSIONS_SHOWN], normalization, max_lag)
+        for fields, masks in loaded
+    )
+    for gapped, truth in islice(intervals, _INTERVALS_SHOWN):
+        errors = (100 * (curves / truth - 1) for curves in gapped.curves[:2])
+        yield from zip(100 - 100 * gapped.observed.mean(1), *errors, strict=True)
 
 
 def _edges_of(cube: xr.Dataset) -> Edges:

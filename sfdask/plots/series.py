@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from sfdask.analysis.correction import CURVES, correct
 from sfdask.analysis.spectrum import equivalent_spectrum, fit_power_law
+from sfdask.analysis.structure import units_to_power
 from sfdask.errors import SfdaskWarning, require_count
 from sfdask.io.paths import PathLike
 from sfdask.io.store import open_store
@@ -155,7 +156,7 @@ def case_studies(
     interval = require_count("interval", interval, 0, source.intervals - 1)
     number, place = divmod(interval, source.chunks[0].intervals)
     field, masks = (array[place] for array in source.chunks[number].load())
-    tgp = 100 - 100 * masks.mean(1)
+    tgp, units = 100 - 100 * masks.mean(1), source.attrs["units"]
     figure = new_figure(10, 0.5 + 2.2 * len(missing))
     grid: Any = figure.subplots(len(missing), 3, sharex="col", squeeze=False)
     for (left, middle, right), wanted in zip(grid, missing, strict=True):
@@ -170,8 +171,8 @@ def case_studies(
         left.plot(field[0], color="0.8", lw=0.5)
         left.plot(gapped[0], color="black", lw=0.5)
         left.set_title(f"{tgp[version]:.0f}% missing (gray)", loc="left", fontsize=10)
-        left.set_ylabel("first component (nT)")
-        middle.set(xscale="log", yscale="log", ylabel="$S_2$ (nT$^2$)")
+        left.set_ylabel(labelled("first component", units))
+        middle.set(xscale="log", yscale="log", ylabel=labelled("$S_2$", units_to_power(units, 2)))
         draw_curves(middle, lags, curves)
         right.set(xscale="log", ylabel="error (%)", ylim=(-100, 100))
         draw_curves(

@@ -70,6 +70,11 @@ def estimate_correlation(
         stop = "its first zero"
     else:
         end, lags, stop = max_lag, np.trapezoid(acf), "the maximum lag"
+    if lags <= 0:
+        raise SfdaskError(
+            "The scripts' rule integrates past a zero of the autocorrelation here, and gives no "
+            "positive correlation time. Use the first-zero rule."
+        )
     method = f"integral of the autocorrelation up to {stop}, at {end * grid.cadence:.6g} s"
     warning = (
         f"The autocorrelation never reaches zero within {max_lag * grid.cadence:.6g} s, so the "

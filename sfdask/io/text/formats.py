@@ -42,7 +42,8 @@ def open_text(path: Path, time: list[str], date_format: str | None) -> Source:
     variables = _hapi_variables(table) or _omniweb_variables(path, table)
     if variables:
         described = sum(len(variable.indices) for variable in variables)
-        if described != table.cells.shape[1]:
+        filled = [index for index in table.cells if table.kind(index) != "empty"]
+        if not filled[-1] < described <= table.cells.shape[1]:
             raise SfdaskError(
                 f"its header describes {described} columns, but it has {table.cells.shape[1]}. "
                 "Download it again, with its header."
@@ -63,16 +64,12 @@ def open_text(path: Path, time: list[str], date_format: str | None) -> Source:
             width=len(variable.indices),
             units=variable.units,
             description=variable.description,
+            numeric=table.kind(variable.indices[0]) == "number",
         )
         for variable in variables
-        if (first := variable.indices[0]) not in used
-        if table.kind(first) == "number" or table.kind(first) == "empty" and _is_named(table, first)
+        if variable.indices[0] not in used
     ]
-    return Source(columns, table.notes)
-
-
-def _is_named(table: Table, index: int) -> bool:
-    return bool(table.names and table.names[index])
+    return Source([column for column in columns if column.numeric or column.name], table.notes)
 
 
 def _values(table: Table, variable: _Variable) -> np.ndarray:
@@ -86,7 +83,7 @@ def _values(table: Table, variable: _Variable) -> np.ndarray:
 
 def _undeclared_fills(column: np.ndarray) -> list[float]:
     """Values of all nines, such as 999.9 or -9999, that lie far outside the other values."""
-    large = np.unique(column[np.abs(column) >= 99])
+    large = np.unique(column[np.isfinite(column) & (np.abs(column) >= 99)])
     near_power_of_ten = abs(abs(large) - 10 ** np.rint(np.log10(abs(large)))) <= 1
     nines = [x for x in large[near_power_of_ten] if re.fullmatch(r"-?9+(\.9+)?", f"{x:.12g}")]
     others = column[np.isfinite(column) & ~np.isin(column, nines)]

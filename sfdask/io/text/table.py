@@ -17,7 +17,8 @@ _COMMENT = ("#", "%", "!", "//")
 _MISSING = {"", "-", "--", "---", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
 _MISSING |= {"nat", "missing"}
 _NUMBER = re.compile(
-    r"[-+]?((\d{1,3}([ ']\d{3})+|\d+)([.,]\d{3})*(\.\d*|,\d+)?|[.,]\d+)([ed][-+]?\d+)?|[-+]?inf(inity)?",
+    r"[-+]?((\d{1,3}([ ']\d{3})+|\d+)([.,]\d{3})*(\.\d*|,\d+)?|[.,]\d+)"
+    r"([ed][-+]?\d+)?|[-+]?inf(inity)?",
     re.I,
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -101,6 +102,8 @@ def find_table(text: str, ragged: bool = False) -> Table:
         return _kind(row[0]) == "text" and (lead != "text" or not _is_data(row))
 
     first = next(index for index, (_, line) in enumerate(numbered) if starts_body(line))
+    if first and _is_spoiled_row(_split(numbered[first - 1][1], delimiter), width):
+        first -= 1
     preamble = lines[: numbered[first][0] - 1]
     headings = {line for line in preamble if line.strip()}  # repeated in concatenated files
     body, notes = [pair for pair in numbered[first:] if pair[1] not in headings], []
@@ -121,6 +124,13 @@ def find_table(text: str, ragged: bool = False) -> Table:
                     "it is unclear which are missing. Write NaN in their place."
                 )
     return Table(cells, names, units or [""] * width, preamble, decimal, notes)
+
+
+def _is_spoiled_row(row: list[str], width: int) -> bool:
+    """Data with a bad first cell, which must not pass for a heading. Headings may be 0, 1, 2."""
+    values = row[1:]
+    numbers = all(_kind(cell) == "number" for cell in values)
+    return len(row) == width and numbers and not "".join(values).isdigit()
 
 
 def _usual_width(rows: list[list[str]]) -> int:

@@ -167,7 +167,13 @@ def _from_number(table: Table, count: np.ndarray, heading: str) -> np.ndarray:
         if dates.notna().all():
             return dates.to_numpy("M8[ns]")
     unit = seconds_per_unit(heading)
-    if unit is None and "date" in heading.lower() and 20_000 < typical < 70_000:
+    like_days = unit is None and 20_000 < np.nanmin(count) <= np.nanmax(count) < 70_000
+    if like_days and "date" not in heading.lower() and np.nanmedian(abs(np.diff(count))) < 0.5:
+        raise SfdaskError(
+            f"the numbers under {heading!r} may be seconds or a spreadsheet's dates. Head the "
+            "column 'time [s]' or 'date'."
+        )
+    if like_days and "date" in heading.lower():
         table.notes.append(f"{heading} was taken as spreadsheet dates, in days since 1899-12-30.")
         return offset_times(_UNIX_EPOCH, np.rint((count - 25_569) * _DAY * 1e3), 1e-3)
     for name, days_to_1970 in (("mjd", 40_587), ("jd", 2_440_587.5)):
