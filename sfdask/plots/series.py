@@ -91,7 +91,11 @@ def _draw_series(axes: Axes, given: Any, series: Series, start: Any = None, end:
 
 def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
     frequency, paper = spectrum["frequency"].values, spectrum.attrs["form"] == "paper"
-    axes.set(xscale="log", yscale="log", xlabel=f"frequency {'$1/τ$ ' if paper else ''}(Hz)")
+    axes.set(
+        xscale="log",
+        yscale="log",
+        xlabel=r"frequency $1/\tau$ (Hz)" if paper else r"frequency $1/2\pi\tau$ (Hz)",
+    )
     axes.set_ylabel(
         labelled(
             r"$\tau S_2/6$" if paper else "power density", spectrum["corrected"].attrs["units"]
