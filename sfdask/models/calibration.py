@@ -22,8 +22,8 @@ def miss_histograms(
     features = gap_features(field, observed)
     lags, weights = knot_lags(field.shape[1]), lag_weights(field.shape[1])
     center, below, above = np.moveaxis(predictor.at_knots(features), 3, 0)
-    error: np.ndarray = true_log_ratio(field, features) - center
-    reach = np.where(error > 0, above, below)
+    error = true_log_ratio(field, features) - center
+    reach = above * (error > 0) + below * (error <= 0)
     band = [_histogram(error[..., n], reach[..., n], weights) for n in range(len(ORDERS))]
     slope = np.zeros((len(SLOPE_RANGES), len(_LENGTHS), len(_LOG_RATIOS)))
     for rows, (low, high) in zip(slope, SLOPE_RANGES, strict=True):
