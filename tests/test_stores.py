@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import distributed
 import numpy as np
 import pytest
 import twins
@@ -153,3 +154,32 @@ def test_bad_settings_are_refused_before_anything_is_written(client, tmp_path, o
     with pytest.raises(SfdaskError):
         sfdask.synthesize(client, tmp_path / "s", **{"intervals": 2} | options)
     assert not list(tmp_path.iterdir())
+
+
+def test_users_files_are_never_taken_for_leftovers(client, copy, tmp_path):
+    (tmp_path / "downloads").mkdir()
+    for path in (tmp_path / "downloads/big.cdf.partial", copy / "notes.txt"):
+        path.write_text("mine")
+        with pytest.raises(SfdaskError):
+            sfdask.synthesize(client, path.parent, intervals=2, overwrite=True, **SMALL)
+        assert path.read_text() == "mine"
+
+
+def test_a_store_and_a_checkpoint_can_be_urls(client, small_store):
+    # The in-memory file system is shared by threads only.
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    loopback["worker_dashboard_address"] = "127.0.0.1:0"
+    with distributed.Client(
+        processes=False, n_workers=1, set_as_default=False, **loopback
+    ) as threads:
+        for intervals in (2, 70):
+            sfdask.synthesize(
+                threads,
+                "memory://s",
+                intervals=intervals,
+                chunk_intervals=1,
+                overwrite=True,
+                **SMALL,
+            )
+        found = sfdask.build_cube(threads, "memory://s", checkpoint="memory://c")
+    xr.testing.assert_equal(found, sfdask.build_cube(client, small_store))

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import uuid
 import zipfile
@@ -45,6 +46,19 @@ def write_bytes(url: str, content: bytes) -> None:
         temporary = f"{path}.{uuid.uuid4().hex}.partial"
         system.pipe_file(temporary, content)
         os.replace(temporary, path)
+
+
+def is_leftover(path: str) -> bool:
+    """Whether this is the temporary file of a killed write, ours or Zarr's."""
+    return re.search(r"\.[0-9a-f]{32}\.partial$", path) is not None
+
+
+def is_vacant(url: str) -> bool:
+    """Whether a folder can be made, or used, without touching anything of value."""
+    system, path = locate(url)
+    if not system.exists(path):
+        return True
+    return system.isdir(path) and all(map(is_leftover, system.ls(path, detail=False)))
 
 
 def remove_tree(url: str) -> None:

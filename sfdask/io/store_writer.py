@@ -15,6 +15,8 @@ from sfdask.errors import SfdaskError
 from sfdask.io.bundles import (
     Arrays,
     absolute_url,
+    is_leftover,
+    is_vacant,
     locate,
     read_bytes,
     remove_tree,
@@ -33,6 +35,7 @@ from sfdask.io.store import (
     require_visible,
 )
 
+REPLACEMENT = ".sfdask-new"  # ends the name of a store that is to replace another
 _CHUNK_BYTES = 24_000_000  # in memory: 64 intervals of the default size
 _LEAST_CHUNKS = 16
 
@@ -45,8 +48,8 @@ def default_chunk_intervals(intervals: int, components: int, versions: int, samp
 
 def is_store_file(name: str) -> bool:
     """Whether a file of this name can be part of a store, finished or not."""
-    own = r"[\d.]+|\.z\w+|.*\.partial|checkpoint\.json|(subtree|\d+)-\d+\.npz"
-    return re.fullmatch(own, name) is not None
+    own = r"[\d.]+|\.z\w+|checkpoint\.json|(subtree|\d+)-\d+\.npz"
+    return is_leftover(name) or re.fullmatch(own, name) is not None
 
 
 def write_chunk(url: str, number: int, field: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -82,7 +85,7 @@ class StoreWriter:
                     f"{url} already exists. Choose another name, or overwrite (--overwrite)."
                 )
             _require_only_own_files(url)
-            url += ".new"  # the old store stays whole until the new one is
+            url += REPLACEMENT  # the old store stays whole until the new one is
         attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
         earlier, same = _holds_store(url), ("made_by", "settings")
         if earlier and (earlier.get("finished") or any(earlier.get(k) != attrs[k] for k in same)):
@@ -144,7 +147,7 @@ class StoreWriter:
                 remove_tree(f"{self.url}/{variable}")
             dataset.to_zarr(self.url, mode="a", zarr_format=2, consolidated=False)
             for path in system.find(root):
-                if path.endswith(".partial"):
+                if is_leftover(path):
                     system.rm_file(path)
             write_bytes(f"{self.url}/.zattrs", json.dumps(attrs | {"finished": True}).encode())
             zarr.consolidate_metadata(self.url, zarr_format=2)
@@ -167,12 +170,7 @@ def _require_only_own_files(url: str) -> None:
 
 def _holds_store(url: str) -> dict[str, Any]:
     """The attributes of the store at ``url``, or none if it is free. Anything else is refused."""
-    system, root = locate(url)
-    if not system.exists(root):
-        return {}
-    if system.isdir(root) and all(
-        name.endswith(".partial") for name in system.ls(root, detail=False)
-    ):
+    if is_vacant(url):
         return {}
     attrs = read_attrs(url)
     remedy = "It already exists and is never overwritten; choose another name."

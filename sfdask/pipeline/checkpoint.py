@@ -7,7 +7,7 @@ from sfdask.errors import SfdaskError
 from sfdask.io.bundles import (
     Arrays,
     absolute_url,
-    locate,
+    is_vacant,
     read_arrays,
     read_bytes,
     remove_tree,
@@ -26,9 +26,7 @@ class Checkpoint:
     def __init__(self, path: PathLike, identity: dict[str, Any]) -> None:
         self.url = absolute_url(path)
         identity = json.loads(json.dumps(identity))
-        system, root = locate(self.url)
-        names = system.ls(root, detail=False) if system.exists(root) else []
-        if all(name.endswith(".partial") for name in names):
+        if is_vacant(self.url):
             manifest = stamp("checkpoint") | {"identity": identity}
             write_bytes(f"{self.url}/{_MANIFEST}", json.dumps(manifest).encode())
             return

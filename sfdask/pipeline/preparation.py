@@ -17,7 +17,7 @@ from sfdask.io.bundles import Arrays, absolute_url, read_arrays, write_arrays
 from sfdask.io.paths import PathLike, Paths, list_files
 from sfdask.io.reading import Names, read
 from sfdask.io.store import require_visible
-from sfdask.io.store_writer import StoreWriter, is_store_file
+from sfdask.io.store_writer import REPLACEMENT, StoreWriter, is_store_file
 from sfdask.pipeline.reduction import Reduction, reduce
 from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.correlation import RULES
@@ -118,7 +118,7 @@ def prepare(
 
 def _outside(files: list[Path], store: PathLike) -> list[Path]:
     """Leave out the store's own files, which turn up when it lies in the folder of inputs."""
-    folders = tuple(f"{absolute_url(store)}{ending}/" for ending in ("", ".new"))
+    folders = tuple(f"{absolute_url(store)}{ending}/" for ending in ("", REPLACEMENT))
     own = {file for file in files if str(file.resolve()).startswith(folders)}
     if foreign := [file for file in own if not is_store_file(file.name)]:
         raise SfdaskError(f"The input {foreign[0]} lies inside the store. Move it out first.")
