@@ -1,5 +1,8 @@
 import json
+import os
 import shutil
+import signal
+import sys
 
 import distributed
 import numpy as np
@@ -183,3 +186,19 @@ def test_a_store_and_a_checkpoint_can_be_urls(client, small_store):
             )
         found = sfdask.build_cube(threads, "memory://s", checkpoint="memory://c")
     xr.testing.assert_equal(found, sfdask.build_cube(client, small_store))
+
+
+def test_a_file_that_kills_its_worker_is_skipped(inputs, tmp_path):
+    class CrashOnOneFile(distributed.WorkerPlugin):
+        def setup(self, worker):
+            def crash(event, arguments):
+                if event == "open" and str(arguments[0]).endswith("good1.nc"):
+                    os.kill(os.getpid(), signal.SIGKILL)
+
+            sys.addaudithook(crash)
+
+    with sfdask.connect(workers=1) as client:
+        client.register_plugin(CrashOnOneFile())
+        report = sfdask.prepare(client, inputs, tmp_path / "s", **SMALL)
+    assert len(report.kept) == 2
+    assert "killing workers" in report.skipped[str(inputs / "good1.nc")]

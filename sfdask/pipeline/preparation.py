@@ -25,6 +25,7 @@ from sfdask.standardization.gaps import Gaps
 from sfdask.standardization.intervals import Interval, Standard, cut_intervals
 from sfdask.standardization.series import Duration, as_seconds, as_series
 
+_MOST_TRIES = 3
 _DESCRIBED = ("start", "cadence", "correlation_time")
 
 
@@ -142,15 +143,15 @@ def _stage(
             f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
             "system that the workers share, under the same path."
         )
+    # A file can take its worker down with it, so each try is recorded until it has ended.
+    record = f"{scratch}/tries/{number}-0.npz"
+    tries = int((read_arrays(record) or {}).get("tries", 0))
     units = ""
-    try:
-        with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # it is reported
-            series = as_series(read(path, **reading))
-        units, outcomes = series.attrs["units"], list(cut_intervals(series, standard))
-    except SfdaskError as error:
-        outcomes = [str(error).removeprefix(f"{path}: ")]
-    except Exception as error:  # one odd file must not stop a run of thousands
-        outcomes = [f"{type(error).__name__}: {error}"]
+    outcomes: list[Interval | str] = ["reading it keeps killing workers: damaged or too large"]
+    if tries < _MOST_TRIES:
+        write_arrays(record, {"tries": np.array(tries + 1)})
+        units, outcomes = _cut_file(path, standard, reading)
+        write_arrays(record, {})
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
     for place, interval in enumerate(kept):
@@ -169,6 +170,20 @@ def _stage(
         "place": np.arange(len(kept)),
         "reason": np.array([reasons[0][:1000] + more if reasons else ""]),
     }
+
+
+def _cut_file(
+    path: Path, standard: Standard, reading: dict[str, Any]
+) -> tuple[str, list[Interval | str]]:
+    """The file's units, and its intervals or the reasons why there are none."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # it is reported
+            series = as_series(read(path, **reading))
+        return series.attrs["units"], list(cut_intervals(series, standard))
+    except SfdaskError as error:
+        return "", [str(error).removeprefix(f"{path}: ")]
+    except Exception as error:  # one odd file must not stop a run of thousands
+        return "", [f"{type(error).__name__}: {error}"]
 
 
 def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[str]]:
