@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.signal
 import twins
@@ -113,3 +114,9 @@ def test_a_fit_uses_its_range_alone():
 def test_bad_settings_are_refused(options):
     with pytest.raises(SfdaskError):
         sfdask.structure_function(FIELD.T, **options)
+
+
+def test_a_kurtosis_saves(tmp_path):
+    found = sfdask.kurtosis(FIELD.T, lags=[1, 2])
+    sfdask.save_result(found, tmp_path / "k.csv")
+    assert_allclose(pd.read_csv(tmp_path / "k.csv", comment="#")["kurtosis"], found)

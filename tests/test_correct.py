@@ -94,7 +94,7 @@ def test_a_long_series_loses_no_data_unreported():
     assert_array_equal(
         (result["start"] - result["start"][0]).dt.seconds, [0, 20_000, 30_000, 35_000]
     )
-    assert "1 intervals were skipped" in result.notes
+    assert "all but empty: 1." in result.notes
     assert "overlaps the one before it by 5,000" in result.notes
     assert_allclose(
         result["lint"][1], twins.lint(field[:, 20_000:30_000], mask[20_000:30_000], LAGS)

@@ -136,3 +136,9 @@ def test_turbulence_varies_as_the_solar_wind_does():
     kurtosis = np.median([sfdask.kurtosis(field[0], lags=[2, 1000]) for field in fields], 0)
     assert kurtosis[0] > 2 * kurtosis[1] > 4
     assert 500 < np.median([sfdask.correlation_time(field.T) for field in fields]) < 1500
+
+
+def test_uneven_sampling_is_not_gridded_silently():
+    seconds = np.random.default_rng(0).exponential(1, 5000).cumsum()
+    with pytest.warns(sfdask.SfdaskWarning, match="unevenly spaced"):
+        assert native_cadence(seconds) == pytest.approx(np.log(2), rel=0.1)

@@ -221,9 +221,9 @@ def _place_in_time(
 def _notes(series: Series, skipped: int, unused: int, rows: list[_Rows], length: int) -> list[str]:
     notes = str(series.attrs.get("notes", "")).splitlines()
     if skipped:
-        notes.append(f"{skipped:,} intervals were skipped: they are constant or all but empty.")
+        notes.append(f"Intervals skipped because they are constant or all but empty: {skipped:,}.")
     if unused:
-        notes.append(f"{unused:,} observed samples were left over and are in no interval.")
+        notes.append(f"Observed samples that are left over, in no interval: {unused:,}.")
     if rest := rows[-1]["first"] % length:
         notes.append(
             f"The last interval ends with the series, and so overlaps the one before it by "

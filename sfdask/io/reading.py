@@ -63,7 +63,7 @@ def read(
     times, values, counts = _merge(pieces)
     notes = [f"{file.name} is {reason}." for file, reason in replaced.items()]
     notes += dict.fromkeys(note for piece in pieces for note in piece.notes)
-    notes += [f"{count:,} {_COUNTED[key]}." for key, count in counts.items() if count]
+    notes += [f"{_COUNTED[key]}: {count:,}." for key, count in counts.items() if count]
     first = pieces[0]
     return xr.DataArray(
         values,
@@ -81,11 +81,11 @@ def read(
 
 
 _COUNTED = {
-    "fills": "rows hold fill values or empty cells and count as gaps",
-    "invalid_times": "rows were dropped for want of a valid time",
-    "out_of_order": "rows were out of order and have been sorted",
-    "duplicates": "rows were dropped because their time occurs twice",
-    "conflicts": "of the duplicates had other values; the first by file name and row was kept",
+    "fills": "Rows with fill values or empty cells, which count as gaps",
+    "invalid_times": "Rows dropped for want of a valid time",
+    "out_of_order": "Rows that were out of order, and are now sorted",
+    "duplicates": "Rows dropped because their time occurs twice",
+    "conflicts": "Duplicates with other values (the first by file name and row was kept)",
 }
 
 

@@ -14,9 +14,13 @@ from sfdask.io.paths import PathLike
 RESULT_SUFFIXES = (".nc", ".csv")
 
 
-def save_result(result: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
+def save_result(
+    result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False
+) -> None:
     """Write a result as netCDF (``.nc``) or CSV (``.csv``), with units and provenance."""
     require_result_suffix(path)
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "value")
     if Path(path).suffix.lower() == ".csv":
         _save_csv(result, path, overwrite)
     else:

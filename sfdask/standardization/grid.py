@@ -1,10 +1,11 @@
 """Putting a series on an even time grid, without ever inventing samples."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.errors import SfdaskError
+from sfdask.errors import SfdaskError, SfdaskWarning
 from sfdask.standardization.series import Series
 
 MAX_CELLS = 200_000_000
@@ -58,7 +59,14 @@ def _common_divisor(steps: np.ndarray) -> float:
         ratio = steps[steps < 4.5 * step] / step
         if np.mean((np.abs(ratio - np.rint(ratio)) < 0.2) & (ratio > 0.5)) > 0.95:
             return float(step)
-    return float(np.median(steps))
+    median = float(np.median(steps))
+    warnings.warn(
+        f"The samples are unevenly spaced, and were put on a grid of their median step, "
+        f"{median:.4g} s. S_2 at the first few lags is approximate.",
+        SfdaskWarning,
+        stacklevel=2,
+    )
+    return median
 
 
 def _shortest_decimal(value: float, tolerance: float) -> float:
