@@ -17,7 +17,7 @@ def series_cautions(
 ) -> list[str]:
     """Sentences on what affects every interval."""
     cautions = [standard.correlation.warning] if standard.correlation.warning else []
-    span = length * standard.lag_scale * predictor.correlation_times / predictor.samples
+    span = length * standard.lag_scale / predictor.samples_per_correlation_time
     outside = "outside what the model was trained on"
     if not predictor.shortest <= length <= predictor.samples:
         trained = sorted({f"{predictor.shortest:,}", f"{predictor.samples:,}"}, key=len)

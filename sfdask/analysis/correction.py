@@ -67,7 +67,7 @@ def correct(
     predictor, checked = as_predictor(model), as_series(series)
     if kurtosis and not isinstance(predictor, GapAwarePredictor):
         raise SfdaskError("A cube corrects S_2 only. For the kurtosis, use the gap-aware model.")
-    per_correlation_time = predictor.samples / predictor.correlation_times
+    per_correlation_time = predictor.samples_per_correlation_time
     standard = standardize(checked, per_correlation_time, correlation_time, correlation_rule)
     length = interval_length(standard, predictor.samples, interval_samples)
     max_lag = (

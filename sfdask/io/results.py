@@ -1,6 +1,5 @@
 """Datasets as netCDF, and results as CSV too."""
 
-import csv
 import re
 from pathlib import Path
 
@@ -77,7 +76,7 @@ def _save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
         for key, value in remarks.items():
             for line in str(value).splitlines():
                 file.write(f"# {key}: {_defuse(line)}\n")
-        table.to_csv(file, index=False, quoting=csv.QUOTE_MINIMAL, lineterminator="\n")
+        table.to_csv(file, index=False, lineterminator="\n")
 
 
 def _as_text(cell: object) -> str:

@@ -76,6 +76,10 @@ class Store:
     def samples(self) -> int:
         return self.chunks[0].shape[2]
 
+    @property
+    def samples_per_correlation_time(self) -> float:
+        return self.samples / json.loads(self.attrs["settings"])["correlation_times"]
+
     def provenance(self) -> dict[str, Any]:
         """What a model or an evaluation records about the store."""
         recorded = {key: self.attrs[key] for key in ("made_by", "fingerprint", "sfdask_version")}

@@ -51,6 +51,10 @@ class Predictor(ABC):
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
         self.shortest = self.samples  # the shortest interval that it has learned from
 
+    @property
+    def samples_per_correlation_time(self) -> float:
+        return self.samples / self.correlation_times
+
     @abstractmethod
     def predict(self, gapped: Gapped) -> Prediction:
         """The corrected S_2 and its band."""

@@ -59,7 +59,6 @@ def evaluate(
     require_count(
         "The last slope lag", last, require_count("The first slope lag", first) + 1, max_lag
     )
-    per_correlation_time = source.samples / source.provenance()["settings"]["correlation_times"]
     groups: _Groups = {}
     names, normalizations = [], []
     for normalization in NORMALIZATIONS:
@@ -68,7 +67,7 @@ def evaluate(
             names += [f"naive{suffix}", f"lint{suffix}", *members]
             normalizations += [normalization] * (2 + len(members))
             groups[normalization] = [
-                (each, each.samples / each.correlation_times / per_correlation_time)
+                (each, each.samples_per_correlation_time / source.samples_per_correlation_time)
                 for each in members.values()
             ]
     if len(set(names)) < len(names):

@@ -11,7 +11,7 @@ import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from sfdask.errors import SfdaskError
 from sfdask.io.bundles import Arrays
 from sfdask.io.paths import PathLike
 from sfdask.pipeline.checkpoint import Checkpoint
-from sfdask.pipeline.shipping import WRONG_VERSION, ship
+from sfdask.pipeline.shipping import WRONG_VERSION, Shipment, ship
 from sfdask.pipeline.watch import watch_for
 
 logger = logging.getLogger("sfdask")
@@ -43,6 +43,11 @@ class Reduction:
     chunk: Callable[[Any], Arrays]  # runs on a worker
     identity: dict[str, Any]  # everything that the result depends on, as plain data
     rows: Collection[str] = ()  # arrays that are concatenated in order; the others are added
+
+    @cached_property
+    def shipments(self) -> tuple[Shipment, Shipment]:
+        """The chunk and merge functions, packed once, since the first may hold models or masks."""
+        return ship(self.chunk), ship(partial(combine, self.rows))
 
 
 def combine(rows: Collection[str], *partials: Arrays) -> Arrays:
@@ -86,7 +91,7 @@ def split_subtrees(chunks: int) -> list[range]:
 
 def subtree_graph(job: Reduction, chunks: range, token: str) -> tuple[dict[Any, Any], Any]:
     """The Dask graph of one subtree, and the key of its root."""
-    compute, merge = ship(job.chunk), ship(partial(combine, job.rows))
+    compute, merge = job.shipments
     graph: dict[Any, Any] = {
         (f"{job.label}-{token}", number): (compute.on(job.inputs[number]),) for number in chunks
     }
@@ -109,13 +114,8 @@ class _Run:
         saved: Checkpoint | None,
         bar: tqdm,
     ) -> None:
-        self.client, self.job, self.subtrees, self.saved, self.bar = (
-            client,
-            job,
-            subtrees,
-            saved,
-            bar,
-        )
+        self.client, self.job, self.subtrees = client, job, subtrees
+        self.saved, self.bar = saved, bar
         self.watch = watch_for(client)
         self.token = uuid.uuid4().hex
         self.arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)

@@ -8,13 +8,12 @@ import subprocess
 import sys
 from typing import Any
 
-import dask
 from dask.utils import parse_timedelta
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 
 from sfdask.errors import SfdaskError, require_count
 from sfdask.io.output import writing
-from sfdask.pipeline.watch import rejection, submit_jobs
+from sfdask.pipeline.watch import rejection, site_setting, submit_jobs
 
 _CORES_PER_JOB = 4
 _GIGABYTES_PER_CORE = 2
@@ -40,7 +39,7 @@ class QuotingJob(SLURMJob):
             if path and name != "ciphers"
         ]
         skipped = [
-            *(options.pop("job_directives_skip", None) or _site("job_directives_skip") or [])
+            *(options.pop("job_directives_skip", None) or site_setting("job_directives_skip") or [])
         ]
         super().__init__(
             *args,
@@ -115,15 +114,13 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMClus
     return cluster
 
 
-def _site(name: str) -> Any:
-    return dask.config.get(f"jobqueue.slurm.{name.replace('_', '-')}", None)
-
-
 def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     """Arguments win over dask-jobqueue's configuration, which wins over our defaults."""
 
     def setting(name: str, default: Any = None) -> Any:
-        return next((each for each in (given.get(name), _site(name)) if each is not None), default)
+        return next(
+            (each for each in (given.get(name), site_setting(name)) if each is not None), default
+        )
 
     for name in ("queue", "account", "memory", "interface", "job_name"):
         if not re.fullmatch(r"[\w.,:+@/-]*( [A-Za-z]+B)?", str(setting(name, ""))):

@@ -91,8 +91,7 @@ class SlurmWatch(Watch):
         return f"The workers' logs are in {self._log_folder()}."
 
     def _option(self, name: str) -> Any:
-        configured = dask.config.get(f"jobqueue.slurm.{name.replace('_', '-')}", None)
-        return self.cluster.new_spec["options"].get(name) or configured
+        return self.cluster.new_spec["options"].get(name) or site_setting(name)
 
     def _log_folder(self) -> Path:
         return Path(self._option("log_directory") or ".").absolute()
@@ -156,6 +155,11 @@ class SlurmWatch(Watch):
         if message != self.reported:
             logger.warning(message)
         self.reported = message
+
+
+def site_setting(name: str) -> Any:
+    """A SLURM option as dask-jobqueue's configuration has it, or None."""
+    return dask.config.get(f"jobqueue.slurm.{name.replace('_', '-')}", None)
 
 
 def watch_for(client: Client) -> Watch:

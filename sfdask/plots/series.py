@@ -167,7 +167,7 @@ def case_studies(
         version = abs(tgp - wanted).argmin()
         gapped = np.where(masks[version], field, np.nan)
         with warnings.catch_warnings(action="ignore", category=SfdaskWarning):
-            in_samples = source.samples / source.provenance()["settings"]["correlation_times"]
+            in_samples = source.samples_per_correlation_time
             found = correct(gapped.T, model=model, correlation_time=in_samples).isel(interval=0)
         lags = found["tau"].values
         truth = complete_s2(field, round(lags[-1]) + 1)[np.rint(lags).astype(int) - 1]

@@ -89,12 +89,13 @@ def simulate_masks(gaps: Gaps, seed: int, identity: str, versions: int, samples:
 
 def _draw(mask: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> bool:
     """Cut gaps into a full mask, and say whether enough is left."""
-    samples, least = len(mask), _MIN_OBSERVED
+    samples = len(mask)
     if gaps.masks is not None:
         record = gaps.masks if gaps.masks.ndim == 1 else gaps.masks[rng.integers(len(gaps.masks))]
         first = rng.integers(len(record) - samples + 1)
         mask[:] = record[first : first + samples]
-        return int(np.count_nonzero(mask)) >= max(least, samples * (1 - gaps.missing[1] / 100))
+        least = max(_MIN_OBSERVED, samples * (1 - gaps.missing[1] / 100))
+        return int(np.count_nonzero(mask)) >= least
     kind = gaps.kind
     if kind == "mixed":
         kind = list(_MIX)[np.searchsorted(_MIX_EDGES, rng.random())]
@@ -103,7 +104,7 @@ def _draw(mask: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> bool:
     # Single samples make up the rest.
     if (rest := np.count_nonzero(mask) - (samples - missing)) > 0:
         mask[rng.choice(np.flatnonzero(mask), rest, replace=False, shuffle=False)] = False
-    return int(np.count_nonzero(mask)) >= least
+    return int(np.count_nonzero(mask)) >= _MIN_OBSERVED
 
 
 def _in_chunks(missing: int, gaps: Gaps, rng: np.random.Generator) -> int:
