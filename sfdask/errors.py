@@ -1,14 +1,33 @@
 """The errors and warnings that sfdask raises on purpose."""
 
+import re
 from numbers import Integral
+
+# Control characters but tab and line feed, those that reorder text, and undecodable bytes.
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: object) -> str:
+    r"""Text that is safe for a terminal, even if a stranger's file supplied it.
+
+    >>> print(printable("nT\x1b[2J"))
+    nT\x1b[2J
+    """
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 class SfdaskError(ValueError):
     """Bad input or a failed run. The message names the cause and the remedy."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class SfdaskWarning(UserWarning):
     """The result stands, but there is something to know before relying on it."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 def require_count(name: str, value: object, minimum: int = 1, maximum: int | None = None) -> int:

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import on_slurm
 import pytest
 
 import sfdask
@@ -53,3 +54,12 @@ def store(client, tmp_path_factory):
 @pytest.fixture(scope="session")
 def cube(client, store):
     return sfdask.build_cube(client, store)
+
+
+@pytest.fixture
+def empty_queue(tmp_path, monkeypatch):
+    """Runs a SLURM test in a folder of its own, and cancels the jobs that it leaves."""
+    monkeypatch.chdir(tmp_path)
+    yield
+    if left := on_slurm.jobs():
+        on_slurm.slurm("scancel", *left)

@@ -36,7 +36,7 @@ def ran(trace):
     return [int(line) for line in trace.read_text().split()] if trace.exists() else []
 
 
-@pytest.mark.parametrize("chunks", [1, 2, 33, 200, 2100])
+@pytest.mark.parametrize("chunks", [1, 2, 33, 200, pytest.param(2100, marks=pytest.mark.slow)])
 def test_every_chunk_counts_once_and_in_order(client, tmp_path, chunks):
     found = reduce(client, traced_job(tmp_path / "trace", chunks))
     assert found["total"] == sum(range(chunks))
@@ -56,6 +56,7 @@ def test_a_rerun_does_only_the_rest(client, tmp_path):
     assert sorted(ran(tmp_path / "second")) == sorted(set(range(200)) - saved)
 
 
+@pytest.mark.slow
 def test_progress_survives_the_death_of_every_worker_without_a_checkpoint(tmp_path):
     trace = tmp_path / "trace"
     with sfdask.connect(workers=2) as client:
@@ -92,6 +93,7 @@ def test_a_checkpoint_belongs_to_one_store_and_one_set_of_settings(
         sfdask.build_cube(client, small_store, checkpoint=moved)
 
 
+@pytest.mark.slow
 def test_waiting_for_workers_is_announced(tmp_path, caplog):
     with (
         sfdask.connect(n_workers=0, silence_logs=False) as client,

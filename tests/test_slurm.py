@@ -3,62 +3,26 @@
 import os
 import shutil
 import signal
-import socket
-import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import distributed
+import numpy as np
 import psutil
 import pytest
 import twins
 import xarray as xr
+from on_slurm import FLAGS, JOBS, jobs, saved, slurm, start_command, wait_until
 
 import sfdask
 from sfdask import SfdaskError
+from sfdask.pipeline.reduction import Reduction, reduce
 
-pytestmark = pytest.mark.slurm
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("empty_queue")]
 REPOSITORY = Path(__file__).parents[1]
-# Each job takes over half a node's memory, so two jobs land on two nodes.
-JOBS = {"cores": 1, "memory": "5GiB"}
-FLAGS = ["--cluster", "slurm", "--jobs", "2", "--cores", "1", "--memory", "5GiB"]
-
-
-def slurm(*command):
-    return subprocess.check_output(list(map(str, command)), text=True).split()
-
-
-def jobs():
-    return slurm("squeue", "--noheader", "--format=%i", "--states=pending,running")
-
-
-def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
-
-
-def saved(folder):
-    return {path: path.stat().st_mtime_ns for path in Path(folder).glob("subtree-*.npz")}
-
-
-def start_command(*arguments):
-    command = [sys.executable, "-m", "sfdask", *map(str, arguments)]
-    # A shell's background jobs inherit an ignored SIGINT.
-    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    return subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=listen, text=True)
-
-
-@pytest.fixture(autouse=True)
-def empty_queue(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    yield
-    if left := jobs():
-        slurm("scancel", *left)
 
 
 @pytest.fixture(scope="module")
@@ -112,31 +76,52 @@ def test_losing_a_job_or_a_worker_changes_no_bit(big, accident):
         assert (set(jobs()) != set(before)) == (accident == "scancel")
 
 
-def test_workers_that_all_reach_their_lifetime_twice_change_no_bit(small_store, client):
-    class Slow(distributed.WorkerPlugin):
-        """Makes the 70 chunks outlast two lifetimes of two workers, on any machine."""
+def test_progress_survives_generations_of_workers_that_reach_their_lifetime():
+    def chunk(number):
+        time.sleep(0.6)  # so that the job outlasts two lifetimes, and needs no time to compile
+        return {"order": np.array([number]), "job": np.array([os.environ["SLURM_JOB_ID"]])}
 
-        def transition(self, key, start, finish, **_):
-            if finish == "executing" and "build" in key[0]:
-                self.worker.executor.submit(time.sleep, 1.3)
+    job = Reduction("job", range(32), chunk, {}, rows=("order", "job"))
+    with sfdask.connect("slurm", lifetime="8s", **JOBS) as remote:
+        found = reduce(remote, job)
+    assert found["order"].tolist() == list(range(32))
+    assert len(set(found["job"])) >= 3
+
+
+def test_workers_that_all_retire_twice_change_no_bit(small_store, client):
+    class Retire(distributed.WorkerPlugin):
+        """Does what a lifetime does, but after some work, however busy the machine is."""
 
         def setup(self, worker):
-            self.worker = worker
+            self.worker, self.done = worker, 0
 
-    with sfdask.connect("slurm", jobs=1, cores=2, lifetime="20s") as remote:
-        remote.register_plugin(Slow())
+        def transition(self, key, start, finish, **_):
+            self.done += start == "executing" and "build" in key[0]
+            if self.done == 15:
+                self.done += 1
+                self.worker.loop.add_callback(self.worker.close_gracefully, restart=False)
+
+    with sfdask.connect("slurm", jobs=1, cores=2) as remote:
+        remote.register_plugin(Retire())
         first = int(jobs()[0])
         cube = sfdask.build_cube(remote, small_store)
     assert max(map(int, slurm("squeue", "--noheader", "--format=%i", "--states=all"))) >= first + 2
     xr.testing.assert_identical(cube, sfdask.build_cube(client, small_store))
 
 
-def test_an_interrupt_in_a_notebook_frees_the_nodes_and_the_next_run_resumes(big):
+@pytest.fixture
+def ctrl_c_works():
+    """As in a notebook's kernel. A shell's background jobs start with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_an_interrupt_in_a_notebook_frees_the_nodes_and_the_next_run_resumes(big, ctrl_c_works):
     def interrupt():
         wait_until(lambda: saved("saved"))
-        os.kill(os.getpid(), signal.SIGUSR1)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
 
-    signal.signal(signal.SIGUSR1, signal.default_int_handler)
     with sfdask.connect("slurm", jobs=2, **JOBS) as client, ThreadPoolExecutor() as pool:
         assert "--lifetime=1350.0s --lifetime-stagger=135.0s" in client.cluster.job_script()
         pool.submit(interrupt)
@@ -221,45 +206,6 @@ def test_the_reason_for_pending_is_shown_and_an_adaptive_cluster_works(small_sto
         wait_until(lambda: "pending in the SLURM queue: JobHeld" in caplog.text)
         slurm("scontrol", "release", *jobs())
         xr.testing.assert_identical(building.result(), sfdask.build_cube(client, small_store))
-
-
-def test_workers_that_cannot_connect_are_reported(small_store):
-    # They are told to reach the scheduler on a loopback port where this test has nothing listening.
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        contact = {"contact_address": f"tls://127.0.0.1:{unused.getsockname()[1]}"}
-        with (
-            sfdask.connect("slurm", death_timeout=2, scheduler_options=contact, **JOBS) as client,
-            pytest.raises(SfdaskError, match="could connect.*interface.*sfdask-logs"),
-        ):
-            sfdask.build_cube(client, small_store)
-
-
-def test_workers_that_cannot_see_the_store_are_reported(small_store, tmp_path):
-    (tmp_path / "scratch").mkdir()
-    store = shutil.copytree(small_store, tmp_path / "scratch/store")
-    # The job runs again in a mount namespace of its own, with another disk at that path.
-    prologue = [
-        '[ -n "$HIDDEN" ] || HIDDEN=1 exec unshare --map-root-user --mount bash "$0"',
-        f"mount -t tmpfs none {tmp_path}/scratch",
-    ]
-    with (
-        sfdask.connect("slurm", job_script_prologue=prologue, **JOBS) as client,
-        pytest.raises(SfdaskError, match="cannot see the store.*sfdask-logs"),
-    ):
-        sfdask.build_cube(client, store)
-
-
-def test_workers_with_another_version_are_reported(small_store, tmp_path):
-    (tmp_path / "old/sfdask").mkdir(parents=True)
-    (tmp_path / "old/sfdask/__init__.py").touch()
-    (tmp_path / "old/sfdask/version.py").write_text('__version__ = "0.0.1"')
-    prologue = [f"export PYTHONPATH={tmp_path}/old"]
-    with (
-        sfdask.connect("slurm", job_script_prologue=prologue, **JOBS) as client,
-        pytest.raises(SfdaskError, match="another sfdask version.*0.0.1.*sfdask-logs"),
-    ):
-        sfdask.build_cube(client, small_store)
 
 
 def test_the_unattended_pipeline(tmp_path, monkeypatch):

@@ -170,11 +170,7 @@ def test_users_files_are_never_taken_for_leftovers(client, copy, tmp_path):
 
 def test_a_store_and_a_checkpoint_can_be_urls(client, small_store):
     # The in-memory file system is shared by threads only.
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
-    loopback["worker_dashboard_address"] = "127.0.0.1:0"
-    with distributed.Client(
-        processes=False, n_workers=1, set_as_default=False, **loopback
-    ) as threads:
+    with sfdask.connect(processes=False, workers=1) as threads:
         for intervals in (2, 70):
             sfdask.synthesize(
                 threads,
@@ -188,6 +184,7 @@ def test_a_store_and_a_checkpoint_can_be_urls(client, small_store):
     xr.testing.assert_equal(found, sfdask.build_cube(client, small_store))
 
 
+@pytest.mark.slow
 def test_a_file_that_kills_its_worker_is_skipped(inputs, tmp_path):
     class CrashOnOneFile(distributed.WorkerPlugin):
         def setup(self, worker):

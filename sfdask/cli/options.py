@@ -43,6 +43,8 @@ def client_for(options: dict[str, Any]) -> Iterator[Any]:
         raise sfdask.SfdaskError(
             f"--{flag} applies to SLURM only. Add --cluster slurm, or drop it."
         )
+    if options.pop("no_tls"):
+        general["security"] = False
     with sfdask.connect(**general, **slurm) as client:
         yield client
 
@@ -71,6 +73,7 @@ cluster = group(
     click.option("--partition", "--queue", "queue", help="SLURM partition."),
     click.option("--account", help="SLURM account."),
     click.option("--log-directory", help="For SLURM workers' logs. Default: sfdask-logs."),
+    click.option("--no-tls", is_flag=True, help="No keys: anyone on the machine can connect."),
 )
 checkpoint = group(
     click.option(

@@ -6,7 +6,6 @@ from typing import Any
 from sfdask.errors import SfdaskError
 from sfdask.io.bundles import (
     Arrays,
-    absolute_url,
     is_vacant,
     read_arrays,
     read_bytes,
@@ -16,6 +15,7 @@ from sfdask.io.bundles import (
 )
 from sfdask.io.output import require_format, stamp
 from sfdask.io.paths import PathLike
+from sfdask.io.urls import absolute_url
 
 _MANIFEST = "checkpoint.json"
 

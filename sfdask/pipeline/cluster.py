@@ -4,23 +4,16 @@ import logging
 import os
 import signal
 from typing import Any
+from weakref import WeakValueDictionary
 
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, SpecCluster
 
 from sfdask.errors import SfdaskError, require_count
+from sfdask.pipeline.client import OwningClient
 
-
-class _OwningClient(Client):
-    """Takes its cluster down with it, so that no job outlives a ``with`` block."""
-
-    def close(self, *args: Any, **kwargs: Any) -> Any:
-        cluster = self.cluster
-        try:
-            return super().close(*args, **kwargs)
-        finally:
-            if cluster is not None:
-                cluster.close()
+# The clusters that this process started, by address, so that it can connect again with their keys.
+_own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
 
 
 def connect(
@@ -44,8 +37,11 @@ def connect(
         Hold only as many SLURM jobs as the work needs, up to ``jobs``.
     **options
         Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes
-        ``lifetime``, which otherwise follows from the wall time.
+        ``lifetime``, which otherwise follows from the wall time. ``security=False`` turns off
+        the temporary TLS keys that keep other users of the machine out.
     """
+    if options.get("asynchronous"):
+        raise SfdaskError("sfdask's calls block, so its client cannot be asynchronous. Drop that.")
     if cluster != "slurm" and (jobs is not None or adaptive):
         raise SfdaskError(
             "jobs and adaptive apply to SLURM only. Add --cluster slurm, or drop them."
@@ -54,7 +50,7 @@ def connect(
         raise SfdaskError("workers applies to a local cluster only. On SLURM, set jobs and cores.")
     if cluster == "local":
         count = require_count("workers", CPU_COUNT if workers is None else workers)
-        return _OwningClient(_start_local(count, options))
+        return _own(_start_local(count, options))
     if cluster == "slurm":
         on_ctrl_c = signal.getsignal(signal.SIGINT)
         from sfdask.pipeline.slurm import start_slurm
@@ -63,28 +59,46 @@ def connect(
         if signal.getsignal(signal.SIGINT) != on_ctrl_c:
             signal.signal(signal.SIGINT, on_ctrl_c)
         count = require_count("jobs", 1 if jobs is None else jobs)
-        return _OwningClient(start_slurm(count, adaptive, options))
+        return _own(start_slurm(count, adaptive, options))
     if ":" not in cluster and not os.path.isfile(cluster):
         raise SfdaskError(
             f"cluster must be local, slurm, a scheduler's address or its file, not {cluster!r}."
         )
+    own = _own_clusters.get(cluster)
+    options["security"] = options.get("security") or (own and own.security)
     where = {"scheduler_file" if os.path.isfile(cluster) else "address": cluster}
     try:
         return Client(**{"timeout": 10} | where | options)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise SfdaskError(
-            f"Cannot connect to a scheduler at {cluster}: {error}. Check the address."
+            f"Cannot connect to a scheduler at {cluster}: {error}. Check the address; one with "
+            "tls:// needs its keys (security=)."
         ) from None
 
 
+def _own(cluster: SpecCluster) -> Client:
+    _own_clusters[cluster.scheduler_address] = cluster
+    return OwningClient(cluster)
+
+
 def _start_local(workers: int, options: dict[str, Any]) -> LocalCluster:
+    # A scheduler runs any code that it is sent, and on a login node others reach loopback too.
+    asked = options.get("protocol") or str(options.get("host")).rpartition("://")[0] or "tls"
+    security = options.get("security", asked.startswith("tls")) or None
     defaults = {
         "n_workers": workers,
         "threads_per_worker": 1,
-        # A scheduler runs any code that it is sent, so nothing listens beyond loopback.
-        "host": "127.0.0.1",
+        "host": None if asked.startswith("inproc") else "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
         "worker_dashboard_address": "127.0.0.1:0",
         "silence_logs": logging.CRITICAL,  # the driver reports failures itself
     }
-    return LocalCluster(**defaults | options)
+    if options.get("processes") is False and not security:
+        defaults["protocol"] = "tcp"  # Dask's choice for threads cannot take a host
+    try:
+        return LocalCluster(**defaults | options | {"security": security})
+    except (RuntimeError, OSError) as error:
+        raise SfdaskError(
+            f"The local cluster cannot start: {str(error).rstrip('.')}. In a script, connect under "
+            "'if __name__ == \"__main__\":'."
+        ) from None

@@ -13,11 +13,13 @@ import numpy as np
 from distributed import Client
 
 from sfdask.errors import SfdaskError, SfdaskWarning, require_choice
-from sfdask.io.bundles import Arrays, absolute_url, read_arrays, write_arrays
+from sfdask.io.bundles import Arrays, read_arrays, write_arrays
 from sfdask.io.paths import PathLike, Paths, list_files
 from sfdask.io.reading import Names, read
 from sfdask.io.store import require_visible
 from sfdask.io.store_writer import REPLACEMENT, StoreWriter, is_store_file
+from sfdask.io.urls import absolute_url
+from sfdask.pipeline.client import require_client
 from sfdask.pipeline.reduction import Reduction, reduce
 from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.correlation import RULES
@@ -66,6 +68,7 @@ def prepare(
     field, time, date_format : as for `read`
     chunk_intervals : intervals in each chunk, and so in each task
     """
+    require_client(client)
     layout = Layout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
     require_choice("correlation_rule", correlation_rule, RULES)
     if not 0 <= max_missing < 100:

@@ -22,8 +22,9 @@ from sfdask.errors import SfdaskError
 from sfdask.io.bundles import Arrays
 from sfdask.io.paths import PathLike
 from sfdask.pipeline.checkpoint import Checkpoint
+from sfdask.pipeline.client import require_client
 from sfdask.pipeline.shipping import WRONG_VERSION, Shipment, ship
-from sfdask.pipeline.watch import watch_for
+from sfdask.pipeline.slurm_watch import watch_for
 
 logger = logging.getLogger("sfdask")
 _FAN_IN = 4
@@ -63,20 +64,24 @@ def reduce(
     client: Client, job: Reduction, checkpoint: PathLike | None = None, progress: bool | None = None
 ) -> Arrays:
     """Run ``job``. By default a progress bar shows in terminals and notebooks."""
+    require_client(client)
     subtrees = split_subtrees(len(job.inputs))
     identity = job.identity | {"job": job.label, "subtrees": [len(subtrees), len(subtrees[0])]}
     saved = None if checkpoint is None else Checkpoint(checkpoint, identity)
     interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
-    with tqdm(
-        total=len(job.inputs),
-        desc=job.label,
-        unit="chunk",
-        disable=not (interactive if progress is None else progress),
-        mininterval=0.2 if interactive else 5,
-    ) as bar:
+    with (
+        tqdm(
+            total=len(job.inputs),
+            desc=job.label,
+            unit="chunk",
+            disable=not (interactive if progress is None else progress),
+            mininterval=0.2 if interactive else 5,
+        ) as bar,
+        _Run(client, job, subtrees, saved, bar) as run,
+    ):
         # Equal heights merge at once, as in a binary counter, so few partials are held.
         stack: list[tuple[int, Arrays]] = []
-        for merged in _Run(client, job, subtrees, saved, bar).in_order():
+        for merged in run.in_order():
             height = 0
             while stack and stack[-1][0] == height:
                 merged, height = combine(job.rows, stack.pop()[1], merged), height + 1
@@ -123,25 +128,27 @@ class _Run:
         self.finished: dict[int, Arrays] = {}
         self.resumed = 0
 
+    def __enter__(self) -> "_Run":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind in (KeyboardInterrupt, SystemExit):
+            self.watch.interrupt()
+        if self.running and self.client.status == "running":
+            self.client.cancel(list(self.running))
+
     def in_order(self) -> Iterator[Arrays]:
         started = 0
-        try:
-            for wanted in range(len(self.subtrees)):
-                while started < min(len(self.subtrees), wanted + _SUBTREES_IN_FLIGHT):
-                    self._start(started)
-                    started += 1
-                if not wanted and self.resumed:
-                    total = len(self.job.inputs)
-                    logger.warning(f"Resuming: {self.resumed} of {total} chunks are already done.")
-                while wanted not in self.finished:
-                    self._collect()
-                yield self.finished.pop(wanted)
-        except (KeyboardInterrupt, SystemExit):
-            self.watch.interrupt()
-            raise
-        finally:
-            if self.running and self.client.status == "running":
-                self.client.cancel(list(self.running))
+        for wanted in range(len(self.subtrees)):
+            while started < min(len(self.subtrees), wanted + _SUBTREES_IN_FLIGHT):
+                self._start(started)
+                started += 1
+            if not wanted and self.resumed:
+                total = len(self.job.inputs)
+                logger.warning(f"Resuming: {self.resumed} of {total} chunks are already done.")
+            while wanted not in self.finished:
+                self._collect()
+            yield self.finished.pop(wanted)
 
     def _start(self, subtree: int) -> None:
         earlier = self.saved.load(subtree) if self.saved else None
@@ -159,8 +166,7 @@ class _Run:
         self.arrivals.add(future)
 
     def _collect(self) -> None:
-        if self.client.status != "running":
-            raise SfdaskError("The connection to the scheduler is closed. Connect and run again.")
+        require_client(self.client)
         self.watch.poll()
         if not self.arrivals.has_ready():
             time.sleep(_POLL_SECONDS)
@@ -188,6 +194,8 @@ class _Run:
             cause = (
                 f"Workers keep dying on the work that starts with {first}. Give them more memory."
             )
+        elif isinstance(error, MemoryError):
+            cause = "A worker ran out of memory. Give the workers more."
         elif "Cancelled" in type(error).__name__:
             cause = "The scheduler was lost or cancelled the work. Connect and run again."
         else:

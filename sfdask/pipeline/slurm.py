@@ -1,69 +1,23 @@
 """A dask-jobqueue SLURM cluster with defaults that suit sfdask."""
 
+import logging
 import os
 import re
-import shlex
 import shutil
-import subprocess
 import sys
 from typing import Any
 
 from dask.utils import parse_timedelta
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from dask_jobqueue.slurm import SLURMCluster
 
 from sfdask.errors import SfdaskError, require_count
-from sfdask.io.output import writing
-from sfdask.pipeline.watch import rejection, site_setting, submit_jobs
+from sfdask.io.urls import writing
+from sfdask.pipeline.slurm_commands import rejection, run
+from sfdask.pipeline.slurm_job import WorkerJob
+from sfdask.pipeline.slurm_watch import site_setting, submit_jobs
 
 _CORES_PER_JOB = 4
 _GIGABYTES_PER_CORE = 2
-
-
-class QuotingJob(SLURMJob):
-    """A job whose paths stay text. dask-jobqueue pastes them into its script as they are."""
-
-    def __init__(
-        self,
-        *args: Any,
-        python: str,
-        log_directory: str,
-        local_directory: str | None,
-        worker_extra_args: list[str],
-        security: Any = None,
-        **options: Any,
-    ) -> None:
-        credentials = security.get_tls_config_for_role("worker") if security else {}
-        tls = [
-            f"--tls-{name.replace('_', '-')}={shlex.quote(path)}"
-            for name, path in credentials.items()
-            if path and name != "ciphers"
-        ]
-        skipped = [
-            *(options.pop("job_directives_skip", None) or site_setting("job_directives_skip") or [])
-        ]
-        super().__init__(
-            *args,
-            python=shlex.quote(python),
-            log_directory=log_directory,
-            local_directory=local_directory and quote_keeping_variables(local_directory),
-            worker_extra_args=[*worker_extra_args, *tls],
-            job_directives_skip=[*skipped, "#SBATCH -e ", "#SBATCH -o "],
-            **options,
-        )
-        log = os.path.join(log_directory.replace("%", "%%"), "worker-%j.log")
-        self.submit_command = shlex.join(["sbatch", f"--output={log}"])
-
-
-def quote_keeping_variables(path: str) -> str:
-    """Quote for the shell, but let the node fill in variables such as $TMPDIR.
-
-    >>> print(quote_keeping_variables("$TMPDIR/my $(files)"))
-    "$TMPDIR"'/my $(files)'
-    """
-    parts = re.split(r"(\$\w+|\$\{\w+(?::-[\w/.]*)?\})", path)
-    return "".join(
-        f'"{part}"' if index % 2 else shlex.quote(part) for index, part in enumerate(parts) if part
-    )
 
 
 def walltime_seconds(walltime: str) -> int:
@@ -85,7 +39,7 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMClus
     if shutil.which("sbatch") is None:
         raise SfdaskError("sbatch was not found. Run on a login node, or use the local cluster.")
     options = _with_defaults(options)
-    options["job_cls"] = QuotingJob
+    options["job_cls"] = WorkerJob
     with writing(options["log_directory"]):
         os.makedirs(options["log_directory"], exist_ok=True)
     try:
@@ -94,13 +48,7 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMClus
         raise SfdaskError(f"The SLURM cluster cannot start with these settings: {error}") from None
     try:
         # Finds jobs that SLURM would accept but never start, and works before any is needed.
-        trial = subprocess.run(
-            ["sbatch", "--test-only"],
-            input=cluster.job_script(),
-            capture_output=True,
-            text=True,
-            check=False,
-        )
+        trial = run(["sbatch", "--test-only"], cluster.job_script())
         if trial.returncode and "not available now" not in trial.stderr:
             raise rejection(trial.stderr)
         if adaptive:
@@ -127,7 +75,8 @@ def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
             raise SfdaskError(f"{name} cannot be {setting(name)!r}. Use a plain name or number.")
     cores = require_count("cores", setting("cores", _CORES_PER_JOB))
     walltime = str(setting("walltime", "00:30:00"))
-    logs = os.path.abspath(os.path.expanduser(setting("log_directory", "sfdask-logs")))
+    logs = os.path.expandvars(setting("log_directory", "sfdask-logs"))
+    logs = os.path.abspath(os.path.expanduser(logs))
     if "\\" in logs or "\n" in logs:
         raise SfdaskError(f"SLURM cannot log to {logs!r}. Avoid backslashes and line breaks.")
     extra = [*setting("worker_extra_args", [])]
@@ -137,6 +86,7 @@ def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     quiet = {"dashboard_address": "127.0.0.1:0"}
     scratch = setting("local_directory")  # unset, workers use the node's $TMPDIR
     return {name: value for name, value in given.items() if name != "lifetime"} | {
+        "silence_logs": given.get("silence_logs", logging.CRITICAL),  # the driver reports failures
         "cores": cores,
         "processes": require_count("processes", setting("processes", cores), 1, cores),
         "memory": setting("memory", f"{cores * _GIGABYTES_PER_CORE}GiB"),

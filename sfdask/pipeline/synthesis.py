@@ -8,6 +8,7 @@ from distributed import Client
 from sfdask.errors import require_count
 from sfdask.io.paths import PathLike
 from sfdask.io.store_writer import StoreWriter
+from sfdask.pipeline.client import require_client
 from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.gaps import Gaps, seeded_generator
 from sfdask.standardization.turbulence import turbulent_interval
@@ -30,6 +31,7 @@ def synthesize(
     progress: bool | None = None,
 ) -> Report:
     """Make a store of synthetic vector turbulence. The options are those of `prepare`."""
+    require_client(client)
     intervals = require_count("intervals", intervals, 1, 100_000_000)
     layout = Layout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
     settings = layout.describe() | {"intervals": intervals}

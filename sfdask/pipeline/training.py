@@ -23,6 +23,7 @@ from sfdask.models.features import LAG_SHARE
 from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor, assemble_model
 from sfdask.models.learning import Examples, fit_member, make_examples, variants
 from sfdask.pipeline.checkpoint import Checkpoint
+from sfdask.pipeline.client import require_client
 from sfdask.pipeline.reduction import Reduction, combine, reduce
 from sfdask.standardization.gaps import seeded_generator
 
@@ -53,6 +54,7 @@ def train(
     epochs : passes of each network over its examples
     checkpoint : a folder that keeps finished networks, so that a rerun trains only the rest
     """
+    require_client(client)
     settings = {
         name: require_count(name, value, least)
         for name, value, least in (

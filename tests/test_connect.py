@@ -1,0 +1,110 @@
+"""Starting and stopping clusters, and who may connect to them."""
+
+import asyncio
+import gc
+import subprocess
+import sys
+import threading
+
+import distributed
+import pytest
+import xarray as xr
+
+import sfdask
+from sfdask import SfdaskError
+from sfdask.pipeline.slurm_commands import JobState
+
+
+def stranger_runs_code(address):
+    code = (
+        "import distributed, sys\n"
+        "for address in sys.argv[1:]:\n"
+        "    try: print(distributed.Client(address, timeout=2).submit(sum, [40, 2]).result())\n"
+        "    except Exception: print('refused')"
+    )
+    addresses = [address, address.replace("tls://", "tcp://")]
+    done = subprocess.run([sys.executable, "-c", code, *addresses], capture_output=True, text=True)
+    assert len(done.stdout.split()) == 2
+    return "42" in done.stdout
+
+
+def test_a_process_without_the_keys_is_shut_out_unless_tls_is_off(client):
+    assert not stranger_runs_code(client.scheduler.address)
+    with sfdask.connect(workers=1, processes=False, security=False) as open_to_all:
+        assert stranger_runs_code(open_to_all.scheduler.address)
+
+
+@pytest.mark.parametrize("options", [{}, {"protocol": "tcp://"}])
+def test_threads_give_the_cube_that_processes_give(client, small_store, options):
+    with sfdask.connect(processes=False, **options) as threads:
+        found = sfdask.build_cube(threads, small_store)
+    xr.testing.assert_identical(found, sfdask.build_cube(client, small_store))
+
+
+def test_an_asynchronous_client_is_refused_before_anything_is_written(client, tmp_path):
+    async def run():
+        options = {"security": client.security, "asynchronous": True, "set_as_default": False}
+        async with distributed.Client(client.scheduler.address, **options) as waiting:
+            sfdask.synthesize(waiting, tmp_path / "s", intervals=2)
+
+    with pytest.raises(SfdaskError, match="asynchronous"):
+        asyncio.run(run())
+    with pytest.raises(SfdaskError, match="asynchronous"):
+        sfdask.connect(asynchronous=True)
+    assert not list(tmp_path.iterdir())
+
+
+def test_closing_twice_is_harmless_and_a_closed_client_is_refused(small_store):
+    client = sfdask.connect(processes=False, workers=1)
+    client.close()
+    client.close()
+    assert client.cluster.status == distributed.Status.closed
+    with pytest.raises(SfdaskError, match="closed"):
+        sfdask.build_cube(client, small_store)
+
+
+def test_neither_a_finalizer_nor_closing_waits_for_a_stuck_cluster(caplog):
+    client, release = sfdask.connect(processes=False, workers=1), threading.Event()
+    client.loop.add_callback(release.wait)  # the event loop now answers nothing
+    try:
+        finalizer = threading.Thread(target=client.__del__, daemon=True)
+        finalizer.start()
+        finalizer.join(60)
+        assert not finalizer.is_alive()
+        client.close(timeout=0.5)
+        assert "has not stopped" in caplog.text
+    finally:
+        release.set()
+    client.cluster.close()
+    gc.collect()
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        "REQUEUE_HOLD",
+        "STOPPED",
+        "SIGNALING",
+        "STAGE_OUT",
+        "REQUEUE_FED",
+        "RESV_DEL_HOLD",
+        "SPECIAL_EXIT",
+    ],
+)
+def test_jobs_in_rare_states_are_alive(state):
+    assert not JobState(state).ended
+
+
+@pytest.mark.parametrize(
+    "reason, hopeless",
+    [
+        ("QOSMaxWallDurationPerJobLimit", True),
+        ("QOSMaxMemoryPerJob", True),
+        ("AssocMaxCpuPerJobLimit", True),
+        ("PartitionNodeLimit", False),
+        ("QOSMaxJobsPerUserLimit", False),
+        ("QOSGrpCpuLimit", False),
+    ],
+)
+def test_only_limits_on_one_job_are_hopeless(reason, hopeless):
+    assert JobState("PENDING", reason).hopeless == hopeless

@@ -1,0 +1,194 @@
+"""Each row of the troubleshooting table in docs/cluster.md, through the real command."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from on_slurm import jobs, slurm, start_command, wait_until
+
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("empty_queue")]
+
+
+@contextmanager
+def building(store, *flags, env=(), **site):
+    """Run the command with these settings in a site's jobqueue.yaml. Its messages go to a file."""
+    settings = {name.replace("_", "-"): value for name, value in site.items()}
+    Path("site.yaml").write_text(json.dumps({"jobqueue": {"slurm": settings}}))
+    env = os.environ | {"DASK_CONFIG": os.path.abspath("site.yaml")} | dict(env)
+    arguments = ["build", store, "-o", "cube.nc", "--cluster", "slurm", "--cores", 1, *flags]
+    with open("said", "w") as said, start_command(*arguments, env=env, stderr=said) as command:
+        try:
+            yield command
+            command.wait(200)
+        finally:
+            command.kill()
+
+
+def said():
+    return Path("said").read_text()
+
+
+def assert_clear_error(command, words):
+    lines = [line for line in said().splitlines() if line and not line.startswith("build:")]
+    assert command.returncode == 1, said()
+    assert re.search(f"Error: .*{words}", lines[-1]), said()
+    assert len(lines) <= 3, said()
+    assert "Traceback" not in said()
+    assert not jobs()
+
+
+def assert_fails(words, *arguments, **settings):
+    with building(*arguments, **settings) as command:
+        pass
+    assert_clear_error(command, words)
+
+
+@pytest.mark.parametrize(
+    "flags, site, words",
+    [
+        (["--partition", "nowhere"], {}, "sbatch rejected the job: .*[Ii]nvalid partition"),
+        (["--walltime", "3-00:00:00"], {}, "SLURM will never start the jobs: PartitionTimeLimit"),
+        ([], {"job_script_prologue": ["exit 3"]}, "before its workers could connect"),
+        ([], {"python": "/nowhere/python"}, "before its workers could connect.*No such file"),
+    ],
+)
+def test_ordinary_mistakes(small_store, flags, site, words):
+    assert_fails(words, small_store, *flags, **site)
+
+
+def test_workers_that_cannot_connect(small_store):
+    # They are told to reach the scheduler on a loopback port where this test has nothing listening.
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        contact = {"contact_address": f"tls://127.0.0.1:{unused.getsockname()[1]}"}
+        words = "could connect.*interface.*sfdask-logs"
+        assert_fails(words, small_store, death_timeout=2, scheduler_options=contact)
+
+
+def test_workers_that_cannot_see_the_store(small_store, tmp_path):
+    store = shutil.copytree(small_store, tmp_path / "scratch/store")
+    # The job runs again in a mount namespace of its own, with another disk at that path.
+    prologue = [
+        '[ -n "$HIDDEN" ] || HIDDEN=1 exec unshare --map-root-user --mount bash "$0"',
+        f"mount -t tmpfs none {tmp_path}/scratch",
+    ]
+    assert_fails("cannot see the store.*sfdask-logs", store, job_script_prologue=prologue)
+
+
+def test_workers_with_another_version(small_store, tmp_path):
+    (tmp_path / "old/sfdask").mkdir(parents=True)
+    (tmp_path / "old/sfdask/__init__.py").touch()
+    (tmp_path / "old/sfdask/version.py").write_text('__version__ = "0.1.0"')
+    prologue = [f"export PYTHONPATH={tmp_path}/old"]
+    words = "another sfdask version.*0.1.0.*sfdask-logs"
+    assert_fails(words, small_store, job_script_prologue=prologue)
+
+
+def test_workers_that_keep_dying(small_store):
+    impatient = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    never_pause = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False"}
+    words = "Workers keep dying on .*chunk .*more memory"
+    assert_fails(words, small_store, "--memory", "150MiB", env=impatient | never_pause)
+
+
+def test_workers_that_are_paused_for_good(small_store):
+    early = {"DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "0.01"}
+    assert_fails("paused for want of memory", small_store, env=early)
+
+
+def test_jobs_that_end_before_any_work_is_done(small_store):
+    # Each worker leaves as soon as it gets a task, as it does if its lifetime is too short.
+    Path("leave.py").write_text(
+        "import os, time, distributed\n"
+        "class Leave(distributed.WorkerPlugin):\n"
+        "    def transition(self, *_, **__):\n"
+        "        time.sleep(0.3)\n"
+        "        os._exit(0)\n"
+        "async def dask_setup(worker):\n"
+        "    await worker.plugin_add(Leave())\n"
+    )
+    leave = ["--no-nanny", "--preload", os.path.abspath("leave.py")]
+    patient = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "100"}
+    words = "Jobs keep ending before any work is done"
+    assert_fails(words, small_store, env=patient, worker_extra_args=leave)
+
+
+def test_jobs_that_keep_being_cancelled(small_store):
+    with building(small_store, job_extra_directives=["--hold"]) as command:
+        while command.poll() is None:
+            wait_until(lambda: jobs() or command.poll() is not None)
+            subprocess.run(["scancel", *jobs()], capture_output=True, check=False)
+    assert_clear_error(command, "Jobs keep being cancelled")
+
+
+def test_a_waiting_job_is_explained_and_kept_whatever_its_state(small_store):
+    # A user's own filters must hide the job neither from squeue nor from scancel.
+    filters = {"SQUEUE_PARTITION": "other", "SQUEUE_USERS": "nobody", "SCANCEL_NAME": "other"}
+    site = {"job_extra_directives": ["--hold"], "job_script_prologue": ["sleep 200"]}
+    with building(small_store, env=filters, **site) as command:
+        wait_until(lambda: "Jobs are pending in the SLURM queue: JobHeld" in said())
+        (job,) = jobs()
+        slurm("scontrol", "release", job)
+        wait_until(lambda: jobs("running"))
+        slurm("scancel", "--signal=STOP", job)
+        wait_until(lambda: "STOPPED" in said())
+        assert jobs() == [job]
+        command.send_signal(signal.SIGINT)
+    assert (command.returncode, jobs()) == (130, [])
+
+
+def test_the_users_own_cluster_closes_after_an_error(small_store):
+    script = f"""
+import sfdask, dask_jobqueue
+quiet = {{"dashboard_address": "127.0.0.1:0"}}
+options = dict(cores=1, memory="1GiB", walltime="3-00:00:00", scheduler_options=quiet)
+with dask_jobqueue.SLURMCluster(**options) as cluster, cluster.get_client() as client:
+    import threading
+    threading.Timer(7, cluster.scale, [1]).start()
+    sfdask.build_cube(client, {str(small_store)!r})
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "Waiting for workers" in done.stderr
+    assert "SLURM will never start" in done.stderr.splitlines()[-1]
+    assert "AssertionError" not in done.stderr
+    assert not jobs()
+
+
+def test_variables_home_and_a_python_of_several_words_are_left_to_the_job(small_store, tmp_path):
+    home, scratch = tmp_path / "my home", tmp_path / "my scratch"
+    for folder in (home / "keys", scratch):
+        folder.mkdir(parents=True)
+    env = {"HOME": str(home), "SCRATCH": str(scratch)}
+    python = f"env WRAPPED=1 {sys.executable}"
+    for keys, local in (("~/keys", "$SCRATCH/node a"), ("$SCRATCH", "~/node b")):
+        site = {"shared_temp_directory": keys, "local_directory": local, "python": python}
+        with building(small_store, "--overwrite", env=env, **site) as command:
+            pass
+        assert command.returncode == 0, said()
+    assert (scratch / "node a").is_dir()
+    assert (home / "node b").is_dir()
+
+
+def test_a_job_on_another_cluster_is_watched_and_cancelled_there(small_store, tmp_path):
+    # --clusters needs an accounting database. These stand before the real commands in its place:
+    # sbatch names a cluster, and the others know no job unless they are asked on that cluster.
+    (tmp_path / "bin").mkdir()
+    scripts = {
+        "sbatch": 'set -o pipefail; grep -v clusters | {} "$@" | sed "s/$/;far/"',
+        "squeue": '[ "$1" = --clusters=far ] && shift && echo "CLUSTER: far" && {} "$@"',
+        "scancel": '[ "$1" = --clusters=far ] && shift && {} "$@"',
+    }
+    for name, script in scripts.items():
+        (tmp_path / "bin" / name).write_text("#!/bin/bash\n" + script.format(shutil.which(name)))
+        (tmp_path / "bin" / name).chmod(0o755)
+    env = {"PATH": f"{tmp_path}/bin:{os.environ['PATH']}"}
+    flags, site = ["--walltime", "3-00:00:00"], {"job_extra_directives": ["--clusters=far"]}
+    assert_fails("will never start", small_store, *flags, env=env, **site)
