@@ -24,7 +24,7 @@ def series_cautions(
         cautions.append(
             f"Intervals of {length:,} samples are {outside} ({' to '.join(trained)} samples)."
         )
-    spans = [settings["correlation_times"] for settings in predictor.training_settings]
+    spans = predictor.spans
     if not min(spans) / 1.5 <= span <= 1.5 * max(spans):
         cautions.append(f"Intervals that span {span:.3g} correlation times are {outside}.")
     if predictor.kind == "cube":
@@ -46,7 +46,7 @@ def interval_cautions(predictor: Predictor, row: dict[str, Any]) -> list[str]:
     if not row["missing_percent"]:
         return []
     cautions = []
-    most = max(settings["gaps"]["missing"][1] for settings in predictor.training_settings)
+    most = predictor.most_missing
     if row["missing_percent"] > most:
         cautions.append(f"over {most:g}% missing, which is more than the model was trained on")
     lags = np.arange(1, len(row["naive"]) + 1)

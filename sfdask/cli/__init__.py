@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from sfdask.cli import correcting, demo, inspecting, learning, stores
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cli.terminal import say
+from sfdask.errors import SfdaskError, SfdaskWarning, printable
 from sfdask.version import __version__
 
 
@@ -24,18 +25,18 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except (SfdaskError, OSError) as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(printable(error)) from None
         except MemoryError:
             raise click.ClickException("Out of memory. Use less data at a time.") from None
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. Run the same command again to resume.", err=True)
+            say("\nInterrupted. Run the same command again to resume.", err=True)
             ctx.exit(130)
         finally:
             signal.signal(signal.SIGTERM, previous)
 
 
 def _show_warning(message: object, *_: Any, **__: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    say(f"Warning: {message}", err=True)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

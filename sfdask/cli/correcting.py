@@ -9,6 +9,7 @@ import click
 import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli.figures import FigureFiles
+from sfdask.cli.terminal import say
 from sfdask.io.output import require_writable
 
 _ROWS_SHOWN = 24
@@ -62,18 +63,18 @@ def correct(
         fits = fit.rename({name: f"fit_{name}" for name in fit})
         whole = result.assign(fits).assign_attrs(fit_seconds=fit.attrs["seconds"])
         sfdask.save_result(whole, output, overwrite=overwrite)
-        click.echo(f"Saved {output}")
+        say(f"Saved {output}")
     if spectrum:
         sfdask.save_result(
             sfdask.equivalent_spectrum(result, form=form), spectrum, overwrite=overwrite
         )
-        click.echo(f"Saved {spectrum}")
+        say(f"Saved {spectrum}")
     if figures:
         figures.save(
             sfdask.plots.correction(result, series, interval=plot_interval, form=form, **fit_range)
         )
     if not (output or spectrum or figures):
-        click.echo("Nothing was saved. Add -o result.csv for the curves, or --plot result.png.")
+        say("Nothing was saved. Add -o result.csv for the curves, or --plot result.png.")
 
 
 def _check_outputs(files: tuple[str, ...], outputs: list[str], overwrite: bool) -> None:
@@ -130,17 +131,15 @@ def print_result(result: Any, fit: Any) -> None:
         "fit": f"{first:.4g} to {last:.4g} s ({1 / last:.3g} to {1 / first:.3g} Hz)",
     }
     for name, value in [*facts.items(), *(("note", note) for note in attrs["notes"].splitlines())]:
-        click.echo(f"{name:17} {value}")
-    click.echo(
-        f"\n{'':36}spectral index\n{'interval':26}missing   naive    LINT  corrected  90% interval"
-    )
+        say(f"{name:17} {value}")
+    say(f"\n{'':36}spectral index\n{'interval':26}missing   naive    LINT  corrected  90% interval")
 
     def row(label: str, missing: float, part: Any, scope: str, flagged: bool) -> None:
         naive, lint, corrected = part[f"{scope}index"].values
         low, high = (float(part[f"{scope}index_{end}"]) for end in ("lower", "upper"))
         band = f"{low:.2f} to {high:.2f}" if low <= high else "-"
         numbers = f"{missing:7.1f}% {naive:7.2f} {lint:7.2f} {corrected:10.2f}"
-        click.echo(f"{label:24} {numbers}  {band}{'  (see warnings)' * flagged}")
+        say(f"{label:24} {numbers}  {band}{'  (see warnings)' * flagged}")
 
     for index in range(min(count, _ROWS_SHOWN)):
         one = result.isel(interval=index)
@@ -153,7 +152,7 @@ def print_result(result: Any, fit: Any) -> None:
             bool(one["flags"].item()),
         )
     if count > _ROWS_SHOWN:
-        click.echo(f"    and {count - _ROWS_SHOWN:,} more, which -o saves")
+        say(f"    and {count - _ROWS_SHOWN:,} more, which -o saves")
     if count > 1:
         row("    combined", float(result["missing_percent"].mean()), fit, "combined_", False)
-    click.echo("The 90% interval covers the error that the gaps cause, and no other.\n")
+    say("The 90% interval covers the error that the gaps cause, and no other.\n")

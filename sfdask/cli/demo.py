@@ -10,6 +10,7 @@ import click
 import sfdask
 from sfdask.cli.figures import FigureFiles
 from sfdask.cli.learning import print_scores
+from sfdask.cli.terminal import say
 
 
 @click.command()
@@ -30,12 +31,12 @@ def demo(plot: str | None, overwrite: bool, intervals: int, workers: int | None)
     with tempfile.TemporaryDirectory(prefix="sfdask-") as folder:
         training, unseen = (os.path.join(folder, name) for name in ("training", "unseen"))
         with sfdask.connect(workers=min(CPU_COUNT, 8) if workers is None else workers) as client:
-            click.echo(f"Making {intervals:,} intervals to learn from, and 100 unseen ones")
+            say(f"Making {intervals:,} intervals to learn from, and 100 unseen ones")
             sfdask.synthesize(client, training, intervals=intervals, seed=101, progress=True)
             sfdask.synthesize(client, unseen, intervals=100, seed=102, progress=True)
-            click.echo("Building a cube, and scoring it beside the shipped gap-aware model")
+            say("Building a cube, and scoring it beside the shipped gap-aware model")
             cube = sfdask.build_cube(client, training, progress=True)
             models: dict[str, Any] = {"cube": cube, "gap-aware": "gap-aware"}
             print_scores(sfdask.evaluate(client, unseen, models, progress=True))
-        click.echo()
+        say()
         figures.save(sfdask.plots.case_studies(unseen, cube))

@@ -1,10 +1,9 @@
 """Saving the figures of ``--plot``."""
 
-from pathlib import Path
+import os
 from typing import Any
 
-import click
-
+from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError
 from sfdask.io.output import atomic_file, require_writable
 
@@ -17,13 +16,14 @@ class FigureFiles:
     def __init__(self, path: str | None, overwrite: bool, *suffixes: str) -> None:
         self.overwrite, self.paths = overwrite, []
         if path is not None:
-            first = Path(path)
-            if first.suffix.lower() not in _FORMATS:
+            stem, ending = os.path.splitext(path)
+            if ending.lower() not in _FORMATS:
                 raise SfdaskError(
                     f"{path}: the format is unknown. Use one of {', '.join(_FORMATS)}."
                 )
-            names = [first, *(first.with_stem(f"{first.stem}-{suffix}") for suffix in suffixes)]
-            self.paths = [require_writable(name, overwrite) for name in names]
+            self.paths = [path, *(f"{stem}-{suffix}{ending}" for suffix in suffixes)]
+        for name in self.paths:
+            require_writable(name, overwrite)
 
     def __bool__(self) -> bool:
         return bool(self.paths)
@@ -31,5 +31,5 @@ class FigureFiles:
     def save(self, *figures: Any) -> None:
         for figure, path in zip(figures, self.paths, strict=True):
             with atomic_file(path, self.overwrite) as temporary:
-                figure.savefig(temporary, format=path.suffix[1:].lower())
-            click.echo(f"Saved {path}")
+                figure.savefig(temporary, format=path.rpartition(".")[2].lower())
+            say(f"Saved {path}")

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 import sfdask
+from sfdask.cli.terminal import say
 
 
 @click.command()
@@ -17,18 +18,18 @@ def info(path: str | None, field: tuple[str, ...]) -> None:
     from sfdask.models.library import SHIPPED
 
     for name in [path] if path else SHIPPED:
-        click.echo(name)
+        say(name)
         facts = sfdask.load_model(name).attrs if name in SHIPPED else _facts(name, field)
         for key, value in facts.items():
             for line in _lines(key, value):
-                click.echo(f"  {key:22} {line}")
+                say(f"  {key:22} {line}")
 
 
 def _facts(path: str, field: tuple[str, ...]) -> dict[str, Any]:
-    from sfdask.io.results import load_netcdf
+    from sfdask.io.results import netcdf_attrs
     from sfdask.io.store import open_store
 
-    if "://" in path or os.path.isdir(path):
+    if ("://" in path and not path.endswith(".nc")) or os.path.isdir(path):
         store = open_store(path)
         sizes = {
             "intervals": store.intervals,
@@ -36,8 +37,8 @@ def _facts(path: str, field: tuple[str, ...]) -> dict[str, Any]:
             "chunks": len(store.chunks),
         }
         return sizes | store.attrs
-    if path.endswith(".nc") and os.path.isfile(path):
-        attrs = load_netcdf(path).attrs
+    if path.endswith(".nc") and ("://" in path or os.path.isfile(path)):
+        attrs = netcdf_attrs(path)
         if "sfdask_format" in attrs:
             return sfdask.load_model(path).attrs if attrs["sfdask_format"] == "model" else attrs
     series = sfdask.read(path, field=field or None)
@@ -50,6 +51,13 @@ def _facts(path: str, field: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _lines(key: str, value: Any) -> list[str]:
+    try:
+        return _summary(key, value)
+    except (ValueError, TypeError, KeyError, AttributeError):  # not what sfdask writes there
+        return str(value).splitlines()
+
+
+def _summary(key: str, value: Any) -> list[str]:
     if key == "trained_on":
         return [
             f"{store['intervals']:,} x {store['settings']['versions']} intervals of "

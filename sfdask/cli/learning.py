@@ -9,6 +9,7 @@ import click
 import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli.figures import FigureFiles
+from sfdask.cli.terminal import say
 from sfdask.io.output import require_writable
 
 
@@ -69,7 +70,7 @@ def build(
             ]
         cube = sfdask.add_cubes(*cubes)
         sfdask.save_model(cube, output, overwrite=overwrite)
-    click.echo(f"Saved {output}: {int(cube['lint_curve_count'][0]):,} gapped intervals")
+    say(f"Saved {output}: {int(cube['lint_curve_count'][0]):,} gapped intervals")
     if figures:
         figures.save(sfdask.plots.bias(cube, stores[0]), sfdask.plots.cube_slices(cube))
 
@@ -94,7 +95,7 @@ def train(stores: tuple[str, ...], output: str, overwrite: bool, **options: Any)
                 client, stores, checkpoint=folder, progress=True, **shared.given(options)
             )
         sfdask.save_model(model, output, overwrite=overwrite)
-    click.echo(f"Saved {output}")
+    say(f"Saved {output}")
 
 
 @click.command()
@@ -136,7 +137,7 @@ def evaluate(
         print_scores(scores)
         if output:
             sfdask.save_result(scores, output, overwrite=overwrite)
-            click.echo(f"Saved {output}")
+            say(f"Saved {output}")
     if figures:
         plots = sfdask.plots
         figures.save(
@@ -147,7 +148,7 @@ def evaluate(
 def print_scores(scores: Any) -> None:
     normalization = " and ".join(dict.fromkeys(scores["normalization"].values))
     intervals, versions = scores["tgp"].shape
-    click.echo(f"\n{intervals:,} intervals x {versions} versions, {normalization} normalization\n")
-    click.echo(sfdask.summarize(scores).to_string(float_format="{:.2f}".format, na_rep="-"))
-    click.echo("\nMean MAPE (%) by percent missing (TGP), and its standard error\n")
-    click.echo(sfdask.summarize(scores, by_tgp=True).to_string(float_format="{:.2f}".format))
+    say(f"\n{intervals:,} intervals x {versions} versions, {normalization} normalization\n")
+    say(sfdask.summarize(scores).to_string(float_format="{:.2f}".format, na_rep="-"))
+    say("\nMean MAPE (%) by percent missing (TGP), and its standard error\n")
+    say(sfdask.summarize(scores, by_tgp=True).to_string(float_format="{:.2f}".format))

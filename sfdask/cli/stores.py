@@ -7,6 +7,7 @@ import click
 import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli.figures import FigureFiles
+from sfdask.cli.terminal import say
 
 _layout = shared.group(
     shared.output("The store to write. An unfinished one is resumed."),
@@ -55,7 +56,7 @@ def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: An
         report = sfdask.prepare(
             client, files, output, gaps=gaps, progress=True, **shared.given(options)
         )
-    click.echo(report)
+    say(report)
     if figures:
         series = sfdask.read(
             next(iter(report.kept)), **shared.take(options, "field", "time", "date_format")
@@ -77,9 +78,7 @@ def synthesize(output: str, **options: Any) -> None:
     """Make a store of synthetic turbulence."""
     gaps = _gaps(options)
     with shared.client_for(options) as client:
-        click.echo(
-            sfdask.synthesize(client, output, gaps=gaps, progress=True, **shared.given(options))
-        )
+        say(sfdask.synthesize(client, output, gaps=gaps, progress=True, **shared.given(options)))
 
 
 @click.command()
@@ -95,4 +94,4 @@ def fetch(dataset: str, start: str, end: str, **options: Any) -> None:
     DATASET is psp, psp-4, wind, wind-3s, voyager1, voyager2, solo, ace, maven or omni.
     """
     paths = sfdask.fetch(dataset, start, end, **shared.given(options))
-    click.echo(f"{len(paths)} files in {options['directory']}")
+    say(f"{len(paths)} files in {options['directory']}")

@@ -1,38 +1,25 @@
 """Named arrays as single files on any fsspec file system, for work in progress."""
 
 import io
+import json
 import os
 import re
 import shutil
 import uuid
 import zipfile
+from contextlib import suppress
 
-import fsspec
 import numpy as np
 
-from sfdask.io.output import writing
-from sfdask.io.paths import PathLike
+from sfdask.io.urls import is_url, locate, reaching, writing
 
 Arrays = dict[str, np.ndarray]
 
 
-def absolute_url(path: PathLike) -> str:
-    """A path or URL that means the same to workers, whose working folder may differ."""
-    url = os.fspath(path).removeprefix("file://")
-    return url.rstrip("/") if "://" in url else os.path.realpath(os.path.expanduser(url))
-
-
-def locate(url: str) -> tuple[fsspec.AbstractFileSystem, str]:
-    """The file system of ``url``, and the path within it."""
-    if "://" not in url:  # fsspec would take "::" in a local name for a chain of protocols
-        return fsspec.filesystem("file"), url
-    return fsspec.url_to_fs(url)
-
-
 def read_bytes(url: str) -> bytes:
     system, path = locate(url)
-    with system.open(path, "rb") as file:
-        return file.read()
+    with reaching(url):
+        return system.cat_file(path)
 
 
 def write_bytes(url: str, content: bytes) -> None:
@@ -40,7 +27,7 @@ def write_bytes(url: str, content: bytes) -> None:
     system, path = locate(url)
     with writing(url):
         system.makedirs(path.rpartition("/")[0], exist_ok=True)
-        if "://" in url:  # object stores commit a whole object at once
+        if is_url(url):  # object stores commit a whole object at once
             system.pipe_file(path, content)
             return
         temporary = f"{path}.{uuid.uuid4().hex}.partial"
@@ -56,24 +43,52 @@ def is_leftover(path: str) -> bool:
 def is_vacant(url: str) -> bool:
     """Whether a folder can be made, or used, without touching anything of value."""
     system, path = locate(url)
-    if not system.exists(path):
-        return True
-    return system.isdir(path) and all(map(is_leftover, system.ls(path, detail=False)))
+    with reaching(url):
+        if not system.exists(path):
+            return True
+        return system.isdir(path) and all(map(is_leftover, system.ls(path, detail=False)))
+
+
+def exists(url: str) -> bool:
+    system, path = locate(url)
+    with reaching(url):
+        return system.exists(path)
+
+
+def files_under(url: str) -> list[str]:
+    """The names of all files below a folder, relative to it."""
+    system, path = locate(url)
+    with reaching(url):
+        return [name.removeprefix(path).lstrip("/") for name in system.find(path)]
 
 
 def remove_tree(url: str) -> None:
+    # Never fsspec's own removal of a tree, which expands brackets in a name as a pattern.
     system, path = locate(url)
-    if system.exists(path):
-        # fsspec would expand brackets in a local name as a pattern.
-        system.rm(path, recursive=True) if "://" in url else shutil.rmtree(path)
+    if is_url(url):
+        for name in files_under(url):
+            system.rm_file(f"{path}/{name}")
+        with suppress(OSError):  # empty folders, on the file systems that have any
+            for folder, _, _ in list(system.walk(path))[::-1]:
+                if "/" in folder:  # not a bucket
+                    system.rmdir(folder)
+    elif exists(url):
+        shutil.rmtree(path)
 
 
-def replace_tree(source: str, destination: str) -> None:
-    """Put one folder in another's place. Locally, the old one is removed only afterwards."""
-    if "://" in source:
-        remove_tree(destination)
-        system, path = locate(source)
-        system.mv(path, locate(destination)[1], recursive=True)
+def replace_tree(source: str, destination: str, manifest: str) -> None:
+    """Put one folder in another's place. ``manifest`` is the file that says that it is whole."""
+    if is_url(source):
+        # Object stores cannot rename, so the manifest comes last and the source goes after it.
+        (system, origin), target = locate(source), locate(destination)[1]
+        names = sorted(files_under(source), key=lambda name: name == manifest)
+        unfinished = json.loads(read_bytes(f"{source}/{manifest}")) | {"finished": False}
+        write_bytes(f"{destination}/{manifest}", json.dumps(unfinished).encode())
+        for stale in set(files_under(destination)) - {manifest}:
+            system.rm_file(f"{target}/{stale}")
+        for name in names:
+            system.cp_file(f"{origin}/{name}", f"{target}/{name}")
+        remove_tree(source)
         return
     old = f"{destination}.{uuid.uuid4().hex}.old"
     os.rename(destination, old)

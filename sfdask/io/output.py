@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and stamping them with their format."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -9,6 +10,7 @@ from typing import Any
 
 from sfdask.errors import SfdaskError
 from sfdask.io.paths import PathLike
+from sfdask.io.urls import absolute_url, is_url, locate, writing
 from sfdask.version import __version__
 
 FORMAT_VERSIONS = {"store": 1, "model": 1, "checkpoint": 1, "result": 1, "evaluation": 1}
@@ -35,46 +37,39 @@ def require_format(attrs: Mapping[Any, Any], kind: str, where: object, remedy: s
         )
 
 
-@contextmanager
-def writing(where: object) -> Iterator[None]:
-    """Turn a failed write into an error that says what to do."""
-    try:
-        yield
-    except OSError as error:
-        raise SfdaskError(
-            f"Cannot write {where}: {error.strerror or error}. Free some disk space, or choose a "
-            "place where you have permission to write, and run again."
-        ) from error
-
-
-def require_writable(path: PathLike, overwrite: bool) -> Path:
+def require_writable(path: PathLike, overwrite: bool) -> None:
     """Refuse an output before the work that would fill it is done."""
-    target = Path(path).expanduser()
-    if target.is_dir():
-        raise SfdaskError(f"{target} is a folder. Name a file to write.")
-    if target.exists() and not overwrite:
-        raise SfdaskError(
-            f"{target} already exists. Choose another name, or overwrite (--overwrite)."
-        )
-    with writing(target):
-        folder = next(parent for parent in target.absolute().parents if parent.exists())
-        if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise PermissionError(f"no permission to create files in {folder}")
-    return target
+    url = absolute_url(path)
+    system, name = locate(url)
+    with writing(url):
+        if system.isdir(name):
+            raise SfdaskError(f"{path} is a folder. Name a file to write.")
+        if system.exists(name) and not overwrite:
+            raise SfdaskError(
+                f"{path} already exists. Choose another name, or overwrite (--overwrite)."
+            )
+        if not is_url(url):
+            folder = next(parent for parent in Path(url).parents if parent.exists())
+            if not folder.is_dir() or not os.access(folder, os.W_OK):
+                raise PermissionError(f"no permission to create files in {folder}")
 
 
 @contextmanager
 def atomic_file(path: PathLike, overwrite: bool) -> Iterator[Path]:
-    """Yield a temporary path, which becomes ``path`` only if the block succeeds."""
-    target = require_writable(path, overwrite)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.partial")
+    """Yield a temporary local path, which becomes ``path`` only if the block succeeds."""
+    require_writable(path, overwrite)
+    url = absolute_url(path)
+    folder = Path(tempfile.gettempdir()) if is_url(url) else Path(url).parent
+    temporary = folder / f".{uuid.uuid4().hex}.partial"
     try:
-        with writing(target):
-            target.parent.mkdir(parents=True, exist_ok=True)
+        with writing(folder if is_url(url) else url):
+            folder.mkdir(parents=True, exist_ok=True)
             yield temporary
             with temporary.open("rb+") as file:
                 os.fsync(file.fileno())
-            temporary.replace(target)
+        system, name = locate(url)
+        with writing(url):
+            system.put_file(str(temporary), name) if is_url(url) else temporary.replace(url)
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -1,14 +1,21 @@
 """Datasets as netCDF, and results as CSV too."""
 
+import errno
+import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError
+from sfdask.io.bundles import read_bytes
 from sfdask.io.output import atomic_file
 from sfdask.io.paths import PathLike
+from sfdask.io.urls import is_url
 
 RESULT_SUFFIXES = (".nc", ".csv")
 
@@ -40,17 +47,48 @@ def save_netcdf(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
         try:
             dataset.drop_encoding().to_netcdf(temporary, engine="netcdf4", encoding=encoding)
         except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(str(error)) from error
+            raise OSError(errno.ENOSPC, str(error)) from error
 
 
-def load_netcdf(path: PathLike) -> xr.Dataset:
+def load_netcdf(url: str, most_bytes: int) -> xr.Dataset:
+    """Load one of our files, unless it would unpack to more than ``most_bytes``."""
+    with _opened(url) as file:
+        if (size := sum(map(_unpacked_bytes, file.variables.values()))) > most_bytes:
+            raise SfdaskError(
+                f"{url} would unpack to {size / 1e6:,.0f} MB, and the limit is "
+                f"{most_bytes / 1e6:,.0f} MB. Check where it came from, or make it again."
+            )
+        opened = xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_timedelta=False)
+        opened.set_close(None)
+        return opened.load()
+
+
+def netcdf_attrs(url: str) -> dict[str, object]:
+    with _opened(url) as file:
+        return {name: file.getncattr(name) for name in file.ncattrs()}
+
+
+@contextmanager
+def _opened(url: str) -> Iterator[netCDF4.Dataset]:
     try:
-        return xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
-    except (OSError, ValueError, RuntimeError, AttributeError) as error:
+        # Given a URL, the netCDF library would speak OPeNDAP to it.
+        source = ("remote.nc", read_bytes(url)) if is_url(url) else (url, None)
+        with netCDF4.Dataset(source[0], memory=source[1]) as file:
+            yield file
+    except SfdaskError:
+        raise
+    except Exception as error:  # netCDF and xarray fail in many ways on a malformed file
         raise SfdaskError(
-            f"{path} is not a netCDF file from sfdask, or it is damaged ({error}). Check the "
+            f"{url} is not a netCDF file from sfdask, or it is damaged ({error}). Check the "
             "path, or make the file again."
         ) from None
+
+
+def _unpacked_bytes(variable: netCDF4.Variable) -> int:
+    chunks = variable.chunking()
+    cells = max(math.prod(variable.shape), math.prod(chunks) if isinstance(chunks, list) else 0)
+    # Numbers may be widened to doubles, and each text is an object.
+    return cells * (max(8, variable.dtype.itemsize) if isinstance(variable.dtype, np.dtype) else 64)
 
 
 def _save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:

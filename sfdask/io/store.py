@@ -5,20 +5,23 @@ import json
 import socket
 import zlib
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numcodecs
 import numpy as np
 import zarr
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import absolute_url, locate, read_bytes
+from sfdask.io.bundles import exists, read_bytes
+from sfdask.io.codecs import require_known_codecs
 from sfdask.io.output import require_format
 from sfdask.io.paths import PathLike
+from sfdask.io.urls import absolute_url
 
 ARRAYS = ("field", "observed")
 COMPRESSOR = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)
 MASK_FILTER = numcodecs.PackBits()
+_MOST_CHUNKS = 2_000_000
 _REMAKE = "Make one with 'sfdask prepare' or 'sfdask synthesize'."
 
 
@@ -30,6 +33,10 @@ class Chunk(NamedTuple):
     intervals: int
     shape: tuple[int, int, int]  # components, versions, samples
     checksums: tuple[int, ...]
+    orders: tuple[Literal["C", "F"], ...]  # of each array; version 0.1 followed Zarr's setting
+
+    def __str__(self) -> str:
+        return f"chunk {self.number} of {self.url}"
 
     def load(self) -> tuple[np.ndarray, np.ndarray]:
         """``field`` (interval, component, sample) and ``observed`` (interval, version, sample).
@@ -38,10 +45,12 @@ class Chunk(NamedTuple):
         """
         components, versions, samples = self.shape
         field, packed = (COMPRESSOR.decode(self._verified(index)) for index in range(2))
-        return (
-            np.frombuffer(field, "<f4").reshape(-1, components, samples)[: self.intervals],
-            MASK_FILTER.decode(packed).reshape(-1, versions, samples)[: self.intervals],
+        arrays = (
+            np.frombuffer(field, "<f4").reshape((-1, components, samples), order=self.orders[0]),
+            MASK_FILTER.decode(packed).reshape((-1, versions, samples), order=self.orders[1]),
         )
+        fields, masks = (np.ascontiguousarray(array[: self.intervals]) for array in arrays)
+        return fields, masks
 
     def _verified(self, index: int) -> bytes:
         url = chunk_url(self.url, ARRAYS[index], self.number)
@@ -118,8 +127,7 @@ def open_store(path: PathLike) -> Store:
     """Open a store, refusing one that is foreign, newer, unfinished or damaged."""
     url = absolute_url(path)
     attrs = read_attrs(url)
-    system, root = locate(url)
-    if not attrs and not system.exists(root):
+    if not attrs and not exists(url):
         raise SfdaskError(f"There is no store at {url}: the path does not exist. {_REMAKE}")
     require_format(attrs, "store", url, _REMAKE)
     if not attrs.get("finished"):
@@ -127,12 +135,19 @@ def open_store(path: PathLike) -> Store:
             f"The store {url} was not finished. Run the same 'sfdask {attrs.get('made_by')}' "
             "again, which resumes it."
         )
+    require_known_codecs(url)
     try:
         arrays: Any = zarr.open_group(url, mode="r", zarr_format=2, use_consolidated=False)
         (intervals, components, samples), size = arrays["field"].shape, arrays["field"].chunks[0]
         shape = (components, arrays["observed"].shape[1], samples)
-        checksums = arrays["checksum"][:]
+        count = -(-intervals // size)
+        table = arrays["checksum"]
+        if table.shape != (count, 2) or max(count, table.chunks[0], table.chunks[1]) > _MOST_CHUNKS:
+            raise ValueError("not a table of checksums")
+        checksums = table[:]
+        orders = tuple(arrays[name].metadata.order for name in ARRAYS)
         whole = fingerprint(checksums, intervals, shape) == attrs["fingerprint"]
+        whole &= json.loads(attrs["settings"])["correlation_times"] > 0
     except Exception:  # Zarr and its codecs fail in many ways on damaged metadata
         whole = False
     if not whole:
@@ -141,7 +156,7 @@ def open_store(path: PathLike) -> Store:
             "Restore it from a copy, or make it again."
         )
     chunks = [
-        Chunk(url, number, min(size, intervals - number * size), shape, tuple(row))
+        Chunk(url, number, min(size, intervals - number * size), shape, tuple(row), orders)
         for number, row in enumerate(checksums.tolist())
     ]
     return Store(url, attrs, chunks)

@@ -14,16 +14,16 @@ import zarr
 from sfdask.errors import SfdaskError
 from sfdask.io.bundles import (
     Arrays,
-    absolute_url,
+    files_under,
     is_leftover,
     is_vacant,
-    locate,
     read_bytes,
     remove_tree,
     replace_tree,
     write_bytes,
 )
-from sfdask.io.output import require_format, stamp, writing
+from sfdask.io.codecs import require_known_codecs
+from sfdask.io.output import require_format, stamp
 from sfdask.io.paths import PathLike
 from sfdask.io.store import (
     ARRAYS,
@@ -34,6 +34,7 @@ from sfdask.io.store import (
     read_attrs,
     require_visible,
 )
+from sfdask.io.urls import absolute_url, locate, writing
 
 REPLACEMENT = ".sfdask-new"  # ends the name of a store that is to replace another
 _CHUNK_BYTES = 24_000_000  # in memory: 64 intervals of the default size
@@ -96,6 +97,8 @@ class StoreWriter:
                 )
             _require_only_own_files(url)
             remove_tree(url)
+        elif earlier:
+            require_known_codecs(url)
         write_bytes(f"{url}/.zattrs", json.dumps(attrs | {"finished": False}).encode())
         return cls(url, destination, attrs)
 
@@ -125,6 +128,7 @@ class StoreWriter:
                         fill_value=fill,
                         filters=filters,
                         compressors=COMPRESSOR,
+                        order="C",
                     )
                 group[name].attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
         self._shape = (components, versions, samples)
@@ -141,19 +145,18 @@ class StoreWriter:
         attrs["fingerprint"] = fingerprint(checksums, dataset.sizes["interval"], self._shape)
         dataset.attrs = attrs | {"finished": False}
         system, root = locate(self.url)
-        with writing(self.url), warnings.catch_warnings():
+        with writing(self.url), warnings.catch_warnings(), zarr.config.set({"array.order": "C"}):
             warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our scratch
             for variable in dataset.variables:  # a killed run may have left part of one
                 remove_tree(f"{self.url}/{variable}")
             dataset.to_zarr(self.url, mode="a", zarr_format=2, consolidated=False)
-            for path in system.find(root):
-                if is_leftover(path):
-                    system.rm_file(path)
+            for name in filter(is_leftover, files_under(self.url)):
+                system.rm_file(f"{root}/{name}")
             write_bytes(f"{self.url}/.zattrs", json.dumps(attrs | {"finished": True}).encode())
             zarr.consolidate_metadata(self.url, zarr_format=2)
             remove_tree(self.scratch)
             if self.url != self.destination:
-                replace_tree(self.url, self.destination)
+                replace_tree(self.url, self.destination, ".zattrs")
 
     def abandon(self) -> None:
         """Remove a store that turned out to have nothing to hold."""
@@ -161,11 +164,10 @@ class StoreWriter:
 
 
 def _require_only_own_files(url: str) -> None:
-    system, root = locate(url)
-    for path in system.find(root):
+    for path in files_under(url):
         name = path.rpartition("/")[2]
         if not is_store_file(name) and not name.startswith("."):
-            raise SfdaskError(f"Overwriting the store would delete {path}. Move it out first.")
+            raise SfdaskError(f"Overwriting would delete {url}/{path}. Move it out first.")
 
 
 def _holds_store(url: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.errors import require_choice
 from sfdask.io.output import stamp
 from sfdask.kernels.s2 import Curves
 
@@ -46,7 +47,12 @@ class Predictor(ABC):
         self.max_lag = int(model.attrs["max_lag"])
         self.correlation_times = float(model.attrs["correlation_times"])
         stores = json.loads(model.attrs["trained_on"])
-        self.training_settings = [store["settings"] for store in stores]
+        settings = [store["settings"] for store in stores]
+        self.spans = [float(each["correlation_times"]) for each in settings]
+        self.most_missing = max(float(s["gaps"]["missing"][1]) for s in settings)
+        require_choice("its normalization", self.normalization, NORMALIZATIONS)
+        if not (0 < self.max_lag < self.samples and 0 < self.correlation_times <= self.samples):
+            raise ValueError("its samples, max_lag and correlation_times do not fit together")
         content = [np.ascontiguousarray(model[name]).tobytes() for name in sorted(map(str, model))]
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
         self.shortest = self.samples  # the shortest interval that it has learned from

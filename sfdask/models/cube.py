@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import convolve1d
 
 from sfdask.errors import SfdaskError
 from sfdask.kernels.binning import locate
@@ -20,6 +19,7 @@ SUMS = {
     **dict.fromkeys(("naive_curve_count", "naive_curve_sum"), ("tau",)),
 }
 _SETTINGS = ("model", "normalization", "samples", "max_lag", "correlation_times")
+MOST_BINS = 1_000_000
 _LEAST_COUNT = 20
 _LEAST_CURVES = 2
 
@@ -106,8 +106,16 @@ def assemble_cube(
 
 def rederive(cube: xr.Dataset) -> xr.Dataset:
     """Recompute the derived tables, which arithmetic on a cube leaves wrong."""
+    edges = Edges.of(cube)
+    if cube["count"].size > MOST_BINS:
+        raise ValueError(f"it has more than {MOST_BINS:,} bins")
     sums = {name: cube[name].transpose(*dims).values for name, dims in SUMS.items()}
-    return assemble_cube(sums, Edges.of(cube), dict(cube.attrs))
+    # The kernels index by these edges without checking.
+    if edges.shape != sums["count"].shape or not all((np.diff(each) > 0).all() for each in edges):
+        raise ValueError("its edges do not fit its bins")
+    if (sums["count"] < 0).any() or (sums["pe_sum"] < -100.001 * sums["count"]).any():
+        raise ValueError("its sums are impossible")
+    return assemble_cube(sums, edges, dict(cube.attrs))
 
 
 def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
@@ -151,8 +159,17 @@ def _pool(moments: np.ndarray, needed: np.ndarray) -> np.ndarray:
         box = moments
         # The box grows fastest along power, on which the error depends least.
         for axis, radius in ((1, reach // 2), (2, reach // 2), (3, reach)):
-            box = convolve1d(box, np.ones(2 * radius + 1), axis, mode="constant")
+            box = _box_sum(box, radius, axis)
         enough = thin & ((box[0] >= needed) | (reach // 2 >= max(thin.shape)))
         pooled[:, enough], thin = box[:, enough], thin & ~enough
         reach += 1 + reach // 4
     return pooled
+
+
+def _box_sum(values: np.ndarray, radius: int, axis: int) -> np.ndarray:
+    """The sum within ``radius`` along an axis, at a cost that does not grow with the radius."""
+    if not radius:
+        return values
+    totals, place = np.insert(values.cumsum(axis), 0, 0, axis), np.arange(values.shape[axis])
+    ends = (totals.take(end, axis, mode="clip") for end in (place + radius + 1, place - radius))
+    return np.subtract(*ends)

@@ -10,12 +10,13 @@ from scipy.interpolate import make_interp_spline
 from sfdask.errors import SfdaskError
 from sfdask.models import network
 from sfdask.models.base import Gapped, Prediction, Predictor
-from sfdask.models.features import LAG_SHARE, Features, gap_features, knot_lags
+from sfdask.models.features import KNOTS, LAG_SHARE, Features, gap_features, knot_lags
 
 ORDERS = (2, 4)
 # Where slopes are calibrated, as shares of the largest lag. The second is the paper's range.
 SLOPE_RANGES = ((0.002, 0.026), (0.022, 0.26), (0.1, 1.0))
 SHORTEST = 200  # samples in the shortest interval that the model learns from
+_WIDEST = 4096
 
 
 class GapAwarePredictor(Predictor):
@@ -35,6 +36,19 @@ class GapAwarePredictor(Predictor):
         self.band_scale = model["band_scale"].values
         self.lag_shares = model["lag_share"].values
         self.correlation_lengths = model["error_correlation"].values
+        self._require_sound(model)
+
+    def _require_sound(self, model: xr.Dataset) -> None:
+        calibration = np.r_[self.band_scale, self.lag_shares, self.correlation_lengths]
+        if not all(np.isfinite(model[name]).all() for name in model) or (calibration <= 0).any():
+            raise ValueError("it holds invalid numbers")
+        if not self.members or self.band_scale.shape != (len(ORDERS),):
+            raise ValueError("it has no network, or no band for each order")
+        if max(model.sizes.values()) > _WIDEST:
+            raise ValueError(f"it has more than {_WIDEST:,} networks, or units in a layer")
+        self.error_correlation(np.ones(1), SHORTEST)
+        # This fails unless the layers fit each other and the features.
+        network.forward(self.members[0], np.zeros((1, KNOTS, 27)), np.zeros((1, 10)))
 
     def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray:
         """The length that `slope_reach` needs, for a fit that is centered on each lag."""

@@ -7,9 +7,11 @@ from pathlib import Path
 import xarray as xr
 
 from sfdask.errors import SfdaskError
+from sfdask.io.bundles import exists
 from sfdask.io.output import require_format
 from sfdask.io.paths import PathLike
 from sfdask.io.results import load_netcdf, save_netcdf
+from sfdask.io.urls import absolute_url, is_url
 from sfdask.models.base import Predictor
 from sfdask.models.cube import rederive
 from sfdask.models.cube_predictor import CubePredictor
@@ -19,6 +21,7 @@ SHIPPED = ("cube", "gap-aware")
 DEFAULT = "gap-aware"
 Model = xr.Dataset | PathLike
 _PREDICTORS = {"cube": CubePredictor, "gap-aware": GapAwarePredictor}
+_MOST_BYTES = 200_000_000  # twice a cube of a million bins
 _REMEDY = f"Use {' or '.join(SHIPPED)}, or a file from 'sfdask build' or 'sfdask train'."
 
 
@@ -28,22 +31,24 @@ def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) ->
 
 
 def load_model(path: PathLike) -> xr.Dataset:
-    """Read a model from a file, or a shipped one by its name."""
-    file = _file_of(path)
-    return _checked(load_netcdf(file), file)
+    """Read a model from a file or a URL, or a shipped one by its name."""
+    url = _url_of(path)
+    return _checked(load_netcdf(url, _MOST_BYTES), url)
 
 
 def as_predictor(model: Model | None) -> Predictor:
-    """Unpack a model. Those from files are kept, so that repeated calls are quick."""
+    """Unpack a model. Those from local files are kept, so that repeated calls are quick."""
     if isinstance(model, xr.Dataset):
         return _unpack(_checked(model, "The model"))
-    file = _file_of(DEFAULT if model is None else model)
-    status = file.stat()
-    return _from_file(file, (status.st_ino, status.st_mtime_ns, status.st_size))
+    url = _url_of(DEFAULT if model is None else model)
+    if is_url(url):
+        return _unpack(load_model(url))
+    status = os.stat(url)
+    return _from_file(url, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @lru_cache(maxsize=8)
-def _from_file(file: Path, _edition: tuple[int, ...]) -> Predictor:
+def _from_file(file: str, _edition: tuple[int, ...]) -> Predictor:
     return _unpack(load_model(file))
 
 
@@ -51,24 +56,25 @@ def _unpack(model: xr.Dataset) -> Predictor:
     return _PREDICTORS[model.attrs["model"]](model)
 
 
-def _file_of(model: object) -> Path:
+def _url_of(model: object) -> str:
     if not isinstance(model, str | os.PathLike):
         raise SfdaskError(f"A model is a Dataset, a path or a name, not {type(model).__name__}.")
     if model in SHIPPED:
-        return Path(__file__).with_name("shipped") / f"{model}.nc"
-    file = Path(model).expanduser().absolute()
-    if not file.is_file():
-        raise SfdaskError(f"There is no model file {file}. {_REMEDY}")
-    return file
+        return str(Path(__file__).with_name("shipped") / f"{model}.nc")
+    url = absolute_url(model)
+    if not (exists(url) if is_url(url) else os.path.isfile(url)):
+        raise SfdaskError(f"There is no model file {url}. {_REMEDY}")
+    return url
 
 
 def _checked(model: xr.Dataset, where: object) -> xr.Dataset:
     require_format(getattr(model, "attrs", {}), "model", where, _REMEDY)
+    remedy = "Make it again; add cubes with add_cubes."
     try:
         model = rederive(model) if model.attrs["model"] == "cube" else model
         _unpack(model)
     except KeyError as error:
-        raise SfdaskError(
-            f"{where} is incomplete: it lacks {error}. Make it again; add cubes with add_cubes."
-        ) from None
+        raise SfdaskError(f"{where} is incomplete: it lacks {error}. {remedy}") from None
+    except (ValueError, TypeError, IndexError, OverflowError, RecursionError) as error:
+        raise SfdaskError(f"{where} is malformed: {str(error).rstrip('.')}. {remedy}") from None
     return model

@@ -13,11 +13,9 @@ from sfdask.io.paths import PathLike
 from sfdask.io.store import Chunk, open_store
 from sfdask.kernels.binning import accumulate
 from sfdask.models.base import NORMALIZATIONS, model_attrs
-from sfdask.models.cube import Edges, assemble_cube, power_scale
+from sfdask.models.cube import MOST_BINS, Edges, assemble_cube, power_scale
 from sfdask.pipeline.estimates import estimates_in
 from sfdask.pipeline.reduction import Reduction, reduce
-
-_MOST_BINS = 1_000_000
 
 
 def build_cube(
@@ -45,8 +43,8 @@ def build_cube(
     require_choice("normalization", normalization, NORMALIZATIONS)
     counts = list(bins) if isinstance(bins, Sequence) else [bins] * 3
     shape = tuple(require_count("bins", count) for count in counts)
-    if len(shape) != 3 or np.prod(shape, dtype=float) > _MOST_BINS:
-        raise SfdaskError(f"bins must be one count or three, for {_MOST_BINS:,} bins at most.")
+    if len(shape) != 3 or np.prod(shape, dtype=float) > MOST_BINS:
+        raise SfdaskError(f"bins must be one count or three, for {MOST_BINS:,} bins at most.")
     source = open_store(store)
     max_lag = source.samples // 5 if max_lag is None else max_lag
     max_lag = require_count("max_lag", max_lag, 2, source.samples - 1)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
-from sfdask.errors import SfdaskError, require_count
+from sfdask.errors import SfdaskError, printable, require_count
 from sfdask.io.bundles import Arrays
 from sfdask.io.store_writer import StoreWriter, default_chunk_intervals, write_chunk
 from sfdask.pipeline.reduction import Reduction, reduce
@@ -35,7 +35,7 @@ class Report:
         ]
         lines += [f"  skipped {name}: {reason}" for name, reason in self.skipped.items()]
         lines += [f"  dropped part of {name}: {reason}" for name, reason in self.dropped.items()]
-        return "\n".join(lines)
+        return printable("\n".join(lines))
 
     __repr__ = __str__
 
