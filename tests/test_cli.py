@@ -55,6 +55,7 @@ def test_every_verb_has_help(run, verb):
     assert f"{verb} [OPTIONS]" in run(verb, "--help")
 
 
+@pytest.mark.slow
 def test_demo(run, tmp_path):
     (tmp_path / "sfdask-demo.png").write_text("earlier")
     assert "gap-aware" in run("demo", "--intervals", 50, "--workers", 2)
@@ -62,6 +63,7 @@ def test_demo(run, tmp_path):
     assert (tmp_path / "sfdask-demo.png").read_text() == "earlier"
 
 
+@pytest.mark.slow
 def test_the_whole_job_on_real_files(run, client, data, tmp_path):
     cluster = ("--cluster", client.scheduler.address)
     assert "too short" in run(
@@ -198,6 +200,7 @@ def fill_the_disk():
     resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_earlier_outputs_whole(client, own_file, tmp_path):
     sfdask.synthesize(client, tmp_path / "store", intervals=2)
     (tmp_path / "r.nc").write_text("earlier")

@@ -57,6 +57,7 @@ def test_shipped_models_are_small_and_say_how_they_were_made():
         assert "psp_" in attrs["trained_on"]
 
 
+@pytest.mark.slow
 def test_the_index_interval_and_the_kurtosis_hold_on_unseen_turbulence(store):
     stored, held, errors = xr.open_zarr(store).load(), [], []
     lags = np.unique(np.geomspace(1, 2000, 15).astype(int))
@@ -131,6 +132,7 @@ def test_gradients_match_finite_differences():
         assert ((up - down) * pull).sum() / 2 == pytest.approx((gradient * step).sum(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_freshly_trained_model_beats_lint_and_resumes(client, store, tmp_path):
     sfdask.synthesize(client, tmp_path / "s", intervals=400, versions=10, gaps="mixed", seed=5)
     options = {"members": 2, "epochs": 5, "checkpoint": tmp_path / "checkpoint"}
