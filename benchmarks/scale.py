@@ -15,10 +15,10 @@ import numpy as np
 from timing import seconds
 
 import sfdask
+from sfdask.compute.reduction import Reduction, reduce, split_subtrees, subtree_graph
 from sfdask.io.store import open_store
+from sfdask.jobs.build import chunk_sums
 from sfdask.models.cube import Edges
-from sfdask.pipeline.build import chunk_sums
-from sfdask.pipeline.reduction import Reduction, reduce, split_subtrees, subtree_graph
 
 PAPER_CHUNKS = 168
 

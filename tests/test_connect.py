@@ -12,7 +12,7 @@ import xarray as xr
 
 import sfdask
 from sfdask import SfdaskError
-from sfdask.pipeline.slurm_commands import JobState
+from sfdask.compute.slurm.commands import JobState
 
 
 def stranger_runs_code(address):

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 import sfdask
 from sfdask import SfdaskError
-from sfdask.pipeline.reduction import Reduction, reduce
+from sfdask.compute.reduction import Reduction, reduce
 
 
 def traced_job(trace, chunks=200, fail_at=None, seconds=0.0):

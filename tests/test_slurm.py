@@ -19,7 +19,7 @@ from on_slurm import FLAGS, JOBS, jobs, saved, slurm, start_command, wait_until
 
 import sfdask
 from sfdask import SfdaskError
-from sfdask.pipeline.reduction import Reduction, reduce
+from sfdask.compute.reduction import Reduction, reduce
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("empty_queue")]
 REPOSITORY = Path(__file__).parents[1]

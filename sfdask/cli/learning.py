@@ -25,8 +25,8 @@ def _resumable(
 
     Default checkpoints are removed once the block has saved its output.
     """
+    from sfdask.compute.checkpoint import discard_checkpoint
     from sfdask.io.store import open_store
-    from sfdask.pipeline.checkpoint import discard_checkpoint
 
     named, switched_off = options.pop("checkpoint"), options.pop("no_checkpoint")
     if named and switched_off:

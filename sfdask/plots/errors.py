@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from sfdask.errors import SfdaskError
 from sfdask.io.paths import PathLike
 from sfdask.io.store import open_store
+from sfdask.jobs.estimates import estimates_in
 from sfdask.models.cube import AXES, Edges
-from sfdask.pipeline.estimates import estimates_in
 from sfdask.plots.style import line_style, new_figure
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}

@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, SpecCluster
 
+from sfdask.compute.client import OwningClient
 from sfdask.errors import SfdaskError, require_count
-from sfdask.pipeline.client import OwningClient
 
 # The clusters that this process started, by address, so that it can connect again with their keys.
 _own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
@@ -53,7 +53,7 @@ def connect(
         return _own(_start_local(count, options))
     if cluster == "slurm":
         on_ctrl_c = signal.getsignal(signal.SIGINT)
-        from sfdask.pipeline.slurm import start_slurm
+        from sfdask.compute.slurm.cluster import start_slurm
 
         # Importing dask-jobqueue turns Ctrl-C into a silent exit with status 0.
         if signal.getsignal(signal.SIGINT) != on_ctrl_c:

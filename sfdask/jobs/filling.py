@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
+from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, printable, require_count
 from sfdask.io.bundles import Arrays
 from sfdask.io.store_writer import StoreWriter, default_chunk_intervals, write_chunk
-from sfdask.pipeline.reduction import Reduction, reduce
 from sfdask.standardization.gaps import Gaps, simulate_masks
 
 _MOST_BYTES_PER_CHUNK = 2_000_000_000

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from distributed import Client, SpecCluster
 
+from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
-from sfdask.pipeline.slurm_watch import watch_for
 
 logger = logging.getLogger("sfdask")
 _CLOSING_SECONDS = 60.0

@@ -11,17 +11,17 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.io.bundles import Arrays
 from sfdask.io.output import stamp
 from sfdask.io.paths import PathLike
 from sfdask.io.store import Chunk, open_store
+from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.scores import score_curves
 from sfdask.models.base import NORMALIZATIONS, Predictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.models.slopes import default_slope_lags, log_slope
-from sfdask.pipeline.estimates import estimates_in
-from sfdask.pipeline.reduction import Reduction, reduce
 
 _SCORES = {
     "mape": "mean absolute percent error over lags",

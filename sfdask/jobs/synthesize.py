@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from distributed import Client
 
+from sfdask.compute.client import require_client
 from sfdask.errors import require_count
 from sfdask.io.paths import PathLike
 from sfdask.io.store_writer import StoreWriter
-from sfdask.pipeline.client import require_client
-from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
+from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.gaps import Gaps, seeded_generator
 from sfdask.standardization.turbulence import turbulent_interval
 

@@ -14,10 +14,10 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import Client, Status
 
+from sfdask.compute.slurm import commands as slurm
+from sfdask.compute.slurm.commands import JobId, JobState
+from sfdask.compute.watch import Watch
 from sfdask.errors import SfdaskError
-from sfdask.pipeline import slurm_commands as slurm
-from sfdask.pipeline.slurm_commands import JobId, JobState
-from sfdask.pipeline.watch import Watch
 
 if TYPE_CHECKING:
     from dask_jobqueue import SLURMCluster

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from distributed import Client
 
+from sfdask.compute.client import require_client
+from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, SfdaskWarning, require_choice
 from sfdask.io.bundles import Arrays, read_arrays, write_arrays
 from sfdask.io.paths import PathLike, Paths, list_files
@@ -19,9 +21,7 @@ from sfdask.io.reading import Names, read
 from sfdask.io.store import require_visible
 from sfdask.io.store_writer import REPLACEMENT, StoreWriter, is_store_file
 from sfdask.io.urls import absolute_url
-from sfdask.pipeline.client import require_client
-from sfdask.pipeline.reduction import Reduction, reduce
-from sfdask.pipeline.stores import Layout, Report, as_gaps, fill_store
+from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.correlation import RULES
 from sfdask.standardization.gaps import Gaps
 from sfdask.standardization.intervals import Interval, Standard, cut_intervals

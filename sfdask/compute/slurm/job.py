@@ -9,8 +9,8 @@ from dask_jobqueue.slurm import SLURMJob
 from distributed import Security
 from distributed.deploy.spec import ProcessInterface
 
-from sfdask.pipeline.slurm_commands import JobId, cancel, run
-from sfdask.pipeline.slurm_watch import site_setting
+from sfdask.compute.slurm.commands import JobId, cancel, run
+from sfdask.compute.slurm.queue import site_setting
 
 _SUBMIT_SECONDS = 150  # sbatch itself retries for two minutes if the controller is busy
 

@@ -12,6 +12,9 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from sfdask.compute.checkpoint import Checkpoint
+from sfdask.compute.client import require_client
+from sfdask.compute.reduction import Reduction, combine, reduce
 from sfdask.errors import SfdaskError, require_count
 from sfdask.io.bundles import Arrays
 from sfdask.io.paths import PathLike
@@ -22,9 +25,6 @@ from sfdask.models.calibration import calibrate, miss_histograms
 from sfdask.models.features import LAG_SHARE
 from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor, assemble_model
 from sfdask.models.learning import Examples, fit_member, make_examples, variants
-from sfdask.pipeline.checkpoint import Checkpoint
-from sfdask.pipeline.client import require_client
-from sfdask.pipeline.reduction import Reduction, combine, reduce
 from sfdask.standardization.gaps import seeded_generator
 
 _HELD_OUT = 8  # one chunk in this many, unless there is a validation store

@@ -30,7 +30,7 @@ def _make_opener(expected: str, complaint: str) -> Callable[..., Any]:
                 f"{complaint}: {socket.gethostname()} has {found}, and this program has "
                 f"{expected}. Install the same version in the workers' Python."
             )
-        from sfdask.pipeline.memory import reuse_freed_memory
+        from sfdask.compute.memory import reuse_freed_memory
 
         reuse_freed_memory()
         return pickle.loads(function)(*pickle.loads(arguments), *inputs)

@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.io.bundles import Arrays
 from sfdask.io.paths import PathLike
 from sfdask.io.store import Chunk, open_store
+from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.binning import accumulate
 from sfdask.models.base import NORMALIZATIONS, model_attrs
 from sfdask.models.cube import MOST_BINS, Edges, assemble_cube, power_scale
-from sfdask.pipeline.estimates import estimates_in
-from sfdask.pipeline.reduction import Reduction, reduce
 
 
 def build_cube(

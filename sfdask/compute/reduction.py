@@ -18,13 +18,13 @@ import numpy as np
 from distributed import Client, Future, KilledWorker, as_completed
 from tqdm import tqdm
 
+from sfdask.compute.checkpoint import Checkpoint
+from sfdask.compute.client import require_client
+from sfdask.compute.shipping import WRONG_VERSION, Shipment, ship
+from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
 from sfdask.io.bundles import Arrays
 from sfdask.io.paths import PathLike
-from sfdask.pipeline.checkpoint import Checkpoint
-from sfdask.pipeline.client import require_client
-from sfdask.pipeline.shipping import WRONG_VERSION, Shipment, ship
-from sfdask.pipeline.slurm_watch import watch_for
 
 logger = logging.getLogger("sfdask")
 _FAN_IN = 4

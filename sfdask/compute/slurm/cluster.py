@@ -10,11 +10,11 @@ from typing import Any
 from dask.utils import parse_timedelta
 from dask_jobqueue.slurm import SLURMCluster
 
+from sfdask.compute.slurm.commands import rejection, run
+from sfdask.compute.slurm.job import WorkerJob
+from sfdask.compute.slurm.queue import site_setting, submit_jobs
 from sfdask.errors import SfdaskError, require_count
 from sfdask.io.urls import writing
-from sfdask.pipeline.slurm_commands import rejection, run
-from sfdask.pipeline.slurm_job import WorkerJob
-from sfdask.pipeline.slurm_watch import site_setting, submit_jobs
 
 _CORES_PER_JOB = 4
 _GIGABYTES_PER_CORE = 2

@@ -1,0 +1,1 @@
+"""Clusters, and the driver that runs a job on one. Nothing here knows any physics."""
