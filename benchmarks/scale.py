@@ -16,9 +16,9 @@ from timing import seconds
 
 import sfdask
 from sfdask.compute.reduction import Reduction, reduce, split_subtrees, subtree_graph
-from sfdask.io.store import open_store
 from sfdask.jobs.build import chunk_sums
 from sfdask.models.cube import Edges
+from sfdask.store.chunks import open_store
 
 PAPER_CHUNKS = 168
 

@@ -9,9 +9,6 @@ from .analysis.summary import summarize as summarize
 from .compute.connection import connect as connect
 from .errors import SfdaskError as SfdaskError
 from .errors import SfdaskWarning as SfdaskWarning
-from .io.archive import fetch as fetch
-from .io.reading import read as read
-from .io.results import save_result as save_result
 from .jobs.build import build_cube as build_cube
 from .jobs.evaluate import evaluate as evaluate
 from .jobs.prepare import prepare as prepare
@@ -21,6 +18,9 @@ from .models.cube import add_cubes as add_cubes
 from .models.cube import collapse_power as collapse_power
 from .models.library import load_model as load_model
 from .models.library import save_model as save_model
+from .reading.archive import fetch as fetch
+from .reading.read import read as read
 from .standardization.correlation import correlation_time as correlation_time
 from .standardization.gaps import Gaps as Gaps
+from .store.results import save_result as save_result
 from .version import __version__ as __version__

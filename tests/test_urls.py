@@ -14,7 +14,7 @@ from sfdask import SfdaskError
 
 ON_S3 = """
 import fsspec, pytest, sfdask, xarray as xr
-from sfdask.io import bundles
+from sfdask.files import bundles
 
 s3, url = fsspec.filesystem("s3", use_listings_cache=False), "s3://bucket/my.zarr"
 s3.mkdir("bucket")

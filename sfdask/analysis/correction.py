@@ -9,7 +9,7 @@ import xarray as xr
 from sfdask.analysis.cautions import interval_cautions, series_cautions
 from sfdask.analysis.structure import provenance, units_to_power
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
-from sfdask.io.output import stamp
+from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.models import base

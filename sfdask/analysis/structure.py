@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError, require_choice, require_count
-from sfdask.io.output import stamp
+from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.standardization.grid import native_grid

@@ -10,7 +10,7 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli.figures import FigureFiles
 from sfdask.cli.terminal import say
-from sfdask.io.output import require_writable
+from sfdask.files.output import require_writable
 
 _ROWS_SHOWN = 24
 
@@ -78,8 +78,8 @@ def correct(
 
 
 def _check_outputs(files: tuple[str, ...], outputs: list[str], overwrite: bool) -> None:
-    from sfdask.io.paths import list_files
-    from sfdask.io.results import require_result_suffix
+    from sfdask.reading.listing import list_files
+    from sfdask.store.results import require_result_suffix
 
     taken = {file.resolve() for file in list_files(files)[0]}
     for name in outputs:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError
-from sfdask.io.output import atomic_file, require_writable
+from sfdask.files.output import atomic_file, require_writable
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg")
 

@@ -26,8 +26,8 @@ def info(path: str | None, field: tuple[str, ...]) -> None:
 
 
 def _facts(path: str, field: tuple[str, ...]) -> dict[str, Any]:
-    from sfdask.io.results import netcdf_attrs
-    from sfdask.io.store import open_store
+    from sfdask.store.chunks import open_store
+    from sfdask.store.results import netcdf_attrs
 
     if ("://" in path and not path.endswith(".nc")) or os.path.isdir(path):
         store = open_store(path)

@@ -10,7 +10,7 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli.figures import FigureFiles
 from sfdask.cli.terminal import say
-from sfdask.io.output import require_writable
+from sfdask.files.output import require_writable
 
 
 @contextmanager
@@ -26,7 +26,7 @@ def _resumable(
     Default checkpoints are removed once the block has saved its output.
     """
     from sfdask.compute.checkpoint import discard_checkpoint
-    from sfdask.io.store import open_store
+    from sfdask.store.chunks import open_store
 
     named, switched_off = options.pop("checkpoint"), options.pop("no_checkpoint")
     if named and switched_off:
@@ -120,7 +120,7 @@ def evaluate(
     **options: Any,
 ) -> None:
     """Score naive, LINT and corrected S_2 on the gapped intervals of STORE."""
-    from sfdask.io.results import require_result_suffix
+    from sfdask.store.results import require_result_suffix
 
     figures = FigureFiles(plot, overwrite, "table", "cases")
     if output:

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import (
+from sfdask.files.bundles import (
     Arrays,
     is_vacant,
     read_arrays,
@@ -13,9 +13,8 @@ from sfdask.io.bundles import (
     write_arrays,
     write_bytes,
 )
-from sfdask.io.output import require_format, stamp
-from sfdask.io.paths import PathLike
-from sfdask.io.urls import absolute_url
+from sfdask.files.output import require_format, stamp
+from sfdask.files.urls import PathLike, absolute_url
 
 _MANIFEST = "checkpoint.json"
 

@@ -23,8 +23,8 @@ from sfdask.compute.client import require_client
 from sfdask.compute.shipping import WRONG_VERSION, Shipment, ship
 from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import Arrays
-from sfdask.io.paths import PathLike
+from sfdask.files.bundles import Arrays
+from sfdask.files.urls import PathLike
 
 logger = logging.getLogger("sfdask")
 _FAN_IN = 4

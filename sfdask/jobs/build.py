@@ -9,13 +9,13 @@ from distributed import Client
 
 from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, require_choice, require_count
-from sfdask.io.bundles import Arrays
-from sfdask.io.paths import PathLike
-from sfdask.io.store import Chunk, open_store
+from sfdask.files.bundles import Arrays
+from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.binning import accumulate
 from sfdask.models.base import NORMALIZATIONS, model_attrs
 from sfdask.models.cube import MOST_BINS, Edges, assemble_cube, power_scale
+from sfdask.store.chunks import Chunk, open_store
 
 
 def build_cube(

@@ -13,15 +13,15 @@ from distributed import Client
 
 from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
-from sfdask.io.bundles import Arrays
-from sfdask.io.output import stamp
-from sfdask.io.paths import PathLike
-from sfdask.io.store import Chunk, open_store
+from sfdask.files.bundles import Arrays
+from sfdask.files.output import stamp
+from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.scores import score_curves
 from sfdask.models.base import NORMALIZATIONS, Predictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.models.slopes import default_slope_lags, log_slope
+from sfdask.store.chunks import Chunk, open_store
 
 _SCORES = {
     "mape": "mean absolute percent error over lags",

@@ -15,17 +15,17 @@ from distributed import Client
 from sfdask.compute.client import require_client
 from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, SfdaskWarning, require_choice
-from sfdask.io.bundles import Arrays, read_arrays, write_arrays
-from sfdask.io.paths import PathLike, Paths, list_files
-from sfdask.io.reading import Names, read
-from sfdask.io.store import require_visible
-from sfdask.io.store_writer import REPLACEMENT, StoreWriter, is_store_file
-from sfdask.io.urls import absolute_url
+from sfdask.files.bundles import Arrays, read_arrays, write_arrays
+from sfdask.files.urls import PathLike, absolute_url
 from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
+from sfdask.reading.listing import Paths, list_files
+from sfdask.reading.read import Names, read
 from sfdask.standardization.correlation import RULES
 from sfdask.standardization.gaps import Gaps
 from sfdask.standardization.intervals import Interval, Standard, cut_intervals
 from sfdask.standardization.series import Duration, as_seconds, as_series
+from sfdask.store.chunks import require_visible
+from sfdask.store.writer import REPLACEMENT, StoreWriter, is_store_file
 
 _MOST_TRIES = 3
 _DESCRIBED = ("start", "cadence", "correlation_time")

@@ -7,11 +7,11 @@ from distributed import Client
 
 from sfdask.compute.client import require_client
 from sfdask.errors import require_count
-from sfdask.io.paths import PathLike
-from sfdask.io.store_writer import StoreWriter
+from sfdask.files.urls import PathLike
 from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
 from sfdask.standardization.gaps import Gaps, seeded_generator
 from sfdask.standardization.turbulence import turbulent_interval
+from sfdask.store.writer import StoreWriter
 
 _SYNTHETIC_START = np.datetime64("2000-01-01", "ns")
 

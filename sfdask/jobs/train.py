@@ -16,9 +16,8 @@ from sfdask.compute.checkpoint import Checkpoint
 from sfdask.compute.client import require_client
 from sfdask.compute.reduction import Reduction, combine, reduce
 from sfdask.errors import SfdaskError, require_count
-from sfdask.io.bundles import Arrays
-from sfdask.io.paths import PathLike
-from sfdask.io.store import Chunk, Store, open_store
+from sfdask.files.bundles import Arrays
+from sfdask.files.urls import PathLike
 from sfdask.models import network
 from sfdask.models.base import model_attrs
 from sfdask.models.calibration import calibrate, miss_histograms
@@ -26,6 +25,7 @@ from sfdask.models.features import LAG_SHARE
 from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor, assemble_model
 from sfdask.models.learning import Examples, fit_member, make_examples, variants
 from sfdask.standardization.gaps import seeded_generator
+from sfdask.store.chunks import Chunk, Store, open_store
 
 _HELD_OUT = 8  # one chunk in this many, unless there is a validation store
 _MOST_CALIBRATION_CHUNKS = 32  # of each store

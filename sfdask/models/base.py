@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import require_choice
-from sfdask.io.output import stamp
+from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
 
 NORMALIZATIONS = ("observed", "complete")

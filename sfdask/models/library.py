@@ -7,15 +7,14 @@ from pathlib import Path
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import exists
-from sfdask.io.output import require_format
-from sfdask.io.paths import PathLike
-from sfdask.io.results import load_netcdf, save_netcdf
-from sfdask.io.urls import absolute_url, is_url
+from sfdask.files.bundles import exists
+from sfdask.files.output import require_format
+from sfdask.files.urls import PathLike, absolute_url, is_url
 from sfdask.models.base import Predictor
 from sfdask.models.cube import rederive
 from sfdask.models.cube_predictor import CubePredictor
 from sfdask.models.gap_aware import GapAwarePredictor
+from sfdask.store.results import load_netcdf, save_netcdf
 
 SHIPPED = ("cube", "gap-aware")
 DEFAULT = "gap-aware"

@@ -13,11 +13,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sfdask.errors import SfdaskError
-from sfdask.io.paths import PathLike
-from sfdask.io.store import open_store
+from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
 from sfdask.models.cube import AXES, Edges
 from sfdask.plots.style import line_style, new_figure
+from sfdask.store.chunks import open_store
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
 _INTERVALS_SHOWN, _VERSIONS_SHOWN = 25, 6

@@ -14,8 +14,7 @@ from sfdask.analysis.correction import CURVES, correct
 from sfdask.analysis.spectrum import equivalent_spectrum, fit_power_law
 from sfdask.analysis.structure import units_to_power
 from sfdask.errors import SfdaskWarning, require_count
-from sfdask.io.paths import PathLike
-from sfdask.io.store import open_store
+from sfdask.files.urls import PathLike
 from sfdask.kernels.s2 import complete_s2
 from sfdask.models.library import Model
 from sfdask.plots.style import draw_curves, draw_field, labelled, new_figure
@@ -23,6 +22,7 @@ from sfdask.standardization.correlation import estimate_correlation
 from sfdask.standardization.grid import native_grid
 from sfdask.standardization.series import Duration, Series, as_series
 from sfdask.standardization.windows import interval_length, interval_starts, standardize
+from sfdask.store.chunks import open_store
 
 
 def correction(

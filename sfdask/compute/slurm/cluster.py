@@ -14,7 +14,7 @@ from sfdask.compute.slurm.commands import rejection, run
 from sfdask.compute.slurm.job import WorkerJob
 from sfdask.compute.slurm.queue import site_setting, submit_jobs
 from sfdask.errors import SfdaskError, require_count
-from sfdask.io.urls import writing
+from sfdask.files.urls import writing
 
 _CORES_PER_JOB = 4
 _GIGABYTES_PER_CORE = 2

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sfdask.errors import SfdaskError
-from sfdask.io.paths import PathLike
-from sfdask.io.urls import absolute_url, is_url, locate, writing
+from sfdask.files.urls import PathLike, absolute_url, is_url, locate, writing
 from sfdask.version import __version__
 
 FORMAT_VERSIONS = {"store": 1, "model": 1, "checkpoint": 1, "result": 1, "evaluation": 1}

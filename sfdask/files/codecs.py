@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import read_bytes
-from sfdask.io.urls import locate, reaching
+from sfdask.files.bundles import read_bytes
+from sfdask.files.urls import locate, reaching
 
 # Compressors, checksums and plain rearrangements of numbers and text.
 _KNOWN = {

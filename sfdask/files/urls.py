@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sfdask.errors import SfdaskError
-from sfdask.io.paths import PathLike
 
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
 
+PathLike = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

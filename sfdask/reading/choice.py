@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sfdask.errors import SfdaskError
-from sfdask.io.source import Column
+from sfdask.reading.source import Column
 
 FRAMES = ("gse", "rtn", "mso", "gsm", "hgi", "hee", "geo", "srf", "vso")  # best first
 _AXES = ("xyz", "rtn", "012", "123")

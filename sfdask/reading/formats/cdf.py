@@ -7,7 +7,7 @@ import cdflib
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.io.source import NOT_A_TIME, Column, Source, mask_fills, offset_times
+from sfdask.reading.source import NOT_A_TIME, Column, Source, mask_fills, offset_times
 
 MAGIC = (b"\xcd\xf3\x00\x01", b"\xcd\xf2\x60\x02", b"\x00\x00\xff\xff")
 _TIME_TYPES = ("CDF_EPOCH", "CDF_EPOCH16", "CDF_TIME_TT2000")

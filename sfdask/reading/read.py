@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError, SfdaskWarning
-from sfdask.io import cdf, netcdf
-from sfdask.io.choice import Choice, choose
-from sfdask.io.paths import Paths, list_files
-from sfdask.io.source import Source
-from sfdask.io.text.formats import open_text
+from sfdask.reading.choice import Choice, choose
+from sfdask.reading.formats import cdf, netcdf
+from sfdask.reading.formats.text.kinds import open_text
+from sfdask.reading.listing import Paths, list_files
+from sfdask.reading.source import Source
 
 Names = str | Sequence[str] | None
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sfdask.errors import SfdaskError
+from sfdask.files.urls import PathLike
 
-PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 _NOT_DATA = (".fmt", ".md", ".html", ".png", ".pdf")
 

@@ -12,7 +12,7 @@ import xarray as xr
 import zarr
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import (
+from sfdask.files.bundles import (
     Arrays,
     files_under,
     is_leftover,
@@ -22,10 +22,10 @@ from sfdask.io.bundles import (
     replace_tree,
     write_bytes,
 )
-from sfdask.io.codecs import require_known_codecs
-from sfdask.io.output import require_format, stamp
-from sfdask.io.paths import PathLike
-from sfdask.io.store import (
+from sfdask.files.codecs import require_known_codecs
+from sfdask.files.output import require_format, stamp
+from sfdask.files.urls import PathLike, absolute_url, locate, writing
+from sfdask.store.chunks import (
     ARRAYS,
     COMPRESSOR,
     MASK_FILTER,
@@ -34,7 +34,6 @@ from sfdask.io.store import (
     read_attrs,
     require_visible,
 )
-from sfdask.io.urls import absolute_url, locate, writing
 
 REPLACEMENT = ".sfdask-new"  # ends the name of a store that is to replace another
 _CHUNK_BYTES = 24_000_000  # in memory: 64 intervals of the default size

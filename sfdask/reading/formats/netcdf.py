@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.io.source import Column, Source, mask_fills, offset_times
-from sfdask.io.text.times import seconds_per_unit
+from sfdask.reading.formats.text.times import seconds_per_unit
+from sfdask.reading.source import Column, Source, mask_fills, offset_times
 
 MAGIC = (b"CDF\x01", b"CDF\x02", b"\x89HDF")
 _UNWRITTEN = 9.969209968386869e36  # netCDF's default fill

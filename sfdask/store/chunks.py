@@ -12,11 +12,10 @@ import numpy as np
 import zarr
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import exists, read_bytes
-from sfdask.io.codecs import require_known_codecs
-from sfdask.io.output import require_format
-from sfdask.io.paths import PathLike
-from sfdask.io.urls import absolute_url
+from sfdask.files.bundles import exists, read_bytes
+from sfdask.files.codecs import require_known_codecs
+from sfdask.files.output import require_format
+from sfdask.files.urls import PathLike, absolute_url
 
 ARRAYS = ("field", "observed")
 COMPRESSOR = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from sfdask.io.urls import is_url, locate, reaching, writing
+from sfdask.files.urls import is_url, locate, reaching, writing
 
 Arrays = dict[str, np.ndarray]
 

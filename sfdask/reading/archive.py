@@ -14,9 +14,9 @@ import pooch
 import requests
 
 from sfdask.errors import SfdaskError, require_choice, require_count
-from sfdask.io import cdf
-from sfdask.io.output import atomic_file
-from sfdask.io.paths import PathLike
+from sfdask.files.output import atomic_file
+from sfdask.files.urls import PathLike
+from sfdask.reading.formats import cdf
 
 logger = logging.getLogger("sfdask")
 BASE_URL = "https://spdf.gsfc.nasa.gov/pub/data/"

@@ -12,10 +12,9 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.io.bundles import read_bytes
-from sfdask.io.output import atomic_file
-from sfdask.io.paths import PathLike
-from sfdask.io.urls import is_url
+from sfdask.files.bundles import read_bytes
+from sfdask.files.output import atomic_file
+from sfdask.files.urls import PathLike, is_url
 
 RESULT_SUFFIXES = (".nc", ".csv")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.io.source import NOT_A_TIME, offset_times
-from sfdask.io.text.stamps import parse_stamps
-from sfdask.io.text.table import CLOCK, Table
+from sfdask.reading.formats.text.stamps import parse_stamps
+from sfdask.reading.formats.text.table import CLOCK, Table
+from sfdask.reading.source import NOT_A_TIME, offset_times
 
 _DAY = 86_400.0
 _UNITS = {

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.io.choice import units_in
-from sfdask.io.source import Column, Source, mask_fills
-from sfdask.io.text.decoding import read_text
-from sfdask.io.text.table import Table, find_table
-from sfdask.io.text.times import find_times, from_year_and_day
+from sfdask.reading.choice import units_in
+from sfdask.reading.formats.text.decoding import read_text
+from sfdask.reading.formats.text.table import Table, find_table
+from sfdask.reading.formats.text.times import find_times, from_year_and_day
+from sfdask.reading.source import Column, Source, mask_fills
 
 # Spacecraft, year, fractional day of year, then the magnitude and at least three components.
 _VOYAGER_ROW = re.compile(r"^ *(FLT)?[12][ \t]+(\d\d?|\d{4})[ \t]+\d{1,3}\.\d+([ \t]+\S+){4}", re.M)

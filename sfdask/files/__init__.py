@@ -1,0 +1,1 @@
+"""Bytes at local paths and URLs, written whole or not at all."""

@@ -1,1 +1,0 @@
-"""Text tables, from their bytes to named columns on a time axis."""

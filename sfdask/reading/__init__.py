@@ -1,0 +1,1 @@
+"""Other people's data, in files or in memory."""

@@ -1,0 +1,1 @@
+"""What sfdask writes and reads back: stores of intervals, models and results."""
