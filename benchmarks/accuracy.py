@@ -14,7 +14,7 @@ from timing import FIGURES
 
 import sfdask
 from sfdask.analysis.summary import resampled_ratio
-from sfdask.standardization.gaps import simulate_masks
+from sfdask.simulation.gaps import simulate_masks
 
 VERSIONS = 100
 ESTIMATES = ("naive", "lint", "corrected")

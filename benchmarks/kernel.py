@@ -14,8 +14,8 @@ from timing import FIGURES, plain_transforms, seconds
 import sfdask
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.plots.style import new_figure
-from sfdask.standardization.gaps import Gaps, simulate_masks
-from sfdask.standardization.turbulence import turbulent_interval
+from sfdask.simulation.gaps import Gaps, simulate_masks
+from sfdask.simulation.turbulence import turbulent_interval
 
 SAMPLES, LAGS = 10_000, 2000
 FIELD = turbulent_interval(np.random.default_rng(0), SAMPLES, 1000).astype(float)

@@ -1,6 +1,7 @@
 from . import plots as plots
 from .analysis.correction import correct as correct
 from .analysis.correction import gap_masks as gap_masks
+from .analysis.correlation_time import correlation_time as correlation_time
 from .analysis.spectrum import equivalent_spectrum as equivalent_spectrum
 from .analysis.spectrum import fit_power_law as fit_power_law
 from .analysis.structure import kurtosis as kurtosis
@@ -20,7 +21,6 @@ from .models.library import load_model as load_model
 from .models.library import save_model as save_model
 from .reading.archive import fetch as fetch
 from .reading.read import read as read
-from .standardization.correlation import correlation_time as correlation_time
-from .standardization.gaps import Gaps as Gaps
+from .simulation.gaps import Gaps as Gaps
 from .store.results import save_result as save_result
 from .version import __version__ as __version__

@@ -10,10 +10,11 @@ from scipy.signal import lfilter
 import sfdask
 from sfdask.kernels.s2 import complete_s2
 from sfdask.models.slopes import log_slope
-from sfdask.standardization.gaps import KINDS, Gaps, simulate_masks
-from sfdask.standardization.grid import native_cadence, native_grid
-from sfdask.standardization.intervals import Standard, cut_intervals
-from sfdask.standardization.series import as_seconds, as_series
+from sfdask.reading.objects import as_series
+from sfdask.series.grid import native_cadence, native_grid
+from sfdask.series.intervals import Standard, cut_intervals
+from sfdask.series.samples import as_seconds
+from sfdask.simulation.gaps import KINDS, Gaps, simulate_masks
 
 
 def red_noise(samples, scale, seed=0):

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
-from sfdask.standardization.turbulence import turbulent_interval
+from sfdask.simulation.turbulence import turbulent_interval
 
 
 def structure_function(field, observed, lags, order=2):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sfdask.models.base import Predictor
 from sfdask.models.slopes import log_slope
-from sfdask.standardization.windows import Standardized
+from sfdask.series.windows import Standardized
 
 # S_2 of white noise has slope 0 and that of a smooth signal 2. Turbulence lies well between.
 _TURBULENT_SLOPES = (0.1, 1.7)

@@ -15,8 +15,9 @@ from sfdask.kernels.s2 import gapped_s2
 from sfdask.models import base
 from sfdask.models.gap_aware import GapAwarePredictor
 from sfdask.models.library import Model, as_predictor
-from sfdask.standardization.series import Duration, Series, as_series
-from sfdask.standardization.windows import (
+from sfdask.reading.objects import as_series
+from sfdask.series.samples import Duration, Series
+from sfdask.series.windows import (
     FEWEST_OBSERVED,
     Standardized,
     interval_length,

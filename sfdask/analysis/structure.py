@@ -11,8 +11,8 @@ from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import gapped_s2
-from sfdask.standardization.grid import native_grid
-from sfdask.standardization.series import as_series
+from sfdask.reading.objects import as_series
+from sfdask.series.grid import native_grid
 
 ESTIMATORS = ("mean", "cressie-hawkins", "dowd")
 _FEWEST_LAGS_FOR_FFT = 40

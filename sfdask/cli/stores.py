@@ -62,7 +62,7 @@ def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: An
             next(iter(report.kept)), **shared.take(options, "field", "time", "date_format")
         )
         if options["block"]:
-            from sfdask.standardization.series import as_seconds
+            from sfdask.series.samples import as_seconds
 
             elapsed = (series["time"] - series["time"][0]).values.astype(float) / 1e9
             series = series[elapsed < as_seconds("block", options["block"])]

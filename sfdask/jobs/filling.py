@@ -11,7 +11,7 @@ from distributed import Client
 from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, printable, require_count
 from sfdask.files.bundles import Arrays
-from sfdask.standardization.gaps import Gaps, simulate_masks
+from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.store.writer import StoreWriter, default_chunk_intervals, write_chunk
 
 _MOST_BYTES_PER_CHUNK = 2_000_000_000

@@ -19,11 +19,12 @@ from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
 from sfdask.reading.listing import Paths, list_files
+from sfdask.reading.objects import as_series
 from sfdask.reading.read import Names, read
-from sfdask.standardization.correlation import RULES
-from sfdask.standardization.gaps import Gaps
-from sfdask.standardization.intervals import Interval, Standard, cut_intervals
-from sfdask.standardization.series import Duration, as_seconds, as_series
+from sfdask.series.correlation import RULES
+from sfdask.series.intervals import Interval, Standard, cut_intervals
+from sfdask.series.samples import Duration, as_seconds
+from sfdask.simulation.gaps import Gaps
 from sfdask.store.chunks import require_visible
 from sfdask.store.writer import REPLACEMENT, StoreWriter, is_store_file
 

@@ -9,8 +9,8 @@ from sfdask.compute.client import require_client
 from sfdask.errors import require_count
 from sfdask.files.urls import PathLike
 from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
-from sfdask.standardization.gaps import Gaps, seeded_generator
-from sfdask.standardization.turbulence import turbulent_interval
+from sfdask.simulation.gaps import Gaps, seeded_generator
+from sfdask.simulation.turbulence import turbulent_interval
 from sfdask.store.writer import StoreWriter
 
 _SYNTHETIC_START = np.datetime64("2000-01-01", "ns")

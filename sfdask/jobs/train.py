@@ -24,7 +24,7 @@ from sfdask.models.calibration import calibrate, miss_histograms
 from sfdask.models.features import LAG_SHARE
 from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor, assemble_model
 from sfdask.models.learning import Examples, fit_member, make_examples, variants
-from sfdask.standardization.gaps import seeded_generator
+from sfdask.simulation.gaps import seeded_generator
 from sfdask.store.chunks import Chunk, Store, open_store
 
 _HELD_OUT = 8  # one chunk in this many, unless there is a validation store

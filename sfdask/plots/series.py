@@ -18,10 +18,11 @@ from sfdask.files.urls import PathLike
 from sfdask.kernels.s2 import complete_s2
 from sfdask.models.library import Model
 from sfdask.plots.style import draw_curves, draw_field, labelled, new_figure
-from sfdask.standardization.correlation import estimate_correlation
-from sfdask.standardization.grid import native_grid
-from sfdask.standardization.series import Duration, Series, as_series
-from sfdask.standardization.windows import interval_length, interval_starts, standardize
+from sfdask.reading.objects import as_series
+from sfdask.series.correlation import estimate_correlation
+from sfdask.series.grid import native_grid
+from sfdask.series.samples import Duration, Series
+from sfdask.series.windows import interval_length, interval_starts, standardize
 from sfdask.store.chunks import open_store
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError, SfdaskWarning
-from sfdask.standardization.series import Series
+from sfdask.series.samples import Series
 
 MAX_CELLS = 200_000_000
 _STEADY_RUN = 32  # equal steps in a row that mark a cadence, rather than chance

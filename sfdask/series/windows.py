@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sfdask.errors import SfdaskError, require_count
-from sfdask.standardization.correlation import Correlation, estimate_correlation
-from sfdask.standardization.grid import Grid, coarsen, native_grid
-from sfdask.standardization.series import Duration, Series, as_seconds
+from sfdask.series.correlation import Correlation, estimate_correlation
+from sfdask.series.grid import Grid, coarsen, native_grid
+from sfdask.series.samples import Duration, Series, as_seconds
 
 FEWEST_SAMPLES = 50
 FEWEST_OBSERVED = 10

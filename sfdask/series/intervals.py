@@ -8,9 +8,9 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.kernels.direct import interpolate
-from sfdask.standardization.correlation import estimate_correlation
-from sfdask.standardization.grid import Grid, coarsen, native_grid
-from sfdask.standardization.series import Series
+from sfdask.series.correlation import estimate_correlation
+from sfdask.series.grid import Grid, coarsen, native_grid
+from sfdask.series.samples import Series
 
 _BLOCK_IN_INTERVALS = 4.5  # 45 correlation times
 

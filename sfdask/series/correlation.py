@@ -1,14 +1,12 @@
 """The correlation time: the integral of the autocorrelation up to its first zero."""
 
-import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from sfdask.errors import SfdaskError, SfdaskWarning, require_choice, require_count
-from sfdask.standardization.grid import Grid, native_grid
-from sfdask.standardization.series import as_series
+from sfdask.errors import SfdaskError, require_choice, require_count
+from sfdask.series.grid import Grid
 
 RULES = ("first-zero", "scripts")
 _MIN_SAMPLES = 20
@@ -23,23 +21,6 @@ class Correlation(NamedTuple):
     method: str
     acf: np.ndarray
     warning: str  # empty if the autocorrelation reaches zero
-
-
-def correlation_time(series: Any, *, rule: str = "first-zero", max_lag: int | None = None) -> float:
-    """The correlation time of a series, which may have gaps, in seconds.
-
-    Parameters
-    ----------
-    rule : {"first-zero", "scripts"}
-        "first-zero" allows for the pairs that gaps remove, so periodic gaps do not derail it.
-        "scripts" is the paper's code: gaps count as zeros, and it stops at the smallest |ACF|.
-    max_lag : int, optional
-        In samples. By default a third of the series, or 10,000 for "scripts".
-    """
-    found = estimate_correlation(native_grid(as_series(series)), rule, max_lag)
-    if found.warning:
-        warnings.warn(found.warning, SfdaskWarning, stacklevel=2)
-    return found.seconds
 
 
 def estimate_correlation(

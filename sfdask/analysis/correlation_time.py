@@ -1,0 +1,26 @@
+"""`correlation_time`: the scale that sets a standard interval."""
+
+import warnings
+from typing import Any
+
+from sfdask.errors import SfdaskWarning
+from sfdask.reading.objects import as_series
+from sfdask.series.correlation import estimate_correlation
+from sfdask.series.grid import native_grid
+
+
+def correlation_time(series: Any, *, rule: str = "first-zero", max_lag: int | None = None) -> float:
+    """The correlation time of a series, which may have gaps, in seconds.
+
+    Parameters
+    ----------
+    rule : {"first-zero", "scripts"}
+        "first-zero" allows for the pairs that gaps remove, so periodic gaps do not derail it.
+        "scripts" is the paper's code: gaps count as zeros, and it stops at the smallest |ACF|.
+    max_lag : int, optional
+        In samples. By default a third of the series, or 10,000 for "scripts".
+    """
+    found = estimate_correlation(native_grid(as_series(series)), rule, max_lag)
+    if found.warning:
+        warnings.warn(found.warning, SfdaskWarning, stacklevel=2)
+    return found.seconds

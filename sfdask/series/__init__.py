@@ -1,0 +1,1 @@
+"""A series in time: its grid, its correlation time and its intervals."""

@@ -1,0 +1,1 @@
+"""Made-up gaps and made-up turbulence."""

@@ -1,1 +1,0 @@
-"""From raw series to standardized intervals, and the gaps and turbulence to train on."""
