@@ -17,7 +17,7 @@ from timing import seconds
 import sfdask
 from sfdask.compute.reduction import Reduction, reduce, split_subtrees, subtree_graph
 from sfdask.jobs.build import chunk_sums
-from sfdask.models.cube import Edges
+from sfdask.models.cube.tables import Edges
 from sfdask.store.chunks import open_store
 
 PAPER_CHUNKS = 168

@@ -15,8 +15,8 @@ from .jobs.evaluate import evaluate as evaluate
 from .jobs.prepare import prepare as prepare
 from .jobs.synthesize import synthesize as synthesize
 from .jobs.train import train as train
-from .models.cube import add_cubes as add_cubes
-from .models.cube import collapse_power as collapse_power
+from .models.cube.tables import add_cubes as add_cubes
+from .models.cube.tables import collapse_power as collapse_power
 from .models.library import load_model as load_model
 from .models.library import save_model as save_model
 from .reading.archive import fetch as fetch

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sfdask.models.base import Predictor
+from sfdask.models.interface import Predictor
 from sfdask.models.slopes import log_slope
 from sfdask.series.windows import Standardized
 

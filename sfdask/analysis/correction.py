@@ -12,8 +12,8 @@ from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import gapped_s2
-from sfdask.models import base
-from sfdask.models.gap_aware import GapAwarePredictor
+from sfdask.models import interface
+from sfdask.models.gap_aware.predictor import GapAwarePredictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.reading.objects import as_series
 from sfdask.series.samples import Duration, Series
@@ -85,7 +85,7 @@ def correct(
         part = field[:, window]
         known = np.count_nonzero(observed[window])
         if known >= FEWEST_OBSERVED and (np.nanmax(part, 1) > np.nanmin(part, 1)).any():
-            part = base.scale_components(part) if scale_components else part
+            part = interface.scale_components(part) if scale_components else part
             row = _correct_interval(predictor, part, max_lag, standard.lag_scale, kurtosis)
             # An overlapping interval counts in the combined curve only for what it adds.
             rows.append(row | {"first": start, "weight": np.count_nonzero(unused[window])})
@@ -147,11 +147,15 @@ def gap_masks(
 
 
 def _correct_interval(
-    predictor: base.Predictor, field: np.ndarray, max_lag: int, lag_scale: float, kurtosis: bool
+    predictor: interface.Predictor,
+    field: np.ndarray,
+    max_lag: int,
+    lag_scale: float,
+    kurtosis: bool,
 ) -> _Rows:
     observed, lags = ~np.isnan(field[:1]), np.arange(1, max_lag + 1)
     curves = gapped_s2(field, observed, max_lag)
-    prediction = predictor.predict(base.Gapped(field, observed, curves, lag_scale))
+    prediction = predictor.predict(interface.Gapped(field, observed, curves, lag_scale))
     found = prediction._asdict() | {
         "naive": curves.naive,
         "lint": curves.lint,

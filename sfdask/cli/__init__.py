@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sfdask.cli import correcting, demo, inspecting, learning, stores
+from sfdask.cli import correcting, demo, inspecting, learning, preparing
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
 from sfdask.version import __version__
@@ -55,8 +55,8 @@ for _command in (
     learning.build,
     learning.evaluate,
     learning.train,
-    stores.fetch,
-    stores.prepare,
-    stores.synthesize,
+    preparing.fetch,
+    preparing.prepare,
+    preparing.synthesize,
 ):
     main.add_command(_command)

@@ -8,7 +8,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
-from sfdask.cli.figures import FigureFiles
+from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.files.output import require_writable
 

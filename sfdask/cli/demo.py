@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import sfdask
-from sfdask.cli.figures import FigureFiles
+from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.learning import print_scores
 from sfdask.cli.terminal import say
 

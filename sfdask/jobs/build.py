@@ -13,8 +13,8 @@ from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.binning import accumulate
-from sfdask.models.base import NORMALIZATIONS, model_attrs
-from sfdask.models.cube import MOST_BINS, Edges, assemble_cube, power_scale
+from sfdask.models.cube.tables import MOST_BINS, Edges, assemble_cube, power_scale
+from sfdask.models.interface import NORMALIZATIONS, model_attrs
 from sfdask.store.chunks import Chunk, open_store
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sfdask.kernels.s2 import Curves, empty_curves, gapped_s2
-from sfdask.models.base import Gapped, scale_components
+from sfdask.models.interface import Gapped, scale_components
 
 
 def estimates_in(

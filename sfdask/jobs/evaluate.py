@@ -18,7 +18,7 @@ from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.scores import score_curves
-from sfdask.models.base import NORMALIZATIONS, Predictor
+from sfdask.models.interface import NORMALIZATIONS, Predictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.models.slopes import default_slope_lags, log_slope
 from sfdask.store.chunks import Chunk, open_store

@@ -18,12 +18,17 @@ from sfdask.compute.reduction import Reduction, combine, reduce
 from sfdask.errors import SfdaskError, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
-from sfdask.models import network
-from sfdask.models.base import model_attrs
-from sfdask.models.calibration import calibrate, miss_histograms
-from sfdask.models.features import LAG_SHARE
-from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor, assemble_model
-from sfdask.models.learning import Examples, fit_member, make_examples, variants
+from sfdask.models.gap_aware import network
+from sfdask.models.gap_aware.calibration import calibrate, miss_histograms
+from sfdask.models.gap_aware.features import LAG_SHARE
+from sfdask.models.gap_aware.learning import Examples, fit_member, make_examples, variants
+from sfdask.models.gap_aware.predictor import (
+    ORDERS,
+    SLOPE_RANGES,
+    GapAwarePredictor,
+    assemble_model,
+)
+from sfdask.models.interface import model_attrs
 from sfdask.simulation.gaps import seeded_generator
 from sfdask.store.chunks import Chunk, Store, open_store
 

@@ -10,10 +10,10 @@ from sfdask.errors import SfdaskError
 from sfdask.files.bundles import exists
 from sfdask.files.output import require_format
 from sfdask.files.urls import PathLike, absolute_url, is_url
-from sfdask.models.base import Predictor
-from sfdask.models.cube import rederive
-from sfdask.models.cube_predictor import CubePredictor
-from sfdask.models.gap_aware import GapAwarePredictor
+from sfdask.models.cube.predictor import CubePredictor
+from sfdask.models.cube.tables import rederive
+from sfdask.models.gap_aware.predictor import GapAwarePredictor
+from sfdask.models.interface import Predictor
 from sfdask.store.results import load_netcdf, save_netcdf
 
 SHIPPED = ("cube", "gap-aware")

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from sfdask.errors import SfdaskError
 from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
-from sfdask.models.cube import AXES, Edges
+from sfdask.models.cube.tables import AXES, Edges
 from sfdask.plots.style import line_style, new_figure
 from sfdask.store.chunks import open_store
 

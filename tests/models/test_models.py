@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import sfdask
-from sfdask.models import network
+from sfdask.models.gap_aware import network
 
 LAGS = np.arange(1, 2001)
 

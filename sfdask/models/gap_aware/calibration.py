@@ -6,9 +6,9 @@ the sum is the factor that makes the band hold.
 
 import numpy as np
 
-from sfdask.models.features import gap_features, knot_lags
-from sfdask.models.gap_aware import ORDERS, SLOPE_RANGES, GapAwarePredictor
-from sfdask.models.learning import TAIL, lag_weights, true_log_ratio
+from sfdask.models.gap_aware.features import gap_features, knot_lags
+from sfdask.models.gap_aware.learning import TAIL, lag_weights, true_log_ratio
+from sfdask.models.gap_aware.predictor import ORDERS, SLOPE_RANGES, GapAwarePredictor
 from sfdask.models.slopes import slope_reach, slope_weights
 
 _LOG_RATIOS = np.linspace(-4, 4, 801)

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.interpolate import BSpline
 
 from sfdask.kernels.s2 import gapped_s2
-from sfdask.models.base import Gapped, Prediction, Predictor, scale_components
-from sfdask.models.cube import Edges, power_scale
+from sfdask.models.cube.tables import Edges, power_scale
+from sfdask.models.interface import Gapped, Prediction, Predictor, scale_components
 
 _KNOTS = 20
 

@@ -4,7 +4,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from click.testing import CliRunner
-from test_read_binary import VALUES, write_cdf
+from test_binary import VALUES, write_cdf
 
 import sfdask
 from sfdask.cli import main

@@ -22,7 +22,7 @@ from sfdask import SfdaskError
 from sfdask.compute.reduction import Reduction, reduce
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("empty_queue")]
-REPOSITORY = Path(__file__).parents[1]
+REPOSITORY = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")

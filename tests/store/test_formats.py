@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 
-FORMATS = Path(__file__).parent / "formats/v1"
+FORMATS = Path(__file__).parents[1] / "formats/v1"
 
 
 def test_the_store_gives_the_cube_that_it_gave(client):

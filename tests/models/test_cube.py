@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask import SfdaskError
-from sfdask.models.cube import rederive
+from sfdask.models.cube.tables import rederive
 
 
 @pytest.mark.parametrize(

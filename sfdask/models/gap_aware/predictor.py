@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from sfdask.errors import SfdaskError
-from sfdask.models import network
-from sfdask.models.base import Gapped, Prediction, Predictor
-from sfdask.models.features import KNOTS, LAG_SHARE, Features, gap_features, knot_lags
+from sfdask.models.gap_aware import network
+from sfdask.models.gap_aware.features import KNOTS, LAG_SHARE, Features, gap_features, knot_lags
+from sfdask.models.interface import Gapped, Prediction, Predictor
 
 ORDERS = (2, 4)
 # Where slopes are calibrated, as shares of the largest lag. The second is the paper's range.

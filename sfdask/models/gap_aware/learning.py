@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.kernels.direct import moments
-from sfdask.models import network
-from sfdask.models.features import KNOTS, LAG_SHARE, Features, gap_features, knot_lags
-from sfdask.models.gap_aware import ORDERS, SHORTEST
+from sfdask.models.gap_aware import network
+from sfdask.models.gap_aware.features import KNOTS, LAG_SHARE, Features, gap_features, knot_lags
+from sfdask.models.gap_aware.predictor import ORDERS, SHORTEST
 from sfdask.models.slopes import slope_weights
 
 TAIL = 0.05  # of a 90% band, on each side
