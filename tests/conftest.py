@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import on_slurm
@@ -63,3 +64,11 @@ def empty_queue(tmp_path, monkeypatch):
     yield
     if left := on_slurm.jobs():
         on_slurm.slurm("scancel", *left)
+
+
+@pytest.fixture
+def ctrl_c_works():
+    """As in a notebook's kernel. A shell's background jobs start with SIGINT ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)

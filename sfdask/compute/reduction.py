@@ -6,7 +6,9 @@ which is why progress survives the loss of every worker.
 """
 
 import logging
+import signal
 import sys
+import threading
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -127,11 +129,25 @@ class _Run:
         self.running: dict[Future, tuple[int, int]] = {}  # subtree and attempt
         self.finished: dict[int, Arrays] = {}
         self.resumed = 0
+        self.signals: list[signal.Signals] = []  # those that this run handles
+        self.interrupted = False
 
     def __enter__(self) -> "_Run":
+        on_main_thread = threading.current_thread() is threading.main_thread()
+        for number in (signal.SIGINT, signal.SIGTERM) if on_main_thread else ():
+            if signal.getsignal(number) is signal.default_int_handler:
+                signal.signal(number, self._interrupt)
+                self.signals.append(number)
         return self
 
+    def _interrupt(self, *_: object) -> None:
+        # Python drops an exception that lands in a finalizer, so the wish is noted too.
+        self.interrupted = True
+        raise KeyboardInterrupt
+
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        for number in self.signals:
+            signal.signal(number, signal.default_int_handler)
         if kind in (KeyboardInterrupt, SystemExit):
             self.watch.interrupt()
         if self.running and self.client.status == "running":
@@ -166,6 +182,8 @@ class _Run:
         self.arrivals.add(future)
 
     def _collect(self) -> None:
+        if self.interrupted:
+            raise KeyboardInterrupt
         require_client(self.client)
         self.watch.poll()
         if not self.arrivals.has_ready():

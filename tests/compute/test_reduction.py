@@ -122,3 +122,19 @@ def test_connecting_to_a_running_scheduler_leaves_it_running(client):
 def test_contradictory_cluster_settings_are_refused(options):
     with pytest.raises(SfdaskError):
         sfdask.connect(**options)
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+def test_ctrl_c_is_not_lost_when_it_lands_in_a_finalizer(client, ctrl_c_works):
+    class Interrupted:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    class Inputs(list):
+        def __getitem__(self, index):
+            Interrupted()
+            return super().__getitem__(index)
+
+    with pytest.raises(KeyboardInterrupt):
+        reduce(client, Reduction("job", Inputs([1]), lambda n: {"n": np.array(n)}, {}))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

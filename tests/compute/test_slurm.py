@@ -109,14 +109,6 @@ def test_workers_that_all_retire_twice_change_no_bit(small_store, client):
     xr.testing.assert_identical(cube, sfdask.build_cube(client, small_store))
 
 
-@pytest.fixture
-def ctrl_c_works():
-    """As in a notebook's kernel. A shell's background jobs start with SIGINT ignored."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
-
-
 def test_an_interrupt_in_a_notebook_frees_the_nodes_and_the_next_run_resumes(big, ctrl_c_works):
     def interrupt():
         wait_until(lambda: saved("saved"))
