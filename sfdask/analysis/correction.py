@@ -1,19 +1,19 @@
 """`correct`: a gapped series to its corrected structure function."""
 
 import warnings
-from typing import Any
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.cautions import interval_cautions, series_cautions
+from sfdask.analysis.cautions import interval_cautions
 from sfdask.analysis.structure import provenance, units_to_power
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.models import interface
-from sfdask.models.gap_aware.predictor import GapAwarePredictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.reading.objects import as_series
 from sfdask.series.samples import Duration, Series
@@ -32,11 +32,20 @@ CURVES = {
     "lower": "lower end of the band",
     "upper": "upper end of the band",
 }
-_Rows = dict[str, Any]
+
+
+class _Interval(NamedTuple):
+    """One corrected interval."""
+
+    first: int  # its first sample
+    weight: int  # observed samples that no earlier interval holds
+    missing_percent: float
+    flags: list[str]
+    on_lag: dict[str, np.ndarray]  # the curves, by their names in the result
 
 
 def correct(
-    series: Any,
+    series: object,
     *,
     model: Model | None = None,
     correlation_time: Duration | None = None,
@@ -66,8 +75,8 @@ def correct(
         ``warnings`` say where the input lies outside what the model was trained on.
     """
     predictor, checked = as_predictor(model), as_series(series)
-    if kurtosis and not isinstance(predictor, GapAwarePredictor):
-        raise SfdaskError("A cube corrects S_2 only. For the kurtosis, use the gap-aware model.")
+    if kurtosis and not predictor.corrects_fourth:
+        raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
     per_correlation_time = predictor.samples_per_correlation_time
     standard = standardize(checked, per_correlation_time, correlation_time, correlation_rule)
     length = interval_length(standard, predictor.samples, interval_samples)
@@ -78,7 +87,7 @@ def correct(
 
     field, observed = standard.grid.field, standard.grid.observed
     unused = observed.copy()
-    rows: list[_Rows] = []
+    rows: list[_Interval] = []
     starts = interval_starts(len(observed), length)
     for start in starts:
         window = slice(start, start + length)
@@ -86,9 +95,12 @@ def correct(
         known = np.count_nonzero(observed[window])
         if known >= FEWEST_OBSERVED and (np.nanmax(part, 1) > np.nanmin(part, 1)).any():
             part = interface.scale_components(part) if scale_components else part
-            row = _correct_interval(predictor, part, max_lag, standard.lag_scale, kurtosis)
+            on_lag = _correct_interval(predictor, part, max_lag, standard.lag_scale, kurtosis)
+            missing = 100 - 100 * float(observed[window].mean())
+            checked_curves = (on_lag[name] for name in ("naive", "pairs", "borrowed"))
+            flags = interval_cautions(predictor.most_missing, missing, *checked_curves)
             # An overlapping interval counts in the combined curve only for what it adds.
-            rows.append(row | {"first": start, "weight": np.count_nonzero(unused[window])})
+            rows.append(_Interval(start, int(unused[window].sum()), missing, flags, on_lag))
             unused[window] = False
     if not rows:
         raise SfdaskError(
@@ -96,25 +108,23 @@ def correct(
             "and vary. Use a series with more data."
         )
     units = "1" if scale_components else checked.attrs.get("units")
-    result = _assemble({key: np.array([row[key] for row in rows]) for key in rows[0]}, units)
-    result = _place_in_time(result, checked, standard, [row["first"] for row in rows], length)
+    result = _assemble(rows, units)
+    result = _place_in_time(result, checked, standard, [row.first for row in rows], length)
 
-    if isinstance(predictor, GapAwarePredictor):
-        lengths = predictor.error_correlation(result["lag"].values, length)
+    if (lengths := predictor.error_correlation(result["lag"].values, length)) is not None:
         meaning = "distance in log lag over which errors are correlated, for fit_power_law"
         result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
 
-    cautions = series_cautions(predictor, standard, length, max_lag)
-    flagged = [row["flags"] for row in rows if row["flags"]]
-    for flag in dict.fromkeys(flag for flags in flagged for flag in flags.split("; ")):
-        count = sum(flag in flags for flags in flagged)
+    cautions = [standard.correlation.warning] if standard.correlation.warning else []
+    cautions += predictor.cautions(len(field), length, max_lag, standard.lag_scale)
+    for flag, count in Counter(flag for row in rows for flag in row.flags).items():
         cautions.append(f"{count} of {len(rows)} intervals: {flag}.")
     notes = _notes(checked, len(starts) - len(rows), int(unused.sum()), rows, length)
     result.attrs = (
         stamp("result")
         | provenance(checked.attrs)
         | {
-            "model": predictor.kind,
+            "model": predictor.name,
             "model_digest": predictor.digest[:16],
             "normalization": predictor.normalization,
             "band": predictor.band,
@@ -136,7 +146,7 @@ def correct(
 
 
 def gap_masks(
-    series: Any, *, correlation_time: Duration | None = None, samples: int = 10_000
+    series: object, *, correlation_time: Duration | None = None, samples: int = 10_000
 ) -> np.ndarray:
     """The gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
 
@@ -152,31 +162,27 @@ def _correct_interval(
     max_lag: int,
     lag_scale: float,
     kurtosis: bool,
-) -> _Rows:
+) -> dict[str, np.ndarray]:
     observed, lags = ~np.isnan(field[:1]), np.arange(1, max_lag + 1)
     curves = gapped_s2(field, observed, max_lag)
-    prediction = predictor.predict(interface.Gapped(field, observed, curves, lag_scale))
-    found = prediction._asdict() | {
-        "naive": curves.naive,
-        "lint": curves.lint,
-        "pairs": curves.pairs,
-    }
-    row: _Rows = {name: values[0] for name, values in found.items()}
-    row["gap_percent"] = 100 * (1 - row["pairs"] / (field.shape[1] - lags))
-    row["missing_percent"] = 100 - 100 * observed.mean()
-    if kurtosis and isinstance(predictor, GapAwarePredictor):
-        row["s4_naive"] = moments(field, observed[0], lags, 4)[0]
+    gapped = interface.Gapped(field, observed, curves, lag_scale, with_fourth=kurtosis)
+    found = predictor.predict(gapped)._asdict() | curves._asdict()
+    on_lag = {name: found[name][0] for name in (*CURVES, "pairs", "borrowed")}
+    on_lag["gap_percent"] = 100 * (1 - on_lag["pairs"] / (field.shape[1] - lags))
+    if kurtosis:
+        on_lag["s4_naive"] = moments(field, observed[0], lags, 4)[0]
         filled = interpolate(field, observed[0])
-        row["s4_lint"] = moments(filled, np.ones_like(observed[0]), lags, 4)[0]
-        fourth = predictor.predict_order(field, observed, row["s4_lint"][None], 4)
-        row["s4_corrected"] = fourth.corrected[0]
-    row["flags"] = "; ".join(interval_cautions(predictor, row))
-    return row
+        on_lag["s4_lint"] = moments(filled, np.ones_like(observed[0]), lags, 4)[0]
+        on_lag["s4_corrected"] = on_lag["s4_lint"] * found["fourth_factor"][0]
+    return on_lag
 
 
-def _assemble(columns: dict[str, np.ndarray], units: object) -> xr.Dataset:
+def _assemble(rows: list[_Interval], units: object) -> xr.Dataset:
+    columns = {name: np.array([row.on_lag[name] for row in rows]) for name in rows[0].on_lag}
+    columns["weight"] = np.array([row.weight for row in rows])
+    columns["missing_percent"] = np.array([row.missing_percent for row in rows])
     dims = ("interval", "lag")
-    variables: dict[str, Any] = {}
+    variables: dict[str, tuple[object, ...]] = {}
     for name, meaning in CURVES.items():
         attrs = {"long_name": f"S_2, {meaning}", "units": units_to_power(units, 2)}
         curves, combined = columns[name], _combine(name, columns[name], columns)
@@ -196,7 +202,7 @@ def _assemble(columns: dict[str, np.ndarray], units: object) -> xr.Dataset:
         "gap_percent": (dims, columns["gap_percent"], {"units": "%"}),
         "borrowed": (dims, columns["borrowed"], {"long_name": "the cube's bin was thin or empty"}),
         "missing_percent": ("interval", columns["missing_percent"], {"units": "%"}),
-        "flags": ("interval", columns["flags"]),
+        "flags": ("interval", ["; ".join(row.flags) for row in rows]),
     }
     return xr.Dataset(variables)
 
@@ -223,13 +229,15 @@ def _place_in_time(
     )
 
 
-def _notes(series: Series, skipped: int, unused: int, rows: list[_Rows], length: int) -> list[str]:
+def _notes(
+    series: Series, skipped: int, unused: int, rows: list[_Interval], length: int
+) -> list[str]:
     notes = str(series.attrs.get("notes", "")).splitlines()
     if skipped:
         notes.append(f"Intervals skipped because they are constant or all but empty: {skipped:,}.")
     if unused:
         notes.append(f"Observed samples that are left over, in no interval: {unused:,}.")
-    if rest := rows[-1]["first"] % length:
+    if rest := rows[-1].first % length:
         notes.append(
             f"The last interval ends with the series, and so overlaps the one before it by "
             f"{length - rest:,} samples."

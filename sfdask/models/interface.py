@@ -1,4 +1,4 @@
-"""What `correct` and `evaluate` need from any model."""
+"""What every model offers. Nothing outside a model's own folder asks which one it has."""
 
 import hashlib
 import json
@@ -13,6 +13,8 @@ from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
 
 NORMALIZATIONS = ("observed", "complete")
+OUTSIDE = "outside what the model was trained on"
+_SPAN_MARGIN = 1.5  # correlation times are rarely known better
 
 
 class Gapped(NamedTuple):
@@ -23,6 +25,7 @@ class Gapped(NamedTuple):
     curves: Curves
     lag_scale: float = 1.0  # lags of the model in one lag of the data
     standardized: bool = False  # whether each complete component has variance 1
+    with_fourth: bool = False  # whether S_4 is to be corrected too
 
 
 class Prediction(NamedTuple):
@@ -32,16 +35,18 @@ class Prediction(NamedTuple):
     lower: np.ndarray
     upper: np.ndarray
     borrowed: np.ndarray  # True where the cube's own bin was too thin
+    fourth_factor: np.ndarray | None = None  # on request: what corrects the LINT S_4
 
 
 class Predictor(ABC):
     """A model, unpacked into plain arrays."""
 
     band: str  # says what ``lower`` and ``upper`` mean
+    corrects_fourth = False  # whether it corrects S_4, and so the kurtosis
 
     def __init__(self, model: xr.Dataset) -> None:
         self.attrs = dict(model.attrs)
-        self.kind = str(model.attrs["model"])
+        self.name = str(model.attrs["model"])
         self.normalization = str(model.attrs["normalization"])
         self.samples = int(model.attrs["samples"])
         self.max_lag = int(model.attrs["max_lag"])
@@ -57,6 +62,11 @@ class Predictor(ABC):
         self.digest = hashlib.sha256(b"".join(content)).hexdigest()
         self.shortest = self.samples  # the shortest interval that it has learned from
 
+    @classmethod
+    def restore(cls, model: xr.Dataset) -> xr.Dataset:
+        """The model with everything that follows from its saved parts worked out afresh."""
+        return model
+
     @property
     def samples_per_correlation_time(self) -> float:
         return self.samples / self.correlation_times
@@ -64,6 +74,21 @@ class Predictor(ABC):
     @abstractmethod
     def predict(self, gapped: Gapped) -> Prediction:
         """The corrected S_2 and its band."""
+
+    def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray | None:
+        """For a fit centered on each lag, the length that `slope_reach` needs, if it is known."""
+        return None
+
+    def cautions(self, components: int, samples: int, max_lag: int, lag_scale: float) -> list[str]:
+        """Sentences on where intervals of this shape lie outside the model's range."""
+        cautions = []
+        if not self.shortest <= samples <= self.samples:
+            trained = " to ".join(sorted({f"{self.shortest:,}", f"{self.samples:,}"}, key=len))
+            cautions.append(f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples).")
+        span = samples * lag_scale / self.samples_per_correlation_time
+        if not min(self.spans) / _SPAN_MARGIN <= span <= _SPAN_MARGIN * max(self.spans):
+            cautions.append(f"Intervals that span {span:.3g} correlation times are {OUTSIDE}.")
+        return cautions
 
 
 def model_attrs(kind: str, stores: list[dict[str, Any]], **settings: Any) -> dict[str, Any]:

@@ -11,7 +11,6 @@ from sfdask.files.bundles import exists
 from sfdask.files.output import require_format
 from sfdask.files.urls import PathLike, absolute_url, is_url
 from sfdask.models.cube.predictor import CubePredictor
-from sfdask.models.cube.tables import rederive
 from sfdask.models.gap_aware.predictor import GapAwarePredictor
 from sfdask.models.interface import Predictor
 from sfdask.store.results import load_netcdf, save_netcdf
@@ -19,7 +18,7 @@ from sfdask.store.results import load_netcdf, save_netcdf
 SHIPPED = ("cube", "gap-aware")
 DEFAULT = "gap-aware"
 Model = xr.Dataset | PathLike
-_PREDICTORS = {"cube": CubePredictor, "gap-aware": GapAwarePredictor}
+_PREDICTORS: dict[str, type[Predictor]] = {"cube": CubePredictor, "gap-aware": GapAwarePredictor}
 _MOST_BYTES = 200_000_000  # twice a cube of a million bins
 _REMEDY = f"Use {' or '.join(SHIPPED)}, or a file from 'sfdask build' or 'sfdask train'."
 
@@ -70,7 +69,7 @@ def _checked(model: xr.Dataset, where: object) -> xr.Dataset:
     require_format(getattr(model, "attrs", {}), "model", where, _REMEDY)
     remedy = "Make it again; add cubes with add_cubes."
     try:
-        model = rederive(model) if model.attrs["model"] == "cube" else model
+        model = _PREDICTORS[model.attrs["model"]].restore(model)
         _unpack(model)
     except KeyError as error:
         raise SfdaskError(f"{where} is incomplete: it lacks {error}. {remedy}") from None

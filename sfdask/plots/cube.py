@@ -12,7 +12,6 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from sfdask.errors import SfdaskError
 from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
 from sfdask.models.cube.tables import AXES, Edges
@@ -28,7 +27,7 @@ def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
 
     With the ``store``, some single versions are drawn too, colored by TGP.
     """
-    edges, lags = _edges_of(cube), cube["tau"].values
+    edges, lags = Edges.of(cube), cube["tau"].values
     figure = new_figure(9, 6.2)
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row")
     if store is not None:
@@ -53,7 +52,7 @@ def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
 
 def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
     """The mean error of LINT in slices across each axis of the cube. Empty bins are hatched."""
-    edges = _edges_of(cube)
+    edges = Edges.of(cube)
     figure = new_figure(1.2 + 2.3 * slices, 7.2)
     grid: Any = figure.subplots(3, slices, sharey="row", squeeze=False)
     for row, across in zip(grid, reversed(AXES), strict=True):
@@ -83,12 +82,6 @@ def _some_errors(store: PathLike, normalization: str, max_lag: int) -> Iterator[
     for gapped, truth in islice(intervals, _INTERVALS_SHOWN):
         errors = (100 * (curves / truth - 1) for curves in gapped.curves[:2])
         yield from zip(100 - 100 * gapped.observed.mean(1), *errors, strict=True)
-
-
-def _edges_of(cube: xr.Dataset) -> Edges:
-    if cube.attrs.get("model") != "cube":
-        raise SfdaskError("This figure needs a cube, from build_cube or load_model('cube').")
-    return Edges.of(cube)
 
 
 def _heat_map(axes: Axes, edges: Edges, shown: Any, values: np.ndarray) -> Any:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import sfdask
+from sfdask.models import interface, library
 from sfdask.models.gap_aware import network
 
 LAGS = np.arange(1, 2001)
@@ -148,3 +149,21 @@ def test_a_freshly_trained_model_beats_lint_and_resumes(client, store, tmp_path)
 def test_training_and_validation_stay_apart(client, store):
     with pytest.raises(sfdask.SfdaskError, match="both training and validation"):
         sfdask.train(client, store, validation=store)
+
+
+def test_a_third_model_needs_only_its_entry_in_the_library(monkeypatch):
+    class Doubling(interface.Predictor):
+        band = "none"
+
+        def predict(self, gapped):
+            return interface.Prediction(*[2 * gapped.curves.lint] * 3, gapped.curves.pairs < 0)
+
+        def cautions(self, *shape):
+            return ["It only doubles."]
+
+    monkeypatch.setitem(library._PREDICTORS, "doubling", Doubling)
+    model = xr.Dataset(attrs=sfdask.load_model("cube").attrs | {"model": "doubling"})
+    result = sfdask.correct(twins.turbulence(0).T, model=model, correlation_time=1000)
+    assert_allclose(result["corrected"], 2 * result["lint"])
+    assert result.attrs["warnings"] == "It only doubles."
+    assert np.isnan(sfdask.fit_power_law(result)["index_lower"]).all()

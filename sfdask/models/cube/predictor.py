@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.interpolate import BSpline
 
 from sfdask.kernels.s2 import gapped_s2
-from sfdask.models.cube.tables import Edges, power_scale
-from sfdask.models.interface import Gapped, Prediction, Predictor, scale_components
+from sfdask.models.cube.tables import Edges, power_scale, rederive
+from sfdask.models.interface import OUTSIDE, Gapped, Prediction, Predictor, scale_components
 
 _KNOTS = 20
 
@@ -24,6 +24,24 @@ class CubePredictor(Predictor):
         # The band is factor/(1 ± spread), which is 100/(100 + MPE ± 2 sd).
         self.spread = 2 * cube["pooled_std"].values.ravel() / 100 * factor
         self.borrowed = cube["borrowed"].values.ravel()
+
+    @classmethod
+    def restore(cls, model: xr.Dataset) -> xr.Dataset:
+        return rederive(model)
+
+    def cautions(self, components: int, samples: int, max_lag: int, lag_scale: float) -> list[str]:
+        cautions = super().cautions(components, samples, max_lag, lag_scale)
+        if max_lag * lag_scale > 1.01 * self.max_lag:
+            last = self.max_lag / lag_scale
+            cautions.append(f"Lags above {last:.0f} are {OUTSIDE}, and use its last lag bin.")
+        if components != 3:
+            cautions.append(f"The cube is made for 3 components, and this series has {components}.")
+        if self.normalization == "complete":
+            cautions.append(
+                "This cube expects the variance of the complete interval, which gaps hide. The "
+                "observed one stands in, so expect larger errors than its evaluation shows."
+            )
+        return cautions
 
     def predict(self, gapped: Gapped) -> Prediction:
         field, observed, curves = gapped.field, gapped.observed, gapped.curves

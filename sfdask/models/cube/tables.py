@@ -39,6 +39,8 @@ class Edges(NamedTuple):
 
     @classmethod
     def of(cls, cube: xr.Dataset) -> "Edges":
+        if not all(f"{axis}_edges" in cube.coords for axis in AXES):
+            raise SfdaskError("Only cubes have bins. Pass one from build_cube or load_model.")
         return cls(*(np.array(cube[f"{axis}_edges"], float) for axis in AXES))
 
     @property
@@ -123,9 +125,7 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
     cubes = (first, *others)
     for cube in cubes:
         differing = [key for key in _SETTINGS if cube.attrs.get(key) != first.attrs.get(key)]
-        if cube.attrs.get("model") != "cube":
-            raise SfdaskError("Only cubes add. Pass results of build_cube or load_model.")
-        if differing or cube["count"].shape != first["count"].shape:
+        if Edges.of(cube).shape != Edges.of(first).shape or differing:
             raise SfdaskError(
                 f"The cubes differ in {', '.join(differing) or 'bins'}. Build them alike."
             )

@@ -28,6 +28,7 @@ DIMS = {
     "output": ("third_hidden", "output_unit"),
     "output_bias": ("output_unit",),
 }
+CENTER, SIDES = 0, (1, 2)  # along the last axis of the outputs
 _CONTEXT, _HIDDEN, _OUTPUTS = 32, 64, 6
 _NEIGHBORS = (-3, 0, 3)
 _BATCH = 128

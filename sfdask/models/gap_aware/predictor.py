@@ -21,6 +21,7 @@ _WIDEST = 4096
 
 class GapAwarePredictor(Predictor):
     band = "90% interval for the structure function of the complete series"
+    corrects_fourth = True
 
     def __init__(self, model: xr.Dataset) -> None:
         super().__init__(model)
@@ -51,31 +52,26 @@ class GapAwarePredictor(Predictor):
         network.forward(self.members[0], np.zeros((1, KNOTS, 27)), np.zeros((1, 10)))
 
     def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray:
-        """The length that `slope_reach` needs, for a fit that is centered on each lag."""
         shares = lags / (samples // LAG_SHARE)
         return np.interp(np.log(shares), np.log(self.lag_shares), self.correlation_lengths)
 
     def predict(self, gapped: Gapped) -> Prediction:
-        curves = gapped.curves
-        return self.predict_order(gapped.field, gapped.observed, curves.lint, 2)
-
-    def predict_order(
-        self, field: np.ndarray, observed: np.ndarray, lint: np.ndarray, order: int
-    ) -> Prediction:
-        """Correct the (version, lag) LINT estimate of S_2 or S_4."""
-        (components, samples), max_lag = field.shape, lint.shape[1]
+        lint = gapped.curves.lint
+        (components, samples), max_lag = gapped.field.shape, lint.shape[1]
         if components > 3 or max_lag > samples // LAG_SHARE:
             raise SfdaskError(
                 "The gap-aware model covers up to 3 components and lags up to a fifth of the "
                 f"interval, not {components} and {max_lag} of {samples}. Use fewer, or the cube."
             )
-        at_knots = self.at_knots(gap_features(field, observed))[:, :, ORDERS.index(order)]
-        cubic, linear = (matrix[:, :max_lag] for matrix in _interpolators(samples))
-        corrected = lint * np.exp(at_knots[..., 0] @ cubic)
-        below, above = (np.exp(at_knots[..., side] @ linear) for side in (1, 2))
-        return Prediction(
-            corrected, corrected / below, corrected * above, np.zeros(lint.shape, bool)
+        second, fourth = np.moveaxis(
+            self.at_knots(gap_features(gapped.field, gapped.observed)), 2, 0
         )
+        cubic, linear = (matrix[:, :max_lag] for matrix in _interpolators(samples))
+        corrected = lint * np.exp(second[..., network.CENTER] @ cubic)
+        below, above = (np.exp(second[..., side] @ linear) for side in network.SIDES)
+        factor = np.exp(fourth[..., network.CENTER] @ cubic) if gapped.with_fourth else None
+        borrowed = np.zeros(lint.shape, bool)
+        return Prediction(corrected, corrected / below, corrected * above, borrowed, factor)
 
     def at_knots(self, features: Features) -> np.ndarray:
         """On (version, knot, order, 3): log(truth/LINT), and the band's reach down and up."""
