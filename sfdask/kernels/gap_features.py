@@ -6,11 +6,21 @@ import numpy as np
 
 from sfdask.kernels.jit import helper, kernel, summing_kernel
 
-BLOCKS = 40
-PROBES = 192
+BLOCKS = 40  # stretches of an interval, in each of which the activity is measured
+PROBES = 192  # missing samples that stand for all of them in `expected_lint`
 _ZERO: Any = np.int64(0)  # for a literal 0, numba compiles each helper a second time
 # Correlation lengths, as shares of the interval, of the fills that relax towards the mean.
 RELAXATIONS = (0.04, 0.16)
+_LINT = 0  # the place of LINT in `Work.fills`; the relaxing fills follow
+
+# The columns of what the kernels fill in. d is an increment.
+SEEN_1, SEEN_4 = 0, 1  # totals: sums of |d| and d⁴ over observed pairs
+LINT_1, LINT_2, LINT_4 = 2, 3, 4  # sums of |d|, d² and d⁴ over all pairs after LINT
+RELAXED_2 = 5  # and onwards: the sum of d² over all pairs of each relaxing fill
+TOTALS = RELAXED_2 + len(RELAXATIONS)
+ALL_PAIRS, SEEN_PAIRS, SEEN_2 = 0, 1, 2  # blocks: pairs, observed pairs, and their sum of d²
+EXPECTED_2, AT_AN_END = 0, 1  # see `expected_lint`
+_WEIGHT, _MEAN, _ENDS = 0, 1, 2  # `Work.sums`
 
 
 class Work(NamedTuple):
@@ -45,15 +55,15 @@ def normalize(field: np.ndarray, observed: np.ndarray, work: Work) -> tuple[floa
     centered = field - (field @ weight)[:, None]
     covariance = np.inner(centered * weight, centered)
     variance = max(np.trace(covariance), 1e-300)
-    np.multiply(centered, variance**-0.5, out=work.fills[0, : len(field)], casting="same_kind")
-    work.fills[1:] = work.fills[0]
+    np.multiply(centered, variance**-0.5, out=work.fills[_LINT, : len(field)], casting="same_kind")
+    work.fills[1:] = work.fills[_LINT]
     return variance, np.square(covariance / variance).sum()
 
 
 @helper
 def _blend(fills: np.ndarray, fill: int, t: int, a: int, b: int, early: float, late: float) -> None:
     for axis in range(3):
-        value = early * fills[0, axis, np.uint64(a)] + late * fills[0, axis, np.uint64(b)]
+        value = early * fills[_LINT, axis, np.uint64(a)] + late * fills[_LINT, axis, np.uint64(b)]
         fills[fill, axis, np.uint64(t)] = value
 
 
@@ -106,16 +116,16 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
 
     Parameters
     ----------
-    totals : (lag, 5 + relaxation)
-        Receives the sums of |d| and d⁴ over observed pairs; of |d|, d² and d⁴ over all LINT
-        pairs; and of d² over all pairs of each relaxing fill.
+    totals : (lag, TOTALS)
+        Receives the sums over the whole series.
     blocks : (lag, BLOCKS, 3)
-        Receives, for consecutive stretches, the pairs, the observed pairs and their sum of d².
+        Receives those over consecutive stretches.
     """
     fills, weight, zero = work.fills, work.weight, np.float32(0)
     for index in range(len(lags)):
         lag = np.uint64(lags[index])
         count = len(weight) - lags[index]
+        # Long blocks hold whole vectors of 64 samples.
         size = (count // BLOCKS + 64) // 64 * 64 if count > 4000 else count // BLOCKS + 1
         for column in range(totals.shape[1]):
             totals[index, column] = 0
@@ -135,15 +145,18 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
                 all1 += length
                 all2 += square
                 all4 += square * square
-            blocks[index, block, 0] = end - first
-            blocks[index, block, 1], blocks[index, block, 2] = pairs, seen2
-            for column, value in enumerate((seen1, seen4, all1, all2, all4)):
-                totals[index, column] += value
+            blocks[index, block, ALL_PAIRS] = end - first
+            blocks[index, block, SEEN_PAIRS], blocks[index, block, SEEN_2] = pairs, seen2
+            totals[index, SEEN_1] += seen1
+            totals[index, SEEN_4] += seen4
+            totals[index, LINT_1] += all1
+            totals[index, LINT_2] += all2
+            totals[index, LINT_4] += all4
         for fill in range(1, len(fills)):
             total = zero
             for t in range(np.uint64(0), np.uint64(count)):
                 total += _square(fills, fill, t, t + lag)
-            totals[index, 4 + fill] = total
+            totals[index, RELAXED_2 + fill - 1] = total
 
 
 @helper
@@ -189,7 +202,7 @@ def expected_lint(
     """
     samples, probes, sums = len(work.weight), min(PROBES, missing), work.sums
     for index in range(len(lags)):
-        sums[index, 0] = sums[index, 1] = sums[index, 2] = 0
+        sums[index, _WEIGHT] = sums[index, _MEAN] = sums[index, _ENDS] = 0
     for probe in range(probes):
         t = work.missing[int((probe + 0.5) * missing / probes)]
         a, b, u = _support(work, t)
@@ -204,10 +217,10 @@ def expected_lint(
                 mean += u * ((1 - v) * _between(s2, b, c) + v * _between(s2, b, d))
                 mean -= own + v * (1 - v) * _between(s2, c, d)
                 share = 0.5 + 0.5 * work.weight[np.uint64(partner)]  # two missing ones meet twice
-                sums[index, 0] += share
-                sums[index, 1] += share * mean
-                sums[index, 2] += share * ((a == b) | ((c == d) & (c != partner)))
+                sums[index, _WEIGHT] += share
+                sums[index, _MEAN] += share * mean
+                sums[index, _ENDS] += share * ((a == b) | ((c == d) & (c != partner)))
     for index in range(len(lags)):
-        count = sums[index, 0]
-        out[index, 0] = sums[index, 1] / count if count else s2[lags[index]]
-        out[index, 1] = sums[index, 2] / count if count else 0.0
+        count = sums[index, _WEIGHT]
+        out[index, EXPECTED_2] = sums[index, _MEAN] / count if count else s2[lags[index]]
+        out[index, AT_AN_END] = sums[index, _ENDS] / count if count else 0.0

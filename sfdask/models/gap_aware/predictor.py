@@ -9,7 +9,15 @@ from scipy.interpolate import make_interp_spline
 
 from sfdask.errors import SfdaskError
 from sfdask.models.gap_aware import network
-from sfdask.models.gap_aware.features import KNOTS, LAG_SHARE, Features, gap_features, knot_lags
+from sfdask.models.gap_aware.features import (
+    KNOTS,
+    LAG_SHARE,
+    Features,
+    Local,
+    Overall,
+    gap_features,
+    knot_lags,
+)
 from sfdask.models.interface import Gapped, Prediction, Predictor
 
 ORDERS = (2, 4)
@@ -49,7 +57,11 @@ class GapAwarePredictor(Predictor):
             raise ValueError(f"it has more than {_WIDEST:,} networks, or units in a layer")
         self.error_correlation(np.ones(1), SHORTEST)
         # This fails unless the layers fit each other and the features.
-        network.forward(self.members[0], np.zeros((1, KNOTS, 27)), np.zeros((1, 10)))
+        local, overall = (
+            np.zeros((1, KNOTS, len(Local._fields))),
+            np.zeros((1, len(Overall._fields))),
+        )
+        network.forward(self.members[0], local, overall)
 
     def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray:
         shares = lags / (samples // LAG_SHARE)
