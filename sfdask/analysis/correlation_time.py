@@ -1,7 +1,6 @@
 """`correlation_time`: the scale that sets a standard interval."""
 
 import warnings
-from typing import Any
 
 from sfdask.errors import SfdaskWarning
 from sfdask.reading.objects import as_series
@@ -9,7 +8,9 @@ from sfdask.series.correlation import estimate_correlation
 from sfdask.series.grid import native_grid
 
 
-def correlation_time(series: Any, *, rule: str = "first-zero", max_lag: int | None = None) -> float:
+def correlation_time(
+    series: object, *, rule: str = "first-zero", max_lag: int | None = None
+) -> float:
     """The correlation time of a series, which may have gaps, in seconds.
 
     Parameters

@@ -1,7 +1,6 @@
 """Equivalent spectra and power-law fits."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -107,7 +106,7 @@ def fit_power_law(
     return fit.assign_attrs(seconds=[float(tau.min()), float(tau.max())])
 
 
-def _curves_of(result: Any) -> list[str]:
+def _curves_of(result: xr.Dataset) -> list[str]:
     known = [scope + name for scope in _SCOPES for name in _ESTIMATES]
     names = [name for name in known if isinstance(result, xr.Dataset) and name in result]
     if not names:
@@ -156,7 +155,7 @@ def _calibrated(s2: np.ndarray, tau: np.ndarray) -> np.ndarray:
     return 2 * np.pi * raw / calibration_factor(beta)
 
 
-def calibration_factor(beta: Any) -> Any:
+def calibration_factor(beta: np.ndarray) -> np.ndarray:
     """How far τ²/2·dS_2/dτ lies above a spectrum of index -β.
 
     >>> float(round(calibration_factor(5 / 3), 5)), float(round(calibration_factor(2) / np.pi, 9))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +18,7 @@ _FEWEST_LAGS_FOR_FFT = 40
 
 
 def structure_function(
-    series: Any,
+    series: object,
     *,
     max_lag: int | None = None,
     lags: Sequence[int] | np.ndarray | None = None,
@@ -79,7 +78,7 @@ def structure_function(
 
 
 def kurtosis(
-    series: Any,
+    series: object,
     *,
     max_lag: int | None = None,
     lags: Sequence[int] | np.ndarray | None = None,
@@ -104,7 +103,7 @@ def units_to_power(units: object, power: float) -> str:
     return f"{units}^{power:g}" if str(units).isalpha() else f"({units})^{power:g}"
 
 
-def provenance(attrs: dict[str, Any]) -> dict[str, str]:
+def provenance(attrs: dict[str, object]) -> dict[str, str]:
     """What a result keeps of the attributes that `read` gave a series."""
     return {key: str(attrs[key]) for key in ("sources", "field") if key in attrs}
 
@@ -120,7 +119,9 @@ def _blank_result(chosen: int | tuple[int, ...]) -> xr.Dataset:
     )
 
 
-def _choose_lags(samples: int, max_lag: int | None, lags: Any) -> np.ndarray:
+def _choose_lags(
+    samples: int, max_lag: int | None, lags: Sequence[int] | np.ndarray | None
+) -> np.ndarray:
     if lags is None:
         max_lag = max(1, samples // 5) if max_lag is None else max_lag
         name = f"For a series of {samples:,} samples, max_lag"

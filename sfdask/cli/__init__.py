@@ -2,7 +2,6 @@
 
 import signal
 import warnings
-from typing import Any
 
 import click
 
@@ -15,7 +14,7 @@ from sfdask.version import __version__
 class _Commands(click.Group):
     """Shows errors and warnings as plain sentences."""
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def invoke(self, ctx: click.Context) -> object:
         # SLURM and `kill` send SIGTERM; treating it as Ctrl-C cancels the jobs.
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
@@ -35,7 +34,7 @@ class _Commands(click.Group):
             signal.signal(signal.SIGTERM, previous)
 
 
-def _show_warning(message: object, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     say(f"Warning: {message}", err=True)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,6 +11,9 @@ from sfdask.cli import options as shared
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.files.output import require_writable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _ROWS_SHOWN = 24
 
@@ -46,18 +49,20 @@ def correct(
     overwrite: bool,
     plot: str | None,
     plot_interval: int | None,
-    **options: Any,
+    start: str | None,
+    end: str | None,
+    **options: object,
 ) -> None:
     """Correct the structure function of the gapped data in FILES (or folders, or globs)."""
     figures, fit_range = FigureFiles(plot, overwrite), shared.take(options, "seconds", "hertz")
     _check_outputs(files, [name for name in (output, spectrum) if name], overwrite)
-    series = sfdask.read(files, **shared.take(options, "field", "time", "date_format"))
-    series = _between(series, options.pop("start"), options.pop("end"))
+    series = shared.call(sfdask.read, files, **shared.take(options, "field", "time", "date_format"))
+    series = _between(series, start, end)
     try:
-        result = sfdask.correct(series, **shared.given(options))
+        result = shared.call(sfdask.correct, series, **options)
     except sfdask.SfdaskError as error:
         raise sfdask.SfdaskError(f"{files[0]}{' etc.' * (len(files) > 1)}: {error}") from None
-    fit = sfdask.fit_power_law(result, **fit_range)
+    fit = shared.call(sfdask.fit_power_law, result, **fit_range)
     print_result(result, fit)
     if output:
         fits = fit.rename({name: f"fit_{name}" for name in fit})
@@ -71,7 +76,14 @@ def correct(
         say(f"Saved {spectrum}")
     if figures:
         figures.save(
-            sfdask.plots.correction(result, series, interval=plot_interval, form=form, **fit_range)
+            shared.call(
+                sfdask.plots.correction,
+                result,
+                series,
+                interval=plot_interval,
+                form=form,
+                **fit_range,
+            )
         )
     if not (output or spectrum or figures):
         say("Nothing was saved. Add -o result.csv for the curves, or --plot result.png.")
@@ -92,7 +104,7 @@ def _check_outputs(files: tuple[str, ...], outputs: list[str], overwrite: bool) 
         require_writable(name, overwrite)
 
 
-def _between(series: Any, start: str | None, end: str | None) -> Any:
+def _between(series: "xr.DataArray", start: str | None, end: str | None) -> "xr.DataArray":
     if not (start or end) or not len(series):
         return series
     try:
@@ -117,7 +129,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.6g} s" + (f" ({seconds / 3600:.2f} h)" if seconds >= 3600 else "")
 
 
-def print_result(result: Any, fit: Any) -> None:
+def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
     attrs, count = result.attrs, result.sizes["interval"]
     first, last = fit.attrs["seconds"]
     scaled = ", each component scaled" if attrs["scale_components"] else ""
@@ -134,7 +146,7 @@ def print_result(result: Any, fit: Any) -> None:
         say(f"{name:17} {value}")
     say(f"\n{'':36}spectral index\n{'interval':26}missing   naive    LINT  corrected  90% interval")
 
-    def row(label: str, missing: float, part: Any, scope: str, flagged: bool) -> None:
+    def row(label: str, missing: float, part: "xr.Dataset", scope: str, flagged: bool) -> None:
         naive, lint, corrected = part[f"{scope}index"].values
         low, high = (float(part[f"{scope}index_{end}"]) for end in ("lower", "upper"))
         band = f"{low:.2f} to {high:.2f}" if low <= high else "-"

@@ -3,7 +3,7 @@
 import itertools
 import os
 import tempfile
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,6 +11,9 @@ import sfdask
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.learning import print_scores
 from sfdask.cli.terminal import say
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @click.command()
@@ -36,7 +39,7 @@ def demo(plot: str | None, overwrite: bool, intervals: int, workers: int | None)
             sfdask.synthesize(client, unseen, intervals=100, seed=102, progress=True)
             say("Building a cube, and scoring it beside the shipped gap-aware model")
             cube = sfdask.build_cube(client, training, progress=True)
-            models: dict[str, Any] = {"cube": cube, "gap-aware": "gap-aware"}
+            models: dict[str, xr.Dataset | str] = {"cube": cube, "gap-aware": "gap-aware"}
             print_scores(sfdask.evaluate(client, unseen, models, progress=True))
         say()
         figures.save(sfdask.plots.case_studies(unseen, cube))

@@ -1,11 +1,14 @@
 """Saving the figures of ``--plot``."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError
 from sfdask.files.output import atomic_file, require_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg")
 
@@ -28,7 +31,7 @@ class FigureFiles:
     def __bool__(self) -> bool:
         return bool(self.paths)
 
-    def save(self, *figures: Any) -> None:
+    def save(self, *figures: "Figure") -> None:
         for figure, path in zip(figures, self.paths, strict=True):
             with atomic_file(path, self.overwrite) as temporary:
                 figure.savefig(temporary, format=path.rpartition(".")[2].lower())

@@ -2,7 +2,6 @@
 
 import json
 import os
-from typing import Any
 
 import click
 
@@ -25,7 +24,7 @@ def info(path: str | None, field: tuple[str, ...]) -> None:
                 say(f"  {key:22} {line}")
 
 
-def _facts(path: str, field: tuple[str, ...]) -> dict[str, Any]:
+def _facts(path: str, field: tuple[str, ...]) -> dict[str, object]:
     from sfdask.store.chunks import open_store
     from sfdask.store.results import netcdf_attrs
 
@@ -43,21 +42,21 @@ def _facts(path: str, field: tuple[str, ...]) -> dict[str, Any]:
             return sfdask.load_model(path).attrs if attrs["sfdask_format"] == "model" else attrs
     series = sfdask.read(path, field=field or None)
     valid = series.dropna("time")
-    facts: dict[str, Any] = {"rows": len(series), "valid rows": len(valid)}
+    facts: dict[str, object] = {"rows": len(series), "valid rows": len(valid)}
     if len(valid):
         facts["time"] = " to ".join(str(time)[:23] for time in valid["time"].values[[0, -1]])
         facts["means"] = "  ".join(f"{mean:.6g}" for mean in valid.values.mean(0))
     return facts | {key: series.attrs[key] for key in ("field", "units", "notes")}
 
 
-def _lines(key: str, value: Any) -> list[str]:
+def _lines(key: str, value: object) -> list[str]:
     try:
         return _summary(key, value)
     except (ValueError, TypeError, KeyError, AttributeError):  # not what sfdask writes there
         return str(value).splitlines()
 
 
-def _summary(key: str, value: Any) -> list[str]:
+def _summary(key: str, value: object) -> list[str]:
     if key == "trained_on":
         return [
             f"{store['intervals']:,} x {store['settings']['versions']} intervals of "
@@ -65,10 +64,10 @@ def _summary(key: str, value: Any) -> list[str]:
             f"{store['settings']['gaps']['kind']} gaps, from "
             + ", ".join(list(store["sources"])[:4])
             + (", ..." if len(store["sources"]) > 4 else "")
-            for store in json.loads(value)
+            for store in json.loads(str(value))
         ]
     if key == "skipped":
-        return [f"{name}: {reason}" for name, reason in json.loads(value).items()]
+        return [f"{name}: {reason}" for name, reason in json.loads(str(value)).items()]
     if key == "sources" and str(value).startswith("{"):
-        return [f"{len(json.loads(value)):,}"]
+        return [f"{len(json.loads(str(value))):,}"]
     return str(value).splitlines()

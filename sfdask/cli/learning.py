@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -12,13 +12,16 @@ from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.files.output import require_writable
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 @contextmanager
 def _resumable(
     stores: tuple[str, ...],
     output: str | None,
     overwrite: bool,
-    options: dict[str, Any],
+    options: dict[str, object],
     count: int = 1,
 ) -> Iterator[list[str | None]]:
     """Check the paths before any job is queued, and yield ``count`` checkpoint folders.
@@ -40,7 +43,9 @@ def _resumable(
     if switched_off or not (named or output):
         yield [None] * count
         return
-    folders = [(named or f"{output}.checkpoint") + (f"-{n + 1}" if n else "") for n in range(count)]
+    folders = [
+        str(named or f"{output}.checkpoint") + (f"-{n + 1}" if n else "") for n in range(count)
+    ]
     yield [*folders]
     for folder in [] if named else folders:
         discard_checkpoint(folder)
@@ -56,15 +61,15 @@ def _resumable(
 @shared.checkpoint
 @shared.cluster
 def build(
-    stores: tuple[str, ...], output: str, overwrite: bool, plot: str | None, **options: Any
+    stores: tuple[str, ...], output: str, overwrite: bool, plot: str | None, **options: object
 ) -> None:
     """Build the error cube of one or more STORES."""
     figures = FigureFiles(plot, overwrite, "slices")
     with _resumable(stores, output, overwrite, options, len(stores)) as checkpoints:
         with shared.client_for(options) as client:
             cubes = [
-                sfdask.build_cube(
-                    client, store, checkpoint=folder, progress=True, **shared.given(options)
+                shared.call(
+                    sfdask.build_cube, client, store, checkpoint=folder, progress=True, **options
                 )
                 for store, folder in zip(stores, checkpoints, strict=True)
             ]
@@ -87,12 +92,24 @@ def build(
 @click.option("--seed", type=int, help="Default: 0.")
 @shared.checkpoint
 @shared.cluster
-def train(stores: tuple[str, ...], output: str, overwrite: bool, **options: Any) -> None:
+def train(
+    stores: tuple[str, ...],
+    validation: tuple[str, ...],
+    output: str,
+    overwrite: bool,
+    **options: object,
+) -> None:
     """Train the gap-aware model on one or more STORES, best made with --gaps mixed."""
-    with _resumable(stores + options["validation"], output, overwrite, options) as (folder,):
+    with _resumable(stores + validation, output, overwrite, options) as (folder,):
         with shared.client_for(options) as client:
-            model = sfdask.train(
-                client, stores, checkpoint=folder, progress=True, **shared.given(options)
+            model = shared.call(
+                sfdask.train,
+                client,
+                stores,
+                validation=validation,
+                checkpoint=folder,
+                progress=True,
+                **options,
             )
         sfdask.save_model(model, output, overwrite=overwrite)
     say(f"Saved {output}")
@@ -117,7 +134,7 @@ def evaluate(
     output: str | None,
     overwrite: bool,
     plot: str | None,
-    **options: Any,
+    **options: object,
 ) -> None:
     """Score naive, LINT and corrected S_2 on the gapped intervals of STORE."""
     from sfdask.store.results import require_result_suffix
@@ -131,8 +148,8 @@ def evaluate(
     with _resumable((store,), output, overwrite, options) as (folder,):
         with shared.client_for(options) as client:
             chosen = models if len(models) > 1 else first
-            scores = sfdask.evaluate(
-                client, store, chosen, checkpoint=folder, progress=True, **shared.given(options)
+            scores = shared.call(
+                sfdask.evaluate, client, store, chosen, checkpoint=folder, progress=True, **options
             )
         print_scores(scores)
         if output:
@@ -145,7 +162,7 @@ def evaluate(
         )
 
 
-def print_scores(scores: Any) -> None:
+def print_scores(scores: "xr.Dataset") -> None:
     normalization = " and ".join(dict.fromkeys(scores["normalization"].values))
     intervals, versions = scores["tgp"].shape
     say(f"\n{intervals:,} intervals x {versions} versions, {normalization} normalization\n")

@@ -2,13 +2,19 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import click
 
 import sfdask
 
-Decorator = Callable[[Any], Any]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Options = dict[str, object]
+Outcome = TypeVar("Outcome")
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
 _SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory")
 
@@ -16,7 +22,7 @@ _SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory")
 def group(*decorators: Decorator) -> Decorator:
     """Several options as one decorator."""
 
-    def decorate(command: Any) -> Any:
+    def decorate(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -24,18 +30,23 @@ def group(*decorators: Decorator) -> Decorator:
     return decorate
 
 
-def given(options: dict[str, Any]) -> dict[str, Any]:
+def given(options: Options) -> Options:
     """The options that the user set."""
     return {name: value for name, value in options.items() if value not in (None, ())}
 
 
-def take(options: dict[str, Any], *names: str) -> dict[str, Any]:
+def call(function: Callable[..., Outcome], /, *arguments: object, **options: object) -> Outcome:
+    """Call the library with the options that the user set. click has checked their types."""
+    return function(*arguments, **given(options))
+
+
+def take(options: Options, *names: str) -> Options:
     """Remove some options, and return those of them that the user set."""
     return given({name: options.pop(name) for name in names})
 
 
 @contextmanager
-def client_for(options: dict[str, Any]) -> Iterator[Any]:
+def client_for(options: Options) -> Iterator["Client"]:
     """Start the cluster that the options describe, and take those options out."""
     general, slurm = take(options, *_CLUSTER), take(options, *_SLURM)
     if slurm and general["cluster"] != "slurm":
@@ -45,7 +56,7 @@ def client_for(options: dict[str, Any]) -> Iterator[Any]:
         )
     if options.pop("no_tls"):
         general["security"] = False
-    with sfdask.connect(**general, **slurm) as client:
+    with call(sfdask.connect, **general, **slurm) as client:
         yield client
 
 

@@ -1,7 +1,5 @@
 """Commands that fetch data and make stores."""
 
-from typing import Any
-
 import click
 
 import sfdask
@@ -27,7 +25,7 @@ _layout = shared.group(
 )
 
 
-def _gaps(options: dict[str, Any]) -> Any:
+def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
     kind, files, settings = (
         options.pop("gaps"),
         options.pop("gaps_from"),
@@ -36,9 +34,11 @@ def _gaps(options: dict[str, Any]) -> Any:
     if kind and files:
         raise sfdask.SfdaskError("--gaps and --gaps-from contradict each other. Give one of them.")
     if not files:
-        return sfdask.Gaps(kind or "paper", **settings)
-    masks = sfdask.gap_masks(sfdask.read(files), **shared.given({"samples": options["samples"]}))
-    return sfdask.Gaps("given", masks=masks, **settings)
+        return shared.call(sfdask.Gaps, kind or "paper", **settings)
+    masks = shared.call(
+        sfdask.gap_masks, shared.call(sfdask.read, files), samples=options["samples"]
+    )
+    return shared.call(sfdask.Gaps, "given", masks=masks, **settings)
 
 
 @click.command()
@@ -49,36 +49,38 @@ def _gaps(options: dict[str, Any]) -> Any:
 @click.option("--max-missing", type=float, help="Percent that an interval may lack. Default: 1.")
 @shared.plot("the standardization of the first file")
 @shared.cluster
-def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: Any) -> None:
+def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: object) -> None:
     """Turn nearly complete FILES (or folders, or globs) into a store of gapped intervals."""
-    figures, gaps = FigureFiles(plot, options["overwrite"]), _gaps(options)
+    figures, gaps = FigureFiles(plot, bool(options["overwrite"])), _gaps(options)
     with shared.client_for(options) as client:
-        report = sfdask.prepare(
-            client, files, output, gaps=gaps, progress=True, **shared.given(options)
+        report = shared.call(
+            sfdask.prepare, client, files, output, gaps=gaps, progress=True, **options
         )
     say(report)
     if figures:
-        series = sfdask.read(
-            next(iter(report.kept)), **shared.take(options, "field", "time", "date_format")
+        series = shared.call(
+            sfdask.read,
+            next(iter(report.kept)),
+            **shared.take(options, "field", "time", "date_format"),
         )
         if options["block"]:
             from sfdask.series.samples import as_seconds
 
             elapsed = (series["time"] - series["time"][0]).values.astype(float) / 1e9
-            series = series[elapsed < as_seconds("block", options["block"])]
+            series = series[elapsed < as_seconds("block", str(options["block"]))]
         rule = shared.take(options, "correlation_time", "correlation_rule")
-        figures.save(sfdask.plots.standardization(series, **rule))
+        figures.save(shared.call(sfdask.plots.standardization, series, **rule))
 
 
 @click.command()
 @click.option("--intervals", type=int, required=True, help="Complete intervals to generate.")
 @_layout
 @shared.cluster
-def synthesize(output: str, **options: Any) -> None:
+def synthesize(output: str, **options: object) -> None:
     """Make a store of synthetic turbulence."""
     gaps = _gaps(options)
     with shared.client_for(options) as client:
-        say(sfdask.synthesize(client, output, gaps=gaps, progress=True, **shared.given(options)))
+        say(shared.call(sfdask.synthesize, client, output, gaps=gaps, progress=True, **options))
 
 
 @click.command()
@@ -88,10 +90,10 @@ def synthesize(output: str, **options: Any) -> None:
 @click.option("-o", "--output", "directory", default=".", help="Folder to fill. Default: this one.")
 @click.option("--base-url", help="A mirror of NASA's SPDF archive; or set SFDASK_BASE_URL.")
 @click.option("--retries", type=int, help="Default: 4.")
-def fetch(dataset: str, start: str, end: str, **options: Any) -> None:
+def fetch(dataset: str, start: str, end: str, **options: object) -> None:
     """Download DATASET from START to END (YYYY-MM-DD, both included).
 
     DATASET is psp, psp-4, wind, wind-3s, voyager1, voyager2, solo, ace, maven or omni.
     """
-    paths = sfdask.fetch(dataset, start, end, **shared.given(options))
+    paths = shared.call(sfdask.fetch, dataset, start, end, **options)
     say(f"{len(paths)} files in {options['directory']}")

@@ -1,7 +1,6 @@
 """Finished subtrees of a reduction, saved so that a rerun does only the rest."""
 
 import json
-from typing import Any
 
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import (
@@ -22,14 +21,14 @@ _MANIFEST = "checkpoint.json"
 class Checkpoint:
     """A folder with a manifest that says whose it is, and one file for each subtree."""
 
-    def __init__(self, path: PathLike, identity: dict[str, Any]) -> None:
+    def __init__(self, path: PathLike, identity: dict[str, object]) -> None:
         self.url = absolute_url(path)
         identity = json.loads(json.dumps(identity))
         if is_vacant(self.url):
             manifest = stamp("checkpoint") | {"identity": identity}
             write_bytes(f"{self.url}/{_MANIFEST}", json.dumps(manifest).encode())
             return
-        saved = read_manifest(self.url)["identity"]
+        saved = read_identity(self.url)
         if differing := [key for key in identity | saved if identity.get(key) != saved.get(key)]:
             raise SfdaskError(
                 f"The checkpoint {self.url} is from another store or other settings (it differs "
@@ -44,18 +43,18 @@ class Checkpoint:
         write_arrays(f"{self.url}/subtree-{subtree}.npz", partial)
 
 
-def read_manifest(url: str) -> dict[str, Any]:
-    """The manifest of a checkpoint. Anything else at ``url`` is refused."""
+def read_identity(url: str) -> dict[str, object]:
+    """What a checkpoint belongs to. Anything else at ``url`` is refused."""
     try:
         manifest = dict(json.loads(read_bytes(f"{url}/{_MANIFEST}")))
     except (OSError, ValueError, TypeError):
         manifest = {}
     require_format(manifest, "checkpoint", url, "Name a new or empty folder for the checkpoint.")
-    return manifest
+    return manifest.get("identity", {})
 
 
 def discard_checkpoint(path: PathLike) -> None:
     """Remove a checkpoint whose result has been saved."""
     url = absolute_url(path)
-    read_manifest(url)
+    read_identity(url)
     remove_tree(url)

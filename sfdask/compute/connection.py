@@ -3,7 +3,6 @@
 import logging
 import os
 import signal
-from typing import Any
 from weakref import WeakValueDictionary
 
 from dask.system import CPU_COUNT
@@ -22,7 +21,7 @@ def connect(
     workers: int | None = None,
     jobs: int | None = None,
     adaptive: bool = False,
-    **options: Any,
+    **options: object,
 ) -> Client:
     """Return a Dask client. Closing it also stops a cluster that this call started.
 
@@ -81,9 +80,11 @@ def _own(cluster: SpecCluster) -> Client:
     return OwningClient(cluster)
 
 
-def _start_local(workers: int, options: dict[str, Any]) -> LocalCluster:
+def _start_local(workers: int, options: dict[str, object]) -> LocalCluster:
     # A scheduler runs any code that it is sent, and on a login node others reach loopback too.
-    asked = options.get("protocol") or str(options.get("host")).rpartition("://")[0] or "tls"
+    asked = (
+        str(options.get("protocol") or "") or str(options.get("host")).rpartition("://")[0] or "tls"
+    )
     security = options.get("security", asked.startswith("tls")) or None
     defaults = {
         "n_workers": workers,

@@ -11,10 +11,10 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Generic, TypeVar
 
 import numpy as np
 from distributed import Client, Future, KilledWorker, as_completed
@@ -35,16 +35,19 @@ _WANTED_SUBTREES = 32
 _SUBTREES_IN_FLIGHT = 128  # bounds the scheduler's graph and the client's memory
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.02
+Input = TypeVar("Input")
+_Key = tuple[str | int, ...]
+_Graph = dict[_Key, tuple[object, ...]]
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Reduction(Generic[Input]):
     """A job for `reduce`."""
 
     label: str
-    inputs: Sequence[Any]  # one small description per chunk
-    chunk: Callable[[Any], Arrays]  # runs on a worker
-    identity: dict[str, Any]  # everything that the result depends on, as plain data
+    inputs: Sequence[Input]  # one small description per chunk
+    chunk: Callable[[Input], Arrays]  # runs on a worker
+    identity: Mapping[str, object]  # everything that the result depends on, as plain data
     rows: Collection[str] = ()  # arrays that are concatenated in order; the others are added
 
     @cached_property
@@ -68,7 +71,7 @@ def reduce(
     """Run ``job``. By default a progress bar shows in terminals and notebooks."""
     require_client(client)
     subtrees = split_subtrees(len(job.inputs))
-    identity = job.identity | {"job": job.label, "subtrees": [len(subtrees), len(subtrees[0])]}
+    identity = {**job.identity} | {"job": job.label, "subtrees": [len(subtrees), len(subtrees[0])]}
     saved = None if checkpoint is None else Checkpoint(checkpoint, identity)
     interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
     with (
@@ -96,10 +99,10 @@ def split_subtrees(chunks: int) -> list[range]:
     return [range(first, min(first + size, chunks)) for first in range(0, chunks, size)]
 
 
-def subtree_graph(job: Reduction, chunks: range, token: str) -> tuple[dict[Any, Any], Any]:
+def subtree_graph(job: Reduction, chunks: range, token: str) -> tuple[_Graph, _Key]:
     """The Dask graph of one subtree, and the key of its root."""
     compute, merge = job.shipments
-    graph: dict[Any, Any] = {
+    graph: _Graph = {
         (f"{job.label}-{token}", number): (compute.on(job.inputs[number]),) for number in chunks
     }
     level = list(graph)

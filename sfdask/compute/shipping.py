@@ -6,7 +6,7 @@ a function that needs only the standard library, and that checks the version bef
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import cloudpickle
 
@@ -15,9 +15,9 @@ from sfdask.version import __version__
 WRONG_VERSION = "A worker runs another sfdask version"
 
 
-def _make_opener(expected: str, complaint: str) -> Callable[..., Any]:
+def _make_opener(expected: str, complaint: str) -> Callable[..., object]:
     # Nested, so that it is pickled as code and not as a reference to this module.
-    def open_and_run(function: bytes, arguments: bytes, *inputs: Any) -> Any:
+    def open_and_run(function: bytes, arguments: bytes, *inputs: object) -> object:
         import pickle
         import socket
 
@@ -46,10 +46,10 @@ class Shipment(NamedTuple):
 
     function: bytes
 
-    def on(self, *arguments: Any) -> Callable[..., Any]:
+    def on(self, *arguments: object) -> Callable[..., object]:
         """The task that calls it with ``arguments``, followed by the task's own inputs."""
         return partial(_open_and_run, self.function, cloudpickle.dumps(arguments))
 
 
-def ship(function: Callable[..., Any]) -> Shipment:
+def ship(function: Callable[..., object]) -> Shipment:
     return Shipment(cloudpickle.dumps(function))

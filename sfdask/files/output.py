@@ -6,7 +6,6 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from sfdask.errors import SfdaskError
 from sfdask.files.urls import PathLike, absolute_url, is_url, locate, writing
@@ -15,7 +14,7 @@ from sfdask.version import __version__
 FORMAT_VERSIONS = {"store": 1, "model": 1, "checkpoint": 1, "result": 1, "evaluation": 1}
 
 
-def stamp(kind: str) -> dict[str, Any]:
+def stamp(kind: str) -> dict[str, object]:
     """The attributes that say what a file is and what wrote it."""
     return {
         "sfdask_format": kind,
@@ -24,7 +23,7 @@ def stamp(kind: str) -> dict[str, Any]:
     }
 
 
-def require_format(attrs: Mapping[Any, Any], kind: str, where: object, remedy: str) -> None:
+def require_format(attrs: Mapping[str, object], kind: str, where: object, remedy: str) -> None:
     """Refuse what is of another kind, or from a newer sfdask."""
     version = attrs.get("format_version")
     if attrs.get("sfdask_format") != kind or not str(version).isdigit():

@@ -54,10 +54,10 @@ def build_cube(
         "build",
         source.chunks,
         partial(chunk_sums, edges, normalization, max_lag),
-        settings | {"bins": shape, "store": source.attrs["fingerprint"]},
+        settings | {"bins": shape, "store": source.fingerprint},
     )
     sums = reduce(client, job, checkpoint, progress)
-    return assemble_cube(sums, edges, model_attrs("cube", [source.provenance()], **settings))
+    return assemble_cube(sums, edges, model_attrs("cube", [source], **settings))
 
 
 def chunk_sums(edges: Edges, normalization: str, max_lag: int, chunk: Chunk) -> Arrays:

@@ -72,7 +72,7 @@ def evaluate(
             ]
     if len(set(names)) < len(names):
         raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
-    fingerprint = source.attrs["fingerprint"]
+    fingerprint = source.fingerprint
     for name, each in predictors.items():
         if fingerprint in each.attrs.get("trained_on", ""):
             message = f"{name} learned from this very store, so its scores flatter it."

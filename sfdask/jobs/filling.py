@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from distributed import Client
@@ -15,6 +15,7 @@ from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.store.writer import StoreWriter, default_chunk_intervals, write_chunk
 
 _MOST_BYTES_PER_CHUNK = 2_000_000_000
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -71,11 +72,11 @@ class Layout:
                 f"{self.samples:,}. Give longer masks, or lower samples."
             )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         return vars(self) | {"gaps": self.gaps.describe()}
 
 
-def as_gaps(gaps: Any) -> Gaps:
+def as_gaps(gaps: str | Gaps | np.ndarray) -> Gaps:
     if isinstance(gaps, Gaps):
         return gaps
     return Gaps(gaps) if isinstance(gaps, str) else Gaps("given", masks=np.asarray(gaps))
@@ -85,9 +86,9 @@ def fill_store(
     client: Client,
     writer: StoreWriter,
     layout: Layout,
-    items: Sequence[Any],
+    items: Sequence[Item],
     components: int,
-    obtain: Callable[[Any], tuple[np.ndarray, str]],
+    obtain: Callable[[Item], tuple[np.ndarray, str]],
     progress: bool | None,
 ) -> np.ndarray:
     """Write all chunks, from ``obtain(item)``: an interval and its identity."""
@@ -103,8 +104,8 @@ def fill_store(
 def _write(
     url: str,
     layout: Layout,
-    obtain: Callable[[Any], tuple[np.ndarray, str]],
-    part: tuple[int, Sequence[Any]],
+    obtain: Callable[[Item], tuple[np.ndarray, str]],
+    part: tuple[int, Sequence[Item]],
 ) -> Arrays:
     number, items = part
     fields, identities = zip(*map(obtain, items), strict=True)

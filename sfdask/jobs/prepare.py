@@ -4,12 +4,13 @@ import hashlib
 import socket
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import xarray as xr
 from distributed import Client
 
 from sfdask.compute.client import require_client
@@ -28,6 +29,7 @@ from sfdask.simulation.gaps import Gaps
 from sfdask.store.chunks import require_visible
 from sfdask.store.writer import REPLACEMENT, StoreWriter, is_store_file
 
+_Reader = Callable[[Path], xr.DataArray]
 _MOST_TRIES = 3
 _DESCRIBED = ("start", "cadence", "correlation_time")
 
@@ -88,7 +90,13 @@ def prepare(
     settings = layout.describe() | asdict(standard) | reading | {"inputs": _digest(files)}
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
-    stage = partial(_stage, writer.url, writer.scratch, standard, reading)
+    stage = partial(
+        _stage,
+        writer.url,
+        writer.scratch,
+        standard,
+        partial(read, field=field, time=time, date_format=date_format),
+    )
     rows = (*_DESCRIBED, "input", "place", "components", "checksum", "units", "reason")
     job = Reduction("read", list(enumerate(files)), stage, {}, rows)
     staged = reduce(client, job, f"{writer.scratch}/read", progress)
@@ -137,7 +145,7 @@ def _digest(files: list[Path]) -> str:
 
 
 def _stage(
-    url: str, scratch: str, standard: Standard, reading: dict[str, Any], item: tuple[int, Path]
+    url: str, scratch: str, standard: Standard, reader: _Reader, item: tuple[int, Path]
 ) -> Arrays:
     """On a worker: cut one file, leave its intervals beside the store, and describe them."""
     number, path = item
@@ -154,7 +162,7 @@ def _stage(
     outcomes: list[Interval | str] = ["reading it keeps killing workers: damaged or too large"]
     if tries < _MOST_TRIES:
         write_arrays(record, {"tries": np.array(tries + 1)})
-        units, outcomes = _cut_file(path, standard, reading)
+        units, outcomes = _cut_file(path, standard, reader)
         write_arrays(record, {})
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
@@ -176,14 +184,12 @@ def _stage(
     }
 
 
-def _cut_file(
-    path: Path, standard: Standard, reading: dict[str, Any]
-) -> tuple[str, list[Interval | str]]:
+def _cut_file(path: Path, standard: Standard, reader: _Reader) -> tuple[str, list[Interval | str]]:
     """The file's units, and its intervals or the reasons why there are none."""
     try:
         with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # it is reported
-            series = as_series(read(path, **reading))
-        return series.attrs["units"], list(cut_intervals(series, standard))
+            series = as_series(reader(path))
+        return str(series.attrs["units"]), list(cut_intervals(series, standard))
     except SfdaskError as error:
         return "", [str(error).removeprefix(f"{path}: ")]
     except Exception as error:  # one odd file must not stop a run of thousands

@@ -72,7 +72,7 @@ def train(
     sources, checks = _open_all(store), [] if validation is None else _open_all(validation)
     learning, held_out = _split(sources, checks)
     identity = settings | {
-        name: [each.attrs["fingerprint"] for each in stores]
+        name: [each.fingerprint for each in stores]
         for name, stores in (("store", sources), ("validation", checks))
     }
     folder = checkpoint and Checkpoint(checkpoint, identity | {"job": "train"}).url
@@ -84,7 +84,7 @@ def train(
 
     attrs = model_attrs(
         "gap-aware",
-        [each.provenance() for each in sources + checks],
+        sources + checks,
         normalization="observed",
         max_lag=sources[0].samples // LAG_SHARE,
         validation_stores=len(checks),
@@ -98,8 +98,8 @@ def train(
         for index, chunks in enumerate(held_out)
         for chunk in chunks[:_MOST_CALIBRATION_CHUNKS]
     ]
-    job = Reduction("calibrate", items, partial(_chunk_histograms, raw, len(held_out)), identity)
-    histograms = reduce(client, job, folder and f"{folder}/calibration", progress)
+    check = Reduction("calibrate", items, partial(_chunk_histograms, raw, len(held_out)), identity)
+    histograms = reduce(client, check, folder and f"{folder}/calibration", progress)
     return assemble_model(weights, *calibrate(**histograms), attrs)
 
 
@@ -114,7 +114,7 @@ def _open_all(stores: Stores) -> list[Store]:
 
 def _split(sources: list[Store], checks: list[Store]) -> tuple[list[Chunk], list[list[Chunk]]]:
     """The chunks to learn from, and those of each store to calibrate on."""
-    if {s.attrs["fingerprint"] for s in sources} & {s.attrs["fingerprint"] for s in checks}:
+    if {s.fingerprint for s in sources} & {s.fingerprint for s in checks}:
         raise SfdaskError("A store cannot serve for both training and validation. Use two.")
     held_out = [each.chunks for each in checks] or [
         each.chunks[-max(1, len(each.chunks) // _HELD_OUT) :]

@@ -1,14 +1,14 @@
 """Statistics of a gapped series and of its gaps' layout, at a few lags."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.kernels.jit import helper, kernel, summing_kernel
+from sfdask.kernels.jit import Index, helper, kernel, summing_kernel
 
 BLOCKS = 40  # stretches of an interval, in each of which the activity is measured
 PROBES = 192  # missing samples that stand for all of them in `expected_lint`
-_ZERO: Any = np.int64(0)  # for a literal 0, numba compiles each helper a second time
+_ZERO: Index = np.int64(0)  # for a literal 0, numba compiles each helper a second time
 # Correlation lengths, as shares of the interval, of the fills that relax towards the mean.
 RELAXATIONS = (0.04, 0.16)
 _LINT = 0  # the place of LINT in `Work.fills`; the relaxing fills follow
@@ -160,7 +160,7 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
 
 
 @helper
-def _square(fills: np.ndarray, fill: int, early: Any, late: Any) -> float:
+def _square(fills: np.ndarray, fill: int, early: Index, late: Index) -> float:
     x = fills[fill, 0, late] - fills[fill, 0, early]
     y = fills[fill, 1, late] - fills[fill, 1, early]
     z = fills[fill, 2, late] - fills[fill, 2, early]

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+Index = Any  # numba mixes signed and unsigned integers freely
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

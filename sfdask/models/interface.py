@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ import xarray as xr
 from sfdask.errors import require_choice
 from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
+from sfdask.store.chunks import Store
 
 NORMALIZATIONS = ("observed", "complete")
 OUTSIDE = "outside what the model was trained on"
@@ -91,10 +92,11 @@ class Predictor(ABC):
         return cautions
 
 
-def model_attrs(kind: str, stores: list[dict[str, Any]], **settings: Any) -> dict[str, Any]:
-    """The attributes of a model learned from ``stores``, given by their provenance."""
-    layout = {key: stores[0]["settings"][key] for key in ("samples", "correlation_times")}
-    return stamp("model") | {"model": kind, "trained_on": json.dumps(stores)} | layout | settings
+def model_attrs(kind: str, stores: list[Store], **settings: object) -> dict[str, object]:
+    """The attributes of a model learned from ``stores``."""
+    trained_on = json.dumps([each.provenance() for each in stores])
+    layout = {"samples": stores[0].samples, "correlation_times": stores[0].correlation_times}
+    return stamp("model") | {"model": kind, "trained_on": trained_on} | layout | settings
 
 
 def scale_components(field: np.ndarray) -> np.ndarray:

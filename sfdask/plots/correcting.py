@@ -2,12 +2,11 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
 from sfdask.analysis.correction import CURVES, correct
@@ -28,7 +27,7 @@ from sfdask.store.chunks import open_store
 
 def correction(
     result: xr.Dataset,
-    series: Any = None,
+    series: object = None,
     *,
     interval: int | None = None,
     seconds: tuple[float, float] | None = None,
@@ -50,38 +49,44 @@ def correction(
         )
         curves = shown[list(CURVES)].isel(interval=0)
     figure = new_figure(9, 3.6 if series is None else 5.8)
-    layout = [["s2", "spectrum"]] if series is None else [["series"] * 2, ["s2", "spectrum"]]
-    axes: Any = figure.subplot_mosaic(layout, height_ratios=[1, 1.9][-len(layout) :])  # type: ignore[arg-type]
+    layout = ["bc"] if series is None else ["aa", "bc"]
+    axes = figure.subplot_mosaic(";".join(layout), height_ratios=[1, 1.9][-len(layout) :])
     if series is not None:
         checked = as_series(series)
         times = _draw_series(
-            axes["series"], series, checked, shown["start"].values[0], shown["end"].values[-1]
+            axes["a"], series, checked, shown["start"].values[0], shown["end"].values[-1]
         )
         missing = f"{float(shown['missing_percent'].mean()):.0f}% missing"
-        axes["series"].set_title(
+        axes["a"].set_title(
             f"{np.datetime_as_string(times, 'D')}, {missing}", loc="left", fontsize=10
         )
 
-    axes["s2"].set(xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)")
-    axes["s2"].set_ylabel(labelled("$S_2$", curves["corrected"].attrs.get("units")))
-    draw_curves(axes["s2"], curves["tau"].values, curves)
-    axes["s2"].legend(frameon=False)
+    axes["b"].set(xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)")
+    axes["b"].set_ylabel(labelled("$S_2$", curves["corrected"].attrs.get("units")))
+    draw_curves(axes["b"], curves["tau"].values, curves)
+    axes["b"].legend(frameon=False)
     _draw_spectrum(
-        axes["spectrum"],
+        axes["c"],
         equivalent_spectrum(curves, form=form),
         fit_power_law(curves, seconds=seconds, hertz=hertz),
     )
     return figure
 
 
-def _draw_series(axes: Axes, given: Any, series: Series, start: Any = None, end: Any = None) -> Any:
+def _draw_series(
+    axes: Axes,
+    given: object,
+    series: Series,
+    start: np.datetime64 | None = None,
+    end: np.datetime64 | None = None,
+) -> np.datetime64:
     """Draw the samples from ``start`` to ``end``, and return the first one's time."""
     count = series.values.shape[1]
     times = series.time_at(np.arange(count) if series.seconds is None else series.seconds)
-    part = slice(None) if start is None else slice(*np.searchsorted(times, [start, end]))
-    named = isinstance(given, xr.DataArray) and "component" in given.coords
+    part = slice(None) if start is None else slice(*np.searchsorted(times, np.array([start, end])))
+    labels = given.coords.get("component") if isinstance(given, xr.DataArray) else None
     draw_field(
-        axes, times[part], series.values[:, part], given["component"].values if named else ()
+        axes, times[part], series.values[:, part], () if labels is None else list(labels.values)
     )
     locator = AutoDateLocator()
     axes.xaxis.set_major_locator(locator)
@@ -118,7 +123,10 @@ def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
 
 
 def standardization(
-    series: Any, *, correlation_time: Duration | None = None, correlation_rule: str = "first-zero"
+    series: object,
+    *,
+    correlation_time: Duration | None = None,
+    correlation_rule: str = "first-zero",
 ) -> Figure:
     """One block with its intervals, its autocorrelation, and the first standardized interval."""
     checked = as_series(series)
@@ -129,7 +137,9 @@ def standardization(
     axes = figure.subplot_mosaic("aa;bc")
     _draw_series(axes["a"], series, checked)
     for start in interval_starts(grid.field.shape[1], length)[:200]:
-        axes["a"].axvline(checked.time_at(start * grid.cadence), color="black", lw=0.8, ls="--")
+        axes["a"].axvline(
+            date2num(checked.time_at(start * grid.cadence)), color="black", lw=0.8, ls="--"
+        )
     axes["a"].set_title("dashed: where intervals start", loc="left", fontsize=10)
 
     acf = standard.correlation.acf
@@ -163,7 +173,7 @@ def case_studies(
     field, masks = (array[place] for array in source.chunks[number].load())
     tgp, units = 100 - 100 * masks.mean(1), source.attrs["units"]
     figure = new_figure(10, 0.5 + 2.2 * len(missing))
-    grid: Any = figure.subplots(len(missing), 3, sharex="col", squeeze=False)
+    grid = figure.subplots(len(missing), 3, sharex="col", squeeze=False)
     for (left, middle, right), wanted in zip(grid, missing, strict=True):
         version = abs(tgp - wanted).argmin()
         gapped = np.where(masks[version], field, np.nan)

@@ -1,14 +1,14 @@
 """Figures of the error that gaps cause: its bias, and slices of the cube."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
@@ -34,7 +34,7 @@ def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
         shades = ScalarMappable(Normalize(0, 100), "viridis")
         for tgp, *errors in _some_errors(store, cube.attrs["normalization"], len(lags)):
             # The gappiest are the noisiest, so they go underneath.
-            style: Any = {"color": shades.to_rgba(tgp), "zorder": 2 - tgp / 100, "rasterized": True}
+            style = {"color": shades.to_rgba(tgp), "zorder": 2 - tgp / 100, "rasterized": True}
             for axes, error in zip(top, errors, strict=True):
                 axes.plot(lags, error, lw=0.4, alpha=0.6, **style)
         figure.colorbar(shades, ax=top, label="missing samples, TGP (%)")
@@ -54,7 +54,7 @@ def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
     """The mean error of LINT in slices across each axis of the cube. Empty bins are hatched."""
     edges = Edges.of(cube)
     figure = new_figure(1.2 + 2.3 * slices, 7.2)
-    grid: Any = figure.subplots(3, slices, sharey="row", squeeze=False)
+    grid = figure.subplots(3, slices, sharey="row", squeeze=False)
     for row, across in zip(grid, reversed(AXES), strict=True):
         shown = [axis for axis in AXES if axis != across]
         used = np.flatnonzero(cube["count"].sum(shown).values)
@@ -72,7 +72,9 @@ def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
     return figure
 
 
-def _some_errors(store: PathLike, normalization: str, max_lag: int) -> Iterator[tuple[Any, ...]]:
+def _some_errors(
+    store: PathLike, normalization: str, max_lag: int
+) -> Iterator[tuple[np.ndarray, ...]]:
     """TGP and the naive and LINT percent errors, for a few versions of the first intervals."""
     loaded = (chunk.load() for chunk in open_store(store).chunks)
     intervals = chain.from_iterable(
@@ -84,7 +86,7 @@ def _some_errors(store: PathLike, normalization: str, max_lag: int) -> Iterator[
         yield from zip(100 - 100 * gapped.observed.mean(1), *errors, strict=True)
 
 
-def _heat_map(axes: Axes, edges: Edges, shown: Any, values: np.ndarray) -> Any:
+def _heat_map(axes: Axes, edges: Edges, shown: Sequence[str], values: np.ndarray) -> QuadMesh:
     axes.patch.set(hatch="/////", edgecolor="0.65")
     x, y = (getattr(edges, axis) for axis in shown)
     mesh = axes.pcolormesh(

@@ -2,16 +2,26 @@
 
 import io
 import re
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypedDict
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+
+class LineStyle(TypedDict, total=False):
+    color: str
+    label: str
+    linestyle: str
+    linewidth: float
+
+
 COMPONENT_COLORS = ("#0072B2", "#E69F00", "#009E73")
-_LINES: dict[str, dict[str, Any]] = {
+_LINES: dict[str, LineStyle] = {
     "truth": {"color": "black", "label": "complete"},
-    "naive": {"color": "#E69F00", "label": "naive", "linestyle": (0, (1, 1))},
+    "naive": {"color": "#E69F00", "label": "naive", "linestyle": ":"},
     "lint": {"color": "#0072B2", "label": "LINT", "linestyle": "--"},
     "corrected": {"color": "#009E73"},
     "gap-aware": {"color": "#009E73"},
@@ -32,10 +42,10 @@ def new_figure(width: float, height: float) -> Figure:
     return _Figure(figsize=(width, height), layout="constrained", dpi=150)
 
 
-def line_style(estimator: str, position: int = 0) -> dict[str, Any]:
+def line_style(estimator: str, position: int = 0) -> LineStyle:
     """The same estimator looks the same in every figure."""
-    spare = {"color": _SPARE_COLORS[position % len(_SPARE_COLORS)]}
-    return {"label": plain(estimator), "linewidth": 1.4} | _LINES.get(estimator, spare)
+    spare: LineStyle = {"color": _SPARE_COLORS[position % len(_SPARE_COLORS)]}
+    return LineStyle(label=plain(estimator), linewidth=1.4) | _LINES.get(estimator, spare)
 
 
 def plain(text: object) -> str:
@@ -55,7 +65,9 @@ def labelled(quantity: str, units: object) -> str:
     return f"{quantity} ({text})"
 
 
-def draw_field(axes: Axes, times: np.ndarray, field: np.ndarray, labels: Any = ()) -> None:
+def draw_field(
+    axes: Axes, times: np.ndarray, field: np.ndarray, labels: Sequence[object] = ()
+) -> None:
     """Draw up to three components, thinned to what a page can show."""
     every = slice(None, None, len(times) // 40_000 + 1)
     for index, (component, color) in enumerate(zip(field, COMPONENT_COLORS, strict=False)):
@@ -83,7 +95,7 @@ def draw_field(axes: Axes, times: np.ndarray, field: np.ndarray, labels: Any = (
         )
 
 
-def draw_curves(axes: Axes, x: np.ndarray, curves: Any) -> None:
+def draw_curves(axes: Axes, x: np.ndarray, curves: xr.Dataset | Mapping[str, np.ndarray]) -> None:
     """Draw naive, LINT and corrected, and the band, which may be open at the top."""
     for name in ("truth", "naive", "lint", "corrected"):
         if name in curves:

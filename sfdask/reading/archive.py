@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from datetime import date
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 import pooch
@@ -131,7 +131,9 @@ class _Interrupted(Exception):
     """A download that is worth another try."""
 
 
-def _retrying(retries: int, url: str, action: Callable[..., Outcome], *arguments: Any) -> Outcome:
+def _retrying(
+    retries: int, url: str, action: Callable[..., Outcome], *arguments: object
+) -> Outcome:
     """The archive limits new connections and cuts off downloads, so wait longer each time."""
     attempt = 0
     while True:

@@ -1,7 +1,5 @@
 """The xarray, pandas and NumPy series that users pass."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,7 +8,7 @@ from sfdask.errors import SfdaskError
 from sfdask.series.samples import MAX_COMPONENTS, UNDATED, Series
 
 
-def as_series(series: Any) -> Series:
+def as_series(series: object) -> Series:
     """Check a series and bring it into the common form. The input is not changed."""
     values, times, attrs = _unpack(series)
     if values.dtype.kind not in "fiuO" or values.ndim not in (1, 2):
@@ -41,7 +39,7 @@ def as_series(series: Any) -> Series:
     return Series(values, seconds, origin, attrs)
 
 
-def _unpack(series: Any) -> tuple[np.ndarray, np.ndarray | None, dict[str, Any]]:
+def _unpack(series: object) -> tuple[np.ndarray, np.ndarray | None, dict[str, object]]:
     if isinstance(series, xr.Dataset):
         series = series.to_dataarray("component")
     if isinstance(series, xr.DataArray) and series.ndim:

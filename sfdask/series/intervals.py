@@ -52,7 +52,7 @@ def _cut_pieces(
     for first, end in zip(edges[:-1], edges[1:], strict=True):
         seconds = series.seconds[first:end]
         piece = Series(
-            series.values[:, first:end], seconds - seconds[0], series.time_at(seconds[0])
+            series.values[:, first:end], seconds - seconds[0], series.time_at(seconds[:1])[0]
         )
         try:
             yield from _cut_block(piece, standard, may_split)
@@ -103,5 +103,5 @@ def _cut_grid(
         elif not np.ptp(stored := interpolate(field, observed).astype(np.float32), axis=1).all():
             yield "a component is constant"
         else:
-            start = block.time_at(first * grid.cadence)
+            start = block.time_at(np.array([first * grid.cadence]))[0]
             yield Interval(stored, start, grid.cadence, correlation_time)

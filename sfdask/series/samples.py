@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +20,9 @@ class Series:
     values: np.ndarray  # (component, sample)
     seconds: np.ndarray | None = None  # since ``origin``; None for one sample each second
     origin: np.datetime64 = UNDATED
-    attrs: dict[str, Any] = field(default_factory=dict)
+    attrs: dict[str, object] = field(default_factory=dict)
 
-    def time_at(self, seconds: Any) -> Any:
+    def time_at(self, seconds: np.ndarray | float) -> np.ndarray:
         return self.origin + np.rint(np.multiply(seconds, 1e9)).astype("m8[ns]")
 
 

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
@@ -56,7 +55,7 @@ class Gaps:
         if self.masks is not None and (self.masks.dtype != bool or self.masks.ndim not in (1, 2)):
             raise SfdaskError("masks must be booleans, True where observed, on (mask, sample).")
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         """The settings as plain data, with a digest in place of the masks."""
         settings = {each.name: getattr(self, each.name) for each in fields(self)}
         if self.masks is not None:

@@ -5,7 +5,7 @@ import json
 import socket
 import zlib
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numcodecs
 import numpy as np
@@ -69,7 +69,7 @@ class Store:
     """A finished store."""
 
     url: str
-    attrs: dict[str, Any]
+    attrs: dict[str, object]
     chunks: list[Chunk]
 
     @property
@@ -85,16 +85,24 @@ class Store:
         return self.chunks[0].shape[2]
 
     @property
-    def samples_per_correlation_time(self) -> float:
-        return self.samples / json.loads(self.attrs["settings"])["correlation_times"]
+    def fingerprint(self) -> str:
+        return str(self.attrs["fingerprint"])
 
-    def provenance(self) -> dict[str, Any]:
+    @property
+    def correlation_times(self) -> float:
+        return json.loads(str(self.attrs["settings"]))["correlation_times"]
+
+    @property
+    def samples_per_correlation_time(self) -> float:
+        return self.samples / self.correlation_times
+
+    def provenance(self) -> dict[str, object]:
         """What a model or an evaluation records about the store."""
         recorded = {key: self.attrs[key] for key in ("made_by", "fingerprint", "sfdask_version")}
         return recorded | {
             "intervals": self.intervals,
-            "settings": json.loads(self.attrs["settings"]),
-            "sources": json.loads(self.attrs["sources"]),
+            "settings": json.loads(str(self.attrs["settings"])),
+            "sources": json.loads(str(self.attrs["sources"])),
         }
 
 
@@ -102,7 +110,7 @@ def chunk_url(url: str, array: str, number: int) -> str:
     return f"{url}/{array}/{number}.0.0"
 
 
-def read_attrs(url: str) -> dict[str, Any]:
+def read_attrs(url: str) -> dict[str, object]:
     """The store's own attributes; empty if there are none."""
     try:
         attrs = json.loads(read_bytes(f"{url}/.zattrs"))
@@ -136,17 +144,20 @@ def open_store(path: PathLike) -> Store:
         )
     require_known_codecs(url)
     try:
-        arrays: Any = zarr.open_group(url, mode="r", zarr_format=2, use_consolidated=False)
+        arrays = {
+            name: zarr.open_array(url, path=name, mode="r", zarr_format=2)
+            for name in (*ARRAYS, "checksum")
+        }
         (intervals, components, samples), size = arrays["field"].shape, arrays["field"].chunks[0]
         shape = (components, arrays["observed"].shape[1], samples)
         count = -(-intervals // size)
         table = arrays["checksum"]
         if table.shape != (count, 2) or max(count, table.chunks[0], table.chunks[1]) > _MOST_CHUNKS:
             raise ValueError("not a table of checksums")
-        checksums = table[:]
-        orders = tuple(arrays[name].metadata.order for name in ARRAYS)
+        checksums = np.asarray(table[:])
+        orders = tuple(arrays[name].order for name in ARRAYS)
         whole = fingerprint(checksums, intervals, shape) == attrs["fingerprint"]
-        whole &= json.loads(attrs["settings"])["correlation_times"] > 0
+        whole &= json.loads(str(attrs["settings"]))["correlation_times"] > 0
     except Exception:  # Zarr and its codecs fail in many ways on damaged metadata
         whole = False
     if not whole:

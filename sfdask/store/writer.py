@@ -5,11 +5,11 @@ import re
 import warnings
 import zlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
+from numcodecs.abc import Codec
 
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import (
@@ -71,11 +71,11 @@ class StoreWriter:
 
     url: str  # where it is written
     destination: str  # where it ends up; another place if it replaces a finished store
-    attrs: dict[str, Any]
+    attrs: dict[str, object]
 
     @classmethod
     def claim(
-        cls, path: PathLike, made_by: str, settings: dict[str, Any], overwrite: bool
+        cls, path: PathLike, made_by: str, settings: dict[str, object], overwrite: bool
     ) -> "StoreWriter":
         """Start a store, or take up the unfinished one that the same call left."""
         url = destination = absolute_url(path)
@@ -111,9 +111,9 @@ class StoreWriter:
     ) -> None:
         """Create the two large arrays, in chunks of ``size`` intervals."""
         write_bytes(f"{self.url}/.zgroup", b'{"zarr_format": 2}')
-        layouts: tuple[tuple[Any, ...], ...] = (
+        layouts: tuple[tuple[str, str, int, str, float | None, list[Codec] | None], ...] = (
             ("field", "component", components, "<f4", np.nan, None),
-            ("observed", "version", versions, bool, None, [MASK_FILTER]),
+            ("observed", "version", versions, "|b1", None, [MASK_FILTER]),
         )
         with writing(self.url):
             group = zarr.open_group(self.url, mode="r+", zarr_format=2, use_consolidated=False)
@@ -132,7 +132,9 @@ class StoreWriter:
                 group[name].attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
         self._shape = (components, versions, samples)
 
-    def finish(self, checksums: np.ndarray, described: Arrays, units: str, **recorded: Any) -> None:
+    def finish(
+        self, checksums: np.ndarray, described: Arrays, units: str, **recorded: object
+    ) -> None:
         """Add what describes each interval, and mark the store as whole."""
         dataset = xr.Dataset({name: ("interval", values) for name, values in described.items()})
         dataset["source"] = dataset["source"].astype(object)
@@ -169,7 +171,7 @@ def _require_only_own_files(url: str) -> None:
             raise SfdaskError(f"Overwriting would delete {url}/{path}. Move it out first.")
 
 
-def _holds_store(url: str) -> dict[str, Any]:
+def _holds_store(url: str) -> dict[str, object]:
     """The attributes of the store at ``url``, or none if it is free. Anything else is refused."""
     if is_vacant(url):
         return {}

@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import sys
-from typing import Any
+from typing import TypeVar, cast
 
 from dask.utils import parse_timedelta
 from dask_jobqueue.slurm import SLURMCluster
@@ -18,6 +18,7 @@ from sfdask.files.urls import writing
 
 _CORES_PER_JOB = 4
 _GIGABYTES_PER_CORE = 2
+Value = TypeVar("Value")
 
 
 def walltime_seconds(walltime: str) -> int:
@@ -34,16 +35,16 @@ def walltime_seconds(walltime: str) -> int:
     return int(match[1] or 0) * 86_400 + sum(map(int.__mul__, parts, units))
 
 
-def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMCluster:
+def start_slurm(jobs: int, adaptive: bool, options: dict[str, object]) -> SLURMCluster:
     """Start a scheduler here and submit the jobs. ``options`` are SLURMCluster's."""
     if shutil.which("sbatch") is None:
         raise SfdaskError("sbatch was not found. Run on a login node, or use the local cluster.")
     options = _with_defaults(options)
     options["job_cls"] = WorkerJob
-    with writing(options["log_directory"]):
-        os.makedirs(options["log_directory"], exist_ok=True)
+    with writing(logs := str(options["log_directory"])):
+        os.makedirs(logs, exist_ok=True)
     try:
-        cluster = SLURMCluster(**options)
+        cluster = SLURMCluster(**options)  # type: ignore[arg-type]
     except (ValueError, RuntimeError, OSError) as error:
         raise SfdaskError(f"The SLURM cluster cannot start with these settings: {error}") from None
     try:
@@ -62,29 +63,30 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, Any]) -> SLURMClus
     return cluster
 
 
-def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(given: dict[str, object]) -> dict[str, object]:
     """Arguments win over dask-jobqueue's configuration, which wins over our defaults."""
 
-    def setting(name: str, default: Any = None) -> Any:
-        return next(
-            (each for each in (given.get(name), site_setting(name)) if each is not None), default
-        )
+    def setting(name: str, default: Value) -> Value:
+        found = (each for each in (given.get(name), site_setting(name)) if each is not None)
+        return cast(Value, next(found, default))
 
     for name in ("queue", "account", "memory", "interface", "job_name"):
         if not re.fullmatch(r"[\w.,:+@/-]*( [A-Za-z]+B)?", str(setting(name, ""))):
-            raise SfdaskError(f"{name} cannot be {setting(name)!r}. Use a plain name or number.")
+            raise SfdaskError(
+                f"{name} cannot be {setting(name, '')!r}. Use a plain name or number."
+            )
     cores = require_count("cores", setting("cores", _CORES_PER_JOB))
     walltime = str(setting("walltime", "00:30:00"))
     logs = os.path.expandvars(setting("log_directory", "sfdask-logs"))
     logs = os.path.abspath(os.path.expanduser(logs))
     if "\\" in logs or "\n" in logs:
         raise SfdaskError(f"SLURM cannot log to {logs!r}. Avoid backslashes and line breaks.")
-    extra = [*setting("worker_extra_args", [])]
+    extra = [*setting("worker_extra_args", list[str]())]
     if not any("--lifetime" in argument for argument in extra):
         extra += _lifetime_arguments(walltime, given.get("lifetime"))
     # Even a dashboard that is switched off binds every address unless it is told otherwise.
     quiet = {"dashboard_address": "127.0.0.1:0"}
-    scratch = setting("local_directory")  # unset, workers use the node's $TMPDIR
+    scratch = setting("local_directory", "")  # unset, workers use the node's $TMPDIR
     return {name: value for name, value in given.items() if name != "lifetime"} | {
         "silence_logs": given.get("silence_logs", logging.CRITICAL),  # the driver reports failures
         "cores": cores,
@@ -93,7 +95,7 @@ def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
         "walltime": walltime,
         "python": os.fspath(setting("python", sys.executable)),
         "log_directory": logs,
-        "local_directory": scratch and os.fspath(scratch),
+        "local_directory": os.fspath(scratch) or None,
         "shared_temp_directory": os.fspath(setting("shared_temp_directory", logs)),
         "security": given.get("security", True) or None,
         "scheduler_options": quiet | setting("scheduler_options", {}),
@@ -101,12 +103,14 @@ def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _lifetime_arguments(walltime: str, lifetime: str | float | None) -> list[str]:
+def _lifetime_arguments(walltime: str, lifetime: object) -> list[str]:
     """Workers retire at staggered times, the last of them before SLURM would kill the job."""
     limit = walltime_seconds(walltime)
     if not limit:
         return []
-    seconds = limit - min(0.25 * limit, 480) if lifetime is None else parse_timedelta(lifetime)
+    seconds = (
+        limit - min(0.25 * limit, 480) if lifetime is None else parse_timedelta(cast(str, lifetime))
+    )
     stagger = min(0.1 * seconds, 240)
     if not 0 < seconds + stagger < limit:
         raise SfdaskError(

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -67,7 +67,7 @@ def power_scale(curves: Curves, components: int, normalization: str) -> np.ndarr
 
 
 def assemble_cube(
-    sums: Mapping[str, np.ndarray], edges: Edges, attrs: dict[str, Any]
+    sums: Mapping[str, np.ndarray], edges: Edges, attrs: dict[str, object]
 ) -> xr.Dataset:
     """A cube from the arrays named in `SUMS`."""
     cube = xr.Dataset(

@@ -1,7 +1,6 @@
 """Correcting with the gap-aware model: an ensemble of small networks on `features`."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -101,10 +100,10 @@ def assemble_model(
     weights: network.Weights,
     band_scale: np.ndarray,
     error_correlation: np.ndarray,
-    attrs: dict[str, Any],
+    attrs: dict[str, object],
 ) -> xr.Dataset:
     """A model from weights that are stacked by member."""
-    variables: dict[str, Any] = {
+    variables: dict[str, tuple[object, ...]] = {
         name: (("member", *dims), weights[name]) for name, dims in network.DIMS.items()
     }
     variables["band_scale"] = "order", band_scale, {"long_name": "calibration of the band's width"}
