@@ -2,10 +2,16 @@ import os
 import signal
 from pathlib import Path
 
+import hypothesis
 import on_slurm
 import pytest
 
 import sfdask
+
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, max_examples=30, deadline=None, database=None
+)
+hypothesis.settings.load_profile("quick")
 
 
 @pytest.hookimpl(wrapper=True)

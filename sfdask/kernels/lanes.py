@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 8
@@ -88,10 +88,15 @@ def _lane(_typing: Any, value: Any, index: Any) -> Any:
     return types.float64(_lanes, types.intp), generate
 
 
-load: Callable[..., Lanes] = intrinsic(_load)
-store: Callable[..., None] = intrinsic(_store)
-pack: Callable[..., Lanes] = intrinsic(_pack)
-lane: Callable[..., float] = intrinsic(_lane)
+def _either(generate: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
+    """The intrinsic, or under NUMBA_DISABLE_JIT=1 the same on a NumPy row."""
+    return plain if config.DISABLE_JIT else intrinsic(generate)
+
+
+load = _either(_load, lambda rows, row: rows[row].copy())
+store = _either(_store, operator.setitem)
+pack = _either(_pack, np.array)
+lane = _either(_lane, operator.getitem)
 
 
 def _define(python_operator: Any, instruction: str) -> None:

@@ -1,8 +1,14 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import twins
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import sfdask
 from sfdask.kernels import gap_features
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import complete_s2, gapped_s2
@@ -147,3 +153,13 @@ def test_spread_knots_interpolates_linearly():
     found = np.empty(20)
     gap_features.spread_knots(np.array([1, 1, 4, 9]), np.array([2.0, 2, 3, 7]), 8.0, found)
     assert_allclose(found, np.interp(np.arange(20), [0, 1, 4, 9, 20], [0, 2, 3, 7, 8]))
+
+
+def test_kernels_run_as_plain_python_for_a_debugger(tmp_path):
+    series = twins.as_read(twins.turbulence(0, 200, 20), twins.daily_gaps(200, 50))
+    series.to_netcdf(tmp_path / "b.nc")
+    command = [sys.executable, "-m", "sfdask", "correct", "b.nc", "-o", "r.nc", "--kurtosis"]
+    subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, cwd=tmp_path, check=True)
+    plain, compiled = xr.load_dataset(tmp_path / "r.nc"), sfdask.correct(series, kurtosis=True)
+    for name in ("corrected", "kurtosis_corrected"):
+        assert_allclose(plain[name], compiled[name], rtol=1e-4)
