@@ -1,29 +1,64 @@
-"""The one place that says how kernels are compiled.
+"""The one place that says how kernels are compiled."""
 
-There is no disk cache: it breaks on read-only installs, and workers that share a file system
-can corrupt it. Each process compiles a kernel on first use, for its own CPU.
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+
+from sfdask.kernels.cache import kept
 
 Index = Any  # numba mixes signed and unsigned integers freely
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Kernels get their buffers from the caller, so numba's allocator can be off (the switch that
+# `register_jitable` documents). Its atomic reference counts make the FFT three times slower.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _compiler(**options: Any) -> Callable[[Function], Function]:
-    # Kernels get their buffers from the caller, so numba's allocator can be off (the switch that
-    # `register_jitable` documents). Its atomic reference counts make the FFT three times slower.
-    options |= {"_nrt": False, "no_cfunc_wrapper": True}
-    decorator = numba.njit(nogil=True, error_model="numpy", **options)
-    return cast(Callable[[Function], Function], decorator)
+def _kernels(**options: Any) -> Callable[[Function], Function]:
+    """A decorator for functions that Python calls. Each is compiled, or loaded, on first use."""
+
+    def decorate(function: Function) -> Function:
+        compiled: dict[Hashable, Callable[..., Any]] = {}
+
+        def call(*arguments: Any) -> Any:
+            kinds = _kind(arguments)
+            if kinds not in compiled:
+                compiled[kinds] = _compile(function, arguments, _OPTIONS | options)
+            return compiled[kinds](*arguments)
+
+        return cast(Function, update_wrapper(call, function))
+
+    return decorate
+
+
+def _kind(value: Any) -> Hashable:
+    """Tells arguments apart as ``numba.typeof`` does, in a tenth of the time."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.forc, value.flags.fnc, value.flags.behaved
+    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
+
+
+def _compile(
+    function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]
+) -> Callable[..., Any]:
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    signature = tuple(map(numba.typeof, arguments))
+    description = f"{function.__module__}.{function.__name__}{signature}"
+    with suppress(OSError), kept(description) as caching:  # numba fails on a full disk
+        return numba.njit([signature], cache=caching, **options)(function)
+    return numba.njit([signature], **options)(function)
 
 
 # Strict IEEE arithmetic, so the result does not depend on the CPU's vector width.
-kernel = _compiler()
-# Callable from kernels only, which saves compiling a Python wrapper.
-helper = _compiler(no_cpython_wrapper=True, forceinline=True)
+kernel = _kernels()
 # Sums may be reordered so that they vectorize. NaN and infinity keep their meaning.
-summing_kernel = _compiler(fastmath={"reassoc", "contract"})
+summing_kernel = _kernels(fastmath={"reassoc", "contract"})
+
+
+def helper(function: Function) -> Function:
+    """For functions that only kernels call, which saves compiling a Python wrapper."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
