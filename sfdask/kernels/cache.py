@@ -52,8 +52,9 @@ def kept(description: str) -> Iterator[bool]:
         key = hashlib.sha256(f"{_environment()} {description}".encode()).hexdigest()[:32]
         entry = folder / f"{key}.kernel"
         restored = _restore(entry, own)
-        stack.callback(setattr, numba.config, "CACHE_DIR", numba.config.CACHE_DIR)
-        numba.config.CACHE_DIR = str(own)
+        settings = vars(numba.config)
+        stack.callback(settings.update, CACHE_DIR=settings["CACHE_DIR"])
+        settings["CACHE_DIR"] = str(own)
         yield True
         if (found := _files_in(own)) != restored:
             with suppress(OSError):  # a full disk only means compiling again

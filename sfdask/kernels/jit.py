@@ -1,6 +1,6 @@
 """The one place that says how kernels are compiled."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import update_wrapper
 from typing import Any, TypeVar, cast
@@ -11,17 +11,23 @@ import numpy as np
 from sfdask.kernels.cache import kept
 
 Index = Any  # numba mixes signed and unsigned integers freely
+PLAIN_PYTHON = bool(vars(numba.config)["DISABLE_JIT"])
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels get their buffers from the caller, so numba's allocator can be off (the switch that
 # `register_jitable` documents). Its atomic reference counts make the FFT three times slower.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def _kernels(**options: Any) -> Callable[[Function], Function]:
     """A decorator for functions that Python calls. Each is compiled, or loaded, on first use."""
 
     def decorate(function: Function) -> Function:
-        compiled: dict[Hashable, Callable[..., Any]] = {}
+        compiled: dict[object, Callable[..., Any]] = {}
 
         def call(*arguments: Any) -> Any:
             kinds = _kind(arguments)
@@ -34,7 +40,7 @@ def _kernels(**options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> object:
     """Tells arguments apart as ``numba.typeof`` does, in a tenth of the time."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.forc, value.flags.fnc, value.flags.behaved
@@ -44,7 +50,7 @@ def _kind(value: Any) -> Hashable:
 def _compile(
     function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]
 ) -> Callable[..., Any]:
-    if numba.config.DISABLE_JIT:
+    if PLAIN_PYTHON:
         return np.errstate(all="ignore")(function)
     signature = tuple(map(numba.typeof, arguments))
     description = f"{function.__module__}.{function.__name__}{signature}"
@@ -61,4 +67,4 @@ summing_kernel = _kernels(fastmath={"reassoc", "contract"})
 
 def helper(function: Function) -> Function:
     """For functions that only kernels call, which saves compiling a Python wrapper."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})(function)

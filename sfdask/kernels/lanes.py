@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from sfdask.kernels.jit import PLAIN_PYTHON
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -90,7 +92,7 @@ def _lane(_typing: Any, value: Any, index: Any) -> Any:
 
 def _either(generate: Callable[..., Any], plain: Callable[..., Any]) -> Callable[..., Any]:
     """The intrinsic, or under NUMBA_DISABLE_JIT=1 the same on a NumPy row."""
-    return plain if config.DISABLE_JIT else intrinsic(generate)
+    return plain if PLAIN_PYTHON else intrinsic(generate)
 
 
 load = _either(_load, lambda rows, row: rows[row].copy())

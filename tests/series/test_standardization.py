@@ -19,11 +19,6 @@ def red_noise(samples, scale, seed=0):
     return lfilter([1], [1, -np.exp(-1 / scale)], noise)
 
 
-def gap_lengths(mask):
-    edges = np.flatnonzero(np.diff(np.r_[1, mask, 1]))
-    return edges[1::2] - edges[::2]
-
-
 def test_correlation_time_of_red_noise_is_its_scale():
     series = twins.as_read(red_noise(400_000, 100), cadence=2)
     assert sfdask.correlation_time(series) == pytest.approx(200, rel=0.1)

@@ -9,6 +9,11 @@ from sfdask.models.slopes import log_slope
 from sfdask.simulation.gaps import KINDS, Gaps, simulate_masks
 
 
+def gap_lengths(mask):
+    edges = np.flatnonzero(np.diff(np.r_[1, mask, 1]))
+    return edges[1::2] - edges[::2]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_masks_depend_on_seed_and_identity_alone(kind):
     masks = simulate_masks(Gaps(kind), 1, "a", 9, 2000)
