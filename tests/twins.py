@@ -77,3 +77,8 @@ def daily_gaps(samples, period=1400, share=0.6):
 def files_of(folder):
     """The content of every file under a folder."""
     return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def gap_lengths(mask):
+    edges = np.flatnonzero(np.diff(np.r_[1, mask, 1]))
+    return edges[1::2] - edges[::2]

@@ -56,7 +56,7 @@ def test_a_changing_cadence_is_never_upsampled():
 def test_a_run_between_grid_points_gets_no_false_gaps():
     seconds = np.r_[np.arange(500.0), 600.5 + np.arange(500) + 0.01 * (-1) ** np.arange(500)]
     grid = native_grid(as_series(pd.Series(np.sin(seconds), seconds)))
-    assert (grid.observed.sum(), len(gap_lengths(grid.observed))) == (1000, 1)
+    assert (grid.observed.sum(), len(twins.gap_lengths(grid.observed))) == (1000, 1)
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,6 @@ from sfdask.models.slopes import log_slope
 from sfdask.simulation.gaps import KINDS, Gaps, simulate_masks
 
 
-def gap_lengths(mask):
-    edges = np.flatnonzero(np.diff(np.r_[1, mask, 1]))
-    return edges[1::2] - edges[::2]
-
-
 @pytest.mark.parametrize("kind", KINDS)
 def test_masks_depend_on_seed_and_identity_alone(kind):
     masks = simulate_masks(Gaps(kind), 1, "a", 9, 2000)
@@ -35,7 +30,10 @@ def test_only_non_overlapping_chunks_keep_their_share():
     def shares(kind):
         masks = simulate_masks(Gaps(kind, missing=(50, 80)), 0, "a", 200, 10_000)
         return np.array(
-            [lengths[lengths > 100].sum() / lengths.sum() for lengths in map(gap_lengths, masks)]
+            [
+                lengths[lengths > 100].sum() / lengths.sum()
+                for lengths in map(twins.gap_lengths, masks)
+            ]
         )
 
     assert shares("non-overlapping").min() > 0.695
@@ -44,7 +42,7 @@ def test_only_non_overlapping_chunks_keep_their_share():
 
 def test_periodic_gaps_repeat():
     gaps = Gaps("periodic", missing=(60, 60), chunk_share=(100, 100), period=(10, 10))
-    lengths = gap_lengths(simulate_masks(gaps, 0, "a", 1, 10_000)[0])
+    lengths = twins.gap_lengths(simulate_masks(gaps, 0, "a", 1, 10_000)[0])
     assert_allclose(lengths[lengths > 1][1:-1], 600, atol=1)
 
 
