@@ -220,12 +220,13 @@ def _place_in_time(
     result: xr.Dataset, series: Series, standard: Standardized, firsts: list[int], length: int
 ) -> xr.Dataset:
     cadence, lags = standard.grid.cadence, np.arange(1, result.sizes["lag"] + 1)
+    starts = standard.grid.start + np.multiply(firsts, cadence)
     return result.assign_coords(
         interval=np.arange(len(firsts)),
         lag=("lag", lags, {"long_name": "lag in samples"}),
         tau=("lag", lags * cadence, {"units": "s"}),
-        start=("interval", series.time_at(np.multiply(firsts, cadence))),
-        end=("interval", series.time_at(np.add(firsts, length) * cadence)),
+        start=("interval", series.time_at(starts)),
+        end=("interval", series.time_at(starts + length * cadence)),
     )
 
 

@@ -138,7 +138,10 @@ def standardization(
     _draw_series(axes["a"], series, checked)
     for start in interval_starts(grid.field.shape[1], length)[:200]:
         axes["a"].axvline(
-            date2num(checked.time_at(start * grid.cadence)), color="black", lw=0.8, ls="--"
+            date2num(checked.time_at(grid.start + start * grid.cadence)),
+            color="black",
+            lw=0.8,
+            ls="--",
         )
     axes["a"].set_title("dashed: where intervals start", loc="left", fontsize=10)
 

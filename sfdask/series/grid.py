@@ -1,6 +1,7 @@
 """Putting a series on an even time grid, without ever inventing samples."""
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,24 +10,28 @@ from sfdask.errors import SfdaskError, SfdaskWarning
 from sfdask.series.samples import Series
 
 MAX_CELLS = 200_000_000
+_SURELY_ADJACENT = 0.9  # share of valid rows next to another, above which rows set the cadence
+_BLOCK = 1 << 15
 _STEADY_RUN = 32  # equal steps in a row that mark a cadence, rather than chance
 
 
 class Grid(NamedTuple):
-    """An evenly sampled series that starts at the first time stamp."""
+    """An evenly sampled series that reaches from the first row to the last."""
 
     field: np.ndarray  # (component, sample), NaN in gaps
     cadence: float
+    start: float = 0.0  # the time of its first sample, in the series' seconds
 
     @property
     def observed(self) -> np.ndarray:
         return ~np.isnan(self.field[0])
 
 
-def native_cadence(seconds: np.ndarray) -> float:
+def native_cadence(seconds: np.ndarray, fallback: float | None = None) -> float:
     """The sampling period of sorted times, despite gaps and jitter.
 
     Where the period changes, this is the slowest that lasts, so that nothing is upsampled.
+    ``fallback`` serves where the times themselves show no period.
 
     >>> native_cadence(np.array([0.0, 3, 6, 12, 15, 60, 63]))
     3.0
@@ -35,6 +40,9 @@ def native_cadence(seconds: np.ndarray) -> float:
     if np.ptp(steps) <= 1e-6 * steps[0]:
         return _shortest_decimal(float(steps.mean()), 1e-9 * steps[0])
     rough = _slowest_steady_step(steps) or _common_divisor(steps)
+    if rough is None and fallback and steps.min() < 0.3 * np.median(steps):
+        return fallback
+    rough = rough or _median_step(steps)
     single = np.abs(steps / rough - 1) < 0.25
     if not single.any():
         return rough
@@ -53,12 +61,16 @@ def _slowest_steady_step(steps: np.ndarray) -> float | None:
     return float(steady[np.searchsorted(elapsed, 0.9 * elapsed[-1])])
 
 
-def _common_divisor(steps: np.ndarray) -> float:
-    """The longest short step of which nearly all are multiples; the median for uneven times."""
+def _common_divisor(steps: np.ndarray) -> float | None:
+    """The longest short step of which nearly all are multiples."""
     for step in np.quantile(steps, [0.5, 0.25, 0.1, 0.03, 0.01], method="lower"):
         ratio = steps[steps < 4.5 * step] / step
         if np.mean((np.abs(ratio - np.rint(ratio)) < 0.2) & (ratio > 0.5)) > 0.95:
             return float(step)
+    return None
+
+
+def _median_step(steps: np.ndarray) -> float:
     median = float(np.median(steps))
     warnings.warn(
         f"The samples are unevenly spaced, and were put on a grid of their median step, "
@@ -75,21 +87,54 @@ def _shortest_decimal(value: float, tolerance: float) -> float:
 
 
 def native_grid(series: Series) -> Grid:
-    """The series at its own cadence, with NaN where rows are absent."""
-    if series.seconds is None:
+    """The series at its own cadence, with NaN in gaps. Only valid samples define the grid."""
+    if (rows := series.seconds) is None:
         return Grid(series.values, 1.0)
-    cadence = native_cadence(series.seconds)
-    exact = series.seconds / cadence
-    if np.abs(exact - np.arange(len(exact))).max() < 0.25:
-        return Grid(series.values, cadence)
-    _require_sane(series, series.seconds, cadence)
+    known, step = ~np.isnan(series.values[0]), rows[-1] / (len(rows) - 1)
+    if (count := np.count_nonzero(known)) < 2:
+        raise SfdaskError("Too few samples have data. Use a stretch with more.")
+    even = _is_even(rows, step)
+    seconds = rows if count == len(rows) else rows[known]
+    if even and np.count_nonzero(known[1:] & known[:-1]) > _SURELY_ADJACENT * count:
+        return Grid(series.values, _shortest_decimal(step, _step_error(rows, step)))
+    cadence = native_cadence(seconds, step if even else None)
+    if even and abs(cadence / step - 1) < 0.01:
+        return Grid(series.values, _shortest_decimal(step, _step_error(rows, step)))
+    _require_sane(series, seconds, cadence)
+    # Empty rows at either end lengthen the grid, but a stray one cannot make it huge.
+    before = int(min(known.argmax(), seconds[0] / cadence + 0.25))
+    after = int(min(known[::-1].argmax(), (rows[-1] - seconds[-1]) / cadence + 0.25))
+    cells = _cells((seconds - seconds[0]) / cadence) + before
+    values = series.values if count == len(rows) else series.values[:, known]
+    field = _average(values, cells, cells.max() + 1 + after)
+    return Grid(field, cadence, seconds[0] - before * cadence)
+
+
+def _is_even(seconds: np.ndarray, step: float) -> bool:
+    """Whether no row is absent. It goes by blocks, which stay in the cache."""
+    blocks = ((first, seconds[first : first + _BLOCK]) for first in range(0, len(seconds), _BLOCK))
+    return all(
+        abs(block / step - np.arange(first, first + len(block))).max() < 0.25
+        for first, block in blocks
+    )
+
+
+def _step_error(seconds: np.ndarray, step: float) -> float:
+    """How far the jitter of the two ends can have moved the mean step."""
+    return 4 * float(np.diff(seconds[:_BLOCK]).std()) / len(seconds) + 1e-9 * step
+
+
+def _cells(exact: np.ndarray) -> np.ndarray:
+    """The grid point of each sample, from its time in units of the cadence."""
+    nearest = np.rint(exact)
+    if abs(exact - nearest).max() < 0.125:
+        return nearest.astype(np.int64)
     # A run of single steps stays unbroken even if its phase puts it between two grid points.
     run = np.r_[0, np.cumsum(np.abs(np.diff(exact) - 1) > 0.25)]
     position = np.arange(len(exact))
     shift = np.rint(np.bincount(run, exact - position) / np.bincount(run))
     unbroken = position + shift[run]
-    cells = np.where(np.abs(unbroken - exact) < 0.75, unbroken, np.rint(exact)).clip(0)
-    return Grid(_average(series.values, cells.astype(np.int64)), cadence)
+    return np.where(np.abs(unbroken - exact) < 0.75, unbroken, nearest).clip(0).astype(np.int64)
 
 
 def coarsen(series: Series, native: Grid, cadence: float) -> Grid:
@@ -98,23 +143,32 @@ def coarsen(series: Series, native: Grid, cadence: float) -> Grid:
         return native
     seconds = np.arange(series.values.shape[1]) if series.seconds is None else series.seconds
     # A sample on a cell's edge belongs to that cell, even if jitter puts it a little early.
-    cells = ((seconds + 0.01 * native.cadence) / cadence).astype(np.int64)
-    return Grid(_average(series.values, cells), cadence)
+    cells = ((seconds - (native.start - 0.01 * native.cadence)) / cadence).astype(np.int64)
+    size = int((native.field.shape[1] - 0.99) * native.cadence / cadence) + 1
+    if not (known := ~np.isnan(series.values[0])).all():
+        series, cells = replace(series, values=series.values[:, known]), cells[known]
+    return Grid(_average(series.values, cells, max(size, cells[-1] + 1)), cadence, native.start)
 
 
-def _average(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    size, known = cells.max() + 1, ~np.isnan(values[0])
-    cells = cells[known]
-    with np.errstate(invalid="ignore"):
-        sums = np.array([np.bincount(cells, component[known], size) for component in values])
-        return sums / np.bincount(cells, minlength=size)
+def _average(values: np.ndarray, cells: np.ndarray, size: int) -> np.ndarray:
+    """The mean of the valid samples in each cell."""
+    field = np.full((len(values), size), np.nan)
+    if (cells[1:] > cells[:-1]).all():
+        for row, component in zip(field, values, strict=True):
+            row[cells] = component
+        return field
+    counts = np.bincount(cells, minlength=size)
+    for row, component in zip(field, values, strict=True):
+        np.divide(np.bincount(cells, component, size), counts, out=row, where=counts > 0)
+    return field
 
 
 def _require_sane(series: Series, seconds: np.ndarray, cadence: float) -> None:
-    cells, rows = seconds[-1] / cadence, len(seconds)
+    span, rows = seconds[-1] - seconds[0], len(seconds)
+    cells = span / cadence
     widest = int(np.diff(seconds).argmax())
     gap, cut_off = seconds[widest + 1] - seconds[widest], min(widest + 1, rows - 1 - widest)
-    stray = gap > 0.75 * seconds[-1] and cut_off <= max(3, rows // 10_000) and cells > 50_000
+    stray = gap > 0.75 * span and cut_off <= max(3, rows // 10_000) and cells > 50_000
     if stray or cells > max(1_000_000, 200 * rows) or cells > MAX_CELLS:
         before, after = np.datetime_as_string(series.time_at(seconds[widest : widest + 2]), "s")
         raise SfdaskError(

@@ -103,5 +103,5 @@ def _cut_grid(
         elif not np.ptp(stored := interpolate(field, observed).astype(np.float32), axis=1).all():
             yield "a component is constant"
         else:
-            start = block.time_at(np.array([first * grid.cadence]))[0]
+            start = block.time_at(np.array([grid.start + first * grid.cadence]))[0]
             yield Interval(stored, start, grid.cadence, correlation_time)

@@ -21,6 +21,7 @@ class Series:
     seconds: np.ndarray | None = None  # since ``origin``; None for one sample each second
     origin: np.datetime64 = UNDATED
     attrs: dict[str, object] = field(default_factory=dict)
+    labels: list[str] = field(default_factory=list)  # of the components
 
     def time_at(self, seconds: np.ndarray | float) -> np.ndarray:
         return self.origin + np.rint(np.multiply(seconds, 1e9)).astype("m8[ns]")
