@@ -78,3 +78,14 @@ def ctrl_c_works():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Writes text or bytes to a file, and reads that."""
+
+    def read(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return sfdask.read(tmp_path / name, **options)
+
+    return read

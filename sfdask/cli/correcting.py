@@ -33,6 +33,7 @@ _ROWS_SHOWN = 24
 @click.option("--start", metavar="TIME", help="Use data from this ISO date or time on.")
 @click.option("--end", metavar="TIME", help="Use data up to and including this date or time.")
 @shared.reading
+@shared.correlation
 @click.option(
     "--scale-components", is_flag=True, help="Scale each to variance 1, as the paper does."
 )
@@ -56,7 +57,7 @@ def correct(
     """Correct the structure function of the gapped data in FILES (or folders, or globs)."""
     figures, fit_range = FigureFiles(plot, overwrite), shared.take(options, "seconds", "hertz")
     _check_outputs(files, [name for name in (output, spectrum) if name], overwrite)
-    series = shared.call(sfdask.read, files, **shared.take(options, "field", "time", "date_format"))
+    series = shared.call(sfdask.read, files, **shared.take(options, *shared.READING))
     series = _between(series, start, end)
     try:
         result = shared.call(sfdask.correct, series, **options)

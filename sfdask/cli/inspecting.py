@@ -2,45 +2,58 @@
 
 import json
 import os
+from contextlib import suppress
 
 import click
 
 import sfdask
+from sfdask.cli import options as shared
 from sfdask.cli.terminal import say
 
 
 @click.command()
-@click.argument("path", required=False)
-@click.option("--field", multiple=True, help="For a data file: the variable or column to read.")
-def info(path: str | None, field: tuple[str, ...]) -> None:
-    """Describe a store, a model, a result or a data file; without PATH, the shipped models."""
+@click.argument("paths", nargs=-1)
+@shared.reading
+def info(paths: tuple[str, ...], **options: object) -> None:
+    """Describe a store, a model, a result or data files; without PATHS, the shipped models."""
     from sfdask.models.library import SHIPPED
 
-    for name in [path] if path else SHIPPED:
+    own = {path: facts for path in paths or SHIPPED if (facts := _own_facts(path))}
+    if data := [path for path in paths if path not in own]:
+        own[" ".join(data[:3]) + " ..." * (len(data) > 3)] = _data_facts(data, options)
+    for name, facts in own.items():
         say(name)
-        facts = sfdask.load_model(name).attrs if name in SHIPPED else _facts(name, field)
         for key, value in facts.items():
             for line in _lines(key, value):
                 say(f"  {key:22} {line}")
 
 
-def _facts(path: str, field: tuple[str, ...]) -> dict[str, object]:
-    from sfdask.store.chunks import open_store
+def _own_facts(path: str) -> dict[str, object]:
+    """What a file of sfdask's says about itself; nothing for any other."""
+    from sfdask.files.urls import absolute_url, is_url
+    from sfdask.models.library import SHIPPED
+    from sfdask.store.chunks import open_store, read_attrs
     from sfdask.store.results import netcdf_attrs
 
-    if ("://" in path and not path.endswith(".nc")) or os.path.isdir(path):
+    attrs: dict[str, object] = {}
+    if is_url(path) and not path.endswith(".nc"):
+        attrs = {"sfdask_format": "store"}
+    elif os.path.isdir(path):
+        attrs = read_attrs(absolute_url(path))
+    elif path.endswith(".nc"):
+        with suppress(sfdask.SfdaskError):  # reading it as data says what is wrong
+            attrs = netcdf_attrs(absolute_url(path))
+    if path in SHIPPED or attrs.get("sfdask_format") == "model":
+        return sfdask.load_model(path).attrs
+    if attrs.get("sfdask_format") == "store":
         store = open_store(path)
-        sizes = {
-            "intervals": store.intervals,
-            "versions": store.versions,
-            "chunks": len(store.chunks),
-        }
-        return sizes | store.attrs
-    if path.endswith(".nc") and ("://" in path or os.path.isfile(path)):
-        attrs = netcdf_attrs(path)
-        if "sfdask_format" in attrs:
-            return sfdask.load_model(path).attrs if attrs["sfdask_format"] == "model" else attrs
-    series = sfdask.read(path, field=field or None)
+        sizes = {"intervals": store.intervals, "versions": store.versions}
+        return sizes | {"chunks": len(store.chunks)} | store.attrs
+    return attrs if "sfdask_format" in attrs else {}
+
+
+def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
+    series = shared.call(sfdask.read, paths, **options)
     valid = series.dropna("time")
     facts: dict[str, object] = {"rows": len(series), "valid rows": len(valid)}
     if len(valid):

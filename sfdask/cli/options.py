@@ -15,6 +15,7 @@ Options = dict[str, object]
 Outcome = TypeVar("Outcome")
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
+READING = ("field", "time", "date_format", "fills", "valid_range", "keep")
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
 _SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory")
 
@@ -60,6 +61,15 @@ def client_for(options: Options) -> Iterator["Client"]:
         yield client
 
 
+def _fills(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
+) -> list[float] | None:
+    try:
+        return [float(text) for text in texts if text.lower() != "none"] if texts else None
+    except ValueError:
+        raise click.BadParameter("give numbers, or 'none'.") from None
+
+
 def output(meaning: str, required: bool = True) -> Decorator:
     return group(
         click.option("-o", "--output", required=required, metavar="PATH", help=meaning),
@@ -96,6 +106,20 @@ reading = group(
     click.option("--field", multiple=True, help="Variable or column to read; repeat for several."),
     click.option("--time", multiple=True, help="Time variable or column; repeat for several."),
     click.option("--date-format", help="For ambiguous dates, such as '%d/%m/%Y %H:%M'."),
+    click.option(
+        "--fill",
+        "fills",
+        multiple=True,
+        metavar="VALUE",
+        callback=_fills,
+        help="Marks gaps, in place of those found; repeat for several, or 'none'.",
+    ),
+    click.option("--valid-range", type=(float, float), help="In place of the file's own."),
+    click.option(
+        "--keep", multiple=True, metavar="CONDITION", help="Rows to use, such as 'Q_FLAG == 0'."
+    ),
+)
+correlation = group(
     click.option(
         "--correlation-time", metavar="DURATION", help="Such as 1200 or 17.5h. Default: estimated."
     ),

@@ -45,6 +45,7 @@ def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
 @click.argument("files", nargs=-1, required=True)
 @_layout
 @shared.reading
+@shared.correlation
 @click.option("--block", metavar="DURATION", help="Stretch with one correlation time, such as 6h.")
 @click.option("--max-missing", type=float, help="Percent that an interval may lack. Default: 1.")
 @shared.plot("the standardization of the first file")
@@ -61,7 +62,7 @@ def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: ob
         series = shared.call(
             sfdask.read,
             next(iter(report.kept)),
-            **shared.take(options, "field", "time", "date_format"),
+            **shared.take(options, *shared.READING),
         )
         if options["block"]:
             from sfdask.series.samples import as_seconds

@@ -7,7 +7,6 @@ which is why progress survives the loss of every worker.
 
 import logging
 import signal
-import sys
 import threading
 import time
 import uuid
@@ -27,6 +26,7 @@ from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
+from sfdask.progress import is_interactive
 
 logger = logging.getLogger("sfdask")
 _FAN_IN = 4
@@ -73,7 +73,7 @@ def reduce(
     subtrees = split_subtrees(len(job.inputs))
     identity = {**job.identity} | {"job": job.label, "subtrees": [len(subtrees), len(subtrees[0])]}
     saved = None if checkpoint is None else Checkpoint(checkpoint, identity)
-    interactive = sys.stderr.isatty() or "ipykernel" in sys.modules
+    interactive = is_interactive()
     with (
         tqdm(
             total=len(job.inputs),

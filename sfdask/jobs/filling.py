@@ -35,7 +35,7 @@ class Report:
             f"{len(self.kept):,} source(s); {len(self.skipped):,} skipped"
         ]
         lines += [f"  skipped {name}: {reason}" for name, reason in self.skipped.items()]
-        lines += [f"  dropped part of {name}: {reason}" for name, reason in self.dropped.items()]
+        lines += [f"  in part of {name}: {reason}" for name, reason in self.dropped.items()]
         return printable("\n".join(lines))
 
     __repr__ = __str__

@@ -1,27 +1,27 @@
 """`prepare`: data files to a store, with no data passing through the client."""
 
 import hashlib
+import re
 import socket
-import warnings
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 from distributed import Client
 
 from sfdask.compute.client import require_client
 from sfdask.compute.reduction import Reduction, reduce
-from sfdask.errors import SfdaskError, SfdaskWarning, require_choice
+from sfdask.errors import SfdaskError, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
 from sfdask.reading.listing import Paths, list_files
-from sfdask.reading.objects import as_series
-from sfdask.reading.read import Names, read
+from sfdask.reading.merging import merge
+from sfdask.reading.objects import checked_series
+from sfdask.reading.options import Fills, Names, Range, Reading
+from sfdask.reading.read import read_file
 from sfdask.series.correlation import RULES
 from sfdask.series.intervals import Interval, Standard, cut_intervals
 from sfdask.series.samples import Duration, as_seconds
@@ -29,7 +29,6 @@ from sfdask.simulation.gaps import Gaps
 from sfdask.store.chunks import require_visible
 from sfdask.store.writer import REPLACEMENT, StoreWriter, is_store_file
 
-_Reader = Callable[[Path], xr.DataArray]
 _MOST_TRIES = 3
 _DESCRIBED = ("start", "cadence", "correlation_time")
 
@@ -51,6 +50,9 @@ def prepare(
     field: Names = None,
     time: Names = None,
     date_format: str | None = None,
+    fills: Fills = None,
+    valid_range: Range = None,
+    keep: Names = None,
     chunk_intervals: int | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
@@ -68,7 +70,7 @@ def prepare(
     max_missing : percent of an interval that may be missing, and is then interpolated
     block : the stretch that shares one correlation time; by default about 45 of them
     correlation_time, correlation_rule : a fixed correlation time, or how to estimate it
-    field, time, date_format : as for `read`
+    field, time, date_format, fills, valid_range, keep : as for `read`
     chunk_intervals : intervals in each chunk, and so in each task
     """
     require_client(client)
@@ -84,24 +86,20 @@ def prepare(
         None if correlation_time is None else as_seconds("correlation_time", correlation_time),
         correlation_rule,
     )
-    reading = {"field": field, "time": time, "date_format": date_format}
+    reading = Reading(field, time, date_format, fills, valid_range, keep)
     files, replaced = list_files(paths)
     files = _outside(files, store)
-    settings = layout.describe() | asdict(standard) | reading | {"inputs": _digest(files)}
+    settings = (
+        layout.describe() | asdict(standard) | reading.describe() | {"inputs": _digest(files)}
+    )
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
-    stage = partial(
-        _stage,
-        writer.url,
-        writer.scratch,
-        standard,
-        partial(read, field=field, time=time, date_format=date_format),
-    )
+    stage = partial(_stage, writer.url, writer.scratch, standard, reading)
     rows = (*_DESCRIBED, "input", "place", "components", "checksum", "units", "reason")
     job = Reduction("read", list(enumerate(files)), stage, {}, rows)
     staged = reduce(client, job, f"{writer.scratch}/read", progress)
-    components, keep, reasons = _select(staged, files)
-    counts = Counter(staged["input"][keep].tolist())
+    components, chosen, reasons = _select(staged, files)
+    counts = Counter(staged["input"][chosen].tolist())
     skipped = {str(file): reason for file, reason in replaced.items()}
     skipped |= {str(file): reasons[n] for n, file in enumerate(files) if n not in counts}
     if not counts:
@@ -109,13 +107,13 @@ def prepare(
         listed = "".join(f"\n  {name}: {reason}" for name, reason in list(skipped.items())[:20])
         raise SfdaskError(f"No file gave an interval, so no store was written:{listed}")
 
-    described = {name: staged[name][keep] for name in _DESCRIBED}
-    described["source"] = np.array([files[number].name for number in staged["input"][keep]])
+    described = {name: staged[name][chosen] for name in _DESCRIBED}
+    described["source"] = np.array([files[number].name for number in staged["input"][chosen]])
     identities = [f"{s}@{t}" for s, t in zip(described["source"], described["start"], strict=True)]
-    items = list(zip(staged["input"][keep], staged["place"][keep], identities, strict=True))
+    items = list(zip(staged["input"][chosen], staged["place"][chosen], identities, strict=True))
     collect = partial(_collect, writer.scratch)
     checksums = fill_store(client, writer, layout, items, components, collect, progress)
-    units = " or ".join(np.unique(staged["units"][keep]))
+    units = " or ".join(np.unique(staged["units"][chosen]))
     writer.finish(
         checksums, described, units, sources=Counter(described["source"]), skipped=skipped
     )
@@ -145,7 +143,7 @@ def _digest(files: list[Path]) -> str:
 
 
 def _stage(
-    url: str, scratch: str, standard: Standard, reader: _Reader, item: tuple[int, Path]
+    url: str, scratch: str, standard: Standard, reading: Reading, item: tuple[int, Path]
 ) -> Arrays:
     """On a worker: cut one file, leave its intervals beside the store, and describe them."""
     number, path = item
@@ -162,13 +160,17 @@ def _stage(
     outcomes: list[Interval | str] = ["reading it keeps killing workers: damaged or too large"]
     if tries < _MOST_TRIES:
         write_arrays(record, {"tries": np.array(tries + 1)})
-        units, outcomes = _cut_file(path, standard, reader)
+        units, outcomes = _cut_file(path, standard, reading)
         write_arrays(record, {})
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
     for place, interval in enumerate(kept):
         write_arrays(f"{scratch}/intervals/{number}-{place}.npz", {"field": interval.field})
-    more = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
+    # Reasons differ in their numbers alone, so one of each kind is enough.
+    kinds = list({re.sub(r"[\d.,]+", "", reason): reason for reason in reasons[::-1]}.values())[
+        ::-1
+    ]
+    more = f" (and {len(reasons) - len(kinds)} more)" * (len(reasons) > len(kinds))
     return {
         "start": np.array([interval.start for interval in kept], "M8[ns]"),
         "cadence": np.array([interval.cadence for interval in kept]),
@@ -180,16 +182,16 @@ def _stage(
         "units": np.full(len(kept), units),
         "input": np.full(len(kept), number),
         "place": np.arange(len(kept)),
-        "reason": np.array([reasons[0][:1000] + more if reasons else ""]),
+        "reason": np.array(["; ".join(kinds)[:1000] + more]),
     }
 
 
-def _cut_file(path: Path, standard: Standard, reader: _Reader) -> tuple[str, list[Interval | str]]:
+def _cut_file(path: Path, standard: Standard, reading: Reading) -> tuple[str, list[Interval | str]]:
     """The file's units, and its intervals or the reasons why there are none."""
     try:
-        with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # it is reported
-            series = as_series(reader(path))
-        return str(series.attrs["units"]), list(cut_intervals(series, standard))
+        piece = read_file(path, reading)
+        series = checked_series(merge({str(path): piece})[0], {})
+        return piece.units, [*cut_intervals(series, standard), *piece.remarks.warnings]
     except SfdaskError as error:
         return "", [str(error).removeprefix(f"{path}: ")]
     except Exception as error:  # one odd file must not stop a run of thousands
@@ -200,7 +202,7 @@ def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[st
     """Keep intervals with the commonest number of components, each once."""
     reasons = staged["reason"].tolist()
     components = int(np.bincount(staged["components"], minlength=1).argmax())
-    keep, first_seen = np.ones(len(staged["input"]), bool), {}  # type: ignore[var-annotated]
+    chosen, first_seen = np.ones(len(staged["input"]), bool), {}  # type: ignore[var-annotated]
     for row, number in enumerate(staged["input"]):
         original = first_seen.setdefault(staged["checksum"][row], row)
         if staged["components"][row] != components:
@@ -209,8 +211,8 @@ def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[st
             reason = f"it repeats data of {files[staged['input'][original]]}"
         else:
             continue
-        keep[row], reasons[number] = False, reason
-    return components, keep, reasons
+        chosen[row], reasons[number] = False, reason
+    return components, chosen, reasons
 
 
 def _collect(scratch: str, item: tuple[int, int, str]) -> tuple[np.ndarray, str]:

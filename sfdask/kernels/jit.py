@@ -67,4 +67,5 @@ summing_kernel = _kernels(fastmath={"reassoc", "contract"})
 
 def helper(function: Function) -> Function:
     """For functions that only kernels call, which saves compiling a Python wrapper."""
-    return numba.njit(**_OPTIONS | {"no_cpython_wrapper": True, "forceinline": True})(function)
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**options)(function))

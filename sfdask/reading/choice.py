@@ -4,18 +4,22 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sfdask.errors import SfdaskError
-from sfdask.reading.source import Column
+import numpy as np
 
-FRAMES = ("gse", "rtn", "mso", "gsm", "hgi", "hee", "geo", "srf", "vso")  # best first
-_AXES = ("xyz", "rtn", "012", "123")
-_UNIT_IN_NAME = re.compile(
-    r"(?<![A-Za-z])(nT|nt|NT|pT|[uµμ]T|[Tt]esla|[Gg]auss|km/s(?:ec)?|m/s|km|AU|Re|n/cc|nPa)"
-    r"(?![A-Za-z])"
+from sfdask.errors import SfdaskError
+from sfdask.reading.headings import FRAMES, UNIT_IN_NAME, frames_in
+from sfdask.reading.options import Names, Reading, Remarks, as_list
+from sfdask.reading.source import Column, Source
+from sfdask.reading.values import measurements
+
+_AXES = (
+    *map(tuple, ("xyz", "rtn", "012", "123", "hez", "nez", "lmn", "rtp")),
+    ("r", "theta", "phi"),
+    ("r", "th", "ph"),
 )
 _MAGNETIC_UNIT = re.compile(r"^[\[(]?([npuµμm]t|t|(nano)?teslas?|g|gauss|gamma)(?![a-z/^])", re.I)
 _MAGNETIC_NAME = re.compile(
-    r"^(b(?![a-z]{2})|b(gs|rtn|mag|tot|field|vec)|imf|field)|(?<![a-z])(mag|b(?![a-z]))", re.I
+    r"^(b(?![a-z]{2})|b(gs|rtn|mag|tot|field|vec|th|ph)|imf|field)|(?<![a-z])(mag|b(?![a-z]))", re.I
 )
 _DERIVED = re.compile(
     r"rms|sigma|std|delta|err|uncert|deviation|qual|flag|index|^db|^a[elu]$|sym.?[hd]|dst", re.I
@@ -26,7 +30,14 @@ _MOTION_NAME = re.compile(
     r"|^(sc_?|r_?)[xyz](?![a-z])|^[xyz][_ (]*(gs[em]|hee|hgi|mso|geo|sc)",
     re.I,
 )
-_BOOKKEEPING = re.compile(r"flag|qual|status|count|^(id|index|row|n)$|^$", re.I)
+_BOOKKEEPING = re.compile(
+    r"flag|qual|status|count|^(id|index|row|n|sn|sc|spacecraft|source|unnamed.*)$|^$", re.I
+)
+_ANGLE = re.compile(
+    r"elev|azim|ang(le|$)|clock|cone|(?<![a-z])(?<!^b_)(lat|lon|theta|phi|delta|lambda)", re.I
+)
+_ANGLE_UNIT = re.compile(r"deg|rad|arcmin|°", re.I)
+_MAGNITUDE = re.compile(r"magnitude|tot|abs|norm|mag$|^\|.*\|$", re.I)
 _OTHER_QUANTITY = re.compile(r"dens|temp|press|beta|^n_?[pe]$|^t_?[pe]$", re.I)
 
 
@@ -35,50 +46,95 @@ class Choice(NamedTuple):
 
     columns: Sequence[Column]
     frame: str = ""
+    picks: Sequence[slice] = ()  # of each column's components, if the user selected some
+    given_name: str = ""
 
     @property
     def name(self) -> str:
-        return ",".join(column.name for column in self.columns)
+        return self.given_name or ",".join(column.name for column in self.columns)
 
     @property
     def width(self) -> int:
         return sum(column.width for column in self.columns)
 
 
-def units_in(name: str) -> str:
-    """The unit that a column heading carries, if any.
-
-    >>> units_in("BR_(RTN)_nT_(1min)"), units_in("density [cm-3]"), units_in("BY (GSM)")
-    ('nT', 'cm-3', '')
-    """
-    match = _UNIT_IN_NAME.search(name) or re.search(r"[\[(]([^\[\]()]{1,8})[\])]\s*$", name)
-    return match[1] if match and not _frames(match[1]) else ""
-
-
-def choose(columns: list[Column], field: str | Sequence[str] | None) -> tuple[Choice, str]:
-    """Return the field's columns, and a note on why where others would have done too."""
+def choose(columns: list[Column], field: Names, source: Source, remarks: Remarks) -> Choice:
+    """The field's columns. A note says why, where others would have done too."""
     if not columns:
         raise SfdaskError("it has no numeric variable on a time axis. Check time= (--time).")
     if field is not None:
-        return _named(columns, field), ""
+        return _named(columns, as_list(field))
+    if source.in_memory and len(columns) == 1:
+        return Choice(columns, _shared_frame(columns))
     # A field column that is spoiled stays in, so that it is an error and not a reason to switch.
-    columns = [column for column in columns if column.numeric or _is_magnetic(column)]
+    columns = [column for column in columns if column.kind == "number" or _is_magnetic(column)]
     usable = [column for column in columns if not _is_motion(column)]
     magnetic = [column for column in usable if _is_magnetic(column)]
-    if vectors := _vectors(magnetic):
-        return _best(vectors)
-    # Without a magnetic vector, only a file that holds nothing but one series is unambiguous.
-    plain = magnetic or [column for column in usable if not _BOOKKEEPING.search(column.name)]
-    alike = len({(column.units, column.clock) for column in plain}) == 1 and not any(
-        _OTHER_QUANTITY.search(column.name) or _DERIVED.search(column.name) for column in plain
+    if vectors := _vectors(magnetic) or _unitless_vectors(usable, magnetic):
+        return _best(vectors, source, remarks)
+    # Without a magnetic vector, only a source that holds nothing but one series is unambiguous.
+    pool = columns if source.in_memory else usable
+    plain = magnetic or [column for column in pool if not _BOOKKEEPING.search(column.name)]
+    alike = len({(each.units, each.axis, _is_motion(each)) for each in plain}) == 1 and not any(
+        pattern.search(column.name)
+        for column in plain
+        for pattern in (_OTHER_QUANTITY, _DERIVED, _ANGLE)
     )
     choice = Choice(plain, _shared_frame(plain))
-    alone = bool(magnetic) or len(usable) == len(columns)
-    if alone and (len(plain) == 1 or alike and not magnetic) and choice.width <= 3:
-        return choice, ""
+    if source.in_memory and len(vectors := _vectors(plain)) == 1:
+        return _best(vectors, source, remarks)
+    alone = (
+        len(pool) == len(columns)
+        or bool(magnetic)
+        and all(c.width == 1 or c in plain for c in usable)
+    )
+    small = choice.width <= 3 or source.in_memory and not _vectors(plain)
+    if (
+        alone
+        and small
+        and (len(plain) == 1 and not _hides_vector(plain, usable) or alike and not magnetic)
+    ):
+        if len(plain) < len(columns):
+            remarks.note(
+                f"Chose {choice.name}, and left out {len(columns) - len(plain)} other column(s)."
+            )
+        return choice
     if len(plain) == 2 and alike and _stem(plain[0].name)[:-1] == _stem(plain[1].name)[:-1]:
-        return choice, ""
-    raise _undecided("found no magnetic field vector", [column.name for column in columns])
+        return choice
+    hint = "" if source.headed else " (it has no header row, nor a .fmt or label file beside it)"
+    raise _undecided(f"found no magnetic field vector{hint}", [column.name for column in columns])
+
+
+def without_magnitude(values: np.ndarray) -> slice | None:
+    """The other three of four components, if the first or last is their length."""
+    some = values[:, :: values.shape[1] // 5000 + 1]
+    whole = some[:, np.isfinite(some).all(0)]
+    for magnitude, others in ((3, slice(0, 3)), (0, slice(1, 4))):
+        length = np.linalg.norm(whole[others], axis=0)
+        if not whole.size or np.median(abs(whole[magnitude] - length) - 0.1 * length) <= 0:
+            return others
+    return None
+
+
+def looks_like_angles(choice: Choice, values: np.ndarray) -> bool:
+    """Whether three components are a magnitude, a latitude and a longitude in degrees."""
+    units = [column.units for column in choice.columns]
+    if len(values) != 3 or all(map(_MAGNETIC_UNIT.search, units)) and "deg" not in str(units):
+        return False
+    if any(map(_ANGLE_UNIT.search, units)):
+        return True
+    if [_stem(column.name)[-1:] for column in choice.columns] == list("xyz"):
+        return False
+    some = values[:, :: values.shape[1] // 500 + 1]
+    some = some[:, np.isfinite(some).all(0)]
+    if some.shape[1] < 10 or some[0].min() <= 0:
+        return False
+    low, high, spread = some[1:].min(1), some[1:].max(1), some.std(1)
+    latitude = ((low >= -90) & (high <= 90)) | ((low >= 0) & (high <= 180))
+    longitude = ((low >= -180) & (high <= 180)) | ((low >= 0) & (high <= 360))
+    # Angles swing by tens of degrees, far more than a field's magnitude does in its own units.
+    swing = spread[1:].min() > spread[0] > 0 and spread[1:].max() > max(4 * spread[0], 10)
+    return bool(latitude.any() and longitude.all() and swing)
 
 
 def _undecided(cause: str, names: Sequence[str]) -> SfdaskError:
@@ -86,38 +142,87 @@ def _undecided(cause: str, names: Sequence[str]) -> SfdaskError:
     return SfdaskError(f"{cause}. Set field= (--field) to one or more of: {listed}")
 
 
-def _named(columns: list[Column], field: str | Sequence[str]) -> Choice:
-    def find(name: str) -> list[Column]:
-        exact = [column for column in columns if column.name == name]
-        return exact or [column for column in columns if _bare(column.name) == _bare(name)]
+def _named(columns: list[Column], names: list[str]) -> Choice:
+    def exactly(name: str) -> list[Column]:
+        return [each for each in columns if each.name == name] or [
+            each for each in columns if name in (each.alias, each.name.rpartition("/")[2])
+        ]
 
-    names = [field] if isinstance(field, str) else list(field)
-    if len(names) == 1 and not find(names[0]):
+    def find(name: str) -> list[Column]:
+        return exactly(name) or [each for each in columns if _bare(each.name) == _bare(name)]
+
+    if len(names) == 1 and not exactly(names[0]) and ("]," in names[0] or not find(names[0])):
         names = [name.strip() for name in names[0].split(",")]
-    chosen = []
+    chosen, picks = [], []
     for name in names:
-        if len(found := find(name)) != 1:
+        part = None if exactly(name) else re.fullmatch(r"(.+)\[(-?\d+)(?::(\d+))?\]", name)
+        if len(found := find(part[1] if part else name)) != 1:
             cause = f"it has {'several variables' if found else 'no variable'} {name!r}"
             raise _undecided(cause, [column.name for column in columns])
+        first, end = (
+            (int(part[2]), int(part[3] or int(part[2]) + 1)) if part else (0, found[0].width)
+        )
+        if not 0 <= first < end <= found[0].width:
+            raise SfdaskError(
+                f"{name} does not exist: the components count from 0 to {found[0].width - 1}."
+            )
         chosen += found
-    if len({column.clock for column in chosen}) != 1 or len(set(map(id, chosen))) < len(chosen):
+        picks.append(slice(first, end))
+    distinct = {(id(column), pick.start) for column, pick in zip(chosen, picks, strict=True)}
+    if len({column.axis for column in chosen}) != 1 or len(distinct) < len(chosen):
         raise SfdaskError(f"field must name different variables on one time axis, not {names}.")
-    return Choice(chosen, _shared_frame(chosen))
+    if all(
+        pick.stop - pick.start == column.width for column, pick in zip(chosen, picks, strict=True)
+    ):
+        return Choice(chosen, _shared_frame(chosen))
+    return Choice(chosen, _shared_frame(chosen), picks, ",".join(names))
 
 
-def _best(vectors: list[Choice]) -> tuple[Choice, str]:
-    def rank(choice: Choice) -> tuple[int, int, int]:
+def _best(vectors: list[Choice], source: Source, remarks: Remarks) -> Choice:
+    def rank(choice: Choice) -> tuple[int, int, bool, int]:
+        first = choice.columns[0]
+        # A vector that is a few records short is as fine as the others on its axis.
+        rows = max(column.rows for column in source.columns if column.axis == first.axis)
         frame = FRAMES.index(choice.frame) if choice.frame else len(FRAMES)
         # Housekeeping vectors extend the name of the real one, as OB_BPL does that of OB_B.
         extends = sum(choice.name.startswith(other.name) for other in vectors)
-        return -choice.columns[0].rows, frame, extends
+        return -(rows if first.rows > rows / 2 else first.rows), frame, not first.units, extends
 
     best, *others = sorted(vectors, key=rank)
-    if others and rank(others[0]) == rank(best):
+    if others and rank(others[0]) == rank(best) and best.columns[0].rows:
         raise _undecided("it has several magnetic field vectors", [each.name for each in vectors])
-    passed_over = "; ".join(choice.name for choice in others)
-    reason = f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM)."
-    return best, reason if others else ""
+    if passed_over := "; ".join(choice.name for choice in others):
+        remarks.note(
+            f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM)."
+        )
+    return best
+
+
+def _unitless_vectors(usable: list[Column], magnetic: list[Column]) -> list[Choice]:
+    """Vectors that say nothing of themselves, but whose length is a magnitude beside them."""
+
+    def load(columns: Sequence[Column]) -> np.ndarray:
+        return np.vstack([measurements(each, Reading(), Remarks(), True) for each in columns])
+
+    named = [each for each in usable if _MAGNITUDE.search(each.name) and not each.units]
+    scalars = [each for each in magnetic + named if each.width == 1]
+    return [
+        vector
+        for vector in (_vectors([each for each in usable if not each.units]) if scalars else [])
+        if vector.width == 3
+        and any(
+            without_magnitude(load([*vector.columns, scalar])) == slice(0, 3)
+            for scalar in scalars
+            if {scalar.rows} == {each.rows for each in vector.columns}
+        )
+    ]
+
+
+def _hides_vector(plain: list[Column], usable: list[Column]) -> bool:
+    """A lone magnitude is not the field while the source has a vector that might be."""
+    return any(
+        plain[0] not in each.columns and not each.columns[0].units for each in _vectors(usable)
+    )
 
 
 def _is_motion(column: Column) -> bool:
@@ -128,19 +233,18 @@ def _is_motion(column: Column) -> bool:
 
 def _is_magnetic(column: Column) -> bool:
     says = (
-        _MAGNETIC_UNIT.search(column.units) if column.units else _MAGNETIC_NAME.search(column.name)
+        _MAGNETIC_UNIT.search(column.units)
+        if column.units
+        else _MAGNETIC_NAME.search(column.name.rpartition("/")[2])
     )
-    return bool(says) and not _DERIVED.search(column.name)
-
-
-def _frames(text: str) -> set[str]:
-    return {frame for frame in FRAMES if frame in text.lower()}
+    angle = not column.units and _ANGLE.search(column.name) or _ANGLE_UNIT.search(column.units)
+    return bool(says) and not angle and not _DERIVED.search(column.name)
 
 
 def _shared_frame(columns: Sequence[Column]) -> str:
     frames = set(FRAMES)
     for column in columns:
-        own = _frames(column.name) or set(re.findall(r"[a-z]+", column.description.lower()))
+        own = frames_in(column.name) or set(re.findall(r"[a-z]+", column.description.lower()))
         # GSE and GSM share their x axis, so files give it once.
         frames &= own | {"gsm"} if "gse" in own and "x" in _stem(column.name) else own
     if not frames and [_stem(column.name)[-1:] for column in columns] == list("rtn"):
@@ -149,8 +253,9 @@ def _shared_frame(columns: Sequence[Column]) -> str:
 
 
 def _bare(name: str) -> str:
-    """A name without its unit, remarks, case and punctuation."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", _UNIT_IN_NAME.sub("", name).lower())
+    """A name without its unit, remarks, case and punctuation. An index, as in B[0], stays."""
+    name = re.sub(r"[\[(](\d)[\])]", r"\1", name)
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", UNIT_IN_NAME.sub("", name).lower())
 
 
 def _stem(name: str) -> str:
@@ -161,22 +266,18 @@ def _vectors(columns: list[Column]) -> list[Choice]:
     """Variables of three or four columns, and scalars whose names differ only in the axis."""
     groups = [[column] for column in columns if column.width in (3, 4)]
     scalars = [(_stem(column.name), column) for column in columns if column.width == 1]
+    by_stem: dict[tuple[str, str], list[Column]] = {}
+    for stem, column in scalars:
+        by_stem.setdefault((stem, column.axis), []).append(column)
     for stem, first in scalars:
         for axes in _AXES:
             for place in (index for index, letter in enumerate(stem) if letter == axes[0]):
-                second, third = (
-                    [
-                        column
-                        for name, column in scalars
-                        if name == stem[:place] + axis + stem[place + 1 :]
-                        and column.clock == first.clock
-                    ]
-                    for axis in axes[1:]
-                )
+                stems = (stem[:place] + axis + stem[place + 1 :] for axis in axes[1:])
+                second, third = (by_stem.get((each, first.axis), [])[:4] for each in stems)
                 groups += [[first, y, z] for y in second for z in third]
 
     def is_pure(group: list[Column]) -> bool:
-        return len({frozenset(_frames(column.name)) for column in group}) == 1
+        return len({frozenset(frames_in(column.name)) for column in group}) == 1
 
     # Names in different frames form a vector only if they share one and nothing fits better.
     served = {id(group[-1]) for group in groups if is_pure(group)}

@@ -10,7 +10,9 @@ from sfdask.errors import SfdaskError
 from sfdask.files.urls import PathLike
 
 Paths = PathLike | Iterable[PathLike]
-_NOT_DATA = (".fmt", ".md", ".html", ".png", ".pdf")
+_LABELS = (".fmt", ".lbl", ".xml", ".ceh")  # tables open these themselves
+_NOT_DATA = (*_LABELS, ".md", ".html", ".png", ".pdf")
+_DATED = r"(.*(?:\d{6}|\d{4}d\d{3}).*?)"
 
 
 def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
@@ -28,8 +30,7 @@ def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
         found.update(files)
     if not found:
         raise SfdaskError("No files were given. Name at least one file, folder or glob.")
-    if any(file.suffix != ".fmt" for file in found):  # listings open their own .fmt
-        found = {file for file in found if file.suffix != ".fmt"}
+    found = {file for file in found if file.suffix.lower() not in _LABELS} or found
     newest = {_edition(file)[0]: file for file in sorted(found, key=lambda file: _edition(file)[1])}
     replaced = {
         file: f"replaced by {newest[_edition(file)[0]].name}"
@@ -38,22 +39,31 @@ def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
     return sorted(newest.values(), key=lambda file: (file.name, file)), replaced
 
 
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
+
+
 def _files_in(path: Path) -> list[Path]:
-    if not path.is_dir():
+    """A Zarr folder counts as one file."""
+    if not path.is_dir() or is_zarr(path):
         return [path]
+    visible = (each for each in path.iterdir() if not each.name.startswith("."))
     return [
         file
-        for file in path.rglob("*")
-        if file.is_file()
-        and file.suffix not in _NOT_DATA
-        and not any(part.startswith(".") for part in file.relative_to(path).parts)
+        for each in visible
+        if each.is_file()
+        and each.suffix.lower() not in _NOT_DATA
+        or each.is_dir()
+        and not each.is_symlink()
+        for file in _files_in(each)
     ]
 
 
 def _edition(file: Path) -> tuple[Path, tuple[int, ...]]:
     """Split off what marks a reissue: an archive's version number, or Voyager's ``_corr``."""
-    if match := re.fullmatch(r"(.*\d{8})_v(\d\d)(?:_r(\d\d))?\.cdf", file.name, re.I):
-        return file.with_name(match[1] + "_v*.cdf"), (int(match[2]), int(match[3] or 0))
+    if match := re.fullmatch(rf"{_DATED}_v(\d+(?:\.\d+)*(?:_r\d+)?)(\.[a-z].*)", file.name, re.I):
+        version = tuple(map(int, re.findall(r"\d+", match[2])))
+        return file.with_name(f"{match[1]}_v*{match[3]}"), version
     if match := re.fullmatch(r"(.*\d)_corr(\.\w+)", file.name):
         return file.with_name(match[1] + match[2]), (1,)
     return file, (0,)

@@ -1,72 +1,68 @@
-"""What every file format hands to `read`: named columns, each on a time axis."""
+"""What every format hands over: columns as they are stored, and what it says about them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
-NOT_A_TIME = np.datetime64("NaT", "ns")
-_LATEST_NANOSECOND = 9.2e18  # datetime64[ns] spans the years 1678 to 2262
+# "time" is datetime64 or timedelta64, and "stamp" is text that looks like a date or a time of day.
+Kind = Literal["number", "time", "stamp", "text", "empty"]
+ROW_NUMBERS = "row numbers"  # the axis of an index that is the time only if nothing else is
+MOST_ROWS = 200_000_000
+MOST_COLUMNS = 10_000
+_NO_UNIT = ("", "-", "none", "n/a", "na", "null", "unitless", "unknown", "dimensionless")
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
-    """A variable of a file. It is loaded only if it is chosen."""
+    """A variable of a file or an object. It is loaded only if it is needed."""
 
     name: str
     rows: int
-    load: Callable[[], np.ndarray]  # (row, width) floats, NaN for fills
-    times: Callable[[], np.ndarray]  # (row,) datetime64[ns], NaT for fills
+    load: Callable[[], np.ndarray]  # (row,) or (row, width), as stored; it may be masked
+    kind: Kind = "number"
     width: int = 1
-    units: str = ""
-    description: str = ""
-    clock: str = ""  # names the time axis in files that have several
-    numeric: bool = True  # false for a column of text that is mostly words, or empty
+    attrs: Mapping[str, object] = field(default_factory=dict)  # under their CF or ISTP names
+    axis: str = ""  # columns on one axis share their rows
+    is_clock: bool = False  # the format says that this is the time of its axis
+    alias: str = ""  # its place in a table, such as "column3"
+    lines: np.ndarray | None = None  # the line of each row in a text file
+
+    def attr(self, *names: str) -> object:
+        """The first of these attributes that the column has, or None."""
+        return next((self.attrs[name] for name in names if self.attrs.get(name) is not None), None)
+
+    @property
+    def units(self) -> str:
+        given = self.attr("units", "UNITS", "unit", "Units")
+        if isinstance(given, list | tuple | np.ndarray):  # one for each component
+            given = ", ".join(dict.fromkeys(map(str, np.ravel(given))))
+        text = str(given).strip()
+        if text.lower().split()[:1] == ["nt"] and "deg" not in text:  # Wind says "nT (1min)"
+            return "nT"
+        return "" if text.lower() in _NO_UNIT else text
+
+    @property
+    def description(self) -> str:
+        return str(self.attr("CATDESC", "long_name", "description") or "")
 
 
 @dataclass
 class Source:
-    """The columns of one file, and what its reader wants the user to know."""
+    """The columns of one file or object."""
 
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
+    origin: str = ""  # the spacecraft or station, if the format says
+    headed: bool = True  # false if the names are only places
+    day_first: bool = False  # whether the format says that dates start with the day
+    in_memory: bool = False  # an object: its user has chosen the data already
 
 
-def offset_times(origin: np.ndarray | np.datetime64, count: np.ndarray, unit: float) -> np.ndarray:
-    """``origin`` plus ``count`` steps of ``unit`` seconds; NaT where that is no valid time."""
-    step = round(unit * 1e9)
-    with np.errstate(invalid="ignore", over="ignore"):
-        valid = np.abs(count.astype(float) * step) < _LATEST_NANOSECOND
-    count = np.where(valid, count, 0)
-    # The whole part is scaled as an integer, because a float cannot hold the nanoseconds.
-    whole = count.astype(np.int64)
-    nanoseconds = whole * step + np.rint((count - whole) * step).astype(np.int64)
-    return np.where(valid, origin + nanoseconds.astype("m8[ns]"), NOT_A_TIME)
-
-
-def mask_fills(
-    stored: np.ndarray, fills: object = None, low: object = None, high: object = None
-) -> np.ndarray:
-    """Return (row, width) floats, NaN at ``fills`` and outside ``low`` to ``high``."""
-    stored = stored[:, None] if stored.ndim == 1 else stored
-    with np.errstate(invalid="ignore"):
-        values = stored.astype(float)
-    # The archive-wide fill is -1e31, declared or not.
-    bad = np.isfinite(values) & (np.abs(values) >= 1e30)
-
-    def as_stored(attribute: object) -> np.ndarray:
-        # float32(9999.99) is not 9999.99, so attributes are compared in the stored type.
-        try:
-            numbers = np.asarray([] if attribute is None else attribute, float).ravel()
-        except ValueError:
-            return np.empty(0)
-        with np.errstate(over="ignore"):
-            return numbers.astype(stored.dtype) if stored.dtype.kind == "f" else numbers
-
-    for fill in as_stored(fills):
-        bad |= stored == fill
-    for limit, beyond in ((as_stored(low), np.less), (as_stored(high), np.greater)):
-        if limit.size in (1, stored.shape[1]):
-            bad |= beyond(stored, limit)
-    values[bad] = np.nan
-    return values
+def as_numbers(attribute: object) -> np.ndarray:
+    """An attribute as a flat array of floats; empty if it holds none."""
+    try:
+        return np.asarray([] if attribute is None else attribute, float).ravel()
+    except (ValueError, TypeError):
+        return np.empty(0)

@@ -167,7 +167,6 @@ STRAY = SERIES.assign_coords(time=np.r_[np.datetime64("1970-01-01", "ns"), SERIE
         (SERIES * 0 + 3, {}, "constant"),
         (SERIES * np.nan, {}, "only 0 of"),
         (SERIES.fillna(np.inf), {}, "infinite"),
-        (SERIES.fillna(-1e31), {}, "fill values"),
         (SERIES[:30], {}, "Too few samples"),
         (STRAY, {}, "jump from 1970-01-01"),
         (SERIES[[0, 1, 1, 2]], {}, "duplicate time"),

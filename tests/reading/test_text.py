@@ -27,15 +27,6 @@ def strf(pattern):
     return lambda time: time.strftime(pattern)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return sfdask.read(tmp_path / name, **options)
-
-    return read
-
-
 CLEAN = table()
 SAVED = {
     "clean": CLEAN,

@@ -1,1 +1,66 @@
-"""One module for each format."""
+"""One module for each format. A format hands over columns, and decides nothing about them."""
+
+import importlib
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sfdask.errors import SfdaskError
+from sfdask.reading.formats import foreign, packed
+from sfdask.reading.source import Source
+
+# The first bytes of each binary format, and the module whose ``open_source`` opens it.
+_BY_SIGNATURE = {
+    "cdf": (b"\xcd\xf3\x00\x01", b"\xcd\xf2\x60\x02", b"\x00\x00\xff\xff"),
+    "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
+    "parquet": (b"PAR1",),
+}
+
+
+@contextmanager
+def open_file(path: Path) -> Iterator[Source]:
+    """The columns of a file, whose format is recognized by its content."""
+    module = "zarr"
+    try:
+        with _unpacked(path) as plain:
+            module = "zarr" if plain.is_dir() else _recognize(plain)
+            opener = importlib.import_module(f"{__name__}.{module}").open_source
+            with opener(plain, path) if module == "text" else opener(plain) as source:
+                yield source
+    except SfdaskError:
+        raise
+    except PermissionError as error:
+        raise SfdaskError("permission denied. Make the file readable.") from error
+    except MemoryError as error:
+        raise SfdaskError("it does not fit in memory. Split it, or use more memory.") from error
+    except (zlib.error, EOFError, packed.BadGzipFile) as error:
+        raise SfdaskError(f"it is damaged or truncated ({error}). Download it again.") from error
+    except Exception as error:  # each library has its own, and none says that the file is at fault
+        raise SfdaskError(
+            f"sfdask cannot read this {module} file ({type(error).__name__}: {error}). If "
+            "other programs can, load it with one of them and pass the data, and please report it."
+        ) from error
+
+
+def _recognize(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(16)
+    if not head:
+        raise SfdaskError("it is empty (0 bytes). Download or save it again.")
+    foreign.refuse_if_known(path, head)
+    return next((name for name, marks in _BY_SIGNATURE.items() if head.startswith(marks)), "text")
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Path]:
+    stream = None if path.is_dir() else packed.open_packed(path)
+    if stream is None:
+        yield path
+        return
+    with stream, tempfile.TemporaryDirectory(prefix="sfdask-") as folder:
+        plain = Path(folder, path.stem)
+        with plain.open("wb") as file:
+            packed.copy_within_limit(stream, file, path.stat().st_size)
+        yield plain

@@ -1,5 +1,7 @@
 """NASA Common Data Format files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -7,106 +9,102 @@ import cdflib
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.source import NOT_A_TIME, Column, Source, mask_fills, offset_times
+from sfdask.reading.formats.packed import require_within_limit
+from sfdask.reading.source import Column, Kind, Source
+from sfdask.reading.times.arithmetic import from_cdf_epoch, from_tt2000
 
-MAGIC = (b"\xcd\xf3\x00\x01", b"\xcd\xf2\x60\x02", b"\x00\x00\xff\xff")
+_VERSION_3, _UNCOMPRESSED = b"\xcd\xf3\x00\x01", b"\x00\x00\xff\xff"
 _TIME_TYPES = ("CDF_EPOCH", "CDF_EPOCH16", "CDF_TIME_TT2000")
-_SECONDS_FROM_YEAR_0_TO_1970 = 62_167_219_200
-_UNIX_EPOCH = np.datetime64("1970-01-01", "ns")
-_DAY = 86_400 * 10**9
 
 
-def open_cdf(path: Path, time: str | None) -> Source:
-    """List the numeric variables that lie on a time axis, or on the one named ``time``."""
+@contextmanager
+def open_source(path: Path) -> Iterator[Source]:
     require_whole(path)
     file = cdflib.CDF(path, string_encoding="latin-1")
     info = file.cdf_info()
-    variables = {name: file.varinq(name) for name in info.zVariables + info.rVariables}
-    clocks = {
-        name: variable.Last_Rec + 1
-        for name, variable in variables.items()
-        if variable.Data_Type_Description in _TIME_TYPES
-    }
-    if time is not None and time not in clocks:
-        raise SfdaskError(f"it has no time variable {time!r}. Choose from: {', '.join(clocks)}.")
-    columns = []
-    for name, variable in variables.items():
-        shape = [size for size in variable.Dim_Sizes if size > 1]
-        numeric = "CHAR" not in variable.Data_Type_Description and name not in clocks
-        if not numeric or not variable.Rec_Vary or len(shape) > 1:
+    columns = {}
+    for name in info.zVariables + info.rVariables:
+        variable = file.varinq(name)
+        # The old rVariables all have the file's dimensions, and vary along some of them.
+        varies = variable.Dim_Vary if len(variable.Dim_Vary) == len(variable.Dim_Sizes) else None
+        shape = [
+            size
+            for n, size in enumerate(variable.Dim_Sizes)
+            if size > 1 and (not varies or varies[n])
+        ]
+        if not variable.Rec_Vary or len(shape) > 1 or "CHAR" in variable.Data_Type_Description:
             continue
-        attributes, rows = file.varattsget(name), variable.Last_Rec + 1
-        matching = [clock for clock, length in clocks.items() if length == rows]
-        clock = time or str(attributes.get("DEPEND_0", "")).strip()
-        if clock not in clocks and len(matching) == 1:  # DEPEND_0 may be absent or dangle
-            clock = matching[0]
-        if clock in matching:
-            width = shape[0] if shape else 1
-            kind = variables[clock].Data_Type_Description
-            columns.append(
-                Column(
-                    name,
-                    rows,
-                    load=partial(_values, file, name, (rows, width), attributes),
-                    times=partial(_times, file, clock, kind, rows),
-                    width=width,
-                    units=str(attributes.get("UNITS", "")).strip(),
-                    description=str(attributes.get("CATDESC", "")),
-                    clock=clock,
-                )
-            )
-    return Source(columns)
+        kind: Kind = "time" if variable.Data_Type_Description in _TIME_TYPES else "number"
+        rows, width = variable.Last_Rec + 1, shape[0] if shape else 1
+        load = partial(_times if kind == "time" else _values, file, name, rows, width)
+        columns[name] = Column(name, rows, load, kind, width, file.varattsget(name))
+    _link(columns)
+    origin = np.ravel(file.globalattsget().get("Source_name", ""))
+    yield Source(list(columns.values()), origin=str(origin[0]) if len(origin) else "")
+
+
+def _link(columns: dict[str, Column]) -> None:
+    """Put each variable on the axis of its time variable."""
+
+    def dependency(column: Column, key: str) -> Column | None:
+        found = columns.get(str(column.attr(key)).strip())
+        return found if found is not column and found and found.width == 1 else None
+
+    for column in columns.values():
+        # THEMIS leaves its epochs empty, to be computed from DEPEND_TIME.
+        declared = [
+            found for key in ("DEPEND_0", "DEPEND_TIME") if (found := dependency(column, key))
+        ]
+        clock = max(declared, key=lambda each: each.rows > 0, default=None)
+        if column.kind == "time":
+            clock = column
+        elif clock is None or not clock.rows:  # DEPEND_0 may be absent or dangle
+            alike = [
+                each
+                for each in columns.values()
+                if each.kind == "time" and each.rows == column.rows
+            ]
+            clock = alike[0] if len(alike) == 1 and (column.rows or not clock) else clock
+        if clock is not None and not column.is_clock:
+            column.axis, clock.axis, clock.is_clock = clock.name, clock.name, True
+    for column in columns.values():
+        column.axis = column.axis or f"{column.rows} records"
 
 
 def require_whole(path: Path) -> None:
     """Compare the size with the header's, because cdflib may read a cut file without complaint."""
     with path.open("rb") as file:
-        magic = file.read(8)
-        size = 8 if magic[:4] == MAGIC[0] else 4  # of a file offset
+        magic, actual = file.read(8), path.stat().st_size
+        size = 8 if magic.startswith(_VERSION_3) else 4  # of a file offset
 
         def offset_at(position: int) -> int:
-            file.seek(min(position, path.stat().st_size))
+            file.seek(min(position, actual))
             return int.from_bytes(file.read(size), "big")
 
         end = offset_at(12 + size)  # of the global descriptor, or of a compressed file's footer
-        if magic[4:] == b"\x00\x00\xff\xff" and end < path.stat().st_size:
+        if magic.endswith(_UNCOMPRESSED) and end < actual:
             end = offset_at(end + 4 * size + 4)
-    if magic[:4] not in MAGIC or not 0 < end <= path.stat().st_size:
+        elif end < actual:
+            require_within_limit(offset_at(12 + 2 * size), actual)
+    if not 0 < end <= actual:
         raise SfdaskError("it is truncated, being shorter than its header says. Download it again.")
 
 
-def _values(file: cdflib.CDF, name: str, shape: tuple[int, int], attributes: dict) -> np.ndarray:
-    if not shape[0]:
-        return np.empty(shape)
-    limits = (attributes.get(key) for key in ("FILLVAL", "VALIDMIN", "VALIDMAX"))
-    return mask_fills(np.reshape(file.varget(name), shape), *limits)
+def _values(file: cdflib.CDF, name: str, rows: int, width: int) -> np.ndarray:
+    if not rows:
+        return np.empty((0, width))
+    values, variable = np.reshape(file.varget(name), (rows, width)), file.varinq(name)
+    if variable.Sparse == "No_sparse":
+        return values
+    # Records that were never written come back as the pad value, or as the record before them.
+    unwritten = (values == (0 if variable.Pad is None else np.ravel(variable.Pad)[0])).all(1)
+    if variable.Sparse == "Prev_sparse":
+        unwritten[1:] |= (values[1:] == values[:-1]).all(1)
+    return np.ma.array(values, mask=unwritten[:, None].repeat(width, 1))
 
 
-def _times(file: cdflib.CDF, name: str, kind: str, rows: int) -> np.ndarray:
-    """Convert epochs by array arithmetic; cdflib's own conversion takes seconds per file."""
+def _times(file: cdflib.CDF, name: str, rows: int, _width: int) -> np.ndarray:
     if not rows:
         return np.empty(0, "M8[ns]")
     epochs = np.ravel(file.varget(name))
-    if kind == "CDF_TIME_TT2000":
-        return _from_tt2000(epochs)
-    if kind == "CDF_EPOCH":
-        return offset_times(_UNIX_EPOCH, epochs - 1000 * _SECONDS_FROM_YEAR_0_TO_1970, 1e-3)
-    seconds = offset_times(_UNIX_EPOCH, epochs.real - _SECONDS_FROM_YEAR_0_TO_1970, 1.0)
-    return offset_times(seconds, epochs.imag / 1000, 1e-9)
-
-
-def _from_tt2000(epochs: np.ndarray) -> np.ndarray:
-    """Count from each UTC midnight. Samples inside a leap second have no datetime64: NaT."""
-    valid = np.abs(epochs.astype(float)) < 6e18
-    if not valid.any():
-        return np.full(len(epochs), NOT_A_TIME)
-    epochs = np.where(valid, epochs, epochs[valid.argmax()])
-    rough = epochs // _DAY
-    rough = np.unique(rough[np.r_[True, np.diff(rough) != 0]])
-    days = np.datetime64("2000-01-01") + np.union1d(rough, rough + 1)
-    dates = [[day.year, day.month, day.day, 0, 0, 0, 0, 0, 0] for day in days.tolist()]
-    midnights = np.ravel(cdflib.cdfepoch.compute_tt2000(dates)).astype(np.int64)
-    day = np.searchsorted(midnights, epochs, "right") - 1
-    elapsed = epochs - midnights[day]
-    times = days.astype("M8[ns]")[day] + elapsed.astype("m8[ns]")
-    return np.where(valid & (elapsed < _DAY), times, NOT_A_TIME)
+    return from_tt2000(epochs) if epochs.dtype.kind == "i" else from_cdf_epoch(epochs)

@@ -1,27 +1,44 @@
-"""Find the time in a table: as text, in calendar columns, or as plain numbers."""
+"""A time that is one column of numbers: what they count, and since when."""
 
 import re
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.formats.text.stamps import parse_stamps
-from sfdask.reading.formats.text.table import CLOCK, Table
-from sfdask.reading.source import NOT_A_TIME, offset_times
+from sfdask.reading.options import Remarks
+from sfdask.reading.source import Column
+from sfdask.reading.times import arithmetic
+from sfdask.reading.times.arithmetic import DAY, UNIX_EPOCH, offset_times
 
-_DAY = 86_400.0
 _UNITS = {
-    "ns|nanoseconds?": 1e-9,
-    "us|µs|microseconds?": 1e-6,
+    "ns|nsecs?|nanosec(ond)?s?": 1e-9,
+    "us|µs|usecs?|microsec(ond)?s?": 1e-6,
     "ms|msecs?|millisec(ond)?s?": 1e-3,
     "s|ss|secs?|seconds?": 1.0,
     "mn|mins?|minutes?": 60.0,
     "h|hh|hrs?|hours?": 3600.0,
-    "d|dd|days?|doy|ddd|dayofyear|m?jd": _DAY,
+    "d|dd|days?|doy|ddd|dday|dayofyear": DAY,
 }
-_TIME_NAME = re.compile(r"^t$|time|epoch|date|^utc?$|^unix|^zeit|elapsed", re.I)
-_UNIX_EPOCH = np.datetime64(0, "ns")
+# Counts of days: the words that name one, its range in the space age, and its value at 1970.
+_DAY_COUNTS = {
+    "modified Julian dates": (r"mjd|modified ?julian", (36_000, 90_000), 40_587),
+    "Julian dates": (r"\bjd\b|julian|jday", (2_436_000, 2_490_000), 2_440_587.5),
+    "MATLAB dates": (r"datenum|matlab", (714_000, 768_000), 719_529),
+    "spreadsheet dates": (r"date|excel", (20_000, 70_000), 25_569),
+}
+_ORDINARY_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc", "none", "")
+_LATEST_TT2000 = 9.4e17  # the year 2029; as Unix nanoseconds, it is 1999
+
+
+def words_in(text: str) -> list[str]:
+    """The words of a name, in lower case.
+
+    >>> words_in("DecimalYear"), words_in("time_ms [UTC]")
+    (['decimal', 'year'], ['time', 'ms', 'utc'])
+    """
+    return re.findall(r"[a-zµ]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
 
 
 def seconds_per_unit(text: str) -> float | None:
@@ -30,160 +47,118 @@ def seconds_per_unit(text: str) -> float | None:
     >>> seconds_per_unit("time [min]"), seconds_per_unit("Day of year"), seconds_per_unit("time")
     (60.0, 86400.0, None)
     """
-    for word in _words(text):
+    for word in words_in(text):
         for pattern, seconds in _UNITS.items():
             if re.fullmatch(pattern, word):
                 return seconds
     return None
 
 
-def from_year_and_day(year: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Times from a year of 1, 2 or 4 digits and a fractional day of year that starts at 1."""
-    year = np.where(year < 100, year + np.where(year < 57, 2000, 1900), year)
-    valid = (year > 1677) & (year < 2262) & (day >= 1) & (day < 368)
-    new_year = (np.where(valid, year, 1970).astype(int) - 1970).astype("M8[Y]").astype("M8[ns]")
-    # Whole microseconds, so that the float's last bits do not become jitter.
-    elapsed = np.rint((day - 1) * _DAY * 1e6)
-    return np.where(valid, offset_times(new_year, elapsed, 1e-6), NOT_A_TIME)
+def from_count(column: Column, count: np.ndarray, remarks: Remarks, in_memory: bool) -> np.ndarray:
+    """Times from numbers without fills. The heading says what they are, or else their size."""
+    if not len(count):
+        return np.empty(0, "M8[ns]")
+    step = float(np.median(abs(np.diff(count[:10_000].astype(float))))) if len(count) > 1 else 0.0
+    if count.dtype.kind == "f" and count.itemsize < 8:
+        _require_precision(column, count, step)
+        count = count.astype(float)
+    heading = f"{column.name} {column.units}".strip()
+    if since := re.search(r"([A-Za-z]+)[ _]since[ _](\d[^\])]*)", f"{column.units}] {column.name}"):
+        return _since(column, count, *since.groups())
+    words, low, high = " ".join(words_in(heading)), count.min(), count.max()
+    unit = seconds_per_unit(column.units) or seconds_per_unit(column.name)
+    guessing = unit is None and step < 1 and "unix" not in words
 
+    def taken_as(meaning: str) -> None:
+        remarks.note(f"{heading or 'The time'} was taken as {meaning}.")
 
-def find_times(
-    table: Table, names: list[str], wanted: list[str], date_format: str | None
-) -> tuple[np.ndarray, list[int]]:
-    """Return the time of each row, and the columns that it came from."""
-    indices = list(range(len(names)))
-    if wanted:
-        wanted = wanted[0].split(",") if len(wanted) == 1 and wanted[0] not in names else wanted
-        if not set(wanted) <= set(names):
-            raise SfdaskError(f"it has no time column {wanted}. Choose from: {'; '.join(names)}")
-        indices = [names.index(name) for name in wanted]
-    kinds = {index: table.kind(index) for index in indices}
-    titled = [index for index in indices if _is_time_name(names[index])]
-    stamps = [index for index in indices if kinds[index] == "stamp"]
-    if date_format and not stamps:
-        stamps = indices if wanted else (titled or indices)[:1]
-    if stamps:
-        return _from_text(table, stamps, date_format)
-    numeric = [index for index in indices if kinds[index] == "number"]
-    if not numeric:
-        raise SfdaskError("no time column found. Set time= (--time) and date_format=.")
-    if (calendar := _from_calendar(table, names, numeric)) is not None:
-        return calendar
-    titled = [index for index in titled if index in numeric]
-    index = (titled or numeric)[0]
-    count = table.numbers(index)
-    steps = np.diff(count[np.isfinite(count)])
-    ordered = max(np.mean(steps > 0), np.mean(steps < 0)) >= 0.9 if len(steps) else True
-    if len(wanted) > 1 or not (wanted or titled or ordered):
-        raise SfdaskError(
-            "no time column found. Give the file a header row (such as time, or year, doy, hour), "
-            "keep an OMNIWeb listing's .fmt file beside it, or set time= (--time)."
-        )
-    return _from_number(table, count, f"{names[index]} {table.units[index]}".strip()), [index]
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[a-zµ]+", text.lower())
-
-
-def _is_time_name(name: str) -> bool:
-    words = _words(name) or [""]
-    return name != "T" and bool(_TIME_NAME.search(words[0]) or seconds_per_unit(words[0]))
-
-
-def _from_text(
-    table: Table, stamps: list[int], date_format: str | None
-) -> tuple[np.ndarray, list[int]]:
-    def is_clock(index: int) -> bool:
-        return bool(re.match(CLOCK, str(table.cells[index].dropna().iloc[0]).strip(), re.I))
-
-    def column(index: int) -> pd.Series:
-        return table.cells[index].astype("string").str.strip()
-
-    dates = [index for index in stamps if not is_clock(index)]
-    clocks = [index for index in stamps if is_clock(index)]
-    if not dates and clocks[0] > 0 and column(clocks[0] - 1).str.fullmatch(r"\d{8}").all():
-        dates = [clocks[0] - 1]
-    if not dates:
-        raise SfdaskError("its times of day have no date. Add a date column.")
-    text, used = column(dates[0]), dates[:1]
-    if clocks and not text.str.contains(":").any():
-        text, used = text + " " + column(clocks[0]), [dates[0], clocks[0]]
-    day_first = any("dd-mm-yyyy" in line.lower() for line in table.preamble[-3:])
-    return parse_stamps(text, date_format, day_first), used
-
-
-def _from_calendar(
-    table: Table, names: list[str], numeric: list[int]
-) -> tuple[np.ndarray, list[int]] | None:
-    """Times from a year, a day of year or a month and day, and hours to nanoseconds."""
-    roles: dict[str | float, int] = {}
-    for index in numeric:
-        words = [word for word in _words(names[index]) if not re.match("dec|frac", word)] or [""]
-        if re.fullmatch("year|yr|yy(yy)?", words[0]):
-            roles.setdefault("year", index)
-        elif re.fullmatch("month|mon?|mm", words[0]) and "month" not in roles:
-            roles["month"] = index
-        elif unit := 60.0 if words[0] == "mm" else seconds_per_unit(words[0]):
-            roles.setdefault(unit, index)
-            if words[0] in ("doy", "dayofyear") or "year" in words:
-                roles[unit] = roles["day of year"] = index
-    if table.names is None and len(numeric) > 2:
-        year, day = (table.numbers(index) for index in numeric[:2])
-        if np.isin(year, np.arange(1957, 2100)).all() and (day % 1).any() and (day >= 1).all():
-            roles = {"year": numeric[0], _DAY: numeric[1]}
-    units = sorted((role for role in roles if isinstance(role, float)), reverse=True)
-    if "year" not in roles and len(units) < 2:
-        return None
-    parts = {role: table.numbers(index).astype(float) for role, index in roles.items()}
-    year = parts.get("year", np.full(len(table.cells), 1970.0))
-    if _DAY not in roles:
-        start, end = (from_year_and_day(np.floor(year) + n, np.ones_like(year)) for n in (0, 1))
-        times = start + (end - start) * (year % 1)
-    elif "month" in roles and "day of year" not in roles:
-        date = pd.DataFrame({"year": year, "month": parts["month"], "day": parts[_DAY] // 1})
-        date["year"] = (
-            from_year_and_day(year, np.ones_like(year)).astype("M8[Y]").astype(int) + 1970
-        )
-        midnight = pd.to_datetime(date, errors="coerce").to_numpy("M8[ns]")
-        times = offset_times(midnight, np.rint(parts[_DAY] % 1 * _DAY * 1e6), 1e-6)
-    else:
-        times = from_year_and_day(year, parts[_DAY])
-    for coarser, unit in zip([None, *units], units, strict=False):
-        if coarser is not None and np.nansum(parts[coarser] % 1):
-            break  # a fractional day or hour already holds the finer columns
-        if unit != _DAY:
-            times = offset_times(times, parts[unit], unit)
-    return times, list(roles.values())
-
-
-def _from_number(table: Table, count: np.ndarray, heading: str) -> np.ndarray:
-    words, typical = _words(heading), float(np.nanmedian(count))
-    if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", f"{np.nanmin(count):.0f}"):
-        pattern = "%Y%m%d%H%M%S"[: len(f"{typical:.0f}") - 2]
-        dates = pd.to_datetime(
-            pd.Series(count).map("{:.0f}".format), format=pattern, errors="coerce"
-        )
-        if dates.notna().all():
-            return dates.to_numpy("M8[ns]")
-    unit = seconds_per_unit(heading)
-    like_days = unit is None and 20_000 < np.nanmin(count) <= np.nanmax(count) < 70_000
-    if like_days and "date" not in heading.lower() and np.nanmedian(abs(np.diff(count))) < 0.5:
+    if unit in (None, DAY) and (dates := compact_dates(count)) is not None:
+        return dates
+    for meaning, (pattern, (least, most), at_1970) in _DAY_COUNTS.items():
+        named = unit in (None, DAY) and re.search(pattern, words)
+        # The two counts with five digits look like each other, and like seconds of the day.
+        if least < low and high < most and (named or guessing and least > 1e5):
+            taken_as(meaning)
+            return arithmetic.from_days(
+                UNIX_EPOCH, count - at_1970, 1e-6 if "mjd" in words else 1e-3
+            )
+    if guessing and low > 20_000 and high < 70_000 and step < 0.5 and not in_memory:
         raise SfdaskError(
             f"the numbers under {heading!r} may be seconds or a spreadsheet's dates. Head the "
-            "column 'time [s]' or 'date'."
+            "column 'time [s]', 'date' or 'mjd'."
         )
-    if like_days and "date" in heading.lower():
-        table.notes.append(f"{heading} was taken as spreadsheet dates, in days since 1899-12-30.")
-        return offset_times(_UNIX_EPOCH, np.rint((count - 25_569) * _DAY * 1e3), 1e-3)
-    for name, days_to_1970 in (("mjd", 40_587), ("jd", 2_440_587.5)):
-        if name in words:
-            return offset_times(_UNIX_EPOCH, count - days_to_1970, _DAY)
+    named_years = unit is None and re.search(r"years?\b|\byrs?\b", words) and high < 2262
+    if named_years or guessing and low > 1957 and high < 2100 and step < 0.01 and not in_memory:
+        taken_as("decimal years")
+        return arithmetic.from_decimal_year(count.astype(float))
+    if unit in (None, 1e-3) and low > 6.1e13 and high < 6.7e13:
+        taken_as("CDF epochs, in milliseconds since the year 0")
+        return arithmetic.from_cdf_epoch(count)
+    size = float(np.median(abs(count[:: len(count) // 1000 + 1].astype(float))))
+    if re.search("tt_?2000", heading, re.I):
+        return arithmetic.from_tt2000(count if size > 1e11 else np.rint(count * 1e9))
+    if unit in (None, 1e-9) and 1e16 < size < _LATEST_TT2000 and "unix" not in words:
+        remarks.warn(
+            f"{heading} was taken as TT2000, in nanoseconds since 2000. If it counts from 1970, "
+            "put 'unix' in its name; that changes the dates alone."
+        )
+        return arithmetic.from_tt2000(count)
     if unit is None:
+        if column.units and column.units.lower() not in ("utc", "ut", "unix", "1"):
+            raise SfdaskError(
+                f"the unit {column.units!r} of {column.name} is no time unit that sfdask knows. "
+                "Use one such as 's' or 'seconds since 2020-01-01', or set time= (--time)."
+            )
         # Unix time in seconds has ten digits; longer counts are its thousandths.
-        unit = 1e-3 ** int(np.clip((np.log10(max(abs(typical), 1)) - 8) // 3, 0, 3))
-        table.notes.append(
-            f"{heading} has no unit and was taken to count steps of {unit:g} s since 1970. "
-            "A heading such as 'time [min]' sets another."
+        unit = 1e-3 ** int(np.clip((np.log10(max(size, 1)) - 8) // 3, 0, 3))
+        if unit != 1 or not in_memory:
+            remarks.note(
+                f"{heading} has no unit and was taken to count steps of {unit:g} s since 1970. "
+                "A heading such as 'time [min]' sets another."
+            )
+    return offset_times(UNIX_EPOCH, count, unit)
+
+
+def compact_dates(count: np.ndarray) -> np.ndarray | None:
+    """Times from numbers such as 20210314, 2021073 or 202103140600, if all are such."""
+    first = f"{count.min():.0f}"
+    patterns = {7: "%Y%j", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+    if first[:2] not in ("19", "20") or len(first) not in patterns or (count % 1).any():
+        return None
+    distinct, which = np.unique(count, return_inverse=True)
+    texts = pd.Series(distinct).map("{:.0f}".format)
+    dates = pd.to_datetime(texts, format=patterns[len(first)], errors="coerce")
+    return arithmetic.as_nanoseconds(dates.to_numpy())[which] if dates.notna().all() else None
+
+
+def _require_precision(column: Column, count: np.ndarray, step: float) -> None:
+    resolution = float(np.spacing(abs(count).max()))
+    exact = step > 0 and resolution <= 1 and not (count % 1).any() and np.diff(count).all()
+    if len(count) > 1 and resolution > 0.1 * step and not exact:
+        raise SfdaskError(
+            f"its time, {column.name}, is {count.dtype}, whose precision of {resolution:g} is too "
+            "coarse to keep the rows apart. Save the time in double precision."
         )
-    return offset_times(_UNIX_EPOCH, count, unit)
+
+
+def _since(column: Column, count: np.ndarray, unit_name: str, origin: str) -> np.ndarray:
+    calendar = str(column.attr("calendar") or "").lower()
+    if calendar not in _ORDINARY_CALENDARS:
+        raise SfdaskError(
+            f"its calendar, {calendar!r}, is not the standard one. Convert the times."
+        )
+    unit = seconds_per_unit(unit_name)
+    try:
+        if unit is not None and re.match(r"(1[7-9]|2[01])\d\d\b", origin):
+            start = pd.Timestamp(origin.replace("_", " ").strip())
+            return offset_times(np.datetime64(start.value, "ns"), count, unit)
+        # Far origins, such as the year 1, need the rules of the calendar.
+        attrs = {"units": f"{unit_name} since {origin}"}
+        attrs["calendar"] = calendar if "gregorian" in calendar else "standard"
+        times = xr.decode_cf(xr.Dataset({"t": ("row", count, attrs)}))["t"].values
+        return arithmetic.as_nanoseconds(times.astype("M8[us]"))
+    except (ValueError, OverflowError, TypeError):
+        raise SfdaskError(
+            f"its time unit '{unit_name} since {origin}' is unknown. Use one such as 'seconds "
+            "since 2020-01-01'."
+        ) from None

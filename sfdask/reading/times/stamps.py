@@ -7,15 +7,20 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
+from sfdask.reading.times.arithmetic import as_nanoseconds
 
 _DATE_AND_REST = r"^(.*?)(?:(?:[T/_]|,?\s+)(\d{1,2}:.*))?$"
+_END_OF_DAY = r"(?<![\d:+-])24:00(?!:(?!00))"
 _REMEDY = "Set date_format= (--date-format), for example '%d/%m/%Y %H:%M', or use ISO dates."
 
 
 def parse_stamps(text: pd.Series, date_format: str | None, day_first: bool = False) -> np.ndarray:
     """UTC times from text indexed by line number. Empty cells and leap seconds give NaT."""
     text = text.fillna("").astype(str).str.strip().str.strip("'")
-    text = text.mask(text.str.contains("23:59:60", regex=False), "")
+    text = text.mask(text.str.contains(r"23:59:60|^9999-12-31|^0000-|^NaT$"), "")  # or fills
+    next_day = text.str.contains(_END_OF_DAY)
+    if next_day.any():
+        text = text.mask(next_day, text.str.replace(_END_OF_DAY, "00:00", regex=True))
     times = _to_times(text, date_format or "ISO8601")
     if date_format is None and times.isna().sum() > (text == "").sum():
         times = _to_times(_as_iso(text, day_first), "ISO8601")
@@ -23,12 +28,14 @@ def parse_stamps(text: pd.Series, date_format: str | None, day_first: bool = Fal
     if wrong.any():
         line = wrong.idxmax()
         raise SfdaskError(f"line {line} has {text[line]!r} where a date belongs. {_REMEDY}")
-    dated = times.dt.year.between(1678, 2261)  # 9999-12-31 is a fill
-    return times.where(dated).to_numpy("M8[ns]")
+    return as_nanoseconds(times.to_numpy()) + next_day.to_numpy(int) * np.timedelta64(1, "D")
 
 
 def _to_times(text: pd.Series, pattern: str) -> pd.Series:
-    return pd.to_datetime(text, format=pattern, errors="coerce", utc=True).dt.tz_localize(None)
+    try:
+        return pd.to_datetime(text, format=pattern, errors="coerce", utc=True).dt.tz_localize(None)
+    except (ValueError, re.error) as error:
+        raise SfdaskError(f"the date format {pattern!r} is invalid ({error}). {_REMEDY}") from None
 
 
 def _as_iso(text: pd.Series, day_first: bool) -> pd.Series:
@@ -64,7 +71,7 @@ def _iso_date(date: str, day_first: bool) -> str:
     if parts := _numeric_date(date):
         day, month = parts[:2] if day_first else parts[1::-1]
         return f"{parts[2]}-{month:02}-{day:02}"
-    with suppress(ValueError):
+    with suppress(ValueError, OverflowError, NotImplementedError):
         if re.fullmatch(r"\d{4}[-/]\d{3}", date):
             return pd.to_datetime(date.replace("/", "-"), format="%Y-%j").strftime("%Y-%m-%d")
         if re.match(r"\d{4}", date) or re.search(r"[A-Za-z]{3}.*\d{4}", date):

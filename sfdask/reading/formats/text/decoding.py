@@ -1,7 +1,6 @@
 """Bytes to text, in whatever encoding an editor or spreadsheet chose."""
 
 import codecs
-import gzip
 import re
 from pathlib import Path
 
@@ -19,10 +18,7 @@ _PLAIN |= {"\u2013": "-", "\xa0": " ", "\u202f": " "}
 
 def read_text(path: Path) -> str:
     """The file's text, with plain newlines, spaces and minus signs."""
-    raw = path.read_bytes()
-    if raw.startswith(b"\x1f\x8b"):
-        raw = gzip.decompress(raw)
-    text = _decode(raw)
+    text = _decode(path.read_bytes())
     for special, plain in _PLAIN.items():
         text = text.replace(special, plain)
     if re.search(r"[\x00-\x08\x0e-\x19]", text[:4096]):
@@ -36,10 +32,15 @@ def read_text(path: Path) -> str:
     return text
 
 
+def blank_until(text: str, end: int) -> str:
+    """The text without its header, but with its lines still under their numbers."""
+    return "\n" * text.count("\n", 0, end) + text[end:]
+
+
 def _decode(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return raw.decode(encoding, "replace")
     head = raw[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.9 * len(zeros) > 0:

@@ -1,0 +1,68 @@
+"""Cells of text, wherever they come from: what they hold, and their numbers."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from sfdask.errors import SfdaskError
+from sfdask.reading.source import Kind
+
+_MISSING = {"", "-", "--", "---", "?", ".", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_MISSING |= {"nat", "missing"}
+_NUMBER = re.compile(
+    r"[-+]?((\d{1,3}([ ']\d{3})+|\d+)([.,]\d{3})*(\.\d*|,\d+)?|[.,]\d+)"
+    r"([ed][-+]?\d+)?|[-+]?inf(inity)?",
+    re.I,
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = rf"(\d{{1,4}}[-/. ](\d+|{_MONTH})[-/. ]\d+|\d{{4}}[-/]\d{{3}}|\d{{8}}|{_MONTH} \d+,? \d+)"
+CLOCK = r"\d{1,2}:\d\d(:\d\d)?([.,]\d+(\.\d+)*)?( ?[ap]m)?"
+_STAMP = re.compile(
+    rf"({_DATE}(([t/_]|,? +)({CLOCK}|\d\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
+)
+_LONGEST = 100  # characters in a number or a time
+
+
+def cell_kind(cell: str) -> Kind:
+    cell = cell.strip("'")
+    if cell.lower() in _MISSING:
+        return "empty"
+    if len(cell) > _LONGEST:
+        return "text"
+    if _STAMP.fullmatch(cell) and not re.fullmatch(r"\d+|\d{1,3}([. ]\d{3})+", cell):
+        return "stamp"
+    return "number" if _NUMBER.fullmatch(cell) else "text"
+
+
+def column_kind(cells: pd.Series) -> Kind:
+    """What most cells of a column hold."""
+    cells = cells.dropna()
+    if cells.dtype.kind in "fiub":
+        return "number" if len(cells) else "empty"
+    kinds = Counter(cell_kind(str(cell).strip()) for cell in cells.iloc[:: len(cells) // 50 + 1])
+    del kinds["empty"]
+    return kinds.most_common(1)[0][0] if kinds else "empty"
+
+
+def to_numbers(cells: pd.Series, decimal: str = ".", place: str = "line") -> np.ndarray:
+    """A column as numbers. A cell that is neither a number nor empty is an error."""
+    if cells.dtype.kind in "fiub":
+        return cells.to_numpy()
+    text = cells.astype("string").fillna("").str.strip().str.strip("'").str.lower()
+    group = "," if decimal == "." else "."
+    plain = text.str.replace(rf"(?<=\d)[{group} '](?=\d{{3}}(?!\d))", "", regex=True)
+    # A file with decimal commas may still have points in a column that was left alone.
+    if group == "." and not text.str.contains(",").any():
+        plain = text
+    plain = plain.str.replace(decimal, ".").str.replace("d", "e")
+    values = pd.to_numeric(plain.astype(object), errors="coerce")
+    wrong = values.isna() & ~text.isin(_MISSING)
+    if wrong.any():
+        line = wrong.idxmax()
+        raise SfdaskError(
+            f"{place} {line} has {str(cells[line])[:_LONGEST]!r} where a number belongs. Correct "
+            "or empty it."
+        )
+    return values.to_numpy(float)

@@ -1,0 +1,39 @@
+"""Compressed files, and how far they may grow."""
+
+import bz2
+import gzip
+import lzma
+from gzip import BadGzipFile as BadGzipFile
+from io import BufferedIOBase
+from pathlib import Path
+
+from sfdask.errors import SfdaskError
+
+_ALWAYS_ALLOWED = 100_000_000  # bytes
+_MOST_GROWTH = 200  # measurements shrink by 3 to 10, and files of fills by about 50
+_MOST_BYTES = 8_000_000_000
+
+
+def open_packed(path: Path) -> BufferedIOBase | None:
+    """The content of a gzip, bzip2 or xz file; None for any other."""
+    with path.open("rb") as file:
+        head = file.read(10)
+    if head.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(path)
+    if head.startswith(b"BZh") and head.endswith(b"1AY&SY"):
+        return bz2.BZ2File(path)
+    return lzma.LZMAFile(path) if head.startswith(b"\xfd7zXZ\x00") else None
+
+
+def require_within_limit(unpacked: int, size: int) -> None:
+    if unpacked > (limit := min(max(_ALWAYS_ALLOWED, _MOST_GROWTH * size), _MOST_BYTES)):
+        raise SfdaskError(
+            f"it unpacks to more than {limit / 1e6:,.0f} MB, the limit for a file of its size. If "
+            "it is sound, unpack or split it yourself."
+        )
+
+
+def copy_within_limit(stream: BufferedIOBase, file: BufferedIOBase, size: int) -> None:
+    while block := stream.read(1 << 22):
+        require_within_limit(file.tell() + len(block), size)
+        file.write(block)

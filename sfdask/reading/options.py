@@ -1,0 +1,63 @@
+"""What users may say about how to read, and what reading has to say to them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+
+from sfdask.errors import SfdaskError
+from sfdask.reading.source import as_numbers
+
+Names = str | Sequence[str] | None
+Fills = float | Sequence[float] | None
+Range = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `read`."""
+
+    field: Names = None
+    time: Names = None
+    date_format: str | None = None
+    fills: Fills = None
+    valid_range: Range = None
+    keep: Names = None
+
+    def __post_init__(self) -> None:
+        empty = isinstance(self.fills, list | tuple) and not self.fills
+        if self.fills is not None and not empty and not as_numbers(self.fills).size:
+            raise SfdaskError(f"fills must be numbers, or [] for none, not {self.fills!r}.")
+        limits = as_numbers(self.valid_range)
+        if self.valid_range is not None and not (limits.size == 2 and limits[0] < limits[1]):
+            raise SfdaskError(f"valid_range must be (low, high), not {self.valid_range!r}.")
+
+    def describe(self) -> dict[str, object]:
+        """As plain data. Options that version 0.1 lacked appear only if set, so its runs resume."""
+        found = {each.name: getattr(self, each.name) for each in fields(self)}
+        for name in ("fills", "valid_range"):
+            found[name] = None if found[name] is None else as_numbers(found[name]).tolist()
+        always = ("field", "time", "date_format")
+        return {name: value for name, value in found.items() if name in always or value is not None}
+
+
+@dataclass
+class Remarks:
+    """Sentences for the user. Each warning is a note too."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, sentence: str) -> None:
+        self.notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        self.notes.append(sentence)
+        self.warnings.append(sentence)
+
+
+def as_list(names: Names) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names or []]
+
+
+def more_than_a_few(count: int, rows: int) -> bool:
+    """Real files have a few odd rows. More than this means that something was misread."""
+    return count > max(5, 0.005 * rows) or count > max(1, 0.3 * rows)

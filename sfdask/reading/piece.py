@@ -1,0 +1,203 @@
+"""The one door: from the columns of any file or object to its series."""
+
+from dataclasses import dataclass, replace
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
+
+from sfdask.errors import SfdaskError
+from sfdask.reading import rows
+from sfdask.reading.cells import to_numbers
+from sfdask.reading.choice import Choice, choose, looks_like_angles, without_magnitude
+from sfdask.reading.options import Reading, Remarks, as_list, more_than_a_few
+from sfdask.reading.source import ROW_NUMBERS, Column, Source
+from sfdask.reading.times.calendar import parts_by_name
+from sfdask.reading.times.clock import Clock, find_clock, is_time_name, named_clock
+from sfdask.reading.values import blank_zero_vectors, measurements
+
+
+@dataclass
+class Piece:
+    """The series of one file or object, in the order of its rows."""
+
+    times: np.ndarray | None  # datetime64[ns], with NaT; None for an object that has none
+    values: np.ndarray  # (component, row), with NaN
+    field: str
+    labels: list[str]
+    frame: str
+    units: str
+    origin: str
+    remarks: Remarks
+
+
+def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Piece:
+    remarks = Remarks()
+    clocks = _clocks(source, options, remarks)
+    timing = {column for clock in clocks.values() if clock for column in clock.columns}
+    candidates = [
+        column
+        for column in source.columns
+        if column.axis in clocks and column not in timing and column.kind not in ("time", "stamp")
+    ]
+    if options.field is None and len(candidates) > 1:
+        candidates = [column for column in candidates if not is_time_name(column.name)]
+    choice = choose(candidates, options.field, source, remarks)
+    clock = clocks[choice.columns[0].axis]
+    times = clock.load() if clock else None
+    values = _values(choice, options, remarks, guess_fills, None if times is None else len(times))
+    values, labels = _components(choice, values, options.field is not None, source, remarks)
+    if guess_fills and options.fills is None:
+        blank_zero_vectors(values, remarks)
+    if times is not None and clock is not None:
+        others = [column for column in candidates if column not in choice.columns]
+        beside = [column for column in others if column.axis == choice.columns[0].axis]
+        kept = _kept_rows(source, clocks, clock, times, options, remarks)
+        if beside:
+            valid = np.flatnonzero(~np.isnan(values).any(0) & (True if kept is None else kept))
+            rows.require_one_source(beside, valid, values[:, valid])
+        if kept is None:
+            rows.mention_flags(others, choice.name, remarks)
+        else:
+            times, values = times[kept], values[:, kept]
+        unused = [c for c in source.columns if c.axis == choice.columns[0].axis and c not in timing]
+        _check_times(times, values, clock, unused, remarks)
+    elif options.keep:
+        raise SfdaskError("keep= needs rows that have a time. Select the rows yourself.")
+    remarks.notes[:0] = source.notes
+    units = choice.columns[0].units
+    return Piece(times, values, choice.name, labels, choice.frame, units, source.origin, remarks)
+
+
+def _clocks(source: Source, options: Reading, remarks: Remarks) -> dict[str, Clock | None]:
+    """The clock of each axis that has one."""
+    if options.time:
+        named = named_clock(source, options, remarks)
+        first = named.columns[0]
+        return {
+            c.axis: named for c in source.columns if c.axis == first.axis or c.rows == first.rows
+        }
+    axes = dict.fromkeys(column.axis for column in source.columns if column.axis != ROW_NUMBERS)
+    found = {axis: clock for axis in axes if (clock := find_clock(source, axis, options, remarks))}
+    if found:
+        return dict(found)
+    if source.in_memory:
+        numbers = [column.name for column in source.columns if column.axis == ROW_NUMBERS]
+        fallback = replace(options, time=numbers)
+        return dict.fromkeys(axes, named_clock(source, fallback, remarks) if numbers else None)
+    listed = "; ".join([column.name for column in source.columns if column.width == 1][:40])
+    raise SfdaskError(
+        "no time column found. Give a table a header row (such as time, or year, doy, hour), keep "
+        f"an OMNIWeb listing's .fmt file beside it, or set time= (--time) to any of: {listed}"
+    )
+
+
+def _values(
+    choice: Choice, options: Reading, remarks: Remarks, guess: bool, count: int | None
+) -> np.ndarray:
+    parts = []
+    for column, picked in zip(choice.columns, choice.picks or repeat(slice(None)), strict=False):
+        if column.kind not in ("number", "empty"):
+            # Converting it names the first cell that is no number.
+            cells = pd.Series(column.load(), column.lines)
+            column = replace(
+                column, load=to_numbers(cells, place="row" if column.lines is None else "line").view
+            )
+        part = measurements(column, options, remarks, guess)[picked]
+        if count is not None and (short := count - column.rows):
+            say = remarks.warn if more_than_a_few(abs(short), count) else remarks.note
+            say(
+                f"{column.name} has {column.rows:,} records for {count:,} times. "
+                "They were paired in order."
+            )
+            part = np.pad(part[:, :count], ((0, 0), (0, max(short, 0))), constant_values=np.nan)
+        parts.append(part)
+    return parts[0] if len(parts) == 1 else np.vstack(parts)
+
+
+def _components(
+    choice: Choice, values: np.ndarray, named: bool, source: Source, remarks: Remarks
+) -> tuple[np.ndarray, list[str]]:
+    """Check that the columns are the components of one vector, and label them."""
+    if len(values) == 4 and (len(choice.columns) == 1 or not named):
+        if (kept := without_magnitude(values)) is not None:
+            remarks.note("One of the four columns is the magnitude, and was left out.")
+            values = values[kept]
+        elif not named and not source.in_memory:
+            raise SfdaskError(
+                f"{choice.name} has four columns, and none is the magnitude of the others. "
+                "Name it with field= (--field) to use all four."
+            )
+    if looks_like_angles(choice, values):
+        doubt = (
+            f"{choice.name or 'The series'} looks like a magnitude and two angles, not a vector."
+        )
+        if not named and not source.in_memory:
+            raise SfdaskError(f"{doubt} Convert it, or name the magnitude with field= (--field).")
+        remarks.warn(doubt)
+    if len(values) > 1 and values.shape[1] > 20:
+        rising = (np.diff(values[:, :2000]) > 0).all(1)
+        if rising.any() and not rising.all() and not named:
+            remarks.warn(
+                f"Component {rising.argmax()} rises like a time, but was taken as data. If it is "
+                "the time, name it so, or pass (times, values)."
+            )
+    if len(choice.columns) == len(values):
+        return values, choice.name.split(",") if choice.picks else [c.name for c in choice.columns]
+    if len(values) == 3:
+        return values, list("RTN" if choice.frame == "rtn" else "xyz")
+    return values, [str(index) for index in range(len(values))]
+
+
+def _kept_rows(
+    source: Source,
+    clocks: dict[str, Clock | None],
+    clock: Clock,
+    times: np.ndarray,
+    options: Reading,
+    remarks: Remarks,
+) -> np.ndarray | None:
+    def on_rows(column: Column, holds: np.ndarray) -> np.ndarray:
+        own = clocks.get(column.axis)
+        if own is None or own is clock:
+            return np.pad(holds, (0, max(0, len(times) - len(holds))))[: len(times)]
+        # A flag on another time axis holds until its next one.
+        changes = own.load()[: len(holds)]
+        order = changes.argsort()
+        latest = np.searchsorted(changes[order], times, "right")
+        return np.r_[holds[order][:1], holds[order], False][latest]
+
+    if not (conditions := as_list(options.keep)):
+        return None
+    kept = np.all([rows.meeting(each, source.columns, on_rows) for each in conditions], 0)
+    say = remarks.note if kept.any() else remarks.warn
+    say(f"Rows dropped for not meeting {' and '.join(conditions)}: {(~kept).sum():,}.")
+    return kept
+
+
+def _check_times(
+    times: np.ndarray, values: np.ndarray, clock: Clock, beside: list[Column], remarks: Remarks
+) -> None:
+    """However the time was read, rows with data must have one, and each its own."""
+    if (times[1:] > times[:-1]).all():
+        return
+    valid = ~np.isnan(values).any(0)
+    total, undated = int(valid.sum()), int((valid & np.isnat(times)).sum())
+    unused = [column.name for column in parts_by_name(beside).values()]
+    unused += [column.name for column in beside if is_time_name(column.name)]
+    hint = f" ({', '.join(dict.fromkeys(unused))} went unused)" if unused else ""
+    remedy = f"Name every column of the time with time= (--time){hint}"
+    if more_than_a_few(undated, total):
+        sentence = f"{undated:,} of {total:,} rows with data have no time in {clock.name}"
+        if undated > total / 2:
+            raise SfdaskError(f"{sentence}. {remedy}.")
+        remarks.warn(f"{sentence}, and were dropped.")
+    order = np.flatnonzero(valid)[times[valid].argsort(kind="stable")]
+    same = np.flatnonzero(times[order][1:] == times[order][:-1])
+    differ = ~np.isclose(values[:, order[same]], values[:, order[same + 1]], 1e-4, 0).all(0)
+    if more_than_a_few(collisions := int(differ.sum()), total):
+        raise SfdaskError(
+            f"{collisions:,} of {total:,} rows share their time in {clock.name} with a row of "
+            f"other values, so the time is too coarse or several sources are mixed. {remedy}, or "
+            "choose rows with keep= (--keep)."
+        )

@@ -1,0 +1,110 @@
+"""Which rows count: the user's conditions, quality flags, and sources that must not mix."""
+
+import operator
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from sfdask.errors import SfdaskError
+from sfdask.reading.options import Remarks, more_than_a_few
+from sfdask.reading.source import Column
+from sfdask.reading.times.calendar import numbers
+
+_COMPARISONS = {"==": operator.eq, "=": operator.eq, "!=": operator.ne, "<=": operator.le}
+_COMPARISONS |= {">=": operator.ge, "<": operator.lt, ">": operator.gt}
+_CONDITION = re.compile(r"\s*(.+?)\s*(?:&\s*(\d{1,18})\s*)?(==|!=|<=|>=|=|<|>)\s*(.+?)\s*")
+_FLAG = re.compile(r"flag|qual|dqf|status", re.I)
+_SOURCE = re.compile(
+    r"(source|spacecraft|s/?c|sat(ellite)?|probe|station|observatory|mission|platform)"
+    r"[_ ]?(id|name|no|number)?",
+    re.I,
+)
+_MOST_SOURCES = 20
+
+
+def meeting(
+    condition: str, columns: list[Column], on_rows: Callable[[Column, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Where a condition such as ``Q_FLAG == 0``, ``bits & 4 == 0`` or ``source == ACE`` holds."""
+    match = _CONDITION.fullmatch(condition)
+    if match is None:
+        raise SfdaskError(
+            f"keep= (--keep) takes a condition such as 'flag == 0', not {condition!r}."
+        )
+    name, bits, sign, value = match.groups()
+    column = next((each for each in columns if name in (each.name, each.alias)), None)
+    if column is None or column.width > 1:
+        listed = "; ".join([each.name for each in columns if each.width == 1][:40])
+        raise SfdaskError(f"it has no single column {name!r} for keep= (--keep). It has: {listed}")
+    if column.kind != "number":
+        return on_rows(column, _COMPARISONS[sign](_labels(column), value.strip("'\"")))
+    try:
+        limit, found = float(value), numbers(column)
+    except ValueError:
+        raise SfdaskError(f"{name} holds numbers, so compare it with one, not {value!r}.") from None
+    known = np.isfinite(found)
+    found = np.where(known, found, 0).astype(np.int64) & int(bits) if bits else found
+    return on_rows(column, known & _COMPARISONS[sign](found, limit))
+
+
+def mention_flags(columns: list[Column], field: str, remarks: Remarks) -> None:
+    """Flags mean something else in every mission, so they are never applied unasked."""
+    others = [each.name for each in columns if len(each.name) > 3 and each.name not in field]
+    described: list[str] = []
+    varies = False
+    for column in columns:
+        if column.kind != "number" or column.width > 1 or not _FLAG.search(column.name):
+            continue
+        if any(column.name.startswith(f"{other}_") for other in others) or len(described) > 3:
+            continue  # it belongs to another variable
+        try:
+            values = pd.unique(numbers(column))
+        except SfdaskError:  # a spoiled cell in a column that nobody asked for
+            continue
+        values = np.sort(values[np.isfinite(values)])
+        if values.any() and not (values % 1).any():
+            listed = ", ".join(f"{value:g}" for value in values[:5]) + ", ..." * (len(values) > 5)
+            described.append(f"{column.name} ({listed})")
+            varies |= len(values) > 1
+    if described:
+        (remarks.warn if varies else remarks.note)(
+            f"Quality flags were not applied: {'; '.join(described)}. To apply one, set keep= "
+            "(--keep) to a condition such as 'NAME == 0'."
+        )
+
+
+def require_one_source(columns: list[Column], rows: np.ndarray, values: np.ndarray) -> None:
+    """Refuse a table in which a column tells apart the rows of several spacecraft."""
+    for column in columns:
+        named = _SOURCE.fullmatch(column.name)
+        if column.width > 1 or not (column.kind == "text" or named and column.kind == "number"):
+            continue
+        codes, labels = pd.factorize(_labels(column)[rows[rows < column.rows]])
+        if 1 < len(labels) <= _MOST_SOURCES and (
+            named or alternate(codes, values[:, : len(codes)])
+        ):
+            raise SfdaskError(
+                f"it mixes rows from several sources: {column.name} is {' or '.join(labels[:4])}. "
+                f"Choose one with keep= (--keep), as in '{column.name} == {labels[0]}'."
+            )
+
+
+def alternate(codes: np.ndarray, values: np.ndarray) -> bool:
+    """Whether the series keeps jumping between groups of rows, each of which is smoother."""
+    switch = codes[1:] != codes[:-1]
+    if not more_than_a_few(int(switch.sum()) - 20, len(codes)):
+        return False
+    order = codes.argsort(kind="stable")
+    across = (np.diff(values) ** 2).sum(0)[switch]
+    within = (np.diff(values[:, order]) ** 2).sum(0)[np.diff(codes[order]) == 0]
+    return bool(np.median(across) > 3 * np.median(within))
+
+
+def _labels(column: Column) -> np.ndarray:
+    if column.kind == "number":
+        return np.char.mod("%g", numbers(column))
+    return (
+        pd.Series(np.asarray(column.load())).astype("string").fillna("").str.strip().to_numpy(str)
+    )

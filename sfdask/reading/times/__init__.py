@@ -1,0 +1,1 @@
+"""The time of each row, whichever way a file or an object gives it."""
