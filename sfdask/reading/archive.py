@@ -1,17 +1,22 @@
 """`fetch`: magnetometer files from NASA's Space Physics Data Facility."""
 
+import io
 import logging
 import os
 import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import BinaryIO, NamedTuple
 
 import pandas as pd
-import pooch
 import requests
+from requests.adapters import HTTPAdapter
+from tqdm import tqdm
+from urllib3 import Retry
 
 from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.files.output import atomic_file
@@ -21,7 +26,8 @@ from sfdask.reading.formats import cdf
 logger = logging.getLogger("sfdask")
 BASE_URL = "https://spdf.gsfc.nasa.gov/pub/data/"
 _TIMEOUT_SECONDS = 60
-Outcome = TypeVar("Outcome")
+_FIRST_PAUSE_SECONDS = 0.5
+_BUSY = (408, 429, 500, 502, 503, 504)
 
 
 class _Product(NamedTuple):
@@ -63,7 +69,7 @@ def fetch(
 ) -> list[Path]:
     """Download the newest version of each file from ``start`` to ``end``, both days included.
 
-    Files that are already in ``directory`` are kept. ``base_url``, or the environment variable
+    Whole files in ``directory`` are kept. ``base_url``, or the environment variable
     ``SFDASK_BASE_URL``, names a mirror. Returns the paths of all the files.
     """
     require_choice("The data set", dataset, tuple(PRODUCTS))
@@ -74,15 +80,14 @@ def fetch(
         raise SfdaskError(f"The start, {start}, is after the end, {end}. Swap them.")
     periods = pd.period_range(first, last, freq=product.period)
     paths, found = [], set()
-    for folder in dict.fromkeys(periods.strftime(product.folder)):
-        url = f"{base}/{folder}/"
-        for name, period in _newest_files(_retrying(retries, url, _listing), product).items():
-            if period in periods:
+    with _Archive(retries, progress) as archive:
+        for folder in dict.fromkeys(periods.strftime(product.folder)):
+            url = f"{base}/{folder}/"
+            for name, period in _newest_files(archive.listing(url), product).items():
                 path = Path(directory).expanduser() / name
-                if not path.exists():
-                    _retrying(retries, url + name, _download, path, progress)
-                paths.append(path)
-                found.add(period)
+                if period in periods and (_is_whole(path) or archive.download(url + name, path)):
+                    paths.append(path)
+                    found.add(period)
     if not paths:
         raise SfdaskError(f"{base} has no {dataset} files from {start} to {end}. Check the dates.")
     if absent := [str(period) for period in periods if period not in found]:
@@ -106,44 +111,75 @@ def _newest_files(listing: str, product: _Product) -> dict[str, pd.Period]:
     return {name: pd.Period(pd.Timestamp(day[:8]), product.period) for day, name in newest.items()}
 
 
-def _listing(url: str) -> str:
-    response = requests.get(url, timeout=_TIMEOUT_SECONDS)
-    if response.status_code == requests.codes.not_found:  # a year without data
-        return ""
-    response.raise_for_status()
-    return response.text
+def _is_whole(path: Path) -> bool:
+    try:
+        cdf.require_whole(path)
+    except (SfdaskError, FileNotFoundError):
+        return False
+    return True
 
 
-def _download(url: str, path: Path, progress: bool) -> None:
-    with atomic_file(path, overwrite=False) as temporary:
+class _Archive(requests.Session):
+    """One kept-alive connection, since the archive limits new ones. It waits when it is told to."""
+
+    def __init__(self, retries: int, progress: bool) -> None:
+        super().__init__()
+        self.retries, self.progress = retries, progress
+        patience = Retry(retries, status_forcelist=_BUSY, backoff_factor=_FIRST_PAUSE_SECONDS)
+        for scheme in ("http://", "https://"):
+            self.mount(scheme, HTTPAdapter(max_retries=patience))
+
+    def listing(self, url: str) -> str:
+        """The page of a folder; empty for a year without data."""
+        page = io.BytesIO()
+        return (
+            page.getvalue().decode(errors="replace") if self._copy(url, page, lambda: True) else ""
+        )
+
+    def download(self, url: str, path: Path) -> bool:
+        """Fetch one file, and say whether the archive has it."""
         try:
-            downloader = pooch.HTTPDownloader(
-                progressbar=progress, chunk_size=1 << 16, timeout=_TIMEOUT_SECONDS
+            with atomic_file(path, overwrite=True) as temporary, temporary.open("wb") as file:
+                if not self._copy(url, file, partial(_is_whole, temporary), path.name):
+                    raise LookupError
+        except LookupError:
+            logger.warning(f"The archive lists {path.name}, but does not have it.")
+            return False
+        return True
+
+    def _copy(
+        self, url: str, file: BinaryIO, is_whole: Callable[[], bool], label: str = ""
+    ) -> bool:
+        """urllib3 retries up to the answer's head. A body that is cut off is tried again here."""
+        cause: object = "it keeps being cut off"
+        for attempt in range(self.retries + 1):
+            time.sleep(attempt and _FIRST_PAUSE_SECONDS * 2 ** (attempt - 1))
+            try:
+                answer = self.get(url, stream=True, timeout=_TIMEOUT_SECONDS)
+                if answer.status_code == requests.codes.not_found:
+                    answer.raw.drain_conn()
+                    return False
+                answer.raise_for_status()
+            except requests.RequestException as error:
+                cause = error
+                break
+            file.seek(0)
+            file.truncate()
+            size = answer.headers.get("Content-Length", "")
+            bar = tqdm(
+                desc=label,
+                total=int(size) if size.isdigit() else None,
+                unit="B",
+                unit_scale=True,
+                disable=not (self.progress and label),
             )
-            downloader(url, str(temporary), None)
-            cdf.require_whole(temporary)
-        except (requests.RequestException, SfdaskError) as error:
-            # Not an OSError, or it would be reported as a failure to write.
-            raise _Interrupted(str(error)) from error
-
-
-class _Interrupted(Exception):
-    """A download that is worth another try."""
-
-
-def _retrying(
-    retries: int, url: str, action: Callable[..., Outcome], *arguments: object
-) -> Outcome:
-    """The archive limits new connections and cuts off downloads, so wait longer each time."""
-    attempt = 0
-    while True:
-        try:
-            return action(url, *arguments)
-        except (requests.RequestException, _Interrupted) as error:
-            if attempt == retries:
-                raise SfdaskError(
-                    f"Cannot download {url} ({error}). Check the connection and run again; "
-                    "finished files are kept."
-                ) from None
-        time.sleep(0.5 * 2**attempt)
-        attempt += 1
+            with answer, bar, suppress(requests.RequestException):
+                for block in answer.iter_content(1 << 16):
+                    bar.update(file.write(block))
+                file.flush()
+                if is_whole():
+                    return True
+        raise SfdaskError(
+            f"Cannot download {url} ({cause}). Check the connection and run again; finished "
+            "files are kept."
+        )

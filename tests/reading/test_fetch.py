@@ -1,4 +1,5 @@
 import threading
+import time
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -13,7 +14,10 @@ from sfdask.cli import main
 class Archive(SimpleHTTPRequestHandler):
     """Serves a folder, but spoils the first downloads in the ways that ``server.faults`` lists."""
 
+    protocol_version = "HTTP/1.1"  # which keeps connections alive
+
     def do_GET(self):
+        self.server.connections.add(self.client_address)
         if not self.path.endswith(".cdf"):
             return super().do_GET()
         self.server.downloads.append(self.path.rpartition("/")[2])
@@ -22,6 +26,13 @@ class Archive(SimpleHTTPRequestHandler):
             return super().do_GET()
         if fault == "busy":
             return self.send_error(503)
+        if fault in ("wait", "gone"):
+            self.server.asked = time.monotonic()
+            self.send_response(429 if fault == "wait" else 404)
+            self.send_header("Retry-After", "1")
+            self.send_header("Content-Length", "0")
+            return self.end_headers()
+        self.close_connection = True
         self.send_response(200)
         if fault == "cut":
             self.send_header("Content-Length", len(self.server.content))
@@ -51,6 +62,7 @@ def archive(tmp_path, monkeypatch):
         ("127.0.0.1", 0), partial(Archive, directory=tmp_path / "served")
     ) as server:
         server.downloads, server.faults, server.content = [], [], content
+        server.connections = set()
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setenv("SFDASK_BASE_URL", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -106,3 +118,19 @@ def test_spoiled_downloads_are_retried_and_leave_nothing(archive, tmp_path):
 def test_bad_requests(archive, tmp_path, arguments, cause):
     with pytest.raises(sfdask.SfdaskError, match=cause):
         sfdask.fetch(*arguments, directory=tmp_path / "out")
+
+
+def test_one_connection_serves_all_and_a_lost_file_stops_nothing(archive, tmp_path, caplog):
+    archive.faults = ["gone", "wait"]
+    paths = sfdask.fetch("wind", "2015-12-31", "2016-01-05", directory=tmp_path / "out")
+    assert time.monotonic() - archive.asked >= 1  # as Retry-After demands
+    assert [path.name[10:18] for path in paths] == ["20160101", "20160105"]
+    assert sorted((tmp_path / "out").iterdir()) == paths
+    assert "20151231_v05.cdf, but does not have it" in caplog.text
+    assert len(archive.connections) == 1
+
+
+def test_a_truncated_file_in_the_folder_is_fetched_again(archive, tmp_path):
+    (tmp_path / "wi_h2_mfi_20160105_v05.cdf").write_bytes(archive.content[:700])
+    (path,) = sfdask.fetch("wind", "2016-01-05", "2016-01-05", directory=tmp_path)
+    assert path.read_bytes() == archive.content
