@@ -1,0 +1,92 @@
+"""Which data are taken, and which must not be mixed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from samples import FIELD, NT, ROWS, TIMES, assert_is, frame, table, write_cdf
+
+import sfdask
+from sfdask import SfdaskError
+
+SIZE = np.linalg.norm(FIELD, axis=1)
+ANGLES = np.random.default_rng(0).uniform([3, -40, 0], [7, 40, 360], (ROWS, 3))
+BARE = {"DEPEND_0": "Epoch"}
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"B_GSM": (-FIELD, NT), "B_GSE": (FIELD, BARE)},
+        {"BGSEa": (ANGLES, BARE), "BGSEc": (FIELD, NT)},
+        {"B_total": (SIZE, NT), "vectors": (FIELD, BARE)},
+    ],
+)
+def test_the_vector_is_taken_without_a_unit_too(tmp_path, variables):
+    assert_is(sfdask.read(write_cdf(tmp_path / "b.cdf", variables)))
+
+
+def test_a_vector_that_is_a_record_short_is_still_the_field(tmp_path):
+    variables = {"B_total": (SIZE, NT), "B_GSM": (-FIELD, NT), "B_GSE": (FIELD[:-1], NT)}
+    series = sfdask.read(write_cdf(tmp_path / "b.cdf", variables))
+    assert_is(series, np.vstack([FIELD[:-1], [np.nan] * 3]))
+
+
+def test_a_magnitude_is_not_taken_while_a_vector_might_be_the_field(tmp_path):
+    with pytest.raises(SfdaskError, match="B_total; other"):
+        sfdask.read(
+            write_cdf(tmp_path / "b.cdf", {"B_total": (SIZE, NT), "other": (9 * FIELD, BARE)})
+        )
+
+
+@pytest.mark.parametrize("head", ["F2,elevation,azimuth", "a,b,c", "B1,B2,B3", "Br,Btheta,Bphi"])
+def test_a_magnitude_and_two_angles_are_no_vector(read, head):
+    with pytest.raises(SfdaskError, match="--field"):
+        read(table(f"time,{head}", "%Y-%m-%dT%H:%M", ANGLES))
+
+
+def test_components_can_be_selected(tmp_path):
+    path = write_cdf(tmp_path / "b.cdf", {"B3GSE": (FIELD, NT)})
+    assert_is(sfdask.read(path, field="B3GSE[2]"), FIELD[:, 2:])
+    assert_is(sfdask.read(path, field="B3GSE[2],B3GSE[0]"), FIELD[:, [2, 0]])
+    assert_is(sfdask.read(path, field="B3GSE[0:2]"), FIELD[:, :2])
+    with pytest.raises(SfdaskError, match="count from 0 to 2"):
+        sfdask.read(path, field="B3GSE[3]")
+
+
+@pytest.mark.parametrize(
+    "old, new", [("v001", "v002"), ("v4.18.0", "v5.87.0"), ("v5.9.0", "v5.10.0"), ("V09", "V10")]
+)
+def test_the_newest_version_wins(tmp_path, old, new):
+    write_cdf(tmp_path / f"mms1_fgm_20210314_{old}.cdf", {"B": (-FIELD, NT)})
+    write_cdf(tmp_path / f"mms1_fgm_20210314_{new}.cdf", {"B": (FIELD, NT)})
+    assert_is(sfdask.read(tmp_path))
+
+
+def test_two_spacecraft_do_not_merge(tmp_path):
+    for craft in "12":
+        (tmp_path / f"{craft}.dat").write_text(f"FLT{craft} 12 {craft}.5 1 9 9 9\n")
+        write_cdf(tmp_path / f"{craft}.cdf", {"B": (FIELD, NT)}, source=f"MMS{craft}>Satellite")
+    for pattern in ("*.dat", "*.cdf"):
+        with pytest.raises(SfdaskError, match="different sources"):
+            sfdask.read(tmp_path / pattern)
+
+
+@pytest.mark.parametrize("shift", ["0s", "5min"])
+def test_files_that_do_not_say_their_source_are_told_apart_by_their_values(tmp_path, shift):
+    frame().to_csv(tmp_path / "a.csv")
+    frame(FIELD + 3).shift(1, shift).to_csv(tmp_path / "b.csv")
+    with pytest.raises(SfdaskError, match="a.csv and .*b.csv cover the same time"):
+        sfdask.read(tmp_path)
+
+
+@pytest.mark.parametrize("name, labels", [("source", "AB"), ("who", "AB"), ("sc", (1, 2))])
+def test_two_sources_in_one_table(read, name, labels):
+    second = frame(FIELD + 3).shift(1, "5min").assign(**{name: labels[1]})
+    text = pd.concat([frame().assign(**{name: labels[0]}), second]).sort_index().to_csv()
+    with pytest.raises(SfdaskError, match=f"several sources: {name} is"):
+        read(text)
+    assert_is(read(text, keep=f"{name} == {labels[0]}"))
+
+
+def test_a_column_of_remarks_is_no_source(read):
+    assert_is(read(frame().assign(mode=np.resize(["day", "night"], ROWS)).to_csv()), times=TIMES)
