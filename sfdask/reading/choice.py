@@ -72,6 +72,9 @@ def choose(columns: list[Column], field: Names, source: Source, remarks: Remarks
     magnetic = [column for column in usable if _is_magnetic(column)]
     if vectors := _vectors(magnetic) or _unitless_vectors(usable, magnetic):
         return _best(vectors, source, remarks)
+    lettered = len(usable) == 3 and all(len(column.name) == 1 for column in usable)
+    if (lettered or source.in_memory) and not any(column.units for column in magnetic):
+        magnetic = []  # a name alone singles out nothing here: b may stand between a and c
     # Without a magnetic vector, only a source that holds nothing but one series is unambiguous.
     pool = columns if source.in_memory else usable
     plain = magnetic or [column for column in pool if not _BOOKKEEPING.search(column.name)]

@@ -44,6 +44,7 @@ OBJECTS = {
     ),
     "other columns": lambda: frame(GAPPED).assign(Bt=9.0, density=np.arange(ROWS), note="ok"),
     "velocity": lambda: frame(GAPPED).set_axis(["Vx", "Vy", "Vz"], axis=1),
+    "letters": lambda: frame(GAPPED).set_axis(list("abc"), axis=1),
     "unnamed": lambda: pd.DataFrame(GAPPED, 600.0 * np.arange(ROWS)),
     "nullable": lambda: frame(GAPPED).astype("Float64").tz_localize("UTC"),
     "FILLVAL": lambda: xr.DataArray(
