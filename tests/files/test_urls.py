@@ -7,7 +7,6 @@ import sys
 
 import pytest
 import xarray as xr
-from moto.server import ThreadedMotoServer
 
 import sfdask
 from sfdask import SfdaskError
@@ -41,6 +40,7 @@ assert "disk space" not in str(caught.value)
 
 def on_s3(port, folder, *arguments):
     """In a process of its own, whose only keys are dummies and whose only endpoint is ours."""
+    pytest.importorskip("s3fs")
     env = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")} | {
         "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
         "FSSPEC_S3_ENDPOINT_URL": f"http://127.0.0.1:{port}",
@@ -58,7 +58,7 @@ def on_s3(port, folder, *arguments):
 
 
 def test_a_store_on_s3_is_written_overwritten_and_read(tmp_path):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     try:
         done = on_s3(server.get_host_and_port()[1], tmp_path, "-c", ON_S3)
