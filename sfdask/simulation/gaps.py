@@ -90,6 +90,10 @@ def _draw(mask: np.ndarray, gaps: Gaps, rng: np.random.Generator) -> bool:
     """Cut gaps into a full mask, and say whether enough is left."""
     samples = len(mask)
     if gaps.masks is not None:
+        if gaps.masks.shape[-1] < samples:
+            raise SfdaskError(
+                f"The given masks are shorter than an interval of {samples:,} samples."
+            )
         record = gaps.masks if gaps.masks.ndim == 1 else gaps.masks[rng.integers(len(gaps.masks))]
         first = rng.integers(len(record) - samples + 1)
         mask[:] = record[first : first + samples]
@@ -196,3 +200,9 @@ _SIMULATORS: dict[str, Callable[[np.ndarray, int, Gaps, np.random.Generator], No
 _MIX = dict(zip(_SIMULATORS, (28, 17, 8, 27, 13, 7), strict=True))  # percent
 _MIX_EDGES = np.cumsum(list(_MIX.values())) / 100
 KINDS = (*_SIMULATORS, "mixed")
+
+
+def as_gaps(gaps: str | Gaps | np.ndarray) -> Gaps:
+    if isinstance(gaps, Gaps):
+        return gaps
+    return Gaps(gaps) if isinstance(gaps, str) else Gaps("given", masks=np.asarray(gaps))

@@ -14,7 +14,7 @@ def turbulent_interval(rng: np.random.Generator, samples: int, outer_scale: floa
     # Twice the length is generated, so that the interval is not periodic.
     length = scipy.fft.next_fast_len(2 * samples, real=True)
     frequency = (np.arange(1, length // 2 + 1) / length).astype(np.float32)
-    noise = rng.standard_normal((3, length), np.float32) * _envelope(rng, frequency, length)
+    noise = rng.standard_normal((3, length), np.float32) * envelope(rng, frequency, length)
     spectrum = scipy.fft.rfft(noise)
     spectrum[:, 0] = 0
     spectrum[:, 1:] *= _amplitude(rng, frequency, outer_scale)
@@ -28,12 +28,12 @@ def turbulent_interval(rng: np.random.Generator, samples: int, outer_scale: floa
     if rng.random() < 0.5:
         field /= ((field * field).sum(0) + np.float32(0.3)) ** np.float32(rng.uniform(0.2, 0.5))
     if rng.random() < 0.15:
-        level = np.diff(field).std() * _log_uniform(rng, 0.1, 1.5)
+        level = np.diff(field).std() * log_uniform(rng, 0.1, 1.5)
         field += np.float32(level) * rng.standard_normal(field.shape, np.float32)
-    return field * np.float32(_log_uniform(rng, 0.5, 20))
+    return field * np.float32(log_uniform(rng, 0.5, 20))
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -41,7 +41,7 @@ def _amplitude(rng: np.random.Generator, frequency: np.ndarray, outer_scale: flo
     """Three power laws: the energy-containing, the inertial and the steep small-scale range."""
     shallow, inertial, steep = rng.uniform(0, 1.2), rng.uniform(1.45, 1.8), rng.uniform(2.3, 3.2)
     outer = 0.7 * outer_scale * float(np.exp(rng.normal(0, 0.8)))
-    inner = _log_uniform(rng, 1, 20)
+    inner = log_uniform(rng, 1, 20)
     log_power = (
         -shallow * np.log(frequency)
         - (inertial - shallow) / 2 * np.log1p((2 * np.pi * outer * frequency) ** 2)
@@ -50,10 +50,10 @@ def _amplitude(rng: np.random.Generator, frequency: np.ndarray, outer_scale: flo
     return np.exp(log_power / 2)
 
 
-def _envelope(rng: np.random.Generator, frequency: np.ndarray, length: int) -> np.ndarray:
+def envelope(rng: np.random.Generator, frequency: np.ndarray, length: int) -> np.ndarray:
     """The exponential of three noises: 1/f (the cascade), slow (streams) and white (sheets)."""
     cascade, streams, sheets = rng.uniform(0.1, 0.31), rng.uniform(0, 0.7), rng.uniform(0, 0.9)
-    slow = 1 / (1 + (frequency * length / _log_uniform(rng, 1.5, 12)) ** 2)
+    slow = 1 / (1 + (frequency * length / log_uniform(rng, 1.5, 12)) ** 2)
     variance = cascade**2 / (frequency * length) + streams**2 * slow / slow.sum()
     variance += sheets**2 / len(frequency)
     phases = rng.standard_normal(2 * len(frequency), np.float32).view(np.complex64)
@@ -63,17 +63,17 @@ def _envelope(rng: np.random.Generator, frequency: np.ndarray, length: int) -> n
 
 def _discontinuities(rng: np.random.Generator, samples: int, outer_scale: float) -> np.ndarray:
     """The field steps between independent levels at random times, some steps sharp."""
-    count = 1 + rng.poisson(samples / outer_scale * _log_uniform(rng, 0.1, 3))
+    count = 1 + rng.poisson(samples / outer_scale * log_uniform(rng, 0.1, 3))
     times = np.sort(rng.uniform(0, samples, count))
     widths = np.minimum(np.exp(rng.uniform(0, 4.5, count)), np.diff(times, append=samples))
     corners = np.column_stack([times, times + widths]).ravel()
     levels = rng.normal(size=(3, count + 1)) * np.exp(rng.normal(0, 0.5, count + 1))
-    levels *= _log_uniform(rng, 0.2, 1.3)
+    levels *= log_uniform(rng, 0.2, 1.3)
     return np.array([np.interp(np.arange(samples), corners, row.repeat(2)[1:-1]) for row in levels])
 
 
 def _slow_rotation(rng: np.random.Generator, samples: int, outer_scale: float) -> np.ndarray:
     periods = outer_scale * np.exp(rng.uniform(np.log(4), np.log(40), (3, 1)))
     angles = 2 * np.pi * (np.arange(samples) / periods + rng.random((3, 1)))
-    mixing = rng.normal(size=(3, 3)) * _log_uniform(rng, 0.25, 2)
+    mixing = rng.normal(size=(3, 3)) * log_uniform(rng, 0.25, 2)
     return mixing.astype(np.float32) @ np.sin(angles.astype(np.float32))
