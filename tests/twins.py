@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+import scipy.signal
 import xarray as xr
 
 from sfdask.simulation.turbulence import turbulent_interval
@@ -82,3 +83,25 @@ def files_of(folder):
 def gap_lengths(mask):
     edges = np.flatnonzero(np.diff(np.r_[1, mask, 1]))
     return edges[1::2] - edges[::2]
+
+
+def band_spectrum(field, edges, cadence=1.0):
+    """The mean of scipy's one-sided periodogram in each band, summed over components."""
+    window = scipy.signal.windows.tukey(field.shape[1], 0.1)
+    frequency, density = scipy.signal.periodogram(field, 1 / cadence, window)
+    which = np.digitize(frequency, edges)
+    return np.array([density.sum(0)[which == n].mean() for n in range(1, len(edges))])
+
+
+def autocorrelation(field):
+    centered = field - field.mean(1, keepdims=True)
+    summed = sum(scipy.signal.correlate(row, row)[len(row) - 1 :] for row in centered)
+    return summed / summed[0]
+
+
+def fractional_brownian(rng, samples, hurst, components=3):
+    """Exactly, by circulant embedding. Its S_2 is proportional to lag ** (2 * hurst)."""
+    covariance = np.diff(abs(np.arange(-1, samples + 2)) ** (2.0 * hurst), 2) / 2
+    eigenvalues = np.fft.rfft(np.r_[covariance, covariance[-2:0:-1]]).real.clip(0)
+    noise = np.fft.rfft(rng.normal(size=(components, 2 * samples)))
+    return np.fft.irfft(noise * np.sqrt(eigenvalues))[:, :samples].cumsum(1)

@@ -1,0 +1,111 @@
+"""Sums over a whole record at a few lags, with no buffer of the record's size."""
+
+import numpy as np
+
+from sfdask.kernels.jit import helper, kernel, summing_kernel
+
+# The columns of `lag_sums`. d is an increment after linear interpolation.
+ALL_PAIRS, ALL_2, ALL_4 = 0, 1, 2  # pairs, and their sums of d² and d⁴
+SEEN_PAIRS, SEEN_1, SEEN_2, SEEN_4 = 3, 4, 5, 6  # the same, and |d|, over observed pairs
+COLUMNS = 7
+_LONGEST_RUN = 2048  # samples that stay in the cache while every lag is taken
+
+
+@kernel
+def bridge_gaps(rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
+    """Interpolate each of (row, sample) in place, across gaps that touch neither end."""
+    for row in range(len(rows)):
+        values = rows[row]
+        for gap in range(len(starts)):
+            before, after = starts[gap] - 1, ends[gap]
+            level, slope = values[before], (values[after] - values[before]) / (after - before)
+            inside = values[before:after]
+            for step in range(1, len(inside)):
+                inside[step] = level + slope * step
+
+
+@summing_kernel
+def lag_sums(
+    x: np.ndarray,
+    y: np.ndarray,
+    z: np.ndarray,
+    observed: np.ndarray,
+    lags: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add the increments of an interpolated vector to the block of their midpoint.
+
+    Parameters
+    ----------
+    x, y, z : (sample,) floats
+    observed : (sample,) of 0 and 1
+    out : (lag, block, COLUMNS), which starts at zero
+    """
+    samples, blocks = len(observed), out.shape[1]
+    run = min(_LONGEST_RUN, -(-samples // blocks))
+    for first in range(0, samples, run):
+        for index in range(len(lags)):
+            end, lag = min(first + run, samples - lags[index]), np.uint64(lags[index])
+            if end <= first:
+                continue
+            all2 = all4 = pairs = seen1 = seen2 = seen4 = 0.0
+            for t in range(np.uint64(first), np.uint64(end)):
+                a, b, c = x[t + lag] - x[t], y[t + lag] - y[t], z[t + lag] - z[t]
+                square, both = a * a + b * b + c * c, np.float64(observed[t] & observed[t + lag])
+                all2 += square
+                all4 += square * square
+                pairs += both
+                seen1 += both * np.sqrt(np.float32(square))
+                seen2 += both * square
+                seen4 += both * square * square
+            block = (first + end + lags[index]) * blocks // (2 * samples)
+            for column, total in enumerate(
+                (float(end - first), all2, all4, pairs, seen1, seen2, seen4)
+            ):
+                out[index, block, column] += total
+
+
+@helper
+def _support(starts: np.ndarray, ends: np.ndarray, t: int) -> tuple[int, int, float]:
+    """The two samples that interpolation blends at the missing sample t, and the second's share."""
+    low, high = 0, len(starts) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if ends[middle] > t:
+            high = middle
+        else:
+            low = middle + 1
+    before, after = starts[low] - 1, ends[low]
+    return before, after, (t - before) / (after - before)
+
+
+@kernel
+def expected_broken(
+    observed: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    probes: np.ndarray,
+    lags: np.ndarray,
+    s2: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """What interpolation would give, on average, for the pairs that these very gaps break.
+
+    An interpolated increment is a weighted sum of four samples, so its mean square follows from
+    the structure function ``s2``, at every lag from 0. ``probes`` are missing samples that stand
+    for all. ``out`` (lag, 2), which starts at zero, receives the weight and the weighted sum.
+    """
+    for t in probes:
+        a, b, u = _support(starts, ends, t)
+        own = u * (1 - u) * s2[b - a]
+        for index in range(len(lags)):
+            for partner in (t - lags[index], t + lags[index]):
+                if not 0 <= partner < len(observed):
+                    continue
+                c, d, v, weight = partner, partner, 0.0, 1.0
+                if not observed[partner]:
+                    (c, d, v), weight = _support(starts, ends, partner), 0.5  # they meet twice
+                mean = (1 - u) * ((1 - v) * s2[abs(c - a)] + v * s2[abs(d - a)])
+                mean += u * ((1 - v) * s2[abs(c - b)] + v * s2[abs(d - b)])
+                out[index, 0] += weight
+                out[index, 1] += weight * (mean - own - v * (1 - v) * s2[d - c])
