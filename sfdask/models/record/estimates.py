@@ -1,0 +1,54 @@
+"""From what was measured on a record to the model's estimates, in the order that they depend."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sfdask.models.record.bands import band_rows
+from sfdask.models.record.features import lag_rows
+from sfdask.models.record.increments import TINY, FirstEstimate, Increments, first_estimate
+from sfdask.models.record.networks import Networks
+from sfdask.models.record.perceptron import Estimate, Rows
+from sfdask.models.record.slopes import Curve
+from sfdask.models.record.spectra import Spectra
+
+
+class ByLag(NamedTuple):
+    """The logarithms of S_2, in units of the variance, and of the kurtosis."""
+
+    found: Increments
+    first: FirstEstimate
+    rows: Rows
+    s2: Estimate
+    kurtosis: Estimate
+
+    def curve(self) -> Curve:
+        log_lint = np.log(self.found.lint() + TINY)
+        return Curve(
+            self.found.lags, self.s2.center, self.s2.reach, log_lint, self.rows.first[:, 0]
+        )
+
+
+def estimate_by_lag(found: Increments, networks: Networks) -> ByLag:
+    rows = lag_rows(found, first := first_estimate(found))
+    both = networks["lags"].mend(rows)
+    return ByLag(found, first, rows, both.target(0), both.target(1))
+
+
+def estimate_bands(
+    spectra: Spectra, bins: np.ndarray, by_lag: ByLag, networks: Networks
+) -> tuple[Estimate, Curve]:
+    """The logarithm of the mean density in each band of ``bins`` (band, 2)."""
+    rows = band_rows(spectra, bins, by_lag.found, by_lag.rows, by_lag.s2)
+    density = networks["bands"].mend(rows).target(0)
+    log_lint = np.log(band_means(spectra.lint, spectra.edges, bins) + TINY**2)
+    frequency = np.sqrt((bins - 0.5).prod(1)) / spectra.length
+    counts = np.diff(bins)[:, 0]
+    return density, Curve(
+        frequency, density.center, density.reach, log_lint, rows.first[:, 0], counts
+    )
+
+
+def band_means(cells: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    places = edges.searchsorted(bins)
+    return np.add.reduceat(np.r_[cells, 0], places.ravel())[::2] / np.diff(bins)[:, 0]

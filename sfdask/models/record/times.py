@@ -1,0 +1,119 @@
+"""First estimates of the 1/e time and the correlation time, and the inputs that mend them.
+
+The autocovariance is the variance less half of S_2, and the variance is half the mean of S_2 over
+all pairs. So what interpolation loses of S_2 also tells what it loses of the autocovariance.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from sfdask.models.record.features import Features, in_units, layout_features
+from sfdask.models.record.gapped import Record
+from sfdask.models.record.increments import TINY, Increments, coarse_covariances
+from sfdask.models.record.perceptron import Estimate, Rows
+
+_LAST_LAG = 0.6  # share of the record. About its own mean, even a ramp has its zero before that
+_POINTS_PER_DECADE = 60
+
+
+class Covariance(NamedTuple):
+    """The autocovariance of the interpolated record, over N and summed over components."""
+
+    lags: np.ndarray  # from 0, and thinned out
+    values: np.ndarray
+    times: np.ndarray  # the two times, from every lag
+
+
+def measure_covariance(record: Record) -> Covariance:
+    samples = len(record.observed)
+    last = int(_LAST_LAG * samples)
+    length = scipy.fft.next_fast_len(samples + last, real=True)
+    power = np.zeros(length // 2 + 1, np.float32)
+    for row in record.filled:
+        power += abs(scipy.fft.rfft((row - row.mean()).astype(np.float32), length)) ** 2
+    values = scipy.fft.irfft(power, length)[: last + 1] / samples
+    lags = np.geomspace(1, last, int(_POINTS_PER_DECADE * np.log10(last)) + 2)
+    lags = np.r_[0, np.unique(np.rint(lags).astype(int))]
+    positive = values[: np.argmax(np.r_[values[:-1], 0] <= 0) + 1]
+    return Covariance(
+        lags, values[lags].astype(float), two_times(np.arange(len(positive)), positive)
+    )
+
+
+def two_times(lags: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """Where it first falls to 1/e, and its integral up to its first zero.
+
+    >>> two_times(np.array([0, 10, 20]), np.array([2.0, 0, -1])).round(2).tolist()
+    [6.32, 5.0]
+    """
+    shape = covariance / max(covariance[0], TINY)
+    zero, end = _crossing(lags, shape, 0)
+    area = np.trapezoid(shape[:end], lags[:end]) + shape[end - 1] * (zero - lags[end - 1]) / 2
+    return np.maximum([_crossing(lags, shape, 1 / np.e)[0], area], 0.1)
+
+
+def _crossing(lags: np.ndarray, shape: np.ndarray, level: float) -> tuple[float, int]:
+    """The lag at which ``shape`` first reaches ``level``, or its last; and the index after it."""
+    end = int(np.argmax(np.r_[shape[1:-1], level] <= level)) + 1
+    share = (shape[end - 1] - level) / max(shape[end - 1] - shape[end], TINY)
+    return lags[end - 1] + min(share, 1) * (lags[end] - lags[end - 1]), end
+
+
+def time_rows(covariance: Covariance, found: Increments, by_lag: Rows, s2: Estimate) -> Rows:
+    """One row, for the logarithms of the two times."""
+    lags, samples = covariance.lags, found.layout.samples
+    knots, lint = found.lags[found.is_knot], found.lint()
+    overlap = 1 - lags / samples
+    weights = np.gradient(knots) * (samples - knots)
+
+    def with_s2(estimate: np.ndarray) -> np.ndarray:
+        lost = (estimate - lint)[found.is_knot] / 2
+        at_lags = np.interp(lags, np.r_[0, knots], np.r_[0, lost])
+        return covariance.values + overlap * (np.average(lost, weights=weights) - at_lags)
+
+    def log_times(values: np.ndarray) -> np.ndarray:
+        return np.log(two_times(lags, values))
+
+    center = np.exp(s2.center)
+    mended, of_lint = with_s2(center), log_times(covariance.values)
+    plain = log_times(mended)
+    first = np.log(covariance.times) + plain - of_lint
+    time = np.exp(first[:1]).clip(1)
+    reach = float(found.at(time * [1, 2, 4], s2.reach).mean())
+    coarse_lags, fills, _ = coarse_covariances(found)
+    quick, slow = (np.interp(lags, coarse_lags, fill - fills[0]) for fill in fills[1:])
+    tilt = np.tanh(np.log(found.lags / time / 2)) * s2.reach
+    others = {
+        "lint": covariance.values,
+        "first": with_s2(np.exp(by_lag.first[:, 0])),
+        "smooth": with_s2(found.smooth),
+        "naive": with_s2(np.where(found.intact > 0, found.naive(), found.smooth)),
+        "quick": mended + quick,
+        "slow": mended + slow,
+        "steeper": with_s2(center * np.exp(tilt)),
+        "flatter": with_s2(center * np.exp(-tilt)),
+        # The first crossing may jump when the curve moves a little.
+        "raised": mended + 0.3 * reach * mended[0] * (lags > 0) * overlap,
+        "lowered": mended - 0.3 * reach * mended[0] * (lags > 0) * overlap,
+    }
+    features: Features = {
+        "components": found.components,
+        "log_reach": np.log(reach + 1e-5),
+        "integral_over_time": first[1] - first[0],
+        "time_over_outer": first[0] - np.log(found.outer),
+        "variance": np.log(max(mended[0], TINY)),
+        "lint_variance": np.log(max(covariance.values[0], TINY)),
+    }
+    for name, values in others.items():
+        differences = log_times(values) - plain
+        for which, difference in zip(("time", "integral"), differences, strict=True):
+            features[f"{name}_{which}"] = in_units(difference, reach)
+    for factor in (0.25, 0.5, 1.5, 2, 3, 5):
+        features[f"shape_at_{factor}"] = np.interp(
+            time * factor, lags, mended / max(mended[0], TINY)
+        )
+    for name in ("intact", "kept", "kurtosis", "near", "patchiness", "gap_excess"):
+        features[name] = found.at(time, np.nan_to_num(by_lag.features[name]))
+    return Rows(features | layout_features(found.layout, time), first[None], np.full((1, 2), reach))
