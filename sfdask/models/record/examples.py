@@ -1,0 +1,163 @@
+"""Gapped records whose complete statistics are known, for the networks to learn from."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from sfdask.errors import SfdaskError
+from sfdask.kernels import record as columns
+from sfdask.kernels.direct import interpolate
+from sfdask.models.record.gapped import gap_edges, make_record
+from sfdask.models.record.increments import (
+    TINY,
+    Increments,
+    block_sums,
+    first_estimate,
+    measure_increments,
+)
+from sfdask.models.record.spectra import Spectra, measure_spectra, periodogram
+from sfdask.models.record.times import Covariance, measure_covariance
+from sfdask.series.grid import Grid
+from sfdask.simulation.gaps import Gaps, simulate_masks
+from sfdask.simulation.processes import any_process
+from sfdask.simulation.turbulence import log_uniform, turbulent_interval
+
+KINDS = ("real", "turbulence", "process")
+_KIND_SHARES = (0.45, 0.25, 0.3)
+_MASKS_PER_SERIES = 4
+_LONGEST_BRIDGED = 20  # samples; a longer gap in the training data ends a stretch
+_NONE = np.empty(0, np.int64)
+
+
+class Truth(NamedTuple):
+    """In units of the gapped record's variance. NaN where the process is unknown."""
+
+    by_lag: np.ndarray  # (lag, 2): the logarithms of S_2 and of the kurtosis
+    cells: np.ndarray  # the periodogram, summed in each cell
+    times: np.ndarray
+    process_s2: np.ndarray
+    process_cells: np.ndarray
+
+
+class Example(NamedTuple):
+    kind: str
+    increments: Increments
+    spectra: Spectra
+    covariance: Covariance
+    truth: Truth
+
+
+def complete_stretches(grid: Grid) -> list[np.ndarray]:
+    """The nearly complete parts of a real record, with their short gaps bridged."""
+    known = np.flatnonzero(grid.observed)
+    field = grid.field[:, known[0] : known[-1] + 1]
+    starts, ends = gap_edges(~np.isnan(field[0]))
+    long = ends - starts > _LONGEST_BRIDGED
+    parts = [field[:, a:b] for a, b in zip([0, *ends[long]], [*starts[long], None], strict=True)]
+    return [interpolate(part, ~np.isnan(part[0])) for part in parts if part.shape[1] >= 2000]
+
+
+def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[Example]:
+    """One series under a few masks."""
+    kind = KINDS[rng.choice(len(KINDS), p=_KIND_SHARES)]
+    span = [(50, 1000), (1000, 40_000), (40_000, 250_000)][rng.choice(3, p=[0.1, 0.82, 0.08])]
+    samples, components = int(log_uniform(rng, *span)), rng.choice([1, 2, 3], p=[0.22, 0.03, 0.75])
+    process = any_process(rng, samples, components) if kind == "process" else None
+    if process:
+        field = process.field
+    elif kind == "real":
+        field = _cut(rng, stretches, samples)
+    else:
+        step = rng.choice([1, 1, 4]) if samples < 20_000 else 1  # hides the steep small scales
+        outer = samples * step * log_uniform(rng, 0.003, 0.5)
+        field = turbulent_interval(rng, samples * step, outer)[:, ::step].astype(float)
+    if len(field) > components:
+        magnitude = components == 1 and rng.random() < 0.3
+        field = (
+            np.linalg.norm(field, axis=0)[None]
+            if magnitude
+            else rng.permutation(field)[:components]
+        )
+    if rng.random() < 0.1 and not process:
+        field = field + _tone(rng, field)
+    samples = scipy.fft.prev_fast_len(field.shape[1])  # other lengths take five times as long
+    field = field[:, :samples]
+    complete = make_record(field, np.ones(samples, bool))
+    truth: Truth | None = None
+    for _ in range(_MASKS_PER_SERIES):
+        gapless = process and rng.random() < 0.12  # these teach the error of a finite sample
+        record = complete if gapless else make_record(field, any_mask(rng, samples))
+        if not record.variance:
+            continue
+        found = measure_increments(record, _NONE)
+        spectra = measure_spectra(record, found, first_estimate(found), _NONE)
+        if truth is None:
+            sums = block_sums(complete, found.lags).sum(1).T + TINY
+            s2, s4 = sums[[columns.ALL_2, columns.ALL_4]] / sums[columns.ALL_PAIRS]
+            cells, times = periodogram(complete, spectra.edges), measure_covariance(complete).times
+            truth = Truth(np.log([s2, s4 / s2**2]).T, cells, times, s2 * np.nan, cells * np.nan)
+            if process:
+                density = np.interp(
+                    spectra.centers / spectra.length, process.frequency, process.density
+                )
+                truth = truth._replace(
+                    process_s2=process.s2[found.lags],
+                    process_cells=density * np.diff(spectra.edges),
+                )
+        units = complete.variance / record.variance
+        own = truth._replace(by_lag=truth.by_lag + [np.log(units), 0], cells=truth.cells * units)
+        found = found._replace(blocks=found.blocks.astype(np.float32))
+        yield Example(kind, found, spectra, measure_covariance(record), own)
+
+
+def any_mask(rng: np.random.Generator, samples: int) -> np.ndarray:
+    """Gaps of any kind and scale, sometimes two kinds at once. The two ends are observed."""
+    while True:
+        longer = samples + samples // 8
+        try:
+            mask = _one_kind(rng, longer, 92)
+            if rng.random() < 0.3:
+                mask &= _one_kind(rng, longer, 50)
+        except SfdaskError:
+            continue
+        if rng.random() < 0.05:  # one hole that may be far longer than the data
+            size = int(samples * (1 - log_uniform(rng, 0.01, 0.6)))
+            first = rng.integers(1, longer - size)
+            mask = mask | (rng.random() < 0.5)
+            mask[first : first + size] = False
+        if len(firsts := np.flatnonzero(mask[: longer - samples + 1] & mask[samples - 1 :])):
+            mask = mask[(first := rng.choice(firsts)) : first + samples]
+            if 20 <= mask.sum() < samples:
+                return mask
+
+
+def _one_kind(rng: np.random.Generator, samples: int, most: float) -> np.ndarray:
+    stretch = int(log_uniform(rng, 1, max(2, samples / 500))) if rng.random() < 0.2 else 1
+    count = -(-samples // stretch)
+    missing = (0, most) if rng.random() < 0.88 else (0, 3)
+    share = (70, 100) if rng.random() < 0.55 and stretch == 1 else (100, 100)
+    period = (min(max(1000 / count, 0.05), 30), 35)
+    gaps = Gaps("mixed", missing, share, (1, rng.choice([9, 30])), period)
+    return simulate_masks(gaps, int(rng.integers(2**62)), "", 1, count)[0].repeat(stretch)[:samples]
+
+
+def _cut(rng: np.random.Generator, stretches: list[np.ndarray], samples: int) -> np.ndarray:
+    """A piece of real data, perhaps averaged. Long stretches count by the root of their length."""
+    lengths = np.array([each.shape[1] for each in stretches])
+    chances = np.sqrt(lengths) * np.minimum(lengths / samples, 1) ** 2
+    stretch = stretches[rng.choice(len(stretches), p=chances / chances.sum())]
+    samples = min(samples, int(stretch.shape[1] * rng.uniform(0.7, 1)))
+    step = int(log_uniform(rng, 1, stretch.shape[1] // samples + 1)) if rng.random() < 0.6 else 1
+    first = rng.integers(stretch.shape[1] - samples * step + 1)
+    return stretch[:, first : first + samples * step].reshape(-1, samples, step).mean(2)
+
+
+def _tone(rng: np.random.Generator, field: np.ndarray) -> np.ndarray:
+    """A spin tone, or else instrument noise."""
+    level = np.diff(field).std() * log_uniform(rng, 0.3, 8)
+    if rng.random() < 0.4:
+        return level * rng.standard_normal(field.shape)
+    angles = 2 * np.pi * np.arange(field.shape[1]) / log_uniform(rng, 2.3, 100)
+    return level * np.sin(angles + rng.uniform(0, 7, (len(field), 1)))
