@@ -61,7 +61,6 @@ def locate(
             cells[version, index] = table * (len(power_edges) - 1) + power
 
 
-@kernel
 def accumulate(
     estimate: np.ndarray,
     truth: np.ndarray,
@@ -78,19 +77,35 @@ def accumulate(
     by_cell : (cell, 3), for the count, the sum and the sum of squares
     by_lag : (2, lag), for the count and the sum
     """
+    _accumulate(estimate, truth, cells, by_cell, by_lag, np.empty_like(by_lag))
+
+
+@kernel
+def _accumulate(
+    estimate: np.ndarray,
+    truth: np.ndarray,
+    cells: np.ndarray,
+    by_cell: np.ndarray,
+    by_lag: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    counts, errors = scratch[0], scratch[1]
     for version in range(len(estimate)):
-        # Neighboring lags mostly share a cell, so their sums stay in registers until it changes.
-        cell, count, total, squares = cells[version, 0], 0.0, 0.0, 0.0
-        for index in range(len(truth) + 1):
-            if index == len(truth) or cells[version, index] != cell:
-                by_cell[cell, 0] += count
-                by_cell[cell, 1] += total
-                by_cell[cell, 2] += squares
-                if index == len(truth):
-                    break
-                cell, count, total, squares = cells[version, index], 0.0, 0.0, 0.0
+        for index in range(len(truth)):  # apart from the sums by cell, so that it vectorizes
             error = 100 * (estimate[version, index] - truth[index]) / truth[index]
-            if np.isfinite(error):
-                count, total, squares = count + 1, total + error, squares + error * error
-                by_lag[0, index] += 1
-                by_lag[1, index] += error
+            defined = abs(error) < np.inf
+            counts[index], errors[index] = defined, error if defined else 0.0
+        for index in range(len(truth)):
+            by_lag[0, index] += counts[index]
+            by_lag[1, index] += errors[index]
+        # Neighboring lags mostly share a cell, so their sums stay in registers until it changes.
+        own, at, end = cells[version], np.uint64(0), np.uint64(len(truth))
+        while at < end:
+            cell, count, total, squares = own[at], 0.0, 0.0, 0.0
+            while at < end and own[at] == cell:
+                count, total = count + counts[at], total + errors[at]
+                squares += errors[at] * errors[at]
+                at += np.uint64(1)
+            by_cell[cell, 0] += count
+            by_cell[cell, 1] += total
+            by_cell[cell, 2] += squares

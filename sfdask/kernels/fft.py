@@ -1,7 +1,7 @@
-"""Eight real Fourier transforms at once, one in each SIMD lane.
+"""Four real Fourier transforms at once, one in each SIMD lane.
 
-The S_2 of one gapped vector needs exactly eight forward transforms. numpy and scipy run them
-one or two at a time; ``benchmarks/kernel.py`` shows what that costs.
+numpy and scipy run them one or two at a time; ``benchmarks/kernel.py`` shows what that costs.
+Four of a standard interval take 384 kB, and so fit in the smallest L2 caches.
 
 A real signal of even length is transformed as a complex one of half the length, with rows 2j and
 2j + 1 as point j. The transform works in place and leaves its output in digit-reversed order.
@@ -14,15 +14,15 @@ import numpy as np
 from sfdask.kernels.jit import helper
 from sfdask.kernels.lanes import Lanes, load, store
 
-_POINTS_IN_L1_CACHE = 256
+_POINTS_IN_L1_CACHE = 384
 _SIN_60 = np.sqrt(3.0) / 2
 
 
 class Plan(NamedTuple):
     """What transforms of one length share."""
 
-    passes: np.ndarray  # (pass, 4): radix, first point, end point, points per sub-transform
-    twiddles: np.ndarray  # (length, 2): cosine and sine of -2πk/length
+    passes: np.ndarray  # (pass, 5): radix, first and end point, points in a part, first twiddle
+    twiddles: np.ndarray  # (n, 2): cosines and sines, in the order of use; `coefficients`' first
     position: np.ndarray  # (length/2 + 1,): the point at which each frequency ends up
 
 
@@ -41,29 +41,31 @@ def make_plan(length: int) -> Plan:
     points = length // 2
     threes = int(points % 3 == 0)
     fours, twos = divmod((points // 3**threes).bit_length() - 1, 2)
-    radices = [3] * threes + [2] * twos + [4] * fours
-    passes = []
+    # The passes that leave the L1 cache, and the last, which needs no twiddles, do the most.
+    radices = [4] * (fours // 2) + [3] * threes + [2] * twos + [4] * (fours - fours // 2)
+    spans = points // np.cumprod([1, *radices[:-1]])
+    turns = [np.arange(points + 1) / length]
+    turns += [
+        np.outer(np.arange(span // radix), np.arange(1, radix)).ravel() / span
+        for radix, span in zip(radices, spans, strict=True)
+    ]
+    offsets, passes = np.cumsum([len(each) for each in turns]), []
 
-    def schedule(depth: int, first: int, span: int) -> None:
+    def schedule(depth: int, first: int) -> None:
         # Depth first, so that a piece is finished while it is still in cache.
-        if span <= _POINTS_IN_L1_CACHE:
-            end = first + span
-            for radix in radices[depth:]:
-                passes.append((radix, first, end, span))
-                span //= radix
-            return
-        passes.append((radices[depth], first, first + span, span))
-        part = span // radices[depth]
-        for start in range(first, first + span, part):
-            schedule(depth + 1, start, part)
+        end, fits = first + spans[depth], spans[depth] <= _POINTS_IN_L1_CACHE
+        for each in range(depth, len(radices) if fits else depth + 1):
+            passes.append((radices[each], first, end, spans[each], offsets[each]))
+        for start in () if fits else range(first, end, spans[depth + 1]):
+            schedule(depth + 1, start)
 
-    schedule(0, 0, points)
+    schedule(0, 0)
     digits, position, span = np.arange(points + 1) % points, np.zeros(points + 1, np.int64), points
     for radix in radices:
         span //= radix
         position += digits % radix * span
         digits //= radix
-    angle = -2 * np.pi * np.arange(length) / length
+    angle = -2 * np.pi * np.concatenate(turns)
     return Plan(np.array(passes), np.column_stack([np.cos(angle), np.sin(angle)]), position)
 
 
@@ -100,7 +102,7 @@ def _butterfly3(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: i
     side_r, side_i = (br - cr) * _SIN_60, (bi - ci) * _SIN_60
     _put(rows, at, ar + sum_r, ai + sum_i)
     _put(rows, at + step, *_turn(mid_r + side_i, mid_i - side_r, twiddles, k))
-    _put(rows, at + 2 * step, *_turn(mid_r - side_i, mid_i + side_r, twiddles, 2 * k))
+    _put(rows, at + 2 * step, *_turn(mid_r - side_i, mid_i + side_r, twiddles, k + 1))
 
 
 @helper
@@ -110,10 +112,10 @@ def _butterfly4(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: i
     pr, pi, qr, qi = ar + cr, ai + ci, ar - cr, ai - ci
     sr, si, tr, ti = br + dr, bi + di, br - dr, bi - di
     first, second, third = (qr + ti, qi - tr), (pr - sr, pi - si), (qr - ti, qi + tr)
-    if k:
+    if k:  # 0 stands for twiddles that are all 1
         first = _turn(first[0], first[1], twiddles, k)
-        second = _turn(second[0], second[1], twiddles, 2 * k)
-        third = _turn(third[0], third[1], twiddles, 3 * k)
+        second = _turn(second[0], second[1], twiddles, k + 1)
+        third = _turn(third[0], third[1], twiddles, k + 2)
     _put(rows, at, pr + sr, pi + si)
     _put(rows, at + step, *first)
     _put(rows, at + 2 * step, *second)
@@ -122,21 +124,27 @@ def _butterfly4(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: i
 
 @helper
 def transform(rows: np.ndarray, plan: Plan) -> None:
-    """Transform each column of ``rows`` (length, 8) in place; read it with `coefficients`."""
+    """Transform each column of ``rows`` (length, 4) in place; read it with `coefficients`."""
     passes, twiddles = plan.passes, plan.twiddles
     for index in range(len(passes)):
-        radix, span = passes[index, 0], passes[index, 3]
-        step, stride = span // radix, len(rows) // span
-        for first in range(passes[index, 1], passes[index, 2], span):
+        radix, start, end = passes[index, 0], passes[index, 1], passes[index, 2]
+        span, k = passes[index, 3], passes[index, 4]
+        step = span // radix
+        if span == 4:
+            for first in range(start, end, 4):
+                _butterfly4(rows, first, 1, twiddles, 0)
+            continue
+        for first in range(start, end, span):
             if radix == 4:
-                for j in range(step):
-                    _butterfly4(rows, first + j, step, twiddles, j * stride)
+                _butterfly4(rows, first, step, twiddles, 0)
+                for j in range(1, step):
+                    _butterfly4(rows, first + j, step, twiddles, k + 3 * j)
             elif radix == 3:
                 for j in range(step):
-                    _butterfly3(rows, first + j, step, twiddles, j * stride)
+                    _butterfly3(rows, first + j, step, twiddles, k + 2 * j)
             else:
                 for j in range(step):
-                    _butterfly2(rows, first + j, step, twiddles, j * stride)
+                    _butterfly2(rows, first + j, step, twiddles, k + j)
 
 
 @helper

@@ -1,7 +1,7 @@
-"""A numba type for eight float64 values that move through arithmetic together.
+"""A numba type for four float64 values that move through arithmetic together.
 
-LLVM maps it to the widest vector registers that the CPU has. Written as loops, the butterflies
-of an in-place FFT do not vectorize, because the compiler cannot rule out aliasing.
+Four fill one AVX2 register, so a butterfly fits in that CPU's sixteen. Written as loops, the
+butterflies of an in-place FFT do not vectorize, because the compiler cannot rule out aliasing.
 """
 
 import operator
@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from sfdask.kernels.jit import PLAIN_PYTHON
 
-WIDTH = 8
+WIDTH = 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 _CACHE_LINE = 64
@@ -38,8 +38,8 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def empty_rows(count: int) -> np.ndarray:
-    """Allocate a (count, WIDTH) array whose rows each fill one cache line."""
-    spare = np.empty((count + 1) * WIDTH)
+    """Allocate a (count, WIDTH) array that starts on a cache line."""
+    spare = np.empty(count * WIDTH + _CACHE_LINE)
     offset = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
     return spare[offset : offset + count * WIDTH].reshape(count, WIDTH)
 
