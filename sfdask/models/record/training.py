@@ -76,9 +76,13 @@ def train_network(
     kinds = unseen.example % len(KINDS)
     for target, ratios in enumerate(needed.T):
         usable = np.isfinite(ratios) & (unseen.scale[:, target] > 1e-7) & (unseen.weight == 1)
-        network.widening[target] = np.quantile(ratios[usable], 1 - 2 * TAIL)
-        for number, kind in enumerate(KINDS):
-            if (rows := usable & (kinds == number)).any():
+        by_kind = {kind: usable & (kinds == number) for number, kind in enumerate(KINDS)}
+        # The intervals must hold on each kind of series, not only on their mixture.
+        network.widening[target] = max(
+            np.quantile(ratios[rows], 1 - 2 * TAIL) for rows in by_kind.values() if rows.any()
+        )
+        for kind, rows in by_kind.items():
+            if rows.any():
                 before, after = (abs(each[rows, target]).mean() for each in (unseen.miss, error))
                 holds = np.mean(ratios[rows] <= network.widening[target])
                 log(
