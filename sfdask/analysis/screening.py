@@ -1,0 +1,78 @@
+"""What to know about a record before trusting its statistics: outliers, and bursts of power."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sfdask.analysis.wording import duration_text
+from sfdask.kernels.direct import moments
+from sfdask.series.grid import Grid
+from sfdask.series.outliers import find_outliers
+from sfdask.series.samples import Series
+
+_EVENTS_NAMED = 4
+_LEAST_CHANGE = 0.03  # of S_2, for outliers to be worth a warning
+_SMALL_PART, _MOST_POWER = 0.05, 0.7  # of the observed pairs, and of their sum of squares
+_PARTS = 200
+
+
+class Screened(NamedTuple):
+    outliers: np.ndarray  # their places on the grid
+    notes: list[str]
+    warnings: list[str]
+
+
+def screen_outliers(series: Series, grid: Grid, despike: bool) -> Screened:
+    """Look for outliers, and with ``despike`` turn them into gaps of ``grid``."""
+    observed = grid.observed
+    places = find_outliers(grid.field, observed)
+    if not len(places):
+        return Screened(places, [], [])
+    lags = 4 ** np.arange(int(np.log(max(len(observed) / 5, 1)) / np.log(4)) + 1)
+    with_them = moments(grid.field, observed, lags, 2)[0]
+    observed[places] = False
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factors = np.nan_to_num(with_them / moments(grid.field, observed, lags, 2)[0], nan=1)
+    starts = places[np.diff(places, prepend=-np.inf) > 200]
+    times = ", ".join(_when(series, grid, starts[:_EVENTS_NAMED]))
+    more = f" and {len(starts) - _EVENTS_NAMED:,} other times" * (len(starts) > _EVENTS_NAMED)
+    rise = 100 * (min(factors.max(), 1e10) - 1)
+    sentence = (
+        f"{len(places):,} outlier(s), at {times}{more}, raise S_2 by up to "
+        f"{rise:,.0f}% (at {duration_text(lags[factors.argmax()] * grid.cadence)})."
+    )
+    if despike:
+        grid.field[:, places] = np.nan
+        return Screened(places, [f"Removed: {sentence}"], [])
+    sentence += " If they are not real, remove them with despike=True (--despike)."
+    matters = factors.max() > 1 + _LEAST_CHANGE
+    return Screened(places, [sentence] * (not matters), [sentence] * bool(matters))
+
+
+def concentration_warnings(series: Series, grid: Grid, ignored: np.ndarray) -> list[str]:
+    """A sentence if a small part of the record holds most of the power at some lag."""
+    observed, worst = grid.observed, (0.0, 0, np.empty(0, int))
+    observed[ignored] = False
+    for lag in 10 ** np.arange(int(np.log10(max(len(observed) / _PARTS, 1))) + 1):
+        firsts = np.arange(0, len(observed) - lag, len(observed) // 200_000 + 1)
+        firsts = firsts[observed[firsts] & observed[firsts + lag]]
+        if len(firsts) < 5 * _PARTS:
+            continue
+        bounds = np.arange(_PARTS) * len(firsts) // _PARTS
+        squares = sum((row[firsts + lag] - row[firsts]) ** 2 for row in grid.field)
+        power = np.add.reduceat(squares, bounds)
+        top = power.argsort()[::-1][: int(_SMALL_PART * _PARTS)]
+        if power.any() and (share := power[top].sum() / power.sum()) > worst[0]:
+            worst = share, int(lag), firsts[bounds[top[:1]]]
+    if worst[0] < _MOST_POWER:
+        return []
+    return [
+        f"{_SMALL_PART:.0%} of the record holds {worst[0]:.0%} of the power at "
+        f"{duration_text(worst[1] * grid.cadence)}, most of all near "
+        f"{_when(series, grid, worst[2])[0]}. The results describe that part. Analyze quiet and "
+        "active times apart (--start and --end)."
+    ]
+
+
+def _when(series: Series, grid: Grid, places: np.ndarray) -> list[str]:
+    return list(np.datetime_as_string(series.time_at(grid.start + places * grid.cadence), "s"))
