@@ -1,4 +1,5 @@
 from . import plots as plots
+from .analysis.analyze import analyze as analyze
 from .analysis.correction import correct as correct
 from .analysis.correction import gap_masks as gap_masks
 from .analysis.correlation_time import correlation_time as correlation_time
@@ -13,6 +14,7 @@ from .errors import SfdaskWarning as SfdaskWarning
 from .jobs.build import build_cube as build_cube
 from .jobs.evaluate import evaluate as evaluate
 from .jobs.prepare import prepare as prepare
+from .jobs.survey import survey as survey
 from .jobs.synthesize import synthesize as synthesize
 from .jobs.train import train as train
 from .models.cube.tables import add_cubes as add_cubes

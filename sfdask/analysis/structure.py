@@ -11,7 +11,7 @@ from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.reading.objects import as_series
-from sfdask.series.grid import native_grid
+from sfdask.series.grid import MAX_CELLS, native_grid
 
 ESTIMATORS = ("mean", "cressie-hawkins", "dowd")
 _FEWEST_LAGS_FOR_FFT = 40
@@ -56,7 +56,7 @@ def structure_function(
     checked = as_series(series)
     grid = native_grid(checked)
     field, observed = grid.field, grid.observed
-    chosen = _choose_lags(len(observed), max_lag, lags)
+    chosen = choose_lags(len(observed), max_lag, lags)
     if gaps == "interpolate":
         field, observed = interpolate(field, observed), np.ones_like(observed)
     if estimator != "mean":
@@ -119,7 +119,7 @@ def _blank_result(chosen: int | tuple[int, ...]) -> xr.Dataset:
     )
 
 
-def _choose_lags(
+def choose_lags(
     samples: int, max_lag: int | None, lags: Sequence[int] | np.ndarray | None
 ) -> np.ndarray:
     if lags is None:
@@ -131,7 +131,8 @@ def _choose_lags(
     chosen = np.atleast_1d(lags)
     numeric = chosen.ndim == 1 and chosen.size and chosen.dtype.kind in "iuf"
     if not numeric or not ((chosen >= 1) & (chosen < samples) & (chosen % 1 == 0)).all():
-        raise SfdaskError(f"lags must be whole numbers of samples from 1 to {samples - 1}.")
+        last = f"to {samples - 1}" if samples < MAX_CELLS else "on"
+        raise SfdaskError(f"lags must be whole numbers of samples from 1 {last}.")
     return chosen.astype(np.int64)
 
 

@@ -11,7 +11,15 @@ from sfdask.errors import SfdaskError
 from sfdask.files.urls import PathLike, absolute_url, is_url, locate, writing
 from sfdask.version import __version__
 
-FORMAT_VERSIONS = {"store": 1, "model": 1, "checkpoint": 1, "result": 1, "evaluation": 1}
+FORMAT_VERSIONS = {
+    "store": 1,
+    "model": 1,
+    "checkpoint": 1,
+    "result": 1,
+    "evaluation": 1,
+    "analysis": 1,
+    "survey": 1,
+}
 
 
 def stamp(kind: str) -> dict[str, object]:

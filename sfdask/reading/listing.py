@@ -1,6 +1,7 @@
 """From the paths, folders and globs that users give to a list of data files."""
 
 import glob
+import hashlib
 import os
 import re
 from collections.abc import Iterable
@@ -67,3 +68,12 @@ def _edition(file: Path) -> tuple[Path, tuple[int, ...]]:
     if match := re.fullmatch(r"(.*\d)_corr(\.\w+)", file.name):
         return file.with_name(match[1] + match[2]), (1,)
     return file, (0,)
+
+
+def files_digest(files: list[Path]) -> str:
+    """Changes if a file does, so that a resumed run never mixes old and new inputs."""
+    parts = [
+        each for file in files for each in (sorted(file.rglob("*")) if file.is_dir() else [file])
+    ]
+    facts = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in parts]
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]

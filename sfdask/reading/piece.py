@@ -144,6 +144,8 @@ def _components(
             )
     if len(choice.columns) == len(values):
         return values, choice.name.split(",") if choice.picks else [c.name for c in choice.columns]
+    if len(values) == len(choice.columns[0].labels):
+        return values, list(choice.columns[0].labels)
     if len(values) == 3:
         return values, list("RTN" if choice.frame == "rtn" else "xyz")
     return values, [str(index) for index in range(len(values))]

@@ -1,6 +1,6 @@
 """What every format hands over: columns as they are stored, and what it says about them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -27,6 +27,7 @@ class Column:
     axis: str = ""  # columns on one axis share their rows
     is_clock: bool = False  # the format says that this is the time of its axis
     alias: str = ""  # its place in a table, such as "column3"
+    labels: Sequence[str] = ()  # of its components, if an object names them
     lines: np.ndarray | None = None  # the line of each row in a text file
 
     def attr(self, *names: str) -> object:

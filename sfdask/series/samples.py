@@ -1,5 +1,6 @@
 """The one checked form of a series, and durations."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import timedelta
 
@@ -38,7 +39,7 @@ def as_seconds(name: str, duration: Duration) -> float:
         if isinstance(duration, timedelta | np.timedelta64):
             seconds = pd.Timedelta(duration) / pd.Timedelta(1, "s")
         elif isinstance(duration, str) and duration.strip()[-1:].isalpha():
-            seconds = pd.Timedelta(duration.replace("d", "D")) / pd.Timedelta(1, "s")
+            seconds = pd.Timedelta(re.sub(r"(?<=[\d ])d\b", "D", duration)) / pd.Timedelta(1, "s")
         elif not isinstance(duration, bool):
             seconds = float(duration)
     except (TypeError, ValueError):
@@ -49,3 +50,30 @@ def as_seconds(name: str, duration: Duration) -> float:
             f"not {duration!r}."
         )
     return seconds
+
+
+def time_limits(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
+    """The first instant of ``start``, and the first one after ``end``. Either may be None.
+
+    >>> [str(time)[:16] for time in time_limits("2011-10", "2011-12-31")]
+    ['2011-10-01T00:00', '2012-01-01T00:00']
+    """
+    limits = []
+    for given, default, after in ((start, "1678", 0), (end, "2261", 1)):
+        text = str(default if given is None else given).replace(" ", "T")
+        try:
+            if not re.fullmatch(r"\d{4}(-[-\d]+(T[\d:.]+)?)?", text):
+                raise ValueError("not an ISO date")
+            padded = re.sub(r"(?<!\d)(?<!\.)(\d)(?!\d)", r"0\1", text)
+            time = np.datetime64(padded) + after
+        except ValueError:
+            raise SfdaskError(
+                "Write --start and --end as YYYY-MM-DD or YYYY-MM-DDTHH:MM."
+            ) from None
+        year = int(text[:4])
+        limits.append(
+            (
+                time if 1678 <= year <= 2261 else np.datetime64("1678" if year < 1678 else "2262")
+            ).astype("M8[ns]")
+        )
+    return limits[0], limits[1]

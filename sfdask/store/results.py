@@ -9,6 +9,7 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sfdask.errors import SfdaskError
@@ -16,6 +17,7 @@ from sfdask.files.bundles import read_bytes
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike, is_url
 
+_ENDS = ("lower", "upper", "total_lower", "total_upper")
 RESULT_SUFFIXES = (".nc", ".csv")
 
 
@@ -92,7 +94,20 @@ def _unpacked_bytes(variable: netCDF4.Variable) -> int:
 
 def _save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
     """One row for each point, under ``#`` lines with the attributes and the units."""
-    fits = [str(name) for name in result if str(name).startswith("fit_")]
+    kind = result.attrs.get("sfdask_format")
+    if kind == "survey":  # a plain table, so that a spreadsheet opens it as it is
+        curves = [dim for dim in result.dims if dim != "window"]
+        first = [
+            name
+            for name in ("start", "end", "missing_percent", "flags")
+            if name in result.variables
+        ]
+        table = result.drop_dims(curves).to_dataframe().reset_index()
+        _write_csv(
+            table[[*first, *(name for name in table if name not in first)]], {}, path, overwrite
+        )
+        return
+    fits = [str(name) for name in result if str(name).startswith("fit_") and kind != "analysis"]
     remarks = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
     remarks |= {name: result[name].values.tolist() for name in fits}
     if fits:
@@ -101,19 +116,48 @@ def _save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
     if "mpe" in result:  # an evaluation's curves do not fit its table of intervals
         result = result.drop_dims("lag")
     for name, variable in result.variables.items():
+        if how := variable.attrs.get("range"):
+            remarks[f"range of {name}"] = how
         if units := variable.attrs.get("units"):
             remarks[f"units of {name}"] = units
-    leading = [dim for dim in ("interval", "version") if dim in result.dims]
-    table = result.to_dataframe(
-        [*leading, *(d for d in result.dims if d not in leading)]
-    ).reset_index()
+    table = _long_table(result) if kind == "analysis" else _wide_table(result)
+    _write_csv(table, remarks, path, overwrite)
+
+
+def _write_csv(
+    table: pd.DataFrame, remarks: dict[str, object], path: PathLike, overwrite: bool
+) -> None:
     for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
-        table[name] = table[name].map(_as_text)
+        table[name] = table[name].map(_as_text, na_action="ignore")
     with atomic_file(path, overwrite) as temporary, temporary.open("w", encoding="utf-8") as file:
         for key, value in remarks.items():
             for line in str(value).splitlines():
                 file.write(f"# {key}: {_defuse(line)}\n")
         table.to_csv(file, index=False, lineterminator="\n")
+
+
+def _wide_table(result: xr.Dataset) -> pd.DataFrame:
+    leading = [dim for dim in ("interval", "version") if dim in result.dims]
+    others = [dim for dim in result.dims if dim not in leading]
+    return result.to_dataframe([*leading, *others]).reset_index()
+
+
+def _long_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each value of each quantity, since they lie on different axes."""
+    parts = []
+    for name in map(str, result):
+        if name.endswith(("_lower", "_upper")) or name == "tau_flags":
+            continue
+        columns = {"value": name} | {end: f"{name}_{end}" for end in _ENDS} | {"flags": "tau_flags"}
+        found = {key: result[each] for key, each in columns.items() if each in result}
+        own = xr.Dataset(
+            {key: each for key, each in found.items() if each.dims == result[name].dims}
+        )
+        table = (own if own.dims else own.expand_dims("row")).to_dataframe().reset_index()
+        parts.append(table.assign(quantity=name, units=result[name].attrs.get("units")))
+    whole = pd.concat(parts)
+    order = ["quantity", *result.coords, "value", *_ENDS, "units", "flags"]
+    return whole[[column for column in order if column in whole]]
 
 
 def _as_text(cell: object) -> str:

@@ -74,6 +74,8 @@ def _from_xarray(given: xr.DataArray | xr.Dataset) -> list[Column]:
         ]
     )
     axes = {column.axis for column in measured}
+    if isinstance(given, xr.DataArray) and (across := set(given.dims) & set(given.coords) - axes):
+        measured[-1].labels = list(map(str, given.coords.variables[across.pop()].values))
     # Other coordinates are no measurements, but a plain index counts seconds if nothing else does.
     plain = [
         each for each in coords if not each.is_time and each.name in axes and each.kind in "fiu"

@@ -1,0 +1,223 @@
+"""`analyze`: a whole record to its S_2, spectrum, index and scales."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from sfdask.analysis import indices, statistics, variables
+from sfdask.analysis.indices import Index, Span
+from sfdask.analysis.request import Durations, Numbers, Request
+from sfdask.analysis.screening import concentration_warnings, screen_outliers
+from sfdask.analysis.statistics import Bounded
+from sfdask.analysis.structure import provenance
+from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.files.output import stamp
+from sfdask.models.library import Model
+from sfdask.models.record.gapped import Record, make_record
+from sfdask.models.record.networks import load_networks
+from sfdask.models.record.spectra import transform_length
+from sfdask.progress import progress_bar
+from sfdask.reading.objects import as_series
+from sfdask.series.grid import Grid, native_grid
+from sfdask.series.samples import Series
+
+FEWEST_SAMPLES, FEWEST_OBSERVED = 50, 20
+_MOST_MISSING = 0.95  # beyond it, the model has seen little
+_FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
+
+
+def analyze(
+    series: object,
+    *,
+    lags: Numbers = None,
+    bands: Numbers = None,
+    fit_seconds: Durations = None,
+    fit_hertz: tuple[float, float] | None = None,
+    despike: bool = False,
+    components: bool = False,
+    speed: float | None = None,
+    model: Model | None = None,
+) -> xr.Dataset:
+    """Estimate the statistics that a whole record would have had without its gaps.
+
+    The record runs from its first valid sample to its last, at its own cadence.
+
+    Parameters
+    ----------
+    series : what `read` returns, or any object that it takes
+    lags : in samples; by default even in log, from 1 to at least a fifth of the record
+    bands : edges in hertz; by default ten bands in each decade
+    fit_seconds, fit_hertz : (low, high), such as ``("10min", "10h")``
+        The range of the fits to S_2 and to the spectrum. One alone sets both, through f = 1/τ.
+        By default each is the widest where its curve is a power law.
+    despike : turn outliers into gaps. They are looked for in any case.
+    components : also give each component, the magnitude and the compressibility
+    speed : of the flow in km/s, which adds lags in km and wavenumbers
+    model : a model of standard intervals, to give S_2 at the lags that it covers
+
+    Returns
+    -------
+    Dataset
+        ``s2`` and ``kurtosis`` on ``tau``, ``psd`` on ``frequency``, ``index``, ``psd_index``,
+        ``e_folding_time`` and ``correlation_time``. Each has ``_lower`` and ``_upper`` twins, a
+        90% interval for the error that gaps cause. ``index_total_*`` and ``psd_index_total_*``
+        include the error of a finite sample too.
+    """
+    request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
+    checked = as_series(series)
+    grid = native_grid(checked)
+    checked.values, checked.seconds = grid.field, None  # a long record is held only once
+    result = analyze_grid(checked, grid, request)
+    for sentence in result.attrs["warnings"].splitlines():
+        warnings.warn(sentence, SfdaskWarning, stacklevel=2)
+    return result
+
+
+def analyze_grid(series: Series, grid: Grid, request: Request, shared: bool = False) -> xr.Dataset:
+    """This overwrites ``grid``. With ``shared`` axes, whatever the record cannot reach is NaN."""
+    with progress_bar("analyze", 4 + request.components) as bar:
+        grid = _trimmed(grid)
+        screened = screen_outliers(series, grid, request.despike)
+        cautions = screened.warnings + concentration_warnings(series, grid, screened.outliers)
+        grid = _trimmed(grid)
+        observed, cadence = grid.observed, grid.cadence
+        lags = request.lags_for(len(observed), cadence)
+        if lags[-1] >= len(observed) and not (shared and lags[0] < len(observed)):
+            raise SfdaskError(
+                f"lags must be whole numbers of samples from 1 to {len(observed) - 1}."
+            )
+        lags = lags[lags < len(observed)]
+        edges = request.bands_for(transform_length(len(observed)), cadence)
+        result = variables.Builder(lags, edges, cadence, series.attrs.get("units"))
+        parts = _parts(grid, series.labels) if request.components else {}
+        record = make_record(grid.field, observed, in_place=True)
+        if not record.variance:
+            raise SfdaskError("The series is constant, so it has no fluctuations. Check the field.")
+        bar.update()
+
+        by_lag = statistics.by_lag_of(record, lags, request.predictor)
+        shown, scales = np.isin(by_lag.found.lags, lags), indices.describe_scales(by_lag)
+        s2, kurtosis = (each.part(shown) for each in statistics.s2_and_kurtosis(record, by_lag))
+        result.add_lags(s2, kurtosis, by_lag.found, shown, scales, record.variance)
+        bar.update()
+        psd, curve = statistics.spectrum_of(record, by_lag, edges * cadence)
+        result.add_spectrum(psd)
+        bar.update()
+        times = statistics.times_of(record, by_lag)
+        result.add_times(times)
+        bar.update()
+        if parts:
+            each = {
+                name: _of_part(part, observed, lags, edges * cadence)
+                for name, part in parts.items()
+            }
+            result.add_components(each, s2, psd)
+
+    networks, seconds, hertz = load_networks(), request.fit_seconds, request.fit_hertz
+    index = indices.s2_index(by_lag, shown, scales, _scaled(seconds, 1 / cadence), networks)
+    psd_index = Index(why="no band holds a Fourier frequency")
+    if curve is not None:
+        psd_index = indices.psd_index(curve, by_lag, scales, _scaled(hertz, cadence), networks)
+    if seconds and np.isnan(index.value) and np.isnan(psd_index.value) and not shared:
+        raise SfdaskError(
+            f"The fit from {seconds[0]:g} to {seconds[1]:g} s has too few points: the lags cover "
+            f"{lags[0] * cadence:.4g} to {lags[-1] * cadence:.4g} s. Move it."
+        )
+    result.add_indices(index, psd_index)
+    cautions += _fit_cautions(index, seconds, lags * cadence, result.variables["tau_flags"].values)
+    cautions += _record_cautions(record, 0 if shared else int(np.isnan(psd.value).sum()))
+    notes = [*str(series.attrs.get("notes", "")).splitlines(), *screened.notes]
+    if (spanned := len(observed) / times.value[0]) < _FEWEST_TIMES:
+        notes.append(
+            f"The record spans only {spanned:.0f} of its 1/e times, so both times would grow with "
+            "a longer one."
+        )
+    if request.speed:
+        result.add_lengths(request.speed)
+    start, end = series.time_at(grid.start + np.array([0, len(observed) - 1]) * cadence)
+    result.add("missing_percent", (), 100 * record.layout.missing, "of the samples", "%")
+    return xr.Dataset(
+        result.variables,
+        result.coords,
+        stamp("analysis")
+        | provenance(series.attrs)
+        | {
+            "model": "whole-record"
+            + (f", S_2 by {request.predictor.name}" if request.predictor else ""),
+            "band": "90% interval for the record without gaps; *_total_* for the process behind it",
+            "start": str(start),
+            "end": str(end),
+            "cadence": cadence,
+            "samples": len(observed),
+            "outliers": len(screened.outliers),
+            "despike": int(request.despike),
+            "notes": "\n".join(notes),
+            "warnings": "\n".join(cautions),
+        },
+    )
+
+
+def _trimmed(grid: Grid) -> Grid:
+    observed = grid.observed
+    first, end = int(observed.argmax()), len(observed) - int(observed[::-1].argmax())
+    if len(grid.field) > 3:
+        raise SfdaskError(f"analyze takes up to 3 components, not {len(grid.field)}. Select some.")
+    if (known := np.count_nonzero(observed)) < FEWEST_OBSERVED or end - first < FEWEST_SAMPLES:
+        raise SfdaskError(
+            f"Too few samples: {known} valid ones span {end - first}, and at least "
+            f"{FEWEST_OBSERVED} must span {FEWEST_SAMPLES}. Use a longer series."
+        )
+    return Grid(grid.field[:, first:end], grid.cadence, grid.start + first * grid.cadence)
+
+
+def _parts(grid: Grid, labels: list[str]) -> dict[str, np.ndarray]:
+    """Each component under its label, and last the magnitude."""
+    names = (
+        labels if len(set(labels) - {""}) == len(grid.field) else map(str, range(len(grid.field)))
+    )
+    parts = {name: row[None].copy() for name, row in zip(names, grid.field, strict=True)}
+    return parts | {"": np.linalg.norm(grid.field, axis=0)[None]}
+
+
+def _of_part(
+    part: np.ndarray, observed: np.ndarray, lags: np.ndarray, edges: np.ndarray
+) -> tuple[Bounded, Bounded]:
+    record = make_record(part, observed, in_place=True)
+    by_lag = statistics.by_lag_of(record, lags, None)
+    s2 = statistics.s2_and_kurtosis(record, by_lag)[0].part(np.isin(by_lag.found.lags, lags))
+    return s2, statistics.spectrum_of(record, by_lag, edges)[0]
+
+
+def _scaled(span: Span | None, factor: float) -> Span | None:
+    return span and (span[0] * factor, span[1] * factor)
+
+
+def _fit_cautions(
+    index: Index, given: Span | None, tau: np.ndarray, flags: np.ndarray
+) -> list[str]:
+    if np.isnan(index.value):
+        advice = "" if given else " To fit a range anyway, set fit_seconds= (--fit-seconds)."
+        return [f"No index from S_2: {index.why}.{advice}"]
+    cautions = []
+    if given and (given[0] < tau[0] / 1.3 or given[1] > tau[-1] * 1.3):
+        cautions.append(
+            f"The fit from {given[0]:g} to {given[1]:g} s is cut short: the lags cover "
+            f"{tau[0]:.4g} to {tau[-1]:.4g} s."
+        )
+    if given and np.mean((inside := flags[indices.inside(tau, given)]) != "") > 1 / 3:
+        kinds = " or ".join(sorted(set(inside) - {""}))
+        cautions.append(f"Much of the fit's range is flagged ({kinds}), so the index may mislead.")
+    return cautions
+
+
+def _record_cautions(record: Record, empty: int) -> list[str]:
+    cautions = []
+    if record.layout.missing > _MOST_MISSING:
+        cautions.append(
+            f"{record.layout.missing:.1%} of the record is missing, so the intervals may be too "
+            "narrow. If one gap makes up most of that, analyze its two sides apart."
+        )
+    if empty:
+        cautions.append(f"{empty} band(s) hold no Fourier frequency of this record, and are NaN.")
+    return cautions

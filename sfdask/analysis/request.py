@@ -1,0 +1,121 @@
+"""The options of `analyze`, checked, and put in units of a record's cadence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfdask.analysis.indices import Span
+from sfdask.analysis.structure import choose_lags
+from sfdask.errors import SfdaskError
+from sfdask.models.interface import Predictor
+from sfdask.models.library import Model, as_predictor
+from sfdask.models.record.increments import knot_lags
+from sfdask.reading.source import as_numbers
+from sfdask.series.samples import Duration, as_seconds
+
+Numbers = Sequence[float] | np.ndarray | None
+Durations = tuple[Duration, Duration] | None
+_BANDS_PER_DECADE = 10
+_FIRST_BIN, _FEWEST_BINS = 2, 2  # the taper blurs the first Fourier frequency with the mean
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Request:
+    lags: np.ndarray | None  # in samples
+    bands: np.ndarray | None  # in hertz
+    fit_seconds: Span | None
+    fit_hertz: Span | None
+    despike: bool
+    components: bool
+    speed: float | None  # in km/s
+    predictor: Predictor | None
+
+    @classmethod
+    def of(
+        cls,
+        lags: Numbers = None,
+        bands: Numbers = None,
+        fit_seconds: Durations = None,
+        fit_hertz: tuple[float, float] | None = None,
+        despike: bool = False,
+        components: bool = False,
+        speed: float | None = None,
+        model: Model | None = None,
+    ) -> "Request":
+        edges = None if bands is None else as_numbers(bands)
+        if edges is not None and not (
+            1 < len(edges) <= _MOST_POINTS
+            and edges[0] >= 0
+            and (np.diff(edges) > 0).all()
+            and np.isfinite(edges[-1])
+        ):
+            raise SfdaskError(f"bands must be 2 to {_MOST_POINTS:,} rising edges in hertz.")
+        if lags is not None and np.size(lags) > _MOST_POINTS:
+            raise SfdaskError(
+                f"analyze takes up to {_MOST_POINTS:,} lags. Space them evenly in log."
+            )
+        if speed is not None and not (as_numbers(speed).size == 1 and 0 < float(speed) < np.inf):
+            raise SfdaskError(f"speed must be a positive number of km/s, not {speed!r}.")
+        seconds = (
+            None
+            if fit_seconds is None
+            else [
+                as_seconds("fit_seconds", each) for each in np.ravel(np.array(fit_seconds, object))
+            ]
+        )
+        in_lags, in_hertz = _span("fit_seconds", seconds), _span("fit_hertz", fit_hertz)
+        return cls(
+            None
+            if lags is None
+            else np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags))),
+            edges,
+            in_lags or in_hertz and (1 / in_hertz[1], 1 / in_hertz[0]),
+            in_hertz or in_lags and (1 / in_lags[1], 1 / in_lags[0]),
+            bool(despike),
+            bool(components),
+            None if speed is None else float(speed),
+            None if model is None else as_predictor(model),
+        )
+
+    def lags_for(self, samples: int, cadence: float) -> np.ndarray:
+        """By default, they go on past a fifth of the record only to reach a fit's range."""
+        if self.lags is not None:
+            return self.lags
+        lags = knot_lags(
+            max(
+                samples / 5,
+                min(self.fit_seconds[1] / cadence, samples / 2) if self.fit_seconds else 0,
+            )
+        )
+        if self.fit_seconds:
+            low, high = (
+                np.ceil(self.fit_seconds[0] / cadence),
+                np.floor(self.fit_seconds[1] / cadence),
+            )
+            if np.count_nonzero((lags >= low) & (lags <= high)) < 2 and low < high < samples:
+                return np.union1d(lags, [int(low), int(high)])
+        return lags
+
+    def bands_for(self, length: int, cadence: float) -> np.ndarray:
+        """By default, edges lie halfway between the Fourier frequencies of ``length`` samples."""
+        if self.bands is not None:
+            return self.bands
+        bins, last = [_FIRST_BIN], length // 2 + 1
+        while (
+            following := max(
+                bins[-1] + _FEWEST_BINS, round(bins[-1] * 10 ** (1 / _BANDS_PER_DECADE))
+            )
+        ) < 0.9 * last:
+            bins.append(following)
+        return np.r_[np.array(bins) - 0.5, length / 2] / (length * cadence)
+
+
+def _span(name: str, given: object) -> Span | None:
+    if given is None:
+        return None
+    ends = np.sort(as_numbers(given))
+    if len(ends) != 2 or not 0 < ends[0] < ends[1] < np.inf:
+        raise SfdaskError(f"{name} must be two different positive numbers, not {given!r}.")
+    return float(ends[0]), float(ends[1])

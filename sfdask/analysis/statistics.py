@@ -1,0 +1,109 @@
+"""The statistics that a record would have had without its gaps, in its own units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sfdask.kernels import record as columns
+from sfdask.kernels.s2 import gapped_s2
+from sfdask.models.interface import Gapped, Predictor
+from sfdask.models.record.estimates import ByLag, estimate_bands, estimate_by_lag
+from sfdask.models.record.gapped import Record
+from sfdask.models.record.increments import measure_increments
+from sfdask.models.record.networks import load_networks
+from sfdask.models.record.perceptron import Estimate
+from sfdask.models.record.slopes import Curve
+from sfdask.models.record.spectra import first_bins, measure_spectra, transform_length
+from sfdask.models.record.times import measure_covariance, time_rows
+
+_PHASES = 3  # thinned copies of a record that a model of standard intervals corrects
+
+
+class Bounded(NamedTuple):
+    """Values with their 90% interval."""
+
+    value: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(cls, logarithm: Estimate) -> "Bounded":
+        center, below, above = logarithm
+        return cls(np.exp(center), np.exp(center - below), np.exp(center + above))
+
+    def times(self, factor: np.ndarray | float) -> "Bounded":
+        return Bounded(*(each * factor for each in self))
+
+    def part(self, chosen: np.ndarray | int) -> "Bounded":
+        return Bounded(*(each[chosen] for each in self))
+
+
+def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> ByLag:
+    by_lag = estimate_by_lag(measure_increments(record, lags), load_networks())
+    if predictor and record.layout.missing:
+        by_lag = by_lag._replace(s2=_with_model(record, by_lag, predictor))
+    return by_lag
+
+
+def s2_and_kurtosis(record: Record, by_lag: ByLag) -> tuple[Bounded, Bounded]:
+    found = by_lag.found
+    whole, lint = found.intact == 1, found.lint()
+    # The observed pairs alone set a floor, and where no pair is broken the sums are the answer.
+    s2 = (
+        np.where(whole, lint, np.maximum(each, found.lint(columns.SEEN_2)))
+        for each in Bounded.of(by_lag.s2)
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        direct = found.lint(columns.ALL_4) / lint**2
+    kurtosis = (np.where(whole, direct, each.clip(1)) for each in Bounded.of(by_lag.kurtosis))
+    return Bounded(*s2).times(record.variance), Bounded(*kurtosis)
+
+
+def spectrum_of(record: Record, by_lag: ByLag, edges: np.ndarray) -> tuple[Bounded, Curve | None]:
+    """The density in bands of cycles for each sample; NaN where they hold no Fourier frequency."""
+    bounds = first_bins(edges, transform_length(len(record.observed)))
+    filled, densities = np.diff(bounds) > 0, np.full((3, len(edges) - 1), np.nan)
+    if not filled.any():
+        return Bounded(*densities), None
+    spectra = measure_spectra(record, by_lag.found, by_lag.first, bounds)
+    bins = np.column_stack([bounds[:-1], bounds[1:]])[filled]
+    estimate, curve = estimate_bands(spectra, bins, by_lag, load_networks())
+    densities[:, filled] = Bounded.of(estimate).times(record.variance)
+    return Bounded(*densities), curve._replace(x=band_centers(edges)[filled])
+
+
+def band_centers(edges: np.ndarray) -> np.ndarray:
+    return np.where(edges[:-1] > 0, np.sqrt(edges[:-1] * edges[1:]), edges[1:] / 2)
+
+
+def times_of(record: Record, by_lag: ByLag) -> Bounded:
+    """The 1/e time and the correlation time, in samples."""
+    rows = time_rows(measure_covariance(record), by_lag.found, by_lag.rows, by_lag.s2)
+    times = Bounded.of(load_networks()["times"].mend(rows)).part(0)
+    if record.layout.missing:  # so that it also holds the first whole lag past the crossing
+        times.upper[0] = np.ceil(times.upper[0])
+    return times
+
+
+def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate:
+    """S_2 from a model of standard intervals, at the lags that it sees on thinned copies."""
+    lags, stride = by_lag.found.lags, -(-len(record.observed) // predictor.samples)
+    count = len(record.observed) // stride
+    max_lag, found = max(1, count * predictor.max_lag // predictor.samples), []
+    for phase in np.unique(np.arange(_PHASES) * stride // _PHASES):
+        field, observed = (
+            each[..., phase::stride][..., :count] for each in (record.filled, record.observed[None])
+        )
+        if observed.sum() >= 10:
+            curves = gapped_s2(field, observed, max_lag)
+            scale = predictor.samples_per_correlation_time * stride / by_lag.found.outer
+            found.append(predictor.predict(Gapped(field, observed, curves, scale))[:3])
+    if not found:
+        return by_lag.s2
+    own = np.log(np.arange(1, max_lag + 1) * stride)
+    center, lower, upper = (
+        np.interp(np.log(lags), own, each[0])
+        for each in np.log(np.clip(found, 1e-30, 1e30)).mean(0)
+    )
+    covered = (lags >= stride) & (lags <= max_lag * stride)
+    return Estimate(*np.where(covered, [center, center - lower, upper - center], by_lag.s2))

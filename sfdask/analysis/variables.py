@@ -1,0 +1,157 @@
+"""The Dataset that `analyze` returns: its names, meanings and units."""
+
+import numpy as np
+import xarray as xr
+
+from sfdask.analysis.indices import Index, Scales
+from sfdask.analysis.power_law import FLAT_SLOPE
+from sfdask.analysis.statistics import Bounded, band_centers
+from sfdask.analysis.structure import units_to_power
+from sfdask.kernels.record import SEEN_PAIRS
+from sfdask.models.record.increments import Increments
+
+ENDS = ("", "_lower", "_upper")
+TAU_FLAGS = ("", "no pairs", "noise", "flat")
+_MEANINGS = ("", ": lower end of the 90% interval", ": upper end of the 90% interval")
+
+
+class Builder:
+    """Collects values that are in units of the cadence, and gives them physical ones."""
+
+    def __init__(self, lags: np.ndarray, edges: np.ndarray, cadence: float, units: object) -> None:
+        self.cadence, self.squared = cadence, units_to_power(units, 2)
+        self.density = f"{self.squared or '1'}/Hz"
+        self.variables: dict[str, xr.Variable] = {}
+        self.coords = {
+            "tau": xr.Variable("tau", lags * cadence, {"long_name": "lag", "units": "s"}),
+            "lag": xr.Variable("tau", lags, {"long_name": "lag in samples"}),
+            "frequency": xr.Variable("frequency", band_centers(edges), {"units": "Hz"}),
+            "band_start": xr.Variable("frequency", edges[:-1], {"units": "Hz"}),
+            "band_end": xr.Variable("frequency", edges[1:], {"units": "Hz"}),
+        }
+
+    def add(
+        self, name: str, dims: tuple[str, ...], values: object, meaning: str, units: str = "1"
+    ) -> None:
+        self.variables[name] = xr.Variable(dims, values, {"long_name": meaning, "units": units})
+
+    def add_bounded(
+        self, name: str, dims: tuple[str, ...], values: Bounded, meaning: str, units: str = "1"
+    ) -> None:
+        for end, more, each in zip(ENDS, _MEANINGS, values, strict=True):
+            self.add(name + end, dims, each, meaning + more, units)
+
+    def add_lags(
+        self,
+        s2: Bounded,
+        kurtosis: Bounded,
+        found: Increments,
+        shown: np.ndarray,
+        scales: Scales,
+        variance: float,
+    ) -> None:
+        tau, pairs = ("tau",), found.sums[SEEN_PAIRS][shown].astype(np.int64)
+        slope, noise = scales.slope[shown], scales.noise[shown]
+        flags = np.select([pairs == 0, noise > 0.5, slope < FLAT_SLOPE], TAU_FLAGS[1:], "")
+        self.add_bounded("s2", tau, s2, "S_2, summed over components", self.squared)
+        self.add(
+            "s2_naive",
+            tau,
+            found.naive()[shown] * variance,
+            "S_2 of the observed pairs",
+            self.squared,
+        )
+        self.add(
+            "s2_lint", tau, found.lint()[shown] * variance, "S_2 after interpolation", self.squared
+        )
+        self.add("pairs", tau, pairs, "pairs with both samples observed")
+        self.add_bounded("kurtosis", tau, kurtosis, "S_4/S_2^2")
+        self.add("local_slope", tau, slope, "of log S_2 on log lag, within a factor of 2")
+        self.add("noise_share", tau, noise, "share of S_2 that a white noise floor explains")
+        self.add("tau_flags", tau, flags, "why a lag says little of the turbulence", "")
+
+    def add_spectrum(self, psd: Bounded) -> None:
+        meaning = "one-sided power density, summed over components"
+        self.add_bounded("psd", ("frequency",), psd.times(self.cadence), meaning, self.density)
+
+    def add_times(self, times: Bounded) -> None:
+        seconds = times.times(self.cadence)
+        self.add_bounded(
+            "e_folding_time", (), seconds.part(0), "where the autocovariance falls to 1/e", "s"
+        )
+        self.add_bounded(
+            "correlation_time", (), seconds.part(1), "its integral up to the first zero", "s"
+        )
+
+    def add_indices(self, index: Index, psd_index: Index) -> None:
+        for name, found, meaning, span, factor, units in (
+            ("index", index, "-1 - the slope of S_2", "fit_tau", self.cadence, "s"),
+            (
+                "psd_index",
+                psd_index,
+                "the slope of the spectrum",
+                "fit_frequency",
+                1 / self.cadence,
+                "Hz",
+            ),
+        ):
+            self.add_bounded(name, (), Bounded(*np.array([found.value, *found.gaps])), meaning)
+            self.variables[name].attrs["range"] = found.why
+            for end, more, total in zip(ENDS[1:], _MEANINGS[1:], found.total, strict=True):
+                self.add(f"{name}_total{end}", (), total, f"{name} of the process{more}")
+            for end, limit in zip(("start", "end"), found.span, strict=True):
+                self.add(
+                    f"{span}_{end}", (), limit * factor, f"{end} of the range of {name}", units
+                )
+
+    def add_components(
+        self, parts: dict[str, tuple[Bounded, Bounded]], s2: Bounded, psd: Bounded
+    ) -> None:
+        """``parts`` has the S_2 and the spectrum of each component, and last of the magnitude."""
+        self.coords["component"] = xr.Variable("component", list(parts)[:-1])
+        for place, (name, dim, whole, factor, units) in enumerate(
+            (
+                ("s2", "tau", s2, 1, self.squared),
+                ("psd", "frequency", psd, self.cadence, self.density),
+            )
+        ):
+            *own, magnitude = (each[place] for each in parts.values())
+            stacked = Bounded(*np.stack(own, 1))
+            # Each is a median of its own, so they are scaled to add up to the vector's.
+            with np.errstate(invalid="ignore", divide="ignore"):
+                to_whole = np.nan_to_num(whole.value / stacked.value.sum(0), nan=1) * factor
+            self.add_bounded(
+                f"{name}_component",
+                ("component", dim),
+                stacked.times(to_whole),
+                f"{name} of each component",
+                units,
+            )
+            self.add_bounded(
+                f"{name}_magnitude",
+                (dim,),
+                magnitude.times(factor),
+                f"{name} of the magnitude",
+                units,
+            )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            ratio = Bounded(
+                *(each.clip(max=1) for each in list(parts.values())[-1][0].times(1 / s2.value))
+            )
+        self.add_bounded(
+            "compressibility", ("tau",), ratio, "S_2 of the magnitude over that of the vector"
+        )
+
+    def add_lengths(self, speed: float) -> None:
+        """By Taylor's hypothesis."""
+        self.coords["distance"] = xr.Variable(
+            "tau", self.coords["tau"].values * speed, {"units": "km"}
+        )
+        wavenumber = 2 * np.pi * self.coords["frequency"].values / speed
+        self.coords["wavenumber"] = xr.Variable("frequency", wavenumber, {"units": "rad/km"})
+        self.add("speed", (), speed, "of the flow", "km/s")
+        for name in ("e_folding", "correlation"):
+            lengths = Bounded(*(self.variables[f"{name}_time{end}"].values for end in ENDS)).times(
+                speed
+            )
+            self.add_bounded(f"{name}_length", (), lengths, f"{name}_time times the speed", "km")
