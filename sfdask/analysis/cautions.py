@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sfdask.models.interface import Predictor
 from sfdask.models.slopes import log_slope
 
 # S_2 of white noise has slope 0 and that of a smooth signal 2. Turbulence lies well between.
@@ -9,16 +10,14 @@ _TURBULENT_SLOPES = (0.1, 1.7)
 
 
 def interval_cautions(
-    most_missing: float, missing: float, naive: np.ndarray, pairs: np.ndarray, borrowed: np.ndarray
+    predictor: Predictor, missing: float, naive: np.ndarray, pairs: np.ndarray, borrowed: np.ndarray
 ) -> list[str]:
     """Short phrases on one corrected interval. One without gaps needs no model, and gets none."""
     if not missing:
         return []
     cautions = []
-    if missing > most_missing:
-        cautions.append(
-            f"over {most_missing:g}% missing, which is more than the model was trained on"
-        )
+    if missing > (most := predictor.most_missing):
+        cautions.append(f"over {most:g}% missing, which is more than the model was trained on")
     lags = np.arange(1, len(naive) + 1)
     # Geometric spacing, and only lags with many pairs, so that the slope is not just noise.
     some = np.unique(np.geomspace(1, max(1, len(lags) // 8), 24).astype(int)) - 1
@@ -30,7 +29,5 @@ def interval_cautions(
                 "noise or a smooth signal, unlike the turbulence the model was trained on"
             )
     if borrowed.any():
-        cautions.append(
-            "some lags fall in thin or empty bins of the cube, and borrow from neighbors"
-        )
+        cautions.append(predictor.borrowing)
     return cautions

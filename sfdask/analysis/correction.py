@@ -2,12 +2,14 @@
 
 import warnings
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sfdask.analysis.cautions import interval_cautions
+from sfdask.analysis.screening import screen_outliers
 from sfdask.analysis.structure import provenance, units_to_power
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
@@ -16,6 +18,7 @@ from sfdask.kernels.s2 import gapped_s2
 from sfdask.models import interface
 from sfdask.models.library import Model, as_predictor
 from sfdask.reading.objects import as_series
+from sfdask.series.grid import native_grid
 from sfdask.series.samples import Duration, Series
 from sfdask.series.windows import (
     FEWEST_OBSERVED,
@@ -54,8 +57,12 @@ def correct(
     interval_samples: int | None = None,
     max_lag: int | None = None,
     kurtosis: bool = False,
+    despike: bool = False,
 ) -> xr.Dataset:
-    """Estimate the S_2 that a gapped series would have had without its gaps.
+    """Estimate the S_2 that a series' standard intervals would have had without gaps.
+
+    This is the paper's method. It averages the series onto a thousandth of its correlation time,
+    and describes that averaged series. For a record at its own cadence, use `analyze`.
 
     Parameters
     ----------
@@ -66,6 +73,7 @@ def correct(
     interval_samples : the length of an interval; by default ten correlation times
     max_lag : in samples; by default a fifth of the interval
     kurtosis : also give ``kurtosis_naive``, ``kurtosis_lint`` and ``kurtosis_corrected``
+    despike : turn outliers into gaps. They are looked for in any case.
 
     Returns
     -------
@@ -78,7 +86,16 @@ def correct(
     if kurtosis and not predictor.corrects_fourth:
         raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
     per_correlation_time = predictor.samples_per_correlation_time
-    standard = standardize(checked, per_correlation_time, correlation_time, correlation_rule)
+    native = native_grid(checked)
+    screened = screen_outliers(checked, native, despike)
+    if despike and len(screened.outliers):
+        places = np.arange(native.field.shape[1])
+        checked = replace(
+            checked, values=native.field, seconds=native.start + places * native.cadence
+        )
+    standard = standardize(
+        checked, per_correlation_time, correlation_time, correlation_rule, native
+    )
     length = interval_length(standard, predictor.samples, interval_samples)
     max_lag = (
         max(1, length * predictor.max_lag // predictor.samples) if max_lag is None else max_lag
@@ -98,7 +115,7 @@ def correct(
             on_lag = _correct_interval(predictor, part, max_lag, standard.lag_scale, kurtosis)
             missing = 100 - 100 * float(observed[window].mean())
             checked_curves = (on_lag[name] for name in ("naive", "pairs", "borrowed"))
-            flags = interval_cautions(predictor.most_missing, missing, *checked_curves)
+            flags = interval_cautions(predictor, missing, *checked_curves)
             # An overlapping interval counts in the combined curve only for what it adds.
             rows.append(_Interval(start, int(unused[window].sum()), missing, flags, on_lag))
             unused[window] = False
@@ -115,11 +132,19 @@ def correct(
         meaning = "distance in log lag over which errors are correlated, for fit_power_law"
         result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
 
-    cautions = [standard.correlation.warning] if standard.correlation.warning else []
+    cautions = screened.warnings + [standard.correlation.warning] * bool(
+        standard.correlation.warning
+    )
     cautions += predictor.cautions(len(field), length, max_lag, standard.lag_scale)
     for flag, count in Counter(flag for row in rows for flag in row.flags).items():
         cautions.append(f"{count} of {len(rows)} intervals: {flag}.")
     notes = _notes(checked, len(starts) - len(rows), int(unused.sum()), rows, length)
+    notes += screened.notes
+    if standard.grid.cadence > standard.native_cadence:
+        notes.append(
+            f"These curves describe the series averaged to {standard.grid.cadence:.4g} s, whose "
+            "S_2 is lower at the first lags. For the record at its own cadence, use analyze."
+        )
     result.attrs = (
         stamp("result")
         | provenance(checked.attrs)

@@ -1,19 +1,23 @@
 """Equivalent spectra and power-law fits."""
 
 import warnings
+from numbers import Real
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import make_lsq_spline
+from scipy.interpolate import BSpline
 from scipy.special import gamma
 
 from sfdask.errors import SfdaskError, SfdaskWarning, require_choice
 from sfdask.models.slopes import default_slope_lags, log_slope, slope_reach
+from sfdask.series.samples import Duration, as_seconds
 
 FORMS = ("paper", "calibrated")
 _ESTIMATES = ("sf", "naive", "lint", "corrected")
 _SCOPES = ("", "combined_")
-_KNOTS_PER_DECADE = 2.5
+_PIECES_PER_DECADE = 3
+_STIFFNESS = 1.0  # against changes of curvature
+_LEAST_SLOPE = 0.15  # of S_2; below it, S_2 says nothing of the spectrum
 _FEWEST_LAGS = 8
 
 
@@ -25,7 +29,7 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     form : {"paper", "calibrated"}
         "paper" is τ·S_2/6 at f = 1/τ: its slope is right, but not its level. "calibrated" is
         the one-sided density per hertz at f = 1/(2πτ), after Bishop et al. (2026); it is NaN
-        where S_2 does not grow with the lag.
+        from where S_2 levels off.
 
     Returns
     -------
@@ -38,6 +42,8 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
         raise SfdaskError("A spectrum needs S_2 against lag. Pass a result of order 2.")
     result = result.sortby("tau", ascending=True).transpose(..., "lag")
     tau, curves = result["tau"].values, {}
+    if form == "calibrated" and len(tau) < _FEWEST_LAGS:
+        raise SfdaskError(f"A calibrated spectrum needs S_2 at {_FEWEST_LAGS} lags or more.")
     for name in names:
         curve = result[name]
         values = tau * curve.values / 6
@@ -60,7 +66,7 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
 def fit_power_law(
     result: xr.Dataset,
     *,
-    seconds: tuple[float, float] | None = None,
+    seconds: tuple[Duration, Duration] | None = None,
     hertz: tuple[float, float] | None = None,
 ) -> xr.Dataset:
     """Fit a power law to each curve of a result or of a spectrum, by least squares in log-log.
@@ -96,14 +102,18 @@ def fit_power_law(
             middle = abs(np.log(tau) - np.log(tau[0] * tau[-1]) / 2).argmin()
             known = "error_correlation" in part.coords  # a cube's band says nothing of slopes
             length = float(part["error_correlation"][middle]) if known else np.nan
-            ratio = (part[f"{scope}upper"] / part[f"{scope}lower"]).values
+            ratio = np.nan_to_num(
+                part[f"{scope}upper"] / part[f"{scope}lower"], nan=1, posinf=np.inf
+            )
             every = slice(None, None, len(tau) // 200 + 1)  # enough for a smooth band
             with np.errstate(invalid="ignore"):
                 half = np.log(ratio[..., every]) / 2
                 reach = slope_reach(tau[every], np.ones(len(tau))[every], half, length)
             center = index.sel(estimator="corrected", drop=True)
             fit[f"{scope}index_lower"], fit[f"{scope}index_upper"] = center - reach, center + reach
-    return fit.assign_attrs(seconds=[float(tau.min()), float(tau.max())])
+    frequency = part["frequency"].values if is_spectrum else 1 / tau
+    spans = {"seconds": tau, "hertz": frequency}
+    return fit.assign_attrs({name: [float(x.min()), float(x.max())] for name, x in spans.items()})
 
 
 def _curves_of(result: xr.Dataset) -> list[str]:
@@ -115,11 +125,14 @@ def _curves_of(result: xr.Dataset) -> list[str]:
 
 
 def _inside(
-    result: xr.Dataset, seconds: tuple[float, float] | None, hertz: tuple[float, float] | None
+    result: xr.Dataset, seconds: tuple[Duration, Duration] | None, hertz: tuple[float, float] | None
 ) -> np.ndarray:
     if seconds is not None and hertz is not None:
         raise SfdaskError("The fit's range is given in both seconds and hertz. Give one of them.")
-    axis, limits, unit = result["tau"].values, seconds, "s"
+    axis, unit = result["tau"].values, "s"
+    limits = seconds and tuple(
+        each if isinstance(each, Real) else as_seconds("seconds", each) for each in seconds
+    )
     if hertz is not None:
         axis, limits, unit = result.get("frequency", 1 / result["tau"]).values, hertz, "Hz"
     if limits is None:
@@ -139,20 +152,29 @@ def _inside(
 
 
 def _calibrated(s2: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    """The density from a smoothing spline of log S_2, since it takes two derivatives."""
+    """The density from the slope of a stiff spline of log S_2.
+
+    It is NaN from where S_2 first levels off, and along a curve with too few pairs.
+    """
     known, log_tau = s2 > 0, np.log(tau)
     if known.sum() < _FEWEST_LAGS:
-        raise SfdaskError(f"A calibrated spectrum needs S_2 at {_FEWEST_LAGS} lags or more.")
+        return np.full(len(tau), np.nan)
     x = log_tau[known]
-    even = np.linspace(x[0], x[-1], 2 + int(_KNOTS_PER_DECADE * np.ptp(x) / np.log(10)))
-    # Every piece of the spline keeps at least two lags.
-    inner = x[np.unique(np.searchsorted(x, even[1:-1]).clip(2, len(x) - 4) // 2 * 2)]
-    knots = np.r_[[x[0]] * 4, inner, [x[-1]] * 4]
-    spline = make_lsq_spline(x, np.log(s2[known]), knots, w=np.sqrt(np.gradient(x)))
-    slope = np.where(known & (spline(log_tau, 1) > 0), spline(log_tau, 1), np.nan)
-    raw = tau * np.exp(spline(log_tau)) * slope / 2
-    beta = np.clip(1 + slope + spline(log_tau, 2) / slope, 1.01, 2.99)
-    return 2 * np.pi * raw / calibration_factor(beta)
+    pieces = max(1, round(_PIECES_PER_DECADE * np.ptp(x) / np.log(10)))
+    knots = x[0] + np.ptp(x) * np.arange(-3, pieces + 4) / pieces
+    basis = BSpline.design_matrix(x, knots, 3, extrapolate=True).toarray()
+    weighted, bends = basis.T * np.gradient(x), np.diff(np.eye(pieces + 3), 3, axis=0)
+    system = weighted @ basis + _STIFFNESS * bends.T @ bends
+    spline = BSpline(knots, np.linalg.solve(system, weighted @ np.log(s2[known])), 3)
+    slope = spline(log_tau, 1)
+    slope = np.where((slope > _LEAST_SLOPE) & (log_tau >= x[0]) & (log_tau <= x[-1]), slope, np.nan)
+    # The factor has a pole where the local index nears 1. The index of S_2 itself stays clear of
+    # it, and needs no second derivative, whose noise would draw cliffs.
+    factor = calibration_factor(np.minimum(1 + slope, 2.9))
+    density = np.pi * tau * np.exp(spline(log_tau)) * slope / factor
+    rising = np.isfinite(density) & ~(np.diff(density, prepend=0) < 0)
+    first_stretch = np.diff(rising.astype(int), prepend=0).clip(0).cumsum() == 1
+    return np.where(rising & first_stretch, density, np.nan)
 
 
 def calibration_factor(beta: np.ndarray) -> np.ndarray:

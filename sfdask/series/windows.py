@@ -27,10 +27,14 @@ class Standardized:
 
 
 def standardize(
-    series: Series, per_correlation_time: float, correlation_time: Duration | None, rule: str
+    series: Series,
+    per_correlation_time: float,
+    correlation_time: Duration | None,
+    rule: str,
+    native: Grid | None = None,
 ) -> Standardized:
     """Average ``series`` onto ``per_correlation_time`` samples for each correlation time."""
-    native = native_grid(series)
+    native = native or native_grid(series)
     if correlation_time is None:
         correlation = estimate_correlation(native, rule)
     elif rule != "first-zero":

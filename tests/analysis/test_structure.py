@@ -75,17 +75,19 @@ def test_spectra_of_a_known_power_law(beta):
 
 
 @pytest.mark.parametrize("pattern", ["psp/*0426.nc", "ace/*20130530*"])
-def test_the_calibrated_spectrum_matches_welch_on_real_data(data, pattern):
+def test_the_calibrated_spectrum_matches_a_periodogram_on_real_data(data, pattern):
     series = sfdask.read(data / pattern)
     found = sfdask.structure_function(series, max_lag=1000)
     spectrum = sfdask.equivalent_spectrum(found, form="calibrated")
-    frequency, density = scipy.signal.welch(series.values.T, 1 / found.cadence, nperseg=8192)
+    # Differences need no taper, so all times count alike, as they do in S_2.
+    frequency, density = scipy.signal.periodogram(np.diff(series.values.T), 1 / found.cadence)
+    density[:, 1:] /= (2 * np.sin(np.pi * frequency[1:] * found.cadence)) ** 2
     for lag in (4, 10, 30, 100):
         point = spectrum.swap_dims(frequency="lag").sel(lag=lag)
         near = abs(np.log(frequency[1:] / float(point["frequency"]))) < 0.7
-        # Welch is noisy, so it is averaged over two octaves with the steep trend taken out.
-        welch = (density.sum(0) * (frequency / float(point["frequency"])) ** 1.6)[1:][near].mean()
-        assert float(point["sf"]) == pytest.approx(welch, rel=0.25)
+        # It is noisy, so it is averaged over two octaves with the steep trend taken out.
+        mean = (density.sum(0) * (frequency / float(point["frequency"])) ** 1.6)[1:][near].mean()
+        assert float(point["sf"]) == pytest.approx(mean, rel=0.25)
 
 
 def test_a_fit_uses_its_range_alone():
@@ -120,3 +122,21 @@ def test_a_kurtosis_saves(tmp_path):
     found = sfdask.kurtosis(FIELD.T, lags=[1, 2])
     sfdask.save_result(found, tmp_path / "k.csv")
     assert_allclose(pd.read_csv(tmp_path / "k.csv", comment="#")["kurtosis"], found)
+
+
+def test_the_calibrated_spectrum_of_a_real_day_has_no_cliff(data):
+    result = sfdask.correct(sfdask.read(data / "psp/*0427.nc"))
+    spectrum = sfdask.equivalent_spectrum(result, form="calibrated")
+    slopes = np.diff(np.log(spectrum["corrected"])) / np.diff(np.log(spectrum["frequency"]))
+    assert np.isfinite(slopes).any(1).all()
+    assert -3 < np.nanmin(slopes) < np.nanmax(slopes) < 0
+    assert "averaged to" in result.notes
+
+
+def test_one_sparse_interval_leaves_the_others_their_calibrated_spectra():
+    mask = (np.arange(20_000) < 10_000) | (np.arange(20_000) % 2500 < 3)
+    series = twins.as_read(twins.turbulence(0, 20_000), mask)
+    spectrum = sfdask.equivalent_spectrum(
+        sfdask.correct(series, correlation_time=1000), form="calibrated"
+    )
+    assert spectrum["naive"].notnull().any("frequency").values.tolist() == [True, False]
