@@ -18,7 +18,7 @@ import sfdask
 from sfdask.compute.reduction import Reduction, reduce, split_subtrees, subtree_graph
 from sfdask.jobs.build import chunk_sums
 from sfdask.models.cube.tables import Edges
-from sfdask.store.chunks import open_store
+from sfdask.store.opening import open_store
 
 PAPER_CHUNKS = 168
 

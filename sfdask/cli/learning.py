@@ -1,8 +1,6 @@
 """Commands that learn a model from stores, or score one."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import click
 
@@ -15,40 +13,38 @@ from sfdask.files.output import require_writable
 if TYPE_CHECKING:
     import xarray as xr
 
+    from sfdask.store.chunks import Store
 
-@contextmanager
-def _resumable(
-    stores: tuple[str, ...],
-    output: str | None,
-    overwrite: bool,
-    options: dict[str, object],
-    count: int = 1,
-) -> Iterator[list[str | None]]:
-    """Check the paths before any job is queued, and yield ``count`` checkpoint folders.
 
-    Default checkpoints are removed once the block has saved its output.
-    """
-    from sfdask.compute.checkpoint import discard_checkpoint
-    from sfdask.store.chunks import open_store
+def _prepare(
+    stores: tuple[str, ...], output: str | None, overwrite: bool, options: shared.Options
+) -> list["Store"]:
+    """Open the stores and check the output, before any job is queued."""
+    from sfdask.store.opening import open_store
 
-    named, switched_off = options.pop("checkpoint"), options.pop("no_checkpoint")
-    if named and switched_off:
-        raise sfdask.SfdaskError(
-            "--checkpoint and --no-checkpoint contradict each other. Give one."
-        )
-    for store in stores:
-        open_store(store)
+    layout = shared.take(options, "gaps", "versions", "correlation_times")
+    if pairs := cast(tuple[str, ...], options.pop("names")):
+        layout["names"] = dict(pair.partition("=")[::2] for pair in pairs)
+    shared.check_checkpoint_flags(options)
+    opened = [shared.call(open_store, store, seed=options["seed"], **layout) for store in stores]
     if output:
         require_writable(output, overwrite)
-    if switched_off or not (named or output):
-        yield [None] * count
-        return
-    folders = [
-        str(named or f"{output}.checkpoint") + (f"-{n + 1}" if n else "") for n in range(count)
-    ]
-    yield [*folders]
-    for folder in [] if named else folders:
-        discard_checkpoint(folder)
+    return opened
+
+
+_own_stores = shared.group(
+    click.option(
+        "--name",
+        "names",
+        multiple=True,
+        metavar="OURS=YOURS",
+        help="In your own store, such as field=B or sample=time.",
+    ),
+    click.option("--gaps", help="The kind to simulate, for a store without masks. Default: paper."),
+    click.option("--versions", type=int, help="Masks to simulate for each interval. Default: 25."),
+    click.option("--correlation-times", type=float, help="In an interval of yours. Default: 10."),
+    click.option("--seed", type=int, help="Default: 0."),
+)
 
 
 @click.command()
@@ -58,6 +54,7 @@ def _resumable(
 @click.option("--normalization", help="observed (default), or complete for the paper's.")
 @click.option("--max-lag", type=int, help="Default: a fifth of the interval.")
 @shared.plot("the bias, and FILE-slices of the cube")
+@_own_stores
 @shared.checkpoint
 @shared.cluster
 def build(
@@ -65,19 +62,20 @@ def build(
 ) -> None:
     """Build the error cube of one or more STORES."""
     figures = FigureFiles(plot, overwrite, "slices")
-    with _resumable(stores, output, overwrite, options, len(stores)) as checkpoints:
+    opened = _prepare(stores, output, overwrite, options)
+    with shared.checkpoints(options, output, len(stores)) as checkpoints:
         with shared.client_for(options) as client:
             cubes = [
                 shared.call(
                     sfdask.build_cube, client, store, checkpoint=folder, progress=True, **options
                 )
-                for store, folder in zip(stores, checkpoints, strict=True)
+                for store, folder in zip(opened, checkpoints, strict=True)
             ]
         cube = sfdask.add_cubes(*cubes)
         sfdask.save_model(cube, output, overwrite=overwrite)
     say(f"Saved {output}: {int(cube['lint_curve_count'][0]):,} gapped intervals")
     if figures:
-        figures.save(sfdask.plots.bias(cube, stores[0]), sfdask.plots.cube_slices(cube))
+        figures.save(sfdask.plots.bias(cube, opened[0]), sfdask.plots.cube_slices(cube))
 
 
 @click.command()
@@ -89,7 +87,7 @@ def build(
 @click.option("--members", type=int, help="Networks in the ensemble. Default: 4.")
 @click.option("--examples", type=int, help="Gapped intervals for each at most. Default: 100000.")
 @click.option("--epochs", type=int, help="Default: 12.")
-@click.option("--seed", type=int, help="Default: 0.")
+@_own_stores
 @shared.checkpoint
 @shared.cluster
 def train(
@@ -100,13 +98,14 @@ def train(
     **options: object,
 ) -> None:
     """Train the gap-aware model on one or more STORES, best made with --gaps mixed."""
-    with _resumable(stores + validation, output, overwrite, options) as (folder,):
+    opened = _prepare(stores + validation, output, overwrite, options)
+    with shared.checkpoints(options, output) as (folder,):
         with shared.client_for(options) as client:
             model = shared.call(
                 sfdask.train,
                 client,
-                stores,
-                validation=validation,
+                opened[: len(stores)],
+                validation=opened[len(stores) :] or None,
                 checkpoint=folder,
                 progress=True,
                 **options,
@@ -126,6 +125,7 @@ def train(
 @shared.output("Save every score, as .nc or .csv.", required=False)
 @click.option("--slope-lags", type=(int, int), help="Default: 50 500.")
 @shared.plot("MAPE against TGP, FILE-table and FILE-cases")
+@_own_stores
 @shared.checkpoint
 @shared.cluster
 def evaluate(
@@ -145,11 +145,12 @@ def evaluate(
     for model in models:
         sfdask.load_model(model)
     first = models[0] if models else None
-    with _resumable((store,), output, overwrite, options) as (folder,):
+    (opened,) = _prepare((store,), output, overwrite, options)
+    with shared.checkpoints(options, output) as (folder,):
         with shared.client_for(options) as client:
             chosen = models if len(models) > 1 else first
             scores = shared.call(
-                sfdask.evaluate, client, store, chosen, checkpoint=folder, progress=True, **options
+                sfdask.evaluate, client, opened, chosen, checkpoint=folder, progress=True, **options
             )
         print_scores(scores)
         if output:
@@ -158,7 +159,7 @@ def evaluate(
     if figures:
         plots = sfdask.plots
         figures.save(
-            plots.mape_by_tgp(scores), plots.score_table(scores), plots.case_studies(store, first)
+            plots.mape_by_tgp(scores), plots.score_table(scores), plots.case_studies(opened, first)
         )
 
 

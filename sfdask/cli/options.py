@@ -61,6 +61,30 @@ def client_for(options: Options) -> Iterator["Client"]:
         yield client
 
 
+def check_checkpoint_flags(options: Options) -> None:
+    if options["checkpoint"] and options["no_checkpoint"]:
+        raise sfdask.SfdaskError(
+            "--checkpoint and --no-checkpoint contradict each other. Give one."
+        )
+
+
+@contextmanager
+def checkpoints(options: Options, output: str | None, count: int = 1) -> Iterator[list[str | None]]:
+    """Yield ``count`` folders. Default ones are removed once the block has saved its output."""
+    from sfdask.compute.checkpoint import discard_checkpoint
+
+    check_checkpoint_flags(options)
+    named, switched_off = options.pop("checkpoint"), options.pop("no_checkpoint")
+    if switched_off or not (named or output):
+        yield [None] * count
+        return
+    first = named or f"{output}.checkpoint"
+    folders = [f"{first}-{n + 1}" if n else str(first) for n in range(count)]
+    yield [*folders]
+    for folder in [] if named else folders:
+        discard_checkpoint(folder)
+
+
 def _fills(
     _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
 ) -> list[float] | None:
@@ -68,6 +92,15 @@ def _fills(
         return [float(text) for text in texts if text.lower() != "none"] if texts else None
     except ValueError:
         raise click.BadParameter("give numbers, or 'none'.") from None
+
+
+def numbers(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("give numbers with commas between them.") from None
 
 
 def output(meaning: str, required: bool = True) -> Decorator:
@@ -125,3 +158,4 @@ correlation = group(
     ),
     click.option("--correlation-rule", help="first-zero (default), or scripts for the paper's."),
 )
+despike = click.option("--despike", is_flag=True, help="Turn outliers into gaps.")

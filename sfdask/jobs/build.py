@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -15,18 +16,21 @@ from sfdask.jobs.estimates import estimates_in
 from sfdask.kernels.binning import accumulate
 from sfdask.models.cube.tables import MOST_BINS, Edges, assemble_cube, power_scale
 from sfdask.models.interface import NORMALIZATIONS, model_attrs
-from sfdask.store.chunks import Chunk, open_store
+from sfdask.store.chunks import Loadable
+from sfdask.store.opening import Intervals, Layout, open_store
 
 
 def build_cube(
     client: Client,
-    store: PathLike,
+    store: Intervals,
     *,
     bins: int | Sequence[int] = 25,
     normalization: str = "observed",
     checkpoint: PathLike | None = None,
     max_lag: int | None = None,
     progress: bool | None = None,
+    seed: int = 0,
+    **layout: Unpack[Layout],
 ) -> xr.Dataset:
     """Bin the error of LINT over every gapped interval of a store.
 
@@ -34,6 +38,12 @@ def build_cube(
 
     Parameters
     ----------
+    store : a path, a URL or a Dataset
+        One from `prepare` or `synthesize`, or your own with ``field(interval, component, sample)``.
+        Without ``observed(interval, version, sample)``, masks are simulated from ``seed``.
+    **layout : for your own store
+        ``names`` maps field, observed and the dimensions to your names. ``gaps`` and ``versions``
+        are as for `prepare`, and ``correlation_times`` is what an interval spans, by default 10.
     bins : bins on each axis, or on (lag, gap, power)
     normalization : {"observed", "complete"}
         "complete" is the paper's, and uses variances that really gapped data do not have.
@@ -45,7 +55,7 @@ def build_cube(
     shape = tuple(require_count("bins", count) for count in counts)
     if len(shape) != 3 or np.prod(shape, dtype=float) > MOST_BINS:
         raise SfdaskError(f"bins must be one count or three, for {MOST_BINS:,} bins at most.")
-    source = open_store(store)
+    source = open_store(store, seed, **layout)
     max_lag = source.samples // 5 if max_lag is None else max_lag
     max_lag = require_count("max_lag", max_lag, 2, source.samples - 1)
     edges = Edges.make(shape, max_lag)
@@ -60,7 +70,7 @@ def build_cube(
     return assemble_cube(sums, edges, model_attrs("cube", [source], **settings))
 
 
-def chunk_sums(edges: Edges, normalization: str, max_lag: int, chunk: Chunk) -> Arrays:
+def chunk_sums(edges: Edges, normalization: str, max_lag: int, chunk: Loadable) -> Arrays:
     """On a worker: the cube's sums over one chunk."""
     lint, naive = np.zeros((*edges.shape, 3)), np.zeros((*edges.shape[:2], 3))
     lint_curve, naive_curve = np.zeros((2, 2, max_lag))

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
@@ -21,7 +22,8 @@ from sfdask.kernels.scores import score_curves
 from sfdask.models.interface import NORMALIZATIONS, Predictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.models.slopes import default_slope_lags, log_slope
-from sfdask.store.chunks import Chunk, open_store
+from sfdask.store.chunks import Loadable
+from sfdask.store.opening import Intervals, Layout, open_store
 
 _SCORES = {
     "mape": "mean absolute percent error over lags",
@@ -35,16 +37,19 @@ _Groups = dict[str, list[tuple[Predictor, float]]]
 
 def evaluate(
     client: Client,
-    store: PathLike,
+    store: Intervals,
     model: Model | Sequence[Model] | Mapping[str, Model] | None = None,
     *,
     slope_lags: tuple[int, int] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
+    seed: int = 0,
+    **layout: Unpack[Layout],
 ) -> xr.Dataset:
     """Score naive, LINT and one or more models on the same gapped intervals.
 
-    A single model is the estimator "corrected". Several go by their names or their keys.
+    A single model is the estimator "corrected". Several go by their names or their keys. ``store``,
+    ``seed`` and ``layout`` are as for `build_cube`.
 
     Returns
     -------
@@ -52,7 +57,7 @@ def evaluate(
         ``mape``, ``slope_ape``, ``slope_error`` and ``coverage`` on (interval, version,
         estimator), ``tgp`` on (interval, version), and ``mpe`` on (estimator, lag).
     """
-    source = open_store(store)
+    source = open_store(store, seed, **layout)
     predictors = {name: as_predictor(each) for name, each in _name_models(model).items()}
     max_lag = min(source.samples * each.max_lag // each.samples for each in predictors.values())
     first, last = slope_lags or default_slope_lags(max_lag)
@@ -123,7 +128,7 @@ def _name_models(model: Model | Sequence[Model] | Mapping[str, Model] | None) ->
     return named
 
 
-def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Chunk) -> Arrays:
+def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadable) -> Arrays:
     """On a worker: the scores of one chunk."""
     fields, masks = chunk.load()
     estimators = sum(2 + len(models) for models in groups.values())

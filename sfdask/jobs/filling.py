@@ -76,12 +76,6 @@ class Layout:
         return vars(self) | {"gaps": self.gaps.describe()}
 
 
-def as_gaps(gaps: str | Gaps | np.ndarray) -> Gaps:
-    if isinstance(gaps, Gaps):
-        return gaps
-    return Gaps(gaps) if isinstance(gaps, str) else Gaps("given", masks=np.asarray(gaps))
-
-
 def fill_store(
     client: Client,
     writer: StoreWriter,

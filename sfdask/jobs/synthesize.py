@@ -8,8 +8,8 @@ from distributed import Client
 from sfdask.compute.client import require_client
 from sfdask.errors import require_count
 from sfdask.files.urls import PathLike
-from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
-from sfdask.simulation.gaps import Gaps, seeded_generator
+from sfdask.jobs.filling import Layout, Report, fill_store
+from sfdask.simulation.gaps import Gaps, as_gaps, seeded_generator
 from sfdask.simulation.turbulence import turbulent_interval
 from sfdask.store.writer import StoreWriter
 

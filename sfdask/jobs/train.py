@@ -4,9 +4,9 @@ In the first, each task trains one network on its own bounded share of the chunk
 calibrates the ensemble's band on chunks that none of them saw.
 """
 
-import os
 from collections.abc import Sequence
 from functools import partial
+from typing import Unpack, cast
 
 import numpy as np
 import xarray as xr
@@ -30,11 +30,12 @@ from sfdask.models.gap_aware.predictor import (
 )
 from sfdask.models.interface import model_attrs
 from sfdask.simulation.gaps import seeded_generator
-from sfdask.store.chunks import Chunk, Store, open_store
+from sfdask.store.chunks import Loadable, Store
+from sfdask.store.opening import Intervals, Layout, open_store
 
 _HELD_OUT = 8  # one chunk in this many, unless there is a validation store
 _MOST_CALIBRATION_CHUNKS = 32  # of each store
-Stores = PathLike | Sequence[PathLike]
+Stores = Intervals | Sequence[Intervals]
 
 
 def train(
@@ -48,6 +49,7 @@ def train(
     seed: int = 0,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
+    **layout: Unpack[Layout],
 ) -> xr.Dataset:
     """Train the gap-aware model on one or more stores, best made with ``gaps="mixed"``.
 
@@ -58,6 +60,7 @@ def train(
     examples : gapped intervals for each network at most; a worker needs 2.2 kB for each
     epochs : passes of each network over its examples
     checkpoint : a folder that keeps finished networks, so that a rerun trains only the rest
+    **layout : as for `build_cube`, for stores of your own
     """
     require_client(client)
     settings = {
@@ -69,7 +72,11 @@ def train(
             ("seed", seed, 0),
         )
     }
-    sources, checks = _open_all(store), [] if validation is None else _open_all(validation)
+    sources, checks = (
+        _open_all(each, seed, layout) for each in (store, [] if validation is None else validation)
+    )
+    if not sources or any(each.chunks[0].shape[0] > 3 for each in sources + checks):
+        raise SfdaskError("train needs at least one store, each of up to 3 components.")
     learning, held_out = _split(sources, checks)
     identity = settings | {
         name: [each.fingerprint for each in stores]
@@ -103,21 +110,20 @@ def train(
     return assemble_model(weights, *calibrate(**histograms), attrs)
 
 
-def _open_all(stores: Stores) -> list[Store]:
-    opened = [
-        open_store(s) for s in ([stores] if isinstance(stores, str | os.PathLike) else stores)
-    ]
-    if not opened or any(each.chunks[0].shape[0] > 3 for each in opened):
-        raise SfdaskError("train needs at least one store, each of up to 3 components.")
-    return opened
+def _open_all(stores: Stores, seed: int, layout: Layout) -> list[Store]:
+    several = isinstance(stores, Sequence) and not isinstance(stores, str)
+    listed = list(stores) if isinstance(stores, Sequence) and several else [stores]
+    return [open_store(cast(Intervals, each), seed, **layout) for each in listed]
 
 
-def _split(sources: list[Store], checks: list[Store]) -> tuple[list[Chunk], list[list[Chunk]]]:
+def _split(
+    sources: list[Store], checks: list[Store]
+) -> tuple[list[Loadable], list[list[Loadable]]]:
     """The chunks to learn from, and those of each store to calibrate on."""
     if {s.fingerprint for s in sources} & {s.fingerprint for s in checks}:
         raise SfdaskError("A store cannot serve for both training and validation. Use two.")
-    held_out = [each.chunks for each in checks] or [
-        each.chunks[-max(1, len(each.chunks) // _HELD_OUT) :]
+    held_out = [list(each.chunks) for each in checks] or [
+        list(each.chunks[-max(1, len(each.chunks) // _HELD_OUT) :])
         for each in sources
         if len(each.chunks) > 1
     ]
@@ -130,12 +136,12 @@ def _split(sources: list[Store], checks: list[Store]) -> tuple[list[Chunk], list
     return [chunk for each in sources for chunk in each.chunks if chunk not in unseen], held_out
 
 
-def _deal(chunks: list[Chunk], members: int, examples: int, seed: int) -> list[list[Chunk]]:
+def _deal(chunks: list[Loadable], members: int, examples: int, seed: int) -> list[list[Loadable]]:
     """Give each member the next chunks of a shuffled ring, so they overlap only if they must."""
     order = seeded_generator(seed, "deal", "").permutation(len(chunks))
     shares, position = [], 0
     for _ in range(members):
-        share: list[Chunk] = []
+        share: list[Loadable] = []
         while len(share) < len(chunks) and _count(share) < examples:
             share.append(chunks[order[position % len(chunks)]])
             position += 1
@@ -143,11 +149,13 @@ def _deal(chunks: list[Chunk], members: int, examples: int, seed: int) -> list[l
     return shares
 
 
-def _count(chunks: list[Chunk]) -> int:
+def _count(chunks: list[Loadable]) -> int:
     return sum(chunk.intervals * chunk.shape[1] for chunk in chunks)
 
 
-def _train_member(examples: int, epochs: int, seed: int, share: tuple[int, list[Chunk]]) -> Arrays:
+def _train_member(
+    examples: int, epochs: int, seed: int, share: tuple[int, list[Loadable]]
+) -> Arrays:
     """On a worker: train one network."""
     member, chunks = share
     rng = seeded_generator(seed, "member", str(member))
@@ -155,7 +163,7 @@ def _train_member(examples: int, epochs: int, seed: int, share: tuple[int, list[
     return {name: values[None] for name, values in weights.items()}
 
 
-def gather_examples(chunks: list[Chunk], most: int, rng: np.random.Generator) -> Examples:
+def gather_examples(chunks: list[Loadable], most: int, rng: np.random.Generator) -> Examples:
     """Fill arrays of a size that is known beforehand with the chunks' examples."""
     most, filled, arrays = min(most, _count(chunks)), 0, []  # type: ignore[var-annotated]
     for chunk in chunks:
@@ -172,7 +180,9 @@ def gather_examples(chunks: list[Chunk], most: int, rng: np.random.Generator) ->
     return Examples(*(array[:filled] for array in arrays))
 
 
-def _chunk_histograms(predictor: GapAwarePredictor, stores: int, item: tuple[int, Chunk]) -> Arrays:
+def _chunk_histograms(
+    predictor: GapAwarePredictor, stores: int, item: tuple[int, Loadable]
+) -> Arrays:
     """On a worker: one chunk's histograms, in the row of its store."""
     index, chunk = item
     found = combine(

@@ -43,6 +43,7 @@ class Predictor(ABC):
     """A model, unpacked into plain arrays."""
 
     band: str  # says what ``lower`` and ``upper`` mean
+    borrowing = "some lags fall in thin or empty bins of the cube, and borrow from neighbors"
     corrects_fourth = False  # whether it corrects S_4, and so the kurtosis
 
     def __init__(self, model: xr.Dataset) -> None:

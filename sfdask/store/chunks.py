@@ -4,8 +4,9 @@ import hashlib
 import json
 import socket
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numcodecs
 import numpy as np
@@ -15,7 +16,6 @@ from sfdask.errors import SfdaskError
 from sfdask.files.bundles import exists, read_bytes
 from sfdask.files.codecs import require_known_codecs
 from sfdask.files.output import require_format
-from sfdask.files.urls import PathLike, absolute_url
 
 ARRAYS = ("field", "observed")
 COMPRESSOR = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)
@@ -64,13 +64,25 @@ class Chunk(NamedTuple):
         return content
 
 
+class Loadable(Protocol):
+    """A chunk of any store, ours or the user's."""
+
+    @property
+    def url(self) -> str: ...
+    @property
+    def intervals(self) -> int: ...
+    @property
+    def shape(self) -> tuple[int, int, int]: ...
+    def load(self) -> tuple[np.ndarray, np.ndarray]: ...
+
+
 @dataclass(frozen=True)
 class Store:
     """A finished store."""
 
     url: str
     attrs: dict[str, object]
-    chunks: list[Chunk]
+    chunks: Sequence[Loadable]
 
     @property
     def intervals(self) -> int:
@@ -130,13 +142,15 @@ def require_visible(url: str) -> None:
         )
 
 
-def open_store(path: PathLike) -> Store:
-    """Open a store, refusing one that is foreign, newer, unfinished or damaged."""
-    url = absolute_url(path)
+def open_own(url: str) -> Store | None:
+    """Open a store of ours, refusing one that is newer, unfinished or damaged.
+
+    Returns None for a changed copy, which only inherited the attributes.
+    """
     attrs = read_attrs(url)
     if not attrs and not exists(url):
         raise SfdaskError(f"There is no store at {url}: the path does not exist. {_REMAKE}")
-    require_format(attrs, "store", url, _REMAKE)
+    require_format(attrs, "store", url, f"Nor is it any Zarr group. {_REMAKE}")
     if not attrs.get("finished"):
         raise SfdaskError(
             f"The store {url} was not finished. Run the same 'sfdask {attrs.get('made_by')}' "
@@ -144,32 +158,59 @@ def open_store(path: PathLike) -> Store:
         )
     require_known_codecs(url)
     try:
-        arrays = {
-            name: zarr.open_array(url, path=name, mode="r", zarr_format=2)
-            for name in (*ARRAYS, "checksum")
-        }
-        (intervals, components, samples), size = arrays["field"].shape, arrays["field"].chunks[0]
-        shape = (components, arrays["observed"].shape[1], samples)
-        count = -(-intervals // size)
-        table = arrays["checksum"]
-        if table.shape != (count, 2) or max(count, table.chunks[0], table.chunks[1]) > _MOST_CHUNKS:
-            raise ValueError("not a table of checksums")
-        checksums = np.asarray(table[:])
-        orders = tuple(arrays[name].order for name in ARRAYS)
-        whole = fingerprint(checksums, intervals, shape) == attrs["fingerprint"]
-        whole &= json.loads(str(attrs["settings"]))["correlation_times"] > 0
+        chunks = _own_chunks(url, attrs)
     except Exception:  # Zarr and its codecs fail in many ways on damaged metadata
-        whole = False
-    if not whole:
         raise SfdaskError(
             f"The store {url} is damaged: its metadata or checksums are missing or corrupt. "
             "Restore it from a copy, or make it again."
-        )
-    chunks = [
+        ) from None
+    return Store(url, attrs, chunks) if chunks and not _is_rewritten(chunks) else None
+
+
+def _own_chunks(url: str, attrs: dict[str, object]) -> list[Chunk]:
+    """The chunks, if the layout and the fingerprint are the ones that were written."""
+    group = zarr.open_group(url, mode="r", zarr_format=2, use_consolidated=False)
+    if absent := [name for name in (*ARRAYS, "checksum") if name not in group]:
+        listed = read_bytes(f"{url}/.zmetadata") if exists(f"{url}/.zmetadata") else b""
+        if f'"{absent[0]}/.zarray"'.encode() in listed:
+            raise FileNotFoundError(absent[0])
+        return []
+    field, observed, table = (
+        zarr.open_array(url, path=name, mode="r", zarr_format=2) for name in (*ARRAYS, "checksum")
+    )
+    if (
+        max(*table.shape, *table.chunks) > _MOST_CHUNKS
+        or json.loads(str(attrs["settings"]))["correlation_times"] <= 0
+    ):
+        raise ValueError("not what sfdask writes")
+    size, checksums = field.chunks[0], np.asarray(table[:])
+    if (field.ndim, observed.ndim, field.dtype, observed.dtype) != (3, 3, np.float32, bool) or any(
+        array.chunks != (size, *array.shape[1:]) or array.compressors != (COMPRESSOR,)
+        for array in (field, observed)
+    ):
+        return []
+    intervals, components, samples = field.shape
+    shape, orders = (components, observed.shape[1], samples), (field.order, observed.order)
+    if (
+        checksums.shape != (-(-intervals // size), 2)
+        or fingerprint(checksums, intervals, shape) != attrs["fingerprint"]
+    ):
+        return []
+    return [
         Chunk(url, number, min(size, intervals - number * size), shape, tuple(row), orders)
         for number, row in enumerate(checksums.tolist())
     ]
-    return Store(url, attrs, chunks)
+
+
+def _is_rewritten(chunks: list[Chunk]) -> bool:
+    """Damage hits a chunk here and there. If the first, middle and last all differ, it is new."""
+
+    def differs(chunk: Chunk, index: int) -> bool:
+        url = chunk_url(chunk.url, ARRAYS[index], chunk.number)
+        return exists(url) and zlib.crc32(read_bytes(url)) != chunk.checksums[index]
+
+    probes = chunks[0], chunks[len(chunks) // 2], chunks[-1]
+    return len(chunks) > 2 and any(all(differs(each, index) for each in probes) for index in (0, 1))
 
 
 def fingerprint(checksums: np.ndarray, intervals: int, shape: tuple[int, ...]) -> str:

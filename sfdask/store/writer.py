@@ -137,7 +137,6 @@ class StoreWriter:
     ) -> None:
         """Add what describes each interval, and mark the store as whole."""
         dataset = xr.Dataset({name: ("interval", values) for name, values in described.items()})
-        dataset["source"] = dataset["source"].astype(object)
         dataset["checksum"] = ("chunk", "array"), checksums
         for name in ("cadence", "correlation_time"):
             dataset[name].attrs["units"] = "s"
