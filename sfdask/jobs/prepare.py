@@ -16,8 +16,8 @@ from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
-from sfdask.jobs.filling import Layout, Report, as_gaps, fill_store
-from sfdask.reading.listing import Paths, list_files
+from sfdask.jobs.filling import Layout, Report, fill_store
+from sfdask.reading.listing import Paths, files_digest, list_files
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading
@@ -25,7 +25,7 @@ from sfdask.reading.read import read_file
 from sfdask.series.correlation import RULES
 from sfdask.series.intervals import Interval, Standard, cut_intervals
 from sfdask.series.samples import Duration, as_seconds
-from sfdask.simulation.gaps import Gaps
+from sfdask.simulation.gaps import Gaps, as_gaps
 from sfdask.store.chunks import require_visible
 from sfdask.store.writer import REPLACEMENT, StoreWriter, is_store_file
 
@@ -90,7 +90,7 @@ def prepare(
     files, replaced = list_files(paths)
     files = _outside(files, store)
     settings = (
-        layout.describe() | asdict(standard) | reading.describe() | {"inputs": _digest(files)}
+        layout.describe() | asdict(standard) | reading.describe() | {"inputs": files_digest(files)}
     )
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
@@ -134,12 +134,6 @@ def _outside(files: list[Path], store: PathLike) -> list[Path]:
     if foreign := [file for file in own if not is_store_file(file.name)]:
         raise SfdaskError(f"The input {foreign[0]} lies inside the store. Move it out first.")
     return [file for file in files if file not in own]
-
-
-def _digest(files: list[Path]) -> str:
-    """Changes if a file does, so that a resumed run never mixes old and new inputs."""
-    facts = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in files]
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
 
 
 def _stage(

@@ -1,7 +1,8 @@
 """Cutting nearly complete data into the standardized intervals that a store holds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,14 @@ class Standard:
     correlation_time: float | None = None  # seconds; None estimates it for each block
     correlation_rule: str = "first-zero"
 
+    @property
+    def fewest_rows(self) -> float:
+        return self.samples * (1 - self.max_missing / 100)
+
+    @property
+    def remedy(self) -> str:
+        return f"To allow more than {self.max_missing:g}% missing, set max_missing= (--max-missing)"
+
 
 class Interval(NamedTuple):
     """A complete interval."""
@@ -39,9 +48,45 @@ class Interval(NamedTuple):
 def cut_intervals(series: Series, standard: Standard) -> Iterator[Interval | str]:
     """Yield each interval, and the reason for each stretch that gives none."""
     assert series.seconds is not None
-    if standard.block is None:
+    if standard.block is None or len(series.seconds) < standard.fewest_rows:
         return _cut_block(series, standard, may_split=True)
-    return _cut_pieces(series, standard.block, standard, may_split=False)
+    stretches = _between_gaps(series, standard.block * standard.max_missing / 100)
+    return _each(
+        stretches,
+        partial(_cut_pieces, length=standard.block, standard=standard, may_split=False),
+        standard,
+    )
+
+
+def _part(series: Series, first: int, end: int) -> Series:
+    assert series.seconds is not None
+    seconds = series.seconds[first:end]
+    return Series(series.values[:, first:end], seconds - seconds[0], series.time_at(seconds[:1])[0])
+
+
+def _between_gaps(series: Series, longest: float) -> list[Series]:
+    """The stretches between gaps of over ``longest`` seconds, which no interval could span."""
+    assert series.seconds is not None
+    known = np.flatnonzero(~np.isnan(series.values[0]))
+    steps = np.diff(series.seconds if len(known) == len(series.seconds) else series.seconds[known])
+    if not len(steps) or steps.max() <= longest:
+        return [series]
+    breaks = np.flatnonzero(steps > longest + 1.5 * np.median(steps[:: len(steps) // 10_000 + 1]))
+    bounds = zip(known[np.r_[0, breaks + 1]], known[np.r_[breaks, -1]] + 1, strict=True)
+    return [_part(series, first, end) for first, end in bounds] if len(breaks) else [series]
+
+
+def _each(
+    stretches: list[Series], cut: Callable[[Series], Iterator[Interval | str]], standard: Standard
+) -> Iterator[Interval | str]:
+    for stretch in stretches:
+        if len(stretches) > 1 and stretch.values.shape[1] < standard.fewest_rows:
+            yield f"too gappy: too little lies between two gaps. {standard.remedy}"
+            continue
+        try:
+            yield from cut(stretch)
+        except SfdaskError as error:
+            yield str(error)
 
 
 def _cut_pieces(
@@ -50,19 +95,15 @@ def _cut_pieces(
     assert series.seconds is not None
     edges = np.flatnonzero(np.diff(series.seconds // length, prepend=-1, append=np.inf))
     for first, end in zip(edges[:-1], edges[1:], strict=True):
-        seconds = series.seconds[first:end]
-        piece = Series(
-            series.values[:, first:end], seconds - seconds[0], series.time_at(seconds[:1])[0]
-        )
         try:
-            yield from _cut_block(piece, standard, may_split)
+            yield from _cut_block(_part(series, first, end), standard, may_split)
         except SfdaskError as error:
             yield str(error)
 
 
 def _cut_block(block: Series, standard: Standard, may_split: bool) -> Iterator[Interval | str]:
     rows, samples = block.values.shape[1], standard.samples
-    if rows < samples * (1 - standard.max_missing / 100):
+    if rows < standard.fewest_rows:
         yield f"too short: {rows:,} samples, and an interval needs {samples:,}"
         return
     native = native_grid(block)
@@ -71,7 +112,13 @@ def _cut_block(block: Series, standard: Standard, may_split: bool) -> Iterator[I
     )
     span = native.field.shape[1] * native.cadence
     interval_span = max(standard.correlation_times * correlation_time, samples * native.cadence)
-    if may_split and span >= 2 * _BLOCK_IN_INTERVALS * interval_span:
+    longest_gap = interval_span * standard.max_missing / 100
+    if may_split and len(stretches := _between_gaps(block, longest_gap)) > 1:
+        del native
+        yield from _each(
+            stretches, partial(_cut_block, standard=standard, may_split=True), standard
+        )
+    elif may_split and span >= 2 * _BLOCK_IN_INTERVALS * interval_span:
         blocks = span // (_BLOCK_IN_INTERVALS * interval_span)
         length = np.ceil(span / blocks / interval_span) * interval_span
         yield from _cut_pieces(block, length, standard, may_split=False)
@@ -94,14 +141,22 @@ def _cut_grid(
             f"too short: {length * grid.cadence / correlation_time:.1f} correlation times in "
             f"{length:,} samples, and an interval needs {samples:,} samples"
         )
-    for first in range(0, length - samples + 1, samples):
+    observed = grid.observed
+    absent = np.r_[0, np.cumsum(~observed)]
+    missing = 100 * (absent[samples:] - absent[: max(length + 1 - samples, 0)]) / samples
+    fitting, first = np.flatnonzero(missing <= standard.max_missing), 0
+    while first < len(missing):
         field = grid.field[:, first : first + samples]
-        observed = ~np.isnan(field[0])
-        missing = 100 * np.count_nonzero(~observed) / samples
-        if missing > standard.max_missing:
-            yield f"too gappy: {missing:.1f}% missing, and the limit is {standard.max_missing:g}%"
-        elif not np.ptp(stored := interpolate(field, observed).astype(np.float32), axis=1).all():
+        if missing[first] > standard.max_missing:
+            yield f"too gappy: {missing[first]:.1f}% missing. {standard.remedy}"
+            # Start again at the first place from which an interval is complete enough.
+            later = fitting[fitting.searchsorted(first) :]
+            first = int(next(iter(later[observed[later]]), length))
+            continue
+        stored = interpolate(field, observed[first : first + samples]).astype(np.float32)
+        if not np.ptp(stored, axis=1).all():
             yield "a component is constant"
         else:
             start = block.time_at(np.array([grid.start + first * grid.cadence]))[0]
             yield Interval(stored, start, grid.cadence, correlation_time)
+        first += samples

@@ -132,7 +132,7 @@ def set_attrs(store, **attrs):
         (lambda store: shutil.rmtree(store / "checksum"), "damaged"),
         (lambda store: set_attrs(store, format_version=2), "newer format.*Upgrade"),
         (lambda store: set_attrs(store, finished=False), "not finished"),
-        (lambda store: (store / ".zattrs").unlink(), "not an sfdask store"),
+        (lambda store: [(store / name).unlink() for name in (".zattrs", ".zgroup")], "not a"),
         (shutil.rmtree, "does not exist"),
     ],
 )
@@ -199,3 +199,20 @@ def test_a_file_that_kills_its_worker_is_skipped(inputs, tmp_path):
         report = sfdask.prepare(client, inputs, tmp_path / "s", **SMALL)
     assert len(report.kept) == 2
     assert "killing workers" in report.skipped[str(inputs / "good1.nc")]
+
+
+@pytest.mark.parametrize("options", [{}, {"block": 5000}])
+def test_prepare_starts_again_after_each_long_gap(client, tmp_path, options):
+    mask = np.arange(4000) % 400 >= 70
+    twins.as_read(twins.turbulence(0, 4000, 5), mask).to_netcdf(tmp_path / "a.nc")
+    twins.as_read(twins.turbulence(1, 4000, 5), twins.daily_gaps(4000, 90, 0.03)).to_netcdf(
+        tmp_path / "b.nc"
+    )
+    report = sfdask.prepare(
+        client, tmp_path, tmp_path / "s", correlation_time=20, **SMALL | options
+    )
+    assert report.intervals == 10
+    assert "--max-missing" in report.skipped[str(tmp_path / "b.nc")]
+    assert_array_equal(
+        xr.open_zarr(tmp_path / "s")["start"].dt.second, (70 + 400 * np.arange(10)) % 60
+    )
