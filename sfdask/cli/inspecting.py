@@ -31,12 +31,15 @@ def info(paths: tuple[str, ...], **options: object) -> None:
 def _own_facts(path: str) -> dict[str, object]:
     """What a file of sfdask's says about itself; nothing for any other."""
     from sfdask.files.urls import absolute_url, is_url
-    from sfdask.models.library import SHIPPED
-    from sfdask.store.chunks import open_store, read_attrs
+    from sfdask.models.library import SHIPPED, is_pickle
+    from sfdask.store.chunks import read_attrs
+    from sfdask.store.opening import open_store
     from sfdask.store.results import netcdf_attrs
 
     attrs: dict[str, object] = {}
-    if is_url(path) and not path.endswith(".nc"):
+    if path.endswith(".pkl") and is_pickle(absolute_url(path)):
+        attrs = {"sfdask_format": "model"}
+    elif is_url(path) and not path.endswith(".nc") or os.path.isdir(f"{path}/field"):
         attrs = {"sfdask_format": "store"}
     elif os.path.isdir(path):
         attrs = read_attrs(absolute_url(path))

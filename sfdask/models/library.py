@@ -1,24 +1,31 @@
 """Saving, loading and unpacking models."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.files.bundles import exists
+from sfdask.files.bundles import exists, read_bytes
 from sfdask.files.output import require_format
-from sfdask.files.urls import PathLike, absolute_url, is_url
+from sfdask.files.urls import PathLike, absolute_url, is_url, locate
 from sfdask.models.cube.predictor import CubePredictor
 from sfdask.models.gap_aware.predictor import GapAwarePredictor
 from sfdask.models.interface import Predictor
+from sfdask.models.table.predictor import TablePredictor, table_from_pickle
 from sfdask.store.results import load_netcdf, save_netcdf
 
 SHIPPED = ("cube", "gap-aware")
 DEFAULT = "gap-aware"
 Model = xr.Dataset | PathLike
-_PREDICTORS: dict[str, type[Predictor]] = {"cube": CubePredictor, "gap-aware": GapAwarePredictor}
+_PREDICTORS: dict[str, type[Predictor]] = {
+    "cube": CubePredictor,
+    "gap-aware": GapAwarePredictor,
+    "table": TablePredictor,
+}
 _MOST_BYTES = 200_000_000  # twice a cube of a million bins
 _REMEDY = f"Use {' or '.join(SHIPPED)}, or a file from 'sfdask build' or 'sfdask train'."
 
@@ -29,9 +36,24 @@ def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) ->
 
 
 def load_model(path: PathLike) -> xr.Dataset:
-    """Read a model from a file or a URL, or a shipped one by its name."""
+    """Read a model from a file or a URL, or a shipped one by its name.
+
+    The ``correction_lookup`` pickles of Wrench & Parashar are read too, without running anything.
+    """
     url = _url_of(path)
-    return _checked(load_netcdf(url, _MOST_BYTES), url)
+    if not is_pickle(url):
+        return _checked(load_netcdf(url, _MOST_BYTES), url)
+    with _explained(url):
+        system, name = locate(url)
+        if system.size(name) > _MOST_BYTES:
+            raise ValueError(f"it is larger than {_MOST_BYTES / 1e6:.0f} MB")
+        table = table_from_pickle(read_bytes(url), url.rpartition("/")[2])
+    return _checked(table, url)
+
+
+def is_pickle(url: str) -> bool:
+    system, name = locate(url)
+    return system.isfile(name) and system.cat_file(name, 0, 1) == b"\x80"
 
 
 def as_predictor(model: Model | None) -> Predictor:
@@ -67,12 +89,18 @@ def _url_of(model: object) -> str:
 
 def _checked(model: xr.Dataset, where: object) -> xr.Dataset:
     require_format(getattr(model, "attrs", {}), "model", where, _REMEDY)
-    remedy = "Make it again; add cubes with add_cubes."
-    try:
+    with _explained(where):
         model = _PREDICTORS[model.attrs["model"]].restore(model)
         _unpack(model)
+    return model
+
+
+@contextmanager
+def _explained(where: object) -> Iterator[None]:
+    remedy = "Make it again; add cubes with add_cubes."
+    try:
+        yield
     except KeyError as error:
         raise SfdaskError(f"{where} is incomplete: it lacks {error}. {remedy}") from None
     except (ValueError, TypeError, IndexError, OverflowError, RecursionError) as error:
         raise SfdaskError(f"{where} is malformed: {str(error).rstrip('.')}. {remedy}") from None
-    return model

@@ -47,6 +47,14 @@ class Edges(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return tuple(len(edges) - 1 for edges in self)
 
+    def coords(self) -> dict[str, tuple[str, np.ndarray]]:
+        return {f"{axis}_edges": (f"{axis}_edge", each) for axis, each in self._asdict().items()}
+
+    def require_fitting(self, shape: tuple[int, ...]) -> None:
+        """The kernels index by the edges without checking."""
+        if self.shape != shape or not all((np.diff(each) > 0).all() for each in self):
+            raise ValueError("its edges do not fit its bins")
+
     def lag_bins(self, lags: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.lag[1:-1], lags, "right")
 
@@ -75,7 +83,7 @@ def assemble_cube(
             name: (dims, np.asarray(sums[name], np.int64 if name.endswith("count") else float))
             for name, dims in SUMS.items()
         },
-        {f"{axis}_edges": (f"{axis}_edge", values) for axis, values in edges._asdict().items()},
+        edges.coords(),
         attrs,
     )
     cube = cube.assign_coords(tau=np.arange(1, cube.sizes["tau"] + 1))
@@ -112,18 +120,22 @@ def rederive(cube: xr.Dataset) -> xr.Dataset:
     if cube["count"].size > MOST_BINS:
         raise ValueError(f"it has more than {MOST_BINS:,} bins")
     sums = {name: cube[name].transpose(*dims).values for name, dims in SUMS.items()}
-    # The kernels index by these edges without checking.
-    if edges.shape != sums["count"].shape or not all((np.diff(each) > 0).all() for each in edges):
-        raise ValueError("its edges do not fit its bins")
+    edges.require_fitting(sums["count"].shape)
     if (sums["count"] < 0).any() or (sums["pe_sum"] < -100.001 * sums["count"]).any():
         raise ValueError("its sums are impossible")
     return assemble_cube(sums, edges, dict(cube.attrs))
+
+
+def require_sums(cube: xr.Dataset) -> None:
+    if not set(SUMS) <= set(cube):
+        raise SfdaskError("Only cubes with their sums serve here. Pass one from build_cube.")
 
 
 def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
     """The cube of all the intervals behind several cubes with the same settings."""
     cubes = (first, *others)
     for cube in cubes:
+        require_sums(cube)
         differing = [key for key in _SETTINGS if cube.attrs.get(key) != first.attrs.get(key)]
         if Edges.of(cube).shape != Edges.of(first).shape or differing:
             raise SfdaskError(
@@ -137,6 +149,7 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
 
 def collapse_power(cube: xr.Dataset) -> xr.Dataset:
     """The paper's 2D (lag, gap) table, as a cube with a single power bin."""
+    require_sums(cube)
     sums = {
         name: cube[name].values.sum(2, keepdims=True) if dims == AXES else cube[name].values
         for name, dims in SUMS.items()
