@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -211,3 +212,17 @@ def test_the_unattended_pipeline(tmp_path, monkeypatch):
     wait_until(lambda: not jobs(), 240)
     assert Path("it's out/scores.nc").exists(), Path("log").read_text()
     assert xr.load_dataset("it's out/scores.nc")["mape"].shape[1:] == (25, 4)
+
+
+def test_a_survey_that_loses_a_job_gives_the_same_table(client, tmp_path):
+    whole = twins.as_read(twins.turbulence(0, 900_000, 300), twins.daily_gaps(900_000))
+    for number in range(12):
+        whole[number * 75_000 : (number + 1) * 75_000].to_netcdf(f"{number:02}.nc")
+    options = ["*.nc", "--window", "2h", "--step", "20min", "-o", "slurm.csv"]
+    with start_command("survey", *options, *FLAGS, stdout=subprocess.DEVNULL) as command:
+        wait_until(lambda: saved("slurm.csv.checkpoint/windows"))
+        slurm("scancel", jobs("running")[0])
+        assert len(saved("slurm.csv.checkpoint/windows")) < 8
+        assert command.wait(200) == 0
+    sfdask.save_result(sfdask.survey(client, "*.nc", window="2h", step="20min"), "local.csv")
+    assert Path("slurm.csv").read_text() == Path("local.csv").read_text()

@@ -1,0 +1,238 @@
+"""`survey`: `analyze` for each window of a long record, in two runs of the reduction driver.
+
+The first finds out when each file has data. The second analyzes runs of windows.
+"""
+
+import json
+import warnings
+from collections import Counter
+from dataclasses import asdict, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from sfdask.analysis.analyze import FEWEST_SAMPLES
+from sfdask.analysis.power_law import NARROWEST
+from sfdask.analysis.request import Durations, Numbers, Request
+from sfdask.compute.checkpoint import Checkpoint
+from sfdask.compute.client import require_client
+from sfdask.compute.reduction import Reduction, reduce
+from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.files.bundles import Arrays
+from sfdask.files.output import stamp
+from sfdask.files.urls import PathLike
+from sfdask.jobs import windows
+from sfdask.jobs.windows import Plan, Run
+from sfdask.models.library import Model
+from sfdask.reading.listing import Paths, files_digest, list_files
+from sfdask.reading.options import Fills, Names, Range, Reading
+from sfdask.series.grid import MAX_CELLS
+from sfdask.series.samples import Duration, as_seconds, time_limits
+
+_MOST_WINDOWS = 1_000_000
+_PILOTS = 12  # stretches whose own power laws set the shared range
+# Each run of windows also reads the file that the next one starts with, so runs span several.
+_FEWEST_RUNS, _FILES_PER_RUN, _LONGEST_RUN = 8, 6, 400
+_DAY = 86_400 * 10**9
+
+
+def survey(
+    client: Client,
+    paths: Paths,
+    *,
+    window: Duration,
+    step: Duration | None = None,
+    checkpoint: PathLike | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    field: Names = None,
+    time: Names = None,
+    date_format: str | None = None,
+    fills: Fills = None,
+    valid_range: Range = None,
+    keep: Names = None,
+    lags: Numbers = None,
+    bands: Numbers = None,
+    fit_seconds: Durations = None,
+    fit_hertz: tuple[float, float] | None = None,
+    despike: bool = False,
+    components: bool = False,
+    speed: float | None = None,
+    model: Model | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Analyze each window of the record in some files, with the options of `read` and `analyze`.
+
+    All windows share their lags, bands and fit range. By default that range is the median of the
+    ranges that some stretches choose for themselves. Windows without any data are left out.
+
+    Parameters
+    ----------
+    window, step : such as "7d"; by default windows follow each other without overlap
+    start, end : ISO dates or times; by default the first window starts at the first day's midnight
+    checkpoint : a folder that keeps finished work, so that a rerun does only the rest
+
+    Returns
+    -------
+    Dataset
+        The variables of `analyze` on ``window``, with ``start``, ``end`` (excluded), ``level``,
+        ``missing_percent`` and ``flags``. The attribute ``skipped`` names the files left out.
+    """
+    require_client(client)
+    length = _nanoseconds("window", window)
+    stride = length if step is None else _nanoseconds("step", step)
+    reading = Reading(field, time, date_format, fills, valid_range, keep)
+    request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
+    first, last = (int(limit.view(np.int64)) for limit in time_limits(start, end))
+    files, replaced = list_files(paths)
+    options = {
+        name: np.asarray(value).tolist()
+        for name, value in asdict(replace(request, predictor=None)).items()
+    }
+    identity = (
+        reading.describe()
+        | options
+        | {"inputs": files_digest(files), "window": length, "step": stride}
+    )
+    identity |= {"limits": [first, last], "model": request.predictor and request.predictor.digest}
+    folder = checkpoint and Checkpoint(checkpoint, identity | {"job": "survey"}).url
+
+    plan = Plan(reading, request, length, first, last)
+    pilots = Counter(
+        n * len(files) // _PILOTS for n in range(0 if request.fit_seconds else _PILOTS)
+    )
+    items = [(file, pilots[number]) for number, file in enumerate(files)]
+    scan = Reduction("scan", items, partial(windows.scan_file, plan), identity, windows.SCANNED)
+    scanned = reduce(client, scan, folder and f"{folder}/scan", progress)
+    problems = _problems(scanned)
+    skipped = {str(file): reason for file, reason in replaced.items()}
+    skipped |= {
+        str(file): problem for file, problem in zip(files, problems, strict=True) if problem
+    }
+    if all(problems):
+        listed = "".join(f"\n  {name}: {reason}" for name, reason in list(skipped.items())[:20])
+        raise SfdaskError(f"No file has data to survey:{listed}")
+
+    good = np.array([not problem for problem in problems])
+    plan, how = _shared(plan, scanned, good)
+    owner = np.repeat(np.arange(len(files)), scanned["spans"])
+    spans, owner = scanned["span"][good[owner]], owner[good[owner]]
+    origin = first if start else int(spans.min()) // _DAY * _DAY
+    starts = _window_starts(spans, origin, length, stride)
+    runs = []
+    count = max(_FEWEST_RUNS, int(good.sum()) // _FILES_PER_RUN, -(-len(starts) // _LONGEST_RUN))
+    for some in np.array_split(starts, min(count, len(starts))):
+        near = (spans[:, 1] >= some[0]) & (spans[:, 0] < some[-1] + length)
+        own = {n: spans[near & (owner == n)] for n in np.unique(owner[near])}
+        runs.append(
+            Run(some, [(files[n], int(each.min()), int(each.max())) for n, each in own.items()])
+        )
+    job = Reduction("survey", runs, partial(windows.analyze_run, plan), identity, windows.ANALYZED)
+    result = windows.assemble(reduce(client, job, folder and f"{folder}/windows", progress), plan)
+
+    cautions = [
+        f"{name} was left out: {reason}"
+        for name, reason in skipped.items()
+        if not reason.startswith("replaced")
+    ]
+    said = Counter(line for lines in scanned["warnings"][good] for line in lines.splitlines())
+    cautions += [f"{line} ({count:,} file(s))" for line, count in said.items()]
+    for caution in cautions[:20]:
+        warnings.warn(caution, SfdaskWarning, stacklevel=2)
+    assert plan.request.fit_seconds and plan.request.fit_hertz
+    return result.assign_attrs(
+        stamp("survey"),
+        field=str(scanned["field"][good][0]),
+        sources="\n".join(file.name for file, used in zip(files, good, strict=True) if used),
+        skipped=json.dumps(skipped),
+        window=length / 1e9,
+        step=stride / 1e9,
+        cadence=plan.cadence,
+        fit_seconds=list(plan.request.fit_seconds),
+        fit_hertz=list(plan.request.fit_hertz),
+        fit_range=how,
+        despike=int(despike),
+        warnings="\n".join(cautions),
+    )
+
+
+def _nanoseconds(name: str, duration: Duration) -> int:
+    if not 1e-6 <= (seconds := as_seconds(name, duration)) <= 3e9:
+        raise SfdaskError(f"{name} must lie between a microsecond and 95 years, not {duration!r}.")
+    return round(seconds * 1e9)
+
+
+def _problems(scanned: Arrays) -> list[str]:
+    """Why each file is left out; empty for those that are alike with most of the others."""
+    problems = scanned["problem"].tolist()
+    traits = {n: json.loads(text) for n, text in enumerate(scanned["traits"]) if not problems[n]}
+    for kind in next(iter(traits.values()), {}):
+        counts = Counter(
+            found[kind] for n, found in traits.items() if found[kind] and not problems[n]
+        )
+        for number, found in traits.items():
+            if (
+                found[kind]
+                and not problems[number]
+                and found[kind] != (usual := counts.most_common(1)[0][0])
+            ):
+                problems[number] = (
+                    f"it and most others have different {kind}: {found[kind]} and {usual}"
+                )
+    return problems
+
+
+def _shared(plan: Plan, scanned: Arrays, good: np.ndarray) -> tuple[Plan, str]:
+    """Settle what all windows share, and say how the fit's range came about."""
+    cadences = scanned["cadence"][good & np.isfinite(scanned["cadence"])]
+    if not len(cadences):
+        raise SfdaskError("No file has enough samples to show a cadence. Check the files.")
+    cadence = float(np.quantile(cadences, 0.5, method="higher"))
+    samples, request, how = round(plan.length / 1e9 / cadence), plan.request, "given"
+    if not FEWEST_SAMPLES <= samples <= MAX_CELLS:
+        raise SfdaskError(
+            f"A window holds {samples:,} samples at {cadence:g} s, and must hold {FEWEST_SAMPLES} "
+            f"to {MAX_CELLS:,}. Change window= (--window)."
+        )
+    if request.fit_seconds is None:
+        own = scanned["ranges"][np.repeat(good, scanned["pilots"])]
+        low, high = np.quantile(own, 0.5, axis=0, method="lower") if len(own) else (np.inf, 0.0)
+        how = f"the median of the power-law ranges of {len(own)} stretch(es)"
+        if high < NARROWEST / 2 * low:
+            low, high = cadence * max(1, samples // 300), cadence * max(NARROWEST, samples // 30)
+            how = "a three-hundredth to a thirtieth of a window, since no power law was found"
+        request = replace(
+            request, fit_seconds=(float(low), float(high)), fit_hertz=(1 / high, 1 / low)
+        )
+    lags = request.lags_for(samples, cadence)
+    assert request.fit_seconds
+    if (
+        lags[0] >= samples
+        or np.count_nonzero(windows.inside(lags * cadence, request.fit_seconds)) < 2
+    ):
+        raise SfdaskError(
+            f"The fit's range has too few points: the lags cover {lags[0] * cadence:.4g} to "
+            f"{lags[-1] * cadence:.4g} s, and a window {plan.length / 1e9:.4g} s. Move it."
+        )
+    request = replace(request, lags=lags, bands=request.bands_for(samples, cadence))
+    return plan._replace(request=request, cadence=cadence), how
+
+
+def _window_starts(spans: np.ndarray, origin: int, length: int, stride: int) -> np.ndarray:
+    """The windows that touch any of the (first, last) spans, all in nanoseconds."""
+    firsts = np.maximum((spans[:, 0] - origin - length) // stride + 1, 0)
+    ends = (spans[:, 1] - origin) // stride + 1
+    if (
+        count := int(np.maximum(ends - firsts - length // stride, 0).sum()) + length // stride
+    ) > _MOST_WINDOWS:
+        raise SfdaskError(
+            f"That makes {count:,} windows, and the limit is {_MOST_WINDOWS:,}. Use a longer step."
+        )
+    numbers = np.unique(
+        np.concatenate([np.arange(a, b) for a, b in zip(firsts, ends, strict=True)])
+    )
+    if not len(numbers):
+        raise SfdaskError("All data fall between the windows. Use a shorter step.")
+    return origin + stride * numbers
