@@ -1,10 +1,15 @@
 """Figures. Each function returns a matplotlib Figure, and none touches pyplot's state."""
 
 from sfdask.plots.accuracy import mape_by_tgp, score_table
-from sfdask.plots.correcting import case_studies, correction, standardization
+from sfdask.plots.cases import case_studies
+from sfdask.plots.correcting import correction
 from sfdask.plots.cube import bias, cube_slices
+from sfdask.plots.record import analysis
+from sfdask.plots.standardizing import standardization
+from sfdask.plots.surveying import survey
 
 __all__ = [
+    "analysis",
     "bias",
     "case_studies",
     "correction",
@@ -12,4 +17,5 @@ __all__ = [
     "mape_by_tgp",
     "score_table",
     "standardization",
+    "survey",
 ]

@@ -1,28 +1,16 @@
 """Figures of single series: a correction, the standardization, and case studies."""
 
-import warnings
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 
-from sfdask.analysis.correction import CURVES, correct
+from sfdask.analysis.correction import CURVES
 from sfdask.analysis.spectrum import equivalent_spectrum, fit_power_law
-from sfdask.analysis.structure import units_to_power
-from sfdask.errors import SfdaskWarning, require_count
-from sfdask.files.urls import PathLike
-from sfdask.kernels.s2 import complete_s2
-from sfdask.models.library import Model
-from sfdask.plots.style import draw_curves, draw_field, labelled, new_figure
+from sfdask.errors import require_count
+from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series
-from sfdask.series.correlation import estimate_correlation
-from sfdask.series.grid import native_grid
-from sfdask.series.samples import Duration, Series
-from sfdask.series.windows import interval_length, interval_starts, standardize
-from sfdask.store.chunks import open_store
+from sfdask.series.samples import Duration
 
 
 def correction(
@@ -30,7 +18,7 @@ def correction(
     series: object = None,
     *,
     interval: int | None = None,
-    seconds: tuple[float, float] | None = None,
+    seconds: tuple[Duration, Duration] | None = None,
     hertz: tuple[float, float] | None = None,
     form: str = "paper",
 ) -> Figure:
@@ -48,51 +36,34 @@ def correction(
             interval=[require_count("interval", interval, 0, result.sizes["interval"] - 1)]
         )
         curves = shown[list(CURVES)].isel(interval=0)
-    figure = new_figure(9, 3.6 if series is None else 5.8)
-    layout = ["bc"] if series is None else ["aa", "bc"]
-    axes = figure.subplot_mosaic(";".join(layout), height_ratios=[1, 1.9][-len(layout) :])
+    layout = "bck" if "kurtosis_lint" in result else "bc"
+    figure = new_figure(2 + 3.5 * len(layout), 3.6 if series is None else 5.8)
+    rows = [layout] if series is None else ["a" * len(layout), layout]
+    axes = figure.subplot_mosaic(";".join(rows), height_ratios=[1, 1.9][-len(rows) :])
     if series is not None:
-        checked = as_series(series)
-        times = _draw_series(
-            axes["a"], series, checked, shown["start"].values[0], shown["end"].values[-1]
-        )
+        start = shown["start"].values[0]
+        draw_series(axes["a"], as_series(series), start, shown["end"].values[-1])
         missing = f"{float(shown['missing_percent'].mean()):.0f}% missing"
         axes["a"].set_title(
-            f"{np.datetime_as_string(times, 'D')}, {missing}", loc="left", fontsize=10
+            f"{np.datetime_as_string(start, 'D')}, {missing}", loc="left", fontsize=10
         )
 
     axes["b"].set(xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)")
     axes["b"].set_ylabel(labelled("$S_2$", curves["corrected"].attrs.get("units")))
     draw_curves(axes["b"], curves["tau"].values, curves)
-    axes["b"].legend(frameon=False)
-    _draw_spectrum(
-        axes["c"],
-        equivalent_spectrum(curves, form=form),
-        fit_power_law(curves, seconds=seconds, hertz=hertz),
-    )
+    axes["b"].legend(frameon=False, loc="lower right")
+    spectrum = equivalent_spectrum(curves, form=form)
+    _draw_spectrum(axes["c"], spectrum, fit_power_law(spectrum, seconds=seconds, hertz=hertz))
+    if "k" in axes:
+        prefix = "combined_kurtosis_" if interval is None else "kurtosis_"
+        kurtosis = {
+            name: shown[prefix + name].values.ravel() for name in ("naive", "lint", "corrected")
+        }
+        axes["k"].set(
+            xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)", ylabel="kurtosis $S_4/S_2^2$"
+        )
+        draw_curves(axes["k"], curves["tau"].values, kurtosis)
     return figure
-
-
-def _draw_series(
-    axes: Axes,
-    given: object,
-    series: Series,
-    start: np.datetime64 | None = None,
-    end: np.datetime64 | None = None,
-) -> np.datetime64:
-    """Draw the samples from ``start`` to ``end``, and return the first one's time."""
-    count = series.values.shape[1]
-    times = series.time_at(np.arange(count) if series.seconds is None else series.seconds)
-    part = slice(None) if start is None else slice(*np.searchsorted(times, np.array([start, end])))
-    labels = given.coords.get("component") if isinstance(given, xr.DataArray) else None
-    draw_field(
-        axes, times[part], series.values[:, part], () if labels is None else list(labels.values)
-    )
-    locator = AutoDateLocator()
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    axes.set(xlabel="time (UTC)", ylabel=labelled("field", series.attrs.get("units")))
-    return times[part][0]
 
 
 def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
@@ -111,92 +82,14 @@ def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
     first, last = fit.attrs["seconds"]
     inside = (spectrum["tau"].values >= first) & (spectrum["tau"].values <= last)
     index = float(fit["index"].sel(estimator="corrected"))
+    if np.isnan(index):
+        axes.set_title("no index: S_2 is level in the fit's range", loc="left", fontsize=10)
+        return
     reach = float(fit["index_upper"]) - index
+    inside &= np.isfinite(spectrum["corrected"].values)
     power_law = frequency[inside] ** index
-    level = 3 * np.nanmedian(spectrum["corrected"].values[inside] / power_law)
-    label = f"index {index:.2f}" + (f" ± {reach:.2f} (90%)" if np.isfinite(reach) else "")
-    fitted = axes.plot(
-        frequency[inside], level * power_law, color="black", label=label.replace("-", "−")
-    )
+    level = 3 * np.median(spectrum["corrected"].values[inside] / power_law)
+    axes.plot(frequency[inside], level * power_law, color="black")
     axes.axvspan(*frequency[inside][[0, -1]], color="0.93", zorder=0)
-    axes.legend(handles=fitted, frameon=False, loc="lower left")
-
-
-def standardization(
-    series: object,
-    *,
-    correlation_time: Duration | None = None,
-    correlation_rule: str = "first-zero",
-) -> Figure:
-    """One block with its intervals, its autocorrelation, and the first standardized interval."""
-    checked = as_series(series)
-    standard = standardize(checked, 1000, correlation_time, correlation_rule)
-    length, grid = interval_length(standard, 10_000, None), standard.grid
-    seconds = standard.correlation.seconds
-    figure = new_figure(9, 5.5)
-    axes = figure.subplot_mosaic("aa;bc")
-    _draw_series(axes["a"], series, checked)
-    for start in interval_starts(grid.field.shape[1], length)[:200]:
-        axes["a"].axvline(
-            date2num(checked.time_at(grid.start + start * grid.cadence)),
-            color="black",
-            lw=0.8,
-            ls="--",
-        )
-    axes["a"].set_title("dashed: where intervals start", loc="left", fontsize=10)
-
-    acf = standard.correlation.acf
-    acf = acf if len(acf) else estimate_correlation(native_grid(checked)).acf
-    every = slice(None, None, len(acf) // 5000 + 1)
-    axes["b"].plot(
-        (np.arange(len(acf)) * standard.native_cadence)[every], acf[every], color="black", lw=1
-    )
-    axes["b"].axhline(0, color="0.6", lw=0.8)
-    axes["b"].axvline(seconds, color="#D55E00", label=f"$t_c$ = {seconds:.4g} s")
-    axes["b"].set(xlabel="lag (s)", ylabel="autocorrelation")
-    axes["b"].legend(frameon=False)
-
-    draw_field(axes["c"], np.arange(length) * grid.cadence / seconds, grid.field[:, :length])
-    axes["c"].set(xlabel="time ($t_c$)", ylabel=labelled("field", checked.attrs.get("units")))
-    axes["c"].set_title(f"first interval: {length:,} samples of {grid.cadence:.4g} s", fontsize=10)
-    return figure
-
-
-def case_studies(
-    store: PathLike,
-    model: Model | None = None,
-    *,
-    interval: int = 0,
-    missing: Sequence[float] = (25, 55, 80),
-) -> Figure:
-    """One stored interval under the versions nearest to ``missing`` percent: series, S_2, error."""
-    source = open_store(store)
-    interval = require_count("interval", interval, 0, source.intervals - 1)
-    number, place = divmod(interval, source.chunks[0].intervals)
-    field, masks = (array[place] for array in source.chunks[number].load())
-    tgp, units = 100 - 100 * masks.mean(1), source.attrs["units"]
-    figure = new_figure(10, 0.5 + 2.2 * len(missing))
-    grid = figure.subplots(len(missing), 3, sharex="col", squeeze=False)
-    for (left, middle, right), wanted in zip(grid, missing, strict=True):
-        version = abs(tgp - wanted).argmin()
-        gapped = np.where(masks[version], field, np.nan)
-        with warnings.catch_warnings(action="ignore", category=SfdaskWarning):
-            in_samples = source.samples_per_correlation_time
-            found = correct(gapped.T, model=model, correlation_time=in_samples).isel(interval=0)
-        lags = found["tau"].values
-        truth = complete_s2(field, round(lags[-1]) + 1)[np.rint(lags).astype(int) - 1]
-        curves = {name: found[name].values for name in CURVES} | {"truth": truth}
-        left.plot(field[0], color="0.8", lw=0.5)
-        left.plot(gapped[0], color="black", lw=0.5)
-        left.set_title(f"{tgp[version]:.0f}% missing (gray)", loc="left", fontsize=10)
-        left.set_ylabel(labelled("first component", units))
-        middle.set(xscale="log", yscale="log", ylabel=labelled("$S_2$", units_to_power(units, 2)))
-        draw_curves(middle, lags, curves)
-        right.set(xscale="log", ylabel="error (%)", ylim=(-100, 100))
-        draw_curves(
-            right, lags, {name: 100 * (curve / truth - 1) for name, curve in curves.items()}
-        )
-    grid[0, 1].legend(frameon=False, fontsize=8)
-    for axes, label in zip(grid[-1], ("sample", "lag (samples)", "lag (samples)"), strict=True):
-        axes.set_xlabel(label)
-    return figure
+    interval = f" ± {reach:.2f} (90%, gaps only)" * (reach >= 0.005)
+    axes.set_title(f"index {index:.2f}{interval}".replace("-", "−"), loc="left", fontsize=10)

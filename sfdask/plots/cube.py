@@ -12,21 +12,21 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from sfdask.files.urls import PathLike
 from sfdask.jobs.estimates import estimates_in
-from sfdask.models.cube.tables import AXES, Edges
+from sfdask.models.cube.tables import AXES, Edges, require_sums
 from sfdask.plots.style import line_style, new_figure
-from sfdask.store.chunks import open_store
+from sfdask.store.opening import Intervals, open_store
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
 _INTERVALS_SHOWN, _VERSIONS_SHOWN = 25, 6
 
 
-def bias(cube: xr.Dataset, store: PathLike | None = None) -> Figure:
+def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
     """Percent error against lag with its mean, and (lag, GP) heat maps, for naive and LINT.
 
     With the ``store``, some single versions are drawn too, colored by TGP.
     """
+    require_sums(cube)
     edges, lags = Edges.of(cube), cube["tau"].values
     figure = new_figure(9, 6.2)
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row")
@@ -73,7 +73,7 @@ def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
 
 
 def _some_errors(
-    store: PathLike, normalization: str, max_lag: int
+    store: Intervals, normalization: str, max_lag: int
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """TGP and the naive and LINT percent errors, for a few versions of the first intervals."""
     loaded = (chunk.load() for chunk in open_store(store).chunks)

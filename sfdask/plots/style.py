@@ -8,7 +8,10 @@ from typing import TypedDict
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+
+from sfdask.series.samples import Series
 
 
 class LineStyle(TypedDict, total=False):
@@ -18,7 +21,7 @@ class LineStyle(TypedDict, total=False):
     linewidth: float
 
 
-COMPONENT_COLORS = ("#0072B2", "#E69F00", "#009E73")
+COMPONENT_COLORS = ("#332288", "#AA4499", "#999933")  # Paul Tol's; no estimator has these
 _LINES: dict[str, LineStyle] = {
     "truth": {"color": "black", "label": "complete"},
     "naive": {"color": "#E69F00", "label": "naive", "linestyle": ":"},
@@ -69,14 +72,22 @@ def draw_field(
     axes: Axes, times: np.ndarray, field: np.ndarray, labels: Sequence[object] = ()
 ) -> None:
     """Draw up to three components, thinned to what a page can show."""
-    every = slice(None, None, len(times) // 40_000 + 1)
+    known = np.flatnonzero(~np.isnan(field[0]))
+    # The extremes of each stretch stay, so that thinning hides no outlier.
+    stretches = known[: len(known) // 5000 * 5000].reshape(5000, -1)
+    size = float(np.clip(120 / np.sqrt(len(known) + 1), 1.2, 5))  # few samples need large dots
     for index, (component, color) in enumerate(zip(field, COMPONENT_COLORS, strict=False)):
+        every = known
+        if len(known) > 40_000:
+            ends = [pick(component[stretches], 1)[:, None] for pick in (np.argmin, np.argmax)]
+            extremes = np.take_along_axis(stretches, np.hstack(ends), 1)
+            every = np.union1d(known[:: len(known) // 30_000], extremes)
         label = plain(labels[index]) if index < len(labels) else None
         axes.plot(
             times[every],
             component[every],
             ".",
-            ms=1.2,
+            ms=size,
             mew=0,
             color=color,
             label=label,
@@ -86,13 +97,34 @@ def draw_field(
     if len(labels):
         axes.legend(
             ncols=3,
-            markerscale=7,
+            markerscale=8 / size,
             frameon=False,
             loc="lower right",
             bbox_to_anchor=(1, 0.97),
             borderaxespad=0,
             handletextpad=0,
         )
+
+
+def draw_series(
+    axes: Axes, series: Series, start: np.datetime64 | None = None, end: np.datetime64 | None = None
+) -> None:
+    """Draw the samples against UTC: all of them, or those from ``start`` to ``end``."""
+    count = series.values.shape[1]
+    times = series.time_at(np.arange(count) if series.seconds is None else series.seconds)
+    part = slice(None) if start is None else slice(*np.searchsorted(times, np.array([start, end])))
+    draw_field(
+        axes, times[part], series.values[:, part], series.labels if any(series.labels) else ()
+    )
+    date_axis(axes)
+    axes.set_ylabel(labelled("field", series.attrs.get("units")))
+
+
+def date_axis(axes: Axes, most_ticks: int | None = None) -> None:
+    locator = AutoDateLocator(minticks=2 if most_ticks else 5, maxticks=most_ticks)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.set_xlabel("time (UTC)")
 
 
 def draw_curves(axes: Axes, x: np.ndarray, curves: xr.Dataset | Mapping[str, np.ndarray]) -> None:

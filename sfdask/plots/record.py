@@ -1,0 +1,131 @@
+"""The figure of `analyze`."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from sfdask.analysis.wording import index_text
+from sfdask.errors import SfdaskError
+from sfdask.plots.style import (
+    COMPONENT_COLORS,
+    draw_series,
+    labelled,
+    line_style,
+    new_figure,
+    plain,
+)
+from sfdask.reading.objects import as_series
+
+_COLOR = line_style("corrected")["color"]
+
+
+def analysis(result: xr.Dataset, series: object = None) -> Figure:
+    """The series, S_2 and the spectrum with their indices, the local slope and the kurtosis."""
+    if "psd" not in getattr(result, "data_vars", ()) or result["psd"].ndim != 1:
+        raise SfdaskError("This figure needs a result of analyze, or one window of a survey.")
+    rows, heights = ["aa", "bc", "de"][series is None :], [1, 2.1, 1.1][series is None :]
+    figure = new_figure(9, 1.65 * sum(heights) + 0.6)
+    axes = figure.subplot_mosaic(";".join(rows), height_ratios=heights)
+    if series is not None:
+        draw_series(axes["a"], as_series(series))
+        missing = (
+            f"{float(result['missing_percent']):.3g}% missing at {result.attrs['cadence']:.4g} s"
+        )
+        axes["a"].set_title(missing, loc="left", fontsize=10)
+    tau, lag_label = result["tau"].values, r"lag $\tau$ (s)"
+    for name in ("naive", "lint") if result["missing_percent"] > 0 else ():
+        axes["b"].plot(tau, result[f"s2_{name}"], **line_style(name))
+    _draw_fitted(axes["b"], result, "s2", "index", "fit_tau")
+    axes["b"].set(xlabel=lag_label, ylabel=labelled("$S_2$", result["s2"].attrs["units"]))
+    _draw_fitted(axes["c"], result, "psd", "psd_index", "fit_frequency")
+    axes["c"].set(
+        xlabel="frequency (Hz)", ylabel=labelled("power density", result["psd"].attrs["units"])
+    )
+    _draw_slope(axes["d"], result)
+    _draw_bounded(axes["e"], result, "kurtosis")
+    axes["e"].set(xlabel=lag_label, ylabel="kurtosis $S_4/S_2^2$")
+    if result["kurtosis_upper"].max() < 10 * result["kurtosis_lower"].min():
+        axes["e"].set(yscale="linear", ylim=(1, None))
+    else:
+        axes["e"].yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        axes["e"].set_ylim(1, None)
+    axes["d"].set(xscale="log", xlim=axes["b"].get_xlim(), xlabel=lag_label)
+    if "speed" in result:
+        speed = float(result["speed"])
+        for name, factor, label in (
+            ("b", speed, "lag (km)"),
+            ("c", 2 * np.pi / speed, "wavenumber (rad/km)"),
+        ):
+            scaling = (lambda x, by=factor: x * by, lambda x, by=factor: x / by)
+            axes[name].secondary_xaxis("top", functions=scaling).set_xlabel(label)
+    return figure
+
+
+def _draw_bounded(axes: Axes, result: xr.Dataset, name: str) -> np.ndarray:
+    x, gapped = result[result[name].dims[0]].values, result["missing_percent"] > 0
+    axes.set(xscale="log", yscale="log")
+    axes.plot(
+        x, result[name], color=_COLOR, lw=1.6, label="estimate, 90% band" if gapped else "measured"
+    )
+    axes.fill_between(
+        x, result[f"{name}_lower"], result[f"{name}_upper"], color=_COLOR, alpha=0.25, lw=0
+    )
+    return x
+
+
+def _draw_fitted(axes: Axes, result: xr.Dataset, name: str, index_name: str, span: str) -> None:
+    x = _draw_bounded(axes, result, name)
+    if f"{name}_component" in result:
+        for curve, color in zip(result[f"{name}_component"], COMPONENT_COLORS, strict=False):
+            axes.plot(x, curve, color=color, lw=0.8, label=plain(curve["component"].item()))
+        axes.plot(x, result[f"{name}_magnitude"], color="0.5", lw=0.8, ls="-.", label="magnitude")
+    index, title = float(result[index_name]), "no power law, so no index"
+    if np.isfinite(index):
+        first, last = (float(result[f"{span}_{end}"]) for end in ("start", "end"))
+        inside = (x >= first * 0.999) & (x <= last * 1.001)
+        law = x[inside] ** (index if name == "psd" else -1 - index)
+        axes.plot(
+            x[inside],
+            2 * law * np.nanmedian(result[name].values[inside] / law),
+            color="black",
+            lw=1.2,
+        )
+        axes.axvspan(first, last, color="0.94", zorder=0)
+        title = f"index {index_text(result, index_name)}".replace("-", "−")
+    axes.set_title(title, loc="left", fontsize=10)
+    crowded = len(axes.get_lines()) > 5
+    axes.legend(
+        frameon=False,
+        fontsize=8,
+        ncols=1 + crowded,
+        loc="lower left" if name == "psd" else "lower right",
+    )
+    if crowded:  # room for the legend
+        low, high = axes.get_ylim()
+        axes.set_ylim(low / (high / low) ** 0.15, high)
+
+
+def _draw_slope(axes: Axes, result: xr.Dataset) -> None:
+    tau, slope, flags = (result[name].values for name in ("tau", "local_slope", "tau_flags"))
+    axes.axhline(2 / 3, color="0.6", lw=0.8, ls=":", label="Kolmogorov")
+    axes.plot(tau, slope, color=_COLOR, lw=1.6)
+    for flag, marker in (("flat", "_"), ("noise", "x"), ("no pairs", "o")):
+        if (chosen := flags == flag).any():
+            axes.plot(
+                tau[chosen], slope[chosen], marker, color="black", ms=4, mfc="none", label=flag
+            )
+    if np.isfinite(result["index"]):
+        axes.axvspan(
+            float(result["fit_tau_start"]), float(result["fit_tau_end"]), color="0.94", zorder=0
+        )
+    axes.set_ylabel("local slope of $S_2$")
+    axes.legend(
+        frameon=False,
+        fontsize=8,
+        ncols=4,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+    )

@@ -1,0 +1,52 @@
+"""The figure of how a block becomes standard intervals."""
+
+import numpy as np
+from matplotlib.dates import date2num
+from matplotlib.figure import Figure
+
+from sfdask.plots.style import draw_field, draw_series, labelled, new_figure
+from sfdask.reading.objects import as_series
+from sfdask.series.correlation import estimate_correlation
+from sfdask.series.grid import native_grid
+from sfdask.series.samples import Duration
+from sfdask.series.windows import interval_length, interval_starts, standardize
+
+
+def standardization(
+    series: object,
+    *,
+    correlation_time: Duration | None = None,
+    correlation_rule: str = "first-zero",
+) -> Figure:
+    """One block with its intervals, its autocorrelation, and the first standardized interval."""
+    checked = as_series(series)
+    standard = standardize(checked, 1000, correlation_time, correlation_rule)
+    length, grid = interval_length(standard, 10_000, None), standard.grid
+    seconds = standard.correlation.seconds
+    figure = new_figure(9, 5.5)
+    axes = figure.subplot_mosaic("aa;bc")
+    draw_series(axes["a"], checked)
+    for start in interval_starts(grid.field.shape[1], length)[:200]:
+        axes["a"].axvline(
+            date2num(checked.time_at(grid.start + start * grid.cadence)),
+            color="black",
+            lw=0.8,
+            ls="--",
+        )
+    axes["a"].set_title("dashed: where intervals start", loc="left", fontsize=10)
+
+    acf = standard.correlation.acf
+    acf = acf if len(acf) else estimate_correlation(native_grid(checked)).acf
+    every = slice(None, None, len(acf) // 5000 + 1)
+    axes["b"].plot(
+        (np.arange(len(acf)) * standard.native_cadence)[every], acf[every], color="black", lw=1
+    )
+    axes["b"].axhline(0, color="0.6", lw=0.8)
+    axes["b"].axvline(seconds, color="#D55E00", label=f"$t_c$ = {seconds:.4g} s")
+    axes["b"].set(xlabel="lag (s)", ylabel="autocorrelation")
+    axes["b"].legend(frameon=False)
+
+    draw_field(axes["c"], np.arange(length) * grid.cadence / seconds, grid.field[:, :length])
+    axes["c"].set(xlabel="time ($t_c$)", ylabel=labelled("field", checked.attrs.get("units")))
+    axes["c"].set_title(f"first interval: {length:,} samples of {grid.cadence:.4g} s", fontsize=10)
+    return figure
