@@ -5,7 +5,7 @@ import warnings
 
 import click
 
-from sfdask.cli import correcting, demo, inspecting, learning, preparing
+from sfdask.cli import analyzing, correcting, demo, inspecting, learning, preparing, surveying
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
 from sfdask.version import __version__
@@ -43,11 +43,12 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
 def main() -> None:
     """Structure functions of gapped spacecraft time series, corrected for the gaps.
 
-    Start with 'sfdask correct FILE', or with 'sfdask demo', which needs no data.
+    Start with 'sfdask analyze FILES', or with 'sfdask demo', which needs no data.
     """
 
 
 for _command in (
+    analyzing.analyze,
     correcting.correct,
     demo.demo,
     inspecting.info,
@@ -57,5 +58,6 @@ for _command in (
     preparing.fetch,
     preparing.prepare,
     preparing.synthesize,
+    surveying.survey,
 ):
     main.add_command(_command)

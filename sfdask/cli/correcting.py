@@ -1,16 +1,14 @@
 """``sfdask correct``."""
 
-import re
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 import sfdask
 from sfdask.cli import options as shared
+from sfdask.cli import selecting
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
-from sfdask.files.output import require_writable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,8 +28,7 @@ _ROWS_SHOWN = 24
     "--plot-interval", type=int, help="Plot this interval (from 0), not the combined curve."
 )
 @click.option("--model", help="gap-aware (default), cube, or a file.")
-@click.option("--start", metavar="TIME", help="Use data from this ISO date or time on.")
-@click.option("--end", metavar="TIME", help="Use data up to and including this date or time.")
+@selecting.options
 @shared.reading
 @shared.correlation
 @click.option(
@@ -39,8 +36,13 @@ _ROWS_SHOWN = 24
 )
 @click.option("--interval-samples", type=int, help="Default: ten correlation times.")
 @click.option("--max-lag", type=int, help="In samples. Default: a fifth of the interval.")
-@click.option("--fit-seconds", "seconds", type=(float, float), help="Lags of the power-law fit.")
-@click.option("--fit-hertz", "hertz", type=(float, float), help="The same as frequencies, 1/lag.")
+@click.option(
+    "--fit-seconds", "seconds", type=(str, str), help="Lags of the fit, such as 10min 10h."
+)
+@click.option(
+    "--fit-hertz", "hertz", type=(float, float), help="The same on the frequencies of --form."
+)
+@shared.despike
 @click.option("--kurtosis", is_flag=True, help="Also correct the kurtosis.")
 def correct(
     files: tuple[str, ...],
@@ -50,20 +52,19 @@ def correct(
     overwrite: bool,
     plot: str | None,
     plot_interval: int | None,
-    start: str | None,
-    end: str | None,
     **options: object,
 ) -> None:
-    """Correct the structure function of the gapped data in FILES (or folders, or globs)."""
+    """Correct the S_2 of FILES in the paper's standard intervals, averaged to a set cadence."""
     figures, fit_range = FigureFiles(plot, overwrite), shared.take(options, "seconds", "hertz")
-    _check_outputs(files, [name for name in (output, spectrum) if name], overwrite)
-    series = shared.call(sfdask.read, files, **shared.take(options, *shared.READING))
-    series = _between(series, start, end)
-    try:
+    selecting.check_outputs(files, [output, spectrum], overwrite)
+    series = selecting.read(files, options)
+    with selecting.blaming(files):
         result = shared.call(sfdask.correct, series, **options)
-    except sfdask.SfdaskError as error:
-        raise sfdask.SfdaskError(f"{files[0]}{' etc.' * (len(files) > 1)}: {error}") from None
-    fit = shared.call(sfdask.fit_power_law, result, **fit_range)
+    # The calibrated form has its own frequencies and its own curve, so that is what is fitted.
+    curves = (
+        sfdask.equivalent_spectrum(result, form=form) if spectrum or form != "paper" else result
+    )
+    fit = shared.call(sfdask.fit_power_law, result if form == "paper" else curves, **fit_range)
     print_result(result, fit)
     if output:
         fits = fit.rename({name: f"fit_{name}" for name in fit})
@@ -71,9 +72,7 @@ def correct(
         sfdask.save_result(whole, output, overwrite=overwrite)
         say(f"Saved {output}")
     if spectrum:
-        sfdask.save_result(
-            sfdask.equivalent_spectrum(result, form=form), spectrum, overwrite=overwrite
-        )
+        sfdask.save_result(curves, spectrum, overwrite=overwrite)
         say(f"Saved {spectrum}")
     if figures:
         figures.save(
@@ -88,42 +87,6 @@ def correct(
         )
     if not (output or spectrum or figures):
         say("Nothing was saved. Add -o result.csv for the curves, or --plot result.png.")
-
-
-def _check_outputs(files: tuple[str, ...], outputs: list[str], overwrite: bool) -> None:
-    from sfdask.reading.listing import list_files
-    from sfdask.store.results import require_result_suffix
-
-    taken = {file.resolve() for file in list_files(files)[0]}
-    for name in outputs:
-        require_result_suffix(name)
-        if (path := Path(name).expanduser().resolve()) in taken:
-            raise sfdask.SfdaskError(
-                f"{name} is also an input or another output. Choose another name."
-            )
-        taken.add(path)
-        require_writable(name, overwrite)
-
-
-def _between(series: "xr.DataArray", start: str | None, end: str | None) -> "xr.DataArray":
-    if not (start or end) or not len(series):
-        return series
-    try:
-        if not all(
-            re.fullmatch(r"\d{4}(-[-\d]+([T ][\d:.]+)?)?", time) for time in (start, end) if time
-        ):
-            raise ValueError("not an ISO date")
-        part = series.sel(time=slice(start, end))
-    except (ValueError, TypeError, KeyError):
-        raise sfdask.SfdaskError(
-            "Write --start and --end as YYYY-MM-DD or YYYY-MM-DDTHH:MM."
-        ) from None
-    if not len(part):
-        first, last = (str(time)[:19] for time in series["time"].values[[0, -1]])
-        raise sfdask.SfdaskError(
-            f"No data lie between --start and --end; they span {first} to {last}."
-        )
-    return part
 
 
 def _duration(seconds: float) -> str:
@@ -141,16 +104,19 @@ def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
         "correlation time": f"{correlation_time}: {attrs['correlation_method']}",
         "intervals": f"{count}, {attrs['interval_samples']:,} samples at {attrs['cadence']:.5g} s",
         "model": f"{attrs['model']}, {attrs['normalization']} normalization",
-        "fit": f"{first:.4g} to {last:.4g} s ({1 / last:.3g} to {1 / first:.3g} Hz)",
+        "fit": "{:.4g} to {:.4g} s ({:.3g} to {:.3g} Hz)".format(first, last, *fit.attrs["hertz"]),
     }
     for name, value in [*facts.items(), *(("note", note) for note in attrs["notes"].splitlines())]:
         say(f"{name:17} {value}")
-    say(f"\n{'':36}spectral index\n{'interval':26}missing   naive    LINT  corrected  90% interval")
+    say(
+        f"\n{'':36}spectral index\n"
+        f"{'interval':26}missing   naive    LINT  corrected  90%, gaps only"
+    )
 
     def row(label: str, missing: float, part: "xr.Dataset", scope: str, flagged: bool) -> None:
         naive, lint, corrected = part[f"{scope}index"].values
         low, high = (float(part[f"{scope}index_{end}"]) for end in ("lower", "upper"))
-        band = f"{low:.2f} to {high:.2f}" if low <= high else "-"
+        band = f"{low:.2f} to {high:.2f}" if low < high else "-"
         numbers = f"{missing:7.1f}% {naive:7.2f} {lint:7.2f} {corrected:10.2f}"
         say(f"{label:24} {numbers}  {band}{'  (see warnings)' * flagged}")
 
@@ -168,4 +134,12 @@ def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
         say(f"    and {count - _ROWS_SHOWN:,} more, which -o saves")
     if count > 1:
         row("    combined", float(result["missing_percent"].mean()), fit, "combined_", False)
+    if "kurtosis_lint" in result:
+        some = result.isel(lag=sorted({0, result.sizes["lag"] // 40, result.sizes["lag"] - 1}))
+        say(f"\n{'kurtosis at':34}naive    LINT  corrected")
+        for _, one in some.groupby("lag"):
+            naive, lint, corrected = (
+                one[f"combined_kurtosis_{n}"].item() for n in ("naive", "lint", "corrected")
+            )
+            say(f"    {_duration(one['tau'].item()):27} {naive:7.2f} {lint:7.2f} {corrected:10.2f}")
     say("The 90% interval covers the error that the gaps cause, and no other.\n")

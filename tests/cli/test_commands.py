@@ -3,6 +3,7 @@ import resource
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 import twins
@@ -49,7 +50,19 @@ def test_every_public_name_resolves():
 
 @pytest.mark.parametrize(
     "verb",
-    ["demo", "fetch", "prepare", "synthesize", "build", "train", "evaluate", "correct", "info"],
+    [
+        "analyze",
+        "survey",
+        "demo",
+        "fetch",
+        "prepare",
+        "synthesize",
+        "build",
+        "train",
+        "evaluate",
+        "correct",
+        "info",
+    ],
 )
 def test_every_verb_has_help(run, verb):
     assert f"{verb} [OPTIONS]" in run(verb, "--help")
@@ -58,7 +71,9 @@ def test_every_verb_has_help(run, verb):
 @pytest.mark.slow
 def test_demo(run, tmp_path):
     (tmp_path / "sfdask-demo.png").write_text("earlier")
-    assert "gap-aware" in run("demo", "--intervals", 50, "--workers", 2)
+    printed = run("demo", "--intervals", 50, "--workers", 2)
+    assert "gap-aware" in printed
+    assert "index from S_2    -1.6" in printed
     assert is_picture(tmp_path / "sfdask-demo-2.png")
     assert (tmp_path / "sfdask-demo.png").read_text() == "earlier"
 
@@ -239,3 +254,74 @@ def test_a_folder_without_permission_is_a_clear_error(small_store, tmp_path):
     assert done.returncode == 1
     assert "Error: Cannot write" in done.stderr
     assert "permission" in done.stderr
+
+
+def test_correct_shows_the_kurtosis_and_one_index_for_the_calibrated_form(run, own_file, tmp_path):
+    options = ["--form", "calibrated", "--fit-hertz", 1e-3, 1e-2, "--kurtosis", "-o", "r.nc"]
+    printed, result = run("correct", own_file, *options), xr.load_dataset(tmp_path / "r.nc")
+    assert f"{result['combined_kurtosis_corrected'].values[0]:.2f}" in printed
+    spectrum = sfdask.equivalent_spectrum(result, form="calibrated")
+    fit = sfdask.fit_power_law(spectrum, hertz=(1e-3, 1e-2))["combined_index"]
+    xr.testing.assert_allclose(result["fit_combined_index"], fit)
+    figure = sfdask.plots.correction(result, form="calibrated", hertz=(1e-3, 1e-2))
+    assert f"{-fit.values[-1]:.2f} ± " in figure.axes[1].get_title("left")
+    assert "gaps only" in figure.axes[1].get_title("left")
+    assert "kurtosis" in figure.axes[2].get_ylabel()
+
+
+def test_analyze_with_no_options_on_a_whole_real_day(run, data, tmp_path):
+    path = next(data.glob("psp/*0427.nc"))
+    printed = run("analyze", path, "-o", "r.nc")
+    result, field = xr.load_dataset(tmp_path / "r.nc"), xr.load_dataset(path)["B_RTN"].values.T
+    lags = result["lag"].values
+    direct = twins.structure_function(field.astype(float), np.ones(field.shape[1], bool), lags)[0]
+    assert result["s2"].values == pytest.approx(direct, rel=1e-9)
+    assert (lags[0], lags[-1] >= field.shape[1] / 5) == (1, True)
+    assert -1.75 < result["index"] < -1.45
+    assert "where S_2 is a power law" in printed
+    assert "Warning" not in printed
+
+
+def test_analyze_saves_a_tidy_table_and_a_figure(run, own_file, tmp_path):
+    options = ["--components", "--speed", 400, "--fit-seconds", "10s", "5min", "--plot", "r.png"]
+    printed = run("analyze", own_file, "-o", "r.csv", *options)
+    assert "10 s to 4.18 min: the range that was given" in printed
+    table = pd.read_csv(tmp_path / "r.csv", comment="#").set_index("quantity")
+    result = sfdask.analyze(sfdask.read(own_file), fit_seconds=(10, 300))
+    assert table.loc["psd", "upper"].values == pytest.approx(result["psd_upper"].values)
+    assert table.loc["index", "total_lower"] == pytest.approx(float(result["index_total_lower"]))
+    assert set(table.loc["s2_component", "units"]) == {"nT^2"}
+    assert "# sources: own.csv" in (tmp_path / "r.csv").read_text()
+    assert is_picture(tmp_path / "r.png")
+
+
+def test_voyagers_calibrations_are_named_and_removed(run, data, tmp_path):
+    assert "outlier(s), at 2013-01-01T22:" in run("analyze", data / "outliers")
+    for verb in ("analyze", "correct"):
+        assert "Removed: " in run(verb, data / "outliers", "--despike", "-o", f"{verb}.nc")
+    assert 25 < xr.load_dataset(tmp_path / "correct.nc").correlation_time / 3600 < 45
+    assert 85 <= xr.load_dataset(tmp_path / "analyze.nc").outliers <= 130
+
+
+def test_mavens_periapses_are_pointed_out(run, data):
+    assert "5% of the record holds" in run("analyze", data / "maven")
+
+
+@pytest.mark.slow
+def test_a_survey_of_voyager_in_one_command(run, client, data, tmp_path):
+    outputs = ["-o", "s.nc", "-o", "s.csv", "--plot", "s.png"]
+    run(
+        "survey",
+        data / "voyager1",
+        "--window",
+        "14d",
+        *outputs,
+        "--cluster",
+        client.scheduler.address,
+    )
+    table, result = pd.read_csv(tmp_path / "s.csv"), xr.load_dataset(tmp_path / "s.nc")
+    assert set(table["start"].str[:4]) <= {"2011", "2015", "2016"}
+    assert 35 <= len(table) <= 37
+    assert table["index"].values == pytest.approx(result["index"].values, nan_ok=True)
+    assert is_picture(tmp_path / "s.png")
+    assert not list(tmp_path.glob("*.checkpoint"))
