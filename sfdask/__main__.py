@@ -1,6 +1,24 @@
-"""``python -m sfdask``."""
+"""The ``sfdask`` program, and ``python -m sfdask``."""
+
+import gc
+import sys
 
 from sfdask.cli import main
 
+_WITHOUT_A_CLUSTER = (["analyze"], ["correct"])
+
+
+def run() -> None:
+    """`main`, with savings that only a process of its own may make."""
+    if sys.argv[1:2] in _WITHOUT_A_CLUSTER:
+        # If Dask is there, xarray imports its arrays, which takes longer than a day of data.
+        sys.modules["dask"] = None  # type: ignore[assignment]
+        gc.set_threshold(200_000)  # imports make many objects, and no garbage
+    try:
+        main(prog_name="sfdask")
+    finally:
+        gc.freeze()  # so that Python does not search them all again as it exits
+
+
 if __name__ == "__main__":
-    main(prog_name="sfdask")
+    run()

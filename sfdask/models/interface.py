@@ -3,7 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,9 @@ import xarray as xr
 from sfdask.errors import require_choice
 from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
-from sfdask.store.chunks import Store
+
+if TYPE_CHECKING:  # importing Zarr would slow every command
+    from sfdask.store.chunks import Store
 
 NORMALIZATIONS = ("observed", "complete")
 OUTSIDE = "outside what the model was trained on"
@@ -93,7 +95,7 @@ class Predictor(ABC):
         return cautions
 
 
-def model_attrs(kind: str, stores: list[Store], **settings: object) -> dict[str, object]:
+def model_attrs(kind: str, stores: list["Store"], **settings: object) -> dict[str, object]:
     """The attributes of a model learned from ``stores``."""
     trained_on = json.dumps([each.provenance() for each in stores])
     layout = {"samples": stores[0].samples, "correlation_times": stores[0].correlation_times}

@@ -44,6 +44,16 @@ def test_importing_and_help_load_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
+@pytest.mark.parametrize("verb", ["analyze", "correct"])
+def test_one_record_needs_no_cluster_store_or_figure_code(verb, tmp_path):
+    twins.as_read(twins.turbulence(1, 3000, 100)).to_dataset(name="B").to_netcdf(tmp_path / "b.nc")
+    line = [sys.executable, "-X", "importtime", "-m", "sfdask", verb, tmp_path / "b.nc"]
+    log = subprocess.run(line, capture_output=True, text=True, check=True).stderr
+    imported = {each.rpartition("|")[2].strip() for each in log.splitlines()}
+    assert "numba" in imported
+    assert not imported & {"dask.array", "distributed", "zarr", "matplotlib"}
+
+
 def test_every_public_name_resolves():
     assert all(getattr(sfdask, name) for name in sfdask.__all__)
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import xarray as xr
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from sfdask.errors import SfdaskError
 from sfdask.models.gap_aware import network
@@ -119,6 +119,6 @@ def _interpolators(samples: int) -> tuple[np.ndarray, np.ndarray]:
     lags, which = np.unique(knot_lags(samples), return_inverse=True)
     averaging = np.eye(len(lags))[which] / np.bincount(which)
     log_lags = np.log(np.arange(1, lags[-1] + 1))
-    cubic = make_interp_spline(np.log(lags), averaging.T, 3, bc_type="natural")
-    linear = make_interp_spline(np.log(lags), averaging.T, 1)
+    cubic = scipy.interpolate.make_interp_spline(np.log(lags), averaging.T, 3, bc_type="natural")
+    linear = scipy.interpolate.make_interp_spline(np.log(lags), averaging.T, 1)
     return cubic(log_lags).T.copy(), linear(log_lags).T.copy()
