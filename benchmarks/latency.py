@@ -1,81 +1,103 @@
-"""What a user waits for: help, compiling, `correct`, and `prepare`.
+"""What a user waits for: a command, `prepare`, and `analyze` of a long record.
 
-python benchmarks/latency.py DATA_FOLDER      (with psp/ and voyager1/ in it)
+python benchmarks/latency.py DATA_FOLDER      (with wind/ in it)
 """
 
-import os
-import re
 import subprocess
 import sys
 import tempfile
+import tracemalloc
+import warnings
+from functools import partial
 from pathlib import Path
 
+import cdflib
 import numpy as np
+import xarray as xr
+from cdflib.cdfwrite import CDF
 from timing import seconds
 
 import sfdask
+from sfdask.simulation.gaps import Gaps, simulate_masks
+from sfdask.simulation.processes import realize
 
 
 def command(*arguments):
-    """The seconds and peak MB of one run of the command line."""
-    line, usage = [sys.executable, "-m", "sfdask", *map(str, arguments)], []
-
-    def run():
-        with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-            _, status, used = os.wait4(child.pid, 0)
-        assert status == 0, line
-        usage.append(used.ru_maxrss / 1e3)
-
-    return seconds(run, 3), max(usage)
+    line = [sys.executable, *map(str, arguments)]
+    subprocess.run(line, check=True, capture_output=True)  # fills the caches
+    return seconds(lambda: subprocess.run(line, check=True, capture_output=True), 5)
 
 
-def voyager(data, folder):
-    year = sorted(data.glob("voyager1/*2011*"))
-    for number in range(10):  # the same year under ten dates
-        for file in year:
-            text = re.sub(r"(?m)^FLT1\t11", f"FLT1\t{number + 1}", file.read_text())
-            (folder / f"V1_{number}_{file.name}").write_text(text)
-    one, ten = np.array(command("correct", *year)), np.array(command("correct", folder / "V1_*"))
-    print(f"correct a year of Voyager: {one[0]:.1f} s, {one[1]:.0f} MB")
+def peak_bytes(action):
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def start_up(data):
+    imports = command("-c", "import xarray, numba, scipy.interpolate, cdflib")
+    for verb in ("analyze", "correct"):
+        spent = command("-m", "sfdask", verb, next(data.glob("wind/*20200101*")))
+        print(f"sfdask {verb} on a day of Wind: {spent:.2f} s, {spent / imports:.2f} imports")
+
+
+def preparing(folder, gapped, time_level, files=16, samples=1_600_000):
+    """Files like PSP's of six hours at 73 Hz. ``time_level`` 0 leaves the time uncompressed."""
+    rng, kept = np.random.default_rng(0), np.ones(samples, bool)
+    for start in rng.integers(samples, size=20 * gapped):
+        kept[start : start + 200] = False
+    for number in range(files):
+        field = realize(rng, samples, outer=30_000).field.T[kept].astype(np.float32)
+        epochs = 7 * 10**17 + 10**15 * number + 13_653_333 * np.flatnonzero(kept)
+        with CDF(folder / f"{number}.cdf", delete=True) as file:
+            spec = {"Num_Elements": 1, "Rec_Vary": True, "Compress": time_level, "Dim_Sizes": []}
+            file.write_var(
+                spec | {"Variable": "epoch", "Data_Type": CDF.CDF_TIME_TT2000}, {}, epochs
+            )
+            spec |= {"Variable": "B", "Data_Type": CDF.CDF_FLOAT, "Dim_Sizes": [3], "Compress": 1}
+            file.write_var(spec, {"UNITS": "nT", "DEPEND_0": "epoch", "FILLVAL": -1e31}, field)
+    paths = sorted(folder.glob("*.cdf"))
+    with sfdask.connect(workers=1, processes=False) as client:
+
+        def prepare(some):
+            return sfdask.prepare(client, some, folder / "store", overwrite=True)
+
+        def read_bare():
+            return [cdflib.CDF(path).varget(name).size for path in paths for name in ("epoch", "B")]
+
+        intervals, peak = prepare(paths).intervals, peak_bytes(partial(prepare, paths[:2]))
+        times = np.array([(seconds(partial(prepare, paths)), seconds(read_bare)) for _ in range(3)])
+    spent, bare = np.median(times, 0)
     print(
-        f"ten years: {ten[0] / one[0]:.1f} times the time, {ten[1] / one[1]:.1f} times the memory"
+        f"prepare, gaps {gapped}, time at gzip {time_level}: {intervals} intervals, "
+        f"{files * samples / spent / 1e6:.1f} M samples/s, {spent / bare:.2f} times the bare read, "
+        f"{peak / samples:.0f} bytes for each sample"
     )
 
 
-def one_interval(client, folder):
-    sfdask.synthesize(client, folder / "tiny", intervals=1)
-    cold, warm = (seconds(lambda: sfdask.build_cube(client, folder / "tiny")) for _ in range(2))
-    print(f"importing and compiling for build_cube, on one worker: {cold - warm:.1f} s")
-    series = np.random.default_rng(0).normal(size=(10_000, 3)).cumsum(0)
-    series[2000:6000] = np.nan
-    for model in ("cube", "gap-aware"):
-        warm = seconds(
-            lambda model=model: sfdask.correct(series, model=model, correlation_time=1000), 101
-        )
-        print(f"a warm correct of one interval, {model}: {1000 * warm:.1f} ms")
-
-
-def preparing(client, data, folder):
-    day = sfdask.read(data / "psp/*20210427.nc")
-    for number in range(20):  # scaled, because prepare drops exact repeats
-        (day * (1 + number)).astype("float32").to_netcdf(folder / f"day{number}.nc")
-    for block in (None, "6h"):
-        spent = seconds(
-            lambda block=block: sfdask.prepare(
-                client, folder / "day*", folder / f"s{block}", block=block
-            )
-        )
-        print(f"prepare, one core, block {block}: {20 * len(day) / spent / 1e6:.1f} M samples/s")
-
-
-def main(data):
-    print(f"sfdask --help: {command('--help')[0]:.2f} s")
-    with tempfile.TemporaryDirectory() as folder:
-        voyager(data, Path(folder))
-        with sfdask.connect(workers=1) as client:
-            one_interval(client, Path(folder))
-            preparing(client, data, Path(folder))
+def long_record(samples):
+    field = realize(np.random.default_rng(0), samples, outer=3000).field.T.copy()
+    mask = simulate_masks(Gaps("tracking", (60, 60), period=(0.02, 0.02)), 0, "", 1, samples)[0]
+    transform = seconds(partial(np.fft.rfft, field.T.copy()), 3)  # contiguous, as NumPy likes it
+    field[~mask] = np.nan
+    series = xr.DataArray(
+        field, {"time": np.arange(samples).astype("M8[s]").astype("M8[ns]")}, ("time", "component")
+    )
+    peak = peak_bytes(lambda: sfdask.analyze(series))
+    spent = seconds(lambda: sfdask.analyze(series))
+    print(
+        f"analyze {samples:.0e} samples: {spent:.2f} s, {spent / transform:.1f} times one rfft, "
+        f"{peak / field.nbytes:.1f} times the input in memory"
+    )
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    warnings.simplefilter("ignore")
+    start_up(Path(sys.argv[1]))
+    long_record(10**6)
+    long_record(10**7)
+    with tempfile.TemporaryDirectory() as folder:
+        for gapped, time_level in ((False, 1), (True, 1), (True, 0)):
+            preparing(Path(folder), gapped, time_level)

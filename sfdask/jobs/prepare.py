@@ -185,6 +185,7 @@ def _cut_file(path: Path, standard: Standard, reading: Reading) -> tuple[str, li
     try:
         piece = read_file(path, reading)
         series = checked_series(merge({str(path): piece})[0], {})
+        piece.times = None  # the series has its own
         return piece.units, [*cut_intervals(series, standard), *piece.remarks.warnings]
     except SfdaskError as error:
         return "", [str(error).removeprefix(f"{path}: ")]

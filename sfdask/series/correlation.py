@@ -1,17 +1,22 @@
 """The correlation time: the integral of the autocorrelation up to its first zero."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
 from sfdask.errors import SfdaskError, require_choice, require_count
-from sfdask.series.grid import Grid
+from sfdask.kernels.cells import squares_about
+from sfdask.series.grid import Axis, Grid, cell_sums
+from sfdask.series.samples import Series
 
 RULES = ("first-zero", "scripts")
 _MIN_SAMPLES = 20
 _SCRIPTS_MAX_LAG = 10_000
 _TRUSTED_PAIR_SHARE = 0.5
+_CELL_SAMPLES, _FEWEST_CELLS, _FEWEST_CELL_LAGS = (128, 32, 8), 2000, 30
+_LEAST_SLOW_SHARE = 0.8  # of the variance; a strong quick wave could reach zero unseen
 
 
 class Correlation(NamedTuple):
@@ -45,9 +50,7 @@ def estimate_correlation(
         end = max(1, int(np.abs(acf).argmin()))
         lags, stop = acf[:end].sum(), "its smallest magnitude (the paper's scripts)"
     elif crossed:
-        end = int((acf <= 0).argmax())
-        last = acf[end - 1]
-        lags = np.trapezoid(acf[:end]) + last * last / (last - acf[end]) / 2
+        lags, end = _area_to_zero(acf)
         stop = "its first zero"
     else:
         end, lags, stop = max_lag, np.trapezoid(acf), "the maximum lag"
@@ -64,21 +67,55 @@ def estimate_correlation(
     return Correlation(float(lags * grid.cadence), method, acf, "" if crossed else warning)
 
 
-def _lagged_products(signal: np.ndarray, max_lag: int) -> np.ndarray:
-    """Sum of x(t)·x(t + lag) over time and over the rows of ``signal``."""
-    length = scipy.fft.next_fast_len(signal.shape[1] + max_lag, real=True)
-    power = sum(np.abs(scipy.fft.rfft(row, length)) ** 2 for row in signal)
+def quick_correlation_time(series: Series, native: Axis) -> float | None:
+    """The first-zero rule from sums over cells of many samples, or None if they are too coarse.
+
+    Such sums smooth the autocorrelation but keep its integral, so the two agree to about 0.1%.
+    """
+    for width in (each for each in _CELL_SAMPLES if native.size >= each * _FEWEST_CELLS):
+        sums, counts = cell_sums(series, native, width * native.cadence)
+        means = sums.sum(1) / counts.sum()
+        squares = np.array([*map(squares_about, series.values, means)])
+        if not (squares > 1e-20 * means**2 * counts.sum()).all():
+            return None
+        scaled = (sums - means[:, None] * counts) / np.sqrt(squares[:, None])
+        if (scaled**2 / counts.clip(1)).sum(1).mean() < _LEAST_SLOW_SHARE:
+            continue
+        acf = _lagged_products(scaled, len(counts), len(counts) // 3) / (len(scaled) * width)
+        acf = _allow_for_gaps(acf, counts / width)
+        lags, end = _area_to_zero(acf) if (acf <= 0).any() else (np.trapezoid(acf), len(acf))
+        if end >= _FEWEST_CELL_LAGS:
+            return float(lags * width * native.cadence)
+    return None
+
+
+def _area_to_zero(acf: np.ndarray) -> tuple[float, int]:
+    """The integral up to the first zero, and the first lag past it."""
+    end = int((acf <= 0).argmax())
+    last = acf[end - 1]
+    return float(np.trapezoid(acf[:end]) + last * last / (last - acf[end]) / 2), end
+
+
+def _lagged_products(rows: Iterable[np.ndarray], samples: int, max_lag: int) -> np.ndarray:
+    """Sum of x(t)·x(t + lag) over time and over the rows."""
+    length = scipy.fft.next_fast_len(samples + max_lag, real=True)
+    power = sum(np.abs(scipy.fft.rfft(row, length)) ** 2 for row in rows)
     return scipy.fft.irfft(power, length)[: max_lag + 1]
 
 
 def _zero_filled_acf(field: np.ndarray, max_lag: int) -> np.ndarray:
-    varying = field[np.nanmax(field, 1) > np.nanmin(field, 1)]
-    if not len(varying):
+    varying = [row for row in field if np.fmax.reduce(row) > np.fmin.reduce(row)]
+    if not varying:
         raise SfdaskError("The series is constant, so it has no correlation time.")
-    varying -= np.nanmean(varying, 1, keepdims=True)
-    varying[:, np.isnan(field[0])] = 0
-    varying /= np.sqrt((varying**2).sum(1, keepdims=True))
-    return _lagged_products(varying, max_lag) / len(varying)
+    missing = np.isnan(field[0])
+
+    def scaled(row: np.ndarray) -> np.ndarray:
+        row = row - row.mean(where=~missing)
+        row[missing] = 0
+        row /= np.linalg.norm(row)
+        return row
+
+    return _lagged_products(map(scaled, varying), len(missing), max_lag) / len(varying)
 
 
 def _allow_for_gaps(acf: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -87,6 +124,6 @@ def _allow_for_gaps(acf: np.ndarray, observed: np.ndarray) -> np.ndarray:
     Periodic gaps leave almost no pairs at half their period, where noise would fake a zero.
     """
     lags = np.arange(len(acf))
-    share = np.rint(_lagged_products(observed[None] * 1.0, lags[-1])) / (len(observed) - lags)
-    trusted = share >= _TRUSTED_PAIR_SHARE * share[0] ** 2
-    return np.interp(lags, lags[trusted], acf[trusted] * share[0] / share[trusted])
+    share = _lagged_products([observed * 1.0], len(observed), lags[-1]) / (len(observed) - lags)
+    trusted = share >= _TRUSTED_PAIR_SHARE * observed.mean() ** 2
+    return np.interp(lags, lags[trusted], acf[trusted] * observed.mean() / share[trusted])

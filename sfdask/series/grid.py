@@ -1,18 +1,28 @@
 """Putting a series on an even time grid, without ever inventing samples."""
 
 import warnings
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.kernels.cells import add_to_cells
 from sfdask.series.samples import Series
 
 MAX_CELLS = 200_000_000
 _SURELY_ADJACENT = 0.9  # share of valid rows next to another, above which rows set the cadence
 _BLOCK = 1 << 15
 _STEADY_RUN = 32  # equal steps in a row that mark a cadence, rather than chance
+_MOST_RUNS = 5000  # that are looked at
+
+
+class Axis(NamedTuple):
+    """The times of a `Grid`."""
+
+    cadence: float
+    start: float
+    size: int
+    is_rows: bool = False  # each row of the series is one sample of it
 
 
 class Grid(NamedTuple):
@@ -25,6 +35,10 @@ class Grid(NamedTuple):
     @property
     def observed(self) -> np.ndarray:
         return ~np.isnan(self.field[0])
+
+    @property
+    def axis(self) -> Axis:
+        return Axis(self.cadence, self.start, self.field.shape[1])
 
 
 def native_cadence(seconds: np.ndarray, fallback: float | None = None) -> float:
@@ -43,17 +57,19 @@ def native_cadence(seconds: np.ndarray, fallback: float | None = None) -> float:
     if rough is None and fallback and steps.min() < 0.3 * np.median(steps):
         return fallback
     rough = rough or _median_step(steps)
-    single = np.abs(steps / rough - 1) < 0.25
+    single = (steps > 0.75 * rough) & (steps < 1.25 * rough)
     if not single.any():
         return rough
     # Jitter cancels within a run of single steps; only that at its two ends is left.
     runs = 1 + np.count_nonzero(single[1:] & ~single[:-1])
-    error = steps[single].std() * np.sqrt(runs) / single.sum()
-    return _shortest_decimal(float(steps[single].mean()), 4 * error + 1e-9 * rough)
+    steps = steps[single]
+    error = steps[:: len(steps) // 100_000 + 1].std() * np.sqrt(runs) / len(steps)
+    return _shortest_decimal(float(steps.mean()), 4 * error + 1e-9 * rough)
 
 
 def _slowest_steady_step(steps: np.ndarray) -> float | None:
     runs = steps[: len(steps) // _STEADY_RUN * _STEADY_RUN].reshape(-1, _STEADY_RUN)
+    runs = runs[:: len(runs) // _MOST_RUNS + 1]
     steady = np.sort(runs[runs.max(1) < 1.3 * runs.min(1)].mean(1))
     if len(steady) < 0.2 * len(runs) or not len(steady):
         return None
@@ -86,28 +102,47 @@ def _shortest_decimal(value: float, tolerance: float) -> float:
     return next(each for each in rounded if abs(each - value) <= tolerance)
 
 
-def native_grid(series: Series) -> Grid:
-    """The series at its own cadence, with NaN in gaps. Only valid samples define the grid."""
+def native_axis(series: Series) -> Axis:
+    """The series' own cadence and extent. Only valid samples define them."""
     if (rows := series.seconds) is None:
-        return Grid(series.values, 1.0)
+        return Axis(1.0, 0.0, series.values.shape[1], True)
     known, step = ~np.isnan(series.values[0]), rows[-1] / (len(rows) - 1)
     if (count := np.count_nonzero(known)) < 2:
         raise SfdaskError("Too few samples have data. Use a stretch with more.")
     even = _is_even(rows, step)
-    seconds = rows if count == len(rows) else rows[known]
     if even and np.count_nonzero(known[1:] & known[:-1]) > _SURELY_ADJACENT * count:
-        return Grid(series.values, _shortest_decimal(step, _step_error(rows, step)))
+        return Axis(_shortest_decimal(step, _step_error(rows, step)), 0.0, len(rows), True)
+    seconds = rows if count == len(rows) else rows[known]
     cadence = native_cadence(seconds, step if even else None)
     if even and abs(cadence / step - 1) < 0.01:
-        return Grid(series.values, _shortest_decimal(step, _step_error(rows, step)))
+        return Axis(_shortest_decimal(step, _step_error(rows, step)), 0.0, len(rows), True)
     _require_sane(series, seconds, cadence)
     # Empty rows at either end lengthen the grid, but a stray one cannot make it huge.
     before = int(min(known.argmax(), seconds[0] / cadence + 0.25))
     after = int(min(known[::-1].argmax(), (rows[-1] - seconds[-1]) / cadence + 0.25))
-    cells = _cells((seconds - seconds[0]) / cadence) + before
-    values = series.values if count == len(rows) else series.values[:, known]
-    field = _average(values, cells, cells.max() + 1 + after)
-    return Grid(field, cadence, seconds[0] - before * cadence)
+    size = before + round((seconds[-1] - seconds[0]) / cadence) + 1 + after
+    return Axis(cadence, seconds[0] - before * cadence, size)
+
+
+def native_grid(series: Series, axis: Axis | None = None) -> Grid:
+    """The series at its own cadence, with NaN in gaps."""
+    axis = axis or native_axis(series)
+    if axis.is_rows or series.seconds is None:
+        return Grid(series.values, axis.cadence)
+    known = ~np.isnan(series.values[0])
+    seconds = series.seconds[known]
+    before = round((seconds[0] - axis.start) / axis.cadence)
+    after = axis.size - 1 - before - round((seconds[-1] - seconds[0]) / axis.cadence)
+    cells = _cells((seconds - seconds[0]) / axis.cadence) + before
+    del seconds
+    field = np.full((len(series.values), cells.max() + 1 + after), np.nan)
+    counts = None if (cells[1:] > cells[:-1]).all() else np.bincount(cells, None, field.shape[1])
+    for row, component in zip(field, series.values, strict=True):
+        if counts is None:
+            row[cells] = component[known]
+        else:
+            np.divide(np.bincount(cells, component[known], len(row)), counts, row, where=counts > 0)
+    return Grid(field, axis.cadence, axis.start)
 
 
 def _is_even(seconds: np.ndarray, step: float) -> bool:
@@ -137,30 +172,27 @@ def _cells(exact: np.ndarray) -> np.ndarray:
     return np.where(np.abs(unbroken - exact) < 0.75, unbroken, nearest).clip(0).astype(np.int64)
 
 
-def coarsen(series: Series, native: Grid, cadence: float) -> Grid:
-    """Average onto ``cadence``, unless the data are no finer than that."""
-    if cadence <= native.cadence * (1 + 1e-6):
-        return native
-    seconds = np.arange(series.values.shape[1]) if series.seconds is None else series.seconds
+def is_coarser(cadence: float, native: Axis) -> bool:
+    return cadence > native.cadence * (1 + 1e-6)
+
+
+def cell_sums(series: Series, native: Axis, cadence: float) -> tuple[np.ndarray, np.ndarray]:
+    """The sums (component, cell) and counts of the valid samples in cells of ``cadence``."""
+    seconds = np.arange(float(native.size)) if series.seconds is None else series.seconds
     # A sample on a cell's edge belongs to that cell, even if jitter puts it a little early.
-    cells = ((seconds - (native.start - 0.01 * native.cadence)) / cadence).astype(np.int64)
-    size = int((native.field.shape[1] - 0.99) * native.cadence / cadence) + 1
-    if not (known := ~np.isnan(series.values[0])).all():
-        series, cells = replace(series, values=series.values[:, known]), cells[known]
-    return Grid(_average(series.values, cells, max(size, cells[-1] + 1)), cadence, native.start)
+    origin = float(native.start - 0.01 * native.cadence)
+    last = seconds[-1 - int(np.isnan(series.values[0, ::-1]).argmin())]
+    size = int(max((native.size - 0.99) * native.cadence, last - origin) / cadence) + 1
+    sums, counts = np.zeros((len(series.values), size)), np.zeros(size)
+    add_to_cells(series.values, seconds, origin, float(cadence), sums, counts)
+    return sums, counts
 
 
-def _average(values: np.ndarray, cells: np.ndarray, size: int) -> np.ndarray:
-    """The mean of the valid samples in each cell."""
-    field = np.full((len(values), size), np.nan)
-    if (cells[1:] > cells[:-1]).all():
-        for row, component in zip(field, values, strict=True):
-            row[cells] = component
-        return field
-    counts = np.bincount(cells, minlength=size)
-    for row, component in zip(field, values, strict=True):
-        np.divide(np.bincount(cells, component, size), counts, out=row, where=counts > 0)
-    return field
+def coarsen(series: Series, native: Axis, cadence: float) -> Grid:
+    """Average onto a coarser ``cadence``."""
+    sums, counts = cell_sums(series, native, cadence)
+    sums /= np.where(counts > 0, counts, np.nan)
+    return Grid(sums, cadence, native.start)
 
 
 def _require_sane(series: Series, seconds: np.ndarray, cadence: float) -> None:

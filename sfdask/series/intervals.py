@@ -9,8 +9,8 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.kernels.direct import interpolate
-from sfdask.series.correlation import estimate_correlation
-from sfdask.series.grid import Grid, coarsen, native_grid
+from sfdask.series.correlation import estimate_correlation, quick_correlation_time
+from sfdask.series.grid import Axis, Grid, coarsen, is_coarser, native_axis, native_grid
 from sfdask.series.samples import Series
 
 _BLOCK_IN_INTERVALS = 4.5  # 45 correlation times
@@ -67,11 +67,12 @@ def _part(series: Series, first: int, end: int) -> Series:
 def _between_gaps(series: Series, longest: float) -> list[Series]:
     """The stretches between gaps of over ``longest`` seconds, which no interval could span."""
     assert series.seconds is not None
-    known = np.flatnonzero(~np.isnan(series.values[0]))
-    steps = np.diff(series.seconds if len(known) == len(series.seconds) else series.seconds[known])
+    valid = ~np.isnan(series.values[0])
+    steps = np.diff(series.seconds if valid.all() else series.seconds[valid])
     if not len(steps) or steps.max() <= longest:
         return [series]
     breaks = np.flatnonzero(steps > longest + 1.5 * np.median(steps[:: len(steps) // 10_000 + 1]))
+    known = np.flatnonzero(valid)
     bounds = zip(known[np.r_[0, breaks + 1]], known[np.r_[breaks, -1]] + 1, strict=True)
     return [_part(series, first, end) for first, end in bounds] if len(breaks) else [series]
 
@@ -93,7 +94,10 @@ def _cut_pieces(
     series: Series, length: float, standard: Standard, may_split: bool
 ) -> Iterator[Interval | str]:
     assert series.seconds is not None
-    edges = np.flatnonzero(np.diff(series.seconds // length, prepend=-1, append=np.inf))
+    edges = [0]
+    while edges[-1] < len(series.seconds):
+        following = (series.seconds[edges[-1]] // length + 1) * length
+        edges.append(max(int(series.seconds.searchsorted(following)), edges[-1] + 1))
     for first, end in zip(edges[:-1], edges[1:], strict=True):
         try:
             yield from _cut_block(_part(series, first, end), standard, may_split)
@@ -106,15 +110,12 @@ def _cut_block(block: Series, standard: Standard, may_split: bool) -> Iterator[I
     if rows < standard.fewest_rows:
         yield f"too short: {rows:,} samples, and an interval needs {samples:,}"
         return
-    native = native_grid(block)
-    correlation_time = standard.correlation_time or (
-        estimate_correlation(native, standard.correlation_rule).seconds
-    )
-    span = native.field.shape[1] * native.cadence
+    native = native_axis(block)
+    correlation_time = standard.correlation_time or _correlation_time(block, native, standard)
+    span = native.size * native.cadence
     interval_span = max(standard.correlation_times * correlation_time, samples * native.cadence)
     longest_gap = interval_span * standard.max_missing / 100
     if may_split and len(stretches := _between_gaps(block, longest_gap)) > 1:
-        del native
         yield from _each(
             stretches, partial(_cut_block, standard=standard, may_split=True), standard
         )
@@ -128,8 +129,15 @@ def _cut_block(block: Series, standard: Standard, may_split: bool) -> Iterator[I
         # A trend inflates the correlation time of the whole; its halves may have shorter ones.
         yield from _cut_pieces(block, span / 2, standard, may_split=True)
     else:
-        grid = coarsen(block, native, interval_span / samples)
+        coarser = is_coarser(cadence := interval_span / samples, native)
+        grid = coarsen(block, native, cadence) if coarser else native_grid(block, native)
         yield from _cut_grid(block, grid, correlation_time, standard)
+
+
+def _correlation_time(block: Series, native: Axis, standard: Standard) -> float:
+    rule = standard.correlation_rule
+    quick = quick_correlation_time(block, native) if rule == "first-zero" else None
+    return quick or estimate_correlation(native_grid(block, native), rule).seconds
 
 
 def _cut_grid(

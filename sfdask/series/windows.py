@@ -6,7 +6,7 @@ import numpy as np
 
 from sfdask.errors import SfdaskError, require_count
 from sfdask.series.correlation import Correlation, estimate_correlation
-from sfdask.series.grid import Grid, coarsen, native_grid
+from sfdask.series.grid import Grid, coarsen, is_coarser, native_grid
 from sfdask.series.samples import Duration, Series, as_seconds
 
 FEWEST_SAMPLES = 50
@@ -43,7 +43,7 @@ def standardize(
         seconds = as_seconds("correlation_time", correlation_time)
         correlation = Correlation(seconds, "set by the user", np.empty(0), "")
     wanted = correlation.seconds / per_correlation_time
-    grid = coarsen(series, native, wanted)
+    grid = coarsen(series, native.axis, wanted) if is_coarser(wanted, native.axis) else native
     missing = 100 - 100 * float(native.observed.mean())
     return Standardized(grid, native.cadence, missing, correlation, grid.cadence / wanted)
 

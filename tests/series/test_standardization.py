@@ -8,8 +8,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import sfdask
+from sfdask.kernels.cells import add_to_cells, squares_about
 from sfdask.reading.objects import as_series
-from sfdask.series.grid import native_cadence, native_grid
+from sfdask.series.correlation import quick_correlation_time
+from sfdask.series.grid import native_axis, native_cadence, native_grid
 from sfdask.series.intervals import Standard, cut_intervals
 from sfdask.series.samples import as_seconds
 
@@ -85,3 +87,31 @@ def test_uneven_sampling_is_not_gridded_silently():
     seconds = np.random.default_rng(0).exponential(1, 5000).cumsum()
     with pytest.warns(sfdask.SfdaskWarning, match="unevenly spaced"):
         assert native_cadence(seconds) == pytest.approx(np.log(2), rel=0.1)
+
+
+@pytest.mark.parametrize("gapped", [False, True])
+def test_the_quick_correlation_time_of_a_long_block_is_the_exact_one(gapped):
+    mask = twins.daily_gaps(300_000, 7000) if gapped else np.ones(300_000, bool)
+    read = twins.as_read(twins.turbulence(5, 300_000, 5000), mask).dropna("time")
+    series = as_series(read)
+    quick = quick_correlation_time(series, native_axis(series))
+    assert quick == pytest.approx(sfdask.correlation_time(read), rel=0.01 if gapped else 0.001)
+
+
+def test_a_strong_quick_wave_is_left_to_the_exact_rule():
+    slow = twins.turbulence(5, 300_000, 5000)
+    series = as_series((slow / slow.std(1, keepdims=True) + 2 * np.sin(np.arange(300_000.0))).T)
+    assert quick_correlation_time(series, native_axis(series)) is None
+
+
+def test_cell_sums_equal_those_of_bincount():
+    rng = np.random.default_rng(0)
+    seconds = np.cumsum(rng.choice([0.1, 1, 30], 5000, p=[0.6, 0.39, 0.01]))
+    values = np.where(known := rng.random(5000) > 0.2, rng.normal(size=(2, 5000)), np.nan)
+    for width in (0.3, 7.0, 900.0):
+        cells = (seconds / width).astype(int)
+        sums, counts = np.zeros((2, cells[-1] + 1)), np.zeros(cells[-1] + 1)
+        add_to_cells(values, seconds, 0.0, width, sums, counts)
+        assert counts.tolist() == np.bincount(cells, known).tolist()
+        assert sums[1].tolist() == np.bincount(cells, np.nan_to_num(values[1])).tolist()
+    assert squares_about(values[0, 1:], 0.5) == pytest.approx(np.nansum((values[0, 1:] - 0.5) ** 2))

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-import xarray as xr
 import scipy
+import xarray as xr
 
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.models.cube.tables import Edges, power_scale, rederive
@@ -70,5 +70,7 @@ def _smoother(max_lag: int) -> tuple[np.ndarray, np.ndarray]:
         return np.eye(max_lag), np.eye(max_lag)
     log_lags = np.log(np.arange(1, max_lag + 1))
     knots = np.log(np.unique(np.rint(np.geomspace(1, max_lag, _KNOTS))))
-    basis = scipy.interpolate.BSpline.design_matrix(log_lags, np.pad(knots, 3, "edge"), 3).toarray().T
+    basis = (
+        scipy.interpolate.BSpline.design_matrix(log_lags, np.pad(knots, 3, "edge"), 3).toarray().T
+    )
     return np.linalg.pinv(basis), np.ascontiguousarray(basis)

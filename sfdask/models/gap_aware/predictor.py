@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
-import xarray as xr
 import scipy
+import xarray as xr
 
 from sfdask.errors import SfdaskError
 from sfdask.models.gap_aware import network
