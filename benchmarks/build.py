@@ -1,16 +1,20 @@
 """The paper's full size, 10,731 x 25 intervals, and a tenth of it. Needs 1.5 GB of disk.
 
-python benchmarks/build.py
+python benchmarks/build.py              everything
+python benchmarks/build.py quick        50,000 gapped intervals alone
+NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=+avx2 python benchmarks/build.py quick    limited to AVX2
 """
 
 import multiprocessing
 import os
+import sys
 import tempfile
 import threading
 from contextlib import contextmanager
 
 import numpy as np
 import psutil
+import xarray as xr
 from timing import plain_transforms, seconds
 
 import sfdask
@@ -58,7 +62,24 @@ def measure_build(store, intervals, workers):
     return cold, warm, plain
 
 
+def quick():
+    """A warm build, and the same content as a user's own store in other chunks."""
+    with tempfile.TemporaryDirectory() as folder, sfdask.connect(workers=2) as client:
+        ours, theirs = f"{folder}/ours", f"{folder}/theirs"
+        sfdask.synthesize(client, ours, intervals=2000, seed=1)
+        copy = xr.open_zarr(ours)[["field", "observed"]].drop_encoding().drop_attrs()
+        copy["field"] = copy["field"].transpose("interval", "sample", "component")
+        copy.chunk(interval=50).to_zarr(theirs, zarr_format=3, consolidated=False)
+        sfdask.build_cube(client, ours)
+        builds = [lambda store=store: sfdask.build_cube(client, store) for store in (ours, theirs)]
+        runs = [(baseline(client), *map(seconds, builds)) for _ in range(3)]
+    plain, own, foreign = np.median(runs, 0)
+    print(f"50,000 gapped intervals: {own:.1f} s, {2 * own / 50_000 / plain:.2f} baselines")
+    print(f"  from a user's own store: {foreign / own:.2f} times that")
+
+
 def main():
+    quick()
     with tempfile.TemporaryDirectory() as folder:
         full, tenth = f"{folder}/full", f"{folder}/tenth"
         with sfdask.connect(workers=2) as client:
@@ -78,4 +99,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    quick() if sys.argv[1:] == ["quick"] else main()

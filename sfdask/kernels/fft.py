@@ -15,7 +15,8 @@ from sfdask.kernels.jit import helper
 from sfdask.kernels.lanes import Lanes, load, store
 
 _POINTS_IN_L1_CACHE = 384
-_SIN_60 = np.sqrt(3.0) / 2
+_SIN_45, _SIN_60 = np.sqrt(0.5), np.sqrt(3.0) / 2
+Point = tuple[Lanes, Lanes]  # real and imaginary
 
 
 class Plan(NamedTuple):
@@ -33,16 +34,16 @@ def fast_length(minimum: int) -> int:
     12288
     """
     power = max(16, 1 << (minimum - 1).bit_length())
-    return power * 3 // 4 if power * 3 // 4 >= minimum else power
+    return power * 3 // 4 if power * 3 // 4 >= max(minimum, 24) else power
 
 
 def make_plan(length: int) -> Plan:
     """Plan transforms of a length from `fast_length`."""
     points = length // 2
     threes = int(points % 3 == 0)
-    fours, twos = divmod((points // 3**threes).bit_length() - 1, 2)
-    # The passes that leave the L1 cache, and the last, which needs no twiddles, do the most.
-    radices = [4] * (fours // 2) + [3] * threes + [2] * twos + [4] * (fours - fours // 2)
+    fours, odd = divmod((points // 3**threes).bit_length() - 3, 2)
+    # The passes that leave the L1 cache do much at once, and so does the last, with no twiddles.
+    radices = [4] * min(fours, 2) + [3] * threes + [4] * max(fours - 2, 0) + [8 if odd else 4]
     spans = points // np.cumprod([1, *radices[:-1]])
     turns = [np.arange(points + 1) / length]
     turns += [
@@ -70,7 +71,7 @@ def make_plan(length: int) -> Plan:
 
 
 @helper
-def _get(rows: np.ndarray, point: int) -> tuple[Lanes, Lanes]:
+def _get(rows: np.ndarray, point: int) -> Point:
     return load(rows, 2 * point), load(rows, 2 * point + 1)
 
 
@@ -81,17 +82,10 @@ def _put(rows: np.ndarray, point: int, real: Lanes, imag: Lanes) -> None:
 
 
 @helper
-def _turn(real: Lanes, imag: Lanes, twiddles: np.ndarray, k: int) -> tuple[Lanes, Lanes]:
+def _turn(real: Lanes, imag: Lanes, twiddles: np.ndarray, k: int) -> Point:
     # An unsigned index spares numba's test for negative ones.
     cos, sin = twiddles[np.uint64(k), 0], twiddles[np.uint64(k), 1]
     return real * cos - imag * sin, real * sin + imag * cos
-
-
-@helper
-def _butterfly2(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: int) -> None:
-    (ar, ai), (br, bi) = _get(rows, at), _get(rows, at + step)
-    _put(rows, at, ar + br, ai + bi)
-    _put(rows, at + step, *_turn(ar - br, ai - bi, twiddles, k))
 
 
 @helper
@@ -106,20 +100,53 @@ def _butterfly3(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: i
 
 
 @helper
-def _butterfly4(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: int) -> None:
-    (ar, ai), (br, bi) = _get(rows, at), _get(rows, at + step)
-    (cr, ci), (dr, di) = _get(rows, at + 2 * step), _get(rows, at + 3 * step)
-    pr, pi, qr, qi = ar + cr, ai + ci, ar - cr, ai - ci
-    sr, si, tr, ti = br + dr, bi + di, br - dr, bi - di
-    first, second, third = (qr + ti, qi - tr), (pr - sr, pi - si), (qr - ti, qi + tr)
-    if k:  # 0 stands for twiddles that are all 1
-        first = _turn(first[0], first[1], twiddles, k)
-        second = _turn(second[0], second[1], twiddles, k + 1)
-        third = _turn(third[0], third[1], twiddles, k + 2)
-    _put(rows, at, pr + sr, pi + si)
-    _put(rows, at + step, *first)
-    _put(rows, at + 2 * step, *second)
-    _put(rows, at + 3 * step, *third)
+def _four(a: Point, b: Point, c: Point, d: Point) -> tuple[Point, Point, Point, Point]:
+    pr, pi, qr, qi = a[0] + c[0], a[1] + c[1], a[0] - c[0], a[1] - c[1]
+    sr, si, tr, ti = b[0] + d[0], b[1] + d[1], b[0] - d[0], b[1] - d[1]
+    return (pr + sr, pi + si), (qr + ti, qi - tr), (pr - sr, pi - si), (qr - ti, qi + tr)
+
+
+@helper
+def _four_at(rows: np.ndarray, at: int, step: int) -> tuple[Point, Point, Point, Point]:
+    return _four(
+        _get(rows, at), _get(rows, at + step), _get(rows, at + 2 * step), _get(rows, at + 3 * step)
+    )
+
+
+@helper
+def _butterfly4(
+    rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: int, turned: bool
+) -> None:
+    a, b, c, d = _four_at(rows, at, step)
+    if turned:
+        b, c = _turn(b[0], b[1], twiddles, k), _turn(c[0], c[1], twiddles, k + 1)
+        d = _turn(d[0], d[1], twiddles, k + 2)
+    _put(rows, at, *a)
+    _put(rows, at + step, *b)
+    _put(rows, at + 2 * step, *c)
+    _put(rows, at + 3 * step, *d)
+
+
+@helper
+def _put_both(rows: np.ndarray, at: int, even: Point, real: Lanes, imag: Lanes) -> None:
+    _put(rows, at, even[0] + real, even[1] + imag)
+    _put(rows, at + 4, even[0] - real, even[1] - imag)
+
+
+@helper
+def _butterfly8(rows: np.ndarray, at: int) -> None:
+    even, (a, b, c, d) = _four_at(rows, at, 2), _four_at(rows, at + 1, 2)
+    _put_both(rows, at, even[0], a[0], a[1])
+    _put_both(rows, at + 1, even[1], (b[0] + b[1]) * _SIN_45, (b[1] - b[0]) * _SIN_45)
+    _put_both(rows, at + 2, even[2], c[1], c[0] * -1.0)
+    _put_both(rows, at + 3, even[3], (d[1] - d[0]) * _SIN_45, (d[0] + d[1]) * -_SIN_45)
+
+
+@helper
+def _pass4(rows: np.ndarray, first: int, step: int, twiddles: np.ndarray, k: int) -> None:
+    _butterfly4(rows, first, step, twiddles, k, False)
+    for j in range(1, step):
+        _butterfly4(rows, first + j, step, twiddles, k + 3 * j, True)
 
 
 @helper
@@ -130,21 +157,19 @@ def transform(rows: np.ndarray, plan: Plan) -> None:
         radix, start, end = passes[index, 0], passes[index, 1], passes[index, 2]
         span, k = passes[index, 3], passes[index, 4]
         step = span // radix
-        if span == 4:
-            for first in range(start, end, 4):
-                _butterfly4(rows, first, 1, twiddles, 0)
-            continue
-        for first in range(start, end, span):
-            if radix == 4:
-                _butterfly4(rows, first, step, twiddles, 0)
-                for j in range(1, step):
-                    _butterfly4(rows, first + j, step, twiddles, k + 3 * j)
-            elif radix == 3:
+        if radix == 8:
+            for first in range(start, end, 8):
+                _butterfly8(rows, first)
+        elif radix == 3:
+            for first in range(start, end, span):
                 for j in range(step):
                     _butterfly3(rows, first + j, step, twiddles, k + 2 * j)
-            else:
-                for j in range(step):
-                    _butterfly2(rows, first + j, step, twiddles, k + j)
+        elif step == 8:  # a known step makes the busiest pass of short parts leaner
+            for first in range(start, end, 32):
+                _pass4(rows, first, 8, twiddles, k)
+        else:
+            for first in range(start, end, span):
+                _pass4(rows, first, step, twiddles, k)
 
 
 @helper

@@ -14,7 +14,15 @@ import numpy as np
 from sfdask.kernels.direct import interpolate, moments
 from sfdask.kernels.fft import Plan, coefficients, fast_length, make_plan, transform
 from sfdask.kernels.jit import helper, kernel
-from sfdask.kernels.lanes import Lanes, empty_rows, lane, load, pack, store
+from sfdask.kernels.lanes import WIDTH, Lanes, empty_rows, lane, load, pack, store
+from sfdask.kernels.signals import (
+    center,
+    list_gaps,
+    pack_missing,
+    vector_sum,
+    write_interpolated,
+    write_masked,
+)
 
 # Rounding leaves about 1e-15 of the signal's energy in each sum. A sum below this share of the
 # energy could miss 1e-6, so it is marked and redone directly.
@@ -34,9 +42,12 @@ class Curves(NamedTuple):
 
 class _Buffers(NamedTuple):
     points: np.ndarray  # (sample, 4): |x|² and x
-    gaps: np.ndarray  # the first sample of each gap, then the first one after it
+    edges: np.ndarray  # of the gaps
     rows: np.ndarray  # (length, 4): what is being transformed
-    spectra: np.ndarray  # (2 versions, 3, frequency): of the pair counts, the naive sums and y
+    # (2 versions, 3 × group, 4): of the pair counts, the naive sums and y. A group's lanes are the
+    # frequencies k and k + 1, and their mirror images about a quarter of the length.
+    spectra: np.ndarray
+    sums: np.ndarray  # (2 versions, 3, lag): the same three, transformed back
 
 
 class _Sums(NamedTuple):
@@ -48,109 +59,49 @@ class _Sums(NamedTuple):
     lint_energy: float
 
 
-@kernel
-def _center(field: np.ndarray, offset: np.ndarray, points: np.ndarray) -> None:
-    for t in range(field.shape[1]):
-        x = field[0, t] - offset[0]
-        y = field[1, t] - offset[1] if len(field) > 1 else 0.0
-        z = field[2, t] - offset[2] if len(field) > 2 else 0.0
-        store(points, t, pack((x * x + y * y + z * z, x, y, z)))
+@helper
+def _column(a: Lanes, b: Lanes, c: Lanes, d: Lanes, index: int) -> Lanes:
+    return pack((lane(a, index), lane(b, index), lane(c, index), lane(d, index)))
 
 
 @helper
-def _write_masked(observed: np.ndarray, work: _Buffers) -> tuple[int, int]:
-    """Write q and mx to the rows, and list the gaps. Returns how many, and their samples."""
-    points, gaps, rows, _ = work
-    zero, changes, last, missing = pack((0.0, 0.0, 0.0, 0.0)), np.uint64(0), True, 0
-    for t in range(len(observed)):  # without a branch, which scattered gaps would mispredict
-        store(rows, t, load(points, t))
-        gaps[changes], now = t, observed[t]
-        changes, last = changes + np.uint64(now != last), now
-    gaps[changes], count = len(observed), (int(np.int64(changes)) + 1) // 2
-    for gap in range(count):
-        missing += gaps[2 * gap + 1] - gaps[2 * gap]
-        for t in range(gaps[2 * gap], gaps[2 * gap + 1]):
-            store(rows, t, zero)
-    for t in range(len(observed), len(rows)):
-        store(rows, t, zero)
-    return count, missing
+def _turn(rows: np.ndarray, plan: Plan, spectra: np.ndarray, masked: bool) -> float:
+    """Transform the rows into ``spectra``. Returns about the energy of q, or else of y.
 
-
-@helper
-def _write_interpolated(samples: int, count: int, work: _Buffers, unpaired: np.ndarray) -> None:
-    """Write m and y to the rows, and for each lag the energy of y that has no partner."""
-    points, gaps, rows, _ = work
-    total = zero = pack((0.0, 0.0, 0.0, 0.0))
-    for t in range(samples):
-        store(rows, t, _with_first(1.0, load(points, t)))
-    for gap in range(count):
-        start, end = gaps[2 * gap], gaps[2 * gap + 1]
-        before = after = zero
-        if end - start < samples:
-            before = _with_first(0.0, load(points, start - 1 if start else end))
-            after = _with_first(0.0, load(points, end if end < samples else start - 1))
-        slope, step = (after - before) * (1.0 / (end - start + 1)), 0.0
-        for t in range(start, end):
-            step += 1.0
-            store(rows, t, before + slope * step)
-    for t in range(samples, len(rows)):
-        store(rows, t, zero)
-    for t in range(len(unpaired)):
-        head, tail = load(rows, t), load(rows, samples - 1 - t)
-        total = total + (head * head + tail * tail)
-        unpaired[t] = _vector_sum(total)
-
-
-@helper
-def _with_first(value: float, row: Lanes) -> Lanes:
-    return pack((value, lane(row, 1), lane(row, 2), lane(row, 3)))
-
-
-@helper
-def _vector_sum(row: Lanes) -> float:
-    return lane(row, 1) + lane(row, 2) + lane(row, 3)
-
-
-@helper
-def _record(real: Lanes, imag: Lanes, spectra: np.ndarray, k: int, masked: bool) -> Lanes:
-    """The first turn parks the transform of q where the second puts its results."""
-    at, power = np.uint64(k), real * real + imag * imag
-    if masked:
-        spectra[0, at], spectra[2, at] = lane(real, 0), lane(imag, 0)
-        spectra[1, at] = _vector_sum(power)
-    else:
-        cross = lane(real, 0) * spectra[0, at] + lane(imag, 0) * spectra[2, at]
-        spectra[0, at], spectra[2, at] = lane(power, 0), _vector_sum(power)
-        spectra[1, at] = cross - spectra[1, at]
-    return power
-
-
-@helper
-def _turn(rows: np.ndarray, plan: Plan, spectra: np.ndarray, masked: bool) -> Lanes:
-    """Transform the rows into ``spectra``. Returns about the energy of each lane."""
+    The first turn parks the transform of q where the second puts its results.
+    """
     transform(rows, plan)
-    half = len(rows) // 2
-    real, imag, _, _ = coefficients(rows, plan, half // 2)
-    total = _record(real, imag, spectra, half // 2, masked)
-    for k in range(half // 2):
-        real, imag, mirror_real, mirror_imag = coefficients(rows, plan, k)
-        power = _record(real, imag, spectra, k, masked)
-        total = total + (power + _record(mirror_real, mirror_imag, spectra, half - k, masked))
-    return total * (0.25 / half)
+    total = pack((0.0, 0.0, 0.0, 0.0))
+    for group in range(len(spectra) // 3):
+        ar, ai, cr, ci = coefficients(rows, plan, 2 * group)
+        br, bi, dr, di = coefficients(rows, plan, 2 * group + 1)
+        a, b, c, d = ar * ar + ai * ai, br * br + bi * bi, cr * cr + ci * ci, dr * dr + di * di
+        real, imag, at = _column(ar, br, cr, dr, 0), _column(ai, bi, ci, di, 0), 3 * group
+        first = _column(a, b, c, d, 0)
+        rest = _column(a, b, c, d, 1) + _column(a, b, c, d, 2) + _column(a, b, c, d, 3)
+        if masked:
+            results, total = (real, rest, imag), total + first
+        else:
+            cross = real * load(spectra, at) + imag * load(spectra, at + 2)
+            results, total = (first, cross - load(spectra, at + 1), rest), total + rest
+        for index in range(3):
+            store(spectra, at + index, results[index])
+    return (lane(total, 0) + vector_sum(total)) / (2 * len(rows))
 
 
 @helper
-def _measure(observed: np.ndarray, plan: Plan, work: _Buffers, version: int, out: Curves) -> _Sums:
+def _measure(
+    gaps: np.ndarray, samples: int, plan: Plan, work: _Buffers, version: int, out: Curves
+) -> _Sums:
     """Find one version's three spectra and its variance."""
-    rows, spectra, samples = work.rows, work.spectra[version % 2], observed.shape[1]
-    gaps, missing = _write_masked(observed[version], work)
-    count = np.float64(samples - missing)
-    fourth_powers = lane(_turn(rows, plan, spectra, True), 0)
+    rows, spectra = work.rows, work.spectra[version % 2]
+    count = np.float64(samples - write_masked(gaps, samples, work.points, rows))
+    fourth_powers = _turn(rows, plan, spectra, True)
     mean = coefficients(rows, plan, 0)[0] * (0.5 / count)
-    out.variance[version] = lane(mean, 0) - _vector_sum(mean * mean)
-    _write_interpolated(samples, gaps, work, out.lint[version])
-    energy = _vector_sum(_turn(rows, plan, spectra, False))
-    runs = gaps - 1 + np.int64(observed[version, 0]) + np.int64(observed[version, samples - 1])
+    out.variance[version] = lane(mean, 0) - vector_sum(mean * mean)
+    write_interpolated(gaps, samples, work.points, rows, out.lint[version])
+    energy = _turn(rows, plan, spectra, False)
+    runs = len(gaps) + 1 - (int(gaps[0, 0] == 0) + int(gaps[-1, 1] == samples) if len(gaps) else 0)
     return _Sums(count, count - runs, np.sqrt(count * fourth_powers), energy)
 
 
@@ -161,59 +112,76 @@ def _rider(sums: _Sums) -> float:
 
 
 @helper
-def _invert(plan: Plan, work: _Buffers, first: _Sums, second: _Sums) -> None:
+def _invert(plan: Plan, work: _Buffers, first: _Sums, second: _Sums, last: int) -> None:
     """The spectra are real and even, so the forward transform inverts them.
 
     That leaves room for an odd part: the spectrum of the pair counts times a sine, which comes out
     in the imaginary part as the step from lag - 1 to lag + 1.
     """
-    rows, a, b = work.rows, work.spectra[0], work.spectra[1]
-    weights = pack((0.0, _rider(first), 0.0, _rider(second)))
-    for k in range(len(rows) // 2 + 1):
-        even = pack((a[1, k], a[2, k], b[1, k], b[2, k]))
-        odd = pack((a[0, k], a[0, k], b[0, k], b[0, k])) * weights * plan.twiddles[k, 1]
-        store(rows, len(rows) - k if k else 0, even + odd)
-        store(rows, k, even - odd)
+    rows, a, b, half = work.rows, work.spectra[0], work.spectra[1], len(work.rows) // 2
+    rider_a, rider_b = _rider(first), _rider(second)
+    for group in range(len(a) // 3):
+        k, at = 2 * group, 3 * group
+        lower, upper = plan.twiddles[k, 1], plan.twiddles[k + 1, 1]
+        sines = pack((lower, upper, lower, upper))
+        odd_a, odd_b = load(a, at) * sines * rider_a, load(b, at) * sines * rider_b
+        naive_a, lint_a, naive_b, lint_b = (
+            load(a, at + 1),
+            load(a, at + 2),
+            load(b, at + 1),
+            load(b, at + 2),
+        )
+        for index, place in enumerate((k, k + 1, half - k, half - k - 1)):
+            mirrored = _column(naive_a, lint_a + odd_a, naive_b, lint_b + odd_b, index)
+            store(rows, len(rows) - place if place else 0, mirrored)
+            store(rows, place, _column(naive_a, lint_a - odd_a, naive_b, lint_b - odd_b, index))
     transform(rows, plan)
+    for lag in range(last + 1):
+        real, imag, _, _ = coefficients(rows, plan, lag)
+        for member in range(2):
+            work.sums[member, 0, lag] = lane(imag, 2 * member + 1)
+            work.sums[member, 1, lag] = lane(real, 2 * member)
+            work.sums[member, 2, lag] = lane(real, 2 * member + 1)
 
 
 @helper
-def _finish(
-    plan: Plan, work: _Buffers, sums: _Sums, samples: int, version: int, out: Curves
-) -> int:
+def _finish(work: _Buffers, sums: _Sums, samples: int, version: int, out: Curves) -> int:
     """Turn one version's correlations into curves. Returns how many values are marked unsure."""
     naive, lint, pairs = out.naive[version], out.lint[version], out.pairs[version]
-    rows, own, unsure = work.rows, 2 * (version % 2), 0
-    scale = 1.0 / (4 * len(rows))  # `coefficients` doubles: here, and squared in the spectra
+    own, unsure = work.sums[version % 2], 0
+    counts, naive_sums, products = own[0, 1:], own[1, 1:], own[2, 1:]
+    scale = 1.0 / (4 * len(work.rows))  # `coefficients` doubles: here, and squared in the spectra
     to_pairs, lint_scale = scale / _rider(sums), scale if sums.lint_energy else 0.0
-    total = lane(coefficients(rows, plan, 0)[0], own + 1)
-    naive_floor, lint_floor = _TRUSTED_SHARE * sums.naive_energy, _TRUSTED_SHARE * sums.lint_energy
-    earlier, count = sums.known, sums.neighbors
+    earlier, count, total = sums.known, sums.neighbors, own[2, 0]
     for index in range(len(naive)):
-        real, imag, _, _ = coefficients(rows, plan, index + 1)
-        naive_sum = lane(real, own) * scale
-        lint_sum = (total - lane(real, own + 1)) * lint_scale - lint[index]
-        naive_unsure, lint_unsure = (count > 0) & (naive_sum < naive_floor), lint_sum < lint_floor
-        pairs[index] = count
-        naive[index] = _UNSURE if naive_unsure else naive_sum / count if count > 0 else np.nan
-        lint[index] = _UNSURE if lint_unsure else lint_sum / (samples - 1 - index)
-        unsure += naive_unsure + lint_unsure
-        earlier, count = count, earlier + np.rint(lane(imag, own + 1) * to_pairs)
+        step, counts[index], pairs[index] = np.rint(counts[index] * to_pairs), count, count
+        earlier, count = count, earlier + step
+    naive_floor, lint_floor = _TRUSTED_SHARE * sums.naive_energy, _TRUSTED_SHARE * sums.lint_energy
+    for index in range(len(naive)):
+        naive_sum = naive_sums[index] * scale
+        doubt = (counts[index] > 0) & (naive_sum < naive_floor)
+        mean = naive_sum / counts[index] if counts[index] > 0 else np.nan
+        naive[index], unsure = _UNSURE if doubt else mean, unsure + doubt
+    for index in range(len(lint)):
+        lint_sum = (total - products[index]) * lint_scale - lint[index]
+        doubt, mean = lint_sum < lint_floor, lint_sum / np.int32(samples - 1 - index)
+        lint[index], unsure = _UNSURE if doubt else mean, unsure + doubt
     return unsure
 
 
 @kernel
-def _fill_curves(observed: np.ndarray, plan: Plan, work: _Buffers, out: Curves) -> int:
+def _fill_curves(missing: np.ndarray, samples: int, plan: Plan, work: _Buffers, out: Curves) -> int:
     """Fill ``out`` for all versions, and return how many values are marked unsure."""
-    (versions, samples), unsure = observed.shape, 0
+    (versions, max_lag), unsure = out.lint.shape, 0
     first = latest = _Sums(0.0, 0.0, 0.0, 0.0)
     for version in range(versions):
-        latest = _measure(observed, plan, work, version, out)
+        gaps = work.edges[: list_gaps(missing[version], work.edges)]
+        latest = _measure(gaps, samples, plan, work, version, out)
         first = latest if version % 2 == 0 else first
         if version % 2 or version == versions - 1:
-            _invert(plan, work, first, latest)
+            _invert(plan, work, first, latest, max_lag)
             for each in range(version - version % 2, version + 1):
-                unsure += _finish(plan, work, latest if each % 2 else first, samples, each, out)
+                unsure += _finish(work, latest if each % 2 else first, samples, each, out)
     return unsure
 
 
@@ -225,8 +193,16 @@ class _Workspace(threading.local):
     def fit(self, length: int) -> "_Workspace":
         if length != self.length:
             self.plan, self.length = make_plan(length), length
-            gaps, spectra = np.empty(length, np.int64), np.zeros((2, 3, length // 2 + 1))
-            self.buffers = _Buffers(empty_rows(length), gaps, empty_rows(length), spectra)
+            spectra = empty_rows(6 * (length // 8 + 1)).reshape(2, -1, WIDTH)
+            spectra[:] = 0
+            sums = np.empty((2, 3, length // 2 + 1))
+            self.buffers = _Buffers(
+                empty_rows(length),
+                np.empty((length // 2, 2), np.int64),
+                empty_rows(length),
+                spectra,
+                sums,
+            )
         return self
 
 
@@ -277,8 +253,8 @@ def gapped_s2(
     offset = field.take(few, 1).sum(1, float) / max(1, len(few))
     length = fast_length(samples + max_lag)
     work = (_workspace if length <= _LONGEST_KEPT_WORKSPACE else _Workspace()).fit(length)
-    _center(np.ascontiguousarray(field, float), offset, work.buffers.points)
-    if _fill_curves(observed, work.plan, work.buffers, out):
+    center(np.ascontiguousarray(field, float), offset, work.buffers.points)
+    if _fill_curves(pack_missing(observed), samples, work.plan, work.buffers, out):
         _redo_unsure(field, observed, out)
     return out
 

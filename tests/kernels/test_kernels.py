@@ -163,3 +163,27 @@ def test_kernels_run_as_plain_python_for_a_debugger(tmp_path):
     plain, compiled = xr.load_dataset(tmp_path / "r.nc"), sfdask.correct(series, kurtosis=True)
     for name in ("corrected", "kurtosis_corrected"):
         assert_allclose(plain[name], compiled[name], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_cpu_without_vector_extensions_gives_the_same_bits(tmp_path):
+    field, masks = np.random.default_rng(0).normal(size=(2, 3, 3000))
+    np.savez(tmp_path / "in.npz", field=field.cumsum(1), observed=masks > -0.5)
+    code = (
+        "import numpy as np; from sfdask.kernels.s2 import gapped_s2;"
+        "np.savez('out.npz', *gapped_s2(**np.load('in.npz'), max_lag=600))"
+    )
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, env=generic, check=True)
+    here = gapped_s2(field.cumsum(1), masks > -0.5, 600)
+    for ours, theirs in zip(here, np.load(tmp_path / "out.npz").values(), strict=True):
+        assert ours.tobytes() == theirs.tobytes()
+
+
+def test_pair_counts_are_exact_beside_a_huge_outlier_in_a_long_series():
+    rng = np.random.default_rng(1)
+    field, mask = rng.normal(size=(1, 400_000)), rng.random(400_000) > 0.3
+    mask[1001:300_000], mask[1000], field[0, 1000] = False, True, 1e12
+    pairs = gapped_s2(field, mask[None], 500).pairs[0]
+    for lag in (1, 2, 77, 499, 500):
+        assert pairs[lag - 1] == np.count_nonzero(mask[lag:] & mask[:-lag])
