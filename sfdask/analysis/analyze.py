@@ -23,7 +23,7 @@ from sfdask.series.grid import Grid, native_grid
 from sfdask.series.samples import Series
 
 FEWEST_SAMPLES, FEWEST_OBSERVED = 50, 20
-_MOST_MISSING = 0.95  # beyond it, the model has seen little
+_MOST_MISSING, _LONGEST_GAP = 0.95, 0.75  # shares beyond which the model has seen little
 _FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
 
 
@@ -213,9 +213,10 @@ def _fit_cautions(
 
 def _record_cautions(record: Record, empty: int) -> list[str]:
     cautions = []
-    if record.layout.missing > _MOST_MISSING:
+    layout = record.layout
+    if layout.missing > _MOST_MISSING or layout.longest > _LONGEST_GAP * layout.samples:
         cautions.append(
-            f"{record.layout.missing:.1%} of the record is missing, so the intervals may be too "
+            f"{layout.missing:.1%} of the record is missing, so the intervals may be too "
             "narrow. If one gap makes up most of that, analyze its two sides apart."
         )
     if empty:
