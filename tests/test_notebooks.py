@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import nbformat
@@ -13,12 +14,16 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
     [
         ("login-node", "local", 2, "login-node/cube.nc"),
         pytest.param("login-node", "slurm", 2, "../sfdask-logs", marks=pytest.mark.slurm),
-        ("correct-your-data", "local", 3, "own-data/spectrum.csv"),
+        ("correct-your-data", "local", 3, "own-data/result.csv"),
         ("reproduce-the-paper", "local", 5, "paper/test.zarr"),
     ],
 )
 def test_notebook_runs(name, cluster, figures, product, tmp_path, monkeypatch):
     monkeypatch.setenv("SFDASK_CLUSTER", cluster)
+    voyager = Path(os.environ.get("SFDASK_TEST_DATA", tmp_path), "voyager1").resolve()
+    if name == "login-node" and voyager.exists():
+        monkeypatch.setenv("SFDASK_MISSION", str(voyager))
+        figures += 1
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
