@@ -51,9 +51,9 @@ def normalize(field: np.ndarray, observed: np.ndarray, work: Work) -> tuple[floa
 
     Returns that variance, and the sum of the squared shares of the principal axes in it.
     """
-    weight = observed / np.count_nonzero(observed)
+    weight = observed * (1 / np.count_nonzero(observed))
     centered = field - (field @ weight)[:, None]
-    covariance = np.inner(centered * weight, centered)
+    covariance = (centered * weight) @ centered.T
     variance = max(np.trace(covariance), 1e-300)
     np.multiply(centered, variance**-0.5, out=work.fills[_LINT, : len(field)], casting="same_kind")
     work.fills[1:] = work.fills[_LINT]

@@ -43,7 +43,8 @@ def _kernels(**options: Any) -> Callable[[Function], Function]:
 def _kind(value: Any) -> object:
     """Tells arguments apart as ``numba.typeof`` does, in a tenth of the time."""
     if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.forc, value.flags.fnc, value.flags.behaved
+        flags = value.flags
+        return value.dtype, value.ndim, flags.forc, flags.fnc, flags.behaved
     return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 

@@ -97,13 +97,14 @@ def _is_suspect(values: np.ndarray) -> bool:
     """A quick look, so that clean data are never sorted."""
     if not len(values):
         return False
-    some = values[:: len(values) // 2000 + 1]
+    some = values[:: max(len(values) // 2000 + 1, min(len(values) // 500, 20))]
     some = np.sort(some[np.isfinite(some)])
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if len(some) < 100 or _is_sentinel(low) or _is_sentinel(high):
         return bool(np.isfinite([low, high]).all())
     # A value far outside the rest leaves most of the range empty.
-    return bool(np.diff(np.r_[low, some, high]).max() > 0.3 * (high - low))
+    widest = max(some[0] - low, (some[1:] - some[:-1]).max(), high - some[-1])
+    return bool(widest > 0.3 * (high - low))
 
 
 def _core(distinct: np.ndarray) -> tuple[float, float]:
@@ -126,6 +127,8 @@ def _distance(value: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 def _is_sentinel(value: float) -> bool:
+    if abs(value) < 98:
+        return False
     texts = (f"{value:.6g}", f"{value:.7g}", f"{value:.12g}")
     rounded_nines = value >= 1e5 and f"{value:.7e}".startswith("1.0000000e")
     return rounded_nines or any(_SENTINEL.fullmatch(text) for text in texts)
@@ -155,7 +158,8 @@ def _true_type(column: Column, stored: np.dtype) -> np.dtype:
 
 
 def _as_stored(attribute: object, dtype: np.dtype) -> np.ndarray:
-    numbers = as_numbers(attribute)
+    if not (numbers := as_numbers(attribute)).size:
+        return numbers
     if dtype.kind == "u":  # the attributes of an _Unsigned variable are signed too
         signed = (
             isinstance(attribute, np.ndarray | np.integer) and attribute.itemsize == dtype.itemsize
