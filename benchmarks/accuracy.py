@@ -1,6 +1,6 @@
-"""Every figure of docs/accuracy.md, on Wind and ACE intervals that no model has seen.
+"""The figures for `correct` in docs/accuracy.md, on Wind and ACE intervals that no model has seen.
 
-python benchmarks/accuracy.py DATA_FOLDER     (with psp/, wind/, ace/ and voyager1/ in it)
+python benchmarks/accuracy.py DATA_FOLDER     (with psp/, wind/, ace/, voyager1/ and paper/)
 """
 
 import sys
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 from timing import FIGURES
 
 import sfdask
@@ -45,6 +46,27 @@ def the_papers_method(client, data, test, folder):
         *(seen[f"{n}_mpe"].values[[0, 99, -1]].round(1) for n in ESTIMATES[:2]),
     )
     sfdask.plots.bias(seen, test).savefig(FIGURES / "bias.png", dpi=90)
+
+
+def the_authors_table(client, table, stores, folder):
+    print("\nThe authors' table against a cube of 800 synthetic intervals")
+    sfdask.synthesize(client, folder / "synthetic", intervals=800, seed=31)
+    ours = sfdask.build_cube(client, folder / "synthetic", normalization="complete")
+    full = ((ours["count"] >= 200) & (table["count"] >= 200)).values
+    x, y = (cube["pe_mean"].values[full] for cube in (table, ours))
+    apart = np.average(abs(x - y), weights=table["count"].values[full])
+    row(full.sum(), f"correlation {np.corrcoef(x, y)[0, 1]:.3f}", f"{apart:.1f} points apart")
+    figure = Figure((5.2, 4.2), layout="constrained")
+    axes, counts = figure.subplots(), table["count"].values[full]
+    order = counts.argsort()
+    dots = axes.scatter(x[order], y[order], 5, counts[order], norm="log", linewidths=0)
+    axes.axline((0, 0), slope=1, color="black", lw=0.8)
+    axes.set(xlabel="LINT's mean error in the authors' table (%)", ylabel="in sfdask's cube (%)")
+    figure.colorbar(dots, label="count in the authors' bin")
+    figure.savefig(FIGURES / "table.png", dpi=100)
+    for gaps, store in stores.items():
+        mape = sfdask.evaluate(client, store, table)["mape"]
+        row(gaps, ratio(*(mape.sel(estimator=name).values for name in ("corrected", "lint"))))
 
 
 def four_estimators(client, stores):
@@ -211,6 +233,8 @@ def main(data):
                 ).kept
             )
         the_papers_method(client, data, stores["random"], Path(folder))
+        table = sfdask.load_model(next(data.glob("paper/*.pkl")))
+        the_authors_table(client, table, stores, Path(folder))
         four_estimators(client, stores)
         fields = xr.open_zarr(stores["random"])["field"].values.astype(float)
         masks = {name: xr.open_zarr(store)["observed"].values for name, store in stores.items()}
