@@ -95,7 +95,7 @@ def measure_increments(record: Record, wanted: np.ndarray) -> Increments:
     sums = blocks.sum(1).T
     at_knots = _smooth_s2(knots, sums[:, is_knot])
     smooth = np.exp(np.interp(np.log(lags), np.log(knots), np.log(at_knots)))
-    outer = float(knots[np.argmax(np.r_[at_knots[:-1], np.inf] > 2 * (1 - 1 / np.e))])
+    outer = float(knots[np.argmax(np.r_[at_knots[:-1], np.inf] > 2 * (1 - np.exp(-1)))])
     return Increments(
         record.layout,
         len(record.filled),

@@ -51,7 +51,7 @@ def two_times(lags: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     shape = covariance / max(covariance[0], TINY)
     zero, end = _crossing(lags, shape, 0)
     area = np.trapezoid(shape[:end], lags[:end]) + shape[end - 1] * (zero - lags[end - 1]) / 2
-    return np.maximum([_crossing(lags, shape, 1 / np.e)[0], area], 0.1)
+    return np.maximum([_crossing(lags, shape, np.exp(-1))[0], area], 0.1)
 
 
 def _crossing(lags: np.ndarray, shape: np.ndarray, level: float) -> tuple[float, int]:
