@@ -57,6 +57,7 @@ def on_s3(port, folder, *arguments):
     return subprocess.run(command, env=env, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_store_on_s3_is_written_overwritten_and_read(tmp_path):
     server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
@@ -67,6 +68,7 @@ def test_a_store_on_s3_is_written_overwritten_and_read(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_an_endpoint_that_does_not_answer_is_a_clear_error(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
