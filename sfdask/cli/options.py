@@ -33,7 +33,12 @@ def group(*decorators: Decorator) -> Decorator:
 
 def given(options: Options) -> Options:
     """The options that the user set."""
-    return {name: value for name, value in options.items() if value not in (None, ())}
+    return {name: value for name, value in options.items() if _is_set(value)}
+
+
+def _is_set(value: object) -> bool:
+    # click gives an empty tuple for a repeatable option that was left out.
+    return bool(value) if isinstance(value, tuple) else value is not None
 
 
 def call(function: Callable[..., Outcome], /, *arguments: object, **options: object) -> Outcome:
