@@ -5,6 +5,7 @@ import os
 import signal
 from weakref import WeakValueDictionary
 
+import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, SpecCluster
 
@@ -13,6 +14,8 @@ from sfdask.errors import SfdaskError, require_count
 
 # The clusters that this process started, by address, so that it can connect again with their keys.
 _own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
+# Dask's profiler, which cannot see into kernels, and its quick tick take 6% of a small machine.
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "200ms"}
 
 
 def connect(
@@ -96,8 +99,11 @@ def _start_local(workers: int, options: dict[str, object]) -> LocalCluster:
     }
     if options.get("processes") is False and not security:
         defaults["protocol"] = "tcp"  # Dask's choice for threads cannot take a host
+    users_own = dask.config.collect()  # from their files and environment, without the defaults
+    quiet = {key: dask.config.get(key, value, users_own) for key, value in _QUIET.items()}
     try:
-        return LocalCluster(**defaults | options | {"security": security})
+        with dask.config.set(quiet):
+            return LocalCluster(**defaults | options | {"security": security})
     except (RuntimeError, OSError) as error:
         raise SfdaskError(
             f"The local cluster cannot start: {str(error).rstrip('.')}. In a script, connect under "

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 
+import dask.config
 import distributed
 import pytest
 import xarray as xr
@@ -108,3 +109,13 @@ def test_jobs_in_rare_states_are_alive(state):
 )
 def test_only_limits_on_one_job_are_hopeless(reason, hopeless):
     assert JobState("PENDING", reason).hopeless == hopeless
+
+
+def test_dasks_profiler_is_off_on_local_workers_unless_the_user_asks(client, monkeypatch):
+    setting = "distributed.worker.profile.enabled"
+    assert set(client.run(dask.config.get, setting).values()) == {False}
+    assert dask.config.get(setting)
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED", "True")
+    with sfdask.connect(workers=1, processes=False) as profiled:
+        running = profiled.run(lambda dask_worker: list(dask_worker.periodic_callbacks))
+    assert "profile" in running.popitem()[1]
