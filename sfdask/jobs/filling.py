@@ -12,7 +12,7 @@ from sfdask.compute.reduction import Reduction, reduce
 from sfdask.errors import SfdaskError, printable, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.simulation.gaps import Gaps, simulate_masks
-from sfdask.store.writer import StoreWriter, default_chunk_intervals, write_chunk
+from sfdask.store.writer import ChunkWriter, StoreWriter, default_chunk_intervals
 
 _MOST_BYTES_PER_CHUNK = 2_000_000_000
 Item = TypeVar("Item")
@@ -88,15 +88,15 @@ def fill_store(
     """Write all chunks, from ``obtain(item)``: an interval and its identity."""
     shape = (components, layout.versions, layout.samples)
     size = min(len(items), layout.chunk_intervals or default_chunk_intervals(len(items), *shape))
-    writer.lay_out(len(items), size, *shape)
+    chunks = writer.lay_out(len(items), size, *shape)
     parts = [items[first : first + size] for first in range(0, len(items), size)]
-    write = partial(_write, writer.url, layout, obtain)
+    write = partial(_write, chunks, layout, obtain)
     job = Reduction("write", list(enumerate(parts)), write, {}, rows=("checksum",))
     return reduce(client, job, f"{writer.scratch}/write", progress)["checksum"]
 
 
 def _write(
-    url: str,
+    chunks: ChunkWriter,
     layout: Layout,
     obtain: Callable[[Item], tuple[np.ndarray, str]],
     part: tuple[int, Sequence[Item]],
@@ -106,4 +106,4 @@ def _write(
     observed = np.empty((len(items), layout.versions, layout.samples), bool)
     for masks, identity in zip(observed, identities, strict=True):
         masks[:] = simulate_masks(layout.gaps, layout.seed, identity, *masks.shape)
-    return {"checksum": write_chunk(url, number, np.array(fields), observed)}
+    return {"checksum": chunks.write(number, np.array(fields), observed)}

@@ -5,6 +5,7 @@ import re
 import warnings
 import zlib
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,6 @@ from sfdask.files.bundles import (
     files_under,
     is_leftover,
     is_vacant,
-    read_bytes,
     remove_tree,
     replace_tree,
     write_bytes,
@@ -52,17 +52,27 @@ def is_store_file(name: str) -> bool:
     return is_leftover(name) or re.fullmatch(own, name) is not None
 
 
-def write_chunk(url: str, number: int, field: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """On a worker: write one whole chunk of both arrays, and return their checksums."""
-    require_visible(url)
-    checksums = []
-    with writing(url):
-        for name, values in zip(ARRAYS, (field, observed), strict=True):
-            array = zarr.open_array(url, path=name, mode="r+", zarr_format=2)
-            first = number * array.chunks[0]
-            array.with_config({"write_empty_chunks": True})[first : first + len(values)] = values
-            checksums.append(zlib.crc32(read_bytes(chunk_url(url, name, number))))
-    return np.array([checksums], np.int64)
+class ChunkWriter(NamedTuple):
+    """All that a worker needs to write chunks, byte for byte as Zarr would."""
+
+    url: str
+    intervals: int  # in each chunk
+    orders: tuple[Literal["C", "F"], ...]  # of each array; a store begun by version 0.1 may be F
+
+    def write(self, number: int, field: np.ndarray, observed: np.ndarray) -> np.ndarray:
+        """Write one whole chunk of both arrays, and return their checksums."""
+        require_visible(self.url)
+        if absent := self.intervals - len(field):
+            padding = ((0, absent), (0, 0), (0, 0))
+            field = np.pad(field, padding, constant_values=np.nan)
+            observed = np.pad(observed, padding)
+        contents = (
+            COMPRESSOR.encode(np.asarray(field, "<f4").ravel(self.orders[0])),
+            COMPRESSOR.encode(MASK_FILTER.encode(observed.ravel(self.orders[1]))),
+        )
+        for name, content in zip(ARRAYS, contents, strict=True):
+            write_bytes(chunk_url(self.url, name, number), content)
+        return np.array([list(map(zlib.crc32, contents))], np.int64)
 
 
 @dataclass
@@ -108,13 +118,14 @@ class StoreWriter:
 
     def lay_out(
         self, intervals: int, size: int, components: int, versions: int, samples: int
-    ) -> None:
+    ) -> ChunkWriter:
         """Create the two large arrays, in chunks of ``size`` intervals."""
         write_bytes(f"{self.url}/.zgroup", b'{"zarr_format": 2}')
         layouts: tuple[tuple[str, str, int, str, float | None, list[Codec] | None], ...] = (
             ("field", "component", components, "<f4", np.nan, None),
             ("observed", "version", versions, "|b1", None, [MASK_FILTER]),
         )
+        orders = []
         with writing(self.url):
             group = zarr.open_group(self.url, mode="r+", zarr_format=2, use_consolidated=False)
             for name, dimension, length, dtype, fill, filters in layouts:
@@ -129,8 +140,11 @@ class StoreWriter:
                         compressors=COMPRESSOR,
                         order="C",
                     )
-                group[name].attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
+                array = zarr.open_array(self.url, path=name, mode="r+", zarr_format=2)
+                array.attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
+                orders.append(array.order)
         self._shape = (components, versions, samples)
+        return ChunkWriter(self.url, size, tuple(orders))
 
     def finish(
         self, checksums: np.ndarray, described: Arrays, units: str, **recorded: object
