@@ -16,10 +16,10 @@ EPOCHS = cdflib.cdfepoch.compute_epoch([2020, 1, 1, 0, 0, 0, 0]) + 1500.0 * np.a
 TIMES = np.datetime64("2020-01-01", "ns") + np.arange(6) * np.timedelta64(1500, "ms")
 
 
-def write_cdf(path, variables, epochs=EPOCHS, epoch_type=CDF.CDF_EPOCH):
+def write_cdf(path, variables, epochs=EPOCHS, epoch_type=CDF.CDF_EPOCH, level=0):
     with CDF(path) as file:
         for name, (values, attrs) in ({"Epoch": (epochs, {})} | variables).items():
-            spec = {"Variable": name, "Num_Elements": 1, "Rec_Vary": True, "Compress": 0}
+            spec = {"Variable": name, "Num_Elements": 1, "Rec_Vary": True, "Compress": level}
             spec["Data_Type"] = epoch_type if name == "Epoch" else CDF.CDF_FLOAT
             file.write_var(spec | {"Dim_Sizes": list(values.shape[1:])}, attrs, values)
     return path
@@ -134,3 +134,16 @@ def test_a_saved_series_reads_again(tmp_path):
     shutil.copy(tmp_path / "plain.nc", tmp_path / "odd [1] näme.nc")
     again = sfdask.read(tmp_path / "odd [1] näme.nc")
     xr.testing.assert_equal(again.drop_vars("component"), series)
+
+
+def test_compressed_blocks_read_as_written_and_a_flipped_bit_is_refused(tmp_path):
+    values = np.random.default_rng(0).normal(size=(20_000, 3)).round(2).astype(np.float32)
+    variables = {"B": (values, {"UNITS": "nT", "DEPEND_0": "Epoch"})}
+    path = write_cdf(tmp_path / "a.cdf", variables, EPOCHS[0] + np.arange(20_000.0), level=6)
+    assert path.stat().st_size < values.nbytes
+    assert_array_equal(sfdask.read(path), values)
+    content = bytearray(path.read_bytes())
+    content[content.rindex(b"\x1f\x8b\x08") + 500] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(sfdask.SfdaskError, match="a.cdf: it is damaged"):
+        sfdask.read(path)
