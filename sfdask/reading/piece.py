@@ -136,7 +136,8 @@ def _components(
             raise SfdaskError(f"{doubt} Convert it, or name the magnitude with field= (--field).")
         remarks.warn(doubt)
     if len(values) > 1 and values.shape[1] > 20:
-        rising = (np.diff(values[:, :2000]) > 0).all(1)
+        first = values[:, :2000]
+        rising = (first[:, 1:] > first[:, :-1]).all(1)
         if rising.any() and not rising.all() and not named:
             remarks.warn(
                 f"Component {rising.argmax()} rises like a time, but was taken as data. If it is "

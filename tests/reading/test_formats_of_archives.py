@@ -189,6 +189,7 @@ def test_sound_files_that_are_not_read_are_not_called_damaged(read, content, wor
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_spoiled_text_ends_in_a_result_or_in_our_own_error(read, seed):
     rng = np.random.default_rng(seed)
     samples = [*FILES.values(), table("time,Bx,By,Bz", ISO), table("", "%Y %j %H %M", between=" ")]

@@ -105,7 +105,9 @@ def _is_time(given: object) -> bool:
     column = array_column("", given)
     if column.kind != "number":
         return column.kind in ("time", "stamp")
-    return column.width == 1 and bool(np.mean(np.diff(column.load()) > 0) > 0.95)
+    return column.width == 1 and bool(
+        np.count_nonzero(np.diff(column.load()) > 0) > 0.95 * (column.rows - 1)
+    )
 
 
 def _pair(times: object, values: Column) -> list[Column]:

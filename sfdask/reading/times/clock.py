@@ -132,7 +132,8 @@ class _Finder(NamedTuple):
                 return None
             if (steps == 1).all() and _INDEX_NAME.fullmatch(column.name.strip("_0123456789")):
                 later = np.diff(calendar.numbers(after)) if after and len(numeric) > 2 else -steps
-                if np.mean(later > 0) > 0.99 and (self.source.headed or np.ptp(later[:20]) == 0):
+                rises = np.count_nonzero(later > 0) > 0.99 * len(later)
+                if rises and (self.source.headed or np.ptp(later[:20]) == 0):
                     continue
                 self.remarks.warn(
                     f"{column.name or column.alias} only counts the rows, but no other column is a "
