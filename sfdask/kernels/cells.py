@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sfdask.kernels.jit import kernel
+from sfdask.kernels.jit import summing_kernel
 
 
-@kernel
+@summing_kernel
 def add_to_cells(
     values: np.ndarray,
     seconds: np.ndarray,
@@ -39,13 +39,11 @@ def add_to_cells(
         first = end
 
 
-@kernel
+@summing_kernel
 def squares_about(values: np.ndarray, center: float) -> float:
     """The sum of squared deviations of one component's valid samples."""
-    even = odd = 0.0  # two sums, so that neither waits for the other
-    for t in range(0, len(values), 2):
-        first = values[t] - center
-        second = values[t + 1] - center if t + 1 < len(values) else np.nan
-        even += first * first if first == first else 0.0
-        odd += second * second if second == second else 0.0
-    return even + odd
+    total = 0.0
+    for t in range(len(values)):
+        deviation = values[t] - center
+        total += deviation * deviation if deviation == deviation else 0.0
+    return total

@@ -51,7 +51,9 @@ def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
     _check_values(values)
     if times is None:
         return Series(values, attrs=attrs, labels=piece.labels)
-    return Series(values, (times - times[0]).view(np.int64) / 1e9, times[0], attrs, piece.labels)
+    nanoseconds = times.view(np.int64)
+    seconds = np.subtract(nanoseconds, nanoseconds[0], out=np.empty(len(times)))
+    return Series(values, np.divide(seconds, 1e9, out=seconds), times[0], attrs, piece.labels)
 
 
 def _check_values(values: np.ndarray) -> None:
@@ -66,8 +68,7 @@ def _check_values(values: np.ndarray) -> None:
         )
     if np.count_nonzero(absent) != len(values) * (len(missing) - known):
         values[:, missing] = np.nan
-    low, high = np.fmin.reduce(values, 1), np.fmax.reduce(values, 1)
-    if max(-low.min(), high.max()) == np.inf:
+    if np.isinf(values, out=absent).any():
         raise SfdaskError("The series holds infinite values. Replace them with NaN.")
-    if (low == high).all():
+    if not any((np.fmin.reduce(row) < np.fmax.reduce(row)) for row in values):
         raise SfdaskError("The series is constant, so it has no fluctuations. Check the field.")

@@ -58,13 +58,14 @@ def native_cadence(seconds: np.ndarray, fallback: float | None = None) -> float:
         return fallback
     rough = rough or _median_step(steps)
     single = (steps > 0.75 * rough) & (steps < 1.25 * rough)
-    if not single.any():
+    if not (count := np.count_nonzero(single)):
         return rough
     # Jitter cancels within a run of single steps; only that at its two ends is left.
     runs = 1 + np.count_nonzero(single[1:] & ~single[:-1])
-    steps = steps[single]
-    error = steps[:: len(steps) // 100_000 + 1].std() * np.sqrt(runs) / len(steps)
-    return _shortest_decimal(float(steps.mean()), 4 * error + 1e-9 * rough)
+    some = slice(single.argmax(), None, count // 20_000 + 1)
+    error = steps[some][single[some]].std() * np.sqrt(runs) / count
+    steps[~single] = 0
+    return _shortest_decimal(float(steps.sum() / count), 4 * error + 1e-9 * rough)
 
 
 def _slowest_steady_step(steps: np.ndarray) -> float | None:
@@ -197,7 +198,8 @@ def coarsen(series: Series, native: Axis, cadence: float) -> Grid:
 
 def _require_sane(series: Series, seconds: np.ndarray, cadence: float) -> None:
     span, rows = seconds[-1] - seconds[0], len(seconds)
-    cells = span / cadence
+    if (cells := span / cadence) < min(2 * rows, MAX_CELLS):  # too full to hold a huge gap
+        return
     widest = int(np.diff(seconds).argmax())
     gap, cut_off = seconds[widest + 1] - seconds[widest], min(widest + 1, rows - 1 - widest)
     stray = gap > 0.75 * span and cut_off <= max(3, rows // 10_000) and cells > 50_000

@@ -113,5 +113,5 @@ def test_cell_sums_equal_those_of_bincount():
         sums, counts = np.zeros((2, cells[-1] + 1)), np.zeros(cells[-1] + 1)
         add_to_cells(values, seconds, 0.0, width, sums, counts)
         assert counts.tolist() == np.bincount(cells, known).tolist()
-        assert sums[1].tolist() == np.bincount(cells, np.nan_to_num(values[1])).tolist()
+        assert sums[1] == pytest.approx(np.bincount(cells, np.nan_to_num(values[1])), abs=1e-12)
     assert squares_about(values[0, 1:], 0.5) == pytest.approx(np.nansum((values[0, 1:] - 0.5) ** 2))

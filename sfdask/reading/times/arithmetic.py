@@ -6,6 +6,7 @@ NOT_A_TIME = np.datetime64("NaT", "ns")
 UNIX_EPOCH = np.datetime64(0, "ns")
 DAY = 86_400.0
 _LATEST_NANOSECOND = 9.2e18  # datetime64[ns] spans the years 1678 to 2262
+_TT2000_REACH = 6e18  # fills lie beyond
 _SECONDS_FROM_YEAR_0_TO_1970 = 62_167_219_200
 _DAY_NANOSECONDS = 86_400 * 10**9
 
@@ -70,12 +71,14 @@ def from_tt2000(epochs: np.ndarray) -> np.ndarray:
     """Count from each UTC midnight. Samples inside a leap second have no datetime64."""
     from cdflib import cdfepoch  # its own conversion takes seconds for each file
 
-    valid = (epochs > -6e18) & (epochs < 6e18)
-    if not valid.any():
-        return np.full(len(epochs), NOT_A_TIME)
-    epochs = epochs if valid.all() else np.where(valid, epochs, epochs[valid.argmax()])
+    least, most = (epochs.min(), epochs.max()) if len(epochs) else (np.nan, np.nan)
+    if not -_TT2000_REACH < least <= most < _TT2000_REACH:
+        times, valid = np.full(len(epochs), NOT_A_TIME), abs(epochs.astype(float)) < _TT2000_REACH
+        if valid.any():
+            times[valid] = from_tt2000(epochs[valid])
+        return times
     epochs = epochs.astype(np.int64, copy=False)
-    first, last = epochs.min() // _DAY_NANOSECONDS, epochs.max() // _DAY_NANOSECONDS
+    first, last = int(least) // _DAY_NANOSECONDS, int(most) // _DAY_NANOSECONDS
     rough = (
         np.arange(first, last + 1) if last - first < 40 else np.unique(epochs // _DAY_NANOSECONDS)
     )
@@ -84,12 +87,10 @@ def from_tt2000(epochs: np.ndarray) -> np.ndarray:
     midnights = np.ravel(cdfepoch.compute_tt2000(dates)).astype(np.int64)
     shifts = days.astype("M8[ns]").view(np.int64) - midnights
     if np.ptp(shifts) == 0:  # no leap second, as in nearly every file
-        times = (epochs + shifts[0]).view("M8[ns]")
-    else:
-        day = np.searchsorted(midnights, epochs, "right") - 1
-        valid &= epochs - midnights[day] < _DAY_NANOSECONDS
-        times = (epochs + shifts[day]).view("M8[ns]")
-    times[~valid] = NOT_A_TIME
+        return (epochs + shifts[0]).view("M8[ns]")
+    day = np.searchsorted(midnights, epochs, "right") - 1
+    times = (epochs + shifts[day]).view("M8[ns]")
+    times[epochs - midnights[day] >= _DAY_NANOSECONDS] = NOT_A_TIME
     return times
 
 
