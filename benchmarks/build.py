@@ -72,10 +72,12 @@ def quick():
         copy.chunk(interval=50).to_zarr(theirs, zarr_format=3, consolidated=False)
         sfdask.build_cube(client, ours)
         builds = [lambda store=store: sfdask.build_cube(client, store) for store in (ours, theirs)]
-        runs = [(baseline(client), *map(seconds, builds)) for _ in range(3)]
-    plain, own, foreign = np.median(runs, 0)
-    print(f"50,000 gapped intervals: {own:.1f} s, {2 * own / 50_000 / plain:.2f} baselines")
-    print(f"  from a user's own store: {foreign / own:.2f} times that")
+        runs = [(baseline(client), *map(seconds, builds)) for _ in range(7)]
+    # Each ratio is of neighbors in time, because a shared machine's speed drifts.
+    plain, own, foreign = np.transpose(runs)
+    print(f"50,000 gapped intervals: {np.median(own):.1f} s")
+    for name, ratios in (("baselines", 2 * own / 50_000 / plain), ("user's store", foreign / own)):
+        print(f"  {name}: {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
 
 
 def main():

@@ -18,6 +18,7 @@ from cdflib.cdfwrite import CDF
 from timing import seconds
 
 import sfdask
+from sfdask.compute.memory import reuse_freed_memory
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import realize
 
@@ -59,7 +60,8 @@ def preparing(folder, gapped, time_level, files=16, samples=1_600_000):
             spec |= {"Variable": "B", "Data_Type": CDF.CDF_FLOAT, "Dim_Sizes": [3], "Compress": 1}
             file.write_var(spec, {"UNITS": "nT", "DEPEND_0": "epoch", "FILLVAL": -1e31}, field)
     paths = sorted(folder.glob("*.cdf"))
-    with sfdask.connect(workers=1, processes=False) as client:
+    reuse_freed_memory()  # as on the worker, so that the bare read is at its best
+    with sfdask.connect(workers=1) as client:
 
         def prepare(some):
             return sfdask.prepare(client, some, folder / "store", overwrite=True)
@@ -67,12 +69,15 @@ def preparing(folder, gapped, time_level, files=16, samples=1_600_000):
         def read_bare():
             return [cdflib.CDF(path).varget(name).size for path in paths for name in ("epoch", "B")]
 
-        intervals, peak = prepare(paths).intervals, peak_bytes(partial(prepare, paths[:2]))
-        times = np.array([(seconds(partial(prepare, paths)), seconds(read_bare)) for _ in range(3)])
-    spent, bare = np.median(times, 0)
+        intervals = prepare(paths).intervals
+        times = np.array([(seconds(partial(prepare, paths)), seconds(read_bare)) for _ in range(5)])
+        client.run(tracemalloc.start)
+        prepare(paths[:2])
+        [(_, peak)] = client.run(tracemalloc.get_traced_memory).values()
+    spent, ratio = np.median(times[:, 0]), np.median(times[:, 0] / times[:, 1])
     print(
         f"prepare, gaps {gapped}, time at gzip {time_level}: {intervals} intervals, "
-        f"{files * samples / spent / 1e6:.1f} M samples/s, {spent / bare:.2f} times the bare read, "
+        f"{files * samples / spent / 1e6:.1f} M samples/s, {ratio:.2f} times the bare read, "
         f"{peak / samples:.0f} bytes for each sample"
     )
 
