@@ -80,8 +80,8 @@ def times_of(record: Record, by_lag: ByLag) -> Bounded:
     """The 1/e time and the correlation time, in samples."""
     rows = time_rows(measure_covariance(record), by_lag.found, by_lag.rows, by_lag.s2)
     times = Bounded.of(load_networks()["times"].mend(rows)).part(0)
-    if record.layout.missing:  # so that it also holds the first whole lag past the crossing
-        times.upper[0] = np.ceil(times.upper[0])
+    if record.layout.missing:  # many take the first whole lag past the crossing, half a lag later
+        times.upper[0] += 0.5
     return times
 
 
