@@ -13,6 +13,7 @@ from distributed import Client
 
 from sfdask.compute.client import require_client
 from sfdask.compute.reduction import Reduction, reduce
+from sfdask.compute.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
@@ -29,7 +30,6 @@ from sfdask.simulation.gaps import Gaps, as_gaps
 from sfdask.store.chunks import require_visible
 from sfdask.store.writer import REPLACEMENT, StoreWriter, is_store_file
 
-_MOST_TRIES = 3
 _DESCRIBED = ("start", "cadence", "correlation_time")
 
 
@@ -94,7 +94,7 @@ def prepare(
     )
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
-    stage = partial(_stage, writer.url, writer.scratch, standard, reading)
+    stage = partial(_stage, writer.url, writer.scratch, standard, reading, Tries())
     rows = (*_DESCRIBED, "input", "place", "components", "checksum", "units", "reason")
     job = Reduction("read", list(enumerate(files)), stage, {}, rows)
     staged = reduce(client, job, f"{writer.scratch}/read", progress)
@@ -137,7 +137,12 @@ def _outside(files: list[Path], store: PathLike) -> list[Path]:
 
 
 def _stage(
-    url: str, scratch: str, standard: Standard, reading: Reading, item: tuple[int, Path]
+    url: str,
+    scratch: str,
+    standard: Standard,
+    reading: Reading,
+    tries: Tries,
+    item: tuple[int, Path],
 ) -> Arrays:
     """On a worker: cut one file, leave its intervals beside the store, and describe them."""
     number, path = item
@@ -147,15 +152,8 @@ def _stage(
             f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
             "system that the workers share, under the same path."
         )
-    # A file can take its worker down with it, so each try is recorded until it has ended.
-    record = f"{scratch}/tries/{number}-0.npz"
-    tries = int((read_arrays(record) or {}).get("tries", 0))
-    units = ""
-    outcomes: list[Interval | str] = ["reading it keeps killing workers: damaged or too large"]
-    if tries < _MOST_TRIES:
-        write_arrays(record, {"tries": np.array(tries + 1)})
-        units, outcomes = _cut_file(path, standard, reading)
-        write_arrays(record, {})
+    cut = partial(_cut_file, path, standard, reading)
+    units, outcomes = tries.attempt(str(number), cut) or ("", [KILLS_WORKERS])
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
     for place, interval in enumerate(kept):

@@ -19,6 +19,7 @@ from sfdask.analysis.request import Durations, Numbers, Request
 from sfdask.compute.checkpoint import Checkpoint
 from sfdask.compute.client import require_client
 from sfdask.compute.reduction import Reduction, reduce
+from sfdask.compute.tries import Tries
 from sfdask.errors import SfdaskError, SfdaskWarning
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
@@ -104,7 +105,8 @@ def survey(
         n * len(files) // _PILOTS for n in range(0 if request.fit_seconds else _PILOTS)
     )
     items = [(file, pilots[number]) for number, file in enumerate(files)]
-    scan = Reduction("scan", items, partial(windows.scan_file, plan), identity, windows.SCANNED)
+    scan_file = partial(windows.scan_file, plan, Tries())
+    scan = Reduction("scan", items, scan_file, identity, windows.SCANNED)
     scanned = reduce(client, scan, folder and f"{folder}/scan", progress)
     problems = _problems(scanned)
     skipped = {str(file): reason for file, reason in replaced.items()}

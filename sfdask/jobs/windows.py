@@ -5,6 +5,7 @@ import socket
 import warnings
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from sfdask.analysis.analyze import analyze_grid
 from sfdask.analysis.indices import inside
 from sfdask.analysis.request import Request
 from sfdask.analysis.variables import ENDS, TAU_FLAGS
+from sfdask.compute.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError, SfdaskWarning
 from sfdask.files.bundles import Arrays
 from sfdask.reading.merging import merge, traits
@@ -51,7 +53,7 @@ class Run(NamedTuple):
         return f"the window at {np.datetime64(int(self.starts[0]), 'ns').astype('M8[s]')}"
 
 
-def scan_file(plan: Plan, item: tuple[Path, int]) -> Arrays:
+def scan_file(plan: Plan, tries: Tries, item: tuple[Path, int]) -> Arrays:
     """When a file has data and of what kind, and the power laws of a few of its stretches."""
     path, pilots = item
     found: dict[str, object] = {
@@ -62,7 +64,8 @@ def scan_file(plan: Plan, item: tuple[Path, int]) -> Arrays:
         "cadence": np.nan,
     }
     spans, ranges = np.empty((0, 2), np.int64), []
-    if isinstance(piece := _read(plan, path), str):
+    piece = tries.attempt(ascii(path), partial(_read, plan, path)) or KILLS_WORKERS
+    if isinstance(piece, str):
         found["problem"] = piece
     else:
         times = _times(piece)

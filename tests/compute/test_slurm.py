@@ -1,5 +1,6 @@
 """Real SLURM jobs, and what goes wrong with them. Run: cluster/local-slurm pytest -m slurm"""
 
+import json
 import os
 import shutil
 import signal
@@ -16,6 +17,7 @@ import psutil
 import pytest
 import twins
 import xarray as xr
+from crashing import CrashOnOpening
 from on_slurm import FLAGS, JOBS, jobs, saved, slurm, start_command, wait_until
 
 import sfdask
@@ -226,3 +228,16 @@ def test_a_survey_that_loses_a_job_gives_the_same_table(client, tmp_path):
         assert command.wait(200) == 0
     sfdask.save_result(sfdask.survey(client, "*.nc", window="2h", step="20min"), "local.csv")
     assert Path("slurm.csv").read_text() == Path("local.csv").read_text()
+
+
+def test_a_survey_leaves_out_the_file_that_kills_its_worker():
+    whole = twins.as_read(twins.turbulence(0, 10_800, 100), np.ones(10_800, bool))
+    for hour in range(3):
+        whole[hour * 3600 : (hour + 1) * 3600].to_netcdf(f"hour{hour}.nc")
+    with sfdask.connect("slurm", **JOBS) as client:
+        client.register_plugin(CrashOnOpening("hour1.nc"))
+        result = sfdask.survey(client, "*.nc", window="1h", fit_seconds=(5, 100))
+    [(name, reason)] = json.loads(result.skipped).items()
+    assert name.endswith("hour1.nc") and "killing workers" in reason
+    assert result["start"].dt.hour.values.tolist() == [0, 2]
+    assert result["index"].notnull().all()

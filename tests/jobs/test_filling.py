@@ -1,14 +1,11 @@
 import json
-import os
 import shutil
-import signal
-import sys
 
-import distributed
 import numpy as np
 import pytest
 import twins
 import xarray as xr
+from crashing import CrashOnOpening
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
@@ -186,16 +183,8 @@ def test_a_store_and_a_checkpoint_can_be_urls(client, small_store):
 
 @pytest.mark.slow
 def test_a_file_that_kills_its_worker_is_skipped(inputs, tmp_path):
-    class CrashOnOneFile(distributed.WorkerPlugin):
-        def setup(self, worker):
-            def crash(event, arguments):
-                if event == "open" and str(arguments[0]).endswith("good1.nc"):
-                    os.kill(os.getpid(), signal.SIGKILL)
-
-            sys.addaudithook(crash)
-
     with sfdask.connect(workers=1) as client:
-        client.register_plugin(CrashOnOneFile())
+        client.register_plugin(CrashOnOpening("good1.nc"))
         report = sfdask.prepare(client, inputs, tmp_path / "s", **SMALL)
     assert len(report.kept) == 2
     assert "killing workers" in report.skipped[str(inputs / "good1.nc")]
