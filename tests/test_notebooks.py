@@ -21,7 +21,7 @@ NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 def test_notebook_runs(name, cluster, figures, product, tmp_path, monkeypatch):
     monkeypatch.setenv("SFDASK_CLUSTER", cluster)
     voyager = Path(os.environ.get("SFDASK_TEST_DATA", tmp_path), "voyager1").resolve()
-    if name == "login-node" and voyager.exists():
+    if cluster == "slurm" and voyager.exists():
         monkeypatch.setenv("SFDASK_MISSION", str(voyager))
         figures += 1
     notebook = nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4)
