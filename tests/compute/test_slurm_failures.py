@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -56,12 +57,41 @@ def assert_fails(words, *arguments, **settings):
     [
         (["--partition", "nowhere"], {}, "sbatch rejected the job: .*[Ii]nvalid partition"),
         (["--walltime", "3-00:00:00"], {}, "SLURM will never start the jobs: PartitionTimeLimit"),
+        (["--cores", 64], {}, "sbatch rejected the job: .*node configuration"),
         ([], {"job_script_prologue": ["exit 3"]}, "before its workers could connect"),
         ([], {"python": "/nowhere/python"}, "before its workers could connect.*No such file"),
     ],
 )
 def test_ordinary_mistakes(small_store, flags, site, words):
     assert_fails(words, small_store, *flags, **site)
+
+
+@pytest.fixture
+def drained():
+    """Takes both nodes out of service, and yields the call that brings them back."""
+    slurm("scontrol", "update", "nodename=n1,n2", "state=drain", "reason=test")
+    back = partial(slurm, "scontrol", "update", "nodename=n1,n2", "state=undrain")
+    yield back
+    if slurm("sinfo", "--noheader", "--list-reasons"):
+        back()
+
+
+def test_drained_nodes_are_waited_for(small_store, drained):
+    with building(small_store) as command:
+        wait_until(lambda: "pending" in said() or command.poll() is not None)
+        drained()
+    assert command.returncode == 0, said()
+
+
+def test_the_vague_first_reason_for_a_node_limit_is_not_fatal(small_store, drained):
+    with building(small_store, job_extra_directives=["--nodes=3", "--ntasks=3"]) as command:
+        wait_until(lambda: "PartitionNodeLimit" in said() or command.poll() is not None)
+        assert command.poll() is None, said()
+        command.terminate()
+
+
+def test_a_vague_reason_that_stays_is_fatal(small_store, drained):
+    assert_fails("never start the jobs: PartitionConfig", small_store, "--cores", 64)
 
 
 def test_workers_that_cannot_connect(small_store):

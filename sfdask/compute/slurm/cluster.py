@@ -10,7 +10,7 @@ from typing import TypeVar, cast
 from dask.utils import parse_timedelta
 from dask_jobqueue.slurm import SLURMCluster
 
-from sfdask.compute.slurm.commands import rejection, run
+from sfdask.compute.slurm.commands import may_pass, rejection, run
 from sfdask.compute.slurm.job import WorkerJob
 from sfdask.compute.slurm.queue import site_setting, submit_jobs
 from sfdask.errors import SfdaskError, require_count
@@ -50,7 +50,7 @@ def start_slurm(jobs: int, adaptive: bool, options: dict[str, object]) -> SLURMC
     try:
         # Finds jobs that SLURM would accept but never start, and works before any is needed.
         trial = run(["sbatch", "--test-only"], cluster.job_script())
-        if trial.returncode and "not available now" not in trial.stderr:
+        if trial.returncode and not may_pass(trial.stderr):
             raise rejection(trial.stderr)
         if adaptive:
             cluster.adapt(minimum_jobs=0, maximum_jobs=jobs, target_duration="20s", wait_count=30)

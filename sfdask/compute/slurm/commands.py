@@ -87,6 +87,16 @@ def rejection(message: str) -> SfdaskError:
     )
 
 
+def may_pass(complaint: str) -> bool:
+    """Whether waiting may mend what ``sbatch --test-only`` complains of.
+
+    It says the same of a job that fits no node as of one whose nodes are out of service.
+    """
+    if "node configuration is not available" not in complaint:
+        return "not available now" in complaint
+    return bool(run(["sinfo", "--noheader", "--list-reasons"]).stdout.strip())
+
+
 def _by_cluster(jobs: Collection[JobId]) -> dict[str, list[str]]:
     return {
         cluster: [job.number for job in jobs if job.cluster == cluster]

@@ -6,7 +6,7 @@ one, and the traceback of an error refers to every variable.
 
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +26,8 @@ _START_UP_SECONDS = 240  # for Python to start from a slow shared file system
 _MOST_FAILED_JOBS = 10
 _MOST_GENERATIONS = 5  # of jobs that were cancelled, or that ended with nothing done
 _LONGEST_PAUSE_SECONDS = 30.0
+# SLURM gives this reason for any limit of a partition, until its next pass has found out which.
+_VAGUE_REASON, _VAGUE_SECONDS = "PartitionConfig", 20
 
 
 class SlurmWatch(Watch):
@@ -38,6 +40,7 @@ class SlurmWatch(Watch):
         self.first_look = True
         self.connected_once: set[str] = set()
         self.running_since: dict[JobId, float] = {}
+        self.vague_since: dict[JobId, float] = {}
         self.fruitless: set[JobId] = set()  # jobs that were submitted since the last result
         self.failures = self.cancelled = self.most_jobs = 0
 
@@ -88,7 +91,7 @@ class SlurmWatch(Watch):
             self.report("squeue does not answer, so the state of the jobs is unknown.")
             return
         lost = [name for name, job in ids.items() if self._is_lost(name, job, states[job], working)]
-        self._explain_waiting(states.values())
+        self._explain_waiting(states)
         self._require_patience()
         if lost:
             submit_jobs(self.cluster, replacing=lost)
@@ -106,9 +109,14 @@ class SlurmWatch(Watch):
         self.cancelled += found.state == "CANCELLED"
         return found.ended
 
-    def _explain_waiting(self, states: Iterable[JobState]) -> None:
+    def _explain_waiting(self, states: Mapping[JobId, JobState]) -> None:
         reasons = set()
-        for found in states:
+        for job, found in states.items():
+            if found.reason == _VAGUE_REASON:
+                now = time.monotonic()
+                if now - self.vague_since.setdefault(job, now) < _VAGUE_SECONDS:
+                    reasons.add(found.reason)
+                    continue
             if found.hopeless:
                 raise SfdaskError(
                     f"SLURM will never start the jobs: {found.reason}. Ask for fewer cores, less "
