@@ -23,6 +23,11 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_xdist_auto_num_workers():
+    """Two, since tests start workers of their own. SLURM's share one queue, so they take turns."""
+    return 0 if os.environ.get("SFDASK_LOCAL_SLURM") else 2
+
+
 def pytest_runtest_setup(item):
     # Never a site's real SLURM: these tests cancel jobs and kill workers.
     if item.get_closest_marker("slurm") and not os.environ.get("SFDASK_LOCAL_SLURM"):
