@@ -27,9 +27,8 @@ def measurements(column: Column, options: Reading, remarks: Remarks, guess: bool
     if masked is not None:
         masked = masked.reshape(len(stored), -1).T
         values[masked if options.fills is None else masked & ~np.isin(values, declared)] = np.nan
-    fills = declared if options.fills is None else as_numbers(options.fills)
-    for component in values if _may_hold(stored, fills) else ():
-        _blank(component, fills)
+    for component in values:
+        _blank(component, declared if options.fills is None else as_numbers(options.fills))
     if options.valid_range is None:
         _apply_range(values, _declared_range(column, stored.dtype), column.name, remarks)
     _unpack(values, column)
@@ -180,16 +179,6 @@ def _declared_range(column: Column, dtype: np.dtype) -> list[np.ndarray]:
         return list(both[:, None])
     ends = (("VALIDMIN", "valid_min"), ("VALIDMAX", "valid_max"))
     return [_as_stored(column.attr(*names), dtype) for names in ends]
-
-
-def _may_hold(stored: np.ndarray, fills: np.ndarray) -> bool:
-    """A look at the range of all components at once, in their own smaller type."""
-    if stored.dtype.kind not in "fiu":
-        return True
-    low, high = (float(end.reduce(stored, None)) for end in (np.fmin, np.fmax))
-    margin = _FLOAT32 * abs(fills)
-    near = (fills + margin >= low) & (fills - margin <= high)
-    return max(-low, high) >= _ALWAYS_FILL or bool(near.any())
 
 
 def _blank(values: np.ndarray, fills: np.ndarray) -> int:
