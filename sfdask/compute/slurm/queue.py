@@ -112,12 +112,7 @@ class SlurmWatch(Watch):
     def _explain_waiting(self, states: Mapping[JobId, JobState]) -> None:
         reasons = set()
         for job, found in states.items():
-            if found.reason == _VAGUE_REASON:
-                now = time.monotonic()
-                if now - self.vague_since.setdefault(job, now) < _VAGUE_SECONDS:
-                    reasons.add(found.reason)
-                    continue
-            if found.hopeless:
+            if found.hopeless and self._is_settled(job, found.reason):
                 raise SfdaskError(
                     f"SLURM will never start the jobs: {found.reason}. Ask for fewer cores, less "
                     "memory or less time, or for another partition."
@@ -128,6 +123,12 @@ class SlurmWatch(Watch):
                 reasons.add(found.reason)
         if reasons:
             self.report(f"Jobs are pending in the SLURM queue: {', '.join(sorted(reasons))}.")
+
+    def _is_settled(self, job: JobId, reason: str) -> bool:
+        now = time.monotonic()
+        return (
+            reason != _VAGUE_REASON or now - self.vague_since.setdefault(job, now) >= _VAGUE_SECONDS
+        )
 
     def _require_patience(self) -> None:
         self.most_jobs = max(self.most_jobs, len(self.cluster.worker_spec))
