@@ -230,8 +230,7 @@ def test_a_full_disk_leaves_earlier_outputs_whole(client, own_file, tmp_path):
     sfdask.synthesize(client, tmp_path / "store", intervals=2)
     (tmp_path / "r.nc").write_text("earlier")
     before = twins.files_of(tmp_path)
-    correcting = ["correct", own_file, "--model", "cube", "-o", tmp_path / "r.nc", "--overwrite"]
-    run_restricted(correcting, fill_the_disk)
+    run_restricted(["correct", own_file, "-o", tmp_path / "r.nc", "--overwrite"], fill_the_disk)
     assert twins.files_of(tmp_path) == before
     again = [
         "synthesize",
