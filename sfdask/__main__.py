@@ -1,6 +1,7 @@
 """The ``sfdask`` program, and ``python -m sfdask``."""
 
 import gc
+import logging
 import sys
 
 from sfdask.cli import main
@@ -9,7 +10,11 @@ _WITHOUT_A_CLUSTER = (["analyze"], ["correct"])
 
 
 def run() -> None:
-    """`main`, with savings that only a process of its own may make."""
+    """`main`, with settings that only a process of its own may make."""
+    # Failures reach the user as errors. Libraries also log them, with tracebacks, up to the exit.
+    terminal = logging.StreamHandler()
+    terminal.addFilter(logging.Filter("sfdask"))
+    logging.basicConfig(handlers=[terminal], format="%(message)s")
     if sys.argv[1:2] in _WITHOUT_A_CLUSTER:
         # If Dask is there, xarray imports its arrays, which takes longer than a day of data.
         sys.modules["dask"] = None  # type: ignore[assignment]

@@ -2,7 +2,8 @@
 
 import logging
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from distributed import Client, SpecCluster
 
@@ -46,17 +47,32 @@ class OwningClient(Client):
         return None
 
     def _close_all(self, seconds: float) -> None:
-        # A failure here must not hide the error that may have led to closing.
-        with suppress(Exception):
-            super().close(seconds)
-        with suppress(Exception):
-            self.cluster.close(seconds)
+        with _log_levels_kept():
+            # A failure here must not hide the error that may have led to closing.
+            with suppress(Exception):
+                super().close(seconds)
+            with suppress(Exception):
+                self.cluster.close(seconds)
 
     def __del__(self) -> None:
         """Nothing: this runs on any thread, even one that closing would wait for.
 
         An open client is never collected, since its loop holds it. Dask closes it at exit.
         """
+
+
+@contextmanager
+def _log_levels_kept() -> Iterator[None]:
+    """A cluster ends its silence while it still closes connections, which then log tracebacks."""
+    with ExitStack() as undo:
+        for handler in logging.getLogger("distributed").handlers:
+
+            def loud_enough(record: logging.LogRecord, level: int = handler.level) -> bool:
+                return record.levelno >= level
+
+            handler.addFilter(loud_enough)
+            undo.callback(handler.removeFilter, loud_enough)
+        yield
 
 
 def require_client(client: Client) -> None:

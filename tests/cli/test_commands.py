@@ -212,6 +212,20 @@ def test_bad_input_gets_a_sentence_and_changes_nothing(run, own_file, tmp_path, 
     assert twins.files_of(tmp_path) == before
 
 
+def test_the_program_shows_its_own_log_and_not_that_of_libraries():
+    script = """
+import atexit, logging, sfdask.__main__
+for name in ("distributed.core", "tornado.application", "asyncio", "sfdask"):
+    atexit.register(logging.getLogger(name).error, name)
+try:
+    sfdask.__main__.run()
+finally:
+    import distributed
+"""
+    command = [sys.executable, "-c", script, "--version"]
+    assert subprocess.run(command, capture_output=True, text=True).stderr == "sfdask\n"
+
+
 def run_restricted(arguments, restrict):
     command = [sys.executable, "-m", "sfdask", *map(str, arguments)]
     done = subprocess.run(command, preexec_fn=restrict, capture_output=True, text=True, check=False)

@@ -64,6 +64,20 @@ def test_closing_twice_is_harmless_and_a_closed_client_is_refused(small_store):
         sfdask.build_cube(client, small_store)
 
 
+def test_dask_stays_silent_until_its_cluster_has_closed():
+    script = """
+import logging, types, sfdask
+say = logging.getLogger("distributed.batched").info
+with sfdask.connect(processes=False, workers=1) as client:
+    last_step = types.SimpleNamespace(stop=lambda: (say("closing"), print("reached")))
+    client.cluster.periodic_callbacks["last"] = last_step
+say("closed")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "reached" in done.stdout
+    assert [line.split()[-1] for line in done.stderr.splitlines()] == ["closed"]
+
+
 def test_neither_a_finalizer_nor_closing_waits_for_a_stuck_cluster(caplog):
     client, release = sfdask.connect(processes=False, workers=1), threading.Event()
     client.loop.add_callback(release.wait)  # the event loop now answers nothing
