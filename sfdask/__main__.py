@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import signal
 import sys
 
 from sfdask.cli import main
@@ -22,6 +23,7 @@ def run() -> None:
     try:
         main(prog_name="sfdask")
     finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C now just ends the process
         gc.freeze()  # so that Python does not search them all again as it exits
 
 

@@ -8,6 +8,7 @@ import click
 from sfdask.cli import analyzing, correcting, demo, inspecting, learning, preparing, surveying
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
+from sfdask.interrupts import interrupts_repeated
 from sfdask.version import __version__
 
 
@@ -18,7 +19,10 @@ class _Commands(click.Group):
         # SLURM and `kill` send SIGTERM; treating it as Ctrl-C cancels the jobs.
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            with warnings.catch_warnings(action="default", category=SfdaskWarning):
+            with (
+                interrupts_repeated(),
+                warnings.catch_warnings(action="default", category=SfdaskWarning),
+            ):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except BrokenPipeError:

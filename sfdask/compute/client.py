@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from distributed import Client, SpecCluster
+from distributed import Client, SpecCluster, Status
 
 from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
@@ -39,10 +39,13 @@ class OwningClient(Client):
         except RuntimeError:  # Python is exiting, and starts no more threads
             self._close_all(seconds)
             return None
-        closing.join(seconds)
+        try:
+            closing.join(seconds)
+        finally:  # also after a second Ctrl-C
+            if self.cluster.status != Status.closed:
+                self.cluster.shutdown_on_close = False  # or Python would wait again as it exits
+                watch_for(self).interrupt()
         if closing.is_alive():
-            watch_for(self).interrupt()
-            self.cluster.shutdown_on_close = False  # or Python would wait again as it exits
             logger.warning(f"The cluster has not stopped in {seconds:g} s, and is left behind.")
         return None
 

@@ -3,6 +3,8 @@
 import logging
 import os
 import signal
+from collections.abc import Callable
+from multiprocessing import resource_tracker
 from weakref import WeakValueDictionary
 
 import dask.config
@@ -11,6 +13,7 @@ from distributed import Client, LocalCluster, SpecCluster
 
 from sfdask.compute.client import OwningClient
 from sfdask.errors import SfdaskError, require_count
+from sfdask.interrupts import start_sheltered
 
 # The clusters that this process started, by address, so that it can connect again with their keys.
 _own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
@@ -52,7 +55,9 @@ def connect(
         raise SfdaskError("workers applies to a local cluster only. On SLURM, set jobs and cores.")
     if cluster == "local":
         count = require_count("workers", CPU_COUNT if workers is None else workers)
-        return _own(_start_local(count, options))
+        if os.name == "posix":  # started later, it would undo the shelter from Ctrl-C
+            resource_tracker.ensure_running()
+        return _own(lambda: _start_local(count, options))
     if cluster == "slurm":
         on_ctrl_c = signal.getsignal(signal.SIGINT)
         from sfdask.compute.slurm.cluster import start_slurm
@@ -61,7 +66,7 @@ def connect(
         if signal.getsignal(signal.SIGINT) != on_ctrl_c:
             signal.signal(signal.SIGINT, on_ctrl_c)
         count = require_count("jobs", 1 if jobs is None else jobs)
-        return _own(start_slurm(count, adaptive, options))
+        return _own(lambda: start_slurm(count, adaptive, options))
     if ":" not in cluster and not os.path.isfile(cluster):
         raise SfdaskError(
             f"cluster must be local, slurm, a scheduler's address or its file, not {cluster!r}."
@@ -78,9 +83,11 @@ def connect(
         ) from None
 
 
-def _own(cluster: SpecCluster) -> Client:
-    _own_clusters[cluster.scheduler_address] = cluster
-    return OwningClient(cluster)
+def _own(start: Callable[[], SpecCluster]) -> Client:
+    # Dask cannot close a cluster that is half started, and its workers die noisily of Ctrl-C.
+    client = start_sheltered(lambda: OwningClient(start()), OwningClient.close)
+    _own_clusters[client.cluster.scheduler_address] = client.cluster
+    return client
 
 
 def _start_local(workers: int, options: dict[str, object]) -> LocalCluster:

@@ -6,8 +6,6 @@ which is why progress survives the loss of every worker.
 """
 
 import logging
-import signal
-import threading
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -26,6 +24,7 @@ from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
+from sfdask.interrupts import interrupts_repeated
 from sfdask.progress import is_interactive
 
 logger = logging.getLogger("sfdask")
@@ -82,6 +81,7 @@ def reduce(
             disable=not (interactive if progress is None else progress),
             mininterval=0.2 if interactive else 5,
         ) as bar,
+        interrupts_repeated(),
         _Run(client, job, subtrees, saved, bar) as run,
     ):
         # Equal heights merge at once, as in a binary counter, so few partials are held.
@@ -132,25 +132,11 @@ class _Run:
         self.running: dict[Future, tuple[int, int]] = {}  # subtree and attempt
         self.finished: dict[int, Arrays] = {}
         self.resumed = 0
-        self.signals: list[signal.Signals] = []  # those that this run handles
-        self.interrupted = False
 
     def __enter__(self) -> "_Run":
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        for number in (signal.SIGINT, signal.SIGTERM) if on_main_thread else ():
-            if signal.getsignal(number) is signal.default_int_handler:
-                signal.signal(number, self._interrupt)
-                self.signals.append(number)
         return self
 
-    def _interrupt(self, *_: object) -> None:
-        # Python drops an exception that lands in a finalizer, so the wish is noted too.
-        self.interrupted = True
-        raise KeyboardInterrupt
-
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        for number in self.signals:
-            signal.signal(number, signal.default_int_handler)
         if kind in (KeyboardInterrupt, SystemExit):
             self.watch.interrupt()
         if self.running and self.client.status == "running":
@@ -185,8 +171,6 @@ class _Run:
         self.arrivals.add(future)
 
     def _collect(self) -> None:
-        if self.interrupted:
-            raise KeyboardInterrupt
         require_client(self.client)
         self.watch.poll()
         if not self.arrivals.has_ready():

@@ -124,7 +124,7 @@ def test_contradictory_cluster_settings_are_refused(options):
         sfdask.connect(**options)
 
 
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 def test_ctrl_c_is_not_lost_when_it_lands_in_a_finalizer(client, ctrl_c_works):
     class Interrupted:
         def __del__(self):
