@@ -16,6 +16,8 @@ def run() -> None:
     terminal = logging.StreamHandler()
     terminal.addFilter(logging.Filter("sfdask"))
     logging.basicConfig(handlers=[terminal], format="%(message)s")
+    if not sys.flags.dev_mode:  # so does Python, for a finalizer that an interrupt has upset
+        sys.unraisablehook = lambda _: None
     if sys.argv[1:2] in _WITHOUT_A_CLUSTER:
         # If Dask is there, xarray imports its arrays, which takes longer than a day of data.
         sys.modules["dask"] = None  # type: ignore[assignment]

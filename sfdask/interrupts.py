@@ -6,34 +6,51 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 Started = TypeVar("Started")
 
 
 @contextmanager
-def interrupts_repeated() -> Iterator[None]:
-    """Python drops an interrupt that lands in a finalizer. In this block it is sent again."""
-    previous = sys.unraisablehook
+def interrupts_kept() -> Iterator[None]:
+    """An interrupt ends this block with KeyboardInterrupt, whatever code it lands in.
+
+    Python drops one that lands in a finalizer, and pandas reports one as a malformed file.
+    """
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    handled = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if on_main_thread and signal.getsignal(number) is signal.default_int_handler
+    ]
+    received: list[signal.Signals] = []
+    report = sys.unraisablehook
+
+    def note(number: int, _frame: object) -> None:
+        received.append(signal.Signals(number))
+        raise KeyboardInterrupt
 
     def repeat(dropped: "sys.UnraisableHookArgs") -> None:
-        if dropped.exc_type is KeyboardInterrupt:
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if signal.getsignal(number) is signal.default_int_handler:
-                    # From another thread, so that it arrives once the finalizer is over.
-                    _thread.start_new_thread(_thread.interrupt_main, (number,))
-                    return
-        previous(dropped)
+        if received and dropped.exc_type is KeyboardInterrupt:
+            # From another thread, so that it arrives once the finalizer is over.
+            _thread.start_new_thread(_thread.interrupt_main, (received[-1],))
+        else:
+            report(dropped)
 
-    if threading.current_thread() is not threading.main_thread():  # no other gets signals
-        yield
-        return
-    sys.unraisablehook = repeat
-    try:
-        yield
-    finally:
-        sys.unraisablehook = previous
+    with ExitStack() as undo:
+        for number in handled:
+            undo.callback(signal.signal, number, signal.signal(number, note))
+        if handled:
+            undo.callback(setattr, sys, "unraisablehook", report)
+            sys.unraisablehook = repeat
+        try:
+            yield
+        except Exception:
+            if not received:
+                raise
+        if received:
+            raise KeyboardInterrupt
 
 
 def start_sheltered(start: Callable[[], Started], stop: Callable[[Started], object]) -> Started:
@@ -53,7 +70,7 @@ def start_sheltered(start: Callable[[], Started], stop: Callable[[Started], obje
                 outcome.set_exception(error)
 
     try:
-        with interrupts_repeated():
+        with interrupts_kept():
             threading.Thread(target=run, daemon=True).start()
             while not outcome.done():
                 wait([outcome], timeout=0.1)

@@ -8,7 +8,7 @@ import click
 from sfdask.cli import analyzing, correcting, demo, inspecting, learning, preparing, surveying
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
-from sfdask.interrupts import interrupts_repeated
+from sfdask.interrupts import interrupts_kept
 from sfdask.version import __version__
 
 
@@ -20,7 +20,7 @@ class _Commands(click.Group):
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with (
-                interrupts_repeated(),
+                interrupts_kept(),
                 warnings.catch_warnings(action="default", category=SfdaskWarning),
             ):
                 warnings.showwarning = _show_warning

@@ -24,7 +24,7 @@ from sfdask.compute.slurm.queue import watch_for
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
-from sfdask.interrupts import interrupts_repeated
+from sfdask.interrupts import interrupts_kept
 from sfdask.progress import is_interactive
 
 logger = logging.getLogger("sfdask")
@@ -81,7 +81,7 @@ def reduce(
             disable=not (interactive if progress is None else progress),
             mininterval=0.2 if interactive else 5,
         ) as bar,
-        interrupts_repeated(),
+        interrupts_kept(),
         _Run(client, job, subtrees, saved, bar) as run,
     ):
         # Equal heights merge at once, as in a binary counter, so few partials are held.

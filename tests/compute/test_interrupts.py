@@ -1,16 +1,18 @@
 """Ctrl-C as a terminal or a notebook sends it: to every process of the program."""
 
+import io
 import os
 import signal
 import threading
 import time
 from contextlib import suppress
 
+import pandas as pd
 import psutil
 import pytest
 from on_slurm import saved, start_command, wait_until
 
-from sfdask.interrupts import start_sheltered
+from sfdask.interrupts import interrupts_kept, start_sheltered
 
 
 def workers_of(command):
@@ -69,3 +71,24 @@ def test_an_interrupted_start_is_finished_and_then_undone(ctrl_c_works):
     with pytest.raises(KeyboardInterrupt):
         start_sheltered(start, stopped.append)
     assert stopped == ["cluster"]
+
+
+def test_an_interrupt_inside_pandas_does_not_blame_the_file(read, monkeypatch, ctrl_c_works):
+    class Interrupted(io.StringIO):
+        def read(self, *size):
+            signal.raise_signal(signal.SIGINT)
+
+    parse = pd.read_csv
+    monkeypatch.setattr(pd, "read_csv", lambda _, **options: parse(Interrupted(), **options))
+    with pytest.raises(KeyboardInterrupt):
+        read("time,b\n" + "".join(f"{second},{second % 7}\n" for second in range(50)))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("swallowed", [False, True])
+def test_an_interrupt_that_a_library_hides_still_ends_the_block(ctrl_c_works, swallowed):
+    with pytest.raises(KeyboardInterrupt), interrupts_kept():
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        if not swallowed:
+            raise ImportError
