@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import socket
 from collections import Counter
 from dataclasses import asdict
 from functools import partial
@@ -18,7 +17,7 @@ from sfdask.errors import SfdaskError, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.jobs.filling import Layout, Report, fill_store
-from sfdask.reading.listing import Paths, files_digest, list_files
+from sfdask.reading.listing import Paths, files_digest, list_files, require_shared
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading
@@ -147,11 +146,7 @@ def _stage(
     """On a worker: cut one file, leave its intervals beside the store, and describe them."""
     number, path = item
     require_visible(url)
-    if not path.exists():
-        raise SfdaskError(
-            f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
-            "system that the workers share, under the same path."
-        )
+    require_shared(path)
     cut = partial(_cut_file, path, standard, reading)
     units, outcomes = tries.attempt(str(number), cut) or ("", [KILLS_WORKERS])
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]

@@ -1,7 +1,6 @@
 """What workers do for `survey`, and how their rows become its Dataset."""
 
 import json
-import socket
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +18,7 @@ from sfdask.analysis.variables import ENDS, TAU_FLAGS
 from sfdask.compute.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError, SfdaskWarning
 from sfdask.files.bundles import Arrays
+from sfdask.reading.listing import require_shared
 from sfdask.reading.merging import merge, traits
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Reading
@@ -175,11 +175,7 @@ def assemble(found: Arrays, plan: Plan) -> xr.Dataset:
 
 def _read(plan: Plan, path: Path) -> Piece | str:
     """A file's valid samples within the limits, in order; or what is wrong with it."""
-    if not path.exists():
-        raise SfdaskError(
-            f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
-            "system that the workers share, under the same path."
-        )
+    require_shared(path)
     try:
         piece = merge({str(path): read_file(path, plan.reading)})[0]
     except SfdaskError as error:

@@ -4,6 +4,7 @@ import glob
 import hashlib
 import os
 import re
+import socket
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -77,3 +78,12 @@ def files_digest(files: list[Path]) -> str:
     ]
     facts = [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in parts]
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
+def require_shared(path: Path) -> None:
+    """On a worker: a file that the client listed must be there too."""
+    if not path.exists():
+        raise SfdaskError(
+            f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "
+            "system that the workers share, under the same path."
+        )

@@ -15,6 +15,8 @@ from pathlib import Path
 import pytest
 from on_slurm import jobs, slurm, start_command, wait_until
 
+import sfdask
+
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("empty_queue")]
 
 
@@ -103,14 +105,28 @@ def test_workers_that_cannot_connect(small_store):
         assert_fails(words, small_store, death_timeout=2, scheduler_options=contact)
 
 
+def hiding(folder):
+    """A prologue that runs the job again in its own mount namespace, with another disk there."""
+    return [
+        '[ -n "$HIDDEN" ] || HIDDEN=1 exec unshare --map-root-user --mount bash "$0"',
+        f"mount -t tmpfs none {folder}",
+    ]
+
+
 def test_workers_that_cannot_see_the_store(small_store, tmp_path):
     store = shutil.copytree(small_store, tmp_path / "scratch/store")
-    # The job runs again in a mount namespace of its own, with another disk at that path.
-    prologue = [
-        '[ -n "$HIDDEN" ] || HIDDEN=1 exec unshare --map-root-user --mount bash "$0"',
-        f"mount -t tmpfs none {tmp_path}/scratch",
-    ]
+    prologue = hiding(store.parent)
     assert_fails("cannot see the store.*sfdask-logs", store, job_script_prologue=prologue)
+
+
+def test_workers_that_cannot_see_the_inputs(tmp_path):
+    (folder := tmp_path / "scratch").mkdir()
+    (folder / "b.csv").write_text("time,b")
+    with sfdask.connect("slurm", cores=1, job_script_prologue=hiding(folder)) as client:
+        with pytest.raises(sfdask.SfdaskError, match="cannot see .*b.csv"):
+            sfdask.prepare(client, folder, "store")
+        with pytest.raises(sfdask.SfdaskError, match="cannot see .*b.csv"):
+            sfdask.survey(client, folder, window="1h")
 
 
 def test_workers_with_another_version(small_store, tmp_path):
