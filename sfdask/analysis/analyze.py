@@ -8,7 +8,7 @@ import xarray as xr
 from sfdask.analysis import indices, statistics, variables
 from sfdask.analysis.indices import Index, Span
 from sfdask.analysis.request import Durations, Numbers, Request
-from sfdask.analysis.screening import concentration_warnings, screen_outliers
+from sfdask.analysis.screening import concentration_warnings, filled_gap_warnings, screen_outliers
 from sfdask.analysis.statistics import Bounded
 from sfdask.analysis.structure import provenance
 from sfdask.errors import SfdaskError, SfdaskWarning
@@ -80,6 +80,7 @@ def analyze_grid(series: Series, grid: Grid, request: Request, shared: bool = Fa
         grid = _trimmed(grid)
         screened = screen_outliers(series, grid, request.despike)
         cautions = screened.warnings + concentration_warnings(series, grid, screened.outliers)
+        cautions += filled_gap_warnings(series, grid)
         grid = _trimmed(grid)
         observed, cadence = grid.observed, grid.cadence
         lags = request.lags_for(len(observed), cadence)

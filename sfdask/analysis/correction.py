@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.cautions import interval_cautions
-from sfdask.analysis.screening import screen_outliers
+from sfdask.analysis.screening import filled_gap_warnings, screen_outliers
 from sfdask.analysis.structure import provenance, units_to_power
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
@@ -88,6 +88,7 @@ def correct(
     per_correlation_time = predictor.samples_per_correlation_time
     native = native_grid(checked)
     screened = screen_outliers(checked, native, despike)
+    cautions = screened.warnings + filled_gap_warnings(checked, native)
     if despike and len(screened.outliers):
         places = np.arange(native.field.shape[1])
         checked = replace(
@@ -132,9 +133,7 @@ def correct(
         meaning = "distance in log lag over which errors are correlated, for fit_power_law"
         result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
 
-    cautions = screened.warnings + [standard.correlation.warning] * bool(
-        standard.correlation.warning
-    )
+    cautions += [standard.correlation.warning] * bool(standard.correlation.warning)
     cautions += predictor.cautions(len(field), length, max_lag, standard.lag_scale)
     for flag, count in Counter(flag for row in rows for flag in row.flags).items():
         cautions.append(f"{count} of {len(rows)} intervals: {flag}.")

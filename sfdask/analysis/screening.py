@@ -1,4 +1,4 @@
-"""What to know about a record before trusting its statistics: outliers, and bursts of power."""
+"""What to know about a record before trusting its statistics: outliers, bursts and filled gaps."""
 
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ _EVENTS_NAMED = 4
 _LEAST_CHANGE = 0.03  # of S_2, for outliers to be worth a warning
 _SMALL_PART, _MOST_POWER = 0.05, 0.7  # of the observed pairs, and of their sum of squares
 _PARTS = 200
+_STRAIGHT_RUN, _MOST_RUNS = 24, 5000  # samples in a run, and runs that are looked at
+_FINE_ROUNDING = 50  # steps of rounding in the usual bend, for bends of two steps to count as none
 
 
 class Screened(NamedTuple):
@@ -71,6 +73,31 @@ def concentration_warnings(series: Series, grid: Grid, ignored: np.ndarray) -> l
         f"{duration_text(worst[1] * grid.cadence)}, most of all near "
         f"{_when(series, grid, worst[2])[0]}. The results describe that part. Analyze quiet and "
         "active times apart (--start and --end)."
+    ]
+
+
+def filled_gap_warnings(series: Series, grid: Grid) -> list[str]:
+    """A sentence if the record seems to have had its gaps interpolated, or held at a value."""
+    samples = grid.field.shape[1]
+    firsts = np.arange(0, samples - _STRAIGHT_RUN, max(_STRAIGHT_RUN, samples // _MOST_RUNS))
+    runs = grid.field[:, firsts[:, None] + np.arange(_STRAIGHT_RUN)]
+    whole = ~np.isnan(runs).any((0, 2))
+    if not whole.any():
+        return []
+    firsts, runs = firsts[whole], runs[:, whole]
+    with np.errstate(over="ignore"):
+        precision = np.finfo(np.float32 if (runs == runs.astype(np.float32)).all() else float).eps
+    bends = abs(np.diff(runs, 2))
+    bends[bends <= 4 * precision * abs(runs).max(2, keepdims=True)] = 0
+    sharpest, rounding = bends.max((0, 2)), bends.min(where=bends > 0, initial=np.inf)
+    finely_rounded = np.quantile(sharpest, 0.9) >= _FINE_ROUNDING * rounding
+    straight = sharpest <= (2.5 * rounding if finely_rounded else 0)
+    if straight.mean() < _LEAST_CHANGE:
+        return []
+    return [
+        f"{straight.mean():.0%} of the record is constant or straight, first near "
+        f"{_when(series, grid, firsts[straight][:1])[0]}. If gaps were filled there, the results "
+        "are biased: pass the data with its gaps."
     ]
 
 

@@ -200,6 +200,18 @@ def test_a_shock_and_a_current_sheet_stay():
     assert sfdask.analyze(twins.as_read(field), despike=True).outliers == 0
 
 
+@pytest.mark.parametrize("fill", ["interpolate", "ffill"])
+@pytest.mark.parametrize("save", [np.asarray, np.float32, lambda values: values.round(4)])
+def test_gaps_that_were_filled_beforehand_are_noticed(fill, save):
+    gapped = pd.DataFrame(FIELD.T + 5)
+    gapped[3600:6000] = np.nan
+    filled = twins.as_read(save(getattr(gapped, fill)().to_numpy().T))
+    with pytest.warns(SfdaskWarning, match="20% of the record is constant or straight.*T01:00"):
+        sfdask.analyze(filled)
+    assert "straight" in sfdask.correct(filled).warnings
+    assert "straight" not in sfdask.analyze(save(gapped.to_numpy())).warnings
+
+
 def test_few_clean_real_series_are_said_to_have_outliers(data):
     files = [
         *data.glob("wind/*"),
@@ -209,7 +221,9 @@ def test_few_clean_real_series_are_said_to_have_outliers(data):
     ]
     series = [each for each in map(sfdask.read, files) if len(each) > 500]
     assert len(series) > 10
-    assert np.mean(["outlier" in sfdask.analyze(each).warnings for each in series]) <= 0.1
+    said = [sfdask.analyze(each).warnings for each in series]
+    assert np.mean(["outlier" in each for each in said]) <= 0.1
+    assert not any("straight" in each for each in said)
 
 
 @pytest.mark.parametrize("seed", range(25))
