@@ -17,10 +17,10 @@ _NUMBER = re.compile(
     re.I,
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE = rf"(\d{{1,4}}[-/. ](\d+|{_MONTH})[-/. ]\d+|\d{{4}}[-/]\d{{3}}|\d{{8}}|{_MONTH} \d+,? \d+)"
+_DATE = rf"(\d{{1,4}}[-/. ](\d+|{_MONTH})[-/. ]\d+|\d{{4}}[-/:]\d{{3}}|\d{{8}}|{_MONTH} \d+,? \d+)"
 CLOCK = r"\d{1,2}:\d\d(:\d\d)?([.,]\d+(\.\d+)*)?( ?[ap]m)?"
 _STAMP = re.compile(
-    rf"({_DATE}(([t/_]|,? +)({CLOCK}|\d\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
+    rf"({_DATE}(([t/_:]|,? +)({CLOCK}|\d\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
 )
 _LONGEST = 100  # characters in a number or a time
 

@@ -22,6 +22,8 @@ WRITTEN = {
     "year,doy,time": "%Y,%j,%H:%M",
     "date,hour,minute": "%Y-%m-%d,%H,%M",
     "date,hhmmss": "%Y%m%d,%H%M%S",
+    "UTC": "%Y:%j:%H:%M:%S",
+    "year,fdoy": [f"2021,{day - 18_627}" for day in DAYS],
     "Date,UT": "%Y-%m-%d,%H%M",
     "date,seconds": DATES + "," + OF_DAY.astype(str),
     "date,time [h]": DATES + "," + (OF_DAY / 3600).astype(str),
@@ -84,6 +86,12 @@ def test_a_month_that_could_be_a_day_of_the_year_is_not_guessed(read):
 def test_a_time_that_folds_or_loses_rows_is_refused(read, head, stamps, options, words):
     with pytest.raises(SfdaskError, match=words):
         read(table(f"{head},Bx,By,Bz", stamps), **options)
+
+
+@pytest.mark.parametrize("head", ["gps_seconds", "time_J2000 [s]", "MET"])
+def test_a_count_that_may_have_another_origin_says_so(read, head):
+    with pytest.warns(SfdaskWarning, match="another origin"):
+        assert_is(read(table(f"{head},Bx,By,Bz", UNIX)))
 
 
 def test_a_row_index_is_no_silent_time(read):

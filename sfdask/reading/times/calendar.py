@@ -20,7 +20,7 @@ _NAMES = {
     "year": "years?|yr|yy(yy)? y",
     "month": "month|mon?|mn?th|mm m",
     "day": "days?|dy|dd|dom|dayofmonth d|da",
-    "doy": "doy|ddd|yday|dday|dayofyear|dayyear|yearday|julianday|jday _",
+    "doy": "f?doy|ddd|yday|dday|dayofyear|dayyear|yearday|julianday|jday _",
     "date": "date|yyyymmdd|yyyyddd|yyyydoy _",
     "mjd": "mjd|modifiedjulian(day|date)? _",
     "hhmmss": "hhmmss _",

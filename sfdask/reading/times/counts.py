@@ -29,6 +29,7 @@ _DAY_COUNTS = {
     "spreadsheet dates": (r"date|excel", (20_000, 70_000), 25_569),
 }
 _ORDINARY_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc", "none", "")
+_OTHER_ORIGIN = re.compile(r"(?<![a-z])(gps|j2000|tai|met|sclk)(?![a-z])", re.I)
 _LATEST_TT2000 = 9.4e17  # the year 2029; as Unix nanoseconds, it is 1999
 
 
@@ -103,6 +104,11 @@ def from_count(column: Column, count: np.ndarray, remarks: Remarks, in_memory: b
             "put 'unix' in its name; that changes the dates alone."
         )
         return arithmetic.from_tt2000(count)
+    if origin := _OTHER_ORIGIN.search(heading):
+        remarks.warn(
+            f"{heading} was counted from 1970, though {origin[0]} may mean another origin. A "
+            "heading such as 'seconds since 1980-01-06' sets it; that changes the dates alone."
+        )
     if unit is None:
         if column.units and column.units.lower() not in ("utc", "ut", "unix", "1"):
             raise SfdaskError(

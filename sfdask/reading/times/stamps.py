@@ -39,6 +39,7 @@ def _to_times(text: pd.Series, pattern: str) -> pd.Series:
 
 
 def _as_iso(text: pd.Series, day_first: bool) -> pd.Series:
+    text = text.str.replace(r"^(\d{4}):(\d{3})[: ]", r"\1-\2T", regex=True)  # 2021:073:06:00
     parts = text.str.replace(r"\s*(Z|UTC|GMT)$", "", regex=True).str.extract(_DATE_AND_REST)
     dates, clocks = parts[0], parts[1].fillna("00:00")
     distinct = [date for date in dates.unique() if date]
