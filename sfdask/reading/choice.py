@@ -1,6 +1,7 @@
 """Which columns of a file are the field. docs/input.md states the rule for users."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -36,7 +37,7 @@ _BOOKKEEPING = re.compile(
 _ANGLE = re.compile(
     r"elev|azim|ang(le|$)|clock|cone|(?<![a-z])(?<!^b_)(lat|lon|theta|phi|delta|lambda)", re.I
 )
-_ANGLE_UNIT = re.compile(r"deg|rad|arcmin|°", re.I)
+_ANGLE_UNIT = re.compile(r"deg|rad(?!ial)|arcmin|°", re.I)
 _MAGNITUDE = re.compile(r"magnitude|tot|abs|norm|mag$|^\|.*\|$", re.I)
 _OTHER_QUANTITY = re.compile(r"dens|temp|press|beta|^n_?[pe]$|^t_?[pe]$", re.I)
 
@@ -117,6 +118,12 @@ def without_magnitude(values: np.ndarray) -> slice | None:
         if not whole.size or np.median(abs(whole[magnitude] - length) - 0.1 * length) <= 0:
             return others
     return None
+
+
+def has_mixed_units(choice: Choice) -> bool:
+    """Only magnetic units count, since what a heading has in brackets may be a remark."""
+    found = (_MAGNETIC_UNIT.search(column.units) for column in choice.columns)
+    return len({match[1].lower() for match in found if match}) > 1
 
 
 def looks_like_angles(choice: Choice, values: np.ndarray) -> bool:
@@ -224,7 +231,10 @@ def _unitless_vectors(usable: list[Column], magnetic: list[Column]) -> list[Choi
 def _hides_vector(plain: list[Column], usable: list[Column]) -> bool:
     """A lone magnitude is not the field while the source has a vector that might be."""
     return any(
-        plain[0] not in each.columns and not each.columns[0].units for each in _vectors(usable)
+        not each.columns[0].units
+        or (_MAGNETIC_NAME.match(each.name) and not _DERIVED.search(each.name))
+        for each in _vectors(usable)
+        if plain[0] not in each.columns
     )
 
 
@@ -269,6 +279,14 @@ def _vectors(columns: list[Column]) -> list[Choice]:
     """Variables of three or four columns, and scalars whose names differ only in the axis."""
     groups = [[column] for column in columns if column.width in (3, 4)]
     scalars = [(_stem(column.name), column) for column in columns if column.width == 1]
+    # Where three names differ in nothing else, a letter in brackets is the axis: B(R), B(T), B(N).
+    alike = Counter(stem for stem, _ in scalars)
+    scalars = [
+        (stem + letter[1].lower(), column)
+        if alike[stem] >= 3 and (letter := re.search(r"[\[(]([A-Za-z])[\])]", column.name))
+        else (stem, column)
+        for stem, column in scalars
+    ]
     by_stem: dict[tuple[str, str], list[Column]] = {}
     for stem, column in scalars:
         by_stem.setdefault((stem, column.axis), []).append(column)

@@ -20,13 +20,13 @@ class Heading(NamedTuple):
 
 
 def units_in(name: str) -> str:
-    """The unit that a column heading carries, if any.
+    """The unit that a column heading carries, if any. An index, axis or frame is none.
 
     >>> units_in("BR_(RTN)_nT_(1min)"), units_in("density [cm-3]"), units_in("BY (GSM)")
     ('nT', 'cm-3', '')
     """
     match = UNIT_IN_NAME.search(name) or re.search(
-        r"[\[(](?!\d+[\])])([^\[\]()]{1,8})[\])]\s*$", name
+        r"[\[(](?!(?:\d+|[xyzXYZRNrn])[\])])([^\[\]()]{1,8})[\])]\s*$", name
     )
     return match[1] if match and not frames_in(match[1]) else ""
 

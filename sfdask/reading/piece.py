@@ -9,7 +9,13 @@ import pandas as pd
 from sfdask.errors import SfdaskError
 from sfdask.reading import rows
 from sfdask.reading.cells import to_numbers
-from sfdask.reading.choice import Choice, choose, looks_like_angles, without_magnitude
+from sfdask.reading.choice import (
+    Choice,
+    choose,
+    has_mixed_units,
+    looks_like_angles,
+    without_magnitude,
+)
 from sfdask.reading.options import Reading, Remarks, as_list, more_than_a_few
 from sfdask.reading.source import ROW_NUMBERS, Column, Source
 from sfdask.reading.times.calendar import parts_by_name
@@ -128,12 +134,13 @@ def _components(
                 f"{choice.name} has four columns, and none is the magnitude of the others. "
                 "Name it with field= (--field) to use all four."
             )
+    doubt = "has components in different units" * has_mixed_units(choice)
     if looks_like_angles(choice, values):
-        doubt = (
-            f"{choice.name or 'The series'} looks like a magnitude and two angles, not a vector."
-        )
+        doubt = "looks like a magnitude and two angles"
+    if doubt:
+        doubt = f"{choice.name or 'The series'} {doubt}, so it is no vector."
         if not named and not source.in_memory:
-            raise SfdaskError(f"{doubt} Convert it, or name the magnitude with field= (--field).")
+            raise SfdaskError(f"{doubt} Convert it, or name one column with field= (--field).")
         remarks.warn(doubt)
     if len(values) > 1 and values.shape[1] > 20:
         first = values[:, :2000]

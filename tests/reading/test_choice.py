@@ -6,7 +6,7 @@ import pytest
 from samples import FIELD, NT, ROWS, TIMES, assert_is, frame, table, write_cdf
 
 import sfdask
-from sfdask import SfdaskError
+from sfdask import SfdaskError, SfdaskWarning
 
 SIZE = np.linalg.norm(FIELD, axis=1)
 ANGLES = np.random.default_rng(0).uniform([3, -40, 0], [7, 40, 360], (ROWS, 3))
@@ -90,3 +90,33 @@ def test_two_sources_in_one_table(read, name, labels):
 
 def test_a_column_of_remarks_is_no_source(read):
     assert_is(read(frame().assign(mode=np.resize(["day", "night"], ROWS)).to_csv()), times=TIMES)
+
+
+def test_components_in_different_units_are_no_vector(read):
+    names = ["Bx [nT]", "By [nT]", "Bz [pT]"]
+    text = table(f"time,{','.join(names)}", "%Y-%m-%dT%H:%M", FIELD * [1, 1, 1000])
+    with pytest.raises(SfdaskError, match="different units"):
+        read(text)
+    with pytest.warns(SfdaskWarning, match="different units"):
+        read(text, field=names)
+
+
+@pytest.mark.parametrize(
+    "names", ["B(R),B(T),B(N)", "B[x],B[y],B[z]", "B (r) [nT],B (t) [nT],B (n) [nT]"]
+)
+def test_an_axis_in_brackets_is_no_unit(read, names):
+    series = read(table(f"time,{names}", "%Y-%m-%dT%H:%M"))
+    assert_is(series)
+    assert series.attrs.get("units", "") == "nT" * ("nT" in names)
+    assert_is(sfdask.read(pd.DataFrame(FIELD, TIMES, names.split(","))))
+
+
+def test_a_magnitude_in_tesla_is_no_tangential_component(read):
+    head = "time,B (T),Br (T),Bt (T),Bn (T)"
+    assert_is(read(table(head, "%Y-%m-%dT%H:%M", np.column_stack([SIZE, FIELD]))))
+
+
+def test_a_magnitude_is_not_taken_beside_components_with_remarks(read):
+    head = "time,B (nT),Br (radial),Bt (tang.),Bn (normal)"
+    with pytest.raises(SfdaskError, match="--field"):
+        read(table(head, "%Y-%m-%dT%H:%M", np.column_stack([SIZE, FIELD])))
