@@ -14,9 +14,12 @@ from sfdask.reading.source import Column, Source
 from sfdask.reading.values import measurements
 
 _AXES = (
-    *map(tuple, ("xyz", "rtn", "012", "123", "hez", "nez", "lmn", "rtp")),
+    *map(tuple, ("xyz", "rtn", "012", "123", "hez", "nez", "lmn", "rtp", "pen")),
     ("r", "theta", "phi"),
     ("r", "th", "ph"),
+    ("radial", "tangential", "normal"),
+    ("north", "east", "down"),
+    ("par", "perp1", "perp2"),
 )
 _MAGNETIC_UNIT = re.compile(r"^[\[(]?([npuµμm]t|t|(nano)?teslas?|g|gauss|gamma)(?![a-z/^])", re.I)
 _MAGNETIC_NAME = re.compile(
@@ -74,6 +77,7 @@ def choose(columns: list[Column], field: Names, source: Source, remarks: Remarks
     if vectors := _vectors(magnetic) or _unitless_vectors(usable, magnetic):
         return _best(vectors, source, remarks)
     lettered = len(usable) == 3 and all(len(column.name) == 1 for column in usable)
+    may_hold_field = len(magnetic) >= 3  # under names whose axes are unknown
     if (lettered or source.in_memory) and not any(column.units for column in magnetic):
         magnetic = []  # a name alone singles out nothing here: b may stand between a and c
     # Without a magnetic vector, only a source that holds nothing but one series is unambiguous.
@@ -85,7 +89,7 @@ def choose(columns: list[Column], field: Names, source: Source, remarks: Remarks
         for pattern in (_OTHER_QUANTITY, _DERIVED, _ANGLE)
     )
     choice = Choice(plain, _shared_frame(plain))
-    if source.in_memory and len(vectors := _vectors(plain)) == 1:
+    if source.in_memory and len(vectors := _vectors(plain)) == 1 and not may_hold_field:
         return _best(vectors, source, remarks)
     alone = (
         len(pool) == len(columns)
@@ -292,8 +296,8 @@ def _vectors(columns: list[Column]) -> list[Choice]:
         by_stem.setdefault((stem, column.axis), []).append(column)
     for stem, first in scalars:
         for axes in _AXES:
-            for place in (index for index, letter in enumerate(stem) if letter == axes[0]):
-                stems = (stem[:place] + axis + stem[place + 1 :] for axis in axes[1:])
+            for found in re.finditer(axes[0], stem):
+                stems = (stem[: found.start()] + axis + stem[found.end() :] for axis in axes[1:])
                 second, third = (by_stem.get((each, first.axis), [])[:4] for each in stems)
                 groups += [[first, y, z] for y in second for z in third]
 

@@ -120,3 +120,15 @@ def test_a_magnitude_is_not_taken_beside_components_with_remarks(read):
     head = "time,B (nT),Br (radial),Bt (tang.),Bn (normal)"
     with pytest.raises(SfdaskError, match="--field"):
         read(table(head, "%Y-%m-%dT%H:%M", np.column_stack([SIZE, FIELD])))
+
+
+@pytest.mark.parametrize("names", ["Hp,He,Hn", "B_radial,B_tangential,B_normal"])
+def test_other_axes_beside_a_magnitude(read, names):
+    head = f"time,{names},Btot (nT)"
+    assert_is(read(table(head, "%Y-%m-%dT%H:%M", np.column_stack([FIELD, SIZE]))))
+
+
+def test_a_velocity_is_not_taken_for_want_of_knowing_the_axes_of_the_field():
+    both = pd.DataFrame(np.hstack([FIELD, 50 * FIELD]), TIMES, ["Bu", "Bv", "Bw", "Vx", "Vy", "Vz"])
+    with pytest.raises(SfdaskError, match="field=.*Bu"):
+        sfdask.read(both)
