@@ -66,7 +66,7 @@ def analyze(
     """
     request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
     checked = as_series(series)
-    grid = native_grid(checked)
+    grid = native_grid(checked, thin=True)
     checked.values, checked.seconds = grid.field, None  # a long record is held only once
     result = analyze_grid(checked, grid, request)
     for sentence in result.attrs["warnings"].splitlines():
@@ -129,6 +129,11 @@ def analyze_grid(series: Series, grid: Grid, request: Request, shared: bool = Fa
     cautions += _fit_cautions(index, seconds, lags * cadence, result.variables["tau_flags"].values)
     cautions += _record_cautions(record, 0 if shared else int(np.isnan(psd.value).sum()))
     notes = [*str(series.attrs.get("notes", "")).splitlines(), *screened.notes]
+    if grid.left_out > 0.01 * np.count_nonzero(observed):
+        notes.append(
+            f"In parts, samples come more often than every {cadence:.4g} s, and {grid.left_out:,} "
+            "between the grid's points were left out. For finer scales, analyze such a part alone."
+        )
     if (spanned := len(observed) / times.value[0]) < _FEWEST_TIMES:
         notes.append(
             f"The record spans only {spanned:.0f} of its 1/e times, so both times would grow with "
@@ -169,7 +174,7 @@ def _trimmed(grid: Grid) -> Grid:
             f"Too few samples: {known} valid ones span {end - first}, and at least "
             f"{FEWEST_OBSERVED} must span {FEWEST_SAMPLES}. Use a longer series."
         )
-    return Grid(grid.field[:, first:end], grid.cadence, grid.start + first * grid.cadence)
+    return grid._replace(field=grid.field[:, first:end], start=grid.start + first * grid.cadence)
 
 
 def _parts(grid: Grid, labels: list[str]) -> dict[str, np.ndarray]:

@@ -54,7 +54,7 @@ def structure_function(
     if estimator != "mean" and order != 2:
         raise SfdaskError(f"The {estimator} estimator is for order 2 only. Use estimator='mean'.")
     checked = as_series(series)
-    grid = native_grid(checked)
+    grid = native_grid(checked, thin=True)
     field, observed = grid.field, grid.observed
     chosen = choose_lags(len(observed), max_lag, lags)
     if gaps == "interpolate":

@@ -202,7 +202,7 @@ def _cut(piece: Piece, start: int, plan: Plan) -> Piece:
 def _analyze(piece: Piece, request: Request, cadence: float | None = None) -> xr.Dataset:
     """With the shared ``cadence``, the request's lags are put in units of the piece's own."""
     series = checked_series(piece, {})
-    grid = native_grid(series)
+    grid = native_grid(series, thin=True)
     if cadence and request.lags is not None:
         own = np.rint(request.lags * cadence / grid.cadence).clip(1).astype(np.int64)
         request = replace(request, lags=np.unique(own))

@@ -31,6 +31,7 @@ class Grid(NamedTuple):
     field: np.ndarray  # (component, sample), NaN in gaps
     cadence: float
     start: float = 0.0  # the time of its first sample, in the series' seconds
+    left_out: int = 0  # samples of a faster stretch that lie between its points
 
     @property
     def observed(self) -> np.ndarray:
@@ -90,8 +91,8 @@ def _common_divisor(steps: np.ndarray) -> float | None:
 def _median_step(steps: np.ndarray) -> float:
     median = float(np.median(steps))
     warnings.warn(
-        f"The samples are unevenly spaced, and were put on a grid of their median step, "
-        f"{median:.4g} s. S_2 at the first few lags is approximate.",
+        f"The samples are unevenly spaced, and were put on a grid near their median step, "
+        f"{median:.2g} s. S_2 at the first few lags is approximate.",
         SfdaskWarning,
         stacklevel=2,
     )
@@ -125,8 +126,11 @@ def native_axis(series: Series) -> Axis:
     return Axis(cadence, seconds[0] - before * cadence, size)
 
 
-def native_grid(series: Series, axis: Axis | None = None) -> Grid:
-    """The series at its own cadence, with NaN in gaps."""
+def native_grid(series: Series, axis: Axis | None = None, thin: bool = False) -> Grid:
+    """The series at its own cadence, with NaN in gaps.
+
+    Samples that share a grid point are averaged. That lowers S_2, so ``thin`` keeps the nearest.
+    """
     axis = axis or native_axis(series)
     if axis.is_rows or series.seconds is None:
         return Grid(series.values, axis.cadence)
@@ -135,6 +139,10 @@ def native_grid(series: Series, axis: Axis | None = None) -> Grid:
     before = round((seconds[0] - axis.start) / axis.cadence)
     after = axis.size - 1 - before - round((seconds[-1] - seconds[0]) / axis.cadence)
     cells = _cells((seconds - seconds[0]) / axis.cadence) + before
+    left_out = 0
+    if thin and not (cells[1:] > cells[:-1]).all():
+        nearest = _nearest(cells, (seconds - axis.start) / axis.cadence)
+        known[known], cells, left_out = nearest, cells[nearest], int(np.count_nonzero(~nearest))
     del seconds
     field = np.full((len(series.values), cells.max() + 1 + after), np.nan)
     counts = None if (cells[1:] > cells[:-1]).all() else np.bincount(cells, None, field.shape[1])
@@ -143,7 +151,15 @@ def native_grid(series: Series, axis: Axis | None = None) -> Grid:
             row[cells] = component[known]
         else:
             np.divide(np.bincount(cells, component[known], len(row)), counts, row, where=counts > 0)
-    return Grid(field, axis.cadence, axis.start)
+    return Grid(field, axis.cadence, axis.start, left_out)
+
+
+def _nearest(cells: np.ndarray, exact: np.ndarray) -> np.ndarray:
+    """Which samples are the closest to their grid point."""
+    distance = abs(exact - cells + 0.01)  # so that rounding does not decide between two as close
+    least = np.full(cells.max() + 1, np.inf)
+    np.minimum.at(least, cells, distance)
+    return np.asarray(distance == least[cells])
 
 
 def _is_even(seconds: np.ndarray, step: float) -> bool:

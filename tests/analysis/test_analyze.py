@@ -200,6 +200,20 @@ def test_a_shock_and_a_current_sheet_stay():
     assert sfdask.analyze(twins.as_read(field), despike=True).outliers == 0
 
 
+@pytest.mark.parametrize("fast", [slice(0, 6000), slice(3000, 9000)])
+def test_a_faster_part_of_the_record_is_thinned_and_never_averaged(fast):
+    kept = np.arange(SAMPLES) % 4 == 0
+    slow = twins.as_read(FIELD)[kept]
+    kept[fast] = True
+    mixed = twins.as_read(FIELD)[kept]
+    result, expected = sfdask.analyze(mixed), sfdask.analyze(slow)
+    for name in ("tau", "s2", "psd"):
+        assert_allclose(result[name], expected[name])
+    assert "4,500 between the grid's points were left out" in result.notes
+    first = (np.diff(slow, axis=0) ** 2).sum(1).mean()
+    assert_allclose(sfdask.structure_function(mixed, lags=[1])["sf"], first)
+
+
 @pytest.mark.parametrize("fill", ["interpolate", "ffill"])
 @pytest.mark.parametrize("save", [np.asarray, np.float32, lambda values: values.round(4)])
 def test_gaps_that_were_filled_beforehand_are_noticed(fill, save):
