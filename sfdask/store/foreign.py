@@ -6,6 +6,7 @@ import math
 import os
 import re
 import socket
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -13,7 +14,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from sfdask.errors import SfdaskError
+from sfdask.errors import SfdaskError, SfdaskWarning, printable
 from sfdask.files.codecs import require_known_codecs
 from sfdask.files.urls import absolute_url, is_url, locate, reaching
 from sfdask.reading.source import as_numbers
@@ -210,6 +211,13 @@ def open_foreign(
         field.shape,
         masks.shape[1] if masks else simulation.versions,
     )
+    unused = [name for name, each in arrays.items() if each.dtype == bool and samples in each.shape]
+    if unused and not masks and not simulate:
+        message = (
+            f"{url} has no 'observed', so its gaps are simulated. If {unused[0]!r} is True where "
+            f"samples are observed, use it with names= (--name observed={unused[0]})."
+        )
+        warnings.warn(printable(message), SfdaskWarning, stacklevel=4)
     if masks and simulate:
         raise SfdaskError(
             f"{url} has masks of its own. To simulate others, drop '{masks.name}' from it."

@@ -127,3 +127,8 @@ def test_a_checkpoint_notices_that_the_store_has_changed(client, plain, tmp_path
     zarr.open_array(path / "field")[11, 0, 7] += 0.5
     with pytest.raises(SfdaskError, match="differs in: store"):
         sfdask.build_cube(client, opened(path), checkpoint=saved)
+
+
+def test_masks_under_another_name_are_not_passed_over_silently(client, plain):
+    with pytest.warns(sfdask.SfdaskWarning, match="simulated.*observed=mask"):
+        sfdask.build_cube(client, plain.isel(interval=[0]).rename(observed="mask"))
