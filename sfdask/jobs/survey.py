@@ -87,7 +87,7 @@ def survey(
     reading = Reading(field, time, date_format, fills, valid_range, keep)
     request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
     first, last = (int(limit.view(np.int64)) for limit in time_limits(start, end))
-    files, replaced = list_files(paths)
+    files, left_out = list_files(paths)
     options = {
         name: np.asarray(value).tolist()
         for name, value in asdict(replace(request, predictor=None)).items()
@@ -109,7 +109,7 @@ def survey(
     scan = Reduction("scan", items, scan_file, identity, windows.SCANNED)
     scanned = reduce(client, scan, folder and f"{folder}/scan", progress)
     problems = _problems(scanned)
-    skipped = {str(file): reason for file, reason in replaced.items()}
+    skipped = {str(file): reason for file, reason in left_out.items()}
     skipped |= {
         str(file): problem for file, problem in zip(files, problems, strict=True) if problem
     }
@@ -146,7 +146,7 @@ def survey(
     assert plan.request.fit_seconds and plan.request.fit_hertz
     return result.assign_attrs(
         stamp("survey"),
-        field=str(scanned["field"][good][0]),
+        field="; ".join(dict.fromkeys(scanned["field"][good])),
         sources="\n".join(file.name for file, used in zip(files, good, strict=True) if used),
         skipped=json.dumps(skipped),
         window=length / 1e9,

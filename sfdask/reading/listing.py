@@ -18,14 +18,14 @@ _DATED = r"(.*(?:\d{6}|\d{4}d\d{3}).*?)"
 
 
 def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
-    """Return the sorted files to read, and those left out because another replaces them."""
+    """Return the sorted files to read, and those that are left out, with the reasons."""
     found: set[Path] = set()
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
         if not isinstance(given, str | os.PathLike):
             raise SfdaskError(f"Expected the path of a file, not {type(given).__name__}.")
         name = os.path.abspath(os.path.expanduser(given))
         matches = [name] if os.path.exists(name) else glob.glob(name, recursive=True)
-        files = [file for match in matches for file in _files_in(Path(match))]
+        files = [file for match in matches for file in _files_in(Path(match), set())]
         if not files:
             cause = "the folder holds no data files" if matches else "no such file"
             raise SfdaskError(f"{given}: {cause}. Check the path.")
@@ -33,32 +33,39 @@ def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
     if not found:
         raise SfdaskError("No files were given. Name at least one file, folder or glob.")
     found = {file for file in found if file.suffix.lower() not in _LABELS} or found
+    broken = {file: "a link that leads nowhere" for file in sorted(found) if not file.exists()}
+    if not (found := found - set(broken)):
+        raise SfdaskError(f"{min(broken)} is a link that leads nowhere. Restore its target.")
     newest = {_edition(file)[0]: file for file in sorted(found, key=lambda file: _edition(file)[1])}
     replaced = {
         file: f"replaced by {newest[_edition(file)[0]].name}"
         for file in sorted(found - set(newest.values()))
     }
-    return sorted(newest.values(), key=lambda file: (file.name, file)), replaced
+    return sorted(newest.values(), key=lambda file: (file.name, file)), replaced | broken
 
 
 def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
 
 
-def _files_in(path: Path) -> list[Path]:
-    """A Zarr folder counts as one file."""
+def _files_in(path: Path, visited: set[Path]) -> list[Path]:
+    """A Zarr folder counts as one file. Links are followed, but to each folder only once."""
     if not path.is_dir() or is_zarr(path):
         return [path]
-    visible = (each for each in path.iterdir() if not each.name.startswith("."))
+    if path.resolve() in visited or any(each.samefile(path) for each in path.parents):
+        return []
+    visited.add(path.resolve())
     return [
         file
-        for each in visible
-        if each.is_file()
-        and each.suffix.lower() not in _NOT_DATA
-        or each.is_dir()
-        and not each.is_symlink()
-        for file in _files_in(each)
+        for each in sorted(path.iterdir(), key=lambda each: (each.is_symlink(), each))
+        if not each.name.startswith(".") and (each.is_dir() or _may_be_data(each))
+        for file in _files_in(each, visited)
     ]
+
+
+def _may_be_data(path: Path) -> bool:
+    """A broken link counts, so that it is reported."""
+    return (path.is_file() or not path.exists()) and path.suffix.lower() not in _NOT_DATA
 
 
 def _edition(file: Path) -> tuple[Path, tuple[int, ...]]:

@@ -59,13 +59,13 @@ def read(
     paths = list(paths) if isinstance(paths, Iterator) else paths
     if not _names_files(paths):
         return as_array({"": load_piece(open_object(paths), options)})
-    files, replaced = list_files(paths)
+    files, left_out = list_files(paths)
     with progress_bar("read", len(files), "file") as bar:
         pieces = {}
         for file in files:
             pieces[str(file)] = read_file(file, options)
             bar.update()
-    return as_array(pieces, [f"{file.name} is {reason}." for file, reason in replaced.items()])
+    return as_array(pieces, [f"{file.name} is {reason}." for file, reason in left_out.items()])
 
 
 def read_file(path: Path, options: Reading) -> Piece:

@@ -132,3 +132,19 @@ def test_a_velocity_is_not_taken_for_want_of_knowing_the_axes_of_the_field():
     both = pd.DataFrame(np.hstack([FIELD, 50 * FIELD]), TIMES, ["Bu", "Bv", "Bw", "Vx", "Vy", "Vz"])
     with pytest.raises(SfdaskError, match="field=.*Bu"):
         sfdask.read(both)
+
+
+def test_linked_folders_are_read_once_and_broken_links_are_named(tmp_path):
+    for folder, rows in (("mission/early", slice(100)), ("other disk", slice(100, None))):
+        (tmp_path / folder).mkdir(parents=True)
+        text = table("time,Bx,By,Bz", TIMES[rows].astype(str), FIELD[rows])
+        (tmp_path / folder / "b.csv").write_text(text)
+    links = {"late": "../other disk", "again": "early", "up": "..", "lost.cdf": "nowhere"}
+    for name, target in links.items():
+        (tmp_path / "mission" / name).symlink_to(target)
+    series = sfdask.read(tmp_path / "mission")
+    assert_is(series)
+    assert series.duplicates == 0
+    assert "lost.cdf is a link that leads nowhere" in series.notes
+    with pytest.raises(SfdaskError, match="leads nowhere"):
+        sfdask.read(tmp_path / "mission/*.cdf")
