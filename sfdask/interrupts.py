@@ -10,6 +10,19 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
 Started = TypeVar("Started")
+# What SLURM and `kill` send, and what a lost login does.
+_ENDINGS = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
+
+
+@contextmanager
+def endings_as_interrupts() -> Iterator[None]:
+    """Treat a request to end as Ctrl-C, which cancels the jobs. What nohup ignores stays so."""
+    with ExitStack() as undo:
+        for number in _ENDINGS:
+            if signal.getsignal(number) == signal.SIG_DFL:
+                undo.callback(signal.signal, number, signal.SIG_DFL)
+                signal.signal(number, signal.default_int_handler)
+        yield
 
 
 @contextmanager
@@ -21,7 +34,7 @@ def interrupts_kept() -> Iterator[None]:
     on_main_thread = threading.current_thread() is threading.main_thread()
     handled = [
         number
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in (signal.SIGINT, *_ENDINGS)
         if on_main_thread and signal.getsignal(number) is signal.default_int_handler
     ]
     received: list[signal.Signals] = []

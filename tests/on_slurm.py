@@ -4,12 +4,13 @@ import signal
 import subprocess
 import sys
 import time
-from functools import partial
 from pathlib import Path
 
 # Each job takes over half a node's memory, so two jobs land on two nodes.
 JOBS = {"cores": 1, "memory": "5GiB"}
 FLAGS = ["--cluster", "slurm", "--jobs", "2", "--cores", "1", "--memory", "5GiB"]
+# Shells show both as 130. Python chooses the second if the interrupt has passed through an `exec`.
+INTERRUPTED = (130, -signal.SIGINT)
 
 
 def slurm(*command):
@@ -33,7 +34,11 @@ def saved(folder):
 
 def start_command(*arguments, **options):
     command = [sys.executable, "-m", "sfdask", *map(str, arguments)]
-    # A shell's background jobs inherit an ignored SIGINT.
-    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+
+    def listen():
+        # A shell's background jobs inherit an ignored SIGINT, and those of nohup a SIGHUP.
+        for number in (signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
+
     options = {"stderr": subprocess.PIPE} | options
     return subprocess.Popen(command, preexec_fn=listen, text=True, **options)

@@ -1,6 +1,5 @@
 """The command line. Commands import the library only when they run, so help is instant."""
 
-import signal
 import warnings
 
 import click
@@ -8,7 +7,7 @@ import click
 from sfdask.cli import analyzing, correcting, demo, inspecting, learning, preparing, surveying
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
-from sfdask.interrupts import interrupts_kept
+from sfdask.interrupts import endings_as_interrupts, interrupts_kept
 from sfdask.version import __version__
 
 
@@ -16,10 +15,9 @@ class _Commands(click.Group):
     """Shows errors and warnings as plain sentences."""
 
     def invoke(self, ctx: click.Context) -> object:
-        # SLURM and `kill` send SIGTERM; treating it as Ctrl-C cancels the jobs.
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
             with (
+                endings_as_interrupts(),
                 interrupts_kept(),
                 warnings.catch_warnings(action="default", category=SfdaskWarning),
             ):
@@ -34,8 +32,6 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             say("\nInterrupted. Run the same command again to resume.", err=True)
             ctx.exit(130)
-        finally:
-            signal.signal(signal.SIGTERM, previous)
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 import pandas as pd
 import psutil
 import pytest
-from on_slurm import saved, start_command, wait_until
+from on_slurm import INTERRUPTED, saved, start_command, wait_until
 
 from sfdask.interrupts import interrupts_kept, start_sheltered
 
@@ -47,7 +47,7 @@ def test_a_local_run_ends_in_one_line_and_leaves_no_worker(tmp_path, moment):
     if moment != "closing":  # a second Ctrl-C may end the process before it says anything
         lines = [line for line in said.splitlines() if line and "chunk" not in line]
         assert lines == ["Interrupted. Run the same command again to resume."]
-        assert command.returncode == 130
+        assert command.returncode in INTERRUPTED
     wait_until(lambda: not any(map(is_alive, workers)))
 
 

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from on_slurm import jobs, slurm, start_command, wait_until
+from on_slurm import INTERRUPTED, jobs, slurm, start_command, wait_until
 
 import sfdask
 
@@ -189,6 +189,15 @@ def test_a_waiting_job_is_explained_and_kept_whatever_its_state(small_store):
         assert jobs() == [job]
         command.send_signal(signal.SIGINT)
     assert (command.returncode, jobs()) == (130, [])
+
+
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_a_kill_or_a_lost_login_leaves_no_job_in_the_queue(small_store, ending):
+    with building(small_store, job_extra_directives=["--hold"]) as command:
+        wait_until(jobs)
+        command.send_signal(ending)
+    assert command.returncode in INTERRUPTED, said()
+    assert not jobs()
 
 
 def test_the_users_own_cluster_closes_after_an_error(small_store):
