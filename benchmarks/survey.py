@@ -4,8 +4,8 @@ python benchmarks/survey.py
 """
 
 import tempfile
-import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import realize
 
 SAMPLES, WINDOW, WORKERS = 365 * 1800, "30d", 2
+REPEATS = {10: 7, 100: 3}  # for each number of years
 
 
 def write_years(folder, years):
@@ -52,21 +53,31 @@ def parts_alone(paths, result):
 def main():
     with tempfile.TemporaryDirectory() as folder, sfdask.connect(workers=WORKERS) as client:
         paths = write_years(Path(folder), 100)
-        sfdask.survey(client, paths[:2], window=WINDOW)  # warms the workers
-        runs = {}
-        for years in (10, 100):
-            start = time.perf_counter()
-            with peak_memory(client) as peaks:
-                result = sfdask.survey(client, paths[:years], window=WINDOW)
-            runs[years] = time.perf_counter() - start, result, peaks
-        # On every worker at once, since busy cores slow each other down.
-        alone = np.mean(list(client.run(parts_alone, paths[:10], runs[10][1]).values())) / 10
-    for years, (spent, result, peaks) in runs.items():
-        print(
-            f"{years} years, {result.sizes['window']} windows: {spent:.1f} s, "
-            f"{WORKERS * spent / years / alone:.2f} times the parts alone; peak MB: client "
-            f"{peaks[0]:.0f}, worker {peaks[1]:.0f}"
-        )
+
+        def survey(years):
+            return sfdask.survey(client, paths[:years], window=WINDOW)
+
+        decade, peaks = survey(10), {}  # this also warms the workers
+        for years in REPEATS:  # first, since the parts alone hold ten years at once
+            with peak_memory(client) as peaks[years]:
+                survey(years)
+
+        def alone():
+            """For one year. On every worker at once, since busy cores slow each other down."""
+            return np.mean(list(client.run(parts_alone, paths[:10], decade).values())) / 10
+
+        for years, repeats in REPEATS.items():
+            # Each survey is compared with its neighbors in time, since the machine's speed drifts.
+            first = alone()
+            spent, after = np.transpose(
+                [(seconds(partial(survey, years)), alone()) for _ in range(repeats)]
+            )
+            ratios = WORKERS * spent / years / ((np.r_[first, after[:-1]] + after) / 2)
+            print(
+                f"{years} years: {np.median(spent):.1f} s, {np.median(ratios):.2f} "
+                f"({ratios.min():.2f} to {ratios.max():.2f}) times the parts alone; peak MB: "
+                f"client {peaks[years][0]:.0f}, worker {peaks[years][1]:.0f}"
+            )
 
 
 if __name__ == "__main__":
