@@ -139,13 +139,14 @@ def native_grid(series: Series, axis: Axis | None = None, thin: bool = False) ->
     before = round((seconds[0] - axis.start) / axis.cadence)
     after = axis.size - 1 - before - round((seconds[-1] - seconds[0]) / axis.cadence)
     cells = _cells((seconds - seconds[0]) / axis.cadence) + before
-    left_out = 0
-    if thin and not (cells[1:] > cells[:-1]).all():
+    apart, left_out = (cells[1:] > cells[:-1]).all(), 0
+    if thin and not apart:
         nearest = _nearest(cells, (seconds - axis.start) / axis.cadence)
         known[known], cells, left_out = nearest, cells[nearest], int(np.count_nonzero(~nearest))
+        apart = (cells[1:] > cells[:-1]).all()
     del seconds
     field = np.full((len(series.values), cells.max() + 1 + after), np.nan)
-    counts = None if (cells[1:] > cells[:-1]).all() else np.bincount(cells, None, field.shape[1])
+    counts = None if apart else np.bincount(cells, None, field.shape[1])
     for row, component in zip(field, series.values, strict=True):
         if counts is None:
             row[cells] = component[known]
