@@ -25,7 +25,7 @@ def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
             raise SfdaskError(f"Expected the path of a file, not {type(given).__name__}.")
         name = os.path.abspath(os.path.expanduser(given))
         matches = [name] if os.path.exists(name) else glob.glob(name, recursive=True)
-        files = [file for match in matches for file in _files_in(Path(match), set())]
+        files = [file for match in matches for file in _files_in(Path(match))]
         if not files:
             cause = "the folder holds no data files" if matches else "no such file"
             raise SfdaskError(f"{given}: {cause}. Check the path.")
@@ -48,13 +48,15 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in (".zgroup", "zarr.json"))
 
 
-def _files_in(path: Path, visited: set[Path]) -> list[Path]:
+def _files_in(path: Path, visited: set[Path] | None = None) -> list[Path]:
     """A Zarr folder counts as one file. Links are followed, but to each folder only once."""
     if not path.is_dir() or is_zarr(path):
         return [path]
-    if path.resolve() in visited or any(each.samefile(path) for each in path.parents):
+    # The folders above count as visited, so that a link to one cannot widen the search.
+    visited = visited or {each.resolve() for each in path.parents}
+    if (real := path.resolve()) in visited:
         return []
-    visited.add(path.resolve())
+    visited.add(real)
     return [
         file
         for each in sorted(path.iterdir(), key=lambda each: (each.is_symlink(), each))
