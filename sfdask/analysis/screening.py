@@ -11,7 +11,7 @@ from sfdask.series.outliers import find_outliers
 from sfdask.series.samples import Series
 
 _EVENTS_NAMED = 4
-_LEAST_CHANGE = 0.03  # of S_2, for outliers to be worth a warning
+_LEAST_CHANGE = 0.03  # of S_2, for outliers or filled gaps to be worth a warning
 _SMALL_PART, _MOST_POWER = 0.05, 0.7  # of the observed pairs, and of their sum of squares
 _PARTS = 200
 _STRAIGHT_RUN, _MOST_RUNS = 24, 5000  # samples in a run, and runs that are looked at
