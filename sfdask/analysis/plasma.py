@@ -1,18 +1,17 @@
 """A field together with its plasma: their frames, their common grid, and the flow."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.analysis.data_quality import (
     FEWEST_OBSERVED,
-    filled_gap_warnings,
     screen_outliers,
     without_repeats,
 )
 from sfdask.analysis.wording import duration_text
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import note, recording, warn
+from sfdask.errors import SfdaskError
 from sfdask.kernels.statistics import ALFVEN_SPEED
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Names
@@ -39,8 +38,6 @@ class Plasma(NamedTuple):
     alfven_speed: float
     nanotesla: float  # in a unit of the field
     grid: Grid | None  # velocity and density at the field's samples, if they were paired
-    notes: list[str]
-    warnings: list[str]
 
 
 def plasma_for(series: Series, given: object, velocity: Names, density: Names) -> Piece | None:
@@ -67,14 +64,12 @@ def with_plasma(
             f"The plasma has only a speed ({piece.field}), and this needs the velocity vector. "
             "Get files that have it, or name it with velocity= (--velocity)."
         )
-    plasma, notes, said = _overlapping(series, piece), list[str](), list[str]()
+    plasma = _overlapping(series, piece)
     mean = np.nanmean(plasma.values, 1)
     if len(mean) == 4:
-        said += require_one_frame(str(series.attrs.get("frame", "")), piece.frame, mean[0])
+        require_one_frame(str(series.attrs.get("frame", "")), piece.frame, mean[0])
     grid, together = (
-        _paired(series, plasma, despike, notes, said)
-        if paired
-        else (native_grid(series, thin=True), None)
+        _paired(series, plasma, despike) if paired else (native_grid(series, thin=True), None)
     )
     rows = plasma.values if together is None else together.field
     mean, size = np.nanmean(rows, 1), _nanotesla(series)
@@ -88,16 +83,17 @@ def with_plasma(
             f"The mean of {piece.field} is no flow at all. Check velocity= (--velocity)."
         )
     if np.fmax(alfven, spread) > _TAYLOR * speed:
-        said.append(
+        warn(
+            "slow-flow",
             f"The flow ({speed:.0f} km/s) is too slow for Taylor's hypothesis, beside an Alfvén "
             f"speed of {alfven:.0f} km/s and fluctuations of {spread:.0f} km/s. Lengths, "
-            "wavenumbers and the cascade rate are doubtful."
+            "wavenumbers and the cascade rate are doubtful.",
         )
     vector = mean[:3] if len(mean) == 4 else None
-    return grid, Plasma(piece.field, vector, speed, mean[-1], alfven, size, together, notes, said)
+    return grid, Plasma(piece.field, vector, speed, mean[-1], alfven, size, together)
 
 
-def require_one_frame(field: str, plasma: str, along_x: float = 0.0) -> list[str]:
+def require_one_frame(field: str, plasma: str, along_x: float = 0.0) -> None:
     """A warning if only one of them names its frame."""
     field, plasma = field.upper(), plasma.upper()
     remedy = "Name a pair in one frame (--field and --velocity), or rotate one of them."
@@ -109,9 +105,12 @@ def require_one_frame(field: str, plasma: str, along_x: float = 0.0) -> list[str
             f"{along_x:+.0f} km/s, as in {'GSE' if along_x < 0 else 'RTN'}. {remedy}"
         )
     named, other = ("field", "velocity") if field else ("velocity", "field")
-    return [
-        f"The {other} names no frame, and was taken to be in {field or plasma}, as the {named} is."
-    ] * (bool(field) != bool(plasma))
+    if bool(field) != bool(plasma):
+        warn(
+            "frame",
+            f"The {other} names no frame, and was taken to be in {field or plasma}, "
+            f"as the {named} is.",
+        )
 
 
 def _nanotesla(series: Series) -> float:
@@ -143,12 +142,11 @@ def _overlapping(series: Series, piece: Piece) -> Series:
     return Series(whole.values[:, inside], seconds[inside], series.origin)
 
 
-def _paired(
-    field: Series, plasma: Series, despike: bool, notes: list[str], said: list[str]
-) -> tuple[Grid, Grid]:
-    with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # pairing repeats them
+def _paired(field: Series, plasma: Series, despike: bool) -> tuple[Grid, Grid]:
+    with recording(passes_on=False):  # pairing repeats them
         own = grid_from_any_start(plasma)
-    once, held = without_repeats(own, True)
+    with recording(prefix="In the plasma: "):
+        once = without_repeats(field, own, True, noisy=True)
     if once is not own:
         seconds = once.start + np.arange(once.field.shape[1]) * once.cadence
         plasma = Series(once.field, seconds, plasma.origin)
@@ -163,14 +161,10 @@ def _paired(
         each._replace(field=each.field[:, part].copy(), start=start) for each in grids
     )
     flow = together._replace(field=together.field[:3])
-    screened = screen_outliers(field, flow, despike)
+    with recording(prefix="In the plasma: "):
+        screen_outliers(field, flow, despike)
     together.field[3, ~flow.observed] = np.nan
-    said += [
-        f"In the plasma: {each}"
-        for each in (held or filled_gap_warnings(field, flow)) + screened.warnings
-    ]
-    notes += [f"In the plasma: {each}" for each in screened.notes]
-    notes.append(
+    note(
         f"Field and plasma share a grid of {duration_text(grid.cadence)}, the slower one's, "
         f"where they overlap. The plasma misses {1 - together.observed.mean():.1%} of it."
     )

@@ -1,12 +1,12 @@
 """Joining the pieces of several files, if they are one series."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import warn
+from sfdask.errors import SfdaskError
 from sfdask.reading.options import more_than_a_few
 from sfdask.reading.piece import Piece
 from sfdask.reading.rows import alternate
@@ -95,4 +95,4 @@ def _require_one_source(
         message = (
             f"The files overlap, and disagree in {conflicts:,} rows. The first by name counts."
         )
-        warnings.warn(message, SfdaskWarning, stacklevel=4)
+        warn("file", message)

@@ -1,11 +1,10 @@
 """The checked form of whatever series users pass to a function."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import warn
+from sfdask.errors import SfdaskError
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.options import Reading
 from sfdask.reading.piece import Piece, load_piece
@@ -25,7 +24,7 @@ def as_series(series: object) -> Series:
         raise SfdaskError(f"Expected a series, not a path. Pass sfdask.read({str(series)!r}).")
     attrs = dict(getattr(series, "attrs", {}))
     if attrs.get("sfdask_format") == "members":
-        warnings.warn(_SIMULATED, SfdaskWarning, stacklevel=3)
+        warn("filled", _SIMULATED)
     # What `read` returns has been through the rules, perhaps with the user's own options.
     was_read = isinstance(series, xr.DataArray) and {"fills", "sources"} <= set(attrs)
     try:
@@ -34,7 +33,7 @@ def as_series(series: object) -> Series:
         advice = " sfdask.read takes objects too, with these options." * ("= (--" in str(error))
         raise SfdaskError(f"The series: {error}{advice}") from None
     for sentence in piece.remarks.warnings:
-        warnings.warn(sentence, SfdaskWarning, stacklevel=3)
+        warn("file", sentence)
     if piece.remarks.notes:
         attrs["notes"] = "\n".join(
             [*str(attrs.get("notes", "")).splitlines(), *piece.remarks.notes]

@@ -1,7 +1,6 @@
 """The protons' velocity and density, from files or an object. docs/plasma.md states the rules."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import warn
+from sfdask.errors import SfdaskError
 from sfdask.reading.choice import Choice, is_derived, named_choice, vectors_among
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.headings import FRAMES
@@ -56,7 +56,7 @@ def read_plasma(given: object, options: PlasmaReading) -> Piece:
             raise SfdaskError(f"The plasma: {error}") from None
     said = {line: name for name in reversed(pieces) for line in pieces[name].remarks.warnings}
     for sentence, name in said.items():
-        warnings.warn(f"{name}: {sentence}", SfdaskWarning, stacklevel=3)
+        warn("file", f"{name}: {sentence}")
     return merge(pieces)[0]
 
 

@@ -1,7 +1,6 @@
 """`read`: any number of data files, or an object, to one sorted series."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set, ValuesView
 from pathlib import Path
 from typing import TypeGuard
@@ -10,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import warn
+from sfdask.errors import SfdaskError
 from sfdask.progress import progress_bar
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
@@ -89,7 +89,7 @@ def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArra
         sentence: name for name in reversed(pieces) for sentence in pieces[name].remarks.warnings
     }
     for sentence, name in said.items():
-        warnings.warn(f"{name}: {sentence}".removeprefix(": "), SfdaskWarning, stacklevel=3)
+        warn("file", f"{name}: {sentence}" if name else sentence)
     whole, counts = merge(pieces)
     notes = [
         *notes,

@@ -1,16 +1,17 @@
 """Putting a series on an even time grid, without ever inventing samples."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import note, warn
+from sfdask.errors import SfdaskError
 from sfdask.kernels.cells import add_to_cells
 from sfdask.series.samples import Series
 
 MAX_CELLS = 200_000_000
-_SURELY_ADJACENT = 0.9  # share of valid rows next to another, above which rows set the cadence
+_MOSTLY_ADJACENT = 0.5  # share of valid rows next to another, above which rows set the cadence
+_MUCH_THINNED = 0.1  # share of the samples
 _BLOCK = 1 << 15
 _STEADY_RUN = 32  # equal steps in a row that mark a cadence, rather than chance
 _MOST_RUNS = 5000  # that are looked at
@@ -31,7 +32,6 @@ class Grid(NamedTuple):
     field: np.ndarray  # (component, sample), NaN in gaps
     cadence: float
     start: float = 0.0  # the time of its first sample, in the series' seconds
-    left_out: int = 0  # samples of a faster stretch that lie between its points
 
     @property
     def observed(self) -> np.ndarray:
@@ -90,11 +90,10 @@ def _common_divisor(steps: np.ndarray) -> float | None:
 
 def _median_step(steps: np.ndarray) -> float:
     median = float(np.median(steps))
-    warnings.warn(
+    warn(
+        "cadence",
         f"The samples are unevenly spaced, and were put on a grid near their median step, "
         f"{median:.2g} s. S_2 at the first few lags is approximate.",
-        SfdaskWarning,
-        stacklevel=2,
     )
     return median
 
@@ -112,7 +111,7 @@ def native_axis(series: Series) -> Axis:
     if (count := np.count_nonzero(known)) < 2:
         raise SfdaskError("Too few samples have data. Use a stretch with more.")
     even = _is_even(rows, step)
-    if even and np.count_nonzero(known[1:] & known[:-1]) > _SURELY_ADJACENT * count:
+    if even and np.count_nonzero(known[1:] & known[:-1]) > _MOSTLY_ADJACENT * count:
         return Axis(_shortest_decimal(step, _step_error(rows, step)), 0.0, len(rows), True)
     seconds = rows if count == len(rows) else rows[known]
     cadence = native_cadence(seconds, step if even else None)
@@ -139,10 +138,12 @@ def native_grid(series: Series, axis: Axis | None = None, thin: bool = False) ->
     before = round((seconds[0] - axis.start) / axis.cadence)
     after = axis.size - 1 - before - round((seconds[-1] - seconds[0]) / axis.cadence)
     cells = _cells((seconds - seconds[0]) / axis.cadence) + before
-    apart, left_out = (cells[1:] > cells[:-1]).all(), 0
+    apart = (cells[1:] > cells[:-1]).all()
     if thin and not apart:
         nearest = _nearest(cells, (seconds - axis.start) / axis.cadence)
-        known[known], cells, left_out = nearest, cells[nearest], int(np.count_nonzero(~nearest))
+        _report_thinning(int(np.count_nonzero(~nearest)), len(nearest), axis.cadence)
+        known[known] = nearest
+        cells = cells[nearest]
         apart = (cells[1:] > cells[:-1]).all()
     del seconds
     field = np.full((len(series.values), cells.max() + 1 + after), np.nan)
@@ -152,7 +153,22 @@ def native_grid(series: Series, axis: Axis | None = None, thin: bool = False) ->
             row[cells] = component[known]
         else:
             np.divide(np.bincount(cells, component[known], len(row)), counts, row, where=counts > 0)
-    return Grid(field, axis.cadence, axis.start, left_out)
+    return Grid(field, axis.cadence, axis.start)
+
+
+def _report_thinning(left_out: int, samples: int, cadence: float) -> None:
+    if left_out > 0.01 * samples:
+        note(
+            f"In parts, samples come more often than every {cadence:.4g} s, and {left_out:,} "
+            "between the grid's points were left out."
+        )
+    if left_out > _MUCH_THINNED * samples:
+        warn(
+            "cadence",
+            f"The whole record was put at the cadence of its slowest part, {cadence:.4g} s, which "
+            f"leaves out {left_out / samples:.0%} of the samples. For finer scales, analyze the "
+            "faster part alone (--start and --end).",
+        )
 
 
 def _nearest(cells: np.ndarray, exact: np.ndarray) -> np.ndarray:

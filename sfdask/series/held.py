@@ -17,14 +17,16 @@ class Held(NamedTuple):
 
 
 def find_held(grid: Grid) -> Held | None:
+    """Find out whether the series repeats its values. The first three rows decide."""
+    vector = grid.field[:3]
     known = np.flatnonzero(grid.observed[:-1])
     some = known[np.random.default_rng(0).integers(len(known), size=min(len(known), _LOOKED_AT))]
-    sizes = abs(grid.field[:, some + 1] - grid.field[:, some]).max(0)
+    sizes = abs(vector[:, some + 1] - vector[:, some]).max(0)
     sizes = sizes[~np.isnan(sizes)]
     if not sizes.any() or (share := float(np.mean(sizes == 0))) < _LEAST_REPEATED:
         return None
     fine = np.median(sizes[sizes > 0]) > _FINE * sizes[sizes > 0].min()
-    changed = np.r_[True, (grid.field[:, 1:] != grid.field[:, :-1]).any(0)]
+    changed = np.r_[True, (vector[:, 1:] != vector[:, :-1]).any(0)]
     firsts = np.flatnonzero(changed & grid.observed)
     lengths = np.diff(firsts)
     counts = np.bincount(lengths.clip(max=10_000), minlength=3)

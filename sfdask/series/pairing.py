@@ -1,10 +1,8 @@
 """Two instruments on the grid of the slower. The faster is averaged, and nothing is upsampled."""
 
-import warnings
-
 import numpy as np
 
-from sfdask.errors import SfdaskWarning
+from sfdask.cautions import recording
 from sfdask.series.grid import Grid, native_axis, native_grid
 from sfdask.series.samples import Series
 
@@ -38,7 +36,7 @@ def grid_from_any_start(series: Series) -> Grid:
 
 def on_one_grid(field: Series, plasma: Series) -> tuple[Grid, Grid]:
     """Both have the same origin. The grids cover all that the slower has."""
-    with warnings.catch_warnings(action="ignore", category=SfdaskWarning):  # the grid gives them
+    with recording(passes_on=False):  # the grid gives them
         cadences = [native_axis(_from_zero(each)[0]).cadence for each in (field, plasma)]
     plasma_leads = cadences[0] <= _SAME_RATE * cadences[1]
     slow, fast = (plasma, field) if plasma_leads else (field, plasma)
@@ -49,7 +47,7 @@ def on_one_grid(field: Series, plasma: Series) -> tuple[Grid, Grid]:
     even = grid.start + np.arange(grid.field.shape[1]) * grid.cadence
     middles = np.where(np.isnan(grid.field[-1]), even, grid.field[-1])
     means = _means(fast, middles, grid.cadence, cadences[not plasma_leads])
-    own, other = grid._replace(field=grid.field[:-1]), grid._replace(field=means, left_out=0)
+    own, other = grid._replace(field=grid.field[:-1]), grid._replace(field=means)
     return (other, own) if plasma_leads else (own, other)
 
 

@@ -4,11 +4,9 @@ Their steps take two neighboring values, in an order so even that any run of the
 the same. Gaps at random do not do that.
 """
 
-import warnings
-
 import numpy as np
 
-from sfdask.errors import SfdaskWarning
+from sfdask.cautions import warn
 
 _SAMPLE = 20_000  # steps that are looked at
 _FAIR_SHARE = 0.12  # of the cadence; the grid takes finer rounding as jitter
@@ -37,7 +35,7 @@ def unrounded(seconds: np.ndarray) -> np.ndarray:
             f"be rounded from a cadence of {cadence:.4g} s. If the long steps are gaps, give each "
             "an empty row."
         )
-        warnings.warn(message, SfdaskWarning, stacklevel=2)
+        warn("cadence", message)
     return even
 
 

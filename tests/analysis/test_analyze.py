@@ -208,9 +208,23 @@ def test_a_faster_part_of_the_record_is_thinned_and_never_averaged(fast):
     result, expected = sfdask.analyze(mixed), sfdask.analyze(slow)
     for name in ("tau", "s2", "psd"):
         assert_allclose(result[name], expected[name])
+    assert "cadence of its slowest part, 4 s, which leaves out 60%" in result.warnings
     assert "4,500 between the grid's points were left out" in result.notes
     first = (np.diff(slow, axis=0) ** 2).sum(1).mean()
     assert_allclose(sfdask.structure_function(mixed, lags=[1])["sf"], first)
+
+
+def test_every_other_sample_missing_in_a_part_is_a_gap():
+    observed = EVERY.copy()
+    observed[SAMPLES * 3 // 4 :: 2] = False
+    assert sfdask.analyze(twins.as_read(FIELD, observed)).cadence == 1
+
+
+@pytest.mark.parametrize("factor", [2, 15])
+def test_a_record_that_was_interpolated_onto_faster_times_is_noticed(factor):
+    slow = np.arange(0, SAMPLES, factor)
+    upsampled = [np.interp(np.arange(SAMPLES), slow, row[slow]) for row in FIELD]
+    assert "interpolated onto" in sfdask.analyze(np.transpose(upsampled)).warnings
 
 
 @pytest.mark.parametrize("fill", ["interpolate", "ffill"])

@@ -55,17 +55,15 @@ def estimate(
     13.0
     """
     caller = Caller(statistic)
-    source = open_source(series, members, seed, despike, False, (plasma, velocity, density))
+    source, said = open_source(series, members, seed, despike, False, (plasma, velocity, density))
     (found,) = estimate_all(source, [measure_with(caller, source)], members, seed)
     return caller.dataset(found).assign_attrs(
-        stamp("estimate") | provenance(source.series.attrs),
+        stamp("estimate") | provenance(source.series.attrs) | said.as_attrs(),
         statistic=caller.name,
         band="90% interval for the record without gaps",
         missing_percent=100 * float(np.isnan(source.values).any(0).mean()),
         members=members,
         seed=seed,
-        notes="\n".join(source.notes),
-        warnings="\n".join(source.warnings),
     )
 
 

@@ -45,7 +45,7 @@ def fill(
         ``observed`` says which samples are measurements. With plasma, the coordinates
         ``velocity``, ``density`` and ``plasma_observed`` come with it.
     """
-    source = open_source(series, members, seed, despike, True, (plasma, velocity, density))
+    source, said = open_source(series, members, seed, despike, True, (plasma, velocity, density))
     drawn = np.empty((members, *source.values.T.shape))
     filler = None if source.is_complete else source.filler()
 
@@ -62,9 +62,7 @@ def fill(
     if source.plasma is not None:
         result.coords["plasma_observed"] = "time", ~np.isnan(source.plasma[0])
     return result.rename("simulated_field").assign_attrs(
-        stamp("members") | provenance(source.series.attrs),
+        stamp("members") | provenance(source.series.attrs) | said.as_attrs(),
         comment=NOT_MEASURED,
         seed=seed,
-        notes="\n".join(source.notes),
-        warnings="\n".join(source.warnings),
     )

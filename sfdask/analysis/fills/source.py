@@ -1,25 +1,24 @@
 """A record as `fill` and `estimate` take it, and its members as users see them."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sfdask.analysis.data_quality import (
-    filled_gap_warnings,
     require_enough,
     screen_outliers,
-    thinning_notes,
     without_repeats,
 )
 from sfdask.analysis.fills.outputs import INHERITED
 from sfdask.analysis.plasma import plasma_for, with_plasma
-from sfdask.errors import SfdaskError, SfdaskWarning, require_count
+from sfdask.cautions import Said, recording, warn
+from sfdask.errors import SfdaskError, require_count
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.paired import DENSITY, FIELD, VELOCITY, PairedFiller
 from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names
+from sfdask.reading.piece import Piece
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 
@@ -31,8 +30,6 @@ _SURELY_FITS = 1 << 29  # bytes
 class Source(NamedTuple):
     series: Series
     grid: Grid
-    notes: list[str]
-    warnings: list[str]
     plasma: np.ndarray | None = None  # (4, sample): the velocity and the density
 
     @property
@@ -86,27 +83,29 @@ def open_source(
     despike: bool,
     holds_all: bool,
     plasma: tuple[object, Names, Names],
-) -> Source:
+) -> tuple[Source, Said]:
     """Unless the caller ``holds_all`` members, it needs two, for their deviation."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
     series = as_series(given)
-    grid, flow = with_plasma(series, plasma_for(series, *plasma), True, despike)
-    notes, said = thinning_notes(grid) + (flow.notes if flow else []), flow.warnings if flow else []
-    source = Source(series, grid, notes, said, flow.grid.field if flow and flow.grid else None)
+    piece = plasma_for(series, *plasma)
+    with recording() as said:
+        source = _checked_source(series, piece, despike, members if holds_all else 1)
+    return source, said
+
+
+def _checked_source(series: Series, piece: Piece | None, despike: bool, held: int) -> Source:
+    grid, flow = with_plasma(series, piece, True, despike)
+    source = Source(series, grid, flow.grid.field if flow and flow.grid else None)
     working = _WORKING_COPIES[source.plasma is not None]
-    _require_memory(source.values.nbytes, members if holds_all else 1, working)
+    _require_memory(source.values.nbytes, held, working)
     series.values = grid.field  # a long record is held only once
     if despike or not source.is_complete:
         require_enough(grid)
-        said += without_repeats(grid, False)[1] or filled_gap_warnings(series, grid)
-        screened = screen_outliers(series, grid, despike)
-        notes += screened.notes
-        said += screened.warnings
+        without_repeats(series, grid, False)
+        screen_outliers(series, grid, despike)
     if (missing := 1 - grid.observed.mean()) > _MOST_MISSING:
-        said.append(f"{missing:.1%} of the record is missing, so the fills are mostly guesses.")
-    for sentence in said:
-        warnings.warn(sentence, SfdaskWarning, stacklevel=3)
+        warn("sparse", f"{missing:.1%} of the record is missing, so the fills are mostly guesses.")
     return source
 
 

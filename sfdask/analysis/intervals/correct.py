@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.data_quality import filled_gap_warnings, screen_outliers
+from sfdask.analysis.data_quality import check_for_filled_gaps, screen_outliers
 from sfdask.analysis.intervals.training_limits import interval_cautions
 from sfdask.analysis.plain.structure_function import provenance, units_to_power
+from sfdask.cautions import recording
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
@@ -87,9 +88,11 @@ def correct(
         raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
     per_correlation_time = predictor.samples_per_correlation_time
     native = native_grid(checked)
-    screened = screen_outliers(checked, native, despike)
-    cautions = screened.warnings + filled_gap_warnings(checked, native)
-    if despike and len(screened.outliers):
+    with recording(passes_on=False) as said:
+        outliers = screen_outliers(checked, native, despike)
+        check_for_filled_gaps(checked, native)
+    cautions = [caution.sentence for caution in said.cautions]
+    if despike and len(outliers):
         places = np.arange(native.field.shape[1])
         checked = replace(
             checked, values=native.field, seconds=native.start + places * native.cadence
@@ -133,12 +136,13 @@ def correct(
         meaning = "distance in log lag over which errors are correlated, for fit_power_law"
         result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
 
-    cautions += [standard.correlation.warning] * bool(standard.correlation.warning)
+    if standard.correlation.warning:
+        cautions.append(standard.correlation.warning)
     cautions += predictor.cautions(len(field), length, max_lag, standard.lag_scale)
     for flag, count in Counter(flag for row in rows for flag in row.flags).items():
         cautions.append(f"{count} of {len(rows)} intervals: {flag}.")
     notes = _notes(checked, len(starts) - len(rows), int(unused.sum()), rows, length)
-    notes += screened.notes
+    notes += said.notes
     if standard.grid.cadence > standard.native_cadence:
         notes.append(
             f"These curves describe the series averaged to {standard.grid.cadence:.4g} s, whose "

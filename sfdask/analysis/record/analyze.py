@@ -1,16 +1,12 @@
 """`analyze`: a whole record to its S_2, spectrum, index and scales."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
 from sfdask.analysis.data_quality import (
-    concentration_warnings,
-    filled_gap_warnings,
+    check_concentration,
     require_enough,
     screen_outliers,
-    thinning_notes,
     without_repeats,
 )
 from sfdask.analysis.fills.source import Source
@@ -22,7 +18,8 @@ from sfdask.analysis.record.indices import Index, Span, inside
 from sfdask.analysis.record.request import Durations, Numbers, Request
 from sfdask.analysis.statistics.base import Setting
 from sfdask.analysis.statistics.chosen import Chosen, Statistics, add_statistics
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.cautions import note, recording
+from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.models.library import Model
 from sfdask.models.record.gapped import make_record
@@ -89,12 +86,11 @@ def analyze(
     chosen = Chosen.of(statistics)
     checked = as_series(series)
     piece = plasma_for(checked, plasma, velocity, density)
-    grid, flow = with_plasma(checked, piece, chosen.pairs, request.despike)
-    checked.values, checked.seconds = grid.field, None  # a long record is held only once
-    result = analyze_grid(checked, grid, request, chosen, flow)
-    for sentence in result.attrs["warnings"].splitlines():
-        warnings.warn(sentence, SfdaskWarning, stacklevel=2)
-    return result
+    with recording() as said:
+        grid, flow = with_plasma(checked, piece, chosen.pairs, request.despike)
+        checked.values, checked.seconds = grid.field, None  # a long record is held only once
+        result = analyze_grid(checked, grid, request, chosen, flow)
+    return result.assign_attrs(said.as_attrs())
 
 
 def analyze_grid(
@@ -108,13 +104,13 @@ def analyze_grid(
     """This overwrites ``grid``. With ``shared`` axes, whatever the record cannot give is NaN."""
     chosen.check(len(grid.field), plasma)
     with progress_bar("analyze", 3 + request.components) as bar:
-        grid, said = without_repeats(
-            _trimmed(grid), request.lags is None and not (plasma and plasma.grid)
-        )
-        screened = screen_outliers(series, grid, request.despike)
-        said = (said or filled_gap_warnings(series, grid)) + screened.warnings
-        said += concentration_warnings(series, grid, screened.outliers)
-        grid, thinned = _trimmed(grid), thinning_notes(grid)
+        for sentence in str(series.attrs.get("notes", "")).splitlines():
+            note(sentence)
+        may_change = request.lags is None and not (plasma and plasma.grid)
+        grid = without_repeats(series, _trimmed(grid), may_change)
+        outliers = screen_outliers(series, grid, request.despike)
+        check_concentration(series, grid, outliers)
+        grid = _trimmed(grid)
         observed, cadence, factor = grid.observed, grid.cadence, cautions.strength_factor(grid)
         lags = request.lags_for(len(observed), cadence)
         if lags[-1] >= len(observed) and not (shared and lags[0] < len(observed)):
@@ -154,14 +150,13 @@ def analyze_grid(
             f"{lags[0] * cadence:.4g} to {lags[-1] * cadence:.4g} s. Move it."
         )
     flags = result.variables["tau_flags"].values
-    said += cautions.fit_cautions(found, index, seconds, lags * cadence, flags)
+    cautions.check_fit(found, index, seconds, lags * cadence, flags)
     if seconds and request.chosen_by_user:
-        said += headline.bias_cautions(found, index, psd_index)
-    said += cautions.trend_cautions(found, factor, cadence)
-    said += cautions.record_cautions(record, 0 if shared else int(np.isnan(found.psd.value).sum()))
-    notes = [*str(series.attrs.get("notes", "")).splitlines(), *screened.notes, *thinned]
+        headline.check_bias(found, index, psd_index)
+    cautions.check_trend(found, factor, cadence)
+    cautions.check_coverage(record, 0 if shared else int(np.isnan(found.psd.value).sum()))
     if (spanned := len(observed) / times.value[0]) < _FEWEST_TIMES:
-        notes.append(
+        note(
             f"The record spans only {spanned:.0f} of its 1/e times, so both times would grow with "
             "a longer one."
         )
@@ -172,7 +167,6 @@ def analyze_grid(
         result.add_lengths(speed)
     if plasma:
         result.add_plasma(plasma)
-        notes, said = notes + plasma.notes, said + plasma.warnings
     start, end = series.time_at(grid.start + np.array([0, len(observed) - 1]) * cadence)
     result.add("missing_percent", (), 100 * record.layout.missing, "of the samples", "%")
     return xr.Dataset(
@@ -189,12 +183,10 @@ def analyze_grid(
             "cadence": cadence,
             "samples": len(observed),
             "sampling": found.description.sampling,
-            "outliers": len(screened.outliers),
+            "outliers": len(outliers),
             "despike": int(request.despike),
             **({"plasma": plasma.names} if plasma else {}),
             "statistics": " ".join(chosen.names),
-            "notes": "\n".join(notes),
-            "warnings": "\n".join(said),
         },
     )
 
@@ -217,7 +209,7 @@ def _for_statistics(
         rows = plasma.grid.field[:, first : first + grid.field.shape[1]]
     if plasma and plasma.velocity is not None:
         flow = plasma.velocity / plasma.speed
-    source = Source(series, grid, [], [], rows)
+    source = Source(series, grid, rows)
     values, units = np.ascontiguousarray(source.values.T), series.attrs.get("units")
     return source, Setting(values, grid.cadence, *scales, flow, units, nanotesla)
 

@@ -1,4 +1,4 @@
-"""Sentences on a record and its fit, for `analyze` to warn with."""
+"""The warnings of `analyze` about a record and its fit."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from sfdask.analysis.record import indices
 from sfdask.analysis.record.corrected import Corrected
 from sfdask.analysis.record.indices import Index, Span
 from sfdask.analysis.wording import duration_text
+from sfdask.cautions import warn
 from sfdask.models.record.gapped import Record
 from sfdask.series.grid import Grid
 
@@ -15,43 +16,55 @@ _TREND_BLOCKS, _TREND_DEGREE = 40, 4
 _TREND_SHARE, _TREND_FACTOR, _TREND_SLOPE = 0.93, 3, 1.35
 
 
-def fit_cautions(
+def check_fit(
     found: Corrected, index: Index, given: Span | None, tau: np.ndarray, flags: np.ndarray
-) -> list[str]:
+) -> None:
+    """Warn if there is no index, or if its range is doubtful. ``given`` is the user's range."""
     if np.isnan(index.value):
         advice = "" if given else " To fit a range anyway, set fit_seconds= (--fit-seconds)."
-        return [f"No index from S_2: {index.why}.{advice}"]
-    if not given:
-        if not (found.description.headline and found.description.headline.kind == "inertial"):
-            return [f"No inertial range was found, so the index is that of {index.why}."]
+        warn("no-index", f"No index from S_2: {index.why}.{advice}")
+    elif given:
+        _check_given_range(given, tau, flags)
+    elif not (found.description.headline and found.description.headline.kind == "inertial"):
+        warn("not-inertial", f"No inertial range was found, so the index is that of {index.why}.")
+    elif not _USUAL_INERTIAL[0] < index.value < _USUAL_INERTIAL[1]:
         other = "an outer" if index.value > _USUAL_INERTIAL[1] else "a kinetic"
-        return [
+        warn(
+            "not-inertial",
             f"An index of {index.value:.2f} is unusual for an inertial range, so this may be "
-            f"{other} one. Look at the figure."
-        ] * (not _USUAL_INERTIAL[0] < index.value < _USUAL_INERTIAL[1])
-    cautions = []
-    if given[0] < tau[0] / 1.3 or given[1] > tau[-1] * 1.3:
-        cautions.append(
-            f"The fit from {given[0]:g} to {given[1]:g} s is cut short: the lags cover "
-            f"{tau[0]:.4g} to {tau[-1]:.4g} s."
+            f"{other} one. Look at the figure.",
         )
-    if np.mean((inside := flags[indices.inside(tau, given)]) != "") > 1 / 3:
+
+
+def _check_given_range(given: Span, tau: np.ndarray, flags: np.ndarray) -> None:
+    if given[0] < tau[0] / 1.3 or given[1] > tau[-1] * 1.3:
+        warn(
+            "fit-range",
+            f"The fit from {given[0]:g} to {given[1]:g} s is cut short: the lags cover "
+            f"{tau[0]:.4g} to {tau[-1]:.4g} s.",
+        )
+    inside = flags[indices.inside(tau, given)]
+    if np.mean(inside != "") > 1 / 3:
         kinds = " or ".join(sorted(set(inside) - {""}))
-        cautions.append(f"Much of the fit's range is flagged ({kinds}), so the index may mislead.")
-    return cautions
+        warn(
+            "fit-range", f"Much of the fit's range is flagged ({kinds}), so the index may mislead."
+        )
 
 
-def record_cautions(record: Record, empty: int) -> list[str]:
-    cautions = []
+def check_coverage(record: Record, empty_bands: int) -> None:
+    """Warn if the record is nearly all gaps, or too short for some bands."""
     layout = record.layout
     if layout.missing > _MOST_MISSING or layout.longest > _LONGEST_GAP * layout.samples:
-        cautions.append(
+        warn(
+            "sparse",
             f"{layout.missing:.1%} of the record is missing, so the intervals may be too "
-            "narrow. If one gap makes up most of that, analyze its two sides apart."
+            "narrow. If one gap makes up most of that, analyze its two sides apart.",
         )
-    if empty:
-        cautions.append(f"{empty} band(s) hold no Fourier frequency of this record, and are NaN.")
-    return cautions
+    if empty_bands:
+        warn(
+            "empty-bands",
+            f"{empty_bands} band(s) hold no Fourier frequency of this record, and are NaN.",
+        )
 
 
 def strength_factor(grid: Grid) -> float:
@@ -70,21 +83,22 @@ def strength_factor(grid: Grid) -> float:
     return float(np.exp(np.ptp(smooth))) if smooth.var() > _TREND_SHARE * level.var() else 1.0
 
 
-def trend_cautions(found: Corrected, factor: float, cadence: float) -> list[str]:
-    """``factor`` is the `strength_factor`."""
-    samples, by_lag = found.record.layout.samples, found.by_lag
+def check_trend(found: Corrected, factor: float, cadence: float) -> None:
+    """Warn if a trend sets the long lags. ``factor`` is the `strength_factor`."""
+    samples = found.record.layout.samples
     advice = "Analyze shorter stretches (--start and --end, or survey)."
-    if factor > _TREND_FACTOR and len(found.record.filled) > 1:
-        return [
-            f"The field's strength changes smoothly by a factor of {factor:.0f}. That trend, and "
-            f"not turbulence, sets both times and S_2 at long lags. {advice}"
-        ]
     lags = samples / np.array([300, 30, 5])
-    log_s2 = by_lag.increments.at(lags, by_lag.s2.center)
+    log_s2 = found.by_lag.increments.at(lags, found.by_lag.s2.center)
     short, long = np.diff(log_s2) / np.diff(np.log(lags))
-    if samples >= 300 and long > max(_TREND_SLOPE, short + 0.2):
-        return [
+    if factor > _TREND_FACTOR and len(found.record.filled) > 1:
+        warn(
+            "trend",
+            f"The field's strength changes smoothly by a factor of {factor:.0f}. That trend, and "
+            f"not turbulence, sets both times and S_2 at long lags. {advice}",
+        )
+    elif samples >= 300 and long > max(_TREND_SLOPE, short + 0.2):
+        warn(
+            "trend",
             f"Beyond {duration_text(lags[1] * cadence)}, S_2 rises as the lag to the power of "
-            f"{long:.1f}. A trend, and not turbulence, sets that and both times. {advice}"
-        ]
-    return []
+            f"{long:.1f}. A trend, and not turbulence, sets that and both times. {advice}",
+        )

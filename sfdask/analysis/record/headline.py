@@ -7,6 +7,7 @@ from sfdask.analysis.record.corrected import Corrected
 from sfdask.analysis.record.indices import Index, Span
 from sfdask.analysis.record.ranges.model import structure_function
 from sfdask.analysis.record.ranges.naming import FLAT_INDEX
+from sfdask.cautions import warn
 from sfdask.models.record.increments import knot_lags
 
 NARROWEST = 8  # the factor that the lags of a default range span, where they can
@@ -52,10 +53,12 @@ def _telling_lags(found: Corrected, index: Index) -> Span:
     return float(lags[first[best]]), float(lags[last[best]])
 
 
-def bias_cautions(found: Corrected, index: Index, psd_index: Index) -> list[str]:
-    """Where a slope over a range that was given is not the index of the plasma's spectrum."""
-    description, cautions = found.description, []
-    causes = ["noise"] * (description.noise > 0) + _SAMPLING_FAULTS[description.best.sampling[0]]
+def check_bias(found: Corrected, index: Index, psd_index: Index) -> None:
+    """Warn where a slope over a given range is not the index of the plasma's spectrum."""
+    description = found.description
+    causes = _SAMPLING_FAULTS[description.best.sampling[0]]
+    if description.noise > 0:
+        causes = ["noise", *causes]
     cause = " or ".join(causes)
     if np.isfinite(index.value):
         lags = found.by_lag.increments.lags[found.shown]
@@ -64,23 +67,25 @@ def bias_cautions(found: Corrected, index: Index, psd_index: Index) -> list[str]
         s2 = structure_function(description.best, lags, found.record.layout.samples)
         bias = -1 - np.polyfit(np.log(lags), np.log(s2), 1)[0] - true
         if not _REACH_OF_S2[0] < true < _REACH_OF_S2[1]:
-            cautions.append(
+            warn(
+                "biased-slope",
                 f"The spectrum's index in the fit's range is near {true:.2f}, and the slope of S_2 "
-                "gives none near or beyond -1 or -3. Quote psd_index."
+                "gives none near or beyond -1 or -3. Quote psd_index.",
             )
         elif abs(bias) > _LARGE_BIAS and not index.total[0] <= true <= index.total[1]:
             why = cause if cause and lags[0] < 10 or description.noise else ""
-            cautions.append(
+            warn(
+                "biased-slope",
                 f"The slope of S_2 is biased in the fit's range, by {why or 'a bend nearby'}: it "
                 f"gives {index.value:.2f}, and the plasma's spectrum there {true:.2f}. Leave the "
-                "range out, or move it."
+                "range out, or move it.",
             )
     if np.isfinite(psd_index.value) and cause:
         frequency = np.geomspace(*psd_index.span, 12)
         seen = np.polyfit(np.log(frequency), np.log(description.density(frequency)), 1)[0]
         if abs(seen - (true := description.index_over(psd_index.span).value)) > _LARGE_BIAS:
-            cautions.append(
+            warn(
+                "biased-slope",
                 f"The spectrum's slope is biased in the fit's range, by {cause}: it is "
-                f"{psd_index.value:.2f}, and the plasma's own {true:.2f}."
+                f"{psd_index.value:.2f}, and the plasma's own {true:.2f}.",
             )
-    return cautions

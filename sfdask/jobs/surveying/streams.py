@@ -1,7 +1,6 @@
 """What a survey reads: the field, the plasma, and the variables that go along. And when."""
 
 import json
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.cautions import recording
 from sfdask.compute.reduction import FAILURES
 from sfdask.compute.tries import KILLS_WORKERS, Tries
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.reading.listing import require_shared
 from sfdask.reading.merging import merge, traits
@@ -72,7 +72,7 @@ def scan_file(stream: Stream, longest_gap: int, tries: Tries, path: Path) -> Arr
         found |= {"traits": json.dumps(traits(piece)), "field": piece.field}
         found["warnings"] = "\n".join(piece.remarks.warnings)
         if len(times) > 2:
-            with warnings.catch_warnings(action="ignore", category=SfdaskWarning):
+            with recording(passes_on=False):
                 cadence = native_cadence(unrounded((times - times[0]) / 1e9))
     found |= {"cadence": cadence, "spans": len(spans)}
     rows = {name: np.array([value]) for name, value in found.items()}

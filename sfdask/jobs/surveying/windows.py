@@ -1,6 +1,5 @@
 """What workers do with the windows of a survey."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +12,9 @@ from sfdask.analysis.plasma import with_plasma
 from sfdask.analysis.record.analyze import analyze_grid
 from sfdask.analysis.record.request import Request
 from sfdask.analysis.statistics.chosen import Chosen, StatisticError
+from sfdask.cautions import recording
 from sfdask.compute.reduction import FAILURES
-from sfdask.errors import SfdaskError, SfdaskWarning
+from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.jobs.surveying import table
 from sfdask.jobs.surveying.streams import Stream, cut
@@ -78,7 +78,7 @@ def choose_range(plan: Plan, run: Run) -> Arrays:
     """The range of lags that a window would choose for itself; none if it shows no power law."""
     (pieces, problems), ends = _Reader(plan, run).window(*run.limits[0]), []
     plain = plan._replace(request=replace(plan.request, components=False))
-    with warnings.catch_warnings(action="ignore", category=SfdaskWarning), suppress(SfdaskError):
+    with recording(passes_on=False), suppress(SfdaskError):
         result = _analyze(pieces, plain, Chosen()) if FIELD in pieces else None
         if result and result["index"].notnull():
             ends = [float(result[f"fit_tau_{end}"]) for end in ("start", "end")]
@@ -104,10 +104,10 @@ def _row(
 ) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
     """The variables and coordinates of one window."""
     result, variables, coords = None, dict[str, xr.Variable](), dict[str, xr.Variable]()
-    with warnings.catch_warnings(record=True, action="always", category=SfdaskWarning) as said:
+    with recording(passes_on=False) as said:
         if FIELD in pieces:
             result = _analyze_or_flag(pieces, plan, flags)
-    flags += [str(each.message) for each in said or () if each.category is SfdaskWarning]
+    flags += [caution.sentence for caution in said.cautions]
     seen = span = (
         sum(each.values.shape[1] for each in pieces.get(FIELD, {}).values()) * plan.cadence
     )
@@ -170,7 +170,7 @@ def _mean(pieces: list[Piece], name: str) -> xr.Variable:
 
 
 def _window_flags(result: xr.Dataset, spanned: float, plan: Plan) -> list[str]:
-    flags = result.attrs["warnings"].splitlines()
+    flags = []
     if spanned < LEAST_SPANNED:
         flags.append(f"The data span only {spanned:.0f}% of the window.")
     if abs(result.attrs["cadence"] / plan.cadence - 1) > table.SAME_LAG:

@@ -1,0 +1,124 @@
+"""What sfdask has to tell the user about a result: warnings, each of a kind, and notes.
+
+Any code may call `warn` or `note`. Whoever builds a result collects them with `recording`.
+Unlike ``warnings.catch_warnings``, that is safe when several threads are at work.
+"""
+
+import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sfdask.errors import SfdaskWarning
+
+# The weight of each kind of warning. docs/survey.md says what the kinds mean.
+INFORMS, MAY_BIAS, SPOILS = 1, 2, 3
+WEIGHTS = {
+    "no-index": INFORMS,
+    "not-inertial": INFORMS,
+    "fit-range": INFORMS,
+    "biased-slope": INFORMS,
+    "empty-bands": INFORMS,
+    "cadence": INFORMS,
+    "slow-flow": INFORMS,
+    "frame": INFORMS,
+    "few-densities": INFORMS,
+    "file": MAY_BIAS,
+    "outliers": MAY_BIAS,
+    "repeats": MAY_BIAS,
+    "filled": MAY_BIAS,
+    "one-stretch": MAY_BIAS,
+    "trend": MAY_BIAS,
+    "sparse": MAY_BIAS,
+    "stamps": MAY_BIAS,
+    "units": MAY_BIAS,
+    "no-plasma": MAY_BIAS,
+    "axes": SPOILS,
+    "short-span": SPOILS,
+    "failed": SPOILS,
+}
+
+
+class Caution(NamedTuple):
+    """One warning."""
+
+    code: str  # a key of `WEIGHTS`
+    sentence: str
+
+    @property
+    def weight(self) -> int:
+        return WEIGHTS[self.code]
+
+
+@dataclass
+class Said:
+    """The warnings and notes of a piece of work, each once."""
+
+    cautions: list[Caution] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def as_attrs(self) -> dict[str, str]:
+        """Return the attributes in which a result keeps them."""
+        sentences = [caution.sentence for caution in self.cautions]
+        return {"notes": "\n".join(self.notes), "warnings": "\n".join(sentences)}
+
+
+class _Listener(NamedTuple):
+    said: Said
+    passes_on: bool
+    prefix: str
+
+
+_listeners: ContextVar[tuple[_Listener, ...]] = ContextVar("listeners", default=())
+
+
+def warn(code: str, sentence: str) -> None:
+    """Give a warning of the kind ``code``."""
+    for listener in reversed(_listeners.get()):
+        sentence = listener.prefix + sentence
+        if Caution(code, sentence) in listener.said.cautions:
+            return
+        listener.said.cautions.append(Caution(code, sentence))
+        if not listener.passes_on:
+            return
+    warnings.warn(sentence, SfdaskWarning, stacklevel=_depth_in_sfdask())
+
+
+def note(sentence: str) -> None:
+    """Add a note to the result that is being made."""
+    for listener in reversed(_listeners.get()):
+        sentence = listener.prefix + sentence
+        if sentence not in listener.said.notes:
+            listener.said.notes.append(sentence)
+        if not listener.passes_on:
+            return
+
+
+@contextmanager
+def recording(*, passes_on: bool = True, prefix: str = "") -> Iterator[Said]:
+    """Collect what this thread says within the block, with ``prefix`` before each sentence.
+
+    >>> with recording(passes_on=False) as said:
+    ...     warn("trend", "The field grows.")
+    >>> said.cautions
+    [Caution(code='trend', sentence='The field grows.')]
+    """
+    listener = _Listener(Said(), passes_on, prefix)
+    token = _listeners.set((*_listeners.get(), listener))
+    try:
+        yield listener.said
+    finally:
+        _listeners.reset(token)
+
+
+def _depth_in_sfdask() -> int:
+    """Count the calls since the user's own code, so that a warning points to their line."""
+    frame = inspect.currentframe()
+    depth = 0
+    while frame and frame.f_globals.get("__name__", "").startswith("sfdask."):
+        frame = frame.f_back
+        depth += 1
+    return depth
