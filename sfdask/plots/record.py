@@ -1,5 +1,7 @@
 """The figure of `analyze`."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -20,6 +22,7 @@ from sfdask.plots.style import (
     plain,
 )
 from sfdask.reading.objects import as_series
+from sfdask.series.samples import Series
 
 _ION_MARGIN = 300  # the axis is widened by up to this factor to show the ion inertial length
 _COLOR = line_style("corrected")["color"]
@@ -37,7 +40,7 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
     figure = new_figure(9, 1.65 * sum(heights) + 0.6)
     axes = figure.subplot_mosaic(";".join(rows), height_ratios=heights)
     if series is not None:
-        draw_series(axes["a"], as_series(series))
+        _draw_record(axes["a"], result, as_series(series))
         missing = (
             f"{float(result['missing_percent']):.3g}% missing at {result.attrs['cadence']:.4g} s"
         )
@@ -76,6 +79,21 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
             scaling = (lambda x, by=factor: x * by, lambda x, by=factor: x / by)
             axes[name].secondary_xaxis("top", functions=scaling).set_xlabel(label)
     return figure
+
+
+def _draw_record(axes: Axes, result: xr.Dataset, series: Series) -> None:
+    """Draw the samples, with those that despiking removed as gray crosses."""
+    removed = np.zeros(series.values.shape[1], bool)
+    seconds = np.arange(len(removed)) if series.seconds is None else series.seconds
+    if "removed_seconds" in result.attrs:
+        start = (np.datetime64(result.attrs["start"]) - series.origin) / np.timedelta64(1, "s")
+        removed = np.searchsorted(start + result.attrs["removed_seconds"], seconds) % 2 == 1
+    if removed.any():
+        times = np.tile(series.time_at(seconds[removed]), len(series.values))
+        values = series.values[:, removed].ravel()
+        axes.plot(times, values, "x", color="0.55", ms=1.2, mew=0.8, label="removed", zorder=3)
+        series = replace(series, values=np.where(removed, np.nan, series.values))
+    draw_series(axes, series)
 
 
 def _draw_bounded(axes: Axes, result: xr.Dataset, name: str) -> np.ndarray:

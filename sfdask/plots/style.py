@@ -97,7 +97,7 @@ def draw_field(
     axes.margins(x=0)
     if len(labels):
         axes.legend(
-            ncols=3,
+            ncols=4,
             markerscale=8 / size,
             frameon=False,
             loc="lower right",

@@ -1,86 +1,137 @@
 """Outliers: short excursions that leave a series abruptly, go far, and come back.
 
 A shock or a current sheet does not come back, and a magnetic hole or a switchback stays within
-the range that the field covers anyway. Gaps are left out first, so neighbors are observed ones.
+the range that the field covers nearby. Each excursion is judged by the samples around it alone, so
+the length of the record does not matter. Gaps are left out first, so neighbors are observed ones.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from sfdask.series.rolls import find_rolls
 
 _LONGEST = 200  # samples in one excursion; Voyager's calibrations take about 50
 _LONGEST_SPIKE = 16
-_WINDOW = 200  # steps on each side that show what is usual there
-_MOST_JUMPS = 20_000
-# An excursion starts and ends with a jump of so many usual steps. A spike needs more, because it
-# need not go far: small glitches set the kurtosis.
-_JUMP, _SPIKE_JUMP = 8, 25
-_FAR = 8  # times the spread of the series, for an excursion that is no spike
-_RETURN = 0.3  # the two sides differ by at most this share of the excursion
+_LONGEST_LONE = 3
+_STEPS_AROUND = 200  # on each side, which show what step is usual there
+_SAMPLES_AROUND = 1000  # on each side, which show the spread
+_SAMPLES_AROUND_LONE = 100
 _USUAL = 0.9  # the quantile that stands for usual steps and for the spread
+_MOST_MEDIANS = 4  # in a usual step
+_MOST_JUMPS = 20_000
+# An excursion starts and ends with a jump of so many usual steps. A spike that jumps further
+# need not go far, since small glitches set the kurtosis.
+_JUMP = 8
+_SPIKE_JUMP = 25
+# How far an excursion must go, in units of the spread around it.
+_FAR = 8
+_FAR_IF_LONE = 4
+_RETURN = 0.6  # the two sides differ by at most this share of the excursion
+
+
+class _Jump(NamedTuple):
+    after: int  # the sample that it leaves
+    usual: float  # the usual step around it
 
 
 def find_outliers(field: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """The positions of the outliers in a (component, sample) series."""
+    """Return the places of the outliers in a (component, sample) series."""
     places = np.flatnonzero(observed)
-    return np.union1d(_abrupt(field, places), find_rolls(field, places))
+    values = field if len(places) == len(observed) else field.compress(observed, 1)
+    return places[np.union1d(_abrupt(values, places), find_rolls(values))]
 
 
-def _abrupt(field: np.ndarray, places: np.ndarray) -> np.ndarray:
-    steps = np.zeros(len(places) - 1, np.float32)
-    for row in field:
-        steps += np.diff(row[places] if len(places) < len(row) else row).astype(np.float32) ** 2
-    np.sqrt(steps, out=steps)
-    some = field[:, places[:: len(places) // 20_000 + 1]]
-    spread = np.quantile(np.linalg.norm(some - np.median(some, 1, keepdims=True), axis=0), _USUAL)
-    if not (floor := _least_step(steps)):
-        return places[:0]
-    jumps = np.flatnonzero(steps > _JUMP * floor)
-    jumps = np.sort(jumps[steps[jumps].argsort()[-_MOST_JUMPS:]])
-    # Only a jump with another soon after it, or near an end, can start or end an excursion.
-    edges = np.r_[-1, jumps, len(steps)]
-    jumps = jumps[np.minimum(np.diff(edges)[:-1], np.diff(edges)[1:]) <= _LONGEST]
-    usual = np.maximum(_usual_steps(steps, jumps), floor)
-    jumps, usual = (each[steps[jumps] > _JUMP * usual] for each in (jumps, usual))
-    edges, found, free = np.r_[-1, jumps, len(steps)], [places[:0]], -1
-    for index, start in enumerate(edges[:-1] if len(jumps) else ()):
-        for end in (
-            edges[index + 1 : edges.searchsorted(start + _LONGEST, "right")]
-            if start >= free
-            else ()
-        ):
-            sides = [each for each in (start, end + 1) if 0 <= each < len(places)]
-            inside, spike = places[start + 1 : end + 1], end - start <= _LONGEST_SPIKE
-            least = _FAR * spread
-            if spike and len(sides) == 2:
-                # Across a gap, a series may well wander as far as a random walk does.
-                nearest = min(inside[0] - places[start], places[end + 1] - inside[-1])
-                least = min(least, _SPIKE_JUMP * usual[max(index - 1, 0)] * np.sqrt(nearest))
-            if sides and _is_excursion(field[:, inside], field[:, places[sides]], least):
-                found.append(inside)
-                free = end + 1
+def _abrupt(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Find the excursions between two jumps, or between a jump and an end of the record."""
+    jumps = _jumps(values)
+    found = np.zeros(len(places), bool)
+    for number, start in enumerate(jumps):
+        if found[start.after]:
+            continue
+        for end in jumps[number + 1 : number + 1 + _LONGEST]:
+            if end.after - start.after > _LONGEST:
                 break
-    return np.concatenate(found)
+            part = slice(start.after + 1, end.after + 1)
+            if _is_excursion(values, places, part, start.usual):
+                found[part] = True
+                break
+    # The ends come last, or the good samples before an early spike would pass for an excursion.
+    for jump in jumps:
+        if found[jump.after] or found[jump.after + 1]:
+            continue
+        for part in (slice(0, jump.after + 1), slice(jump.after + 1, len(places))):
+            length = part.stop - part.start
+            if length <= min(_LONGEST, len(places) // 4):
+                found[part] |= _is_excursion(values, places, part, jump.usual)
+    return np.flatnonzero(found)
 
 
-def _least_step(steps: np.ndarray) -> float:
-    """The median step that is not zero, so that coarse digits in quiet times are no jumps."""
-    some = steps[:: len(steps) // 20_000 + 1]
-    return float(np.median(some[some > 0])) if some.any() else 0.0
+def _jumps(values: np.ndarray) -> list[_Jump]:
+    """Find the steps that are far larger than those around them."""
+    steps = np.zeros(values.shape[1] - 1, np.float32)
+    for row in values:
+        steps += np.diff(row).astype(np.float32) ** 2
+    np.sqrt(steps, out=steps)
+    candidates = _large_steps(steps)
+    windows = sliding_window_view(steps, min(2 * _STEPS_AROUND, len(steps)))
+    around = np.sort(windows[(candidates - _STEPS_AROUND).clip(0, len(windows) - 1)])
+    size = around.shape[1]
+    # Coarse digits leave most steps at zero in quiet times, so the others set a floor.
+    middle_of_others = (np.count_nonzero(around == 0, 1) + size - 1) // 2
+    median = around[np.arange(len(around)), middle_of_others]
+    # Where spikes abound, they would set the high quantile themselves.
+    usual = around[:, int(_USUAL * (size - 1))].clip(median, _MOST_MEDIANS * median)
+    large = steps[candidates] > _JUMP * usual
+    return list(map(_Jump, candidates[large].tolist(), usual[large].tolist()))
 
 
-def _usual_steps(steps: np.ndarray, jumps: np.ndarray) -> np.ndarray:
-    if not len(jumps):
-        return np.empty(0)
-    windows = np.lib.stride_tricks.sliding_window_view(steps, min(2 * _WINDOW, len(steps)))
-    rank = int(_USUAL * (windows.shape[1] - 1))
-    return np.partition(windows[(jumps - _WINDOW).clip(0, len(windows) - 1)], rank)[:, rank]
+def _large_steps(steps: np.ndarray) -> np.ndarray:
+    """Pick the few steps that could be jumps, by a quick and generous look at blocks."""
+    size = min(_STEPS_AROUND, len(steps))
+    blocks = steps[: len(steps) // size * size].reshape(-1, size)
+    some = np.sort(blocks[:, ::4])
+    typical = some[:, some.shape[1] * 2 // 3]
+    lowest_near = sliding_window_view(np.pad(typical, 1, "edge"), 3).min(1)
+    limits = np.pad((_JUMP * lowest_near).repeat(size), (0, len(steps) % size), "edge")
+    large = np.flatnonzero(steps > limits)
+    if len(large) > _MOST_JUMPS:
+        excess = steps[large] / np.maximum(limits[large], steps[large].min())
+        large = np.sort(large[excess.argsort()[-_MOST_JUMPS:]])
+    return large
 
 
-def _is_excursion(inside: np.ndarray, sides: np.ndarray, least: float) -> bool:
-    distance = np.linalg.norm(inside - sides.mean(1, keepdims=True), axis=0)
-    apart = np.linalg.norm(sides[:, 0] - sides[:, -1])
+def _is_excursion(values: np.ndarray, places: np.ndarray, part: slice, usual: float) -> bool:
+    """Whether the samples of ``part`` lie far from their two sides, and those near each other."""
+    sides = [each for each in (part.start - 1, part.stop) if 0 <= each < len(places)]
+    distance = np.linalg.norm(values[:, part] - values[:, sides].mean(1, keepdims=True), axis=0)
     typical = float(np.median(distance))
-    return bool(
-        typical > least and max(apart, 0.1 * typical) <= _RETURN * distance[[0, -1]].min() * 2
-    )
+    apart = float(np.linalg.norm(values[:, sides[0]] - values[:, sides[-1]]))
+    if max(apart, 0.1 * typical) > _RETURN * min(distance[0], distance[-1]):
+        return False
+    # Good samples between two spikes are far from their sides too, but not from the rest.
+    rest = np.median(_around(values, part, _LONGEST_SPIKE), 1, keepdims=True)
+    if np.median(np.linalg.norm(values[:, part] - rest, axis=0)) < typical / 2:
+        return False
+    # Across a gap, a series may well wander as far as a random walk does.
+    nearest = min(abs(places[part][[0, -1]] - places[side]).min() for side in sides)
+    wandering = usual * np.sqrt(nearest)
+    is_lone = len(distance) <= _LONGEST_LONE and typical > _JUMP * wandering
+    is_spike = len(distance) <= _LONGEST_SPIKE and (len(sides) == 2 or is_lone)
+    if is_spike and typical > _SPIKE_JUMP * wandering:
+        return True
+    if is_lone:
+        return typical > _FAR_IF_LONE * _spread_around(values, part, _SAMPLES_AROUND_LONE)
+    return typical > _FAR * _spread_around(values, part, _SAMPLES_AROUND)
+
+
+def _around(values: np.ndarray, part: slice, reach: int) -> np.ndarray:
+    before = values[:, max(part.start - reach, 0) : part.start]
+    return np.hstack([before, values[:, part.stop : part.stop + reach]])
+
+
+def _spread_around(values: np.ndarray, part: slice, reach: int) -> float:
+    around = _around(values, part, reach)
+    distance = np.linalg.norm(around - np.median(around, 1, keepdims=True), axis=0)
+    return float(np.quantile(distance, _USUAL))

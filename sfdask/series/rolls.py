@@ -1,74 +1,108 @@
 """Rolls of a spacecraft: the field leaves its course for a while, abruptly or not, and comes back.
 
-The course is a running median, so a record that drifts as far as a roll goes hides none.
+The course is a running median, so a record that drifts as far as a roll goes hides none. A roll is
+judged by how far the field strays from its course on both sides.
 """
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-_LONGEST = 1000  # samples
-_BLOCK, _BLOCKS = 125, 17  # the course is the median of the medians of these blocks
+_SHORTEST = 8  # samples
+_LONGEST = 1000
+_BLOCK = 125  # the course is the median of the medians of some such blocks
+_BLOCKS = 17
+_AROUND = 2000  # samples on each side, which show the spread
 _USUAL = 0.9  # the quantile of the distance from the course that stands for the spread
-_FAR, _BACK = 5.5, 1.5  # spreads at which a roll is seen, and at which it has ended
-_SHORTEST, _MOST_ROLLS = 8, 500
+_FAR = 5.5  # spreads, at which a roll is seen
+_BACK = 1.5  # and at which it has ended
+_MOST_ROLLS = 2000
 _RETURN = 0.25  # the two sides differ by at most this share of the roll
 
 
-def find_rolls(field: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Which of the observed ``places`` of a (component, sample) series lie in rolls."""
-    count = len(places) // _BLOCK
-    if count < _BLOCKS:
-        return places[:0]
-    distance = np.zeros(len(places), np.float32)
-    for row in field:
-        values = row[places] if len(places) < len(row) else row
-        medians = np.sort(values[: count * _BLOCK].reshape(count, _BLOCK)[:, ::5])[:, _BLOCK // 10]
-        around = sliding_window_view(np.pad(medians, _BLOCKS // 2, "reflect"), _BLOCKS)
-        course = np.sort(around)[:, _BLOCKS // 2]
-        repeats = np.r_[np.full(count - 1, _BLOCK), len(places) - (count - 1) * _BLOCK]
-        distance += (values - course.repeat(repeats)).astype(np.float32) ** 2
-    np.sqrt(distance, out=distance)
-    spread = float(np.quantile(distance[:: len(places) // 20_000 + 1], _USUAL))
-    far, found, free = np.flatnonzero(distance > _FAR * spread), [places[:0]], 0
-    for seen in far[np.diff(far, prepend=-2) > 1][: _MOST_ROLLS * bool(spread)]:
-        if seen >= free:
-            first, free = _extent(distance, seen, spread)
-            if _is_roll(field, places, distance, slice(first, free), spread):
-                found.append(places[_with_ramps(distance, first, free)])
+def find_rolls(values: np.ndarray) -> np.ndarray:
+    """Return the samples that lie in rolls, of a (component, sample) series without NaN."""
+    found = [np.empty(0, np.int64)]
+    if values.shape[1] < _BLOCK * _BLOCKS:
+        return found[0]
+    distance = _distance_from_course(values)
+    spreads = _rough_spreads(distance)
+    far = np.flatnonzero((distance > _FAR * spreads) & (spreads > 0))
+    # Where a run of enough far samples begins.
+    starts = np.flatnonzero(np.diff(far, prepend=-2) > 1)
+    long_enough = np.diff(starts, append=len(far)) >= _SHORTEST // 2
+    judged_until = 0
+    for seen in far[starts[long_enough]][:_MOST_ROLLS]:
+        if seen < judged_until:
+            continue
+        part = _extent(distance, seen, spreads[seen])
+        judged_until = part.stop
+        if _is_roll(values, distance, part):
+            found.append(_with_ramps(distance, part))
     return np.concatenate(found)
 
 
-def _extent(distance: np.ndarray, seen: int, spread: float) -> tuple[int, int]:
-    """Up to where the field is back for some samples: a full turn passes its own start."""
+def _distance_from_course(values: np.ndarray) -> np.ndarray:
+    squares = np.zeros(values.shape[1], np.float32)
+    for row in values:
+        course = _running_median(_in_blocks(row)[:, _BLOCK // 10])
+        squares += (row - _for_each_sample(course, len(row))).astype(np.float32) ** 2
+    return np.sqrt(squares, out=squares)
+
+
+def _rough_spreads(distance: np.ndarray) -> np.ndarray:
+    """Give each sample a spread that is quickly found, and rather too small than too large."""
+    some = _in_blocks(distance)
+    return _for_each_sample(_running_median(some[:, some.shape[1] * 3 // 4]), len(distance))
+
+
+def _in_blocks(row: np.ndarray) -> np.ndarray:
+    """Return every fifth sample of each block, sorted."""
+    return np.sort(row[: len(row) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)[:, ::5])
+
+
+def _running_median(of_blocks: np.ndarray) -> np.ndarray:
+    around = sliding_window_view(np.pad(of_blocks, _BLOCKS // 2, "reflect"), _BLOCKS)
+    return np.sort(around)[:, _BLOCKS // 2]
+
+
+def _for_each_sample(of_blocks: np.ndarray, samples: int) -> np.ndarray:
+    repeats = np.full(len(of_blocks), _BLOCK)
+    repeats[-1] += samples % _BLOCK
+    return of_blocks.repeat(repeats)
+
+
+def _extent(distance: np.ndarray, seen: int, spread: float) -> slice:
+    """Follow a roll to where the field is back for some samples: a full turn passes its start."""
     start = max(seen - _LONGEST - _SHORTEST, 0)
     near = distance[start : seen + _LONGEST + _SHORTEST]
-    back = np.convolve(near <= max(_BACK * spread, 0.15 * distance[seen]), np.ones(3), "same") == 3
-    before, after = np.flatnonzero(back[: seen - start]), np.flatnonzero(back[seen - start :])
-    return (
-        start + before[-1] + 2 if len(before) else start,
-        seen + after[0] - 1 if len(after) else start + len(near),
-    )
+    is_near = near <= max(_BACK * spread, 0.15 * distance[seen])
+    back = np.convolve(is_near, np.ones(3), "same") == 3
+    before = np.flatnonzero(back[: seen - start])
+    after = np.flatnonzero(back[seen - start :])
+    first = start + before[-1] + 2 if len(before) else start
+    end = seen + after[0] - 1 if len(after) else start + len(near)
+    return slice(first, end)
 
 
-def _is_roll(
-    field: np.ndarray, places: np.ndarray, distance: np.ndarray, part: slice, spread: float
-) -> bool:
+def _is_roll(values: np.ndarray, distance: np.ndarray, part: slice) -> bool:
     if not _SHORTEST <= part.stop - part.start <= _LONGEST:
         return False
-    sides = slice(max(part.start - _LONGEST, 0), part.start), slice(part.stop, part.stop + _LONGEST)
-    if not all(len(distance[side]) >= _SHORTEST for side in sides):
+    before = slice(max(part.start - _AROUND, 0), part.start)
+    after = slice(part.stop, part.stop + _AROUND)
+    if min(len(distance[before]), len(distance[after])) < _SHORTEST:
         return False
-    # In a storm or a sheath, the field goes far all the time.
-    spread = max(spread, *(float(np.quantile(distance[side], 0.75)) for side in sides))
-    ends = places[sides[0]][-_SHORTEST:], places[sides[1]][:_SHORTEST]
-    apart = np.linalg.norm(field[:, ends[0]].mean(1) - field[:, ends[1]].mean(1))
-    typical = float(np.quantile(distance[part], 0.6))
-    return bool(typical > _FAR * spread and apart < _RETURN * typical)
+    # In a storm or a sheath, the field goes far all the time, so the livelier side counts.
+    spread = max(np.quantile(distance[side], _USUAL) for side in (before, after))
+    left = values[:, before][:, -_SHORTEST:].mean(1)
+    returned = values[:, after][:, :_SHORTEST].mean(1)
+    typical = np.quantile(distance[part], 0.6)
+    return bool(typical > _FAR * spread and np.linalg.norm(left - returned) < _RETURN * typical)
 
 
-def _with_ramps(distance: np.ndarray, first: int, end: int) -> slice:
-    """A ramp begins below the noise, so it is followed on at its own pace."""
-    inside = distance[first:end]
+def _with_ramps(distance: np.ndarray, part: slice) -> np.ndarray:
+    """Add a roll's ramps. They begin below the noise, so each is followed on at its own pace."""
+    inside = distance[part]
     high = np.flatnonzero(inside > 0.5 * np.median(inside))
-    before, after = (2 + ramp // 2 if ramp else 0 for ramp in (high[0], len(inside) - 1 - high[-1]))
-    return slice(max(first - before, 0), end + after)
+    ramps = high[0], len(inside) - 1 - high[-1]
+    before, after = (2 + ramp // 2 if ramp else 0 for ramp in ramps)
+    return np.arange(max(part.start - before, 0), min(part.stop + after, len(distance)))

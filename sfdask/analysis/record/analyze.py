@@ -110,6 +110,7 @@ def analyze_grid(
         grid = without_repeats(series, _trimmed(grid), may_change)
         outliers = screen_outliers(series, grid, request.despike)
         check_concentration(series, grid, outliers)
+        outlier_seconds = grid.start + outliers * grid.cadence
         grid = _trimmed(grid)
         observed, cadence, factor = grid.observed, grid.cadence, cautions.strength_factor(grid)
         lags = request.lags_for(len(observed), cadence)
@@ -185,10 +186,20 @@ def analyze_grid(
             "sampling": found.description.sampling,
             "outliers": len(outliers),
             "despike": int(request.despike),
+            **(_removed(outlier_seconds - grid.start, cadence) if request.despike else {}),
             **({"plasma": plasma.names} if plasma else {}),
             "statistics": " ".join(chosen.names),
         },
     )
+
+
+def _removed(seconds: np.ndarray, cadence: float) -> dict[str, np.ndarray]:
+    """Say where each run of removed samples begins and ends, in seconds after the start."""
+    if not len(seconds):
+        return {}
+    runs = np.split(seconds, np.flatnonzero(np.diff(seconds) > 1.5 * cadence) + 1)
+    ends = [[run[0] - cadence / 2, run[-1] + cadence / 2] for run in runs]
+    return {"removed_seconds": np.ravel(ends)}
 
 
 def _trimmed(grid: Grid) -> Grid:
