@@ -1,6 +1,7 @@
 """The errors and warnings that sfdask raises on purpose."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Integral
 from typing import TypeVar, cast
@@ -17,6 +18,15 @@ def printable(text: object) -> str:
     nT\x1b[2J
     """
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+
+
+def shortened(names: Sequence[str], most: int = 40, between: str = "; ") -> str:
+    """List names for a message, or the first of them.
+
+    >>> shortened(["Bx", "By", "Bz"], most=2)
+    'Bx; By; ...'
+    """
+    return between.join(names if len(names) <= most else [*names[:most], "..."])
 
 
 class SfdaskError(ValueError):

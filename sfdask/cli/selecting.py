@@ -57,7 +57,7 @@ def _with_plasma(
     from sfdask.reading.together import contents_of, matched
 
     field, plasma = (
-        contents_of(list_files(each)[0]) for each in (files, cast(tuple, given["plasma"]))
+        contents_of(list_files(each).files) for each in (files, cast(tuple, given["plasma"]))
     )
     names = {name: given.pop(name) or None for name in ("velocity", "density")}
     reading, of_plasma = shared.call(
@@ -81,7 +81,7 @@ def blaming(files: tuple[str, ...]) -> Iterator[None]:
 def check_outputs(files: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:
     from sfdask.reading.listing import list_files
 
-    check_names(tuple(map(str, list_files(files)[0])), outputs, overwrite)
+    check_names(tuple(map(str, list_files(files).files)), outputs, overwrite)
 
 
 def check_names(inputs: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:

@@ -88,8 +88,8 @@ def prepare(
         correlation_rule,
     )
     reading = Reading(field, time, date_format, fills, valid_range, keep)
-    files, left_out = list_files(paths)
-    files = _outside(files, store)
+    listing = list_files(paths)
+    files = _outside(listing.files, store)
     settings = (
         layout.describe() | asdict(standard) | reading.describe() | {"inputs": files_digest(files)}
     )
@@ -101,7 +101,7 @@ def prepare(
     staged = reduce(client, job, f"{writer.scratch}/read", progress)
     components, chosen, reasons = _select(staged, files)
     counts = Counter(staged["input"][chosen].tolist())
-    skipped = {str(file): reason for file, reason in left_out.items()}
+    skipped = {str(file): reason for file, reason in listing.left_out.items()}
     skipped |= {str(file): reasons[n] for n, file in enumerate(files) if n not in counts}
     if not counts:
         writer.abandon()

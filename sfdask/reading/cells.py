@@ -53,10 +53,11 @@ def to_numbers(cells: pd.Series, decimal: str = ".", place: str = "line") -> np.
         return cells.to_numpy()
     text = cells.astype("string").fillna("").str.strip().str.strip("'").str.lower()
     group = "," if decimal == "." else "."
-    plain = text.str.replace(rf"(?<=\d)[{group} '](?=\d{{3}}(?!\d))", "", regex=True)
-    # A file with decimal commas may still have points in a column that was left alone.
-    if group == "." and not text.str.contains(",").any():
-        plain = text
+    plain = text.str.replace(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", regex=True)
+    if _groups_thousands(plain, group, decimal):
+        plain = plain.str.replace(rf"(?<=\d)[{group}](?=\d{{3}}(?!\d))", "", regex=True)
+    else:
+        plain = plain.str.replace(group, ".")
     plain = plain.str.replace(decimal, ".").str.replace("d", "e")
     values = pd.to_numeric(plain.astype(object), errors="coerce")
     wrong = values.isna() & ~is_missing(text)
@@ -67,6 +68,25 @@ def to_numbers(cells: pd.Series, decimal: str = ".", place: str = "line") -> np.
             "or empty it."
         )
     return values.to_numpy(float)
+
+
+def _groups_thousands(text: pd.Series, mark: str, decimal: str) -> bool:
+    """Whether the ``mark`` in a column's cells groups thousands, or is a second decimal mark.
+
+    Both occur in one column where two exports were joined, and 2.611 is then not 2611.
+    """
+    is_marked = text.str.contains(mark, regex=False)
+    marked = text[is_marked]
+    if marked.str.contains(rf"[{mark}]\d{{3}}[{mark}{decimal}]").any():
+        return True
+    if marked.empty or not marked.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}").all():
+        return False
+    # Either could be meant, so the reading that is nearer to the other cells counts.
+    others = pd.to_numeric(text[~is_marked].str.replace(decimal, ".").astype(object), "coerce")
+    if others.isna().all():
+        return mark == ","
+    as_decimals = pd.to_numeric(marked.str.replace(mark, ".").astype(object))
+    return bool(others.abs().max() > 30 * as_decimals.abs().min())
 
 
 def as_bytes(cells: pd.Series) -> np.ndarray:

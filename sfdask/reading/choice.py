@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.errors import SfdaskError
-from sfdask.reading.headings import FRAMES, UNIT_IN_NAME, frames_in
+from sfdask.errors import SfdaskError, shortened
+from sfdask.reading.frames import FRAMES, frames_described, frames_in, without_frames
+from sfdask.reading.headings import UNIT_IN_NAME
 from sfdask.reading.options import Reading, Remarks, as_list
 from sfdask.reading.source import Column, Source
 from sfdask.reading.units import LENGTH, MAGNETIC, SPEED, parse_unit, quantity_of
@@ -26,15 +27,18 @@ _MAGNETIC_NAME = re.compile(
     r"^(b(?![a-z]{2})|b(gs|rtn|mag|tot|field|vec|th|ph)|imf|field)|(?<![a-z])(mag|b(?![a-z]))", re.I
 )
 _DERIVED = re.compile(
-    r"rms|sigma|std|delta|err|uncert|deviation|qual|flag|index|^db|^a[elu]$|sym.?[hd]|dst", re.I
+    r"rms|sigma|std|delta|err|uncer|deviation|qual|flag|index|^db|^a[elu]$|sym.?[hd]|dst", re.I
 )
 _POSITION_NAME = re.compile(
     r"pos|dist|radius|^(lat|lon|alt)|^(sc_?|r_?)[xyz](?![a-z])"
     r"|^[xyz][_ (]*(gs[em]|hee|hgi|mso|geo|sc)",
     re.I,
 )
-# Numbers after these count variants or spacecraft, and no axes.
-_ONE_COMPONENT = re.compile(r"((^|b|v|mag|field)[xyzrtnf]|tot(al)?|abs|norm|magnitude)\d$")
+# Where names have one of these in common, their numbers count variants or spacecraft, and no axes.
+_ONE_COMPONENT = re.compile(
+    r"((?<![a-z])([bv]|mag|field)_?[xyzrtnf]|(?<![a-z])[xyz]|^[rtnf]|tot(al)?|abs|norm|magnitude)"
+    r"(?![a-z])"
+)
 _BOOKKEEPING = re.compile(
     r"flag|qual|status|count|^(id|index|row|n|sn|sc|spacecraft|source|unnamed.*)$|^$", re.I
 )
@@ -161,13 +165,14 @@ def why_no_vector(choice: Choice) -> str:
         return f"has components in different units ({', '.join(sorted(units))})"
     if len(frames := {each.declared_frame for each in columns} - {""}) > 1:
         return f"has components in different frames ({', '.join(sorted(frames)).upper()})"
-    return "repeats one component" * _repeats_one_component(columns)
+    return "repeats one component" if _repeats_one_component(columns) else ""
 
 
 def _repeats_one_component(columns: Sequence[Column]) -> bool:
-    stems = [_stem(each.name) for each in columns]
-    numbered = all(map(_ONE_COMPONENT.search, stems))
-    return numbered and len({stem[:-1] for stem in stems}) == 1 < len(stems)
+    """Whether they are named like Bx_v1, Bx_v2 and Bx_v3."""
+    names = [re.sub(r"[\[(]\d[\])]", "", without_frames(each.name)) for each in columns]
+    differ_in_digits = len({re.sub(r"\d", "", name) for name in names}) == 1 < len(set(names))
+    return differ_in_digits and bool(_ONE_COMPONENT.search(UNIT_IN_NAME.sub("", names[0])))
 
 
 def _quantity(column: Column) -> str:
@@ -178,14 +183,12 @@ def _quantity(column: Column) -> str:
 def looks_like_angles(choice: Choice, values: np.ndarray) -> bool:
     """Whether three components are a magnitude, a latitude and a longitude in degrees."""
     units = [column.units for column in choice.columns]
-    if (
-        len(values) != 3
-        or {*map(_quantity, choice.columns)} == {MAGNETIC}
-        and "deg" not in str(units)
-    ):
+    if len(values) != 3:
         return False
     if any(map(_ANGLE_UNIT.search, units)):
         return True
+    if all(map(_quantity, choice.columns)):
+        return False
     if [_stem(column.name)[-1:] for column in choice.columns] == list("xyz"):
         return False
     some = values[:, :: values.shape[1] // 500 + 1]
@@ -201,8 +204,7 @@ def looks_like_angles(choice: Choice, values: np.ndarray) -> bool:
 
 
 def _undecided(cause: str, names: Sequence[str]) -> SfdaskError:
-    listed = "; ".join(names[:40]) + ("; ..." if len(names) > 40 else "")
-    return SfdaskError(f"{cause}. Set field= (--field) to one or more of: {listed}")
+    return SfdaskError(f"{cause}. Set field= (--field) to one or more of: {shortened(names)}")
 
 
 def named_choice(columns: list[Column], names: list[str]) -> Choice:
@@ -319,7 +321,7 @@ def _shared_frame(columns: Sequence[Column]) -> str:
         return min(frames_in(frame := declared.pop()), default=frame)
     frames = set(FRAMES)
     for column in columns:
-        own = frames_in(column.name) or set(re.findall(r"[a-z]+", column.description.lower()))
+        own = frames_in(column.name) or frames_described(column.description)
         # GSE and GSM share their x axis, so files give it once.
         frames &= own | {"gsm"} if "gse" in own and "x" in _stem(column.name) else own
     if not frames and [_stem(column.name)[-1:] for column in columns] == list("rtn"):
@@ -334,7 +336,7 @@ def _bare(name: str) -> str:
 
 
 def _stem(name: str) -> str:
-    return re.sub("|".join(FRAMES), "", _bare(name))
+    return _bare(without_frames(name))
 
 
 def vectors_among(columns: list[Column]) -> list[Choice]:

@@ -4,10 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-FRAMES = ("gse", "rtn", "mso", "gsm", "hgi", "hee", "geo", "srf", "vso")  # best first
+from sfdask.reading.frames import frames_in
+from sfdask.reading.units import parse_unit
+
 UNIT_IN_NAME = re.compile(
-    r"(?<![A-Za-z])(nT|nt|NT|pT|[uµμ]T|[Tt]esla|[Gg]auss|km/s(?:ec)?|m/s|km|AU|Re|n/cc|nPa)"
-    r"(?![A-Za-z])"
+    r"(?<![A-Za-z])(nT|nt|NT|pT|[uµμ]T|[Tt]esla|[Gg]auss"
+    r"|k?m ?/ ?s(?:ec)?|km[ _]s(?:\^?-1)?|km|AU|Re|n/cc|nPa)(?![A-Za-z])"
 )
 
 
@@ -25,11 +27,10 @@ def units_in(name: str) -> str:
     >>> units_in("BR_(RTN)_nT_(1min)"), units_in("density [cm-3]"), units_in("BY (GSM)")
     ('nT', 'cm-3', '')
     """
+    bracketed = re.search(r"[\[(]([^\[\]()]{2,30})[\])]\s*$", name)
+    if bracketed and parse_unit(bracketed[1]):
+        return bracketed[1]
     match = UNIT_IN_NAME.search(name) or re.search(
         r"[\[(](?!(?:\d+|[xyzXYZRNrn])[\])])([^\[\]()]{1,10})[\])]\s*$", name
     )
     return match[1] if match and not frames_in(match[1]) else ""
-
-
-def frames_in(text: str) -> set[str]:
-    return {frame for frame in FRAMES if frame in text.lower()}

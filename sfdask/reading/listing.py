@@ -7,15 +7,27 @@ import re
 import socket
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
-from sfdask.errors import SfdaskError
+from sfdask.errors import SfdaskError, shortened
 from sfdask.files.urls import PathLike
 from sfdask.reading.formats.packed import open_packed
 from sfdask.version import __version__
 
 Paths = PathLike | Iterable[PathLike]
 _LABELS = (".fmt", ".lbl", ".lblx", ".xml", ".ceh")  # tables open these themselves
-_NOT_DATA = (*_LABELS, ".md", ".html", ".png", ".pdf", ".svg", ".eps", ".jpg")
+_NOT_DATA = (
+    *_LABELS,
+    *(".md", ".rst", ".html", ".htm", ".pdf", ".doc", ".docx", ".tex", ".bib"),
+    *(".png", ".svg", ".eps", ".ps", ".jpg", ".jpeg", ".gif"),
+    *(".py", ".pyc", ".ipynb", ".sh", ".pro", ".m", ".sbatch", ".yaml", ".yml", ".toml"),
+    *(".md5", ".sha1", ".sha256", ".sha512", ".skt", ".cat"),
+)
+_BOOKKEEPING = re.compile(
+    r"((md5|sha\d+|check)sums?|0*(aa)?read_?me.*|licen[cs]e|copying|robots|errata|manifest)"
+    r"(\.txt)?|wget-log.*|index\.html.*|thumbs\.db|desktop\.ini|~\$.*"
+)
+BROKEN_LINK = "a link that leads nowhere"
 _OUTPUTS = (".nc", ".csv")
 _LOG = re.compile(r"(dask-)?(worker|slurm)-\d+\.(log|out|err)")
 _STAMP_BYTES = 1 << 16  # netCDF puts the global attributes first
@@ -23,19 +35,34 @@ _SURVEY_HEADING = b"start,end,missing_percent,flags,"  # a plain table, which ha
 _DATED = r"(.*(?:\d{6}|\d{4}d\d{3}).*?)"
 
 
-def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
-    """Return the sorted files to read, and those that are left out, with the reasons."""
+class Listing(NamedTuple):
+    """The data files among some paths, and what else was there."""
+
+    files: list[Path]  # sorted by name
+    replaced: dict[Path, Path]  # each by a newer version
+    broken_links: list[Path]
+    not_data: list[Path]
+
+    @property
+    def left_out(self) -> dict[Path, str]:
+        """The data files that will not be read, with the reasons."""
+        reasons = {old: f"replaced by {new.name}" for old, new in self.replaced.items()}
+        return reasons | dict.fromkeys(self.broken_links, BROKEN_LINK)
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"{file.name} is {reason}." for file, reason in self.left_out.items()]
+        if self.not_data:
+            names = shortened(list(dict.fromkeys(file.name for file in self.not_data)), 5)
+            notes.append(f"Passed over {len(self.not_data):,} file(s) that hold no data: {names}.")
+        return notes
+
+
+def list_files(paths: Paths) -> Listing:
+    """Find the files to read among some paths, folders and globs."""
     found: set[Path] = set()
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        if not isinstance(given, str | os.PathLike):
-            raise SfdaskError(f"Expected the path of a file, not {type(given).__name__}.")
-        name = os.path.abspath(os.path.expanduser(given))
-        matches = [name] if os.path.exists(name) else glob.glob(name, recursive=True)
-        files = [file for match in matches for file in _files_in(Path(match))]
-        if not files:
-            cause = "the folder holds no data files" if matches else "no such file"
-            raise SfdaskError(f"{given}: {cause}. Check the path.")
-        found.update(files)
+        found.update(_files_of(given))
     if not found:
         raise SfdaskError("No files were given. Name at least one file, folder or glob.")
     ours = {file for file in found if is_own_output(file)}
@@ -43,16 +70,51 @@ def list_files(paths: Paths) -> tuple[list[Path], dict[Path, str]]:
         what = "a store: give it to 'sfdask build'" if is_zarr(min(ours)) else "not measurements"
         raise SfdaskError(f"{min(ours)} was written by sfdask, and is {what}. Name the data files.")
     found -= ours
-    found = {file for file in found if file.suffix.lower() not in _NOT_DATA} or found
-    broken = {file: "a link that leads nowhere" for file in sorted(found) if not file.exists()}
-    if not (found := found - set(broken)):
-        raise SfdaskError(f"{min(broken)} is a link that leads nowhere. Restore its target.")
+    # Where nothing else was given, reading such a file says what it is.
+    others = set(filter(_is_no_data, found))
+    others = others if others != found else set()
+    broken = sorted(file for file in found - others if not file.exists())
+    found -= {*others, *broken}
+    if not found:
+        raise SfdaskError(f"{broken[0]} is {BROKEN_LINK}. Restore its target.")
     newest = {_edition(file)[0]: file for file in sorted(found, key=lambda file: _edition(file)[1])}
-    replaced = {
-        file: f"replaced by {newest[_edition(file)[0]].name}"
-        for file in sorted(found - set(newest.values()))
-    }
-    return sorted(newest.values(), key=lambda file: (file.name, file)), replaced | broken
+    older = sorted(found - set(newest.values()))
+    return Listing(
+        files=sorted(newest.values(), key=lambda file: (file.name, file)),
+        replaced={file: newest[_edition(file)[0]] for file in older},
+        broken_links=broken,
+        not_data=sorted(file for file in others if file.suffix.lower() not in _LABELS),
+    )
+
+
+def _files_of(given: PathLike) -> list[Path]:
+    if not isinstance(given, str | os.PathLike):
+        raise SfdaskError(f"Expected the path of a file, not {type(given).__name__}.")
+    name = os.path.abspath(os.path.expanduser(given))
+    matches = [name] if os.path.exists(name) else glob.glob(name, recursive=True)
+    files = [file for match in matches for file in _files_in(Path(match))]
+    if not matches:
+        raise SfdaskError(f"{given}: no such file. Check the path.")
+    if any(map(os.path.isdir, matches)) and all(map(_is_no_data, files)):
+        raise SfdaskError(f"{given}: the folder holds no data files. Check the path.")
+    return files
+
+
+def _is_no_data(file: Path) -> bool:
+    """Whether this is plainly something else. A damaged data file must stay an error."""
+    name = file.name.partition("?")[0].lower()  # wget saves a listing as index.html?C=N;O=D
+    suffix = os.path.splitext(name)[1]
+    if suffix in _NOT_DATA or _BOOKKEEPING.fullmatch(name):
+        return True
+    if suffix not in ("", ".txt") or re.search(r"\d", name):
+        return False
+    try:
+        with file.open("rb") as stream:
+            head = stream.read(_STAMP_BYTES)
+    except OSError:  # reading it as data says why
+        return False
+    is_whole_text = 0 < len(head) < _STAMP_BYTES and b"\0" not in head
+    return is_whole_text and not re.search(rb"\d\W+\d+\W+\d+\W+\d|(?m:^[\d\W]*\d\s*$)", head)
 
 
 def is_zarr(path: Path) -> bool:
@@ -87,14 +149,14 @@ def _files_in(path: Path, visited: set[Path] | None = None) -> list[Path]:
     return [
         file
         for each in sorted(path.iterdir(), key=lambda each: (each.is_symlink(), each))
-        if not each.name.startswith(".") and (each.is_dir() or _may_be_data(each))
+        if not each.name.startswith(".") and _is_file_or_folder(each)
         for file in _files_in(each, visited)
     ]
 
 
-def _may_be_data(path: Path) -> bool:
-    """A broken link counts, so that it is reported."""
-    return (path.is_file() or not path.exists()) and path.suffix.lower() not in _NOT_DATA
+def _is_file_or_folder(path: Path) -> bool:
+    """A broken link counts, so that it is reported. A pipe or a device does not."""
+    return path.is_dir() or path.is_file() or not path.exists()
 
 
 def _edition(file: Path) -> tuple[Path, tuple[int, ...]]:
@@ -158,7 +220,9 @@ def _included(file: Path, depth: int = 8) -> list[Path]:
         return []
     found = (find_beside(file, os.fsdecode(name).strip()) for name in set(names))
     headers = [each for each in found if each and each != file]
-    return headers + [more for each in headers * bool(depth) for more in _included(each, depth - 1)]
+    if not depth:
+        return headers
+    return headers + [more for each in headers for more in _included(each, depth - 1)]
 
 
 def require_shared(path: Path) -> None:

@@ -109,7 +109,7 @@ def _values(
     picks = choice.picks or [slice(0, column.width) for column in choice.columns]
     values, first = np.empty(0), 0
     for column, picked in zip(choice.columns, picks, strict=True):
-        if column.kind not in ("number", "empty", "array"):
+        if not column.holds_numbers():
             # Converting it names the first cell that is no number.
             stored = column.load()
             cells = pd.Series(

@@ -12,7 +12,7 @@ from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.reading.choice import Choice, is_derived, named_choice, vectors_among
 from sfdask.reading.formats.memory import open_object
-from sfdask.reading.headings import FRAMES
+from sfdask.reading.frames import FRAMES
 from sfdask.reading.listing import list_files
 from sfdask.reading.merging import merge
 from sfdask.reading.options import Names, Reading, as_list
@@ -48,7 +48,7 @@ def read_plasma(given: object, options: PlasmaReading) -> Piece:
     if isinstance(given, Piece):
         return given
     if names_files(given):
-        pieces = {str(file): plasma_file(options, file) for file in list_files(given)[0]}
+        pieces = {str(file): plasma_file(options, file) for file in list_files(given).files}
     else:
         try:
             pieces = {"The plasma": _load(options, open_object(given))}

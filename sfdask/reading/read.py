@@ -63,13 +63,13 @@ def read_with(paths: object, options: Reading) -> xr.DataArray:
     paths = list(paths) if isinstance(paths, Iterator) else paths
     if not names_files(paths):
         return as_array({"": load_piece(open_object(paths), options)})
-    files, left_out = list_files(paths)
-    with progress_bar("read", len(files), "file") as bar:
+    listing = list_files(paths)
+    with progress_bar("read", len(listing.files), "file") as bar:
         pieces = {}
-        for file in files:
+        for file in listing.files:
             pieces[str(file)] = read_file(file, options)
             bar.update()
-    return as_array(pieces, [f"{file.name} is {reason}." for file, reason in left_out.items()])
+    return as_array(pieces, listing.notes)
 
 
 def read_file(path: Path, options: Reading | Callable[[Source], Piece]) -> Piece:

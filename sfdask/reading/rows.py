@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from sfdask.errors import SfdaskError
+from sfdask.errors import SfdaskError, shortened
 from sfdask.reading.options import Remarks, more_than_a_few
 from sfdask.reading.source import Column
 from sfdask.reading.times.calendar import numbers
@@ -21,6 +21,7 @@ _SOURCE = re.compile(
     r"[_ ]?(id|name|no|number)?",
     re.I,
 )
+_TRUTHS = {"true": "1", "false": "0"}
 _MOST_SOURCES = 20
 
 
@@ -38,15 +39,22 @@ def meeting(
     if column is None or column.width > 1:
         listed = "; ".join([each.name for each in columns if each.width == 1][:40])
         raise SfdaskError(f"it has no single column {name!r} for keep= (--keep). It has: {listed}")
-    if column.kind != "number":
+    if not column.holds_numbers():
         codes, labels = _labels(column)
-        return on_rows(column, _COMPARISONS[sign](labels, value.strip("'\""))[codes])
+        value = value.strip("'\"")
+        if value.lower() in _TRUTHS:
+            labels, value = np.strings.lower(labels), value.lower()
+        return on_rows(column, _COMPARISONS[sign](labels, value)[codes])
     try:
-        limit, found = float(value), numbers(column)
+        limit = float(_TRUTHS.get(value.lower(), value))
     except ValueError:
         raise SfdaskError(f"{name} holds numbers, so compare it with one, not {value!r}.") from None
+    found = numbers(column)
     known = np.isfinite(found)
-    found = np.where(known, found, 0).astype(np.int64) & int(bits) if bits else found
+    if sign == "!=" or bits:  # an empty cell is a flag that was not set, unlike a fill
+        known |= pd.isna(np.ma.getdata(column.load()).ravel())
+    if bits:
+        found = np.nan_to_num(found).astype(np.int64) & int(bits)
     return on_rows(column, known & _COMPARISONS[sign](found, limit))
 
 
@@ -73,7 +81,9 @@ def mention_flags(columns: list[Column], field: str, remarks: Remarks) -> None:
     described: list[str] = []
     varies = False
     for column in columns:
-        if column.kind != "number" or column.width > 1 or not _FLAG.search(column.name):
+        if column.kind not in ("number", "empty") or column.width > 1:
+            continue
+        if not _FLAG.search(column.name) or not column.holds_numbers():
             continue
         if any(column.name.startswith(f"{other}_") for other in others) or len(described) > 3:
             continue  # it belongs to another variable
@@ -81,11 +91,12 @@ def mention_flags(columns: list[Column], field: str, remarks: Remarks) -> None:
             values = pd.unique(numbers(column))
         except SfdaskError:  # a spoiled cell in a column that nobody asked for
             continue
+        has_empty_cells = column.kind == "empty"
         values = np.sort(values[np.isfinite(values)])
         if values.any() and not (values % 1).any():
-            listed = ", ".join(f"{value:g}" for value in values[:5]) + ", ..." * (len(values) > 5)
+            listed = shortened([f"{value:g}" for value in values[:6]], 5, ", ")
             described.append(f"{column.name} ({listed})")
-            varies |= len(values) > 1
+            varies |= len(values) > 1 or has_empty_cells
     if described:
         (remarks.warn if varies else remarks.note)(
             f"Quality flags were not applied: {'; '.join(described)}. To apply one, set keep= "

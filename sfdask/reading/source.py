@@ -39,6 +39,12 @@ class Column:
         """The first of these attributes that the column has, or None."""
         return next((self.attrs[name] for name in names if self.attrs.get(name) is not None), None)
 
+    def holds_numbers(self) -> bool:
+        """A column that looked empty is loaded, since a sample of its rows cannot tell."""
+        if self.kind == "empty":
+            return self.load().dtype.kind in "fiub"
+        return self.kind in ("number", "array")
+
     @property
     def units(self) -> str:
         given = self.attr("units", "UNITS", "unit", "Units")

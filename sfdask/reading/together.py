@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sfdask.errors import SfdaskError
 from sfdask.reading.choice import field_frames
 from sfdask.reading.formats import open_file
-from sfdask.reading.headings import FRAMES
+from sfdask.reading.frames import FRAMES
 from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.plasma import PlasmaReading, velocities
 from sfdask.reading.rows import subject_of

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
+from sfdask.jobs.surveying.periods import Period, window_limits
 
 SAMPLES, CADENCE = 94 * 144, 600  # January to March 2020, and three days
 FIELD = twins.fractional_brownian(np.random.default_rng(0), SAMPLES, 0.3) / 20 + 3
@@ -133,3 +134,12 @@ def test_bad_questions_are_refused(client, folder, options, cause):
 def test_a_plasma_of_other_times_is_refused(client, folder):
     with pytest.raises(SfdaskError, match="do not overlap"):
         sfdask.survey(client, folder / "mag/2.nc", window="7d", plasma=folder / "plasma/0.nc")
+
+
+@pytest.mark.parametrize("day", [29, 31])
+def test_months_from_a_late_day_leave_no_time_between_them(day):
+    first, last = np.array([f"2021-01-{day}", "2021-07-10"], "M8[ns]").view(np.int64)
+    month = Period.of("window", "1month")
+    limits = window_limits(np.array([[first, last]]), first, month, month)
+    assert (limits[1:, 0] == limits[:-1, 1]).all()
+    assert str(limits[1, 1].astype("M8[ns]"))[:10] == f"2021-03-{day}"

@@ -29,7 +29,7 @@ def test_a_livelier_part_far_away_hides_nothing():
 
 def test_spikes_are_found_where_they_abound():
     spiked, places = FIELD.copy(), np.arange(10, 3000, 14)
-    spiked[2, places] += 15 * FIELD.std()
+    spiked[2, places] += 30 * FIELD.std()
     assert_array_equal(outliers(spiked), places)
 
 

@@ -31,18 +31,18 @@ class Inputs:
         self.files = {FIELD: list_files(paths)} | (
             {} if plasma is None else {PLASMA: list_files(plasma)}
         )
-        self.all_files = sorted({file for files, _ in self.files.values() for file in files})
+        self.all_files = sorted({file for each in self.files.values() for file in each.files})
         self.along = list(dict.fromkeys(as_list(along)))
         self.held_by = {name: name for name in self.files}  # whose files have each stream
         self.streams: dict[str, Stream] = {}
-        self.identity: dict[str, object] = {"inputs": files_digest(self.files[FIELD][0])}
+        self.identity: dict[str, object] = {"inputs": files_digest(self.files[FIELD].files)}
         if plasma is not None or self.along:
-            contents = {name: contents_of(files) for name, (files, _) in self.files.items()}
+            contents = {name: contents_of(each.files) for name, each in self.files.items()}
         times = {FIELD: reading.time, PLASMA: None}
         if plasma is not None:
             reading, of_plasma = matched(contents[FIELD], contents[PLASMA], reading, *names)
             self.streams[PLASMA] = Stream(partial(plasma_file, of_plasma), *limits)
-            self.identity["plasma"] = [files_digest(self.files[PLASMA][0]), *map(as_list, names)]
+            self.identity["plasma"] = [files_digest(self.files[PLASMA].files), *map(as_list, names)]
         self.streams[FIELD] = Stream(partial(read_file, options=reading), *limits)
         for name in self.along:
             self.identity["along"] = self.along

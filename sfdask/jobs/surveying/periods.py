@@ -41,11 +41,13 @@ class Period(NamedTuple):
         """Times are nanoseconds since 1970."""
         if not self.months:
             return times + self.nanoseconds * count
-        moved = (
-            pd.Timestamp(time) + pd.DateOffset(months=int(each) * self.months)
-            for time, each in np.broadcast(times, count)
-        )
-        return np.array([each.value for each in moved], np.int64)
+        return _months_after(times, np.multiply(count, self.months))
+
+
+def _months_after(times: np.ndarray, months: np.ndarray) -> np.ndarray:
+    pairs = np.broadcast(times, months)
+    moved = (pd.Timestamp(time) + pd.DateOffset(months=int(count)) for time, count in pairs)
+    return np.array([each.value for each in moved], np.int64)
 
 
 def window_limits(spans: np.ndarray, start: int | None, window: Period, step: Period) -> np.ndarray:
@@ -73,7 +75,12 @@ def window_limits(spans: np.ndarray, start: int | None, window: Period, step: Pe
         np.concatenate([np.arange(a, b) for a, b in zip(firsts, ends, strict=True)])
     )
     starts = step.after(np.array(origin), numbers)
-    limits = np.column_stack([starts, window.after(starts)])
+    if window.months and step.months:
+        # Counted from the origin, so that a short month does not shorten the next window too.
+        ends = _months_after(np.array(origin), numbers * step.months + window.months)
+    else:
+        ends = window.after(starts)
+    limits = np.column_stack([starts, ends])
     begun, ended = (
         np.sort(spans[:, 0]).searchsorted(limits[:, 1]),
         np.sort(spans[:, 1]).searchsorted(starts),

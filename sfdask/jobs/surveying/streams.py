@@ -15,7 +15,7 @@ from sfdask.compute.reduction import FAILURES
 from sfdask.compute.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
-from sfdask.reading.listing import require_shared
+from sfdask.reading.listing import Listing, require_shared
 from sfdask.reading.merging import merge, traits
 from sfdask.reading.piece import Piece
 from sfdask.series.grid import native_cadence
@@ -82,11 +82,11 @@ def scan_file(stream: Stream, longest_gap: int, tries: Tries, path: Path) -> Arr
 class Scan:
     """What `scan_file` found in all the files of a stream."""
 
-    def __init__(
-        self, files: list[Path], left_out: dict[Path, str], scanned: Arrays, what: str
-    ) -> None:
+    def __init__(self, listing: Listing, scanned: Arrays, what: str) -> None:
+        files = listing.files
         problems = _problems(scanned)
-        self.skipped = {str(file): reason for file, reason in left_out.items()}
+        self._replaced = set(map(str, listing.replaced))
+        self.skipped = {str(file): reason for file, reason in listing.left_out.items()}
         self.skipped |= {
             str(file): each for file, each in zip(files, problems, strict=True) if each
         }
@@ -114,7 +114,7 @@ class Scan:
     def cautions(self) -> list[str]:
         skipped = self.skipped.items()
         left_out = [
-            f"{name} was left out: {why}" for name, why in skipped if not why.startswith("replaced")
+            f"{name} was left out: {why}" for name, why in skipped if name not in self._replaced
         ]
         return left_out + [f"{line} ({count:,} file(s))" for line, count in self._warnings.items()]
 

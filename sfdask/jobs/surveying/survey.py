@@ -123,10 +123,10 @@ def survey(
         return reduce(client, job, folder and f"{folder}/{name}", progress)
 
     scans = {}
-    for name, (files, left_out) in inputs.files.items():
+    for name, listing in inputs.files.items():
         label, what = ("scan", "data") if name == FIELD else (name, name)
         task = partial(streams.scan_file, plan.streams[name], period.nanoseconds, Tries())
-        scans[name] = Scan(files, left_out, stage(label, label, files, task, streams.SCANNED), what)
+        scans[name] = Scan(listing, stage(label, label, listing.files, task, streams.SCANNED), what)
     if PLASMA in scans:
         _require_pair(scans[FIELD], scans[PLASMA])
     paired = scans.values() if chosen.pairs else [scans[FIELD]]
@@ -180,6 +180,7 @@ def survey(
         fit_range=how,
         despike=int(despike),
         statistics=" ".join(chosen.names),
+        notes="\n".join(note for each in inputs.files.values() for note in each.notes),
         warnings="\n".join(cautions),
     )
 

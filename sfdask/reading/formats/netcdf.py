@@ -32,6 +32,8 @@ def open_source(path: Path) -> Iterator[Source]:
             ) from None
         raise
     with file:
+        if "PYTABLES_FORMAT_VERSION" in file.ncattrs():
+            raise SfdaskError("it was saved by pandas or PyTables. Pass pandas.read_hdf of it.")
         if file.data_model.startswith("NETCDF3"):
             _require_whole(path, file)
         origin = next(

@@ -91,6 +91,7 @@ class _Finder(NamedTuple):
         declared = [each for each in columns if each.is_clock or " since " in each.units]
         if declared and declared[0].kind == "number" and (declared[0].units or not dated):
             return self._counted(declared[0])
+        dated = dated or [each for each in columns if each.attr("date_format")]
         if self.options.date_format and not dated:
             dated = self.columns if named else columns[:1]
         parts = calendar.parts_by_name(self.columns)
@@ -182,9 +183,8 @@ class _Finder(NamedTuple):
             text = _text(date)
             if clocks and (np.strings.find(text[:: len(text) // 1000 + 1], b":") < 0).all():
                 text = _joined(text, _text(clocks[0]))
-            times = parse_stamps(
-                text, _lines(date), self.options.date_format, self.source.day_first
-            )
+            pattern = self.options.date_format or str(date.attr("date_format") or "")
+            times = parse_stamps(text, _lines(date), pattern or None, self.source.day_first)
         if not finer or date.is_clock and date.kind == "time":
             return times
         whole = calendar.assemble(finer, times)

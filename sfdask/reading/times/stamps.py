@@ -71,6 +71,8 @@ def _parse_in_full(text: pd.Series, date_format: str | None, day_first: bool) ->
     next_day = text.str.contains(_END_OF_DAY)
     if next_day.any():
         text = text.mask(next_day, text.str.replace(_END_OF_DAY, "00:00", regex=True))
+    if date_format and date_format.endswith(" %f"):  # a column of its own counts milliseconds
+        text = text.str.replace(r"(?<= )\d\d?$", lambda found: found[0].zfill(3), regex=True)
     times = _to_times(text, date_format or "ISO8601")
     if date_format is None and times.isna().sum() > (text == "").sum():
         times = _to_times(_as_iso(text, day_first), "ISO8601")

@@ -15,7 +15,7 @@ def open_source(path: Path, original: Path) -> Iterator[Source]:
     """``original`` is where the file lies, with its labels, if ``path`` is an unpacked copy."""
     from sfdask.reading.formats.text import archives, cef, decoding, json_rows, pds, sts, table
 
-    if original.suffix.lower() in (".fmt", ".lbl", ".lblx", ".ceh"):
+    if original.suffix.lower() in (".fmt", ".lbl", ".lblx", ".ceh") or _is_pds4_label(path):
         raise SfdaskError("it only describes a table. Give the table itself, such as .lst or .tab.")
     beside = (
         original
@@ -30,3 +30,9 @@ def open_source(path: Path, original: Path) -> Iterator[Source]:
         kinds = (json_rows.parse, cef.parse, sts.parse, pds.parse, *archives.KINDS)
         found = (source for parse in kinds if (source := parse(text, beside)) is not None)
         yield next(found, None) or table.Table(text).source()
+
+
+def _is_pds4_label(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    return b"<?xml" in head[:10] and b"/pds4/" in head

@@ -14,6 +14,8 @@ from sfdask.errors import SfdaskError
 from sfdask.reading.formats.text.layout import BLANKS, Layout, Numbered
 
 _STRAY = "its rows have stray quotes or delimiters. Save it again as plain CSV."
+# In columns of fixed width, a wide negative number takes the blank before it.
+_TOUCHING = re.compile(r"(\.\d+)(?=-\d+\.\d)")
 _NOT_IN_ROWS = (b"#", b"%", b"!", b"\0", b"\x1a")
 
 
@@ -68,6 +70,8 @@ def parse_regular(block: bytes, layout: Layout, types: dict[int, str | None]) ->
 def parse_lines(body: Numbered, layout: Layout) -> pd.DataFrame:
     """Every column, with the lines' numbers as the index."""
     width = layout.width
+    if layout.delimiter == BLANKS:
+        body = [(number, _TOUCHING.sub(r"\1 ", line)) for number, line in body]
     try:
         cells = _read_csv("\n".join(line for _, line in body).encode(), layout)
     except pd.errors.ParserError as error:
@@ -84,7 +88,8 @@ def parse_lines(body: Numbered, layout: Layout) -> pd.DataFrame:
             if len(line.split()) < width:
                 raise SfdaskError(
                     f"line {number} has fewer than {width} cells, and with blanks as delimiters "
-                    "it is unclear which are missing. Write NaN in their place."
+                    "it is unclear which are missing. Write NaN in their place, or put blanks "
+                    "between numbers that run together."
                 )
     return cells.set_axis(pd.Index([number for number, _ in body], np.int64))
 

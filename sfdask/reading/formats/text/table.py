@@ -108,7 +108,7 @@ class Table:
         ]:
             kind, span = self.kinds[first], range(first, first := first + width)
             if kind != "empty" or name and (headings or self.names):
-                load = partial(self._load, span, kind in ("number", "empty") or width > 1)
+                load = partial(self._load, span, kind == "number" or width > 1)
                 column = Column(name, len(self.lines), load, kind, width, attrs, lines=self.lines)
                 column.example = next(filter(_has_digit, self._sample(span.start)), "")
                 column.alias, places[column] = f"column{span.start + 1}", span
@@ -202,8 +202,10 @@ class Table:
             try:
                 part = to_numbers(pd.Series(part, lines), self.layout.decimal)
             except SfdaskError as error:
-                self._errors.setdefault(index, str(error))
-                part = np.full(len(part), np.nan)
+                # A column that was empty in the sample may hold text, such as a rare flag.
+                if self.kinds[index] == "number":
+                    self._errors.setdefault(index, str(error))
+                    part = np.full(len(part), np.nan)
         whole = self._whole.get(index)
         if whole is None:
             whole = np.zeros(len(self.lines), part.dtype)

@@ -1,5 +1,6 @@
 """What a PDS label says of a table, in terms that both of its versions share."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -8,6 +9,8 @@ from sfdask.reading.source import MOST_COLUMNS
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "horizontal tab": "\t"}
 DELIMITERS |= {"vertical_bar": "|", "vertical bar": "|"}
+_TIME_PARTS = {"YEAR": "%Y", "YR": "%y", "DOY": "%j", "MON": "%m", "DAY": "%d"}
+_TIME_PARTS |= {"HR": "%H", "MIN": "%M", "SEC": "%S", "MSEC": "%f"}
 _NOT_GIVEN = ("", "N/A", "NULL", "UNK", "NONE")
 
 
@@ -37,12 +40,21 @@ class Description:
             "add_offset": number(said, "offset" if "offset" in said else "value_offset"),
             "valid_min": number(said, "valid_minimum"),
             "valid_max": number(said, "valid_maximum"),
+            "date_format": _date_format(str(said.get("ppi_time_format", ""))),
         }
         self.headings.append(Heading(str(said.get("name", "")), attrs, len(starts)))
         for start in starts:
             if start is not None and (start < 0 or size < 1):
                 raise ValueError(f"{said.get('name')} has no place in the row")
             self.spans += [] if start is None else [(start, size)]
+
+
+def _date_format(declared: str) -> str | None:
+    """Turn the time format of PDS's plasma node into ``strftime``'s, if all its parts are known."""
+    parts = re.findall(r"%(\w+)%", declared)
+    if not parts or set(parts) - set(_TIME_PARTS):
+        return None
+    return re.sub(r"%(\w+)%", lambda part: _TIME_PARTS[part[1]], declared)
 
 
 def number(said: Mapping[str, object], key: str) -> float | None:

@@ -1,0 +1,62 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sfdask
+from sfdask import SfdaskError
+
+TIMES = pd.date_range("2022-03-04", periods=20_000, freq="s", name="time")
+TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(len(TIMES), 3)).round(3), TIMES)
+TABLE.columns = ["Bx", "By", "Bz"]
+NO_DATA = {
+    "SHA1SUM": "da39a3ee5e6b4b0d3255bfef95601890afd80709  b_20220304.csv",
+    "index.html?C=N;O=D": "<html></html>",
+    "00readme.txt": "Version 2 of 2021-03-04.",
+    "notes.txt": "Ask about the second sensor.",
+    "plot.py": "import sfdask",
+}
+
+
+def test_what_is_plainly_no_data_is_passed_over_in_one_note(tmp_path):
+    TABLE[:50].to_csv(tmp_path / "b_20220304.csv")
+    for name, text in NO_DATA.items():
+        (tmp_path / name).write_text(text)
+    for given in (tmp_path, tmp_path / "*"):
+        series = sfdask.read(given)
+        assert len(series) == 50
+        assert series.notes.startswith("Passed over 5 file(s) that hold no data: 00readme.txt; ")
+
+
+@pytest.mark.parametrize("name", ["b_20220305.cdf", "b_20220305.txt", "b.csv"])
+@pytest.mark.parametrize("content", ["<html>Not found</html>", ""])
+def test_a_damaged_data_file_in_a_folder_stays_an_error(tmp_path, name, content):
+    TABLE[:50].to_csv(tmp_path / "b_20220304.csv")
+    (tmp_path / name).write_text(content)
+    with pytest.raises(SfdaskError, match=name):
+        sfdask.read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "flag, condition", [("1", "flag != 1"), ("4", "flag & 4 == 0"), ("bad", "flag != bad")]
+)
+def test_a_flag_that_is_set_in_a_few_rows_of_a_long_table_counts(read, flag, condition):
+    flags = np.full(len(TABLE), "", object)
+    flags[10_123:10_126] = flag
+    series = read(TABLE.assign(flag=flags).to_csv(), keep=condition)
+    assert_array_equal(series["time"], TIMES[flags == ""])
+
+
+@pytest.mark.parametrize("marks", [",.", ".,"])
+@pytest.mark.parametrize("offset", [0, 400])
+def test_two_exports_with_different_decimal_marks_read_alike(read, marks, offset):
+    table = TABLE[:600] + offset
+    parts = zip((table[:360], table[360:]), marks, strict=True)
+    text = "".join(part.to_csv(sep=";", decimal=mark, float_format="%.3f") for part, mark in parts)
+    assert_allclose(read(text), table)
+
+
+@pytest.mark.parametrize("name", ["Bx_v{}", "B_z_probe{}", "mms{}_br", "Bx_GSE_{} [nT]"])
+def test_versions_of_one_component_are_no_vector(read, name):
+    with pytest.raises(SfdaskError, match="--field"):
+        read(TABLE[:50].set_axis([name.format(n) for n in (1, 2, 3)], axis=1).to_csv())
