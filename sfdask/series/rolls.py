@@ -35,7 +35,8 @@ def find_rolls(values: np.ndarray) -> np.ndarray:
         if seen < judged_until:
             continue
         part = _extent(distance, seen, spreads[seen])
-        judged_until = part.stop
+        if part.stop - part.start <= _LONGEST:
+            judged_until = part.stop
         if _is_roll(values, distance, part):
             found.append(_with_ramps(distance, part))
     return np.concatenate(found)
@@ -75,7 +76,8 @@ def _extent(distance: np.ndarray, seen: int, spread: float) -> slice:
     """Follow a roll to where the field is back for some samples: a full turn passes its start."""
     start = max(seen - _LONGEST - _SHORTEST, 0)
     near = distance[start : seen + _LONGEST + _SHORTEST]
-    is_near = near <= max(_BACK * spread, 0.15 * distance[seen])
+    height = np.median(distance[seen : seen + _SHORTEST])
+    is_near = near <= max(_BACK * spread, 0.2 * height)
     back = np.convolve(is_near, np.ones(3), "same") == 3
     before = np.flatnonzero(back[: seen - start])
     after = np.flatnonzero(back[seen - start :])
@@ -92,11 +94,17 @@ def _is_roll(values: np.ndarray, distance: np.ndarray, part: slice) -> bool:
     if min(len(distance[before]), len(distance[after])) < _SHORTEST:
         return False
     # In a storm or a sheath, the field goes far all the time, so the livelier side counts.
-    spread = max(np.quantile(distance[side], _USUAL) for side in (before, after))
+    spread = max(_spread(distance[before]), _spread(distance[after]))
     left = values[:, before][:, -_SHORTEST:].mean(1)
     returned = values[:, after][:, :_SHORTEST].mean(1)
     typical = np.quantile(distance[part], 0.6)
     return bool(typical > _FAR * spread and np.linalg.norm(left - returned) < _RETURN * typical)
+
+
+def _spread(distance: np.ndarray) -> float:
+    """The usual distance from the course. Another roll nearby does not raise it."""
+    most, usual = np.quantile(distance, [0.7, _USUAL])
+    return float(min(usual, 2.5 * most))
 
 
 def _with_ramps(distance: np.ndarray, part: slice) -> np.ndarray:
