@@ -56,6 +56,7 @@ analysis_options = shared.group(
         "FILE.py:FUNCTION.",
     ),
     shared.plasma,
+    shared.flow,
     shared.despike,
     click.option(
         "--components",

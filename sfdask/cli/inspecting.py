@@ -61,6 +61,52 @@ def _own_facts(path: str) -> dict[str, object]:
 
 
 def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
+    """Describe the field of some files, their plasma, or both."""
+    from sfdask.cautions import recording
+
+    with recording(passes_on=False):
+        plasma = {} if options["field"] else _plasma_facts(paths, options)
+    try:
+        return _field_facts(paths, options) | plasma
+    except sfdask.SfdaskError:
+        if not plasma or _has_field(paths):
+            raise
+        return plasma
+
+
+def _has_field(paths: list[str]) -> bool:
+    from sfdask.reading.listing import list_files
+    from sfdask.reading.together import contents_of
+
+    return bool(contents_of(list_files(paths).files).field_frames)
+
+
+def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
+    import numpy as np
+
+    from sfdask.reading.moments import SeveralChoices
+    from sfdask.reading.options import Reading
+    from sfdask.reading.plasma import PlasmaOptions, read_plasma
+
+    rows = shared.call(Reading, **options | {"valid_range": None})
+    try:
+        parts = read_plasma(paths, PlasmaOptions(rows=rows))
+    except sfdask.SfdaskError as error:
+        return {"plasma": str(error)} if isinstance(error.__context__, SeveralChoices) else {}
+    facts: dict[str, object] = {}
+    for quantity, piece in parts.items():
+        valid = np.isfinite(piece.values).all(0)
+        frame = f" in {piece.frame.upper()}" if piece.frame and len(piece.values) == 3 else ""
+        lines = [f"{piece.field}{frame}, valid in {valid.sum():,} of {len(valid):,} rows"]
+        if valid.any() and piece.times is not None:
+            means = "  ".join(f"{mean:.6g}" for mean in piece.values[:, valid].mean(1))
+            lines.append(" to ".join(str(time)[:23] for time in piece.times[valid][[0, -1]]))
+            lines.append(f"mean {means} {piece.units}")
+        facts[quantity] = "\n".join(lines + piece.remarks.warnings)
+    return facts
+
+
+def _field_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
     series = shared.call(sfdask.read, paths, **options)
     valid = series.dropna("time")
     facts: dict[str, object] = {"rows": len(series), "valid rows": len(valid)}

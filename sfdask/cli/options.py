@@ -17,6 +17,14 @@ Outcome = TypeVar("Outcome")
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 READING = ("field", "time", "date_format", "fills", "valid_range", "keep")
+PLASMA = (
+    "velocity",
+    "density",
+    "plasma_shift",
+    "plasma_valid_range",
+    "spacecraft_velocity",
+    "alphas",
+)
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
 _SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory")
 
@@ -183,6 +191,27 @@ plasma = group(
         "--velocity", multiple=True, help="The plasma's variable; repeat for several columns."
     ),
     click.option("--density", help="The plasma's variable."),
+    click.option(
+        "--plasma-shift",
+        type=float,
+        metavar="SECONDS",
+        help="Added to the plasma's time stamps. Default: as the files say.",
+    ),
+    click.option(
+        "--plasma-valid-range",
+        type=(float, float),
+        help="Of the velocity, in place of the file's own.",
+    ),
+)
+flow = group(
+    click.option(
+        "--spacecraft-velocity",
+        metavar="V,V,V|NAME",
+        help="In km/s and in the velocity's frame. Default: as the plasma's files have it.",
+    ),
+    click.option(
+        "--alphas", metavar="RATIO|NAME", help="Their number for each proton, to count their mass."
+    ),
 )
 correlation = group(
     click.option(

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import click
@@ -52,17 +51,15 @@ def _with_plasma(
     """The field, in a frame that the plasma has too. That is read into ``given``."""
     from sfdask.reading.listing import list_files
     from sfdask.reading.options import Reading
-    from sfdask.reading.plasma import read_plasma
+    from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.read import read_with
     from sfdask.reading.together import contents_of, matched
 
     field, plasma = (
         contents_of(list_files(each).files) for each in (files, cast(tuple, given["plasma"]))
     )
-    names = {name: given.pop(name) or None for name in ("velocity", "density")}
-    reading, of_plasma = shared.call(
-        partial(matched, field, plasma, shared.call(Reading, **options)), **names
-    )
+    of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in shared.PLASMA})
+    reading, of_plasma = matched(field, plasma, shared.call(Reading, **options), of_plasma)
     series = read_with(files, reading)
     frame = series.attrs["frame"].lower()
     given["plasma"] = read_plasma(given["plasma"], replace(of_plasma, frame=frame))

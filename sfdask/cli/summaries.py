@@ -148,11 +148,15 @@ def _plasma(result: xr.Dataset) -> list[str]:
             "ion_inertial_frequency",
         )
     )
-    return [
-        result.attrs["plasma"],
-        f"{speed:.0f} km/s and {density:.3g} cm^-3, with an Alfvén speed of {alfven:.0f} km/s",
-        f"the ion inertial length is {length:.3g} km, which passes at {frequency:.2g} Hz",
-    ]
+    lines = [result.attrs["plasma"], f"{speed:.0f} km/s"]
+    if abs(float(result.get("bulk_speed", speed)) - speed) > 0.5:
+        lines[1] = f"{float(result['bulk_speed']):.0f} km/s ({speed:.0f} past the spacecraft)"
+    if np.isfinite(density):
+        lines[1] += f" and {density:.3g} cm^-3, with an Alfvén speed of {alfven:.0f} km/s"
+        lines.append(
+            f"the ion inertial length is {length:.3g} km, which passes at {frequency:.2g} Hz"
+        )
+    return lines
 
 
 def _statistics(result: xr.Dataset) -> Facts:

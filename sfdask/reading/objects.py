@@ -43,6 +43,7 @@ def as_series(series: object) -> Series:
 
 def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
     values, times = piece.values, piece.times
+    attrs = piece.stamp_offset.as_attrs() | attrs
     attrs = attrs | {"units": piece.units} if piece.units else attrs
     attrs = {"frame": piece.frame.upper()} | attrs if piece.frame else attrs
     if not 0 < len(values) <= MAX_COMPONENTS:

@@ -22,6 +22,7 @@ class Reading:
     valid_range: Range = None
     keep: Names = None
     frame: str | None = None  # which is preferred, to suit a plasma
+    range_option: str = "valid_range"  # the name under which users know `valid_range`
 
     def __post_init__(self) -> None:
         for name in ("fills", "valid_range"):  # the file's own unit is not known yet
@@ -31,11 +32,12 @@ class Reading:
             raise SfdaskError(f"fills must be numbers, or [] for none, not {self.fills!r}.")
         limits = as_numbers(self.valid_range)
         if self.valid_range is not None and not (limits.size == 2 and limits[0] < limits[1]):
-            raise SfdaskError(f"valid_range must be (low, high), not {self.valid_range!r}.")
+            raise SfdaskError(f"{self.range_option} must be (low, high), not {self.valid_range!r}.")
 
     def describe(self) -> dict[str, object]:
         """As plain data. Options that version 0.1 lacked appear only if set, so its runs resume."""
         found = {each.name: getattr(self, each.name) for each in fields(self)}
+        del found["range_option"]
         for name in ("fills", "valid_range"):
             found[name] = None if found[name] is None else as_numbers(found[name]).tolist()
         always = ("field", "time", "date_format")

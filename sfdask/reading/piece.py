@@ -19,6 +19,7 @@ from sfdask.reading.options import Reading, Remarks, as_list, more_than_a_few
 from sfdask.reading.source import ROW_NUMBERS, Column, Source
 from sfdask.reading.times.calendar import parts_by_name
 from sfdask.reading.times.clock import Clock, find_clock, is_time_name, named_clock
+from sfdask.reading.times.placement import StampOffset, stamp_offset
 from sfdask.reading.units import parse_unit
 from sfdask.reading.values import blank_zero_vectors, measurements
 
@@ -37,6 +38,7 @@ class Piece:
     units: str
     origin: str
     remarks: Remarks
+    stamp_offset: StampOffset = StampOffset()
 
 
 def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Piece:
@@ -77,7 +79,10 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     remarks.notes[:0] = source.notes
     for sentence in source.warnings:
         remarks.warn(sentence)
-    return Piece(times, values, choice.name, labels, choice.frame, units, source.origin, remarks)
+    piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin, remarks)
+    if times is not None and clock is not None:
+        piece.stamp_offset = stamp_offset(clock.columns[0], choice.columns[0], times)
+    return piece
 
 
 def _clocks(source: Source, options: Reading, remarks: Remarks) -> dict[str, Clock | None]:

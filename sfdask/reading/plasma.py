@@ -1,180 +1,294 @@
-"""The protons' velocity and density, from files or an object. docs/plasma.md states the rules."""
+"""The plasma's quantities, from files or an object. docs/plasma.md states the rules."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from sfdask.cautions import warn
-from sfdask.errors import SfdaskError
-from sfdask.reading.choice import Choice, is_derived, named_choice, vectors_among
+from sfdask.errors import SfdaskError, in_unit
+from sfdask.reading import moments
+from sfdask.reading.choice import Choice, named_choice
 from sfdask.reading.formats.memory import open_object
-from sfdask.reading.frames import FRAMES
+from sfdask.reading.frames import MOVING_WITH_THE_CRAFT
 from sfdask.reading.listing import list_files
 from sfdask.reading.merging import merge
-from sfdask.reading.options import Names, Reading, as_list
+from sfdask.reading.options import Names, Range, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
-from sfdask.reading.read import names_files, read_file
-from sfdask.reading.source import Column, Source
-from sfdask.reading.units import DENSITY, SPEED, parse_unit, quantity_of
+from sfdask.reading.read import names_files, opened, warn_of
+from sfdask.reading.source import Source, as_numbers
+from sfdask.reading.units import ANGLE, DENSITY, SPEED, doubt_of_size, parse_unit, quantity_of
 
-# Other species, the spacecraft's own motion, thermal speeds, and corrections.
-_NOT_OF_THE_FLOW = re.compile(
-    r"alpha|helium|oxygen|(?<![a-z])(co2|o2?|he)_?(\+|plus)|spintone|extrapol|therm|alfv|sound|sonic|ratio"
-    r"|(^|[\W_])(he|bg|sc|spacecraft|w(p|perp|par)?\d?)([\W_]|$)",
-    re.I,
-)
-_OF_THE_CRAFT = re.compile(
-    r"(spacecraft|s/c|orbiter)('s)? (velocity|speed)|(velocity|speed) of the (spacecraft|s/c)", re.I
-)
-_ELECTRONS = re.compile(r"electron|(^|_)(des|ne)(_|$)", re.I)
-_BULK_SPEED = re.compile(r"speed|^(proton_)?v(p|sw)?(_[a-z]+)?$", re.I)
-_FASTEST, _DENSEST = 5000, 3e4  # in km/s and cm^-3. Beyond them, numbers without units are in SI
+Alphas = float | str | None
+CraftVelocity = Sequence[float] | np.ndarray | str | None
+_INERTIAL_FRAMES = ("hci", "hgi")  # whose third axis is the Sun's, as RTN needs
+
+
+class PlasmaParts(dict[str, Piece]):
+    """A piece for each quantity that was found, since each has its own times and gaps.
+
+    The first is "velocity" or "speed", in km/s. The others are "density" in cm^-3, "alphas" as
+    their number for each proton, and "spacecraft" for its velocity in the frame of the first.
+    """
 
 
 @dataclass(frozen=True)
-class PlasmaReading:
+class PlasmaOptions:
+    """What users may say about the plasma. `sfdask.analyze` describes these."""
+
     velocity: Names = None
     density: Names = None
+    shift: float | None = None
+    valid_range: Range = None
+    spacecraft_velocity: CraftVelocity = None
+    alphas: Alphas = None
     frame: str = ""  # the field's, which is preferred
     rows: Reading = Reading()
 
+    @classmethod
+    def of(
+        cls,
+        velocity: Names = None,
+        density: Names = None,
+        plasma_shift: float | None = None,
+        plasma_valid_range: Range = None,
+        spacecraft_velocity: CraftVelocity = None,
+        alphas: Alphas = None,
+    ) -> "PlasmaOptions":
+        """Check the options as users give them."""
+        Reading(valid_range=plasma_valid_range, range_option="plasma_valid_range")
+        shift = _numbers("plasma_shift", plasma_shift, "s", 1, "a number of seconds")
+        craft = spacecraft_velocity
+        if not _is_name(craft):
+            craft = _numbers("spacecraft_velocity", craft, "km/s", 3, "a name, or 3 km/s")
+        if not _is_name(alphas):
+            ratio = _numbers("alphas", alphas, None, 1, "a name, or their number for each proton")
+            if ratio and not 0 <= ratio[0] < 1:
+                raise SfdaskError(f"alphas must be a ratio such as 0.04, not {alphas!r}.")
+            alphas = ratio[0] if ratio else None
+        return cls(
+            velocity, density, shift[0] if shift else None, plasma_valid_range, craft, alphas
+        )
 
-def read_plasma(given: object, options: PlasmaReading) -> Piece:
-    """In time order. Its rows are the velocity, or only the speed, in km/s, and the density."""
-    if isinstance(given, Piece):
+    def given(self) -> dict[str, object]:
+        """Return the options that were set, as plain data."""
+        options = {name: each for name, each in vars(self).items() if name not in ("frame", "rows")}
+        return {name: np.asarray(e).tolist() for name, e in options.items() if e is not None}
+
+
+def _is_name(given: object) -> bool:
+    return isinstance(given, str) and not as_numbers(given.split(",")).size
+
+
+def _numbers(
+    name: str, given: object, unit: str | None, count: int, wanted: str
+) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    plain = in_unit(name, given.split(",") if isinstance(given, str) else given, unit)
+    if isinstance(plain, timedelta | np.timedelta64):
+        plain = pd.Timedelta(plain).total_seconds()
+    numbers = as_numbers(plain)
+    if isinstance(given, bool) or numbers.size != count or not np.isfinite(numbers).all():
+        raise SfdaskError(f"{name} must be {wanted}, not {given!r}.")
+    return tuple(numbers.tolist())
+
+
+def read_plasma(given: object, options: PlasmaOptions) -> PlasmaParts:
+    """Read files or an object, and put each quantity in time order."""
+    if isinstance(given, PlasmaParts):
         return given
     if names_files(given):
-        pieces = {str(file): plasma_file(options, file) for file in list_files(given).files}
+        named = {str(file): plasma_file(options, file) for file in list_files(given).files}
     else:
         try:
-            pieces = {"The plasma": _load(options, open_object(given))}
+            named = {"The plasma": _load(options, open_object(given))}
         except SfdaskError as error:
             raise SfdaskError(f"The plasma: {error}") from None
-    said = {line: name for name in reversed(pieces) for line in pieces[name].remarks.warnings}
-    for sentence, name in said.items():
-        warn("file", f"{name}: {sentence}")
-    return merge(pieces)[0]
+    merged = PlasmaParts()
+    for quantity in dict.fromkeys(quantity for parts in named.values() for quantity in parts):
+        pieces = {name: parts[quantity] for name, parts in named.items() if quantity in parts}
+        warn_of(pieces)
+        merged[quantity] = merge(pieces)[0]
+    return merged
 
 
-def plasma_file(options: PlasmaReading, path: Path) -> Piece:
-    return read_file(path, partial(_load, options))
+def plasma_file(options: PlasmaOptions, path: Path) -> PlasmaParts:
+    with opened(path) as source:
+        return _load(options, source)
 
 
-def velocities(source: Source) -> list[Choice]:
-    """The vectors that may be the protons' flow."""
-    found = [each for each in vectors_among(_candidates(source, SPEED)) if each.width == 3]
-    # The spacecraft's velocity has one more word in its name, as V_SOLO_RTN beside V_RTN.
-    return [
-        each for each in found if not any(_words(other.name) < _words(each.name) for other in found)
-    ]
-
-
-def _load(options: PlasmaReading, source: Source) -> Piece:
-    flow = _velocity(source, options)
-    density = (
-        named_choice(source.columns, as_list(options.density))
-        if options.density
-        else _density(source, flow)
+def _load(options: PlasmaOptions, source: Source) -> PlasmaParts:
+    names, signs = _signed_names(source, options.velocity)
+    flow = (
+        named_choice(source.columns, names) if names else moments.choose_flow(source, options.frame)
     )
-    if flow.width not in (1, 3) and not flow.picks:
+    parts = _flow_parts(source, options, flow, names or _names_of(flow), signs)
+
+    density = as_list(options.density) or _names_of(moments.choose_density(source, flow))
+    if density:
+        parts["density"] = _scalar(source, options, density, "density")
+        _convert(parts["density"], DENSITY)
+        parts["density"].values[parts["density"].values <= 0] = np.nan
+    if isinstance(options.alphas, str):
+        parts["alphas"] = _alphas_ratio(source, options, options.alphas, parts.get("density"))
+    frame = parts["velocity"].frame if "velocity" in parts else options.frame
+    if craft := _craft_velocity(source, options, frame):
+        parts["spacecraft"] = craft
+
+    # What all quantities have to say, such as that flags were not applied, is said once.
+    said: set[str] = set()
+    for piece in parts.values():
+        piece.remarks.warnings[:] = [each for each in piece.remarks.warnings if each not in said]
+        said.update(piece.remarks.warnings)
+    return parts
+
+
+def _signed_names(source: Source, given: Names) -> tuple[list[str], list[int]]:
+    """Split off the minus signs with which users reverse a component."""
+    names = as_list(given)
+    known = {column.name for column in source.columns}
+    if len(names) == 1 and names[0] not in known and re.search(r"(^|,)\s*-", names[0]):
+        names = [name.strip() for name in names[0].split(",")]
+    signs = [-1 if name.startswith("-") and name not in known else 1 for name in names]
+    return [name[sign < 0 :] for name, sign in zip(names, signs, strict=True)], signs
+
+
+def _flow_parts(
+    source: Source, options: PlasmaOptions, flow: Choice, names: list[str], signs: list[int]
+) -> PlasmaParts:
+    """Load the velocity, from its components or from a speed and two angles; or the speed alone."""
+    rows = replace(options.rows, valid_range=options.valid_range, range_option="plasma_valid_range")
+    quantities = [quantity_of(each.name, each.units) for each in flow.columns]
+    first = flow.columns[0]
+    if first.width == 3 and not flow.picks and "deg" in first.units.lower():
+        # Nothing says which angle is which, or from where they count.
+        speed = _convert(load_piece(source, replace(rows, field=f"{first.name}[0]")), SPEED)
+        return PlasmaParts(speed=replace(speed, field=f"{speed.field}, beside two angles"))
+    angles: list[str] = []
+    if quantities[1:] == [ANGLE, ANGLE]:
+        names, angles = [each.name for each in flow.columns[:1]], _names_of(flow)[1:]
+    elif flow.width == 1:
+        angles = _names_of(moments.flow_angles(source))
+    piece = _convert(load_piece(source, replace(rows, field=names)), SPEED)
+    if len(piece.values) not in (1, 3):
         raise SfdaskError(
             f"{flow.name} is no velocity of 3 components. Set velocity= (--velocity)."
         )
-    names = (
-        given or [column.name or column.alias for column in choice.columns]
-        for given, choice in ((options.velocity, flow), (options.density, density))
+    if angles:
+        directions = load_piece(source, replace(options.rows, field=angles))
+        return PlasmaParts(speed=piece, velocity=_from_angles(piece, directions, signs[1:] or [1]))
+    piece.values *= np.reshape(signs or [1], (-1, 1))
+    return PlasmaParts({"velocity" if len(piece.values) == 3 else "speed": piece})
+
+
+def _from_angles(speed: Piece, angles: Piece, signs: list[int]) -> Piece:
+    """Make the vector in RTN from the speed, the elevation and the azimuth, as COHO gives them."""
+    _require_same_times(speed, angles)
+    unit = parse_unit(angles.units)
+    degrees = angles.values * np.reshape(signs, (-1, 1)) * (unit.size if unit else 1)
+    up, around = np.radians(degrees)
+    direction = [np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)]
+    return replace(
+        speed,
+        values=speed.values * direction,
+        field=f"{speed.field},{angles.field}",
+        labels=list("RTN"),
+        frame="rtn",
+        remarks=angles.remarks,
     )
-    moving, dense = (load_piece(source, replace(options.rows, field=each)) for each in names)
-    times = [
-        np.ravel(0 if each.times is None else each.times.view("i8")) for each in (moving, dense)
-    ]
-    if len(dense.values) != 1 or not np.array_equal(times[0], times[1]):
-        raise SfdaskError(
-            f"{dense.field} is no single number at each time of {moving.field}. Set density= "
-            "(--density)."
-        )
-    values = np.vstack([_converted(moving, SPEED, _FASTEST), _converted(dense, DENSITY, _DENSEST)])
-    values[:, ~(values[-1] > 0) | ~np.isfinite(values).all(0)] = np.nan
-    for kept, more in zip(vars(moving.remarks).values(), vars(dense.remarks).values(), strict=True):
-        kept += [each for each in more if each not in kept]
-    return replace(moving, values=values, field=f"{moving.field} and {dense.field}", units="km/s")
 
 
-def _converted(piece: Piece, quantity: str, largest: float) -> np.ndarray:
-    unit, usual = parse_unit(piece.units), "km/s" if quantity == SPEED else "cm^-3"
+def _alphas_ratio(
+    source: Source, options: PlasmaOptions, name: str, protons: Piece | None
+) -> Piece:
+    """Load the alphas' number for each proton, from that ratio or from their density."""
+    alphas = _scalar(source, options, [name], "alphas")
+    if quantity_of(alphas.field, alphas.units) == DENSITY and "ratio" not in alphas.field.lower():
+        if protons is None:
+            raise SfdaskError(
+                "found no proton density to go with the alphas'. Set density= (--density)."
+            )
+        _require_same_times(protons, alphas)
+        alphas.values = _convert(alphas, DENSITY).values / protons.values
+    alphas.values[alphas.values < 0] = np.nan
+    return replace(alphas, units="")
+
+
+def _craft_velocity(source: Source, options: PlasmaOptions, frame: str) -> Piece | None:
+    """Load the spacecraft's velocity in ``frame``, unless the user gave it in numbers."""
+
+    def load(names: list[str]) -> Piece:
+        return load_piece(source, replace(options.rows, field=names))
+
+    if isinstance(options.spacecraft_velocity, str):
+        named = _convert(load([options.spacecraft_velocity]), SPEED)
+        if len(named.values) != 3 or frame and named.frame not in ("", frame):
+            raise SfdaskError(
+                f"{named.field} is no vector in the frame of the plasma's velocity. Check "
+                "spacecraft_velocity= (--spacecraft-velocity)."
+            )
+        return named
+    if options.spacecraft_velocity is not None or frame in MOVING_WITH_THE_CRAFT:
+        return None
+    velocities = {each.frame: each for each in moments.craft_velocities(source)}
+    if frame in velocities:
+        return _convert(load(_names_of(velocities[frame])), SPEED)
+    if frame == "rtn" and set(velocities) & set(_INERTIAL_FRAMES):
+        for position in moments.craft_positions(source):
+            if position.frame in _INERTIAL_FRAMES and position.frame in velocities:
+                inertial = _convert(load(_names_of(velocities[position.frame])), SPEED)
+                return _in_rtn(inertial, load(_names_of(position)))
+    return None
+
+
+def _in_rtn(velocity: Piece, position: Piece) -> Piece:
+    _require_same_times(velocity, position)
+    with np.errstate(invalid="ignore"):
+        radial = position.values / np.linalg.norm(position.values, axis=0)
+        tangential = np.cross([0, 0, 1], radial, axis=0)
+        tangential /= np.linalg.norm(tangential, axis=0)
+    axes = np.array([radial, tangential, np.cross(radial, tangential, axis=0)])
+    return replace(velocity, values=(axes * velocity.values).sum(1), frame="rtn")
+
+
+def _scalar(source: Source, options: PlasmaOptions, names: list[str], option: str) -> Piece:
+    piece = load_piece(source, replace(options.rows, field=names))
+    if len(piece.values) != 1:
+        raise SfdaskError(f"{piece.field} is no single number. Set {option}= (--{option}).")
+    return piece
+
+
+def _convert(piece: Piece, quantity: str) -> Piece:
+    """Bring a piece into km/s or cm^-3, and return it."""
+    unit = parse_unit(piece.units)
     if unit and unit.quantity == quantity:
-        return piece.values * unit.size
-    known = abs(piece.values[np.isfinite(piece.values)])
-    if piece.units or known.size and np.quantile(known, 0.9) > largest:
-        cause = (
-            f"is in {piece.units}, which is no {quantity}"
-            if piece.units
-            else f"has no unit, and is too large for {usual}"
+        piece.values = piece.values * unit.size
+    else:
+        sizes = np.linalg.norm(piece.values, axis=0)
+        typical = float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
+        doubt = doubt_of_size(quantity, typical)
+        if piece.units:
+            doubt = f"is in {piece.units}, which is no {quantity}"
+        if doubt:
+            raise SfdaskError(
+                f"{piece.field} {doubt}. Give it its unit, as in a heading or an attribute, or "
+                "name another variable."
+            )
+    piece.units = "km/s" if quantity == SPEED else "cm^-3"
+    return piece
+
+
+def _require_same_times(first: Piece, second: Piece) -> None:
+    counts = [np.ravel(0 if e.times is None else e.times.view(np.int64)) for e in (first, second)]
+    if not np.array_equal(counts[0], counts[1]):
+        raise SfdaskError(
+            f"{first.field} and {second.field} have different times. Name other variables."
         )
-        raise SfdaskError(f"{piece.field} {cause}. Give it its unit, or name another variable.")
-    return piece.values
 
 
-def _candidates(source: Source, quantity: str) -> list[Column]:
-    found = [
-        each
-        for each in source.columns
-        if each.kind == "number"
-        and quantity_of(each.name, each.units) == quantity
-        and not (is_derived(each) or _NOT_OF_THE_FLOW.search(each.name))
-        and not _OF_THE_CRAFT.search(each.description)
-    ]
-    # Electrons are as dense as the ions, and serve if nothing else does.
-    return [each for each in found if not _ELECTRONS.search(each.name)] or found * (
-        quantity == DENSITY
-    )
-
-
-def _velocity(source: Source, options: PlasmaReading) -> Choice:
-    if options.velocity:
-        return named_choice(source.columns, as_list(options.velocity))
-    speeds = [
-        Choice([each])
-        for each in _candidates(source, SPEED)
-        if each.width == 1 and _BULK_SPEED.search(each.name)
-    ]
-    order = (options.frame, *FRAMES)
-    found = velocities(source) or speeds
-    ranks = [
-        order.index(each.frame) if each.frame and each.frame in order else len(order)
-        for each in found
-    ]
-    return _only(
-        [each for each, rank in zip(found, ranks, strict=True) if rank == min(ranks)],
-        "velocity",
-        source,
-    )
-
-
-def _density(source: Source, flow: Choice) -> Choice:
-    """Of several, the one that is named most like the velocity, as the same fit is."""
-    found = [each for each in _candidates(source, DENSITY) if each.width == 1]
-    shared = [len(_words(each.name) & _words(flow.name)) for each in found]
-    best = [
-        Choice([each]) for each, count in zip(found, shared, strict=True) if count == max(shared)
-    ]
-    return _only(best, "density", source)
-
-
-def _only(found: Sequence[Choice], what: str, source: Source) -> Choice:
-    if len(found) == 1:
-        return found[0]
-    names = [each.name for each in found] or [
-        each.name for each in source.columns if each.kind == "number"
-    ]
-    cause = f"it has several choices of proton {what}" if found else f"found no proton {what}"
-    listed = "; ".join(names[:40]) + "; ..." * (len(names) > 40)
-    raise SfdaskError(f"{cause}. Set {what}= (--{what}) to one of: {listed}")
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[a-z\d]+", name.lower()))
+def _names_of(choice: Choice | None) -> list[str]:
+    return [column.name or column.alias for column in choice.columns] if choice else []

@@ -1,7 +1,8 @@
 """`read`: any number of data files, or an object, to one sorted series."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set, ValuesView
+from collections.abc import Iterable, Iterator, Sequence, Set, ValuesView
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeGuard
 
@@ -72,24 +73,37 @@ def read_with(paths: object, options: Reading) -> xr.DataArray:
     return as_array(pieces, listing.notes)
 
 
-def read_file(path: Path, options: Reading | Callable[[Source], Piece]) -> Piece:
+@contextmanager
+def opened(path: Path) -> Iterator[Source]:
+    """Open a file, and name it in any error about its content."""
     try:
         with open_file(path) as source:
-            piece = options(source) if callable(options) else load_piece(source, options)
+            yield source
     except SfdaskError as error:
         raise SfdaskError(f"{path}: {error}") from None
+
+
+def read_file(path: Path, options: Reading) -> Piece:
+    with opened(path) as source:
+        piece = load_piece(source, options)
     if not piece.values.shape[1]:
         piece.remarks.warnings.append("it is empty: it has no records.")
     return piece
 
 
+def warn_of(pieces: dict[str, Piece]) -> None:
+    """Give each warning of some named pieces once, under the first name that has it."""
+    first_with: dict[str, str] = {}
+    for name, piece in pieces.items():
+        for sentence in piece.remarks.warnings:
+            first_with.setdefault(sentence, name)
+    for sentence, name in first_with.items():
+        warn("file", f"{name}: {sentence}" if name else sentence)
+
+
 def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArray:
     """Merge the pieces of named files, and give their warnings, each once."""
-    said = {
-        sentence: name for name in reversed(pieces) for sentence in pieces[name].remarks.warnings
-    }
-    for sentence, name in said.items():
-        warn("file", f"{name}: {sentence}" if name else sentence)
+    warn_of(pieces)
     whole, counts = merge(pieces)
     notes = [
         *notes,
@@ -108,6 +122,7 @@ def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArra
             "sources": "\n".join(map(os.path.basename, pieces)),
             "notes": "\n".join(notes),
             **counts,
+            **whole.stamp_offset.as_attrs(),
         },
     )
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from sfdask.errors import SfdaskError
 from sfdask.reading.choice import field_frames
 from sfdask.reading.formats import open_file
-from sfdask.reading.frames import FRAMES
-from sfdask.reading.options import Names, Reading, as_list
-from sfdask.reading.plasma import PlasmaReading, velocities
+from sfdask.reading.frames import best_frame
+from sfdask.reading.moments import flow_frames
+from sfdask.reading.options import Reading, as_list
+from sfdask.reading.plasma import PlasmaOptions
 from sfdask.reading.rows import subject_of
 
 _TRIED = 5  # files, for one that opens
@@ -31,19 +32,17 @@ def _contents(files: list[Path]) -> Iterator[Contents]:
     for file in files[:_TRIED]:
         with suppress(SfdaskError), open_file(file) as source:  # reading it says what is wrong
             names = {name for each in source.columns for name in (each.name, each.alias)}
-            yield Contents(names, field_frames(source), {each.frame for each in velocities(source)})
+            yield Contents(names, field_frames(source), flow_frames(source))
 
 
 def matched(
     field: Contents,
     plasma: Contents,
     reading: Reading,
-    velocity: Names = None,
-    density: Names = None,
-) -> tuple[Reading, PlasmaReading]:
-    """Both prefer a frame that both have, and each condition goes where its column is."""
-    shared = field.field_frames & plasma.flow_frames - {""}
-    frame = min(shared, key=lambda name: ((*FRAMES, name).index(name), name), default="")
+    options: PlasmaOptions,
+) -> tuple[Reading, PlasmaOptions]:
+    """Make both prefer a frame that both have, and give each condition to its column's files."""
+    frame = best_frame(field.field_frames & plasma.flow_frames - {""})
     conditions = as_list(reading.keep)
     of_plasma = [each for each in conditions if subject_of(each) in plasma.names]
     of_field = [
@@ -58,5 +57,5 @@ def matched(
     )
     return (
         replace(reading, keep=of_field or None, frame=frame or None),
-        PlasmaReading(velocity, density, frame, rows),
+        replace(options, frame=frame, rows=rows),
     )

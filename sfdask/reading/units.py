@@ -1,5 +1,6 @@
 """Units, however archives spell them. All else asks here what a column measures."""
 
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,6 +10,7 @@ LENGTH, ANGLE = "length", "angle"
 _PER_SECOND = r"(/s(ec(ond)?)?|persec(ond)?|s(ec)?-1)"
 _CUBIC = r"(#|n|1|[a-z]+s|no|number|num)?(/{0}3|{0}-3|per{0}3)"
 _KELVIN_PER_EV = 11_604.518
+_PROTON_GRAMS = 1.67262e-24
 # For each quantity, its units: the usual spelling, the others, and the size in the first unit.
 _UNITS = {
     MAGNETIC: [
@@ -27,6 +29,10 @@ _UNITS = {
     DENSITY: [
         ("cm^-3", _CUBIC.format("cm") + r"|(#|n|1|[a-z]+s|no|number|num)?(/|per)cc|cc-1", 1),
         ("m^-3", _CUBIC.format("m"), 1e-6),
+        # A mass density counts as so many protons.
+        ("amu/cm^3", r"(amu|mp)(/cc|/cm3|cm-3)", 1),
+        ("kg/m^3", r"kg(/m3|m-3)", 1e-3 / _PROTON_GRAMS),
+        ("g/cm^3", r"g(/cc|/cm3|cm-3)", 1 / _PROTON_GRAMS),
     ],
     TEMPERATURE: [
         ("K", "(deg(rees?)?|°)?(k|kelvins?)", 1),
@@ -50,11 +56,14 @@ _UNITS = {
     "pressure": [("nPa", "npa", 1), ("Pa", "pa", 1e9)],
     "electric field": [("mV/m", "mv(/m|m-1)", 1), ("V/m", "v(/m|m-1)", 1e3)],
 }
+# In the first unit of each quantity: what its median can be anywhere in space, and what is usual.
+_POSSIBLE = {MAGNETIC: (1e-3, 1e7), SPEED: (1e-3, 5000), DENSITY: (1e-5, 3e4)}
+_USUAL = {MAGNETIC: 5, SPEED: 400, DENSITY: 5}
 # What a name says, where there is no unit.
 _NAMES = {
-    DENSITY: re.compile(r"dens|^(rho|n_?(p|e|i|a|sw|ion|alpha)?)$", re.I),
+    DENSITY: re.compile(r"dens|^(proton_|ion_)?(rho|n_?(p|e|i|a|sw|ion|alpha)?)$", re.I),
     TEMPERATURE: re.compile(r"temp|^t_?(p|e|i|ion)$", re.I),
-    SPEED: re.compile(r"vel|speed|^(sc_?)?[vu][pi]?_?[xyzrtn123]?(?![a-z])", re.I),
+    SPEED: re.compile(r"vel|speed|^(sc_?|proton_|ion_|sw_)?[vu][pi]?_?[xyzrtn123]?(?![a-z])", re.I),
 }
 
 
@@ -92,6 +101,21 @@ def quantity_of(name: str, units: str) -> str:
     if unit := parse_unit(units):
         return unit.quantity
     return next((quantity for quantity, names in _NAMES.items() if names.search(name)), "")
+
+
+def doubt_of_size(quantity: str, size: float) -> str:
+    """Say why values of this ``size`` cannot be in the unit that is assumed, if they cannot.
+
+    >>> doubt_of_size(MAGNETIC, 6e-9), doubt_of_size(MAGNETIC, 6)
+    ('has no unit, and is too small for nT; it may be in T', '')
+    """
+    low, high = _POSSIBLE[quantity]
+    if not size > 0 or low <= size <= high:
+        return ""
+    units = _UNITS[quantity]
+    likeliest = min(units, key=lambda unit: abs(math.log(size * unit[2] / _USUAL[quantity])))
+    fault = "small" if size < low else "large"
+    return f"has no unit, and is too {fault} for {units[0][0]}; it may be in {likeliest[0]}"
 
 
 def usual_spelling(units: str) -> str:

@@ -30,11 +30,14 @@ def measurements(column: Column, options: Reading, remarks: Remarks, guess: bool
         values[masked if options.fills is None else masked & ~np.isin(values, declared)] = np.nan
     for component in values:
         _blank(component, declared if options.fills is None else as_numbers(options.fills))
+    option = options.range_option
     if options.valid_range is None:
-        _apply_range(values, _declared_range(column, stored.dtype), column.name, remarks)
+        _apply_range(values, _declared_range(column, stored.dtype), column.name, option, remarks)
     _unpack(values, column)
     if options.valid_range is not None:
-        _apply_range(values, list(as_numbers(options.valid_range)[:, None]), column.name, remarks)
+        _apply_range(
+            values, list(as_numbers(options.valid_range)[:, None]), column.name, option, remarks
+        )
     if guess and options.fills is None:
         for component in values:
             for fill in guess_fills(component):
@@ -227,7 +230,9 @@ def _beyond(values: np.ndarray, limits: list[np.ndarray]) -> np.ndarray:
     return beyond
 
 
-def _apply_range(values: np.ndarray, limits: list[np.ndarray], name: str, remarks: Remarks) -> None:
+def _apply_range(
+    values: np.ndarray, limits: list[np.ndarray], name: str, option: str, remarks: Remarks
+) -> None:
     if not any(map(len, limits)) or not (beyond := _beyond(values, limits)).any():
         return
     rows = np.count_nonzero(~np.isnan(values).all(0))
@@ -238,7 +243,7 @@ def _apply_range(values: np.ndarray, limits: list[np.ndarray], name: str, remark
     low, high = (f"{end[0]:g}" if len(end) else "no limit" for end in limits)
     (remarks.warn if real else remarks.note)(
         f"The valid range of {name}, {low} to {high}, removes {lost:,} of {rows:,} rows. To use "
-        "another, set valid_range= (--valid-range)."
+        f"another, set {option}= (--{option.replace('_', '-')})."
     )
 
 

@@ -1,5 +1,7 @@
 """Two instruments on the grid of the slower. The faster is averaged, and nothing is upsampled."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sfdask.cautions import recording
@@ -11,61 +13,90 @@ _SAME_RATE = 1.1
 
 
 def valid_times(series: Series) -> tuple[np.ndarray, np.ndarray]:
-    """Which samples are valid, and their seconds."""
+    """Return which samples are valid, and the seconds of those."""
     known = ~np.isnan(series.values[0])
-    return known, np.flatnonzero(known) * 1.0 if series.seconds is None else series.seconds[known]
+    if series.seconds is None:
+        return known, np.flatnonzero(known).astype(float)
+    return known, series.seconds[known]
+
+
+def grid_from_any_start(series: Series) -> Grid:
+    """Do as `native_grid` does, for seconds that need not start at zero."""
+    shifted, first = _from_zero(series)
+    grid = native_grid(shifted, thin=True)
+    return grid._replace(start=grid.start + first)
 
 
 def _from_zero(series: Series) -> tuple[Series, float]:
     if series.seconds is None:
         return series, 0.0
     first = float(series.seconds[0])
-    return Series(
-        series.values,
-        series.seconds - first,
-        np.datetime64(int(series.time_at(first).astype(np.int64)), "ns"),
-    ), first
+    origin = np.datetime64(int(series.time_at(first).astype(np.int64)), "ns")
+    return Series(series.values, series.seconds - first, origin), first
 
 
-def grid_from_any_start(series: Series) -> Grid:
-    """As `native_grid`, for seconds that need not start at zero."""
-    shifted, first = _from_zero(series)
-    grid = native_grid(shifted, thin=True)
-    return grid._replace(start=grid.start + first)
+class _Faster(NamedTuple):
+    """The valid samples of the faster instrument."""
+
+    values: np.ndarray  # (row, sample). Rows after the first may have gaps of their own
+    seconds: np.ndarray
+    cadence: float
+
+    def means(self, middles: np.ndarray, width: float) -> np.ndarray:
+        """Average over the time of ``width`` around each of the rising ``middles``."""
+        # A sample on an edge belongs to the later cell, even if jitter puts it a little early.
+        edges = middles[:, None] + [-width / 2, width / 2] - 0.01 * self.cadence
+        bounds = self.seconds.searchsorted(edges)
+        needed = max(_LEAST_COVERED * np.floor(width / self.cadence + 0.1), 1)
+        enough = bounds[:, 1] - bounds[:, 0] >= needed
+        means = np.full((len(self.values), len(middles)), np.nan)
+        if not enough.any():
+            return means
+        first, end = bounds.min(), bounds.max()
+        cuts = bounds[enough].ravel() - first
+        for mean, row in zip(means, self.values[:, first:end], strict=True):
+            known = ~np.isnan(row)
+            counts = np.diff(cuts)[::2]
+            if not known.all():
+                counts = np.add.reduceat(np.r_[known, 0], cuts)[::2]
+            sums = np.add.reduceat(np.r_[np.where(known, row, 0), 0], cuts)[::2]
+            mean[enough] = sums / np.where(counts >= needed, counts, np.nan)
+        return means
 
 
-def on_one_grid(field: Series, plasma: Series) -> tuple[Grid, Grid]:
-    """Both have the same origin. The grids cover all that the slower has."""
-    with recording(passes_on=False):  # the grid gives them
-        cadences = [native_axis(_from_zero(each)[0]).cadence for each in (field, plasma)]
-    plasma_leads = cadences[0] <= _SAME_RATE * cadences[1]
-    slow, fast = (plasma, field) if plasma_leads else (field, plasma)
-    seconds = np.arange(slow.values.shape[1]) * 1.0 if slow.seconds is None else slow.seconds
-    # Uneven samples keep their own times, so that the other is averaged where they really were.
-    timed = np.vstack([slow.values, np.where(np.isnan(slow.values[0]), np.nan, seconds)])
-    grid = grid_from_any_start(Series(timed, slow.seconds, slow.origin))
-    even = grid.start + np.arange(grid.field.shape[1]) * grid.cadence
-    middles = np.where(np.isnan(grid.field[-1]), even, grid.field[-1])
-    means = _means(fast, middles, grid.cadence, cadences[not plasma_leads])
-    own, other = grid._replace(field=grid.field[:-1]), grid._replace(field=means)
-    return (other, own) if plasma_leads else (own, other)
+class Pair:
+    """A field and a plasma whose seconds have the same origin."""
 
+    def __init__(self, field: Series, plasma: Series) -> None:
+        with recording(passes_on=False):  # the slower one's grid gives the warnings that count
+            of_field, of_plasma = (native_axis(_from_zero(e)[0]).cadence for e in (field, plasma))
+        self.field_cadence = of_field
+        self.plasma_is_slower = of_field <= _SAME_RATE * of_plasma
+        slow, fast = (plasma, field) if self.plasma_is_slower else (field, plasma)
+        known, seconds = valid_times(fast)
+        values = fast.values if known.all() else fast.values.compress(known, 1)
+        self._faster = _Faster(values, seconds, of_field if self.plasma_is_slower else of_plasma)
 
-def _means(series: Series, middles: np.ndarray, width: float, cadence: float) -> np.ndarray:
-    known, seconds = valid_times(series)
-    # A sample on an edge belongs to the later cell, even if jitter puts it a little early.
-    firsts, ends = (
-        seconds.searchsorted(middles + side * width / 2 - 0.01 * cadence) for side in (-1, 1)
-    )
-    counts = ends - firsts
-    enough = counts >= max(_LEAST_COVERED * np.floor(width / cadence + 0.1), 1)
-    means, bounds = (
-        np.full((len(series.values), len(middles)), np.nan),
-        np.column_stack([firsts, ends]),
-    )
-    for mean, row in zip(means, series.values, strict=True):
-        if enough.any():
-            mean[enough] = (
-                np.add.reduceat(np.r_[row[known], 0], bounds[enough].ravel())[::2] / counts[enough]
-            )
-    return means
+        # Uneven samples keep their own times, so that the other is averaged where they really were.
+        known, seconds = valid_times(slow)
+        own_times = np.full(len(known), np.nan)
+        own_times[known] = seconds
+        timed = Series(np.vstack([slow.values, own_times]), slow.seconds, slow.origin)
+        grid = grid_from_any_start(timed)
+        even = grid.start + np.arange(grid.field.shape[1]) * grid.cadence
+        self._middles = np.where(np.isnan(grid.field[-1]), even, grid.field[-1])
+        self.slower = grid._replace(field=grid.field[:-1])
+
+    def grids(self, shift: float, part: slice = slice(None)) -> tuple[Grid, Grid]:
+        """Return the field and the plasma, with the plasma's stamps ``shift`` seconds later.
+
+        They cover a ``part`` of the slower one's samples, and their times are the field's.
+        """
+        moved = shift if self.plasma_is_slower else -shift
+        start = self.slower.start + (part.start or 0) * self.slower.cadence
+        if self.plasma_is_slower:
+            start += shift
+        slower = Grid(self.slower.field[:, part], self.slower.cadence, start)
+        means = self._faster.means(self._middles[part] + moved, slower.cadence)
+        faster = slower._replace(field=means)
+        return (faster, slower) if self.plasma_is_slower else (slower, faster)

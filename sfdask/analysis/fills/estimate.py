@@ -12,7 +12,8 @@ from sfdask.files.output import stamp
 from sfdask.models.fills.combining import combine
 from sfdask.models.fills.trials import MEMBERS, Measure, calls, run_trials
 from sfdask.progress import progress_bar
-from sfdask.reading.options import Names
+from sfdask.reading.options import Names, Range
+from sfdask.reading.plasma import PlasmaOptions
 
 
 def estimate(
@@ -25,6 +26,8 @@ def estimate(
     plasma: object = None,
     velocity: Names = None,
     density: Names = None,
+    plasma_shift: float | None = None,
+    plasma_valid_range: Range = None,
 ) -> xr.Dataset:
     """Estimate the value that a statistic would have had if the record had no gaps.
 
@@ -39,7 +42,7 @@ def estimate(
         It returns a number, an array, a DataArray, or a dict or Dataset of them, with the same
         shapes each time. It may change its argument.
     members, seed, despike : as in `fill`. Fewer members are quicker, and give wider intervals.
-    plasma, velocity, density : as in `analyze`
+    plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
         The statistic's argument then has the coordinates ``velocity`` in km/s and ``density`` in
         cm^-3. A statistic of two arguments gets a Dataset of them as its second.
 
@@ -55,7 +58,8 @@ def estimate(
     13.0
     """
     caller = Caller(statistic)
-    source, said = open_source(series, members, seed, despike, False, (plasma, velocity, density))
+    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
+    source, said = open_source(series, members, seed, despike, False, plasma, options)
     (found,) = estimate_all(source, [measure_with(caller, source)], members, seed)
     return caller.dataset(found).assign_attrs(
         stamp("estimate") | provenance(source.series.attrs) | said.as_attrs(),

@@ -9,7 +9,8 @@ from sfdask.analysis.fills.source import labelled, open_source
 from sfdask.analysis.plain.structure_function import provenance
 from sfdask.files.output import stamp
 from sfdask.progress import progress_bar
-from sfdask.reading.options import Names
+from sfdask.reading.options import Names, Range
+from sfdask.reading.plasma import PlasmaOptions
 
 NOT_MEASURED = "Not measurements: wherever `observed` is false, sfdask simulated the values."
 _THREADS = 2  # each holds a member and its working copies
@@ -24,6 +25,8 @@ def fill(
     plasma: object = None,
     velocity: Names = None,
     density: Names = None,
+    plasma_shift: float | None = None,
+    plasma_valid_range: Range = None,
 ) -> xr.DataArray:
     """Draw complete series that keep every observed sample, and are like the record in its gaps.
 
@@ -36,7 +39,8 @@ def fill(
     members : how many. More of them leave the first unchanged.
     seed : the same one gives the same members
     despike : turn outliers into gaps first
-    plasma, velocity, density : as in `analyze`. Both are filled together, on the slower's grid.
+    plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
+        Both are filled together, on the slower's grid.
 
     Returns
     -------
@@ -45,7 +49,8 @@ def fill(
         ``observed`` says which samples are measurements. With plasma, the coordinates
         ``velocity``, ``density`` and ``plasma_observed`` come with it.
     """
-    source, said = open_source(series, members, seed, despike, True, (plasma, velocity, density))
+    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
+    source, said = open_source(series, members, seed, despike, True, plasma, options)
     drawn = np.empty((members, *source.values.T.shape))
     filler = None if source.is_complete else source.filler()
 

@@ -11,14 +11,13 @@ from sfdask.analysis.data_quality import (
     without_repeats,
 )
 from sfdask.analysis.fills.outputs import INHERITED
-from sfdask.analysis.plasma import plasma_for, with_plasma
+from sfdask.analysis.plasma.flow import plasma_for, with_plasma
 from sfdask.cautions import Said, recording, warn
 from sfdask.errors import SfdaskError, require_count
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.paired import DENSITY, FIELD, VELOCITY, PairedFiller
 from sfdask.reading.objects import as_series
-from sfdask.reading.options import Names
-from sfdask.reading.piece import Piece
+from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 
@@ -82,20 +81,23 @@ def open_source(
     seed: int,
     despike: bool,
     holds_all: bool,
-    plasma: tuple[object, Names, Names],
+    plasma: object,
+    options: PlasmaOptions,
 ) -> tuple[Source, Said]:
     """Unless the caller ``holds_all`` members, it needs two, for their deviation."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
     series = as_series(given)
-    piece = plasma_for(series, *plasma)
+    parts = plasma_for(series, plasma, options)
     with recording() as said:
-        source = _checked_source(series, piece, despike, members if holds_all else 1)
+        source = _checked_source(series, parts, options, despike, members if holds_all else 1)
     return source, said
 
 
-def _checked_source(series: Series, piece: Piece | None, despike: bool, held: int) -> Source:
-    grid, flow = with_plasma(series, piece, True, despike)
+def _checked_source(
+    series: Series, parts: PlasmaParts | None, options: PlasmaOptions, despike: bool, held: int
+) -> Source:
+    grid, flow = with_plasma(series, parts, options, True, despike)
     source = Source(series, grid, flow.grid.field if flow and flow.grid else None)
     working = _WORKING_COPIES[source.plasma is not None]
     _require_memory(source.values.nbytes, held, working)

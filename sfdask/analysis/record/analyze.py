@@ -1,5 +1,7 @@
 """`analyze`: a whole record to its S_2, spectrum, index and scales."""
 
+from contextlib import suppress
+
 import numpy as np
 import xarray as xr
 
@@ -11,11 +13,13 @@ from sfdask.analysis.data_quality import (
 )
 from sfdask.analysis.fills.source import Source
 from sfdask.analysis.plain.structure_function import provenance
-from sfdask.analysis.plasma import Plasma, plasma_for, with_plasma
+from sfdask.analysis.plasma.flow import Plasma, plasma_for, with_plasma
+from sfdask.analysis.plasma.frames import nominal_direction
 from sfdask.analysis.record import cautions, headline, variables
 from sfdask.analysis.record.corrected import Corrected
 from sfdask.analysis.record.indices import Index, Span, inside
-from sfdask.analysis.record.request import Durations, Numbers, Request
+from sfdask.analysis.record.ranges.description import SpectralRange
+from sfdask.analysis.record.request import Durations, Numbers, Request, default_bands
 from sfdask.analysis.statistics.base import Setting
 from sfdask.analysis.statistics.chosen import Chosen, Statistics, add_statistics
 from sfdask.cautions import note, recording
@@ -26,8 +30,9 @@ from sfdask.models.record.gapped import make_record
 from sfdask.models.record.spectra import transform_length
 from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
-from sfdask.reading.options import Names
-from sfdask.series.grid import Grid
+from sfdask.reading.options import Names, Range
+from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
+from sfdask.series.grid import Grid, native_grid
 from sfdask.series.samples import Series
 
 _FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
@@ -48,6 +53,10 @@ def analyze(
     plasma: object = None,
     velocity: Names = None,
     density: Names = None,
+    plasma_shift: float | None = None,
+    plasma_valid_range: Range = None,
+    spacecraft_velocity: CraftVelocity = None,
+    alphas: Alphas = None,
 ) -> xr.Dataset:
     """Estimate the statistics that a whole record would have had without its gaps.
 
@@ -72,6 +81,13 @@ def analyze(
         Its flow sets lengths and directions. For "alfvenicity" and for functions, the faster
         instrument is averaged over each sample of the slower.
     velocity, density : the plasma's variables, where they are not found automatically
+        A minus before a name reverses that component.
+    plasma_shift : seconds to add to the plasma's time stamps, in place of what the files say
+    plasma_valid_range : (low, high) of the velocity, in place of the file's own
+    spacecraft_velocity : three km/s in the velocity's frame, or a variable of the plasma
+        It is taken from the flow. By default it is found in the plasma's files.
+    alphas : their number for each proton, or a variable with that or their density
+        Their mass then counts in Alfvén speeds.
 
     Returns
     -------
@@ -84,13 +100,32 @@ def analyze(
     """
     request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
     chosen = Chosen.of(statistics)
+    options = PlasmaOptions.of(
+        velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
+    )
     checked = as_series(series)
-    piece = plasma_for(checked, plasma, velocity, density)
+    parts = plasma_for(checked, plasma, options)
     with recording() as said:
-        grid, flow = with_plasma(checked, piece, chosen.pairs, request.despike)
+        grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)
+        alone = _headline_alone(checked, grid) if flow and flow.grid else None
         checked.values, checked.seconds = grid.field, None  # a long record is held only once
         result = analyze_grid(checked, grid, request, chosen, flow)
+        if alone and not request.fit_seconds:
+            cautions.check_coarser_grid(result, *alone)
     return result.assign_attrs(said.as_attrs())
+
+
+def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:
+    """Find the field's headline at its own cadence, if pairing has made the grid coarser."""
+    with recording(passes_on=False), suppress(SfdaskError):
+        grid = _trimmed(native_grid(series, thin=True))
+        if paired.cadence > 1.5 * grid.cadence:
+            samples = len(grid.observed)
+            record = make_record(grid.field, grid.observed)
+            bands = default_bands(transform_length(samples))
+            found = Corrected(record, np.array([1]), bands, None)
+            return found.description.headline, grid.cadence
+    return None
 
 
 def analyze_grid(
@@ -163,7 +198,9 @@ def analyze_grid(
         )
     if chosen.labels:
         scales = lags, inside(lags, index.span), edges * cadence
-        add_statistics(chosen, *_for_statistics(series, grid, plasma, scales), result)
+        add_statistics(
+            chosen, *_for_statistics(series, grid, plasma, scales, chosen.needs_flow), result
+        )
     if speed := request.speed or plasma and plasma.speed:
         result.add_lengths(speed)
     if plasma:
@@ -212,17 +249,20 @@ def _for_statistics(
     grid: Grid,
     plasma: Plasma | None,
     scales: tuple[np.ndarray, np.ndarray, np.ndarray],
+    needs_flow: bool,
 ) -> tuple[Source, Setting]:
     """``scales`` are the lags, which of them are fitted, and the edges of the bands."""
-    rows, flow, nanotesla = None, np.eye(3)[0], plasma.nanotesla if plasma else 1.0
+    rows = None
     if plasma and plasma.grid:  # at the samples that the field has kept
         first = round((grid.start - plasma.grid.start) / grid.cadence)
         rows = plasma.grid.field[:, first : first + grid.field.shape[1]]
-    if plasma and plasma.velocity is not None:
-        flow = plasma.velocity / plasma.speed
+    flow = plasma.direction if plasma else None
+    if flow is None:
+        frame = str(series.attrs.get("frame", ""))
+        flow = nominal_direction(frame) if needs_flow else np.eye(3)[0]
     source = Source(series, grid, rows)
     values, units = np.ascontiguousarray(source.values.T), series.attrs.get("units")
-    return source, Setting(values, grid.cadence, *scales, flow, units, nanotesla)
+    return source, Setting(values, grid.cadence, *scales, flow, units, plasma)
 
 
 def _parts(grid: Grid, labels: list[str]) -> dict[str, np.ndarray]:

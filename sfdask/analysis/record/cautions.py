@@ -1,10 +1,12 @@
 """The warnings of `analyze` about a record and its fit."""
 
 import numpy as np
+import xarray as xr
 
 from sfdask.analysis.record import indices
 from sfdask.analysis.record.corrected import Corrected
 from sfdask.analysis.record.indices import Index, Span
+from sfdask.analysis.record.ranges.description import SpectralRange
 from sfdask.analysis.wording import duration_text
 from sfdask.cautions import warn
 from sfdask.models.record.gapped import Record
@@ -12,6 +14,7 @@ from sfdask.series.grid import Grid
 
 _MOST_MISSING, _LONGEST_GAP = 0.95, 0.75  # shares beyond which the model has seen little
 _USUAL_INERTIAL = (-2.15, -1.33)
+_CHANGED_INDEX = 0.15
 _TREND_BLOCKS, _TREND_DEGREE = 40, 4
 _TREND_SHARE, _TREND_FACTOR, _TREND_SLOPE = 0.93, 3, 1.35
 
@@ -101,4 +104,20 @@ def check_trend(found: Corrected, factor: float, cadence: float) -> None:
             "trend",
             f"Beyond {duration_text(lags[1] * cadence)}, S_2 rises as the lag to the power of "
             f"{long:.1f}. A trend, and not turbulence, sets that and both times. {advice}",
+        )
+
+
+def check_coarser_grid(result: xr.Dataset, alone: SpectralRange | None, cadence: float) -> None:
+    """Warn if the field ``alone``, at its own ``cadence``, has another headline."""
+    if alone is None:
+        return
+    index = float(result["psd_index"])
+    same_kind = (alone.kind == "inertial") == bool(result["inertial_index"].notnull())
+    if not (same_kind and abs(index - alone.slope.value) < _CHANGED_INDEX):
+        warn(
+            "cadence",
+            f"Every statistic is on the plasma's grid of {duration_text(result.attrs['cadence'])}, "
+            f"where the index is {index:.2f}. At its own {duration_text(cadence)}, the field has "
+            f"{alone.slope.value:.2f} in its {alone.kind} range. For that, leave out alfvenicity "
+            "and your own functions.",
         )

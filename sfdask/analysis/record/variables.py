@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.plain.structure_function import units_to_power
-from sfdask.analysis.plasma import INERTIAL_LENGTH, Plasma
+from sfdask.analysis.plasma.flow import INERTIAL_LENGTH, Plasma
 from sfdask.analysis.record.corrected import Corrected
 from sfdask.analysis.record.curves import Bounded, band_centers
 from sfdask.analysis.record.indices import FLAT_SLOPE, Index, local_slopes
@@ -194,7 +194,7 @@ class Builder:
         )
         wavenumber = 2 * np.pi * self.coords["frequency"].values / speed
         self.coords["wavenumber"] = xr.Variable("frequency", wavenumber, {"units": "rad/km"})
-        self.add("speed", (), speed, "of the flow", "km/s")
+        self.add("speed", (), speed, "of the flow past the spacecraft", "km/s")
         for name in ("e_folding", "correlation", "taylor"):
             if f"{name}_time" in self.variables:
                 lengths = self.bounded(f"{name}_time").times(speed)
@@ -206,6 +206,7 @@ class Builder:
         """After `add_lengths`."""
         length = INERTIAL_LENGTH / np.sqrt(plasma.density)
         frequency = self.variables["speed"].values / (2 * np.pi * length)
+        self.add("bulk_speed", (), plasma.bulk_speed, "of the plasma's mean velocity", "km/s")
         self.add("density", (), plasma.density, "mean, of the protons", "cm^-3")
         self.add(
             "alfven_speed", (), plasma.alfven_speed, "of the mean strength and density", "km/s"

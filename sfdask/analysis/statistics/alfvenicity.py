@@ -27,9 +27,11 @@ _RATIOS = {
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    speed = np.linalg.norm(flow := np.nanmean(values[:, 3:6], 0))
+    assert setting.plasma is not None
+    flow = np.nanmean(values[:, 3:6], 0) - setting.plasma.spacecraft
+    speed = np.linalg.norm(flow)
     sums = np.zeros((len(setting.lags), 5))
-    elsasser_sums(values, setting.lags, flow / speed, float(setting.nanotesla), sums)
+    elsasser_sums(values, setting.lags, flow / speed, float(setting.plasma.field_scale), sums)
     kinetic, magnetic, cross, third = sums.T[1:] / sums.T[0]
     return {
         "s2_velocity": kinetic,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.analysis.plasma.flow import Plasma
 from sfdask.analysis.record.curves import Bounded
 from sfdask.analysis.record.variables import Builder
 from sfdask.analysis.wording import duration_text
@@ -31,7 +32,7 @@ class Setting(NamedTuple):
     edges: np.ndarray  # of the bands, in cycles for each sample
     flow: np.ndarray  # a unit vector
     units: object
-    nanotesla: float = 1.0  # in one of them
+    plasma: Plasma | None = None
 
     def slope(self, curves: np.ndarray) -> np.ndarray:
         """Over the fit's range, along the last axis."""

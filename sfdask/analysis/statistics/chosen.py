@@ -13,7 +13,7 @@ import xarray as xr
 from sfdask.analysis.fills.estimate import estimate_all, measure_with
 from sfdask.analysis.fills.outputs import Caller, Function, call, name_of
 from sfdask.analysis.fills.source import Source
-from sfdask.analysis.plasma import Plasma
+from sfdask.analysis.plasma.flow import Plasma
 from sfdask.analysis.record.curves import Bounded
 from sfdask.analysis.record.variables import Builder
 from sfdask.analysis.statistics.base import Setting, Statistic
@@ -58,6 +58,10 @@ class Chosen(NamedTuple):
         return any(STATISTICS[name].needs == "plasma" for name in self.names)
 
     @property
+    def needs_flow(self) -> bool:
+        return any(STATISTICS[name].needs for name in self.names)
+
+    @property
     def pairs(self) -> bool:
         """Whether a plasma, if there is one, must share the field's grid."""
         return self.needs_plasma or bool(self.functions)
@@ -72,7 +76,7 @@ class Chosen(NamedTuple):
                 raise StatisticError(f"{name} needs a vector of 3 components, not {components}.")
             if STATISTICS[name].needs == "plasma" and plasma is None:
                 raise StatisticError(f"{name} needs the plasma too. Give it in plasma= (--plasma).")
-            if STATISTICS[name].needs == "plasma" and plasma and np.isnan(plasma.nanotesla):
+            if STATISTICS[name].needs == "plasma" and plasma and np.isnan(plasma.field_scale):
                 raise StatisticError(f"{name} needs a magnetic field. Check the series' units.")
 
 

@@ -1,32 +1,41 @@
 """From the paths and names that a survey is given to the streams that it reads."""
 
 from functools import partial
+from pathlib import Path
 
+from sfdask.analysis.plasma.flow import require_no_plasma_options
 from sfdask.errors import SfdaskError
 from sfdask.jobs.surveying.streams import Stream
 from sfdask.jobs.surveying.windows import ALONG, FIELD, PLASMA
 from sfdask.reading.listing import Paths, files_digest, list_files
 from sfdask.reading.options import Names, Reading, as_list
-from sfdask.reading.plasma import plasma_file
+from sfdask.reading.piece import Piece
+from sfdask.reading.plasma import PlasmaOptions, plasma_file
 from sfdask.reading.read import names_files, read_file
 from sfdask.reading.together import contents_of, matched
 
 _OF_THE_PLASMA = ("speed", "density")  # which its windows have anyway
 
 
+def _one_part(name: str, options: Reading, path: Path) -> dict[str, Piece]:
+    return {name: read_file(path, options)}
+
+
 class Inputs:
-    """``names`` are of the velocity and the density, and ``limits`` the first and last time."""
+    """The streams of a survey. ``limits`` are the first and the last time."""
 
     def __init__(
         self,
         paths: Paths,
         plasma: Paths | None,
         reading: Reading,
-        names: tuple[Names, Names],
+        options: PlasmaOptions,
         along: Names,
         limits: tuple[int, int],
     ) -> None:
-        if not names_files(plasma) if plasma is not None else any(names):
+        if plasma is None:
+            require_no_plasma_options(options)
+        elif not names_files(plasma):
             raise SfdaskError("A survey takes the plasma as files, in plasma= (--plasma).")
         self.files = {FIELD: list_files(paths)} | (
             {} if plasma is None else {PLASMA: list_files(plasma)}
@@ -40,10 +49,10 @@ class Inputs:
             contents = {name: contents_of(each.files) for name, each in self.files.items()}
         times = {FIELD: reading.time, PLASMA: None}
         if plasma is not None:
-            reading, of_plasma = matched(contents[FIELD], contents[PLASMA], reading, *names)
+            reading, of_plasma = matched(contents[FIELD], contents[PLASMA], reading, options)
             self.streams[PLASMA] = Stream(partial(plasma_file, of_plasma), *limits)
-            self.identity["plasma"] = [files_digest(self.files[PLASMA].files), *map(as_list, names)]
-        self.streams[FIELD] = Stream(partial(read_file, options=reading), *limits)
+            self.identity["plasma"] = [files_digest(self.files[PLASMA].files), options.given()]
+        self.streams[FIELD] = Stream(partial(_one_part, FIELD, reading), *limits)
         for name in self.along:
             self.identity["along"] = self.along
             if plasma is not None and name in _OF_THE_PLASMA:
@@ -63,5 +72,5 @@ class Inputs:
                     )
                 )
             own = Reading(name, times[holders[0]], reading.date_format)
-            self.streams[ALONG + name] = Stream(partial(read_file, options=own), *limits)
+            self.streams[ALONG + name] = Stream(partial(_one_part, ALONG + name, own), *limits)
             self.held_by[ALONG + name] = holders[0]

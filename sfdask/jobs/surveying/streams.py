@@ -28,23 +28,33 @@ _BEYOND = " from start to end. Check them (--start and --end)."
 class Stream(NamedTuple):
     """One kind of series in some files. Times are nanoseconds since 1970."""
 
-    reader: Callable[[Path], Piece]
+    reader: Callable[[Path], dict[str, Piece]]  # each quantity under its name
     first: int  # the limits of the data to use
     last: int
 
-    def read(self, path: Path) -> Piece | str:
-        """A file's valid samples within the limits, in order; or what is wrong with it."""
+    def read(self, path: Path) -> dict[str, Piece] | str:
+        """Return a file's valid samples within the limits, in order; or what is wrong with it."""
         require_shared(path)
         try:
-            piece = merge({str(path): self.reader(path)})[0]
+            parts = {name: merge({str(path): e})[0] for name, e in self.reader(path).items()}
         except SfdaskError as error:
             return str(error).removeprefix(f"{path}: ")
-        times = times_of(piece)
-        asked = (times >= self.first) & (times < self.last)
-        valid = asked & ~np.isnan(piece.values).any(0)
-        if not valid.any() and (asked.any() or not len(times)):
+        valid = {name: self._valid_samples(piece) for name, piece in parts.items()}
+        times = times_of(leading(parts))
+        is_outside = len(times) and not ((times >= self.first) & (times < self.last)).any()
+        if not leading(valid).values.size and not is_outside:
             return "it has no valid sample in the time that was asked for."
+        return valid
+
+    def _valid_samples(self, piece: Piece) -> Piece:
+        times = times_of(piece)
+        valid = (times >= self.first) & (times < self.last) & ~np.isnan(piece.values).any(0)
         return replace(piece, times=times[valid].view("M8[ns]"), values=piece.values[:, valid])
+
+
+def leading(parts: dict[str, Piece]) -> Piece:
+    """Return the quantity that says when a file has data."""
+    return next(iter(parts.values()))
 
 
 def times_of(piece: Piece) -> np.ndarray:
@@ -63,20 +73,23 @@ def scan_file(stream: Stream, longest_gap: int, tries: Tries, path: Path) -> Arr
     """When a file has data within the limits, and of what kind."""
     found: dict[str, object] = dict.fromkeys(("problem", "warnings", "traits", "field"), "")
     spans, cadence = np.empty((0, 2), np.int64), np.nan
-    piece = tries.attempt(ascii(path), partial(stream.read, path)) or KILLS_WORKERS
-    if isinstance(piece, str):
-        found["problem"] = piece
-    elif len(times := times_of(piece)):
+    parts = tries.attempt(ascii(path), partial(stream.read, path)) or KILLS_WORKERS
+    if isinstance(parts, str):
+        found["problem"] = parts
+    elif len(times := times_of(leading(parts))):
+        piece = parts.get("velocity") or leading(parts)
         breaks = np.flatnonzero(np.diff(times) > longest_gap)
         spans = np.column_stack([times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]])
         found |= {"traits": json.dumps(traits(piece)), "field": piece.field}
-        found["warnings"] = "\n".join(piece.remarks.warnings)
+        if "density" in parts:
+            found["field"] = f"{piece.field} and {parts['density'].field}"
+        found["warnings"] = "\n".join(line for e in parts.values() for line in e.remarks.warnings)
         if len(times) > 2:
             with recording(passes_on=False):
                 cadence = native_cadence(unrounded((times - times[0]) / 1e9))
     found |= {"cadence": cadence, "spans": len(spans)}
     rows = {name: np.array([value]) for name, value in found.items()}
-    return rows | {"span": spans, FAILURES: np.array(int(isinstance(piece, str)))}
+    return rows | {"span": spans, FAILURES: np.array(int(isinstance(parts, str)))}
 
 
 class Scan:

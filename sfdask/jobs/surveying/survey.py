@@ -15,7 +15,7 @@ import xarray as xr
 from distributed import Client
 
 from sfdask.analysis.data_quality import FEWEST_SAMPLES
-from sfdask.analysis.plasma import require_one_frame
+from sfdask.analysis.plasma.frames import require_one_frame
 from sfdask.analysis.record.headline import NARROWEST
 from sfdask.analysis.record.indices import inside
 from sfdask.analysis.record.request import Durations, Numbers, Request
@@ -37,6 +37,7 @@ from sfdask.jobs.surveying.windows import ALONG, FIELD, PLASMA, Plan, Run
 from sfdask.models.library import Model
 from sfdask.reading.listing import Paths, reading_basis
 from sfdask.reading.options import Fills, Names, Range, Reading
+from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
 from sfdask.series.grid import MAX_CELLS
 from sfdask.series.samples import Duration, time_limits
 
@@ -73,6 +74,10 @@ def survey(
     plasma: Paths | None = None,
     velocity: Names = None,
     density: Names = None,
+    plasma_shift: float | None = None,
+    plasma_valid_range: Range = None,
+    spacecraft_velocity: CraftVelocity = None,
+    alphas: Alphas = None,
     along: Names = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
@@ -104,7 +109,10 @@ def survey(
     chosen, code = Chosen.of(statistics).portable()
     first, last = (int(limit.view(np.int64)) for limit in time_limits(start, end))
     merged = paths if chosen.needs_plasma and plasma is None else plasma
-    inputs = Inputs(paths, merged, reading, (velocity, density), along, (first, last))
+    of_plasma = PlasmaOptions.of(
+        velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
+    )
+    inputs = Inputs(paths, merged, reading, of_plasma, along, (first, last))
     options = asdict(replace(request, predictor=None))
     identity = reading.describe() | inputs.identity
     identity |= {
@@ -114,7 +122,7 @@ def survey(
     identity |= {"model": request.predictor and request.predictor.digest}
     identity |= {"statistics": chosen.labels} if chosen.labels else {}
     folder = checkpoint and Checkpoint(checkpoint, identity | {"job": "survey"}).url
-    plan, basis = Plan(inputs.streams, request, chosen), reading_basis(inputs.all_files)
+    plan, basis = Plan(inputs.streams, request, chosen, of_plasma), reading_basis(inputs.all_files)
 
     def stage(label: str, name: str, items: list, task: Callable, rows: tuple[str, ...]) -> Arrays:
         # What an earlier stage found is part of what a later one rests on.
@@ -128,7 +136,9 @@ def survey(
         task = partial(streams.scan_file, plan.streams[name], period.nanoseconds, Tries())
         scans[name] = Scan(listing, stage(label, label, listing.files, task, streams.SCANNED), what)
     if PLASMA in scans:
-        _require_pair(scans[FIELD], scans[PLASMA])
+        _require_overlap(scans[FIELD], scans[PLASMA])
+        if chosen.pairs:
+            require_one_frame(scans[FIELD].frame, scans[PLASMA].frame)
     paired = scans.values() if chosen.pairs else [scans[FIELD]]
     plan = plan._replace(cadence=_shared_cadence(max(each.cadence for each in paired), period))
     limits = window_limits(scans[FIELD].spans, None if start is None else first, period, stride)
@@ -185,8 +195,7 @@ def survey(
     )
 
 
-def _require_pair(field: Scan, plasma: Scan) -> None:
-    require_one_frame(field.frame, plasma.frame)
+def _require_overlap(field: Scan, plasma: Scan) -> None:
     if not any(plasma.files_between(first, last + 1) for first, last in field.spans):
         raise SfdaskError(
             f"The field ({field.extent}) and the plasma ({plasma.extent}) do not overlap in time. "

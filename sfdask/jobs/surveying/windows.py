@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.plasma import with_plasma
+from sfdask.analysis.plasma.flow import with_plasma
 from sfdask.analysis.record.analyze import analyze_grid
 from sfdask.analysis.record.request import Request
 from sfdask.analysis.statistics.chosen import Chosen, StatisticError
@@ -21,6 +21,7 @@ from sfdask.jobs.surveying.streams import Stream, cut
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
+from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 
 ANALYZED = ("limits", *table.ROWS)
 FIELD, PLASMA, ALONG = "field", "plasma", "along "  # the names of streams; the last is a prefix
@@ -34,6 +35,7 @@ class Plan(NamedTuple):
     streams: dict[str, Stream]
     request: Request
     chosen: Chosen
+    plasma_options: PlasmaOptions
     cadence: float = np.nan  # in seconds, once the files have been scanned
 
 
@@ -52,7 +54,7 @@ class _Reader:
 
     def __init__(self, plan: Plan, run: Run) -> None:
         self._streams, self._files = plan.streams, run.files
-        self._held: dict[tuple[str, Path], Piece | str] = {}
+        self._held: dict[tuple[str, Path], dict[str, Piece] | str] = {}
 
     def window(self, start: int, end: int) -> tuple[dict[str, dict[str, Piece]], list[str]]:
         """The pieces of each stream that has any, and what is wrong with the other files."""
@@ -69,8 +71,10 @@ class _Reader:
                 self._held[name, path] = self._streams[name].read(path)
             if isinstance(found := self._held[name, path], str):
                 problems.append(f"{path.name}: {found}")
-            elif (part := cut(found, start, end)).values.size:
-                pieces.setdefault(name, {})[str(path)] = part
+                continue
+            for quantity, piece in found.items():
+                if (part := cut(piece, start, end)).values.size:
+                    pieces.setdefault(quantity, {})[str(path)] = part
         return pieces, problems
 
 
@@ -139,8 +143,11 @@ def _analyze_or_flag(
     attempts = [(pieces, plan.chosen)]
     if PLASMA in plan.streams:
         alone = {FIELD: pieces[FIELD]}, plan.chosen.without_plasma()
-        attempts = [*attempts, alone] if PLASMA in pieces else [alone]
-        flags += ["It has no plasma."] * (PLASMA not in pieces)
+        if "velocity" in pieces or "speed" in pieces:
+            attempts.append(alone)
+        else:
+            attempts = [alone]
+            flags.append("It has no plasma.")
     for some, chosen in attempts:
         try:
             return _analyze(some, plan, chosen)
@@ -153,9 +160,19 @@ def _analyze_or_flag(
 
 def _analyze(pieces: dict[str, dict[str, Piece]], plan: Plan, chosen: Chosen) -> xr.Dataset:
     """The shared lags are put in units of the window's own cadence."""
-    series, request = checked_series(merge(pieces[FIELD])[0], {}), plan.request
-    piece = merge(pieces[PLASMA])[0] if PLASMA in pieces else None
-    grid, plasma = with_plasma(series, piece, plan.chosen.pairs, request.despike)
+    series, request = (
+        checked_series(field := merge(pieces[FIELD])[0], {"field": field.field}),
+        plan.request,
+    )
+    of_plasma = [name for name in pieces if name != FIELD and not name.startswith(ALONG)]
+    parts = PlasmaParts({name: merge(pieces[name])[0] for name in of_plasma})
+    grid, plasma = with_plasma(
+        series,
+        parts if {"velocity", "speed"} & set(parts) else None,
+        plan.plasma_options,
+        plan.chosen.pairs,
+        request.despike,
+    )
     if request.lags is not None:
         lags = np.rint(request.lags * plan.cadence / grid.cadence).clip(1).astype(np.int64)
         request = replace(request, lags=np.unique(lags))

@@ -23,17 +23,17 @@ _EXCURSION = 0.3  # of the density's logarithm past its measured range; more is 
 
 
 class PairedFiller(Filler):
-    """``channels`` are B, V and n on (7, sample), each instrument with its own NaN."""
+    """``channels`` are B, V and n on (7, sample), each quantity with its own NaN."""
 
     def __init__(self, channels: np.ndarray) -> None:
         self._seen = ~np.isnan(channels)
         logged = np.vstack([channels[:DENSITY], np.log(channels[DENSITY:])])
-        self._velocity = Process(channels[VELOCITY], self._seen[DENSITY], 3)
+        self._velocity = Process(channels[VELOCITY], self._seen[VELOCITY.start], 3)
         super().__init__(logged, self._seen.all(0), paired=True)
         self.control, self.channels, self._logged = VELOCITY, channels, logged
         self._density_range = np.nanmin(logged[DENSITY]), np.nanmax(logged[DENSITY])
         self.one_sided = float(
-            np.mean(self._seen[0] != self._seen[DENSITY]) / np.mean(~self.observed)
+            np.mean(self._seen.any(0) & ~self.observed) / np.mean(~self.observed)
         )
         self._slopes = {
             (one.start, other.start): [

@@ -35,7 +35,7 @@ def array_column(name: object, given: object, attrs: Mapping[str, object] | None
     width = values.shape[1] if values.ndim == 2 else 1
     if values.dtype.kind in "Mm":
         times = np.ma.filled(values, np.array("NaT", values.dtype).flat[0])
-        return Column(str(name), len(values), lambda: times, "time", width)
+        return Column(str(name), len(values), lambda: times, "time", width, attrs | {"units": ""})
     return Column(str(name), len(values), lambda: values, "number", width, attrs)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from sfdask.errors import SfdaskError
 from sfdask.reading.formats.cdf_records import CdfFile, Variable
 from sfdask.reading.formats.packed import require_within_limit
+from sfdask.reading.formats.pointers import Attrs, with_pointed_values
 from sfdask.reading.source import Column, Kind, Source
 from sfdask.reading.times.arithmetic import NOT_A_TIME, from_cdf_epoch, from_tt2000
 
@@ -22,17 +23,28 @@ def open_source(path: Path) -> Iterator[Source]:
     require_whole(path)
     with closing(CdfFile(path, string_encoding="latin-1")) as file:
         columns = {}
-        for variable in file.variables():
+        variables = {variable.name: variable for variable in file.variables()}
+
+        def lookup(name: str) -> tuple[np.ndarray, Attrs] | None:
+            found = variables.get(name)
+            return None if found is None else (file.values(found), found.attrs)
+
+        for name, variable in variables.items():
             if variable.varies and not variable.is_text:
-                shape, rows = variable.shape, variable.rows
-                kind: Kind = "time" if variable.is_time else "array" if shape[1:] else "number"
-                load = partial(_times if variable.is_time else CdfFile.values, file, variable)
-                columns[variable.name] = Column(
-                    variable.name, rows, load, kind, math.prod(shape), variable.attrs
-                )
+                columns[name] = _column(file, variable)
+                columns[name].attrs = with_pointed_values(variable.attrs, variable.is_time, lookup)
         _link(columns)
         origin = np.ravel(file.globalattsget().get("Source_name", ""))
         yield Source(list(columns.values()), origin=str(origin[0]) if len(origin) else "")
+
+
+def _column(file: CdfFile, variable: Variable) -> Column:
+    if variable.is_time:
+        load = partial(_times, file, variable)
+        return Column(variable.name, variable.rows, load, "time", math.prod(variable.shape))
+    kind: Kind = "array" if len(variable.shape) > 1 else "number"
+    load = partial(file.values, variable)
+    return Column(variable.name, variable.rows, load, kind, math.prod(variable.shape))
 
 
 def _link(columns: dict[str, Column]) -> None:

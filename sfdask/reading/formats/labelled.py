@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.reading.formats.arrays import array_column
+from sfdask.reading.formats.pointers import Attrs, with_pointed_values
 from sfdask.reading.source import Column
 from sfdask.reading.times.clock import is_time_name
 
@@ -29,8 +30,15 @@ class Variable(NamedTuple):
 def columns_of(variables: list[Variable]) -> list[Column]:
     """Each variable, along its time dimension or else its longest."""
     timed = {dimension for each in variables if each.is_time for dimension in each.sizes}
+    by_name = {each.name: each for each in variables}
+
+    def lookup(name: str) -> tuple[np.ndarray, Attrs] | None:
+        return (by_name[name].load(), by_name[name].attrs) if name in by_name else None
+
     columns = []
     for variable in variables:
+        attrs = with_pointed_values(variable.attrs, variable.is_time, lookup)
+        variable = variable._replace(attrs=attrs)
         sizes = variable.sizes
         axis = max(
             sizes, key=lambda name: (name in timed or is_time_name(name), sizes[name]), default=""

@@ -25,7 +25,7 @@ _WIDENING = 1.3  # makes the intervals hold 90% on the training records
 _AGREED, _SLOPE_POINTS = 0.8, 12
 
 
-class Range(NamedTuple):
+class SpectralRange(NamedTuple):
     kind: str
     slope: Index  # its span ends where the noise floor overtakes it
     begins: tuple[float, float, float]  # the frequency of its break, and its interval
@@ -35,8 +35,8 @@ class Description(NamedTuple):
     """In units of the cadence and of the record's variance."""
 
     fit: Fit
-    ranges: list[Range]
-    headline: Range | None
+    ranges: list[SpectralRange]
+    headline: SpectralRange | None
     noise: float  # the white floor's density, which is also what it adds to S_2
 
     @property
@@ -76,7 +76,7 @@ def describe(curve: Curve, record: Record) -> Description:
         gradient = (columns >= 0) & (columns <= same[:, None])
         index = _mixed(fit, (gradient * fit.models.parameters).sum(1), gradient * 1.0)
         span = float(np.exp(start)), float(np.exp(end))
-        ranges.append(Range(kind, index._replace(span=span), _break(fit, number)))
+        ranges.append(SpectralRange(kind, index._replace(span=span), _break(fit, number)))
     headline = ranges[found.headline[0]] if found.headline[0] >= 0 else None
     if headline and np.ptp(headline.slope.total) > _WIDEST_INTERVAL and len(curve.x) < 15:
         headline = None

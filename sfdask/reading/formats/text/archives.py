@@ -76,9 +76,12 @@ def _hapi(text: Text, _path: Path) -> Source | None:
 
 def hapi_headings(header: object) -> list[Heading]:
     try:
+        location = {"timeStampLocation": header.get("timeStampLocation")}  # type: ignore[attr-defined]
         return [
             Heading(
-                str(each["name"]), dict(each), math.prod(map(int, np.ravel(each.get("size", 1))))
+                str(each["name"]),
+                location | dict(each),
+                math.prod(map(int, np.ravel(each.get("size", 1)))),
             )
             for each in header["parameters"]  # type: ignore[index]
         ]

@@ -1,0 +1,1 @@
+"""A field together with its plasma: their frames, their common grid, and the flow."""

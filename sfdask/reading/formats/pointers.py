@@ -1,0 +1,35 @@
+"""Attributes that name another variable, as the ISTP guidelines have them."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from sfdask.reading.times.counts import seconds_per_unit
+
+Attrs = Mapping[str, object]
+# From a variable's name to its values and attributes, or to None if the file lacks it.
+Lookup = Callable[[str], tuple[np.ndarray, Attrs] | None]
+
+
+def with_pointed_values(attrs: Attrs, is_time: bool, lookup: Lookup) -> Attrs:
+    """Add the units that ``UNIT_PTR`` names, and the seconds that a time's samples reach."""
+    added: dict[str, object] = {}
+    has_units = str(attrs.get("UNITS", attrs.get("units", ""))).strip()
+    if "UNIT_PTR" in attrs and not has_units and (units := lookup(str(attrs["UNIT_PTR"]).strip())):
+        added["units"] = [each.strip() for each in np.ravel(units[0]).astype(str)]
+    for side in ("DELTA_PLUS", "DELTA_MINUS"):
+        if is_time and f"{side}_VAR" in attrs:
+            added[side] = _seconds(lookup(str(attrs[f"{side}_VAR"]).strip()))
+    return {**attrs, **added}
+
+
+def _seconds(found: tuple[np.ndarray, Attrs] | None) -> float | None:
+    if found is None:
+        return None
+    values = np.ravel(found[0])[:10_000]
+    unit = seconds_per_unit(str(found[1].get("UNITS", found[1].get("units"))))
+    if values.dtype.kind == "m":
+        values, unit = values / np.timedelta64(1, "s"), 1.0
+    if unit is None or values.dtype.kind not in "fiu" or not (values >= 0).any():
+        return None
+    return unit * float(np.median(np.asarray(values[values >= 0])))

@@ -1,0 +1,153 @@
+"""What goes into the plasma's formulas: stamps, frames, the flow, gaps, units and species."""
+
+import numpy as np
+import pytest
+import twins
+import xarray as xr
+from click.testing import CliRunner
+from numpy.testing import assert_allclose
+
+import sfdask
+from sfdask import SfdaskError, SfdaskWarning
+from sfdask.cli import main
+
+SAMPLES, DENSITY = 1000, np.full(1000, 4.0)
+WAVES = twins.turbulence(5, 8 * SAMPLES, 300)
+WAVES = 2 * WAVES / WAVES.std()
+VELOCITY = 21.812 / 2 * WAVES.reshape(3, -1, 8).mean(2) + [[400], [0], [0]]
+FIELD = twins.as_read(WAVES + [[5], [0], [0]]).assign_attrs(frame="RTN")
+SECOND = np.timedelta64(1_000_000_000, "ns")
+KMS = {"units": "km/s"}
+
+
+def plasma(velocity=VELOCITY, density=DENSITY, late=0.0, **attrs):
+    """Pure Alfvén waves, with stamps that are ``late`` seconds after the middles."""
+    made = twins.as_plasma(velocity, density, cadence=8, frame="RTN")
+    return made.assign_coords(time=("time", made["time"].values + (3.5 + late) * SECOND, attrs))
+
+
+def alfvenic(given, field=FIELD, **options):
+    return sfdask.analyze(field, plasma=given, statistics=["alfvenicity"], lags=[1, 9], **options)
+
+
+@pytest.mark.parametrize(
+    "late, attrs",
+    [
+        (-4, {"timeStampLocation": "begin"}),
+        (4, {"long_name": "Time at the end of each spectrum"}),
+        (-4, {"DELTA_PLUS_VAR": "after", "DELTA_MINUS_VAR": "before"}),
+        (0, {"long_name": "Time, beginning of interval"}),  # as ACE's files wrongly say
+    ],
+)
+def test_stamps_count_as_the_file_says_unless_the_data_refute_its_prose(late, attrs):
+    reach = {"after": ((), 8000, {"units": "ms"}), "before": ((), 0, {"units": "ms"})}
+    result = alfvenic(plasma(late=late, **attrs).assign(reach))
+    assert_allclose(result["cross_helicity"], 1, atol=1e-6)
+    assert "stamps" not in result.warnings
+
+
+@pytest.mark.parametrize("late", [-4, 3, 69])
+def test_a_better_shift_is_named_and_can_be_set(late):
+    assert f"set plasma_shift={-late} " in alfvenic(plasma(late=late)).warnings
+    assert_allclose(alfvenic(plasma(late=late), plasma_shift=-late)["cross_helicity"], 1, atol=1e-6)
+
+
+def test_an_axis_with_the_wrong_sign_is_named_and_can_be_reversed():
+    wrong = plasma(VELOCITY * [[1], [-1], [1]])
+    assert "opposite sense along T" in alfvenic(wrong).warnings
+    mended = alfvenic(wrong, velocity="velocity[0],-velocity[1],velocity[2]")
+    assert_allclose(mended["cross_helicity"], 1, atol=1e-6)
+    assert "along other axes" in alfvenic(plasma(VELOCITY[[1, 2, 0]])).warnings
+
+
+def test_another_frame_still_gives_the_speed():
+    with pytest.warns(SfdaskWarning, match="in HEEQ and the velocity in RTN.*not its direction"):
+        result = sfdask.analyze(FIELD.assign_attrs(frame="HEEQ"), plasma=plasma())
+    assert_allclose(result["speed"], np.linalg.norm(VELOCITY.mean(1)))
+
+
+@pytest.mark.parametrize("frame, sign", [("RTN", 1), ("GSE", -1), ("GSM", -1), ("MSO", -1)])
+def test_without_plasma_the_frame_sets_the_hand_of_the_helicity(frame, sign):
+    phase = 0.3 * np.arange(WAVES.shape[1])
+    series = twins.as_read(0.01 * WAVES + [0 * phase, np.cos(phase), np.sin(phase)])
+    result = sfdask.analyze(
+        series.assign_attrs(frame=frame), statistics="helicity", bands=[0.04, 0.06]
+    )
+    assert_allclose(result["magnetic_helicity"], sign, atol=0.01)
+
+
+def test_lengths_rest_on_the_flow_past_the_spacecraft():
+    def constant(vector, **attrs):
+        return ("time", "component"), np.tile(np.array(vector, float), (SAMPLES, 1)), attrs
+
+    past = np.linalg.norm(VELOCITY.mean(1) - [90, 150, 0])
+    in_rtn = plasma().assign(SC_VEL_RTN=constant([90, 150, 0], **KMS))
+    # On the y axis of HCI, R is y and T is -x.
+    in_hci = plasma().assign(
+        sc_vel_HCI=constant([-150, 90, 0], **KMS), sc_pos_HCI=constant([0, 2e7, 0], units="km")
+    )
+    for given, option in ((in_rtn, None), (in_hci, None), (plasma(), (90, 150, 0))):
+        result = sfdask.analyze(FIELD, plasma=given, spacecraft_velocity=option)
+        assert_allclose(result["distance"], past * result["tau"])
+        assert_allclose(result["bulk_speed"], np.linalg.norm(VELOCITY.mean(1)))
+
+
+def test_each_quantity_has_its_own_gaps():
+    sparse = plasma(density=np.where(np.arange(SAMPLES) < 300, 4.0, np.nan))
+    result, whole = alfvenic(sparse), alfvenic(plasma())
+    assert "a density for just 30%" in result.warnings
+    for name in ("speed", "s2_velocity", "cross_helicity"):
+        assert_allclose(result[name], whole[name], rtol=1e-6)
+    assert sfdask.analyze(FIELD, plasma=plasma().drop_vars("density"))["speed"] > 0
+
+
+def test_the_alphas_mass_counts_where_it_is_asked_for():
+    given, factor = plasma().assign(alpha_density=("time", 0.05 * DENSITY)), 1 + 3.97 * 0.05
+    protons = alfvenic(given)
+    for alphas in (0.05, "alpha_density"):
+        result = alfvenic(given, alphas=alphas)
+        assert_allclose(result["alfven_speed"], protons["alfven_speed"] / factor**0.5)
+        assert_allclose(result["residual_energy"], (factor - 1) / (factor + 1), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["va_fit_RTN", "v3_fit_RTN", "Ve_RTN", "mms1_des_bulkv_rtn"])
+def test_other_species_are_not_taken_for_protons(name):
+    with pytest.raises(SfdaskError, match="found no proton velocity"):
+        alfvenic(plasma().rename(velocity=name))
+
+
+def test_values_that_no_plasma_has_name_the_unit_that_they_may_be_in():
+    in_kilograms = plasma(density=1.67262e-21 * DENSITY)
+    with pytest.raises(SfdaskError, match="too small for cm.*kg/m"):
+        alfvenic(in_kilograms)
+    in_kilograms["density"].attrs["units"] = "kg / m3"
+    assert_allclose(alfvenic(in_kilograms)["density"], 4)
+    with pytest.warns(SfdaskWarning, match="may be in T"), pytest.raises(SfdaskError):
+        alfvenic(plasma(), (1e-9 * FIELD).assign_attrs(units=""))
+
+
+def test_a_speed_and_two_angles_give_the_velocity():
+    speed = np.linalg.norm(VELOCITY, axis=0)
+    angles = {
+        "elevation": np.arcsin(VELOCITY[2] / speed),
+        "azimuth": np.arctan2(VELOCITY[1], VELOCITY[0]),
+    }
+    described = {"units": "deg", "long_name": "of the flow in RTN"}
+    polar = {name: ("time", np.degrees(each), described) for name, each in angles.items()}
+    given = plasma().drop_vars("velocity").assign(**polar, flow_speed=("time", speed, KMS))
+    xr.testing.assert_allclose(alfvenic(given), alfvenic(plasma()))
+
+
+def test_a_headline_that_the_plasmas_grid_changes_is_reported():
+    field = twins.broken_power_law(np.random.default_rng(0), 8 * SAMPLES, [-1, -1.7], [1e-4, 0.04])
+    assert "At its own 1 s, the field has -1." in (
+        alfvenic(plasma(), twins.as_read(field)).warnings
+    )
+    assert "At its own" not in alfvenic(plasma()).warnings
+
+
+def test_info_describes_a_plasma_file(tmp_path):
+    plasma().to_netcdf(tmp_path / "p.nc")
+    printed = CliRunner().invoke(main, ["info", str(tmp_path / "p.nc")]).output
+    assert "velocity in RTN, valid in 1,000 of 1,000 rows" in printed
+    assert "mean 4 cm^-3" in printed
