@@ -11,9 +11,8 @@ import numpy as np
 
 import sfdask
 from sfdask.models.record import bands, increments, spectra
-from sfdask.models.record.estimates import band_means, estimate_by_lag
+from sfdask.models.record.estimates import band_means, estimate_by_lag, shipped
 from sfdask.models.record.examples import complete_stretches, examples
-from sfdask.models.record.networks import load_networks
 from sfdask.reading.objects import as_series
 from sfdask.series.grid import native_grid
 
@@ -29,7 +28,7 @@ def errors(stretches):
     found = []
     for seed in range(60):
         for case in examples(np.random.default_rng(seed), stretches):
-            by_lag, edges = estimate_by_lag(case.increments, load_networks()), case.spectra.edges
+            by_lag, edges = estimate_by_lag(case.increments, shipped()), case.spectra.edges
             bins = np.column_stack([edges[4::4][:-1], edges[4::4][1:]])
             rows = bands.band_rows(case.spectra, bins, case.increments, by_lag.rows, by_lag.s2)
             truth = np.log(band_means(case.truth.cells, edges, bins))

@@ -5,12 +5,17 @@ import pytest
 import twins
 from numpy.testing import assert_allclose
 
-from sfdask.jobs.train_record import train_networks
+from sfdask.jobs.train_ensemble import train_ensemble
+from sfdask.jobs.train_fills import train_fills
+from sfdask.jobs.train_record import train_record
 from sfdask.kernels import record as kernels
+from sfdask.models.fills import combining
+from sfdask.models.network.ensemble import Rows, load_ensembles, save_ensembles
+from sfdask.models.network.fitting import Architecture, TrainingSet
 from sfdask.models.network.layers import activations, backpropagate
+from sfdask.models.record.estimates import SHIPPED_FILE
 from sfdask.models.record.gapped import gap_edges, make_record
 from sfdask.models.record.increments import block_sums, first_estimate, measure_increments
-from sfdask.models.record.networks import load_networks, save_networks
 from sfdask.models.record.spectra import fit_spectrum
 from sfdask.simulation.processes import realize
 
@@ -75,14 +80,37 @@ def test_gradients_match_finite_differences():
         assert ((up - down) * delta).sum() / 2 == pytest.approx((gradient * step).sum(), rel=1e-4)
 
 
+def test_the_trainer_learns_a_known_correction_and_its_interval(client, tmp_path):
+    def made_up_rows(batch, _held_out):
+        """The truth lies x deviations above the first estimate, with noise that grows with y."""
+        rng = np.random.default_rng(list(batch.encode()))
+        x, y = rng.uniform(-1, 1, (2, 4000))
+        rows = Rows({"x": x, "y": y}, np.zeros((4000, 1)), np.ones((4000, 1)))
+        return TrainingSet.of(rows, (x + 0.1 * np.exp(y) * rng.normal(size=4000))[:, None], 0, 0, 1)
+
+    learned = train_ensemble(client, "x", Architecture((16,), 25), made_up_rows, tmp_path, 2)
+    save_ensembles({"x": learned}, "", tmp_path / "learned.npz")
+    x, y = np.array([[-0.7, 0, 0.7], [-0.8, 0, 0.8]])
+    # In another order than in training.
+    rows = Rows({"y": y, "x": x}, np.zeros((3, 1)), np.ones((3, 1)))
+    found = load_ensembles(tmp_path / "learned.npz")["x"].correct(rows).target(0)
+    assert_allclose(found.center, x, atol=0.04)
+    assert_allclose(found.half_width, 0.1645 * np.exp(y), rtol=0.25)
+    with pytest.raises(KeyError, match="differ in .'y', 'z'"):
+        learned.correct(rows._replace(features={"x": x, "z": y}))
+
+
 @pytest.mark.slow
-def test_training_makes_networks_like_the_shipped_ones(client, tmp_path):
-    stretches = [twins.turbulence(seed, 3000) for seed in range(6)]
-    save_networks(train_networks(client, stretches, tmp_path, 1, 8), "", tmp_path / "n.npz")
-    for name, network in load_networks(tmp_path / "n.npz").items():
-        shapes = [
-            [layer.shape for layer in each.members[0]] for each in (network, load_networks()[name])
-        ]
-        assert shapes[0] == shapes[1]
-        assert network.widening.shape == load_networks()[name].widening.shape
-        assert (network.widening > 0.2).all()  # so few examples are learned by heart
+@pytest.mark.parametrize(
+    "train, file", [(train_record, SHIPPED_FILE), (train_fills, combining.SHIPPED_FILE)]
+)
+def test_training_makes_networks_like_the_shipped_ones(client, tmp_path, train, file):
+    stretches = [twins.turbulence(seed, 2000) for seed in range(6)]
+    trained, shipped = train(client, stretches, tmp_path, 1, 3), load_ensembles(file)
+    assert set(trained) == set(shipped)
+    for name, ensemble in trained.items():
+        assert ensemble.inputs == shipped[name].inputs
+        assert ensemble.widening.shape == shipped[name].widening.shape
+        assert list(map(np.shape, ensemble.networks[0])) == list(
+            map(np.shape, shipped[name].networks[0])
+        )

@@ -7,11 +7,17 @@ import numpy as np
 from sfdask.kernels import record as columns
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.models.interface import Gapped, Predictor
-from sfdask.models.record.estimates import ByLag, band_means, estimate_bands, estimate_by_lag
+from sfdask.models.network.ensemble import Estimate
+from sfdask.models.record.estimates import (
+    ByLag,
+    band_means,
+    estimate_bands,
+    estimate_by_lag,
+    shipped,
+)
 from sfdask.models.record.gapped import Record
 from sfdask.models.record.increments import TINY, measure_increments
 from sfdask.models.record.index_intervals import Curve
-from sfdask.models.record.networks import Estimate, load_networks
 from sfdask.models.record.spectra import cell_edges, measure_spectra, periodogram, transform_length
 from sfdask.models.record.steep_tail import smoothly_filled
 from sfdask.models.record.times import measure_covariance, time_rows
@@ -43,7 +49,7 @@ class Bounded(NamedTuple):
 
 
 def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> ByLag:
-    by_lag = estimate_by_lag(measure_increments(record, lags), load_networks())
+    by_lag = estimate_by_lag(measure_increments(record, lags), shipped())
     if predictor and record.layout.missing:
         by_lag = by_lag._replace(s2=_with_model(record, by_lag, predictor))
     return by_lag
@@ -66,7 +72,7 @@ def s2_and_kurtosis(record: Record, by_lag: ByLag) -> tuple[Bounded, Bounded]:
 def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Estimate, Curve]:
     """The log density, in units of the variance, in (band, 2) runs of Fourier frequencies."""
     spectra = measure_spectra(record, by_lag.increments, by_lag.first, bins.ravel())
-    estimate, curve = estimate_bands(spectra, bins, by_lag, load_networks())
+    estimate, curve = estimate_bands(spectra, bins, by_lag, shipped())
     if record.layout.missing and (smooth := smoothly_filled(record)):
         log_f, missing = np.log(curve.x), record.layout.missing
         # How lively the gaps are is as open as it is at the foot of the tail.
@@ -92,7 +98,7 @@ def band_centers(edges: np.ndarray) -> np.ndarray:
 def times_of(record: Record, by_lag: ByLag) -> Bounded:
     """The 1/e time and the correlation time, in samples."""
     rows = time_rows(measure_covariance(record), by_lag.increments, by_lag.rows, by_lag.s2)
-    center, *sides = load_networks()["times"].correct(rows)
+    center, *sides = shipped()["times"].correct(rows)
     times = Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
     if record.layout.missing:  # many take the first whole lag past the crossing, half a lag later
         times.upper[0] += 0.5

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.models.record.estimates import ByLag
+from sfdask.models.record.estimates import ByLag, shipped
 from sfdask.models.record.index_intervals import Curve, slope_rows
-from sfdask.models.record.networks import load_networks
 
 Span = tuple[float, float]  # in units of the cadence
 FLAT_SLOPE = 0.15  # of S_2. Below it, a spectrum is no steeper than 1/f, and S_2 cannot tell
@@ -33,7 +32,7 @@ def slope_of(curve: Curve, by_lag: ByLag, span: Span) -> Index:
     if len(curve.x) < 2:
         return Index(why="the range holds fewer than two points")
     rows = slope_rows(curve, by_lag.increments, by_lag.rows)
-    slope, below, above = (part[0] for part in load_networks()["slopes"].correct(rows))
+    slope, below, above = (part[0] for part in shipped()["slopes"].correct(rows))
     below, above = np.maximum.accumulate(below), np.maximum.accumulate(above)
     gaps, total = zip(slope - below, slope + above, strict=True)
     return Index(

@@ -9,12 +9,12 @@ import numpy as np
 from sfdask.analysis.record import curves
 from sfdask.analysis.record.curves import Bounded
 from sfdask.kernels.record import ALL_4
+from sfdask.models.network.ensemble import Estimate
 from sfdask.models.record.estimates import ByLag
 from sfdask.models.record.gapped import Record, make_record
 from sfdask.models.record.increments import TINY, measure_increments
 from sfdask.models.record.index_intervals import Curve
 from sfdask.models.record.lines import Lines
-from sfdask.models.record.networks import Estimate
 from sfdask.models.record.times import measure_covariance, time_rows
 
 _TO_90_PERCENT = 2.0  # standard errors, for one that a few blocks gave

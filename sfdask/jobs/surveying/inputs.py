@@ -1,5 +1,6 @@
 """From the paths and names that a survey is given to the streams that it reads."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -51,7 +52,11 @@ class Inputs:
         if plasma is not None:
             reading, of_plasma = matched(contents[FIELD], contents[PLASMA], reading, options)
             self.streams[PLASMA] = Stream(partial(plasma_file, of_plasma), *limits)
-            self.identity["plasma"] = [files_digest(self.files[PLASMA].files), options.given()]
+            names = as_list(options.velocity), as_list(options.density)
+            self.identity["plasma"] = [files_digest(self.files[PLASMA].files), *names]
+            # Options that version 0.3 lacked appear only if set, so that its runs resume.
+            others = replace(options, velocity=None, density=None).given()
+            self.identity |= {f"plasma {name}": value for name, value in others.items()}
         self.streams[FIELD] = Stream(partial(_one_part, FIELD, reading), *limits)
         for name in self.along:
             self.identity["along"] = self.along

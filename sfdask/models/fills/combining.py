@@ -12,7 +12,7 @@ import numpy as np
 
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.trials import Trials, control_lags
-from sfdask.models.record.networks import Network, Rows, load_networks
+from sfdask.models.network.ensemble import Ensemble, Rows, load_ensembles
 
 SHIPPED_FILE = Path(__file__).parents[1] / "shipped/any-statistic.npz"
 NAME = "statistic"
@@ -37,9 +37,9 @@ class Problem(NamedTuple):
         )
 
 
-def combine(trials: Trials, filler: Filler, network: Network | None = None) -> np.ndarray:
+def combine(trials: Trials, filler: Filler, network: Ensemble | None = None) -> np.ndarray:
     """The estimate and the two ends of its 90% interval, on (3, number)."""
-    problem, network = pose(trials, filler), network or load_networks(SHIPPED_FILE)[NAME]
+    problem, network = pose(trials, filler), network or load_ensembles(SHIPPED_FILE)[NAME]
     center, below, above = network.correct(problem.rows).target(0)
     # Far from its training data, the network can ask for any width.
     widest = _WIDEST * np.sqrt(1 + 24 / len(trials.members)) * problem.rows.scale[:, 0]

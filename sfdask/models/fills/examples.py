@@ -12,8 +12,8 @@ from sfdask.models.fills.example_statistics import SLOPES, field_statistics, pla
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.paired import PairedFiller
 from sfdask.models.fills.trials import MEMBERS, Trials, run_trials
+from sfdask.models.network.fitting import TrainingSet
 from sfdask.models.record.examples import any_mask, cut_stretch
-from sfdask.models.record.fitting import TrainingSet
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import any_process
 from sfdask.simulation.turbulence import log_uniform
@@ -25,11 +25,12 @@ _LAGS, _PAIRED = 5, 0.3
 def training_set(
     rng: np.random.Generator, stretches: list[np.ndarray], records: int
 ) -> TrainingSet:
-    """``stretches`` are of a field, or have the seven channels of a field and its plasma.
+    """Gap some records, and make a row of each number that their statistics give.
 
-    A row's ``example`` is its kind: 1 for a slope, 2 with plasma, and else 0.
+    ``stretches`` are of a field, or have the seven channels of a field and its plasma. A row's
+    kind is 1 for a slope, 2 with plasma, and else 0.
     """
-    parts: list[tuple[np.ndarray, ...]] = []
+    parts: list[TrainingSet] = []
     fields, plasmas = ([each for each in stretches if len(each) == count] for count in (3, 7))
     for _ in range(records):
         paired = rng.random() < _PAIRED
@@ -59,10 +60,9 @@ def training_set(
             )
             # A statistic's own units must not set its weight, but the size of the gaps may.
             unit = np.full_like(residual, 0.02 + 0.3 * (1 - mask.mean()) ** 2)
-            ones = np.ones(len(unit), np.float32)
             kind = np.where(paired, 2, np.arange(len(unit)) < SLOPES)
-            parts.append((rows.matrix(), residual * unit, unit, kind, ones))
-    return TrainingSet(*map(np.concatenate, zip(*parts, strict=True)))
+            parts.append(TrainingSet.of(rows._replace(scale=unit), residual * unit, 0, kind, 1))
+    return TrainingSet.joined(parts)
 
 
 def _any_field(rng: np.random.Generator, stretches: list[np.ndarray]) -> np.ndarray:

@@ -4,11 +4,10 @@ import numpy as np
 
 from sfdask.kernels.direct import moments
 from sfdask.kernels.gap_features import spread_knots
-from sfdask.models.record.estimates import estimate_by_lag
+from sfdask.models.record.estimates import estimate_by_lag, shipped
 from sfdask.models.record.gapped import make_record
 from sfdask.models.record.increments import measure_increments
 from sfdask.models.record.lines import find_lines
-from sfdask.models.record.networks import load_networks
 from sfdask.models.record.spectra import fit_spectrum
 
 _EDGE_SPAN = 24  # samples over which the steps beside a gap bend its fill
@@ -32,7 +31,7 @@ class Process:
             self.values -= self.wave.T
             record = make_record(self.values.T[:lead, inner], observed[inner])
         self._variance, self.layout = record.variance, record.layout
-        self._by_lag = estimate_by_lag(measure_increments(record, np.array([1])), load_networks())
+        self._by_lag = estimate_by_lag(measure_increments(record, np.array([1])), shipped())
         self.s2 = self._valid_s2(max(len(observed), _EDGE_SPAN + 3))
         self.noise = max(float(self.s2[1] - self.s2[2] / 2), 0.0)  # its variance, by extrapolation
         self.edge_weights, self.sums = self._edge_weights(), self._step_sums(observed)

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.fft
 
+from sfdask.models.network.ensemble import Estimate, Rows
 from sfdask.models.record.features import (
     MOST_CYCLES,
     Features,
@@ -11,7 +12,6 @@ from sfdask.models.record.features import (
     log_ratio,
 )
 from sfdask.models.record.increments import TINY, Increments
-from sfdask.models.record.networks import Estimate, Rows
 from sfdask.models.record.spectra import Spectra
 
 _SMOOTHING = 1.25  # simulations are averaged over this factor in frequency each way, and 2 bins

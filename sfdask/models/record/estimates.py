@@ -1,15 +1,22 @@
 """From what was measured on a record to the model's estimates, in the order that they depend."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.models.network.ensemble import Ensembles, Estimate, Rows, load_ensembles
 from sfdask.models.record.bands import band_rows
 from sfdask.models.record.features import lag_rows
 from sfdask.models.record.increments import TINY, FirstEstimate, Increments, first_estimate
 from sfdask.models.record.index_intervals import Curve
-from sfdask.models.record.networks import Estimate, Networks, Rows
 from sfdask.models.record.spectra import Spectra
+
+SHIPPED_FILE = Path(__file__).parents[1] / "shipped/whole-record.npz"
+
+
+def shipped() -> Ensembles:
+    return load_ensembles(SHIPPED_FILE)
 
 
 class ByLag(NamedTuple):
@@ -32,14 +39,14 @@ class ByLag(NamedTuple):
         )
 
 
-def estimate_by_lag(increments: Increments, networks: Networks) -> ByLag:
+def estimate_by_lag(increments: Increments, networks: Ensembles) -> ByLag:
     rows = lag_rows(increments, first := first_estimate(increments))
     both = networks["lags"].correct(rows)
     return ByLag(increments, first, rows, both.target(0), both.target(1))
 
 
 def estimate_bands(
-    spectra: Spectra, bins: np.ndarray, by_lag: ByLag, networks: Networks
+    spectra: Spectra, bins: np.ndarray, by_lag: ByLag, networks: Ensembles
 ) -> tuple[Estimate, Curve]:
     """The logarithm of the mean density in each band of ``bins`` (band, 2)."""
     rows = band_rows(spectra, bins, by_lag.increments, by_lag.rows, by_lag.s2)

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from sfdask.kernels import record as columns
+from sfdask.models.network.ensemble import Rows
 from sfdask.models.record.gapped import GapLayout
 from sfdask.models.record.increments import (
     BLOCKS,
@@ -16,7 +17,6 @@ from sfdask.models.record.increments import (
     Increments,
     coarse_covariances,
 )
-from sfdask.models.record.networks import Rows
 
 Features = dict[str, np.ndarray | float]
 # Counts are cut off where training ends, so that a longer record looks like the longest seen.

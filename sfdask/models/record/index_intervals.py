@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.models.network.ensemble import Rows
 from sfdask.models.record.features import Features, in_units, layout_features
 from sfdask.models.record.increments import TINY, Increments
-from sfdask.models.record.networks import Rows
 from sfdask.models.slopes import slope_half_width, slope_weights
 
 _MOST_POINTS = 60

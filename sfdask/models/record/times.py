@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.kernels.power import lagged_products
+from sfdask.models.network.ensemble import Estimate, Rows
 from sfdask.models.record.features import Features, in_units, layout_features
 from sfdask.models.record.gapped import Record
 from sfdask.models.record.increments import TINY, Increments, coarse_covariances
-from sfdask.models.record.networks import Estimate, Rows
 
 _LAST_LAG = 0.6  # share of the record. About its own mean, even a ramp has its zero before that
 _POINTS_PER_DECADE = 60

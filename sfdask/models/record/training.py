@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sfdask.models.network.ensemble import Ensembles, Rows
+from sfdask.models.network.fitting import Architecture, TrainingSet
 from sfdask.models.record.bands import band_rows
 from sfdask.models.record.estimates import band_means, estimate_bands, estimate_by_lag
 from sfdask.models.record.examples import KINDS, Example
 from sfdask.models.record.features import lag_rows
-from sfdask.models.record.fitting import Architecture, TrainingSet
 from sfdask.models.record.increments import first_estimate
 from sfdask.models.record.index_intervals import slope_rows
-from sfdask.models.record.networks import Networks, Rows
 from sfdask.models.record.times import time_rows
 from sfdask.simulation.turbulence import log_uniform
 
@@ -19,41 +19,40 @@ _Labelled = Iterator[tuple[Rows, np.ndarray, np.ndarray | float]]  # with their 
 
 
 def training_set(
-    name: str, earlier: Networks, cases: list[Example], rng: np.random.Generator
+    name: str, earlier: Ensembles, cases: list[Example], rng: np.random.Generator
 ) -> TrainingSet:
-    """A row's ``example`` is the place of its kind, modulo the number of kinds."""
-    parts = []
-    for number, example in enumerate(cases):
-        label = number * len(KINDS) + KINDS.index(example.kind)
-        for rows, truth, weight in _ROWS[name](example, earlier, rng):
-            ones, inputs = np.ones(len(truth), np.float32), rows.matrix().astype(np.float16)
-            residual, scale = (each.astype(np.float32) for each in (truth - rows.first, rows.scale))
-            parts.append((inputs, residual, scale, label * ones.astype(int), weight * ones))
-    return TrainingSet(*map(np.concatenate, zip(*parts, strict=True)))
+    """Make the rows of the ensemble ``name`` from some examples."""
+    return TrainingSet.joined(
+        [
+            TrainingSet.of(rows, truth - rows.first, number, KINDS.index(example.kind), weight)
+            for number, example in enumerate(cases)
+            for rows, truth, weight in _ROWS[name](example, earlier, rng)
+        ]
+    )
 
 
-def _of_lags(example: Example, _earlier: Networks, _rng: np.random.Generator) -> _Labelled:
+def _of_lags(example: Example, _earlier: Ensembles, _rng: np.random.Generator) -> _Labelled:
     increments = example.increments
     if increments.layout.missing:
         weight = np.where(increments.lags <= increments.layout.samples / 4, 1, 0.3)
         yield lag_rows(increments, first_estimate(increments)), example.truth.by_lag, weight
 
 
-def _of_bands(example: Example, earlier: Networks, rng: np.random.Generator) -> _Labelled:
+def _of_bands(example: Example, earlier: Ensembles, rng: np.random.Generator) -> _Labelled:
     if example.increments.layout.missing:
         by_lag, bins = estimate_by_lag(example.increments, earlier), _some_bands(example, rng)
         rows = band_rows(example.spectra, bins, by_lag.increments, by_lag.rows, by_lag.s2)
         yield rows, np.log(band_means(example.truth.cells, example.spectra.edges, bins))[:, None], 1
 
 
-def _of_times(example: Example, earlier: Networks, _rng: np.random.Generator) -> _Labelled:
+def _of_times(example: Example, earlier: Ensembles, _rng: np.random.Generator) -> _Labelled:
     if example.increments.layout.missing:
         by_lag = estimate_by_lag(example.increments, earlier)
         rows = time_rows(example.covariance, by_lag.increments, by_lag.rows, by_lag.s2)
         yield rows, np.log(example.truth.times)[None], 1
 
 
-def _of_slopes(example: Example, earlier: Networks, rng: np.random.Generator) -> _Labelled:
+def _of_slopes(example: Example, earlier: Ensembles, rng: np.random.Generator) -> _Labelled:
     truth, edges = example.truth, example.spectra.edges
     by_lag, bins = estimate_by_lag(example.increments, earlier), _some_bands(example, rng)
     in_bands = [

@@ -1,13 +1,14 @@
-"""Fitting one member of a whole-record network."""
+"""Fitting one network of an ensemble."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.models.network.adamw import minimize
+from sfdask.models.network.ensemble import Rows, half_widths
 from sfdask.models.network.intervals import quantile_gradient
 from sfdask.models.network.layers import Layers, activations, backpropagate, random_weights
-from sfdask.models.record.networks import half_widths
 
 _BATCH_ROWS = 1024
 _SLOPE_WEIGHT = 0.7
@@ -16,11 +17,43 @@ _SLOPE_WEIGHT = 0.7
 class TrainingSet(NamedTuple):
     """Rows with their answers."""
 
+    names: np.ndarray  # (feature,)
     inputs: np.ndarray  # (row, feature)
     residual: np.ndarray  # (row, target): the truth less the first estimate; NaN if it is unknown
     scale: np.ndarray  # (row, target)
     example: np.ndarray  # (row,): rows of one curve share a number, and follow each other
+    kind: np.ndarray  # (row,): the intervals must hold on each kind, not only on their mixture
     weight: np.ndarray  # (row,)
+
+    @classmethod
+    def of(
+        cls,
+        rows: Rows,
+        residual: np.ndarray,
+        example: int,
+        kind: np.ndarray | int,
+        weight: np.ndarray | float,
+    ) -> "TrainingSet":
+        """Make the set of one example's ``rows``."""
+        names = list(rows.features)
+        count = len(residual)
+        return cls(
+            names=np.array(names),
+            inputs=rows.matrix(names).astype(np.float16),
+            residual=residual.astype(np.float32),
+            scale=rows.scale.astype(np.float32),
+            example=np.full(count, example),
+            kind=np.broadcast_to(kind, count).astype(int),
+            weight=np.broadcast_to(weight, count).astype(np.float32),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["TrainingSet"]) -> "TrainingSet":
+        names = parts[0].names
+        if any(not np.array_equal(part.names, names) for part in parts):
+            raise KeyError("The rows of one network must have their features in one order.")
+        columns = zip(*(part[1:] for part in parts), strict=True)
+        return cls(names, *map(np.concatenate, columns))
 
 
 class Architecture(NamedTuple):
