@@ -1,4 +1,5 @@
 from . import plots as plots
+from .analysis.analyze import analyze as analyze
 from .analysis.fills.estimate import estimate as estimate
 from .analysis.fills.fill import fill as fill
 from .analysis.intervals.correct import correct as correct
@@ -8,7 +9,6 @@ from .analysis.intervals.equivalent_spectrum import equivalent_spectrum as equiv
 from .analysis.intervals.fits import fit_power_law as fit_power_law
 from .analysis.plain.structure_function import kurtosis as kurtosis
 from .analysis.plain.structure_function import structure_function as structure_function
-from .analysis.record.analyze import analyze as analyze
 from .compute.connection import connect as connect
 from .errors import SfdaskError as SfdaskError
 from .errors import SfdaskWarning as SfdaskWarning
@@ -25,6 +25,6 @@ from .models.library import load_model as load_model
 from .models.library import save_model as save_model
 from .reading.archive import fetch as fetch
 from .reading.read import read as read
+from .results.saving import save_result as save_result
 from .simulation.gaps import Gaps as Gaps
-from .store.results import save_result as save_result
 from .version import __version__ as __version__

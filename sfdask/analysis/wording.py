@@ -3,16 +3,36 @@
 import numpy as np
 import xarray as xr
 
+from sfdask.analysis.quantity import value_of
+
 _UNITS = (("d", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 0))
 
 
-def index_text(result: xr.Dataset, name: str) -> str:
-    """An index with the interval that includes the sampling error, in enough digits."""
-    value, low, high = (float(result[name + end]) for end in ("", "_total_lower", "_total_upper"))
+def value_text(result: xr.Dataset, name: str, form: str = ".2f") -> str:
+    """Write a single value, with its interval if that has any width."""
+    found = value_of(result, name)
+    value = float(found.value)
+    low, high = map(float, found.interval)
     if np.isnan(value):
         return "none"
-    digits = max(2, int(np.ceil(-np.log10(max(high - low, 1e-6) / 3))))
-    return f"{value:.{digits}f} (90%: {low:.{digits}f} to {high:.{digits}f})"
+    if not high > low:
+        return f"{value:{form}}"
+    return f"{value:{form}} (90%: {low:{form}} to {high:{form}})"
+
+
+def index_text(result: xr.Dataset, name: str) -> str:
+    """Write an index with its interval, in enough digits to show that."""
+    low, high = map(float, value_of(result, name).interval)
+    digits = np.ceil(-np.log10(np.fmax(high - low, 1e-6) / 3))
+    return value_text(result, name, f".{max(2, int(digits))}f")
+
+
+def headline_kind(result: xr.Dataset) -> str:
+    """Name the range of the spectrum that gave the index; empty for a straight fit, or none."""
+    if "range_index" not in result.variables:
+        return ""
+    kinds = result["range_kind"].values[result["range_index"].values == float(result["psd_index"])]
+    return str(kinds[0]) if kinds.size else ""
 
 
 def range_texts(result: xr.Dataset) -> list[str]:
@@ -28,7 +48,7 @@ def range_texts(result: xr.Dataset) -> list[str]:
 
 
 def duration_text(seconds: float) -> str:
-    """In the largest unit that gives at least two.
+    """Write a duration in the largest unit of which it has at least two.
 
     >>> [duration_text(each) for each in (0.2185, 90, 1800, 40_000, 3e7)]
     ['0.218 s', '90 s', '30 min', '11.1 h', '347 d']
@@ -37,13 +57,9 @@ def duration_text(seconds: float) -> str:
     return f"{float(f'{seconds / size:.3g}'):g} {unit}"
 
 
-def own_variables(result: xr.Dataset) -> list[str]:
-    """What the user's own statistics gave, without the ends of their intervals."""
-    marked = [str(name) for name, each in result.items() if "statistic" in each.attrs]
-    return [name for name in marked if f"{name}_lower" in marked]
-
-
 def window_text(survey: xr.Dataset) -> str:
     months = int(survey.attrs.get("calendar_months", 0))
+    if not months:
+        return duration_text(survey.attrs["window"])
     count, unit = (months, "month") if months % 12 else (months // 12, "year")
-    return f"{count} {unit}{'s' * (count > 1)}" if months else duration_text(survey.attrs["window"])
+    return f"{count} {unit}s" if count > 1 else f"1 {unit}"

@@ -38,8 +38,8 @@ def _own_facts(path: str) -> dict[str, object]:
     from sfdask.files.urls import absolute_url, is_url
     from sfdask.models.library import SHIPPED, is_pickle
     from sfdask.store.chunks import read_attrs
+    from sfdask.store.netcdf import netcdf_attrs
     from sfdask.store.opening import open_store
-    from sfdask.store.results import netcdf_attrs
 
     attrs: dict[str, object] = {}
     if path.endswith(".pkl") and is_pickle(absolute_url(path)):

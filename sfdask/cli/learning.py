@@ -137,7 +137,7 @@ def evaluate(
     **options: object,
 ) -> None:
     """Score naive, LINT and corrected S_2 on the gapped intervals of STORE."""
-    from sfdask.store.results import require_result_suffix
+    from sfdask.results.saving import require_result_suffix
 
     figures = FigureFiles(plot, overwrite, "table", "cases")
     if output:

@@ -20,7 +20,8 @@ def load(files: tuple[str, ...]) -> "xr.Dataset | None":
     """The result, if the files are just one."""
     from sfdask.files.output import require_format
     from sfdask.files.urls import absolute_url
-    from sfdask.store.results import load_netcdf, netcdf_attrs
+    from sfdask.results.saving import with_own_names
+    from sfdask.store.netcdf import load_netcdf, netcdf_attrs
 
     attrs: dict[str, object] = {}
     if len(files) == 1 and files[0].lower().endswith(".nc"):
@@ -29,7 +30,7 @@ def load(files: tuple[str, ...]) -> "xr.Dataset | None":
     if (kind := attrs.get("sfdask_format")) not in ("analysis", "survey"):
         return None
     require_format(attrs, str(kind), files[0], "Make it again.")
-    result = load_netcdf(absolute_url(files[0]), _MOST_BYTES)
+    result = with_own_names(load_netcdf(absolute_url(files[0]), _MOST_BYTES))
     for sentence in str(result.attrs.get("warnings", "")).splitlines():
         warnings.warn(sentence, sfdask.SfdaskWarning, stacklevel=1)
     return result

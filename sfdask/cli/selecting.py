@@ -82,7 +82,7 @@ def check_outputs(files: tuple[str, ...], outputs: tuple[str, ...], overwrite: b
 
 
 def check_names(inputs: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:
-    from sfdask.store.results import require_result_suffix
+    from sfdask.results.saving import require_result_suffix
 
     taken = set(map(absolute_url, inputs))
     for name in outputs:

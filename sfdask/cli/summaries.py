@@ -3,36 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.statistics.base import Facts, bounded_text
+from sfdask.analysis.catalog import declared_in, statistics_of, survey_table
+from sfdask.analysis.quantity import own_variables, value_of, without_own
+from sfdask.analysis.statistics.base import Facts
 from sfdask.analysis.statistics.table import STATISTICS
 from sfdask.analysis.wording import (
     duration_text,
+    headline_kind,
     index_text,
-    own_variables,
     range_texts,
+    value_text,
     window_text,
 )
 from sfdask.cli.terminal import say
-from sfdask.store.result_tables import with_headline_values
 
 _FLAGS_SHOWN = 5
-_SURVEYED = (
-    "speed",
-    "density",
-    "zeta_4",
-    "pvi_over_3",
-    "index_parallel",
-    "index_perpendicular",
-    "magnetic_helicity",
-    "taylor_time",
-    "cross_helicity",
-    "residual_energy",
-    "cascade_rate",
-)
 _SAMPLINGS = {"averaged": "like means over the cadence", "thinned": "thinned, and so aliased"}
 
 
-def print_analysis(result: xr.Dataset) -> None:
+def print_analysis(whole: xr.Dataset) -> None:
+    result = without_own(whole)
     attrs, tau, flags = result.attrs, result["tau"].values, result["tau_flags"].values
     facts = {
         "field": [attrs.get("field", "")],
@@ -51,9 +41,10 @@ def print_analysis(result: xr.Dataset) -> None:
     }
     if "gaussian_kurtosis" in result:
         facts["kurtosis"][0] += f"; a Gaussian has {float(result['gaussian_kurtosis']):.3g}"
-    if "compressibility" in result:
+    if "s2_magnitude" in result:
         facts["compressibility"] = at_some_lags(result, "compressibility")
-    facts |= _statistics(result)
+    for name, lines in _statistics(whole).items():
+        facts[f"{name} " if name in facts else name] = lines  # a user's name may be a heading too
     for flag in sorted(set(flags) - {""}):
         first, last = map(duration_text, tau[flags == flag][[0, -1]])
         facts[flag] = [f"{(flags == flag).sum()} lag(s), from {first} to {last}"]
@@ -63,13 +54,11 @@ def print_analysis(result: xr.Dataset) -> None:
 
 def print_survey(result: xr.Dataset) -> None:
     flagged, attrs = result.isel(window=result["flags"].values != ""), result.attrs
-    low, middle, high = result["index"].to_series().quantile([0.25, 0.5, 0.75])
     facts = {
         "field": attrs["field"],
         "windows": f"{result.sizes['window']:,} of {window_text(result)}, from "
         f"{str(result['start'].values[0])[:19]} to {str(result['end'].values[-1])[:19]}",
         "fit": f"{' to '.join(map(duration_text, attrs['fit_seconds']))}: {attrs['fit_range']}",
-        "index": f"median {middle:.2f}, and half of the windows from {low:.2f} to {high:.2f}",
         **_medians(result),
         "flagged": f"{flagged.sizes['window']:,} window(s)",
     }
@@ -81,18 +70,18 @@ def print_survey(result: xr.Dataset) -> None:
 
 
 def _medians(survey: xr.Dataset) -> dict[str, str]:
-    """Of what the windows have beyond the usual."""
-    table = with_headline_values(survey)
-    names = [*survey.attrs.get("along", "").splitlines(), *_SURVEYED, *own_variables(survey)]
-    return {
-        name: "median {1:.3g}, and half of the windows from {0:.3g} to {2:.3g}".format(
-            *values.quantile([0.25, 0.5, 0.75])
-        )
-        for name in names
-        if name in table
-        and table[name].ndim == 1
-        and len(values := table[name].to_series().dropna())
-    }
+    """Give the quartiles of the variables that the survey was run along, and of its results."""
+    table = survey_table(survey)
+    names = survey.attrs.get("along", "").splitlines()
+    names += [each.printed for each in declared_in(survey).values()]
+    medians = {}
+    for name in names:
+        if name in table and table[name].notnull().any():
+            low, middle, high = table[name].to_series().quantile([0.25, 0.5, 0.75])
+            medians[name] = (
+                f"median {middle:.3g}, and half of the windows from {low:.3g} to {high:.3g}"
+            )
+    return medians
 
 
 def at_some_lags(result: xr.Dataset, name: str) -> list[str]:
@@ -104,7 +93,7 @@ def at_some_lags(result: xr.Dataset, name: str) -> list[str]:
 def _print(facts: Facts, width: int) -> None:
     for name, lines in facts.items():
         for number, line in enumerate(lines):
-            say(f"{name * (number == 0):{width}} {line}")
+            say(f"{name if number == 0 else '':{width}} {line}")
 
 
 def _indices(result: xr.Dataset) -> Facts:
@@ -122,7 +111,7 @@ def _indices(result: xr.Dataset) -> Facts:
         )
 
     facts = {"spectrum's index": lines("psd_index", "{:.3g} to {:.3g} Hz".format(*hertz))}
-    if result["index"].attrs["range"].endswith(" range"):  # one range, so one answer
+    if headline_kind(result):  # one range, so one answer
         facts = {"index": facts["spectrum's index"]}
     else:
         span = "" if np.isnan(lags[0]) else " to ".join(map(duration_text, lags))
@@ -136,7 +125,7 @@ def _indices(result: xr.Dataset) -> Facts:
 
 
 def _plasma(result: xr.Dataset) -> list[str]:
-    if "ion_inertial_length" not in result:
+    if "plasma" not in result.attrs:
         return []
     speed, density, alfven, length, frequency = (
         float(result[name])
@@ -161,19 +150,19 @@ def _plasma(result: xr.Dataset) -> list[str]:
 
 def _statistics(result: xr.Dataset) -> Facts:
     facts: Facts = {}
-    for name in result.attrs.get("statistics", "").split():
-        facts |= STATISTICS[name].describe(result) if name in STATISTICS else {}
+    for name in statistics_of(result):
+        facts |= STATISTICS[name].describe(result)
     for name in own_variables(result):
         size = result[name].size
-        facts[name] = [
-            f"{size:,} values" if size > 1 else bounded_text(result.squeeze(), name, ".4g")
+        facts[f"{name} " if name in facts else name] = [
+            f"{size:,} values" if size > 1 else value_text(result.squeeze(), name, ".4g")
         ]
     return facts
 
 
 def _near_the_cadence(result: xr.Dataset) -> list[str]:
     sampling = _SAMPLINGS.get(result.attrs.get("sampling", ""))
-    found = [f"the samples look {sampling}"] * bool(sampling)
+    found = [f"the samples look {sampling}"] if sampling else []
     if float(result.get("noise_floor", 0)) > 0:
         floor, lag = result["noise_floor"], duration_text(result["tau"].values[0])
         found.append(
@@ -184,9 +173,11 @@ def _near_the_cadence(result: xr.Dataset) -> list[str]:
 
 
 def _time(result: xr.Dataset, name: str) -> list[str]:
-    value, low, high = (
-        duration_text(float(result[name + end])) for end in ("", "_lower", "_upper")
-    )
-    length = result.get(name.replace("time", "length"))
-    interval = f" (90%, gaps only: {low} to {high})" * bool(result["missing_percent"] > 0)
-    return [value + interval + ("" if length is None else f", or {float(length):.3g} km")]
+    found = value_of(result, name)
+    text = duration_text(float(found.value))
+    low, high = map(float, found.interval)
+    if high > low:
+        text += f" (90%, gaps only: {duration_text(low)} to {duration_text(high)})"
+    if "speed" in result:
+        text += f", or {float(found.value * result['speed']):.3g} km"
+    return [text]

@@ -196,7 +196,7 @@ class _Run:
             raise self._explain(error, subtree) from None
 
     def _explain(self, error: BaseException, subtree: int) -> BaseException:
-        if isinstance(error, SfdaskError) or str(error).startswith(WRONG_VERSION):
+        if isinstance(error, SfdaskError) or hasattr(error, WRONG_VERSION):
             cause = str(error)
         elif isinstance(error, KilledWorker):
             first = str(self.job.inputs[self.subtrees[subtree][0]])[:200]

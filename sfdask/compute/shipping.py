@@ -12,10 +12,11 @@ import cloudpickle
 
 from sfdask.version import __version__
 
-WRONG_VERSION = "A worker runs another sfdask version"
+# The attribute that marks such an error. The worker may have no class of ours to raise.
+WRONG_VERSION = "is_wrong_sfdask_version"
 
 
-def _make_opener(expected: str, complaint: str) -> Callable[..., object]:
+def _make_opener(expected: str, mark: str) -> Callable[..., object]:
     # Nested, so that it is pickled as code and not as a reference to this module.
     def open_and_run(function: bytes, arguments: bytes, *inputs: object) -> object:
         import pickle
@@ -26,10 +27,13 @@ def _make_opener(expected: str, complaint: str) -> Callable[..., object]:
         except ImportError:
             found = "none"
         if found != expected:
-            raise RuntimeError(
-                f"{complaint}: {socket.gethostname()} has {found}, and this program has "
+            error = RuntimeError(
+                f"A worker runs another sfdask version: "
+                f"{socket.gethostname()} has {found}, and this program has "
                 f"{expected}. Install the same version in the workers' Python."
             )
+            vars(error)[mark] = True
+            raise error
         from sfdask.compute.memory import reuse_freed_memory
 
         reuse_freed_memory()

@@ -1,1 +1,1 @@
-"""The learned corrections: the error cube and the gap-aware network."""
+"""All that is learned: the corrections of standard intervals and of whole records, and fills."""

@@ -16,7 +16,7 @@ from sfdask.models.cube.predictor import CubePredictor
 from sfdask.models.gap_aware.predictor import GapAwarePredictor
 from sfdask.models.interface import Predictor
 from sfdask.models.table.predictor import TablePredictor, table_from_pickle
-from sfdask.store.results import load_netcdf, save_netcdf
+from sfdask.store.netcdf import load_netcdf, save_netcdf
 
 SHIPPED = ("cube", "gap-aware")
 DEFAULT = "gap-aware"

@@ -26,13 +26,14 @@ def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def slope_half_width(
-    lags: np.ndarray, weights: np.ndarray, half_width: np.ndarray, length: float
+    lags: np.ndarray, weights: np.ndarray, half_width: np.ndarray, length: float, own: float = 0.0
 ) -> np.ndarray:
     """Half the width of a slope's interval, from that of log S_2 (``half_width``) at each lag.
 
     Errors at two lags are taken to be correlated as 1/(1 + (d/length)²), with d their distance
-    in log lag.
+    in log lag. The share ``own`` of their variance is not correlated at all.
     """
     distance = np.log(lags / lags[:, None]) / length
     terms = half_width * slope_weights(lags, weights)
-    return np.sqrt(np.maximum((terms @ (1 / (1 + distance**2)) * terms).sum(-1), 0))
+    correlation = (1 - own) / (1 + distance**2) + own * np.eye(len(lags))
+    return np.sqrt(np.maximum((terms @ correlation * terms).sum(-1), 0))

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from sfdask.analysis.wording import index_text
+from sfdask.analysis.quantity import without_own
+from sfdask.analysis.wording import headline_kind, index_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.statistics import drawings
 from sfdask.plots.style import (
@@ -34,6 +35,8 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
         raise SfdaskError("This figure needs a result of analyze, or one window of a survey.")
     rows, heights = ["aa", "bc", "de"][series is None :], [1, 2.1, 1.1][series is None :]
     more = drawings(result)
+    whole = result
+    result = without_own(whole)
     keys = [chr(ord("A") + number) for number in range(sum(count for count, _ in more))]
     for first in range(0, len(keys), 2):
         rows, heights = [*rows, "".join(keys[first : first + 2]).ljust(2, ".")], [*heights, 1.7]
@@ -69,7 +72,7 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
     axes["d"].set(xscale="log", xlim=axes["b"].get_xlim(), xlabel=lag_label)
     panels = iter(keys)
     for count, draw in more:
-        draw([axes[next(panels)] for _ in range(count)], result)
+        draw([axes[next(panels)] for _ in range(count)], whole)
     if "speed" in result:
         speed = float(result["speed"])
         for name, factor, label in (
@@ -118,14 +121,13 @@ def _draw_fitted(axes: Axes, result: xr.Dataset, name: str, index_name: str, spa
     if np.isfinite(index):
         first, last = (float(result[f"{span}_{end}"]) for end in ("start", "end"))
         inside = (x >= first * 0.999) & (x <= last * 1.001)
-        of_a_range = result[index_name].attrs.get("range", "").endswith(" range")
+        of_a_range = headline_kind(result)
         if inside.any() and not (of_a_range and name == "psd"):
             law = x[inside] ** (index if name == "psd" else -1 - index)
             level = 2 * np.nanmedian(result[name].values[inside] / law)
             axes.plot(x[inside], level * law, color="black", lw=1.2)
         axes.axvspan(first, last, color="0.94", zorder=0)
-        kind = result[index_name].attrs["range"].split()[1] + " " if of_a_range else ""
-        title = f"{kind}index {index_text(result, index_name)}".replace("-", "−")
+        title = f"{of_a_range} index {index_text(result, index_name)}".strip().replace("-", "−")
     axes.set_title(title, loc="left", fontsize=10)
     crowded = len(axes.get_lines()) > 5
     axes.legend(

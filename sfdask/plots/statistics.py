@@ -6,9 +6,10 @@ from functools import partial
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sfdask.analysis.statistics.base import draw_band
+from sfdask.analysis.catalog import statistics_of
+from sfdask.analysis.quantity import own_variables
+from sfdask.analysis.statistics.showing import draw_band
 from sfdask.analysis.statistics.table import STATISTICS
-from sfdask.analysis.wording import own_variables
 from sfdask.plots.style import plain
 
 Drawing = tuple[int, Callable[[Sequence[Axes], xr.Dataset], None]]  # with its number of panels
@@ -16,7 +17,7 @@ _MOST_OWN = 4
 
 
 def drawings(result: xr.Dataset) -> list[Drawing]:
-    names = [name for name in result.attrs.get("statistics", "").split() if name in STATISTICS]
+    names = statistics_of(result)
     own = [name for name in own_variables(result) if result[name].ndim == 1][:_MOST_OWN]
     found: list[Drawing] = [(STATISTICS[name].panels, STATISTICS[name].draw) for name in names]
     # Those with two panels come first, so that each has a row of its own.

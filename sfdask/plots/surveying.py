@@ -7,25 +7,18 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sfdask.analysis.wording import duration_text, own_variables, window_text
+from sfdask.analysis.catalog import declared_in, survey_table
+from sfdask.analysis.quantity import own_variables, value_of
+from sfdask.analysis.record.quantities import MISSING
+from sfdask.analysis.wording import duration_text, window_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.style import date_axis, labelled, line_style, new_figure, plain
-from sfdask.store.result_tables import with_headline_values
 
 _MOST_PARTS, _MOST_OWN = 4, 3
 _BREAK = 0.25  # an empty stretch of this share of the whole is cut out of the axis
 _BARELY_SPANNED = 50  # percent of a window
 _FEWEST_IN_A_BIN, _MOST_BINS = 3, 12
 _COLOR = line_style("corrected")["color"]
-_OF_STATISTICS = {
-    "zeta_4": r"$\zeta(4)$",
-    "pvi_over_3": "share of PVI > 3",
-    "index_perpendicular": "perpendicular index",
-    "magnetic_helicity": r"$\sigma_m$",
-    "taylor_time": "Taylor time (s)",
-    "cross_helicity": r"$\sigma_c$",
-    "residual_energy": r"$\sigma_r$",
-}
 
 
 class _Panel(NamedTuple):
@@ -43,7 +36,8 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
     if "window" not in getattr(result, "dims", ()):
         raise SfdaskError("This figure needs a result of survey.")
     along = along or next(iter(result.attrs.get("along", "").splitlines()), "time")
-    result, panels = with_headline_values(result), _panels(result)
+    panels = _panels(result)
+    result = survey_table(result)
     if along != "time" and (along not in result or result[along].dims != ("window",)):
         raise SfdaskError(f"The survey has no {along!r} for each window. Run it with along=.")
     starts, ends = result["start"].values, result["end"].values
@@ -106,27 +100,31 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
 
 
 def _panels(result: xr.Dataset) -> list[_Panel]:
-    level = labelled(
-        f"$S_2$ at {duration_text(result.attrs['level_tau'])}", result["level"].attrs["units"]
-    )
-    values = with_headline_values(result)
-    more = {name: label for name, label in _OF_STATISTICS.items() if name in values}
-    own = [name for name in own_variables(result) if result[name].ndim == 1][:_MOST_OWN]
-    return [
-        _Panel("index", "index"),
-        _Panel("level", level, "log"),
-        _Panel("e_folding_time", "1/e time (s)", "log"),
-        *(_Panel(name, label) for name, label in more.items() if values[name].notnull().any()),
-        *(_Panel(name, plain(name)) for name in own),
-        _Panel("missing_percent", "missing (%)"),
-    ]
+    """List the quantities that ask to be drawn and have values, and last the missing share."""
+    table = survey_table(result)
+    own = [name for name in own_variables(result) if result[name].ndim == 1]
+    panels = []
+    for quantity in declared_in(result).values():
+        column = quantity.printed or quantity.name
+        if not quantity.drawn or quantity.name in own[_MOST_OWN:]:
+            continue
+        if column not in table or table[column].isnull().all():
+            continue
+        label = quantity.label or plain(quantity.name)
+        if quantity.name == "level":
+            label += f" at {duration_text(result.attrs['level_tau'])}"
+        if quantity.units not in ("", "1"):
+            label = labelled(label, table[column].attrs.get("units"))
+        panels.append(_Panel(column, label, quantity.scale))
+    return [*panels, _Panel(MISSING.name, labelled(MISSING.label, MISSING.units))]
 
 
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:
-    values, flagged = shown[name].values, shown["flags"].values != ""
-    if interval := next((each for each in (f"{name}_total", name) if f"{each}_lower" in shown), ""):
-        low, high = (shown[f"{interval}_{end}"] for end in ("lower", "upper"))
-        axes.vlines(x, low, high, color=_COLOR, alpha=0.45, lw=size / 4, label="90% interval")
+    found = value_of(shown, name)
+    values = found.value.values
+    flagged = shown["flags"].values != ""
+    if found.gaps or found.total:
+        axes.vlines(x, *found.interval, color=_COLOR, alpha=0.45, lw=size / 4, label="90% interval")
     axes.plot(x[~flagged], values[~flagged], "o", ms=size, color=_COLOR, label="window")
     axes.plot(x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="flagged")
 

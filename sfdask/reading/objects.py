@@ -30,7 +30,7 @@ def as_series(series: object) -> Series:
     try:
         piece = load_piece(open_object(series), _DEFAULTS, guess_fills=not was_read)
     except SfdaskError as error:
-        advice = " sfdask.read takes objects too, with these options." * ("= (--" in str(error))
+        advice = " To set options, pass it through sfdask.read."
         raise SfdaskError(f"The series: {error}{advice}") from None
     for sentence in piece.remarks.warnings:
         warn("file", sentence)

@@ -154,9 +154,10 @@ def test_rolls_are_removed_from_a_record_that_drifts_as_far(ramp):
 
 def test_a_result_is_fitted_again_over_another_range():
     field = process([-1.7], [1e-4])
-    given = analyzed(field, fit_seconds=(10, 200))
-    fit = sfdask.fit_power_law(analyzed(field), seconds=(10, "200s"))
-    for name in ("index", "psd_index"):
+    given = analyzed(field, MASK, fit_seconds=(10, 200))
+    fit = sfdask.fit_power_law(analyzed(field, MASK), seconds=(10, "200s"))
+    assert {"index", "index_lower", "psd_index_upper"} < set(fit)
+    for name in set(fit) - {"slope"}:
         assert float(fit[name]) == pytest.approx(float(given[name]))
     gapped = sfdask.fit_power_law(analyzed(field, MASK))
     assert gapped["index_lower"] < gapped["index"] < gapped["index_upper"]

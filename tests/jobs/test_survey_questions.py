@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 import twins
 import xarray as xr
+from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
+from sfdask.cli import main
 from sfdask.jobs.surveying.periods import Period, window_limits
 
 SAMPLES, CADENCE = 94 * 144, 600  # January to March 2020, and three days
@@ -110,6 +112,27 @@ def test_a_rerun_resumes_unless_the_function_has_changed(client, folder, tmp_pat
     xr.testing.assert_identical(surveyed(1), first)
     assert caplog.text.count("Resuming") == 2
     assert surveyed(2)["lambda"] == 2 * first["lambda"]
+
+
+NAMES = ["cross_helicity", "zeta", "dB/B", "correlation_length", "s2_component", "pvi_share"]
+
+
+def test_a_users_statistic_keeps_its_value_under_any_free_name(client, folder, tmp_path):
+    def numbered(_series):
+        return {name: place + 1.0 for place, name in enumerate(NAMES)}
+
+    options = {"window": "1year", "fit_seconds": (2400, 40_000), "statistics": [numbered]}
+    result = sfdask.survey(client, folder / "mag", **options)
+    with pytest.warns(SfdaskWarning, match="has it as 'dB_per_B'"):
+        sfdask.save_result(result, tmp_path / "s.nc")
+    shown = ["survey", tmp_path / "s.nc", "-o", tmp_path / "s.csv", "--plot", tmp_path / "s.png"]
+    printed = CliRunner().invoke(main, list(map(str, shown)), catch_exceptions=False).output
+    assert "median 3," in printed
+    table = pd.read_csv(tmp_path / "s.csv")
+    assert_array_equal(table[NAMES].iloc[0], np.arange(6) + 1)
+    assert_allclose(table["kurtosis"], result["kurtosis"].sel(tau=result.level_tau))
+    with pytest.raises(SfdaskError, match="returns correlation_length, and the result has"):
+        sfdask.survey(client, folder / "mag", speed=400, **options)
 
 
 def test_keep_warns_when_it_removes_much(folder):

@@ -71,7 +71,9 @@ def test_a_survey_opens_and_its_checkpoint_is_taken_up(client, tmp_path):
     )
     sfdask.plots.survey(saved).savefig(tmp_path / "again.png")
     sfdask.save_result(saved, tmp_path / "again.csv")
-    assert (tmp_path / "again.csv").read_text() == (copy / "survey.csv").read_text()
+    again, earlier = pd.read_csv(tmp_path / "again.csv"), pd.read_csv(copy / "survey.csv")
+    pd.testing.assert_frame_equal(again[earlier.columns], earlier)
+    assert_allclose(again["kurtosis"], saved["kurtosis"].sel(tau=saved.level_tau))
     # A checkpoint knows its input by path and date, which no clone keeps.
     for manifest in copy.glob("survey-checkpoint/**/checkpoint.json"):
         content = json.loads(manifest.read_text())

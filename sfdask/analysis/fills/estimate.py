@@ -1,17 +1,18 @@
 """`estimate`: what any statistic would have been without the gaps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.fills.outputs import Caller
-from sfdask.analysis.fills.source import Source, labelled, open_source
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.fills.channels import open_channels
+from sfdask.analysis.fills.measuring import estimate_all
+from sfdask.analysis.fills.own_statistic import OwnStatistic
 from sfdask.analysis.plain.structure_function import provenance
+from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
-from sfdask.models.fills.combining import combine
-from sfdask.models.fills.trials import MEMBERS, Measure, calls, run_trials
-from sfdask.progress import progress_bar
+from sfdask.models.fills.trials import MEMBERS
 from sfdask.reading.options import Names, Range
 from sfdask.reading.plasma import PlasmaOptions
 
@@ -57,40 +58,19 @@ def estimate(
     >>> float(estimate([[3, 4, 0], [0, 0, 1]], lambda b: (b**2).sum("component").mean())["value"])
     13.0
     """
-    caller = Caller(statistic)
+    if not callable(statistic):
+        raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
-    source, said = open_source(series, members, seed, despike, False, plasma, options)
-    (found,) = estimate_all(source, [measure_with(caller, source)], members, seed)
-    return caller.dataset(found).assign_attrs(
-        stamp("estimate") | provenance(source.series.attrs) | said.as_attrs(),
-        statistic=caller.name,
+    channels, said = open_channels(series, members, seed, despike, False, plasma, options)
+    result = Builder([], None)
+    own = OwnStatistic(statistic, channels.blank(), "value", result)
+    (found,) = estimate_all(channels, [own], members, seed)
+    own.record(found)
+    attrs = stamp("estimate") | provenance(channels.series.attrs) | said.as_attrs()
+    return result.dataset(attrs).assign_attrs(
+        statistic=own.name,
         band="90% interval for the record without gaps",
-        missing_percent=100 * float(np.isnan(source.values).any(0).mean()),
+        missing_percent=100 * float(np.isnan(channels.values).any(0).mean()),
         members=members,
         seed=seed,
     )
-
-
-def measure_with(caller: Caller, source: Source) -> Measure:
-    blank = source.blank()
-    return lambda values, required: caller(labelled(blank, values.copy()), required)
-
-
-def estimate_all(
-    source: Source, measures: Sequence[Measure], members: int = MEMBERS, seed: int = 0
-) -> list[np.ndarray]:
-    """For each, the estimates and the ends of their intervals, on (3, number)."""
-    if source.is_complete or not measures:
-        values = np.ascontiguousarray(source.values.T)
-        return [np.tile(measure(values, True), (3, 1)) for measure in measures]
-    sizes: list[int] = []
-    with progress_bar("estimate", calls(members), "call") as bar:
-
-        def measure_all(values: np.ndarray, required: bool) -> np.ndarray:
-            parts = [measure(values, required) for measure in measures]
-            sizes[:] = map(len, parts)
-            bar.update()
-            return np.concatenate(parts)
-
-        trials = run_trials(filler := source.filler(), measure_all, members, seed)
-    return np.split(combine(trials, filler), np.cumsum(sizes)[:-1], 1)

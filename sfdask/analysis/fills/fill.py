@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.fills.source import labelled, open_source
+from sfdask.analysis.fills.channels import labelled, open_channels
 from sfdask.analysis.plain.structure_function import provenance
 from sfdask.files.output import stamp
 from sfdask.progress import progress_bar
@@ -50,24 +50,24 @@ def fill(
         ``velocity``, ``density`` and ``plasma_observed`` come with it.
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
-    source, said = open_source(series, members, seed, despike, True, plasma, options)
-    drawn = np.empty((members, *source.values.T.shape))
-    filler = None if source.is_complete else source.filler()
+    channels, said = open_channels(series, members, seed, despike, True, plasma, options)
+    drawn = np.empty((members, *channels.values.T.shape))
+    filler = None if channels.is_complete else channels.filler()
 
     def draw(number: int) -> None:
-        drawn[number] = filler.member(seed, number) if filler else source.values.T
+        drawn[number] = filler.member(seed, number) if filler else channels.values.T
 
     with progress_bar("fill", members, "member") as bar, ThreadPoolExecutor(_THREADS) as pool:
         draw(0)  # alone, since it may compile the kernels
         bar.update()
         for _ in pool.map(draw, range(1, members)):
             bar.update()
-    result = labelled(source.blank().expand_dims(member=np.arange(members)), drawn)
-    result.coords["observed"] = "time", source.grid.observed
-    if source.plasma is not None:
-        result.coords["plasma_observed"] = "time", ~np.isnan(source.plasma[0])
+    result = labelled(channels.blank().expand_dims(member=np.arange(members)), drawn)
+    result.coords["observed"] = "time", channels.grid.observed
+    if channels.plasma is not None:
+        result.coords["plasma_observed"] = "time", ~np.isnan(channels.plasma[0])
     return result.rename("simulated_field").assign_attrs(
-        stamp("members") | provenance(source.series.attrs) | said.as_attrs(),
+        stamp("members") | provenance(channels.series.attrs) | said.as_attrs(),
         comment=NOT_MEASURED,
         seed=seed,
     )

@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.record import indices
-from sfdask.analysis.record.corrected import Corrected
+from sfdask.analysis.record.described import Described
 from sfdask.analysis.record.indices import Index, Span
 from sfdask.analysis.record.ranges.description import SpectralRange
 from sfdask.analysis.wording import duration_text
 from sfdask.cautions import warn
-from sfdask.models.record.gapped import Record
 from sfdask.series.grid import Grid
 
 _MOST_MISSING, _LONGEST_GAP = 0.95, 0.75  # shares beyond which the model has seen little
@@ -20,7 +19,7 @@ _TREND_SHARE, _TREND_FACTOR, _TREND_SLOPE = 0.93, 3, 1.35
 
 
 def check_fit(
-    found: Corrected, index: Index, given: Span | None, tau: np.ndarray, flags: np.ndarray
+    found: Described, index: Index, given: Span | None, tau: np.ndarray, flags: np.ndarray
 ) -> None:
     """Warn if there is no index, or if its range is doubtful. ``given`` is the user's range."""
     if np.isnan(index.value):
@@ -54,13 +53,12 @@ def _check_given_range(given: Span, tau: np.ndarray, flags: np.ndarray) -> None:
         )
 
 
-def check_coverage(record: Record, empty_bands: int) -> None:
+def check_coverage(record: Described, empty_bands: int) -> None:
     """Warn if the record is nearly all gaps, or too short for some bands."""
-    layout = record.layout
-    if layout.missing > _MOST_MISSING or layout.longest > _LONGEST_GAP * layout.samples:
+    if record.missing > _MOST_MISSING or record.longest_gap > _LONGEST_GAP * record.samples:
         warn(
             "sparse",
-            f"{layout.missing:.1%} of the record is missing, so the intervals may be too "
+            f"{record.missing:.1%} of the record is missing, so the intervals may be too "
             "narrow. If one gap makes up most of that, analyze its two sides apart.",
         )
     if empty_bands:
@@ -86,14 +84,14 @@ def strength_factor(grid: Grid) -> float:
     return float(np.exp(np.ptp(smooth))) if smooth.var() > _TREND_SHARE * level.var() else 1.0
 
 
-def check_trend(found: Corrected, factor: float, cadence: float) -> None:
+def check_trend(found: Described, factor: float, cadence: float) -> None:
     """Warn if a trend sets the long lags. ``factor`` is the `strength_factor`."""
-    samples = found.record.layout.samples
+    samples = found.samples
     advice = "Analyze shorter stretches (--start and --end, or survey)."
     lags = samples / np.array([300, 30, 5])
-    log_s2 = found.by_lag.increments.at(lags, found.by_lag.s2.center)
+    log_s2 = np.log(found.relative_s2(lags))
     short, long = np.diff(log_s2) / np.diff(np.log(lags))
-    if factor > _TREND_FACTOR and len(found.record.filled) > 1:
+    if factor > _TREND_FACTOR and found.components > 1:
         warn(
             "trend",
             f"The field's strength changes smoothly by a factor of {factor:.0f}. That trend, and "

@@ -3,21 +3,21 @@
 import numpy as np
 
 from sfdask.analysis.record import indices
-from sfdask.analysis.record.corrected import Corrected
+from sfdask.analysis.record.described import Described
 from sfdask.analysis.record.indices import Index, Span
 from sfdask.analysis.record.ranges.model import structure_function
 from sfdask.analysis.record.ranges.naming import FLAT_INDEX
 from sfdask.cautions import warn
-from sfdask.models.record.increments import knot_lags
+from sfdask.models.record import band_centers, knot_lags
 
 NARROWEST = 8  # the factor that the lags of a default range span, where they can
 _REACH_OF_S2 = (-2.6, -1.15)  # beyond these indices, its slope hardly responds
-_SAMPLING_FAULTS = (list[str](), ["aliasing"], ["averaging over each sample"])
+_SAMPLING_FAULTS: tuple[list[str], ...] = ([], ["aliasing"], ["averaging over each sample"])
 _SMALL_BIAS, _LARGE_BIAS = 0.03, 0.1
 
 
-def default_indices(found: Corrected) -> tuple[Index, Index]:
-    """Both are the index of one range of the spectrum: the inertial one, if there is one."""
+def default_indices(found: Described) -> tuple[Index, Index]:
+    """Give both indices that of one range of the spectrum: the inertial one, if there is one."""
     if (headline := found.description.headline) is None:
         flat = found.description.noise > 0 or found.description.ranges[-1].slope.value > FLAT_INDEX
         why = "S_2 is flat or dominated by noise at nearly all lags"
@@ -28,19 +28,29 @@ def default_indices(found: Corrected) -> tuple[Index, Index]:
     return index._replace(span=lags), index
 
 
-def given_indices(found: Corrected, lags: Span, frequencies: Span) -> tuple[Index, Index]:
-    return (
-        indices.s2_index(found.by_lag, found.shown, lags),
-        indices.slope_of(found.psd_curve, found.by_lag, frequencies),
-    )
+def given_indices(found: Described, lags: Span, frequencies: Span) -> tuple[Index, Index]:
+    """Fit straight lines to S_2 over some lags, and to the spectrum over some frequencies."""
+    return _fitted(found, lags, is_spectrum=False), _fitted(found, frequencies, is_spectrum=True)
 
 
-def _telling_lags(found: Corrected, index: Index) -> Span:
+def _fitted(found: Described, span: Span, is_spectrum: bool) -> Index:
+    x, curve = (band_centers(found.edges), found.psd) if is_spectrum else (found.lags, found.s2)
+    chosen = indices.inside(x, span) & (curve.value > 0)
+    if chosen.sum() < 2:
+        return Index(why="the range holds fewer than two points")
+    value, low, high = map(float, indices.straight_fit(x[chosen], curve.part(chosen), is_spectrum))
+    span = x[chosen][0], x[chosen][-1]
+    below, above = found.slope_error(is_spectrum, span)[:: 1 if is_spectrum else -1]
+    total = min(low, value - below), max(high, value + above)
+    return Index(value, (low, high), total, span, "the range that was given")
+
+
+def _telling_lags(found: Described, index: Index) -> Span:
     """The widest run of lags within the range over which the slope of S_2 gives its index."""
-    samples, description = found.record.layout.samples, found.description
+    samples, description = found.samples, found.description
     lags = knot_lags(max(samples / 20, NARROWEST))
     log_s2 = np.log(structure_function(description.best, lags, samples))
-    ends = np.log([1 / index.span[1], min(1 / index.span[0], found.by_lag.increments.outer)])
+    ends = np.log([1 / index.span[1], min(1 / index.span[0], found.outer_scale)])
     log_lags, slope = np.log(lags), -1 - index.value
     first, last = np.triu_indices(len(lags), 1)
     within = (np.arange(len(lags)) >= first[:, None]) & (np.arange(len(lags)) <= last[:, None])
@@ -53,7 +63,7 @@ def _telling_lags(found: Corrected, index: Index) -> Span:
     return float(lags[first[best]]), float(lags[last[best]])
 
 
-def check_bias(found: Corrected, index: Index, psd_index: Index) -> None:
+def check_bias(found: Described, index: Index, psd_index: Index) -> None:
     """Warn where a slope over a given range is not the index of the plasma's spectrum."""
     description = found.description
     causes = _SAMPLING_FAULTS[description.best.sampling[0]]
@@ -61,10 +71,10 @@ def check_bias(found: Corrected, index: Index, psd_index: Index) -> None:
         causes = ["noise", *causes]
     cause = " or ".join(causes)
     if np.isfinite(index.value):
-        lags = found.by_lag.increments.lags[found.shown]
+        lags = found.lags
         lags = lags[indices.inside(lags, index.span)]
         true = description.index_over((min(1 / lags[-1], 0.4), min(1 / lags[0], 0.5))).value
-        s2 = structure_function(description.best, lags, found.record.layout.samples)
+        s2 = structure_function(description.best, lags, found.samples)
         bias = -1 - np.polyfit(np.log(lags), np.log(s2), 1)[0] - true
         if not _REACH_OF_S2[0] < true < _REACH_OF_S2[1]:
             warn(

@@ -1,15 +1,18 @@
-"""The slope of S_2 or of the spectrum, by least squares over a range that was given."""
+"""The spectral index from a straight fit to S_2 or to the spectrum.
+
+`analyze` and `fit_power_law` both call `straight_fit` on the curves of the result, so they agree.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.models.record.estimates import ByLag, shipped
-from sfdask.models.record.index_intervals import Curve, slope_rows
+from sfdask.models.bounded import Bounded
+from sfdask.models.slopes import slope_half_width, slope_weights
 
 Span = tuple[float, float]  # in units of the cadence
 FLAT_SLOPE = 0.15  # of S_2. Below it, a spectrum is no steeper than 1/f, and S_2 cannot tell
-_RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
+_MOST_POINTS = 200  # enough for a smooth band
 
 
 class Index(NamedTuple):
@@ -20,36 +23,33 @@ class Index(NamedTuple):
     why: str = ""  # how the range came about, or why there is none
 
 
-def s2_index(by_lag: ByLag, shown: np.ndarray, span: Span) -> Index:
-    """``shown`` marks the lags of the result, which are the ones that are fitted."""
-    fitted = slope_of(by_lag.curve().part(shown), by_lag, span)
-    gaps, total = ((-1 - high, -1 - low) for low, high in (fitted.gaps, fitted.total))
-    return fitted._replace(value=-1 - fitted.value, gaps=gaps, total=total)
+class _Errors(NamedTuple):
+    """How the gaps' errors along a curve carry over to its slope. Set on the training records."""
+
+    length: float  # in the logarithm of the axis, over which points share their error
+    own: float  # the share of the variance that each point has for itself
+    widening: float
 
 
-def slope_of(curve: Curve, by_lag: ByLag, span: Span) -> Index:
-    curve = curve.part(inside(curve.x, span))
-    if len(curve.x) < 2:
-        return Index(why="the range holds fewer than two points")
-    rows = slope_rows(curve, by_lag.increments, by_lag.rows)
-    slope, below, above = (part[0] for part in shipped()["slopes"].correct(rows))
-    below, above = np.maximum.accumulate(below), np.maximum.accumulate(above)
-    gaps, total = zip(slope - below, slope + above, strict=True)
-    return Index(
-        float(slope[0]), gaps, total, (curve.x[0], curve.x[-1]), "the range that was given"
-    )
+_OF_S2 = _Errors(length=6.0, own=0.1, widening=1.21)
+_OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=0.95)
+
+
+def straight_fit(x: np.ndarray, curve: Bounded, is_spectrum: bool) -> Bounded:
+    """Fit the index by least squares along the last axis. Points that are NaN are left out."""
+    errors = _OF_SPECTRUM if is_spectrum else _OF_S2
+    known = curve.value > 0
+    some = slice(None, None, len(x) // _MOST_POINTS + 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        weights = slope_weights(x, known * 1.0)
+        slope = (np.where(known, np.log(curve.value), 0) * weights).sum(-1)
+        half = np.where(known, np.log(curve.upper / curve.lower) / 2, 0)
+        half_width = errors.widening * slope_half_width(
+            x[some], known[..., some] * 1.0, half[..., some], errors.length, errors.own
+        )
+    index = np.where(known.sum(-1) > 1, slope if is_spectrum else -1 - slope, np.nan)
+    return Bounded(index, index - half_width, index + half_width)
 
 
 def inside(x: np.ndarray, span: Span) -> np.ndarray:
     return (x >= span[0] * (1 - 1e-9)) & (x <= span[1] * (1 + 1e-9))
-
-
-def local_slopes(by_lag: ByLag) -> np.ndarray:
-    """The least-squares slope of S_2 around each lag, with its two neighbors at least."""
-    found = by_lag.increments
-    log_x, log_y = np.log(found.lags[found.is_knot]), by_lag.s2.center[found.is_knot]
-    place = np.arange(len(log_x))
-    near = (abs(log_x - log_x[:, None]) <= _RADIUS + 1e-9) | (abs(place - place[:, None]) <= 1)
-    centered = near * (log_x - (near @ log_x / near.sum(1))[:, None])
-    slopes = centered @ log_y / np.maximum((centered**2).sum(1), 1e-300)
-    return np.interp(np.log(found.lags), log_x, slopes)

@@ -10,14 +10,12 @@ from sfdask.analysis.record.indices import Span
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.models.interface import Predictor
 from sfdask.models.library import Model, as_predictor
-from sfdask.models.record.increments import knot_lags
+from sfdask.models.record import default_bands, knot_lags
 from sfdask.reading.source import as_numbers
 from sfdask.series.samples import Duration, as_seconds
 
 Numbers = Sequence[float] | np.ndarray | None
 Durations = tuple[Duration, Duration] | None
-_BANDS_PER_DECADE = 10
-_FIRST_BIN, _FEWEST_BINS = 2, 2  # the taper blurs the first Fourier frequency with the mean
 _MOST_POINTS = 20_000
 
 
@@ -45,11 +43,11 @@ class Request:
         speed: float | None = None,
         model: Model | None = None,
     ) -> "Request":
-        bands, fit_hertz = in_unit("bands", bands, "Hz"), in_unit("fit_hertz", fit_hertz, "Hz")
-        lags, speed = (
-            in_unit("lags, which count samples,", lags, None),
-            in_unit("speed", speed, "km/s"),
-        )
+        """Check the options as users give them."""
+        bands = in_unit("bands", bands, "Hz")
+        fit_hertz = in_unit("fit_hertz", fit_hertz, "Hz")
+        lags = in_unit("lags, which count samples,", lags, None)
+        speed = in_unit("speed", speed, "km/s")
         edges = None if bands is None else as_numbers(bands)
         if edges is not None and not (
             1 < len(edges) <= _MOST_POINTS
@@ -67,13 +65,17 @@ class Request:
         ends = np.ravel(np.array(in_unit("fit_seconds", fit_seconds, "s"), object))
         seconds = None if fit_seconds is None else [as_seconds("fit_seconds", end) for end in ends]
         in_lags, in_hertz = _span("fit_seconds", seconds), _span("fit_hertz", fit_hertz)
+        if in_lags and not in_hertz:
+            in_hertz = 1 / in_lags[1], 1 / in_lags[0]
+        if in_hertz and not in_lags:
+            in_lags = 1 / in_hertz[1], 1 / in_hertz[0]
+        if lags is not None:
+            lags = np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags)))
         return cls(
-            None
-            if lags is None
-            else np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags))),
+            lags,
             edges,
-            in_lags or in_hertz and (1 / in_hertz[1], 1 / in_hertz[0]),
-            in_hertz or in_lags and (1 / in_lags[1], 1 / in_lags[0]),
+            in_lags,
+            in_hertz,
             bool(despike),
             bool(components),
             None if speed is None else float(speed),
@@ -81,7 +83,7 @@ class Request:
         )
 
     def lags_for(self, samples: int, cadence: float) -> np.ndarray:
-        """By default, they go on past a fifth of the record only to cover a fit's range."""
+        """Choose the lags. By default they pass a fifth of the record only for a fit's range."""
         if self.lags is not None:
             return self.lags
         lags = knot_lags(
@@ -101,14 +103,6 @@ class Request:
 
     def bands_for(self, length: int, cadence: float) -> np.ndarray:
         return default_bands(length) / cadence if self.bands is None else self.bands
-
-
-def default_bands(length: int) -> np.ndarray:
-    """Edges in cycles for each sample, halfway between the Fourier frequencies of a transform."""
-    bins, last, ratio = [_FIRST_BIN], length // 2 + 1, 10 ** (1 / _BANDS_PER_DECADE)
-    while (following := max(bins[-1] + _FEWEST_BINS, round(bins[-1] * ratio))) < 0.9 * last:
-        bins.append(following)
-    return np.r_[np.array(bins) - 0.5, length / 2] / length
 
 
 def _span(name: str, given: object) -> Span | None:

@@ -1,215 +1,118 @@
-"""The Dataset that `analyze` returns: its names, meanings and units."""
+"""From what was estimated in units of the cadence to the variables of `analyze`."""
 
 import numpy as np
-import xarray as xr
 
-from sfdask.analysis.plain.structure_function import units_to_power
+from sfdask.analysis.builder import Builder
 from sfdask.analysis.plasma.flow import INERTIAL_LENGTH, Plasma
-from sfdask.analysis.record.corrected import Corrected
-from sfdask.analysis.record.curves import Bounded, band_centers
-from sfdask.analysis.record.indices import FLAT_SLOPE, Index, local_slopes
-from sfdask.kernels.record import SEEN_PAIRS
-
-ENDS = ("", "_lower", "_upper")
-TAU_FLAGS = ("", "no pairs", "noise", "flat")
-_OF_SURVEYS = (
-    "window",
-    "start",
-    "end",
-    "level",
-    "flags",
-    "missing_percent",
-    "spanned_percent",
-    "speed",
-    "density",
-)
-_MEANINGS = ("", ": lower end of the 90% interval", ": upper end of the 90% interval")
+from sfdask.analysis.record.described import Described
+from sfdask.analysis.record.indices import FLAT_SLOPE, Index
+from sfdask.models.bounded import Bounded
+from sfdask.models.record import band_centers
 
 
-class Builder:
-    """Collects values that are in units of the cadence, and gives them physical ones."""
+def add_curves(result: Builder, found: Described, edges: np.ndarray, cadence: float) -> None:
+    """Add S_2, the kurtosis and the spectrum, with their axes. ``edges`` are in hertz."""
+    result.add_coordinate("tau", found.lags * cadence)
+    result.add_coordinate("lag", found.lags)
+    result.add_coordinate("frequency", band_centers(edges))
+    result.add_coordinate("band_start", edges[:-1])
+    result.add_coordinate("band_end", edges[1:])
 
-    def __init__(self, lags: np.ndarray, edges: np.ndarray, cadence: float, units: object) -> None:
-        self.cadence, self.squared = cadence, units_to_power(units, 2)
-        self.density = f"{self.squared or '1'}/Hz"
-        self.variables: dict[str, xr.Variable] = {}
-        self.coords = {
-            "tau": xr.Variable("tau", lags * cadence, {"long_name": "lag", "units": "s"}),
-            "lag": xr.Variable("tau", lags, {"long_name": "lag in samples"}),
-            "frequency": xr.Variable("frequency", band_centers(edges), {"units": "Hz"}),
-            "band_start": xr.Variable("frequency", edges[:-1], {"units": "Hz"}),
-            "band_end": xr.Variable("frequency", edges[1:], {"units": "Hz"}),
-        }
+    slope = found.local_slopes()
+    noise = (found.description.noise / found.relative_s2(found.lags)).clip(max=1)
+    flagged = {"no pairs": found.pairs == 0, "noise": noise > 0.5, "flat": slope < FLAT_SLOPE}
+    result.add_estimate("s2", found.s2)
+    result.add("s2_naive", found.naive)
+    result.add("s2_lint", found.lint)
+    result.add("pairs", found.pairs)
+    result.add_estimate("kurtosis", found.kurtosis)
+    result.add("gaussian_kurtosis", 1 + 2 / found.components)
+    result.add("local_slope", slope)
+    result.add("noise_share", noise)
+    result.add("tau_flags", np.select(list(flagged.values()), list(flagged), ""))
+    result.add_estimate("psd", found.psd.times(cadence))
 
-    def add(
-        self, name: str, dims: tuple[str, ...], values: object, meaning: str, units: str = "1"
-    ) -> None:
-        self.variables[name] = xr.Variable(dims, values, {"long_name": meaning, "units": units})
 
-    def add_bounded(
-        self, name: str, dims: tuple[str, ...], values: Bounded, meaning: str, units: str = "1"
-    ) -> None:
-        for end, more, each in zip(ENDS, _MEANINGS, values, strict=True):
-            self.add(name + end, dims, each, meaning + more, units)
+def add_times(result: Builder, found: Described, cadence: float) -> None:
+    seconds = found.times().times(cadence)
+    result.add_estimate("e_folding_time", seconds.part(0))
+    result.add_estimate("correlation_time", seconds.part(1))
 
-    @property
-    def names(self) -> set[str]:
-        """Those that are taken, here or in a survey."""
-        return {*self.variables, *self.coords, *_OF_SURVEYS}
 
-    def bounded(self, name: str) -> Bounded:
-        return Bounded(*(self.variables[name + end].values for end in ENDS))
+def add_indices(result: Builder, index: Index, psd_index: Index, cadence: float) -> None:
+    """Add the two indices that are quoted, with their ranges."""
+    _add_index(result, "index", [index], range=index.why)
+    result.add("fit_tau_start", index.span[0] * cadence)
+    result.add("fit_tau_end", index.span[1] * cadence)
+    _add_index(result, "psd_index", [psd_index], range=psd_index.why)
+    result.add("fit_frequency_start", psd_index.span[0] / cadence)
+    result.add("fit_frequency_end", psd_index.span[1] / cadence)
 
-    def add_index(self, name: str, dims: tuple[str, ...], found: list[Index], meaning: str) -> None:
-        rows = np.array([[each.value, *each.gaps, *each.total] for each in found]).T
-        rows = rows if dims else rows[:, 0]
-        self.add_bounded(name, dims, Bounded(*rows[:3]), meaning)
-        for end, more, total in zip(ENDS[1:], _MEANINGS[1:], rows[3:], strict=True):
-            self.add(f"{name}_total{end}", dims, total, f"{name} of the process{more}")
 
-    def add_curves(self, corrected: Corrected) -> None:
-        found, shown, variance = (
-            corrected.by_lag.increments,
-            corrected.shown,
-            corrected.record.variance,
-        )
-        s2, kurtosis = corrected.s2, corrected.kurtosis
-        tau, pairs = ("tau",), found.sums[SEEN_PAIRS][shown].astype(np.int64)
-        slope = local_slopes(corrected.by_lag)[shown]
-        noise = (corrected.description.noise / np.exp(corrected.by_lag.s2.center[shown])).clip(
-            max=1
-        )
-        flags = np.select([pairs == 0, noise > 0.5, slope < FLAT_SLOPE], TAU_FLAGS[1:], "")
-        self.add_bounded("s2", tau, s2, "S_2, summed over components", self.squared)
-        self.add(
-            "s2_naive",
-            tau,
-            found.naive()[shown] * variance,
-            "S_2 of the observed pairs",
-            self.squared,
-        )
-        self.add(
-            "s2_lint", tau, found.lint()[shown] * variance, "S_2 after interpolation", self.squared
-        )
-        self.add("pairs", tau, pairs, "pairs with both samples observed")
-        self.add_bounded("kurtosis", tau, kurtosis, "S_4/S_2^2")
-        self.add("gaussian_kurtosis", (), 1 + 2 / found.components, "of equal Gaussian components")
-        self.add("local_slope", tau, slope, "of log S_2 on log lag, within a factor of 2")
-        self.add("noise_share", tau, noise, "share of S_2 that a white noise floor explains")
-        self.add("tau_flags", tau, flags, "why a lag says little of the turbulence", "")
-        psd = corrected.psd
-        meaning = "one-sided power density, summed over components"
-        self.add_bounded("psd", ("frequency",), psd.times(self.cadence), meaning, self.density)
+def add_ranges(result: Builder, found: Described, cadence: float) -> None:
+    """Add the power laws of the spectrum, and their model."""
+    description = found.description
+    ranges = description.ranges
+    inertial = next((each.slope for each in ranges if each.kind == "inertial"), Index())
+    result.add_coordinate("range", np.arange(len(ranges)))
+    result.add("range_kind", [each.kind for each in ranges])
+    _add_index(result, "range_index", [each.slope for each in ranges])
+    _add_index(result, "inertial_index", [inertial])
+    breaks = np.transpose([each.begins for each in ranges]) / cadence
+    result.add_estimate("break_frequency", Bounded(*breaks))
+    result.add("range_end", [each.slope.span[1] / cadence for each in ranges])
 
-    def add_times(self, times: Bounded) -> None:
-        seconds = times.times(self.cadence)
-        self.add_bounded(
-            "e_folding_time", (), seconds.part(0), "where the autocovariance falls to 1/e", "s"
-        )
-        self.add_bounded(
-            "correlation_time", (), seconds.part(1), "its integral up to the first zero", "s"
-        )
+    to_density = found.variance * cadence
+    centers = band_centers(found.edges)
+    model = np.where(centers <= 0.5, description.density(centers.clip(max=0.5)), np.nan)
+    result.add("noise_floor", description.noise * to_density)
+    result.add("psd_model", model * to_density)
 
-    def add_indices(self, index: Index, psd_index: Index) -> None:
-        for name, found, meaning, span, factor, units in (
-            ("index", index, "spectral index", "fit_tau", self.cadence, "s"),
-            ("psd_index", psd_index, "spectral index", "fit_frequency", 1 / self.cadence, "Hz"),
-        ):
-            self.add_index(name, (), [found], meaning)
-            self.variables[name].attrs["range"] = found.why
-            for end, limit in zip(("start", "end"), found.span, strict=True):
-                self.add(f"{span}_{end}", (), limit * factor, f"{end} of {name}'s range", units)
 
-    def add_ranges(self, found: Corrected) -> None:
-        description, dims = found.description, ("range",)
-        ranges, to_density = description.ranges, found.record.variance * self.cadence
-        self.coords["range"] = xr.Variable(dims, np.arange(len(ranges)))
-        self.add("range_kind", dims, [each.kind for each in ranges], "name of the range", "")
-        self.add_index("range_index", dims, [each.slope for each in ranges], "spectral index")
-        inertial = next((each.slope for each in ranges if each.kind == "inertial"), Index())
-        self.add_index("inertial_index", (), [inertial], "spectral index of the inertial range")
-        ends = np.array([[*each.begins, each.slope.span[1]] for each in ranges]).T / self.cadence
-        self.add_bounded(
-            "break_frequency", dims, Bounded(*ends[:3]), "where the range begins", "Hz"
-        )
-        self.add("range_end", dims, ends[3], "where it ends, or sinks into the noise", "Hz")
-        self.add("noise_floor", (), description.noise * to_density, "white noise", self.density)
-        centers = self.coords["frequency"].values * self.cadence
-        fitted = np.where(centers <= 0.5, description.density(centers.clip(max=0.5)), np.nan)
-        self.add("psd_model", ("frequency",), fitted * to_density, "fitted model", self.density)
-
-    def add_component_indices(self, found: list[tuple[Index, Index]]) -> None:
-        """``found`` has both indices of each component, and last of the magnitude."""
-        for name, (*components, magnitude) in zip(
-            ("index", "psd_index"), zip(*found, strict=True), strict=True
-        ):
-            self.add_index(f"{name}_component", ("component",), components, "of each component")
-            self.add_index(f"{name}_magnitude", (), [magnitude], "of the magnitude")
-
-    def add_components(self, found: dict[str, Corrected], vector: Corrected) -> None:
-        """``found`` has each component, and last the magnitude."""
-        parts, s2, psd = (
-            {n: (each.s2, each.psd) for n, each in found.items()},
-            vector.s2,
-            vector.psd,
-        )
-        self.coords["component"] = xr.Variable("component", list(parts)[:-1])
-        for place, (name, dim, whole, factor, units) in enumerate(
-            (
-                ("s2", "tau", s2, 1, self.squared),
-                ("psd", "frequency", psd, self.cadence, self.density),
-            )
-        ):
-            *components, magnitude = (each[place] for each in parts.values())
-            stacked = Bounded(*np.stack(components, 1))
-            # Each is a median of its own, so they are scaled to add up to the vector's.
-            with np.errstate(invalid="ignore", divide="ignore"):
-                to_whole = np.nan_to_num(whole.value / stacked.value.sum(0), nan=1) * factor
-            self.add_bounded(
-                f"{name}_component",
-                ("component", dim),
-                stacked.times(to_whole),
-                f"{name} of each component",
-                units,
-            )
-            self.add_bounded(
-                f"{name}_magnitude",
-                (dim,),
-                magnitude.times(factor),
-                f"{name} of the magnitude",
-                units,
-            )
+def add_components(
+    result: Builder, components: dict[str, Described], magnitude: Described, cadence: float
+) -> None:
+    """Add the curves of each component and of the magnitude. The vector's must be there."""
+    result.add_coordinate("component", list(components))
+    for name, factor in (("s2", 1.0), ("psd", cadence)):
+        stacked = Bounded(*np.stack([getattr(each, name) for each in components.values()], 1))
+        # Each is a median of its own, so they are scaled to add up to the vector's.
         with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = Bounded(
-                *(each.clip(max=1) for each in list(parts.values())[-1][0].times(1 / s2.value))
-            )
-        self.add_bounded(
-            "compressibility", ("tau",), ratio, "S_2 of the magnitude over that of the vector"
-        )
+            to_whole = result.estimates[name].value / stacked.value.sum(0)
+        result.add_estimate(f"{name}_component", stacked.times(np.nan_to_num(to_whole, nan=1)))
+        result.add_estimate(f"{name}_magnitude", getattr(magnitude, name).times(factor))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        result.add_estimate("compressibility", magnitude.s2.times(1 / result.estimates["s2"].value))
 
-    def add_lengths(self, speed: float) -> None:
-        """By Taylor's hypothesis."""
-        self.coords["distance"] = xr.Variable(
-            "tau", self.coords["tau"].values * speed, {"units": "km"}
-        )
-        wavenumber = 2 * np.pi * self.coords["frequency"].values / speed
-        self.coords["wavenumber"] = xr.Variable("frequency", wavenumber, {"units": "rad/km"})
-        self.add("speed", (), speed, "of the flow past the spacecraft", "km/s")
-        for name in ("e_folding", "correlation", "taylor"):
-            if f"{name}_time" in self.variables:
-                lengths = self.bounded(f"{name}_time").times(speed)
-                self.add_bounded(
-                    f"{name}_length", (), lengths, f"{name}_time times the speed", "km"
-                )
 
-    def add_plasma(self, plasma: Plasma) -> None:
-        """After `add_lengths`."""
-        length = INERTIAL_LENGTH / np.sqrt(plasma.density)
-        frequency = self.variables["speed"].values / (2 * np.pi * length)
-        self.add("bulk_speed", (), plasma.bulk_speed, "of the plasma's mean velocity", "km/s")
-        self.add("density", (), plasma.density, "mean, of the protons", "cm^-3")
-        self.add(
-            "alfven_speed", (), plasma.alfven_speed, "of the mean strength and density", "km/s"
-        )
-        self.add("ion_inertial_length", (), length, "at the mean density", "km")
-        self.add("ion_inertial_frequency", (), frequency, "where the wavenumber is 1 over it", "Hz")
+def add_component_indices(result: Builder, name: str, found: list[Index]) -> None:
+    """Add one of the two indices for each component, and for the magnitude, which comes last."""
+    _add_index(result, f"{name}_component", found[:-1])
+    _add_index(result, f"{name}_magnitude", found[-1:])
+
+
+def add_lengths(result: Builder, speed: float) -> None:
+    """Turn lags, frequencies and times into lengths, by Taylor's hypothesis."""
+    result.add_coordinate("distance", result.coords["tau"].values * speed)
+    result.add_coordinate("wavenumber", 2 * np.pi * result.coords["frequency"].values / speed)
+    result.add("speed", speed)
+    for name, time in list(result.estimates.items()):
+        length = name.removesuffix("_time") + "_length"
+        if name in result.quantities and length in result.quantities:
+            result.add_estimate(length, time.times(speed))
+
+
+def add_plasma(result: Builder, plasma: Plasma, speed: float) -> None:
+    length = INERTIAL_LENGTH / np.sqrt(plasma.density)
+    result.add("bulk_speed", plasma.bulk_speed)
+    result.add("density", plasma.density)
+    result.add("alfven_speed", plasma.alfven_speed)
+    result.add("ion_inertial_length", length)
+    result.add("ion_inertial_frequency", speed / (2 * np.pi * length))
+
+
+def _add_index(result: Builder, name: str, found: list[Index], **attrs: object) -> None:
+    rows = np.transpose([[each.value, *each.gaps, *each.total] for each in found])
+    if not result.quantities[name].dims:
+        rows = rows[:, 0]
+    result.add_estimate(name, Bounded(*rows[:3]), rows[3:], **attrs)

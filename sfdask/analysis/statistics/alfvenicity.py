@@ -11,19 +11,56 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.record.variables import Builder
-from sfdask.analysis.statistics import base
-from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.statistics import showing
+from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.analysis.wording import value_text
 from sfdask.kernels.statistics import elsasser_sums
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ONE_SECTOR = 0.75  # share of the samples with the usual polarity
+_TAU = ("tau",)
 _RATIOS = {
     "cross_helicity": r"cross helicity $\sigma_c$",
     "residual_energy": r"residual energy $\sigma_r$",
 }
+QUANTITIES = (
+    Quantity(
+        "s2_velocity",
+        "S_2 of the velocity",
+        _TAU,
+        "(km/s)^2",
+        scale="log",
+        limits=(0, np.inf),
+        columns="s2_velocity",
+    ),
+    *(
+        Quantity(
+            name,
+            f"normalized {name.replace('_', ' ')}",
+            _TAU,
+            label=label.split()[-1],
+            limits=(-1, 1),
+            columns=name,
+            printed=name,
+            drawn=True,
+        )
+        for name, label in _RATIOS.items()
+    ),
+    Quantity(
+        "cascade_rate",
+        "of the energy",
+        _TAU,
+        "W/kg",
+        columns="cascade_rate",
+        printed="cascade_rate",
+    ),
+    Quantity("outward_sign", "of the cross helicity of waves that run with the flow"),
+    Quantity("polarity_share", "of the samples for which that sign holds"),
+)
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
@@ -41,51 +78,45 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     }
 
 
-def record(found: Estimates, setting: Setting, result: Builder) -> None:
-    tau = ("tau",)
-    result.add_bounded("s2_velocity", tau, found["s2_velocity"], "S_2 of the velocity", "(km/s)^2")
-    for name in _RATIOS:
-        result.add_bounded(
-            name, tau, base.within_one(found[name]), f"normalized {name.replace('_', ' ')}"
-        )
-    result.add_bounded("cascade_rate", tau, found["cascade_rate"], "of the energy", "W/kg")
+def finish(_found: Estimates, setting: Setting, result: Builder) -> None:
+    """Say which sign of the cross helicity is outward."""
     # A wave whose v and b are parallel runs against the field.
-    along = setting.values[:, :3] @ setting.flow
+    along = setting.field @ setting.flow
     against = float(np.mean(along[np.isfinite(along)] < 0))
-    result.add(
-        "outward_sign",
-        (),
-        1.0 if against >= 0.5 else -1.0,
-        "of the cross helicity of waves that run with the flow",
-    )
-    result.add(
-        "polarity_share", (), max(against, 1 - against), "of the samples for which that sign holds"
-    )
+    result.add("outward_sign", 1.0 if against >= 0.5 else -1.0)
+    result.add("polarity_share", max(against, 1 - against))
 
 
 def describe(result: xr.Dataset) -> Facts:
-    (middle, lag), share = base.at_the_fit(result), float(result["polarity_share"])
-    outward = f"{_outward(result)} is outward, for the field's polarity {share:.0%} of the time"
-    mixed = ["the record mixes sectors, whose cross helicities cancel"] * (share < _ONE_SECTOR)
+    middle, lag = showing.at_the_fit(result)
+    share = float(result["polarity_share"])
+    helicity = [
+        f"{value_text(middle, 'cross_helicity')} {lag}",
+        f"{_outward(result)} is outward, for the field's polarity {share:.0%} of the time",
+    ]
+    if share < _ONE_SECTOR:
+        helicity.append("the record mixes sectors, whose cross helicities cancel")
     return {
-        "cross helicity": [f"{base.bounded_text(middle, 'cross_helicity')} {lag}", outward, *mixed],
-        "residual energy": [f"{base.bounded_text(middle, 'residual_energy')} {lag}"],
-        "cascade rate": [f"{base.bounded_text(middle, 'cascade_rate', '.3g')} W/kg {lag}"],
+        "cross helicity": helicity,
+        "residual energy": [f"{value_text(middle, 'residual_energy')} {lag}"],
+        "cascade rate": [f"{value_text(middle, 'cascade_rate', '.3g')} W/kg {lag}"],
     }
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     (ratios, rate), tau = panels, result["tau"].values
     for place, (name, label) in enumerate(_RATIOS.items()):
-        base.draw_band(ratios, result, name, place, label)
-    base.draw_band(rate, result, "cascade_rate")
+        showing.draw_band(ratios, result, name, place, label)
+    showing.draw_band(rate, result, "cascade_rate")
     for axes in panels:
-        base.draw_reference(axes, tau, 0 * tau)
-        axes.set(xscale="log", xlabel=base.LAG_LABEL)
+        showing.draw_reference(axes, tau, 0 * tau)
+        axes.set(xscale="log", xlabel=showing.LAG_LABEL)
     ratios.set(ylim=(-1.05, 1.05), ylabel=r"$\sigma_c$, $\sigma_r$")
-    mixed = ", but sectors are mixed" * bool(result["polarity_share"] < _ONE_SECTOR)
-    ratios.set_title(rf"{_outward(result)} $\sigma_c$ is outward{mixed}", loc="left", fontsize=9)
-    base.legend(ratios)
+    title = rf"{_outward(result)} $\sigma_c$ is outward"
+    if result["polarity_share"] < _ONE_SECTOR:
+        title += ", but sectors are mixed"
+    ratios.set_title(title, loc="left", fontsize=9)
+    showing.legend(ratios)
     rate.set_ylabel("cascade rate (W/kg)")
 
 
@@ -93,4 +124,13 @@ def _outward(result: xr.Dataset) -> str:
     return "positive" if result["outward_sign"] > 0 else "negative"
 
 
-STATISTIC = base.Statistic(compute, record, describe, draw, panels=2, needs="plasma")
+STATISTIC = Statistic(
+    QUANTITIES,
+    compute,
+    describe,
+    draw,
+    panels=2,
+    finish=finish,
+    needs_vector=True,
+    needs_plasma=True,
+)

@@ -4,14 +4,17 @@ The local field of a pair is the mean of its two samples, as in Cho & Vishniac (
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.record.variables import Builder
-from sfdask.analysis.statistics import base
-from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.statistics import showing
+from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.analysis.wording import value_text
 from sfdask.kernels.statistics import angle_sums
 
 if TYPE_CHECKING:
@@ -20,6 +23,25 @@ if TYPE_CHECKING:
 _EDGES = np.arange(0, 91, 10)
 _DIRECTIONS = {"parallel": slice(0, 3), "perpendicular": slice(7, 9)}  # below 30°, and above 70°
 _FEWEST_PAIRS = 10
+_s2 = partial(Quantity, units="{squared}", scale="log", limits=(0, np.inf))
+QUANTITIES = (
+    Quantity("angle", "between the flow and the local field", ("angle",), "degree"),
+    _s2("s2_angle", "S_2", ("angle", "tau")),
+    *(
+        _s2(f"s2_{name}", f"S_2 with the flow {name} to the field", ("tau",), columns=f"s2_{name}")
+        for name in _DIRECTIONS
+    ),
+    *(
+        Quantity(
+            f"index_{name}",
+            f"-1 - the slope of s2_{name}",
+            label=f"{name} index",
+            printed=f"index_{name}",
+            drawn=name == "perpendicular",
+        )
+        for name in _DIRECTIONS
+    ),
+)
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
@@ -36,38 +58,32 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     return found
 
 
-def record(found: Estimates, _setting: Setting, result: Builder) -> None:
-    result.coords["angle"] = xr.Variable("angle", _EDGES[1:] - 5, {"units": "degree"})
-    result.add_bounded("s2_angle", ("angle", "tau"), found["s2_angle"], "S_2", result.squared)
-    for name in _DIRECTIONS:
-        where = f"with the flow {name} to the field"
-        result.add_bounded(
-            f"s2_{name}", ("tau",), found[f"s2_{name}"], f"S_2 {where}", result.squared
-        )
-        result.add_bounded(f"index_{name}", (), found[f"index_{name}"], f"-1 - its slope {where}")
+def finish(_found: Estimates, _setting: Setting, result: Builder) -> None:
+    result.add_coordinate("angle", _EDGES[1:] - 5)
 
 
 def describe(result: xr.Dataset) -> Facts:
-    middle, lag = base.at_the_fit(result)
+    middle, lag = showing.at_the_fit(result)
     ratio = float(middle["s2_perpendicular"] / middle["s2_parallel"])
-    lines = [f"{name} index {base.bounded_text(result, f'index_{name}')}" for name in _DIRECTIONS]
-    return {
-        "anisotropy": lines
-        + [f"S_2 is {ratio:.2f} times as large across the field, {lag}"] * (ratio > 0)
-    }
+    lines = [f"{name} index {value_text(result, f'index_{name}')}" for name in _DIRECTIONS]
+    if ratio > 0:
+        lines.append(f"S_2 is {ratio:.2f} times as large across the field, {lag}")
+    return {"anisotropy": lines}
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     by_lag, by_angle = panels
     for place, name in enumerate(_DIRECTIONS):
         label = f"{name}, index {float(result[f'index_{name}']):.2f}".replace("-", "−")
-        base.draw_band(by_lag, result, f"s2_{name}", place, label)
-    by_lag.set(xscale="log", yscale="log", xlabel=base.LAG_LABEL, ylabel="$S_2$")
-    base.legend(by_lag)
-    middle, lag = base.at_the_fit(result)
-    base.draw_band(by_angle, middle, "s2_angle")
+        showing.draw_band(by_lag, result, f"s2_{name}", place, label)
+    by_lag.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_2$")
+    showing.legend(by_lag)
+    middle, lag = showing.at_the_fit(result)
+    showing.draw_band(by_angle, middle, "s2_angle")
     by_angle.set(xlabel="angle between flow and local field (°)", ylabel=f"$S_2$ {lag}")
     by_angle.set(xlim=(0, 90), ylim=(0, None), xticks=_EDGES[::3])
 
 
-STATISTIC = base.Statistic(compute, record, describe, draw, panels=2, needs="vector")
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=2, finish=finish, needs_vector=True
+)

@@ -4,27 +4,30 @@ import hashlib
 import sys
 import sysconfig
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import cloudpickle
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.fills.estimate import estimate_all, measure_with
-from sfdask.analysis.fills.outputs import Caller, Function, call, name_of
-from sfdask.analysis.fills.source import Source
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.fills.channels import Channels
+from sfdask.analysis.fills.measuring import estimate_all
+from sfdask.analysis.fills.own_statistic import (
+    Function,
+    OwnStatistic,
+    StatisticError,
+    call,
+    name_of,
+)
 from sfdask.analysis.plasma.flow import Plasma
-from sfdask.analysis.record.curves import Bounded
-from sfdask.analysis.record.variables import Builder
-from sfdask.analysis.statistics.base import Setting, Statistic
+from sfdask.analysis.quantity import OWNER
+from sfdask.analysis.statistics.base import Numbers, Setting, Statistic
 from sfdask.analysis.statistics.table import STATISTICS
 from sfdask.errors import SfdaskError
 
 Statistics = str | Function | Iterable[str | Function] | None
-
-
-class StatisticError(SfdaskError):
-    """No window of a survey could do better, so it ends the run."""
 
 
 class Chosen(NamedTuple):
@@ -55,11 +58,11 @@ class Chosen(NamedTuple):
 
     @property
     def needs_plasma(self) -> bool:
-        return any(STATISTICS[name].needs == "plasma" for name in self.names)
+        return any(STATISTICS[name].needs_plasma for name in self.names)
 
     @property
     def needs_flow(self) -> bool:
-        return any(STATISTICS[name].needs for name in self.names)
+        return any(STATISTICS[name].needs_vector for name in self.names)
 
     @property
     def pairs(self) -> bool:
@@ -67,16 +70,16 @@ class Chosen(NamedTuple):
         return self.needs_plasma or bool(self.functions)
 
     def without_plasma(self) -> "Chosen":
-        """Functions go too, since they may count on it."""
-        return Chosen(tuple(name for name in self.names if STATISTICS[name].needs != "plasma"))
+        """Leave out what needs the plasma. Functions go too, since they may count on it."""
+        return Chosen(tuple(name for name in self.names if not STATISTICS[name].needs_plasma))
 
     def check(self, components: int, plasma: Plasma | None) -> None:
         for name in self.names:
-            if STATISTICS[name].needs and components != 3:
+            if STATISTICS[name].needs_vector and components != 3:
                 raise StatisticError(f"{name} needs a vector of 3 components, not {components}.")
-            if STATISTICS[name].needs == "plasma" and plasma is None:
+            if STATISTICS[name].needs_plasma and plasma is None:
                 raise StatisticError(f"{name} needs the plasma too. Give it in plasma= (--plasma).")
-            if STATISTICS[name].needs == "plasma" and plasma and np.isnan(plasma.field_scale):
+            if STATISTICS[name].needs_plasma and plasma and np.isnan(plasma.field_scale):
                 raise StatisticError(f"{name} needs a magnetic field. Check the series' units.")
 
 
@@ -115,61 +118,36 @@ def _pickled(function: Function) -> bytes:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-class _BuiltIn:
-    """A built-in statistic as a measure."""
+def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result: Builder) -> None:
+    """Estimate the chosen statistics, and add them to the result."""
+    of_field = [STATISTICS[name] for name in chosen.names if not STATISTICS[name].needs_plasma]
+    of_both = [STATISTICS[name] for name in chosen.names if STATISTICS[name].needs_plasma]
+    blank = channels.blank()
+    own = [
+        OwnStatistic(each, blank, name_of(each).strip("<>"), result) for each in chosen.functions
+    ]
+    field_numbers = [partial(_computed, each, setting) for each in of_field]
+    both_numbers = [partial(_computed, each, setting) for each in of_both]
+    if channels.plasma is None:
+        found = estimate_all(channels, [*field_numbers, *own])
+    else:
+        # The user's functions go first, so that a fault in one shows before the other work.
+        found = estimate_all(channels, [*both_numbers, *own])
+        # Statistics of the field alone get members of it alone.
+        found = estimate_all(channels._replace(plasma=None), field_numbers) + found
 
-    def __init__(self, statistic: Statistic, setting: Setting) -> None:
-        self.statistic, self.setting, self.shapes = statistic, setting, dict[str, tuple[int, ...]]()
-
-    def __call__(self, values: np.ndarray, _required: bool) -> np.ndarray:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            found = self.statistic.compute(np.ascontiguousarray(values), self.setting)
-        self.shapes = {name: np.shape(each) for name, each in found.items()}
-        return np.concatenate([np.ravel(each) for each in found.values()])
-
-    def record(self, found: np.ndarray, result: Builder) -> None:
-        cuts = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])[:-1]
-        estimates = {
-            name: Bounded(*part.reshape(3, *shape))
-            for (name, shape), part in zip(
-                self.shapes.items(), np.split(found, cuts, 1), strict=True
-            )
-        }
-        with np.errstate(invalid="ignore", divide="ignore"):
-            self.statistic.record(estimates, self.setting, result)
+    built_in = [*of_field, *of_both]
+    for statistic, estimates in zip(built_in, found[: len(built_in)], strict=True):
+        if statistic.finish:
+            with np.errstate(invalid="ignore", divide="ignore"):
+                statistic.finish(estimates, setting, result)
+        for quantity in statistic.quantities:
+            if quantity.name in estimates:
+                result.add_estimate(quantity.name, estimates[quantity.name])
+    for function, estimates in zip(own, found[len(built_in) :], strict=True):
+        function.record(estimates, **{OWNER: function.name})
 
 
-def add_statistics(chosen: Chosen, source: Source, setting: Setting, result: Builder) -> None:
-    """``setting`` has all channels. Statistics of the field alone get members of it alone."""
-    alone = setting._replace(values=np.ascontiguousarray(source.grid.field.T))
-    of_field, of_both = (
-        [
-            _BuiltIn(STATISTICS[name], own)
-            for name in chosen.names
-            if (STATISTICS[name].needs == "plasma") == both
-        ]
-        for both, own in ((False, alone), (True, setting))
-    )
-    callers = [Caller(each, name_of(each).strip("<>")) for each in chosen.functions]
-    built_in, own = [*of_field, *of_both], [measure_with(each, source) for each in callers]
-    try:
-        if source.plasma is None:
-            found = estimate_all(source, [*of_field, *own])
-        else:
-            found = estimate_all(source._replace(plasma=None), of_field)
-            found += estimate_all(source, [*of_both, *own])
-    except SfdaskError as error:
-        raise StatisticError(str(error)) from error.__cause__
-    for each, numbers in zip(built_in, found, strict=False):
-        each.record(numbers, result)
-    for caller, numbers in zip(callers, found[len(built_in) :], strict=True):
-        given = caller.dataset(numbers)
-        if taken := sorted(map(str, {*given.variables, *given.dims} & result.names)):
-            raise StatisticError(
-                f"The statistic {caller.name} returns {taken[0]}, and the result has that name "
-                "already. Rename it."
-            )
-        for variable in given.data_vars.values():
-            variable.attrs["statistic"] = caller.name
-        result.variables |= {str(name): given.variables[name] for name in given.data_vars}
-        result.coords |= {str(name): given.variables[name] for name in given.coords}
+def _computed(statistic: Statistic, setting: Setting, values: np.ndarray) -> Numbers:
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return statistic.compute(values, setting)

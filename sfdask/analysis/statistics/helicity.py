@@ -12,15 +12,28 @@ import numpy as np
 import scipy.fft
 import xarray as xr
 
-from sfdask.analysis.record.variables import Builder
-from sfdask.analysis.statistics import base
-from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting
-from sfdask.models.record.spectra import first_bins, tapered, transform_length
+from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.statistics import showing
+from sfdask.analysis.statistics.base import Facts, Numbers, Setting, Statistic
+from sfdask.analysis.wording import value_text
+from sfdask.models.record import first_bins, tapered, transform_length
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MANY = 100  # frequencies in a band, for its value to be worth printing
+QUANTITIES = (
+    Quantity(
+        "magnetic_helicity",
+        "normalized, about the flow",
+        ("frequency",),
+        label=r"$\sigma_m$",
+        limits=(-1, 1),
+        columns="magnetic_helicity",
+        printed="magnetic_helicity",
+        drawn=True,
+    ),
+)
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
@@ -37,25 +50,20 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     return {"magnetic_helicity": np.where(np.diff(bounds) > 0, across / trace, np.nan)}
 
 
-def record(found: Estimates, _setting: Setting, result: Builder) -> None:
-    helicity = base.within_one(found["magnetic_helicity"])
-    result.add_bounded("magnetic_helicity", ("frequency",), helicity, "normalized, about the flow")
-
-
 def describe(result: xr.Dataset) -> Facts:
     span = result.attrs["samples"] * result.attrs["cadence"]
     counts = (result["band_end"] - result["band_start"]).values * span
     # The band that chance explains least.
     size = np.nan_to_num(abs(result["magnetic_helicity"].values)) * np.sqrt(counts.clip(max=_MANY))
     band = result.isel(frequency=size.argmax())
-    text = base.bounded_text(band, "magnetic_helicity")
+    text = value_text(band, "magnetic_helicity")
     return {"helicity": [f"{text} at {float(band['frequency']):.3g} Hz, where it stands out most"]}
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     (axes,), frequency = panels, result["frequency"].values
-    base.draw_reference(axes, frequency, 0 * frequency)
-    base.draw_band(axes, result, "magnetic_helicity")
+    showing.draw_reference(axes, frequency, 0 * frequency)
+    showing.draw_band(axes, result, "magnetic_helicity")
     axes.set(
         xscale="log",
         ylim=(-1.05, 1.05),
@@ -64,4 +72,4 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     )
 
 
-STATISTIC = base.Statistic(compute, record, describe, draw, panels=1, needs="vector")
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, needs_vector=True)

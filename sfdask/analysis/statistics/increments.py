@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.record.curves import Bounded
-from sfdask.analysis.record.variables import Builder
-from sfdask.analysis.statistics import base
-from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting
-from sfdask.analysis.wording import duration_text
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.quantity import Quantity, with_intervals
+from sfdask.analysis.statistics import showing
+from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.analysis.wording import duration_text, value_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,10 +18,31 @@ if TYPE_CHECKING:
 THRESHOLDS = np.array([2, 3, 5])
 _WIDTH, _BINS = 0.5, 20  # in deviations, and on each side of the middle one
 CENTERS = np.arange(-_BINS, _BINS + 1) * _WIDTH
+QUANTITIES = (
+    Quantity("scale", "lag", ("scale",), "s"),
+    Quantity("increment", "over its rms", ("increment",)),
+    Quantity("pvi", "threshold", ("pvi",)),
+    Quantity(
+        "increment_pdf",
+        "of all components together",
+        ("scale", "increment"),
+        limits=(0, 1 / _WIDTH),
+    ),
+    Quantity(
+        "pvi_share",
+        "share of the pairs above this PVI",
+        ("scale", "pvi"),
+        label="share of PVI > 3",
+        limits=(0, 1),
+        columns="pvi_over_{pvi}",
+        printed="pvi_over_3",
+        drawn=True,
+    ),
+)
 
 
 def _lags(setting: Setting) -> np.ndarray:
-    return 10 ** np.arange(min(int(np.log10(len(setting.values) / 5)), 4) + 1)
+    return 10 ** np.arange(min(int(np.log10(len(setting.field) / 5)), 4) + 1)
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
@@ -41,41 +62,37 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     return {"increment_pdf": np.array(densities), "pvi_share": np.array(shares)}
 
 
-def record(found: Estimates, setting: Setting, result: Builder) -> None:
-    seconds = _lags(setting) * setting.cadence
-    result.coords["scale"] = xr.Variable("scale", seconds, {"long_name": "lag", "units": "s"})
-    result.coords["increment"] = xr.Variable("increment", CENTERS, {"long_name": "over its rms"})
-    result.coords["pvi"] = xr.Variable("pvi", THRESHOLDS)
-    pdf, share = (
-        Bounded(*np.clip(found[name], 0, None)) for name in ("increment_pdf", "pvi_share")
-    )
-    result.add_bounded("increment_pdf", ("scale", "increment"), pdf, "of all components together")
-    result.add_bounded("pvi_share", ("scale", "pvi"), share, "share of the pairs above this PVI")
+def finish(_found: Estimates, setting: Setting, result: Builder) -> None:
+    result.add_coordinate("scale", _lags(setting) * setting.cadence)
+    result.add_coordinate("increment", CENTERS)
+    result.add_coordinate("pvi", THRESHOLDS)
 
 
 def describe(result: xr.Dataset) -> Facts:
-    first = result[["pvi_share", "pvi_share_lower", "pvi_share_upper"]].isel(scale=0)
+    first = with_intervals(result, "pvi_share").isel(scale=0)
     lag = duration_text(float(first["scale"]))
     return {
         "PVI": [
-            f"above {each} at {lag}: {base.bounded_text(first.sel(pvi=each), 'pvi_share', '.2%')}"
+            f"above {each} at {lag}: {value_text(first.sel(pvi=each), 'pvi_share', '.2%')}"
             for each in THRESHOLDS
         ]
     }
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,), pdf = panels, result[[f"increment_pdf{end}" for end in ("", "_lower", "_upper")]]
+    (axes,), pdf = panels, with_intervals(result, "increment_pdf")
     pdf = pdf.where(pdf["increment_pdf"] > 0)
     for place, seconds in enumerate(result["scale"].values):
-        base.draw_band(axes, pdf.isel(scale=place), "increment_pdf", place, duration_text(seconds))
+        showing.draw_band(
+            axes, pdf.isel(scale=place), "increment_pdf", place, duration_text(seconds)
+        )
     x = np.linspace(-5, 5, 101)
-    base.draw_reference(axes, x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "Gaussian")
+    showing.draw_reference(axes, x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "Gaussian")
     limits = max(float(pdf["increment_pdf"].min()) / 2, 1e-6), 3
     axes.set(
         yscale="log", ylim=limits, xlabel="increment over its rms", ylabel="probability density"
     )
-    base.legend(axes)
+    showing.legend(axes)
 
 
-STATISTIC = base.Statistic(compute, record, describe, draw, panels=1)
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, finish=finish)

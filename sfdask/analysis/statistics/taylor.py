@@ -5,15 +5,17 @@ line to zero lag (Weygand et al. 2007, with the convention of Matthaeus et al. 2
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.record.curves import Bounded
-from sfdask.analysis.record.variables import Builder
-from sfdask.analysis.statistics import base
-from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.quantity import Quantity, value_of
+from sfdask.analysis.statistics import showing
+from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.analysis.wording import value_text
 from sfdask.kernels.statistics import power_sums
 
 if TYPE_CHECKING:
@@ -21,52 +23,64 @@ if TYPE_CHECKING:
 
 _LAGS = np.arange(1, 5)
 _PARABOLIC = 1.5  # the least slope of S_2 at the first lags. Averaged inertial ranges reach 1.3
+_positive = partial(Quantity, units="s", limits=(0, np.inf))
+QUANTITIES = (
+    Quantity("taylor_lag", "last lag of the parabola", ("taylor_lag",), "s"),
+    _positive(
+        "taylor_time",
+        "Taylor time, extrapolated to zero lag",
+        label="Taylor time",
+        printed="taylor_time",
+        drawn=True,
+    ),
+    _positive("taylor_length", "taylor_time times the speed", units="km"),
+    _positive("taylor_fit", "of the parabola up to this lag", ("taylor_lag",)),
+    Quantity("taylor_flags", "why there is no Taylor time", units=""),
+)
 
 
-def compute(values: np.ndarray, _setting: Setting) -> Numbers:
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
     power_sums(values, _LAGS, sums := np.zeros((len(_LAGS), 1, 7)))
     s2 = sums[:, 0, 2] / sums[:, 0, 0]
     times = np.sqrt(np.nanvar(values, 0).sum() * np.cumsum(_LAGS**4) / np.cumsum(s2 * _LAGS**2))
     slope = (_LAGS - _LAGS.mean()) @ times / (_LAGS.var() * len(_LAGS))
     return {
-        "time": times.mean() - slope * _LAGS.mean(),
-        "fits": times,
+        "taylor_time": setting.cadence * (times.mean() - slope * _LAGS.mean()),
+        "taylor_fit": setting.cadence * times,
         "rise": np.log2(s2[1] / s2[0]),
     }
 
 
-def record(found: Estimates, setting: Setting, result: Builder) -> None:
+def finish(found: Estimates, setting: Setting, result: Builder) -> None:
+    """Withhold the time where S_2 does not start like a parabola."""
     rise, why = float(found["rise"].value), ""
     if not rise >= _PARABOLIC:
         why = (
             f"the cadence is too coarse or noisy: S_2 starts with a slope of {rise:.1f}, and needs "
             f"{_PARABOLIC} to be near its parabola"
         )
-    time: Bounded = found["time"].times(np.nan if why else setting.cadence)
-    result.coords["taylor_lag"] = xr.Variable("taylor_lag", _LAGS * setting.cadence, {"units": "s"})
-    result.add_bounded("taylor_time", (), time, "Taylor time, extrapolated to zero lag", "s")
-    fits = found["fits"].times(setting.cadence)
-    result.add_bounded("taylor_fit", ("taylor_lag",), fits, "of the parabola up to this lag", "s")
-    result.add("taylor_flags", (), why, "why there is no Taylor time", "")
+        found["taylor_time"] = found["taylor_time"].times(np.nan)
+    result.add_coordinate("taylor_lag", _LAGS * setting.cadence)
+    result.add("taylor_flags", why)
 
 
 def describe(result: xr.Dataset) -> Facts:
     if why := result["taylor_flags"].item():
         return {"Taylor time": [f"none: {why}"]}
-    length = f", or {float(result['taylor_length']):.3g} km" if "taylor_length" in result else ""
-    return {"Taylor time": [f"{base.bounded_text(result, 'taylor_time', '.3g')} s{length}"]}
+    length = f", or {float(result['taylor_length']):.3g} km" if "speed" in result else ""
+    return {"Taylor time": [f"{value_text(result, 'taylor_time', '.3g')} s{length}"]}
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     (axes,), time = panels, float(result["taylor_time"])
-    base.draw_band(axes, result, "taylor_fit", label="parabolas")
+    showing.draw_band(axes, result, "taylor_fit", label="parabolas")
     if np.isfinite(time):
-        errors = [[abs(float(result[f"taylor_time_{end}"]) - time)] for end in ("lower", "upper")]
+        errors = [[abs(float(end) - time)] for end in value_of(result, "taylor_time").interval]
         axes.errorbar(0, time, errors, fmt="o", color="black", clip_on=False, label="at zero lag")
     else:
         axes.set_title("the cadence is too coarse for a Taylor time", loc="left", fontsize=9)
     axes.set(xlabel="last lag of the fit (s)", ylabel="Taylor time (s)", xlim=(0, None))
-    base.legend(axes)
+    showing.legend(axes)
 
 
-STATISTIC = base.Statistic(compute, record, describe, draw, panels=1)
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, finish=finish)

@@ -16,10 +16,10 @@ from distributed import Client
 
 from sfdask.analysis.data_quality import FEWEST_SAMPLES
 from sfdask.analysis.plasma.frames import require_one_frame
+from sfdask.analysis.quantity import ENDS
 from sfdask.analysis.record.headline import NARROWEST
 from sfdask.analysis.record.indices import inside
 from sfdask.analysis.record.request import Durations, Numbers, Request
-from sfdask.analysis.record.variables import ENDS
 from sfdask.analysis.statistics.chosen import Chosen, Statistics
 from sfdask.compute.checkpoint import Checkpoint, digest
 from sfdask.compute.client import require_client

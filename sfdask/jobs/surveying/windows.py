@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.analysis.analyze import analyze_grid
+from sfdask.analysis.fills.own_statistic import StatisticError
 from sfdask.analysis.plasma.flow import with_plasma
-from sfdask.analysis.record.analyze import analyze_grid
 from sfdask.analysis.record.request import Request
-from sfdask.analysis.statistics.chosen import Chosen, StatisticError
+from sfdask.analysis.statistics.chosen import Chosen
 from sfdask.cautions import recording
 from sfdask.compute.reduction import FAILURES
 from sfdask.errors import SfdaskError

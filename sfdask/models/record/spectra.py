@@ -13,6 +13,9 @@ from sfdask.models.record.increments import TINY, FirstEstimate, Increments
 
 _TAPERED = 0.1  # share of the record under the cosine ends of the Tukey window
 _LONGEST_EXACT = 1 << 18  # longer records are padded to a length that transforms quickly
+_BANDS_PER_DECADE = 10
+_FIRST_BIN = 2  # the taper blurs the first Fourier frequency with the mean
+_FEWEST_BINS = 2
 _CELLS_PER_DECADE = 24
 _BOXES_PER_DECADE = 8
 _STIFFNESS = 12.0  # of the fitted spectrum: its slope changes by about 1 from box to box
@@ -45,6 +48,20 @@ def first_bins(frequencies: np.ndarray, length: int) -> np.ndarray:
     """The first Fourier bin at or above each frequency. Nyquist's closes the last band."""
     bins = np.ceil(frequencies * length - 1e-9) + (frequencies >= 0.5 - 1e-12)
     return bins.clip(1, length // 2 + 1).astype(np.int64)
+
+
+def default_bands(length: int) -> np.ndarray:
+    """Return edges in cycles for each sample, halfway between a transform's frequencies."""
+    bins = [_FIRST_BIN]
+    last = length // 2 + 1
+    ratio = 10 ** (1 / _BANDS_PER_DECADE)
+    while (following := max(bins[-1] + _FEWEST_BINS, round(bins[-1] * ratio))) < 0.9 * last:
+        bins.append(following)
+    return np.r_[np.array(bins) - 0.5, length / 2] / length
+
+
+def band_centers(edges: np.ndarray) -> np.ndarray:
+    return np.where(edges[:-1] > 0, np.sqrt(edges[:-1] * edges[1:]), edges[1:] / 2)
 
 
 def cell_edges(length: int, wanted: np.ndarray) -> np.ndarray:

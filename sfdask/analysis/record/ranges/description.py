@@ -17,8 +17,7 @@ from sfdask.analysis.record.ranges.model import (
     Sampler,
     log_source,
 )
-from sfdask.models.record.gapped import Record
-from sfdask.models.record.index_intervals import Curve
+from sfdask.models.record import CorrectedRecord
 
 _WIDEST_INTERVAL = 1.5  # of an index that is worth giving
 _WIDENING = 1.3  # makes the intervals hold 90% on the training records
@@ -62,9 +61,11 @@ class Description(NamedTuple):
         return _mixed(self.fit, source @ weights, gradient @ weights)._replace(span=span)
 
 
-def describe(curve: Curve, record: Record) -> Description:
-    samples = record.layout.samples
-    fit = fit_models(curve, len(record.filled), 1 - record.layout.missing, samples)
+def describe(record: CorrectedRecord) -> Description:
+    """Fit power laws to a record's spectrum, and name their ranges."""
+    curve = record.continuum
+    samples = record.samples
+    fit = fit_models(curve, record.components, 1 - record.missing, samples)
     found, ranges = naming.extents(fit, samples), []
     for number, kind in enumerate(naming.kinds_of(fit, found, samples)):
         start, end = found.start[0, number], found.end[0, number]

@@ -17,7 +17,7 @@ from sfdask.analysis.record.ranges.model import (
     Sampler,
     log_source,
 )
-from sfdask.models.record.index_intervals import Curve
+from sfdask.models.record import Curve
 
 NARROWEST = np.log(4)  # of a range between two breaks
 _HIGHEST_BREAK, _LOWEST_BREAK_CYCLES, _BANDS_FOR_A_RANGE = 0.25, 8, 6

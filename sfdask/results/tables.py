@@ -6,56 +6,45 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sfdask.analysis.catalog import survey_table
+from sfdask.analysis.quantity import main_variables, value_of
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike
 
+_FIRST_IN_A_SURVEY = ("start", "end", "missing_percent", "flags")
 _ENDS = ("lower", "upper", "total_lower", "total_upper")
-_AT_THE_LEVEL = (
-    "s2_parallel",
-    "s2_perpendicular",
-    "magnetic_helicity",
-    "s2_velocity",
-    "cross_helicity",
-    "residual_energy",
-    "cascade_rate",
-)
-_TIDY = ("analysis", "estimate")
 
 
 def save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
-    """One row for each point, under ``#`` lines with the attributes and the units."""
+    """Write one row for each point, under ``#`` lines with the attributes and the units."""
     kind = result.attrs.get("sfdask_format")
     if kind == "survey":  # a plain table, so that a spreadsheet opens it as it is
-        curves = [dim for dim in result.dims if dim != "window"]
-        first = [
-            name
-            for name in ("start", "end", "missing_percent", "flags")
-            if name in result.variables
-        ]
-        table = with_headline_values(result).drop_dims(curves).to_dataframe().reset_index()
-        _write_csv(
-            table[[*first, *(name for name in table if name not in first)]], {}, path, overwrite
-        )
+        _write_csv(_window_table(result), {}, path, overwrite)
         return
-    fits = [str(name) for name in result if str(name).startswith("fit_") and kind not in _TIDY]
     remarks = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
-    remarks |= {name: result[name].values.tolist() for name in fits}
-    if fits:
-        remarks["estimator"] = result["estimator"].values.tolist()
-        result = result.drop_vars([*fits, "estimator"])
-    if (
-        "mpe" in result and kind not in _TIDY
-    ):  # an evaluation's curves do not fit its table of intervals
-        result = result.drop_dims("lag")
+    if kind in ("analysis", "estimate"):
+        make_table = _long_table
+    elif kind == "members":
+        make_table = _member_table
+    else:
+        make_table = _wide_table
+        if fits := [str(name) for name in result if str(name).startswith("fit_")]:
+            remarks |= {name: result[name].values.tolist() for name in [*fits, "estimator"]}
+            result = result.drop_vars([*fits, "estimator"])
+        if "mpe" in result:  # an evaluation's curves do not fit its table of intervals
+            result = result.drop_dims("lag")
     for name, variable in result.variables.items():
         if how := variable.attrs.get("range"):
             remarks[f"range of {name}"] = how
         if units := variable.attrs.get("units"):
             remarks[f"units of {name}"] = units
-    table = (_long_table if kind in _TIDY else _member_table if kind == "members" else _wide_table)(
-        result
-    )
-    _write_csv(table, remarks, path, overwrite)
+    _write_csv(make_table(result), remarks, path, overwrite)
+
+
+def _window_table(survey: xr.Dataset) -> pd.DataFrame:
+    table = survey_table(survey).to_dataframe().reset_index()
+    first = [name for name in _FIRST_IN_A_SURVEY if name in table]
+    return table[[*first, *(name for name in table if name not in first)]]
 
 
 def _write_csv(
@@ -76,26 +65,6 @@ def _wide_table(result: xr.Dataset) -> pd.DataFrame:
     return result.to_dataframe([*leading, *others]).reset_index()
 
 
-def with_headline_values(survey: xr.Dataset) -> xr.Dataset:
-    """Columns for the statistics that lie on an axis: each order, or the lag of ``level``."""
-    columns: dict[str, object] = {}
-    for name, each in survey.items():
-        stem, *end = re.split("(?=_(?:total_)?(?:lower|upper)$)", str(name), maxsplit=1)
-        if stem == "zeta":
-            for order in each["order"].values:
-                columns[f"zeta_{order}{''.join(end)}"] = each.sel(order=order, drop=True)
-        elif stem == "pvi_share":
-            for level in each["pvi"].values:
-                columns[f"pvi_over_{level}{''.join(end)}"] = each.isel(scale=0, drop=True).sel(
-                    pvi=level, drop=True
-                )
-        elif stem in _AT_THE_LEVEL:
-            at = {"tau": survey.attrs["level_tau"], "frequency": 1 / survey.attrs["level_tau"]}
-            axis = str(each.dims[1])
-            columns[str(name)] = each.sel({axis: at[axis]}, method="nearest").variable
-    return survey.assign(columns)
-
-
 def _member_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each member and time, with a column for each component."""
     vectors = [str(name) for name, each in result.variables.items() if each.ndim == 3]
@@ -109,13 +78,14 @@ def _member_table(result: xr.Dataset) -> pd.DataFrame:
 
 def _long_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each value of each quantity, since they lie on different axes."""
-    parts, words = [], {str(n): e for n, e in result.items() if e.dtype.kind in "UO"}
-    for name in map(str, result):
-        if name in words or any(
-            name.removesuffix(f"_{end}") in set(result) - {name} for end in _ENDS
-        ):
+    parts = []
+    words = {str(name): each for name, each in result.items() if each.dtype.kind in "UO"}
+    for name in main_variables(result):
+        if name in words:
             continue
-        found = {"value": result[name]} | {end: result.get(f"{name}_{end}") for end in _ENDS}
+        value, gaps, total = value_of(result, name)
+        ends = [*(gaps or (None, None)), *(total or (None, None))]
+        found = {"value": value} | dict(zip(_ENDS, ends, strict=True))
         # Words on an axis go with all that lies on it, and others with their namesakes.
         for label, each in words.items():
             along = each.dims == result[name].dims and "flags" not in found

@@ -1,20 +1,25 @@
 """Calling a user's statistic, and keeping track of what it returns."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.fills.channels import INHERITED, labelled
+from sfdask.analysis.quantity import ENDS
 from sfdask.errors import SfdaskError
+from sfdask.models.bounded import Bounded
 
-ENDS = ("", "_lower", "_upper")
 Function = Callable[..., object]
-INHERITED = "cadence"  # an attribute of every series that a statistic is given
 _PLASMA = ("velocity", "density")
 _KINDS = "a number, an array, a DataArray, or a dict or Dataset of them"
+
+
+class StatisticError(SfdaskError):
+    """A statistic is at fault, and not the record. So it ends a survey."""
 
 
 def name_of(function: object) -> str:
@@ -23,7 +28,7 @@ def name_of(function: object) -> str:
 
 
 def call(function: Function, series: xr.DataArray) -> object:
-    """A function that needs a second argument gets the plasma there."""
+    """Call a user's function, with the plasma as a second argument if it needs one."""
     if "density" not in series.coords or not _needs_two(function):
         return function(series)
     plasma = (
@@ -48,65 +53,56 @@ def _needs_two(function: Function) -> bool:
     )
 
 
-class Caller:
-    """Its first call sets the names and shapes that all others must have."""
+class OwnStatistic:
+    """A user's function, as a function from (sample, channel) to named numbers.
 
-    def __init__(self, function: Function, unnamed: str = "value") -> None:
-        if not callable(function):
-            raise SfdaskError(f"The statistic must be a function of a series, not {function!r}.")
-        self.function, self.name, self.unnamed = function, name_of(function), unnamed
-        self.first: dict[str, xr.DataArray] = {}
-        self._renamed: dict[str, dict[object, str]] = {}
+    Its first call sets the names and shapes that all others must have. ``beside`` is the result
+    that it will join, whose names it must not take.
+    """
 
-    def __call__(self, series: xr.DataArray, required: bool) -> np.ndarray:
-        """Its numbers in one row. Where it is not ``required`` to work, a failure gives NaN."""
-        if required:
-            return self._numbers(series)
+    def __init__(
+        self, function: Function, blank: xr.DataArray, unnamed: str, beside: Builder
+    ) -> None:
+        self.function = function
+        self.name = name_of(function)
+        self._blank = blank
+        self._unnamed = unnamed
+        self._beside = beside
+        self._first: dict[str, xr.DataArray] = {}
+        self._layout = xr.Dataset()  # the first call's arrays, with their axes named apart
+
+    def record(self, found: dict[str, Bounded], **attrs: object) -> None:
+        """Add the estimates to the result, on the axes that the function gave them."""
+        self._require_free_names()
+        for name, estimate in found.items():
+            like = self._layout[name]
+            dims = tuple(map(str, like.dims))
+            self._beside.add_undeclared(name, dims, like.attrs | attrs, estimate)
+        for axis in self._layout.coords:
+            self._beside.coords.setdefault(str(axis), self._layout.variables[axis])
+
+    def __call__(self, values: np.ndarray) -> dict[str, np.ndarray]:
         try:
-            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                return self._numbers(series)
-        except SfdaskError:
-            return np.full(self.size, np.nan)
-
-    @property
-    def size(self) -> int:
-        return sum(each.size for each in self.first.values())
-
-    def dataset(self, found: np.ndarray) -> xr.Dataset:
-        """From the estimates and the ends of their intervals, on (3, number)."""
-        parts = np.split(found, np.cumsum([each.size for each in self.first.values()])[:-1], 1)
-        variables = {
-            name + end: each.copy(data=values.reshape(each.shape)).rename(
-                self._renamed.get(name, {})
-            )
-            for (name, each), part in zip(self.first.items(), parts, strict=True)
-            for end, values in zip(ENDS, part, strict=True)
-        }
-        return xr.Dataset(variables)
-
-    def _numbers(self, series: xr.DataArray) -> np.ndarray:
-        try:
-            returned = call(self.function, series)
+            returned = call(self.function, labelled(self._blank, values.copy()))
         except MemoryError:
             raise
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise self._error(f"raised {type(error).__name__}: {error}") from error
         found = self._arrays(returned)
-        if not self.first:
-            self._require_one_dataset(found)
-            self.first = found
-        if set(found) != set(self.first):
-            raise self._error(f"returned {sorted(self.first)} once, and then {sorted(found)}")
-        for name, first in self.first.items():
+        if not self._first:
+            self._layout = self._as_one_dataset(found)
+            self._require_free_names()
+            self._first = found
+        if set(found) != set(self._first):
+            raise self._error(f"returned {sorted(self._first)} once, and then {sorted(found)}")
+        for name, first in self._first.items():
             if found[name].sizes != first.sizes:
                 shapes = f"from {first.shape} to {found[name].shape}"
                 raise self._error(f"changed the shape of {name} between calls, {shapes}")
             for dim in first.indexes:
                 if not first.indexes[dim].equals(found[name].indexes.get(dim)):
                     raise self._error(f"changed its coordinate {dim} between calls", "Fix its bins")
-        return np.concatenate(
-            [found[n].transpose(*e.dims).values.ravel() for n, e in self.first.items()]
-        )
+        return {name: found[name].transpose(*e.dims).values for name, e in self._first.items()}
 
     def _arrays(self, returned: object) -> dict[str, xr.DataArray]:
         if isinstance(returned, pd.DataFrame):
@@ -116,7 +112,7 @@ class Caller:
         if not isinstance(returned, Mapping):  # a Dataset is one
             name = returned.name if isinstance(returned, xr.DataArray) else None
             name = None if name in _PLASMA else name
-            returned = {name or self.unnamed: returned}
+            returned = {name or self._unnamed: returned}
         found = {str(name): self._array(str(name), each) for name, each in returned.items()}
         if not sum(each.size for each in found.values()):
             raise self._error("returned no numbers", f"Return {_KINDS}")
@@ -142,16 +138,33 @@ class Caller:
             numbers, dims=[f"{name}_dim_{n}" for n in range(numbers.ndim)], attrs=units
         )
 
-    def _require_one_dataset(self, found: dict[str, xr.DataArray]) -> None:
+    def _as_one_dataset(self, found: dict[str, xr.DataArray]) -> xr.Dataset:
         if taken := [name + end for name in found for end in ENDS[1:] if name + end in found]:
             raise self._error(f"returned {taken[0]}, which its interval needs", "Rename it")
         # Arrays may differ in length even where they share the name of a dimension.
         axes: dict[object, xr.DataArray] = {}
+        arrays = {}
         for name, each in found.items():
-            for dim in each.dims:
-                if not axes.setdefault(dim, each[dim]).equals(each[dim]) or dim in found:
-                    self._renamed.setdefault(name, {})[dim] = f"{name}_{dim}"
+            clashing = [
+                dim
+                for dim in each.dims
+                if not axes.setdefault(dim, each[dim]).equals(each[dim]) or dim in found
+            ]
+            arrays[name] = each.rename({dim: f"{name}_{dim}" for dim in clashing})
+        return xr.Dataset(arrays)
 
-    def _error(self, cause: str, remedy: str = "") -> SfdaskError:
+    def _require_free_names(self) -> None:
+        """Refuse a name that the result has or may get, unless it is an equal axis of both."""
+        wanted = {f"{name}{end}" for name in self._layout.data_vars for end in ENDS}
+        for dim in map(str, self._layout.dims):
+            theirs = self._beside.coords.get(dim)
+            if theirs is None or not np.array_equal(theirs.values, self._layout[dim].values):
+                wanted.add(dim)
+        if taken := sorted(filter(self._beside.is_taken, wanted)):
+            raise self._error(
+                f"returns {taken[0]}, and the result has that name already", "Rename it"
+            )
+
+    def _error(self, cause: str, remedy: str = "") -> StatisticError:
         remedy = remedy or "It must work alike on every complete series"
-        return SfdaskError(f"The statistic {self.name} {cause.rstrip('.')}. {remedy}.")
+        return StatisticError(f"The statistic {self.name} {cause.rstrip('.')}. {remedy}.")

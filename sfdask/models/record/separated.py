@@ -6,10 +6,10 @@ sinusoids in its gaps.
 
 import numpy as np
 
-from sfdask.analysis.record import curves
-from sfdask.analysis.record.curves import Bounded
 from sfdask.kernels.record import ALL_4
+from sfdask.models.bounded import Bounded
 from sfdask.models.network.ensemble import Estimate
+from sfdask.models.record import curves
 from sfdask.models.record.estimates import ByLag
 from sfdask.models.record.gapped import Record, make_record
 from sfdask.models.record.increments import TINY, measure_increments

@@ -1,10 +1,9 @@
-"""Datasets as netCDF, and results as CSV too."""
+"""Our own Datasets as netCDF files."""
 
 import errno
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -12,31 +11,8 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import read_bytes
-from sfdask.files.output import atomic_file, stamp
+from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike, is_url
-from sfdask.store.result_tables import save_csv
-
-RESULT_SUFFIXES = (".nc", ".csv")
-
-
-def save_result(
-    result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False
-) -> None:
-    """Write a result as netCDF (``.nc``) or CSV (``.csv``), with units and provenance."""
-    require_result_suffix(path)
-    if isinstance(result, xr.DataArray) and result.attrs.get("sfdask_format") == "members":
-        result = result.to_dataset(name="simulated_field", promote_attrs=True)
-    elif isinstance(result, xr.DataArray):
-        result = result.to_dataset(name=result.name or "value").assign_attrs(stamp("result"))
-    if Path(path).suffix.lower() == ".csv":
-        save_csv(result, path, overwrite)
-    else:
-        save_netcdf(result, path, overwrite)
-
-
-def require_result_suffix(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in RESULT_SUFFIXES:
-        raise SfdaskError(f"{path}: the format is unknown. End the name with .nc or .csv.")
 
 
 def save_netcdf(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:

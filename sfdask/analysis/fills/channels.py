@@ -10,7 +10,6 @@ from sfdask.analysis.data_quality import (
     screen_outliers,
     without_repeats,
 )
-from sfdask.analysis.fills.outputs import INHERITED
 from sfdask.analysis.plasma.flow import plasma_for, with_plasma
 from sfdask.cautions import Said, recording, warn
 from sfdask.errors import SfdaskError, require_count
@@ -21,12 +20,15 @@ from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 
+INHERITED = "cadence"  # an attribute of every series that a statistic is given
 _MOST_MISSING = 0.95
 _WORKING_COPIES = {False: 7, True: 22}  # of one member in `fill`, without and with plasma
 _SURELY_FITS = 1 << 29  # bytes
 
 
-class Source(NamedTuple):
+class Channels(NamedTuple):
+    """A field on its grid, with its plasma if the two were paired."""
+
     series: Series
     grid: Grid
     plasma: np.ndarray | None = None  # (4, sample): the velocity and the density
@@ -37,7 +39,7 @@ class Source(NamedTuple):
 
     @property
     def values(self) -> np.ndarray:
-        """On (channel, sample), with NaN in gaps."""
+        """All rows, on (channel, sample), with NaN in gaps."""
         return self.grid.field if self.plasma is None else np.vstack([self.grid.field, self.plasma])
 
     def filler(self) -> Filler:
@@ -66,7 +68,7 @@ class Source(NamedTuple):
 
 
 def labelled(blank: xr.DataArray, values: np.ndarray) -> xr.DataArray:
-    """``values`` are on (..., sample, channel). Nothing is shared that a statistic could spoil."""
+    """Label ``values`` on (..., sample, channel). Nothing is shared that a statistic can spoil."""
     if values.shape[-1] == blank.shape[-1]:
         return blank.copy(data=values)
     return blank.copy(data=values[..., FIELD]).assign_coords(
@@ -75,7 +77,7 @@ def labelled(blank: xr.DataArray, values: np.ndarray) -> xr.DataArray:
     )
 
 
-def open_source(
+def open_channels(
     given: object,
     members: int,
     seed: int,
@@ -83,32 +85,32 @@ def open_source(
     holds_all: bool,
     plasma: object,
     options: PlasmaOptions,
-) -> tuple[Source, Said]:
-    """Unless the caller ``holds_all`` members, it needs two, for their deviation."""
+) -> tuple[Channels, Said]:
+    """Read and screen a record. A caller that does not hold all members needs two of them."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
     series = as_series(given)
     parts = plasma_for(series, plasma, options)
     with recording() as said:
-        source = _checked_source(series, parts, options, despike, members if holds_all else 1)
-    return source, said
+        channels = _checked_channels(series, parts, options, despike, members if holds_all else 1)
+    return channels, said
 
 
-def _checked_source(
+def _checked_channels(
     series: Series, parts: PlasmaParts | None, options: PlasmaOptions, despike: bool, held: int
-) -> Source:
+) -> Channels:
     grid, flow = with_plasma(series, parts, options, True, despike)
-    source = Source(series, grid, flow.grid.field if flow and flow.grid else None)
-    working = _WORKING_COPIES[source.plasma is not None]
-    _require_memory(source.values.nbytes, held, working)
+    channels = Channels(series, grid, flow.grid.field if flow and flow.grid else None)
+    working = _WORKING_COPIES[channels.plasma is not None]
+    _require_memory(channels.values.nbytes, held, working)
     series.values = grid.field  # a long record is held only once
-    if despike or not source.is_complete:
+    if despike or not channels.is_complete:
         require_enough(grid)
         without_repeats(series, grid, False)
         screen_outliers(series, grid, despike)
     if (missing := 1 - grid.observed.mean()) > _MOST_MISSING:
         warn("sparse", f"{missing:.1%} of the record is missing, so the fills are mostly guesses.")
-    return source
+    return channels
 
 
 def _require_memory(member_bytes: int, members: int, working: int) -> None:
@@ -120,8 +122,12 @@ def _require_memory(member_bytes: int, members: int, working: int) -> None:
 
     if needed > (free := min(psutil.virtual_memory().available, memory_limit())):
         most = free // member_bytes - working
-        remedy = f"Ask for at most {most}, or use estimate" if most > 0 else "Use a shorter record"
+        remedy = (
+            f"Ask for at most {most}, or use estimate, which holds one at a time"
+            if most > 0
+            else "Use a shorter record"
+        )
         raise SfdaskError(
             f"{members:,} members need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
-            f"are free. {remedy}{', which holds one at a time' * (most > 0)}."
+            f"are free. {remedy}."
         )

@@ -5,29 +5,30 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.data_quality import (
     check_concentration,
     require_enough,
     screen_outliers,
     without_repeats,
 )
-from sfdask.analysis.fills.source import Source
+from sfdask.analysis.fills.channels import Channels
 from sfdask.analysis.plain.structure_function import provenance
 from sfdask.analysis.plasma.flow import Plasma, plasma_for, with_plasma
 from sfdask.analysis.plasma.frames import nominal_direction
 from sfdask.analysis.record import cautions, headline, variables
-from sfdask.analysis.record.corrected import Corrected
-from sfdask.analysis.record.indices import Index, Span, inside
+from sfdask.analysis.record.described import Described
+from sfdask.analysis.record.indices import Index, inside
 from sfdask.analysis.record.ranges.description import SpectralRange
-from sfdask.analysis.record.request import Durations, Numbers, Request, default_bands
+from sfdask.analysis.record.request import Durations, Numbers, Request
 from sfdask.analysis.statistics.base import Setting
 from sfdask.analysis.statistics.chosen import Chosen, Statistics, add_statistics
 from sfdask.cautions import note, recording
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.models.library import Model
-from sfdask.models.record.gapped import make_record
-from sfdask.models.record.spectra import transform_length
+from sfdask.models.record import default_bands, transform_length
 from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names, Range
@@ -35,6 +36,7 @@ from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
 from sfdask.series.grid import Grid, native_grid
 from sfdask.series.samples import Series
 
+_MAGNITUDE = ""  # its label among the components
 _FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
 
 
@@ -120,10 +122,8 @@ def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None,
     with recording(passes_on=False), suppress(SfdaskError):
         grid = _trimmed(native_grid(series, thin=True))
         if paired.cadence > 1.5 * grid.cadence:
-            samples = len(grid.observed)
-            record = make_record(grid.field, grid.observed)
-            bands = default_bands(transform_length(samples))
-            found = Corrected(record, np.array([1]), bands, None)
+            bands = default_bands(transform_length(len(grid.observed)))
+            found = Described(grid.field, grid.observed, np.array([1]), bands)
             return found.description.headline, grid.cadence
     return None
 
@@ -136,107 +136,120 @@ def analyze_grid(
     plasma: Plasma | None,
     shared: bool = False,
 ) -> xr.Dataset:
-    """This overwrites ``grid``. With ``shared`` axes, whatever the record cannot give is NaN."""
-    chosen.check(len(grid.field), plasma)
-    with progress_bar("analyze", 3 + request.components) as bar:
-        for sentence in str(series.attrs.get("notes", "")).splitlines():
-            note(sentence)
-        may_change = request.lags is None and not (plasma and plasma.grid)
-        grid = without_repeats(series, _trimmed(grid), may_change)
-        outliers = screen_outliers(series, grid, request.despike)
-        check_concentration(series, grid, outliers)
-        outlier_seconds = grid.start + outliers * grid.cadence
-        grid = _trimmed(grid)
-        observed, cadence, factor = grid.observed, grid.cadence, cautions.strength_factor(grid)
-        lags = request.lags_for(len(observed), cadence)
-        if lags[-1] >= len(observed) and not (shared and lags[0] < len(observed)):
-            raise SfdaskError(
-                f"lags must be whole numbers of samples from 1 to {len(observed) - 1}."
-            )
-        lags = lags[lags < len(observed)]
-        edges = request.bands_for(transform_length(len(observed)), cadence)
-        result = variables.Builder(lags, edges, cadence, series.attrs.get("units"))
-        parts = _parts(grid, series.labels) if request.components else {}
-        record = make_record(grid.field, observed, in_place=not chosen.labels)
-        if not record.variance:
-            raise SfdaskError("The series is constant, so it has no fluctuations. Check the field.")
-        bar.update()
-        found = Corrected(record, lags, edges * cadence, request.predictor)
-        result.add_curves(found)
-        bar.update()
-        result.add_times(times := found.times())
-        index, psd_index = _indices(found, request, cadence)
-        result.add_indices(index, psd_index)
-        result.add_ranges(found)
-        bar.update()
-        if parts:
-            each = {
-                name: Corrected(make_record(part, observed, True), lags, edges * cadence, None)
-                for name, part in parts.items()
-            }
-            result.add_components(each, found)
-            result.add_component_indices(
-                [_indices(part, request, cadence, psd_index) for part in each.values()]
-            )
+    """Analyze a record that is on its grid, which this overwrites.
 
-    seconds = request.fit_seconds
-    if seconds and np.isnan(index.value) and np.isnan(psd_index.value) and not shared:
+    With axes that are ``shared`` among records, whatever this one cannot give is NaN.
+    """
+    chosen.check(len(grid.field), plasma)
+    speed = request.speed or (plasma.speed if plasma else None)
+    quantities = quantities_for(chosen.names, request.components, bool(speed), bool(plasma))
+    result = Builder(quantities, series.attrs.get("units"))
+    for sentence in str(series.attrs.get("notes", "")).splitlines():
+        note(sentence)
+
+    may_change = request.lags is None and not (plasma and plasma.grid)
+    grid = without_repeats(series, _trimmed(grid), may_change)
+    outliers = screen_outliers(series, grid, request.despike)
+    check_concentration(series, grid, outliers)
+    outlier_seconds = grid.start + outliers * grid.cadence
+    grid = _trimmed(grid)
+
+    found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
+    if chosen.labels:
+        channels, setting = _for_statistics(series, grid, plasma, found, index, chosen)
+        add_statistics(chosen, channels, setting, result)
+    if speed:
+        variables.add_lengths(result, speed)
+    if speed and plasma:
+        variables.add_plasma(result, plasma, speed)
+    result.add("missing_percent", 100 * found.missing)
+
+    start, end = series.time_at(grid.start + np.array([0, found.samples - 1]) * grid.cadence)
+    attrs = stamp("analysis") | provenance(series.attrs)
+    attrs |= {
+        "model": "whole-record",
+        "band": "90% interval for the record without gaps; *_total_* for the process behind it",
+        "start": str(start),
+        "end": str(end),
+        "cadence": grid.cadence,
+        "samples": found.samples,
+        "sampling": found.description.sampling,
+        "outliers": len(outliers),
+        "despike": int(request.despike),
+        "statistics": " ".join(chosen.names),
+    }
+    if request.predictor:
+        attrs["model"] = f"whole-record, S_2 by {request.predictor.name}"
+    if request.despike and len(outliers):
+        attrs["removed_seconds"] = _ends_of_runs(outlier_seconds - grid.start, grid.cadence)
+    if plasma:
+        attrs["plasma"] = plasma.names
+    return result.dataset(attrs)
+
+
+def _add_own_results(
+    result: Builder, series: Series, grid: Grid, request: Request, shared: bool, keeps_grid: bool
+) -> tuple[Described, Index]:
+    """Add the curves, times, indices and ranges, and warn of what is doubtful in them."""
+    observed = grid.observed
+    cadence = grid.cadence
+    lags = request.lags_for(len(observed), cadence)
+    if lags[0 if shared else -1] >= len(observed):
+        raise SfdaskError(f"lags must be whole numbers of samples from 1 to {len(observed) - 1}.")
+    lags = lags[lags < len(observed)]
+    edges = request.bands_for(transform_length(len(observed)), cadence)
+    if not any(np.nanmin(row) < np.nanmax(row) for row in grid.field):
+        raise SfdaskError("The series is constant, so it has no fluctuations. Check the field.")
+    # These two need the grid as it was measured.
+    strength_factor = cautions.strength_factor(grid)
+    parts = _parts(grid, series.labels) if request.components else {}
+
+    with progress_bar("analyze", 2 + len(parts)) as bar:
+        found = Described(
+            grid.field, observed, lags, edges * cadence, request.predictor, in_place=not keeps_grid
+        )
+        bar.update()
+        index, psd_index = _indices(found, request, cadence)
+        variables.add_curves(result, found, edges, cadence)
+        variables.add_times(result, found, cadence)
+        variables.add_indices(result, index, psd_index, cadence)
+        variables.add_ranges(result, found, cadence)
+        bar.update()
+        described = {}
+        for label, part in parts.items():
+            described[label] = Described(part, observed, lags, found.edges, in_place=True)
+            bar.update()
+    if described:
+        indices = [_indices(each, request, cadence, psd_index) for each in described.values()]
+        magnitude = described.pop(_MAGNITUDE)
+        variables.add_components(result, described, magnitude, cadence)
+        variables.add_component_indices(result, "index", [each[0] for each in indices])
+        variables.add_component_indices(result, "psd_index", [each[1] for each in indices])
+
+    given = request.fit_seconds
+    if given and np.isnan(index.value) and np.isnan(psd_index.value) and not shared:
         raise SfdaskError(
-            f"The fit from {seconds[0]:g} to {seconds[1]:g} s has too few points: the lags cover "
+            f"The fit from {given[0]:g} to {given[1]:g} s has too few points: the lags cover "
             f"{lags[0] * cadence:.4g} to {lags[-1] * cadence:.4g} s. Move it."
         )
-    flags = result.variables["tau_flags"].values
-    cautions.check_fit(found, index, seconds, lags * cadence, flags)
-    if seconds and request.chosen_by_user:
+    cautions.check_fit(found, index, given, lags * cadence, result.variables["tau_flags"].values)
+    if given and request.chosen_by_user:
         headline.check_bias(found, index, psd_index)
-    cautions.check_trend(found, factor, cadence)
-    cautions.check_coverage(record, 0 if shared else int(np.isnan(found.psd.value).sum()))
-    if (spanned := len(observed) / times.value[0]) < _FEWEST_TIMES:
+    cautions.check_trend(found, strength_factor, cadence)
+    cautions.check_coverage(found, 0 if shared else int(np.isnan(found.psd.value).sum()))
+    spanned = found.samples * cadence / result.estimates["e_folding_time"].value
+    if spanned < _FEWEST_TIMES:
         note(
             f"The record spans only {spanned:.0f} of its 1/e times, so both times would grow with "
             "a longer one."
         )
-    if chosen.labels:
-        scales = lags, inside(lags, index.span), edges * cadence
-        add_statistics(
-            chosen, *_for_statistics(series, grid, plasma, scales, chosen.needs_flow), result
-        )
-    if speed := request.speed or plasma and plasma.speed:
-        result.add_lengths(speed)
-    if plasma:
-        result.add_plasma(plasma)
-    start, end = series.time_at(grid.start + np.array([0, len(observed) - 1]) * cadence)
-    result.add("missing_percent", (), 100 * record.layout.missing, "of the samples", "%")
-    return xr.Dataset(
-        result.variables,
-        result.coords,
-        stamp("analysis")
-        | provenance(series.attrs)
-        | {
-            "model": "whole-record"
-            + (f", S_2 by {request.predictor.name}" if request.predictor else ""),
-            "band": "90% interval for the record without gaps; *_total_* for the process behind it",
-            "start": str(start),
-            "end": str(end),
-            "cadence": cadence,
-            "samples": len(observed),
-            "sampling": found.description.sampling,
-            "outliers": len(outliers),
-            "despike": int(request.despike),
-            **(_removed(outlier_seconds - grid.start, cadence) if request.despike else {}),
-            **({"plasma": plasma.names} if plasma else {}),
-            "statistics": " ".join(chosen.names),
-        },
-    )
+    return found, index
 
 
-def _removed(seconds: np.ndarray, cadence: float) -> dict[str, np.ndarray]:
-    """Say where each run of removed samples begins and ends, in seconds after the start."""
-    if not len(seconds):
-        return {}
+def _ends_of_runs(seconds: np.ndarray, cadence: float) -> np.ndarray:
+    """Return where each run of samples begins and ends, in one rising row."""
     runs = np.split(seconds, np.flatnonzero(np.diff(seconds) > 1.5 * cadence) + 1)
-    ends = [[run[0] - cadence / 2, run[-1] + cadence / 2] for run in runs]
-    return {"removed_seconds": np.ravel(ends)}
+    return np.ravel([[run[0] - cadence / 2, run[-1] + cadence / 2] for run in runs])
 
 
 def _trimmed(grid: Grid) -> Grid:
@@ -248,46 +261,49 @@ def _for_statistics(
     series: Series,
     grid: Grid,
     plasma: Plasma | None,
-    scales: tuple[np.ndarray, np.ndarray, np.ndarray],
-    needs_flow: bool,
-) -> tuple[Source, Setting]:
-    """``scales`` are the lags, which of them are fitted, and the edges of the bands."""
+    found: Described,
+    index: Index,
+    chosen: Chosen,
+) -> tuple[Channels, Setting]:
+    """Gather what the chosen statistics need of the record and of its analysis."""
     rows = None
     if plasma and plasma.grid:  # at the samples that the field has kept
         first = round((grid.start - plasma.grid.start) / grid.cadence)
-        rows = plasma.grid.field[:, first : first + grid.field.shape[1]]
+        rows = plasma.grid.field[:, first : first + found.samples]
     flow = plasma.direction if plasma else None
-    if flow is None:
-        frame = str(series.attrs.get("frame", ""))
-        flow = nominal_direction(frame) if needs_flow else np.eye(3)[0]
-    source = Source(series, grid, rows)
-    values, units = np.ascontiguousarray(source.values.T), series.attrs.get("units")
-    return source, Setting(values, grid.cadence, *scales, flow, units, plasma)
+    if flow is None and chosen.needs_flow:
+        flow = nominal_direction(str(series.attrs.get("frame", "")))
+    setting = Setting(
+        field=np.ascontiguousarray(grid.field.T),
+        cadence=grid.cadence,
+        lags=found.lags,
+        fitted=inside(found.lags, index.span),
+        edges=found.edges,
+        flow=np.eye(3)[0] if flow is None else flow,
+        plasma=plasma,
+    )
+    return Channels(series, grid, rows), setting
 
 
 def _parts(grid: Grid, labels: list[str]) -> dict[str, np.ndarray]:
-    """Each component under its label, and last the magnitude."""
-    names = (
-        labels if len(set(labels) - {""}) == len(grid.field) else map(str, range(len(grid.field)))
-    )
-    parts = {name: row[None].copy() for name, row in zip(names, grid.field, strict=True)}
-    return parts | {"": np.linalg.norm(grid.field, axis=0)[None]}
+    """Return each component as a series under its label, and last the magnitude."""
+    if len(set(labels) - {_MAGNITUDE}) != len(grid.field):
+        labels = [str(number) for number in range(len(grid.field))]
+    parts = {label: row[None].copy() for label, row in zip(labels, grid.field, strict=True)}
+    return parts | {_MAGNITUDE: np.linalg.norm(grid.field, axis=0)[None]}
 
 
 def _indices(
-    found: Corrected, request: Request, cadence: float, vector: Index | None = None
+    found: Described, request: Request, cadence: float, vector: Index | None = None
 ) -> tuple[Index, Index]:
-    """From S_2 and from the spectrum. By default a part takes the range of its ``vector``."""
-    if not found.record.variance:
+    """Find the index from S_2 and from the spectrum. A part takes the range of its ``vector``."""
+    if not found.variance:
         return Index(), Index()
     if request.fit_seconds and request.fit_hertz:
-        spans = _scaled(request.fit_seconds, 1 / cadence), _scaled(request.fit_hertz, cadence)
-        return headline.given_indices(found, *spans)
+        lags = request.fit_seconds[0] / cadence, request.fit_seconds[1] / cadence
+        frequencies = request.fit_hertz[0] * cadence, request.fit_hertz[1] * cadence
+        return headline.given_indices(found, lags, frequencies)
     if vector is None:
         return headline.default_indices(found)
     index = Index() if np.isnan(vector.value) else found.description.index_over(vector.span)
     return index, index
-
-
-def _scaled(span: Span, factor: float) -> Span:
-    return span[0] * factor, span[1] * factor

@@ -1,11 +1,10 @@
 """The statistics that a record would have had without its gaps, in its own units."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from sfdask.kernels import record as columns
 from sfdask.kernels.s2 import gapped_s2
+from sfdask.models.bounded import Bounded
 from sfdask.models.interface import Gapped, Predictor
 from sfdask.models.network.ensemble import Estimate
 from sfdask.models.record.estimates import (
@@ -29,25 +28,6 @@ _TAIL = np.log([0.03, 0.08])  # the frequencies over which a smooth fill takes o
 _TAIL_MISFIT = 0.25  # of the log density that such a fill gives its gaps
 
 
-class Bounded(NamedTuple):
-    """Values with their 90% interval."""
-
-    value: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-
-    @classmethod
-    def of(cls, logarithm: Estimate) -> "Bounded":
-        center, below, above = logarithm
-        return cls(np.exp(center), np.exp(center - below), np.exp(center + above))
-
-    def times(self, factor: np.ndarray | float) -> "Bounded":
-        return Bounded(*(each * factor for each in self))
-
-    def part(self, chosen: np.ndarray | int) -> "Bounded":
-        return Bounded(*(each[chosen] for each in self))
-
-
 def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> ByLag:
     by_lag = estimate_by_lag(measure_increments(record, lags), shipped())
     if predictor and record.layout.missing:
@@ -57,7 +37,8 @@ def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> 
 
 def s2_and_kurtosis(record: Record, by_lag: ByLag) -> tuple[Bounded, Bounded]:
     found = by_lag.increments
-    whole, lint = found.intact == 1, found.lint()
+    whole = found.intact == 1
+    lint = found.lint()
     # The observed pairs alone set a floor, and where no pair is broken the sums are the answer.
     s2 = (
         np.where(whole, lint, np.maximum(each, found.lint(columns.SEEN_2)))
@@ -89,10 +70,6 @@ def plain_spectrum(record: Record, bins: np.ndarray) -> np.ndarray:
     """The band means of the record as it is filled."""
     edges = cell_edges(transform_length(len(record.observed)), bins.ravel())
     return band_means(periodogram(record, edges), edges, bins)
-
-
-def band_centers(edges: np.ndarray) -> np.ndarray:
-    return np.where(edges[:-1] > 0, np.sqrt(edges[:-1] * edges[1:]), edges[1:] / 2)
 
 
 def times_of(record: Record, by_lag: ByLag) -> Bounded:

@@ -1,0 +1,79 @@
+"""Every quantity that a result of `analyze` or `survey` may have, and a survey's columns."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from string import Formatter
+
+import xarray as xr
+
+from sfdask.analysis.quantity import INTERVAL_ENDS, Quantity, own_variables
+from sfdask.analysis.record import quantities
+from sfdask.analysis.statistics.table import STATISTICS
+
+
+def quantities_for(
+    statistics: Iterable[str], components: bool = True, speed: bool = True, plasma: bool = True
+) -> list[Quantity]:
+    """List the quantities of an analysis with these options."""
+    found = [*quantities.ALWAYS, *quantities.OF_SURVEYS]
+    if components:
+        found += quantities.OF_COMPONENTS
+    if speed:
+        found += quantities.OF_LENGTHS
+    if plasma:
+        found += quantities.OF_PLASMA
+    for name in statistics:
+        found += STATISTICS[name].quantities
+    return found
+
+
+def statistics_of(result: xr.Dataset) -> list[str]:
+    """List the built-in statistics that a result was asked for."""
+    return [name for name in result.attrs.get("statistics", "").split() if name in STATISTICS]
+
+
+def declared_in(result: xr.Dataset) -> dict[str, Quantity]:
+    """Return the quantity of each variable that a result has. A user's own come last."""
+    own = own_variables(result)
+    found = {
+        each.name: each
+        for each in quantities_for(statistics_of(result))
+        if each.name in result.variables and each.name not in own
+    }
+    for name in own:
+        variable = result[name]
+        dims = tuple(str(dim) for dim in variable.dims if dim != "window")
+        units = str(variable.attrs.get("units", ""))
+        found[name] = Quantity(name, name, dims, units, printed=name, drawn=not dims)
+    return found
+
+
+def survey_table(survey: xr.Dataset) -> xr.Dataset:
+    """Reduce a survey to what has one value in each window, with columns for some curves."""
+    columns = {}
+    for quantity in declared_in(survey).values():
+        for column, place in _places(survey, quantity):
+            for end in ("", *INTERVAL_ENDS):
+                if quantity.name + end in survey.variables:
+                    columns[column + end] = survey.variables[quantity.name + end].isel(place)
+    return survey.drop_dims(set(survey.dims) - {"window"}).assign(columns)
+
+
+def _places(survey: xr.Dataset, quantity: Quantity) -> Iterator[tuple[str, dict[str, int]]]:
+    """Yield the name of each of a curve's columns, and where on the curve it is."""
+    dims = [dim for dim in quantity.dims if dim in survey[quantity.name].dims]
+    if not quantity.columns or not dims or not set(dims) <= set(survey.coords):
+        return
+    named = [name for _, name, _, _ in Formatter().parse(quantity.columns) if name]
+    level = {"tau": survey.attrs["level_tau"], "frequency": 1 / survey.attrs["level_tau"]}
+    place = dict.fromkeys(dims, 0)
+    place |= {
+        dim: int(abs(survey[dim].values - level[dim]).argmin()) for dim in level if dim in dims
+    }
+    for numbers in itertools.product(*(range(survey[dim].size) for dim in named)):
+        chosen = dict(zip(named, numbers, strict=True))
+        values = {dim: survey[dim].values.flat[number] for dim, number in chosen.items()}
+        yield (
+            quantity.columns.format(**values),
+            place | {d: n for d, n in chosen.items() if d in dims},
+        )
