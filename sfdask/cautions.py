@@ -15,7 +15,9 @@ from typing import NamedTuple
 from sfdask.errors import SfdaskWarning
 
 # The weight of each kind of warning. docs/survey.md says what the kinds mean.
-INFORMS, MAY_BIAS, SPOILS = 1, 2, 3
+INFORMS = 1
+MAY_BIAS = 2
+SPOILS = 3
 WEIGHTS = {
     "no-index": INFORMS,
     "not-inertial": INFORMS,

@@ -110,7 +110,8 @@ def analyze(
     with recording() as said:
         grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)
         alone = _headline_alone(checked, grid) if flow and flow.grid else None
-        checked.values, checked.seconds = grid.field, None  # a long record is held only once
+        checked.values = grid.field  # a long record is held only once
+        checked.seconds = None
         result = analyze_grid(checked, grid, request, chosen, flow)
         if alone and not request.fit_seconds:
             cautions.check_coarser_grid(result, *alone)

@@ -117,7 +117,8 @@ def check_for_filled_gaps(series: Series, grid: Grid, noisy: bool = False) -> No
 
 def check_concentration(series: Series, grid: Grid, ignored: np.ndarray) -> None:
     """Warn if a small part of the record holds most of the power at some lag."""
-    observed, worst = grid.observed, (0.0, 0, 0)
+    observed = grid.observed
+    worst = (0.0, 0, 0)
     observed[ignored] = False
     for lag in 10 ** np.arange(int(np.log10(max(len(observed) / _PARTS, 1))) + 1):
         firsts = np.arange(0, len(observed) - lag, len(observed) // 200_000 + 1)

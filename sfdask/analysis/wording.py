@@ -41,7 +41,8 @@ def range_texts(result: xr.Dataset) -> list[str]:
     for number in range(result.sizes.get("range", 0)):
         each = result.isel(range=number)
         if kind := each["range_kind"].item():
-            start, end = float(each["break_frequency"]), float(each["range_end"])
+            start = float(each["break_frequency"])
+            end = float(each["range_end"])
             span = f"below {end:.2g} Hz" if np.isnan(start) else f"from {start:.2g} to {end:.2g} Hz"
             texts.append(f"{kind:10} {index_text(each, 'range_index')} {span}")
     return texts

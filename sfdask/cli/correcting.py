@@ -55,7 +55,8 @@ def correct(
     **options: object,
 ) -> None:
     """Correct the S_2 of FILES in the paper's standard intervals, averaged to a set cadence."""
-    figures, fit_range = FigureFiles(plot, overwrite), shared.take(options, "seconds", "hertz")
+    figures = FigureFiles(plot, overwrite)
+    fit_range = shared.take(options, "seconds", "hertz")
     selecting.check_outputs(files, (*outputs, *filter(None, [spectrum])), overwrite)
     series = selecting.read(files, options)
     with selecting.blaming(files):
@@ -94,7 +95,8 @@ def _duration(seconds: float) -> str:
 
 
 def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
-    attrs, count = result.attrs, result.sizes["interval"]
+    attrs = result.attrs
+    count = result.sizes["interval"]
     first, last = fit.attrs["seconds"]
     scaled = ", each component scaled" if attrs["scale_components"] else ""
     correlation_time = _duration(attrs["correlation_time"])
@@ -118,7 +120,7 @@ def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
         low, high = (float(part[f"{scope}index_{end}"]) for end in ("lower", "upper"))
         band = f"{low:.2f} to {high:.2f}" if low < high else "-"
         numbers = f"{missing:7.1f}% {naive:7.2f} {lint:7.2f} {corrected:10.2f}"
-        say(f"{label:24} {numbers}  {band}{'  (see warnings)' * flagged}")
+        say(f"{label:24} {numbers}  {band}{('  (see warnings)' if flagged else '')}")
 
     for index in range(min(count, _ROWS_SHOWN)):
         one = result.isel(interval=index)

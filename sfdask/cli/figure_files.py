@@ -17,7 +17,8 @@ class FigureFiles:
     """Checks the names before the work starts. Further figures add a suffix to the first name."""
 
     def __init__(self, path: str | None, overwrite: bool, *suffixes: str) -> None:
-        self.overwrite, self.paths = overwrite, []
+        self.overwrite = overwrite
+        self.paths = []
         if path is not None:
             stem, ending = os.path.splitext(path)
             if ending.lower() not in _FORMATS:

@@ -22,7 +22,7 @@ def info(paths: tuple[str, ...], **options: object) -> None:
 
     own = {path: facts for path in paths or SHIPPED if (facts := _own_facts(path))}
     if data := [path for path in paths if path not in own]:
-        own[" ".join(data[:3]) + " ..." * (len(data) > 3)] = _data_facts(data, options)
+        own[" ".join(data[:3]) + (" ..." if len(data) > 3 else "")] = _data_facts(data, options)
     for name, facts in own.items():
         say(name)
         for key, value in facts.items():

@@ -63,7 +63,8 @@ def take(options: Options, *names: str) -> Options:
 @contextmanager
 def client_for(options: Options) -> Iterator["Client"]:
     """Start the cluster that the options describe, and take those options out."""
-    general, slurm = take(options, *_CLUSTER), take(options, *_SLURM)
+    general = take(options, *_CLUSTER)
+    slurm = take(options, *_SLURM)
     if slurm and general["cluster"] != "slurm":
         flag = next(iter(slurm)).replace("_", "-")
         raise sfdask.SfdaskError(
@@ -88,7 +89,8 @@ def checkpoints(options: Options, output: str | None, count: int = 1) -> Iterato
     from sfdask.compute.checkpoint import discard_checkpoint
 
     check_checkpoint_flags(options)
-    named, switched_off = options.pop("checkpoint"), options.pop("no_checkpoint")
+    named = options.pop("checkpoint")
+    switched_off = options.pop("no_checkpoint")
     if switched_off or not (named or output):
         yield [None] * count
         return

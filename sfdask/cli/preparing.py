@@ -26,11 +26,9 @@ _layout = shared.group(
 
 
 def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
-    kind, files, settings = (
-        options.pop("gaps"),
-        options.pop("gaps_from"),
-        shared.take(options, "missing"),
-    )
+    kind = options.pop("gaps")
+    files = options.pop("gaps_from")
+    settings = shared.take(options, "missing")
     if kind and files:
         raise sfdask.SfdaskError("--gaps and --gaps-from contradict each other. Give one of them.")
     if not files:
@@ -52,7 +50,8 @@ def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
 @shared.cluster
 def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: object) -> None:
     """Turn nearly complete FILES (or folders, or globs) into a store of gapped intervals."""
-    figures, gaps = FigureFiles(plot, bool(options["overwrite"])), _gaps(options)
+    figures = FigureFiles(plot, bool(options["overwrite"]))
+    gaps = _gaps(options)
     with shared.client_for(options) as client:
         report = shared.call(
             sfdask.prepare, client, files, output, gaps=gaps, progress=True, **options

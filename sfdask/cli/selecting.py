@@ -72,7 +72,9 @@ def blaming(files: tuple[str, ...]) -> Iterator[None]:
     try:
         yield
     except sfdask.SfdaskError as error:
-        raise sfdask.SfdaskError(f"{files[0]}{' etc.' * (len(files) > 1)}: {error}") from None
+        raise sfdask.SfdaskError(
+            f"{files[0]}{(' etc.' if len(files) > 1 else '')}: {error}"
+        ) from None
 
 
 def check_outputs(files: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:

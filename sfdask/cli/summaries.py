@@ -23,7 +23,9 @@ _SAMPLINGS = {"averaged": "like means over the cadence", "thinned": "thinned, an
 
 def print_analysis(whole: xr.Dataset) -> None:
     result = without_own(whole)
-    attrs, tau, flags = result.attrs, result["tau"].values, result["tau_flags"].values
+    attrs = result.attrs
+    tau = result["tau"].values
+    flags = result["tau_flags"].values
     facts = {
         "field": [attrs.get("field", "")],
         "plasma": _plasma(result),
@@ -53,7 +55,8 @@ def print_analysis(whole: xr.Dataset) -> None:
 
 
 def print_survey(result: xr.Dataset) -> None:
-    flagged, attrs = result.isel(window=result["flags"].values != ""), result.attrs
+    flagged = result.isel(window=result["flags"].values != "")
+    attrs = result.attrs
     facts = {
         "field": attrs["field"],
         "windows": f"{result.sizes['window']:,} of {window_text(result)}, from "
@@ -85,7 +88,8 @@ def _medians(survey: xr.Dataset) -> dict[str, str]:
 
 
 def at_some_lags(result: xr.Dataset, name: str) -> list[str]:
-    tau, values = result["tau"].values, result[name].values
+    tau = result["tau"].values
+    values = result[name].values
     some = sorted({0, len(tau) // 2, len(tau) - 1})
     return [", ".join(f"{values[n]:.3g} at {duration_text(tau[n])}" for n in some)]
 
@@ -164,7 +168,8 @@ def _near_the_cadence(result: xr.Dataset) -> list[str]:
     sampling = _SAMPLINGS.get(result.attrs.get("sampling", ""))
     found = [f"the samples look {sampling}"] if sampling else []
     if float(result.get("noise_floor", 0)) > 0:
-        floor, lag = result["noise_floor"], duration_text(result["tau"].values[0])
+        floor = result["noise_floor"]
+        lag = duration_text(result["tau"].values[0])
         found.append(
             f"a noise floor of {float(floor):.2g} {floor.units} is "
             f"{float(result['noise_share'][0]):.0%} of S_2 at {lag}"

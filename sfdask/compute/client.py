@@ -16,7 +16,7 @@ _CLOSING_SECONDS = 60.0
 
 
 class OwningClient(Client):
-    """Takes its cluster down with it, so that no job outlives a ``with`` block."""
+    """A client that takes its cluster down with it, so that no job outlives a ``with`` block."""
 
     def __init__(self, cluster: SpecCluster) -> None:
         self.closed_once = threading.Lock()
@@ -60,7 +60,7 @@ class OwningClient(Client):
                 self.cluster.close(seconds)
 
     def __del__(self) -> None:
-        """Nothing: this runs on any thread, even one that closing would wait for.
+        """Do nothing, since this runs on any thread, even one that closing would wait for.
 
         An open client is never collected, since its loop holds it. Dask closes it at exit.
         """

@@ -4,7 +4,8 @@ import ctypes
 import platform
 from functools import cache
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # the numbers of glibc's mallopt settings
+_TRIM_THRESHOLD = -1  # the number of this setting in glibc's mallopt
+_MMAP_THRESHOLD = -3  # likewise
 _MEGABYTE = 1 << 20
 
 

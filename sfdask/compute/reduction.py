@@ -74,7 +74,8 @@ def reduce(
     """Run ``job``. By default a progress bar shows in terminals and notebooks."""
     require_client(client)
     subtrees = split_subtrees(len(job.inputs))
-    identity, shape = {**job.identity, "job": job.label}, [len(subtrees), len(subtrees[0])]
+    identity = {**job.identity, "job": job.label}
+    shape = [len(subtrees), len(subtrees[0])]
     saved = None if checkpoint is None else Checkpoint(checkpoint, identity, job.basis, shape)
     interactive = is_interactive()
     with (
@@ -86,14 +87,15 @@ def reduce(
             mininterval=0.2 if interactive else 5,
         ) as bar,
         interrupts_kept(),
-        _Run(client, job, subtrees, saved, bar) as run,
+        _Progress(client, job, subtrees, saved, bar) as run,
     ):
         # Equal heights merge at once, as in a binary counter, so few partials are held.
         stack: list[tuple[int, Arrays]] = []
         for merged in run.in_order():
             height = 0
             while stack and stack[-1][0] == height:
-                merged, height = combine(job.rows, stack.pop()[1], merged), height + 1
+                merged = combine(job.rows, stack.pop()[1], merged)
+                height = height + 1
             stack.append((height, merged))
     return combine(job.rows, *(merged for _, merged in stack))
 
@@ -117,7 +119,7 @@ def subtree_graph(job: Reduction, chunks: range, token: str) -> tuple[_Graph, _K
     return graph, level[0]
 
 
-class _Run:
+class _Progress:
     """Keeps a window of subtrees on the cluster, and collects them as they finish."""
 
     def __init__(
@@ -128,8 +130,11 @@ class _Run:
         saved: Checkpoint | None,
         bar: tqdm,
     ) -> None:
-        self.client, self.job, self.subtrees = client, job, subtrees
-        self.saved, self.bar = saved, bar
+        self.client = client
+        self.job = job
+        self.subtrees = subtrees
+        self.saved = saved
+        self.bar = bar
         self.watch = watch_for(client)
         self.token = uuid.uuid4().hex
         self.arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
@@ -137,7 +142,7 @@ class _Run:
         self.finished: dict[int, Arrays] = {}
         self.resumed = 0
 
-    def __enter__(self) -> "_Run":
+    def __enter__(self) -> "_Progress":
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:

@@ -23,8 +23,9 @@ class Tries:
         self.token = f"sfdask-tries-{uuid.uuid4().hex}"
 
     def attempt(self, name: str, action: Callable[[], Outcome]) -> Outcome | None:
-        """On a worker: the outcome of ``action``, or None if its last few tries never ended."""
-        worker, keys = get_worker(), [self.token, name]
+        """Run ``action`` on a worker, or return None if its last few tries never ended."""
+        worker = get_worker()
+        keys = [self.token, name]
         unfinished = sync(worker.loop, worker.scheduler.get_metadata, keys=keys, default=0)
         if unfinished >= _MOST_TRIES:
             return None

@@ -20,7 +20,8 @@ class Watch:
         self.client = client
         self.next_count = time.monotonic() + _PATIENCE_SECONDS
         self.starved = 0  # looks in a row at which no worker could take a task
-        self.reported, self.next_reminder = "", 0.0
+        self.reported = ""
+        self.next_reminder = 0.0
 
     def poll(self) -> None:
         if time.monotonic() < self.next_count:
@@ -52,13 +53,14 @@ class Watch:
         """Say it once, and again from time to time."""
         if message != self.reported or time.monotonic() > self.next_reminder:
             logger.warning(printable(message))
-            self.reported, self.next_reminder = message, time.monotonic() + _REMINDER_SECONDS
+            self.reported = message
+            self.next_reminder = time.monotonic() + _REMINDER_SECONDS
 
     def interrupt(self) -> None:
         """Called on Ctrl-C. A cluster that costs nothing to keep is left as it is."""
 
     def progressed(self) -> None:
-        """Called when a subtree has arrived."""
+        """Take note that a subtree has arrived."""
         self.starved = 0
 
     def logs(self) -> str:

@@ -88,7 +88,8 @@ def replace_tree(source: str, destination: str, manifest: str) -> None:
     """Put one folder in another's place. ``manifest`` is the file that says that it is whole."""
     if is_url(source):
         # Object stores cannot rename, so the manifest comes last and the source goes after it.
-        (system, origin), target = locate(source), locate(destination)[1]
+        system, origin = locate(source)
+        target = locate(destination)[1]
         names = sorted(files_under(source), key=lambda name: name == manifest)
         unfinished = json.loads(read_bytes(f"{source}/{manifest}")) | {"finished": False}
         write_bytes(f"{destination}/{manifest}", json.dumps(unfinished).encode())

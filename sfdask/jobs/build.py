@@ -18,7 +18,7 @@ from sfdask.kernels.binning import accumulate
 from sfdask.models.cube.tables import MOST_BINS, Edges, assemble_cube, power_scale
 from sfdask.models.interface import NORMALIZATIONS, model_attrs
 from sfdask.store.chunks import Loadable
-from sfdask.store.opening import Intervals, Layout, open_store
+from sfdask.store.opening import ExternalLayout, Intervals, open_store
 
 
 def build_cube(
@@ -31,7 +31,7 @@ def build_cube(
     max_lag: int | None = None,
     progress: bool | None = None,
     seed: int = 0,
-    **layout: Unpack[Layout],
+    **layout: Unpack[ExternalLayout],
 ) -> xr.Dataset:
     """Bin the error of LINT over every gapped interval of a store.
 
@@ -73,8 +73,9 @@ def build_cube(
 
 
 def chunk_sums(edges: Edges, normalization: str, max_lag: int, chunk: Loadable) -> Arrays:
-    """On a worker: the cube's sums over one chunk."""
-    lint, naive = np.zeros((*edges.shape, 3)), np.zeros((*edges.shape[:2], 3))
+    """Compute the cube's sums over one chunk, on a worker."""
+    lint = np.zeros((*edges.shape, 3))
+    naive = np.zeros((*edges.shape[:2], 3))
     lint_curve, naive_curve = np.zeros((2, 2, max_lag))
     lag_bins = edges.lag_bins(np.arange(1, max_lag + 1))
     for (field, _, curves, *_), truth in estimates_in(*chunk.load(), normalization, max_lag):

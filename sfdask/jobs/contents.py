@@ -15,7 +15,10 @@ from sfdask.version import __version__
 
 
 def contents_basis(client: Client, stores: Iterable[Store], checkpoint: PathLike | None) -> Facts:
-    """A lazy Dataset may read from anywhere, so workers read it once more and sum it up."""
+    """Describe what the stores hold, for a checkpoint to rest on.
+
+    A lazy Dataset may read from anywhere, so workers read it once more and sum it up.
+    """
     chunks = [chunk for store in stores if store.opaque for chunk in store.chunks]
     if checkpoint is None or not chunks:
         return {}

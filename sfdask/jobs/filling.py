@@ -43,7 +43,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Layout:
+class StoreLayout:
     """The settings that both kinds of store share."""
 
     versions: int
@@ -80,7 +80,7 @@ class Layout:
 def fill_store(
     client: Client,
     writer: StoreWriter,
-    layout: Layout,
+    layout: StoreLayout,
     items: Sequence[Item],
     components: int,
     obtain: Callable[[Item], tuple[np.ndarray, str]],
@@ -99,7 +99,7 @@ def fill_store(
 
 def _write(
     chunks: ChunkWriter,
-    layout: Layout,
+    layout: StoreLayout,
     obtain: Callable[[Item], tuple[np.ndarray, str]],
     part: tuple[int, Sequence[Item]],
 ) -> Arrays:

@@ -17,7 +17,7 @@ from sfdask.compute.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError, in_unit, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
-from sfdask.jobs.filling import Layout, Report, fill_store
+from sfdask.jobs.filling import Report, StoreLayout, fill_store
 from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
@@ -75,7 +75,7 @@ def prepare(
     chunk_intervals : intervals in each chunk, and so in each task
     """
     require_client(client)
-    layout = Layout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
+    layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
     require_choice("correlation_rule", correlation_rule, RULES)
     if not 0 <= in_unit("max_missing", max_missing, None) < 100:
         raise SfdaskError(f"max_missing must be a percentage below 100, not {max_missing}.")
@@ -149,7 +149,7 @@ def _stage(
     tries: Tries,
     item: tuple[int, Path],
 ) -> Arrays:
-    """On a worker: cut one file, leave its intervals beside the store, and describe them."""
+    """Cut one file on a worker, leave its intervals beside the store, and describe them."""
     number, path = item
     require_visible(url)
     require_shared(path)
@@ -163,7 +163,7 @@ def _stage(
     kinds = list({re.sub(r"[\d.,]+", "", reason): reason for reason in reasons[::-1]}.values())[
         ::-1
     ]
-    more = f" (and {len(reasons) - len(kinds)} more)" * (len(reasons) > len(kinds))
+    more = f" (and {len(reasons) - len(kinds)} more)" if len(reasons) > len(kinds) else ""
     return {
         "start": np.array([interval.start for interval in kept], "M8[ns]"),
         "cadence": np.array([interval.cadence for interval in kept]),
@@ -199,7 +199,8 @@ def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[st
     """Keep intervals with the commonest number of components, each once."""
     reasons = staged["reason"].tolist()
     components = int(np.bincount(staged["components"], minlength=1).argmax())
-    chosen, first_seen = np.ones(len(staged["input"]), bool), {}  # type: ignore[var-annotated]
+    chosen = np.ones(len(staged["input"]), bool)
+    first_seen: dict[object, int] = {}
     for row, number in enumerate(staged["input"]):
         original = first_seen.setdefault(staged["checksum"][row], row)
         if staged["components"][row] != components:
@@ -208,7 +209,8 @@ def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[st
             reason = f"it repeats data of {files[staged['input'][original]]}"
         else:
             continue
-        chosen[row], reasons[number] = False, reason
+        chosen[row] = False
+        reasons[number] = reason
     return components, chosen, reasons
 
 

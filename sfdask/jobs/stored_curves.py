@@ -12,7 +12,8 @@ def estimates_in(
     fields: np.ndarray, masks: np.ndarray, normalization: str, max_lag: int
 ) -> Iterator[tuple[Gapped, np.ndarray]]:
     """Yield each interval's gapped estimates and its truth, in buffers that the next one reuses."""
-    versions, standardized = masks.shape[1], normalization == "complete"
+    versions = masks.shape[1]
+    standardized = normalization == "complete"
     # The truth rides along as one more version, one without gaps.
     observed = np.ones((versions + 1, masks.shape[2]), bool)
     buffers = empty_curves(versions + 1, max_lag)

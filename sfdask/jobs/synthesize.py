@@ -8,7 +8,7 @@ from distributed import Client
 from sfdask.compute.client import require_client
 from sfdask.errors import require_count
 from sfdask.files.urls import PathLike
-from sfdask.jobs.filling import Layout, Report, fill_store
+from sfdask.jobs.filling import Report, StoreLayout, fill_store
 from sfdask.simulation.gaps import Gaps, as_gaps, seeded_generator
 from sfdask.simulation.turbulence import turbulent_interval
 from sfdask.store.writer import StoreWriter
@@ -33,7 +33,7 @@ def synthesize(
     """Make a store of synthetic vector turbulence. The options are those of `prepare`."""
     require_client(client)
     intervals = require_count("intervals", intervals, 1, 100_000_000)
-    layout = Layout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
+    layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
     settings = layout.describe() | {"intervals": intervals}
     writer = StoreWriter.claim(store, "synthesize", settings, overwrite)
     generate = partial(_generate, layout)
@@ -48,7 +48,7 @@ def synthesize(
     return Report(writer.destination, intervals, versions, {"synthetic": intervals}, {}, {})
 
 
-def _generate(layout: Layout, number: int) -> tuple[np.ndarray, str]:
+def _generate(layout: StoreLayout, number: int) -> tuple[np.ndarray, str]:
     identity = f"synthetic-{number}"
     rng = seeded_generator(layout.seed, "turbulence", identity)
     return turbulent_interval(

@@ -22,7 +22,7 @@ from sfdask.jobs.contents import contents_basis
 from sfdask.models.gap_aware import architecture
 from sfdask.models.gap_aware.calibration import calibrate, residual_histograms
 from sfdask.models.gap_aware.features import LAG_SHARE
-from sfdask.models.gap_aware.learning import Examples, fit_member, make_examples, variants
+from sfdask.models.gap_aware.learning import Examples, fit_network, make_examples, variants
 from sfdask.models.gap_aware.predictor import (
     ORDERS,
     SLOPE_RANGES,
@@ -32,7 +32,7 @@ from sfdask.models.gap_aware.predictor import (
 from sfdask.models.interface import model_attrs
 from sfdask.simulation.gaps import seeded_generator
 from sfdask.store.chunks import Loadable, Store
-from sfdask.store.opening import Intervals, Layout, open_store
+from sfdask.store.opening import ExternalLayout, Intervals, open_store
 
 _HELD_OUT = 8  # one chunk in this many, unless there is a validation store
 _MOST_CALIBRATION_CHUNKS = 32  # of each store
@@ -50,7 +50,7 @@ def train(
     seed: int = 0,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
-    **layout: Unpack[Layout],
+    **layout: Unpack[ExternalLayout],
 ) -> xr.Dataset:
     """Train the gap-aware model on one or more stores, best made with ``gaps="mixed"``.
 
@@ -86,7 +86,7 @@ def train(
     folder = checkpoint and Checkpoint(checkpoint, identity | {"job": "train"}).url
 
     shares = _deal(learning, members, examples, seed)
-    fit = partial(_train_member, examples, epochs, seed)
+    fit = partial(_train_network, examples, epochs, seed)
     basis = contents_basis(client, sources + checks, checkpoint)
     job = Reduction(
         "train", list(enumerate(shares)), fit, identity, tuple(architecture.DIMS), basis
@@ -116,7 +116,7 @@ def train(
     return assemble_model(weights, *calibrate(**histograms), attrs)
 
 
-def _open_all(stores: Stores, seed: int, layout: Layout) -> list[Store]:
+def _open_all(stores: Stores, seed: int, layout: ExternalLayout) -> list[Store]:
     several = isinstance(stores, Sequence) and not isinstance(stores, str)
     listed = list(stores) if isinstance(stores, Sequence) and several else [stores]
     return [open_store(cast(Intervals, each), seed, **layout) for each in listed]
@@ -142,11 +142,12 @@ def _split(
     return [chunk for each in sources for chunk in each.chunks if chunk not in unseen], held_out
 
 
-def _deal(chunks: list[Loadable], members: int, examples: int, seed: int) -> list[list[Loadable]]:
-    """Give each member the next chunks of a shuffled ring, so they overlap only if they must."""
+def _deal(chunks: list[Loadable], networks: int, examples: int, seed: int) -> list[list[Loadable]]:
+    """Give each network the next chunks of a shuffled ring, so they overlap only if they must."""
     order = seeded_generator(seed, "deal", "").permutation(len(chunks))
-    shares, position = [], 0
-    for _ in range(members):
+    shares = []
+    position = 0
+    for _ in range(networks):
         share: list[Loadable] = []
         while len(share) < len(chunks) and _count(share) < examples:
             share.append(chunks[order[position % len(chunks)]])
@@ -159,19 +160,21 @@ def _count(chunks: list[Loadable]) -> int:
     return sum(chunk.intervals * chunk.shape[1] for chunk in chunks)
 
 
-def _train_member(
+def _train_network(
     examples: int, epochs: int, seed: int, share: tuple[int, list[Loadable]]
 ) -> Arrays:
-    """On a worker: train one network."""
-    member, chunks = share
-    rng = seeded_generator(seed, "member", str(member))
-    weights = fit_member(gather_examples(chunks, examples, rng), epochs, rng)
+    """Train one network, on a worker."""
+    number, chunks = share
+    rng = seeded_generator(seed, "member", str(number))
+    weights = fit_network(gather_examples(chunks, examples, rng), epochs, rng)
     return {name: values[None] for name, values in weights.items()}
 
 
 def gather_examples(chunks: list[Loadable], most: int, rng: np.random.Generator) -> Examples:
     """Fill arrays of a size that is known beforehand with the chunks' examples."""
-    most, filled, arrays = min(most, _count(chunks)), 0, []  # type: ignore[var-annotated]
+    most = min(most, _count(chunks))
+    filled = 0
+    arrays: list[np.ndarray] = []
     for chunk in chunks:
         for interval in zip(*chunk.load(), strict=True):
             for variant in variants(*interval, rng):
@@ -189,7 +192,7 @@ def gather_examples(chunks: list[Loadable], most: int, rng: np.random.Generator)
 def _chunk_histograms(
     predictor: GapAwarePredictor, stores: int, item: tuple[int, Loadable]
 ) -> Arrays:
-    """On a worker: one chunk's histograms, in the row of its store."""
+    """Return one chunk's histograms, in the row of its store."""
     index, chunk = item
     found = combine(
         (), *(residual_histograms(predictor, *each) for each in zip(*chunk.load(), strict=True))

@@ -45,7 +45,8 @@ def _krige(s2: np.ndarray, places: np.ndarray, count: int, t: int, system: np.nd
     places[count] = t
     for i in range(count):
         for j in range(i + 1):
-            p, q = places[i + 1], places[j + 1]
+            p = places[i + 1]
+            q = places[j + 1]
             total = (s2[abs(p - places[0])] + s2[abs(q - places[0])] - s2[abs(p - q)]) / 2
             least = 1e-4 * total
             for k in range(j):
@@ -93,9 +94,12 @@ def draw_anchors(
     work : (NEIGHBORS + 1,) integers, (NEIGHBORS, NEIGHBORS) floats, and (channel + 1,) floats
     """
     places, system, noise = work
-    channels, drawn = values.shape[1], mixing.shape[1]
+    channels = values.shape[1]
+    drawn = mixing.shape[1]
     for gap in range(len(gaps)):
-        a, b, width = gaps[gap, 0], gaps[gap, 1], widths[gap]
+        a = gaps[gap, 0]
+        b = gaps[gap, 1]
+        width = widths[gap]
         for halving in range(len(mixing)):
             pieces = 1 << halving
             for piece in range(pieces - 1, -1, -1):
@@ -108,7 +112,8 @@ def draw_anchors(
                     continue
                 variance = _krige(s2, places, count, t, system) ** 2 - noise_variance
                 size = np.sqrt(max(variance, 0.0)) * np.exp(width[piece])
-                weights, first = system[count - 1], values[places[0]]
+                weights = system[count - 1]
+                first = values[places[0]]
                 for channel in range(drawn):
                     noise[channel] = size * normal(state)
                 for channel in range(drawn):

@@ -49,9 +49,11 @@ def locate(
     tables, cells : (version, lag) unsigned integers
         Receive the flat index into the (lag, gap) table and into the (lag, gap, power) cube.
     """
-    lint, pairs = curves.lint, curves.pairs
+    lint = curves.lint
+    pairs = curves.pairs
     for version in range(len(lint)):
-        gap, power = gap_bins - 1, len(power_edges) - 2
+        gap = gap_bins - 1
+        power = len(power_edges) - 2
         for index in range(len(lag_bin)):
             possible = samples - 1 - index
             gap = _gap_bin(gap, possible - pairs[version, index], possible, gap_bins)
@@ -89,21 +91,29 @@ def _accumulate(
     by_lag: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
-    counts, errors = scratch[0], scratch[1]
+    counts = scratch[0]
+    errors = scratch[1]
     for version in range(len(estimate)):
         for index in range(len(truth)):  # apart from the sums by cell, so that it vectorizes
             error = 100 * (estimate[version, index] - truth[index]) / truth[index]
             defined = abs(error) < np.inf
-            counts[index], errors[index] = defined, error if defined else 0.0
+            counts[index] = defined
+            errors[index] = error if defined else 0.0
         for index in range(len(truth)):
             by_lag[0, index] += counts[index]
             by_lag[1, index] += errors[index]
         # Neighboring lags mostly share a cell, so their sums stay in registers until it changes.
-        own, at, end = cells[version], np.uint64(0), np.uint64(len(truth))
+        own = cells[version]
+        at = np.uint64(0)
+        end = np.uint64(len(truth))
         while at < end:
-            cell, count, total, squares = own[at], 0.0, 0.0, 0.0
+            cell = own[at]
+            count = 0.0
+            total = 0.0
+            squares = 0.0
             while at < end and own[at] == cell:
-                count, total = count + counts[at], total + errors[at]
+                count = count + counts[at]
+                total = total + errors[at]
                 squares += errors[at] * errors[at]
                 at += np.uint64(1)
             by_cell[cell, 0] += count

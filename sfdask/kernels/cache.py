@@ -43,7 +43,8 @@ def cache_folder() -> Path | None:
 def kept(description: str) -> Iterator[bool]:
     """While the block compiles what ``description`` names, numba caches it, if this yields True."""
     with _one_at_a_time, ExitStack() as stack:
-        folder, own = cache_folder(), None
+        folder = cache_folder()
+        own = None
         with suppress(OSError):
             own = folder and Path(stack.enter_context(tempfile.TemporaryDirectory()))
         if folder is None or own is None:
@@ -77,7 +78,10 @@ def _environment() -> str:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """Entries are machine code, so whoever can write one can run anything as this user."""
+    """Whether only this user can write to a file.
+
+    Entries are machine code, so whoever can write one can run anything as this user.
+    """
     if not hasattr(os, "getuid"):  # on Windows, the profile's own permissions apply
         return True
     return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)

@@ -21,19 +21,23 @@ def add_to_cells(
     first = 0
     while first < len(seconds):
         cell = min(max(int((seconds[first] - origin) / width), 0), len(counts) - 1)
-        end, reach = first + 1, 1
+        end = first + 1
+        reach = 1
         # Strides that double and then halve find the cell's end without a division for each row.
         while reach:
             last = end + reach - 1
             if last < len(seconds) and (seconds[last] - origin) / width < cell + 1:
-                end, reach = last + 1, 2 * reach
+                end = last + 1
+                reach = 2 * reach
             else:
                 reach //= 4
         for component in range(len(values)):
-            total, count = sums[component, cell], 0
+            total = sums[component, cell]
+            count = 0
             for t in range(np.uint64(first), np.uint64(end)):
                 value = values[component, t]
-                total, count = total + (value if value == value else 0.0), count + (value == value)
+                total = total + (value if value == value else 0.0)
+                count = count + (value == value)
             sums[component, cell] = total
         counts[cell] += count
         first = end

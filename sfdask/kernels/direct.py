@@ -7,7 +7,8 @@ from sfdask.kernels.jit import summing_kernel
 
 def interpolate(field: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """Fill the gaps of a (component, sample) series linearly; ends take the nearest value."""
-    known, missing = np.flatnonzero(observed), np.flatnonzero(~observed)
+    known = np.flatnonzero(observed)
+    missing = np.flatnonzero(~observed)
     filled = np.array(field, float, order="C")
     for component in filled:
         component[missing] = np.interp(missing, known, component[known])
@@ -30,10 +31,13 @@ def _sum_powers(
         for t in range(count):
             squares[t] = 0.0
         for component in range(len(field)):
-            early, late = field[component], field[component, lag:]
+            early = field[component]
+            late = field[component, lag:]
             for t in range(count):
                 squares[t] += (late[t] - early[t]) * (late[t] - early[t])
-        partner, total, found = observed[lag:], 0.0, 0
+        partner = observed[lag:]
+        total = 0.0
+        found = 0
         # Separate loops, because a general power is many times slower and does not vectorize.
         if order == 4.0:
             for t in range(count):
@@ -42,10 +46,12 @@ def _sum_powers(
             for t in range(count):
                 squares[t] = squares[t] ** (order / 2)
         for t in range(count):
-            both, value = observed[t] & partner[t], squares[t]
+            both = observed[t] & partner[t]
+            value = squares[t]
             total += value if both else 0.0
             found += both
-        sums[index], pairs[index] = total, found
+        sums[index] = total
+        pairs[index] = found
 
 
 def moments(
@@ -60,8 +66,10 @@ def moments(
     lags : (lag,) integers, each less than the number of samples
     order : float
     """
-    sums, pairs = np.empty(len(lags)), np.empty(len(lags), np.int64)
-    field, lags = np.ascontiguousarray(field, float), np.ascontiguousarray(lags, np.int64)
+    sums = np.empty(len(lags))
+    pairs = np.empty(len(lags), np.int64)
+    field = np.ascontiguousarray(field, float)
+    lags = np.ascontiguousarray(lags, np.int64)
     observed = np.ascontiguousarray(observed)
     _sum_powers(field, observed, lags, float(order), np.empty(len(observed)), sums, pairs)
     return np.divide(sums, pairs, out=np.full(len(lags), np.nan), where=pairs > 0), pairs

@@ -7,7 +7,7 @@ from sfdask.kernels.jit import helper
 
 @helper
 def uniform(state: np.ndarray) -> float:
-    """From 0 to 1, by Steele, Lea and Flood's SplitMix64. ``state`` is one uint64."""
+    """Draw from 0 to 1, by Steele, Lea and Flood's SplitMix64. ``state`` is one uint64."""
     state[0] += np.uint64(0x9E3779B97F4A7C15)
     bits = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -22,7 +22,8 @@ def normal(state: np.ndarray) -> float:
 @helper
 def first_above(rising: np.ndarray, value: int) -> int:
     """The place of the first that is greater than ``value``, or the length."""
-    low, high = 0, len(rising)
+    low = 0
+    high = len(rising)
     while low < high:
         middle = (low + high) // 2
         if rising[middle] > value:

@@ -15,11 +15,12 @@ from sfdask.kernels.jit import helper
 from sfdask.kernels.lanes import Lanes, load, store
 
 _POINTS_IN_L1_CACHE = 384
-_SIN_45, _SIN_60 = np.sqrt(0.5), np.sqrt(3.0) / 2
+_SIN_45 = np.sqrt(0.5)
+_SIN_60 = np.sqrt(3.0) / 2
 Point = tuple[Lanes, Lanes]  # real and imaginary
 
 
-class Plan(NamedTuple):
+class FftPlan(NamedTuple):
     """What transforms of one length share."""
 
     passes: np.ndarray  # (pass, 5): radix, first and end point, points in a part, first twiddle
@@ -37,8 +38,8 @@ def fast_length(minimum: int) -> int:
     return power * 3 // 4 if power * 3 // 4 >= max(minimum, 24) else power
 
 
-def make_plan(length: int) -> Plan:
-    """Plan transforms of a length from `fast_length`."""
+def make_plan(length: int) -> FftPlan:
+    """FftPlan transforms of a length from `fast_length`."""
     points = length // 2
     threes = int(points % 3 == 0)
     fours, odd = divmod((points // 3**threes).bit_length() - 3, 2)
@@ -50,24 +51,28 @@ def make_plan(length: int) -> Plan:
         np.outer(np.arange(span // radix), np.arange(1, radix)).ravel() / span
         for radix, span in zip(radices, spans, strict=True)
     ]
-    offsets, passes = np.cumsum([len(each) for each in turns]), []
+    offsets = np.cumsum([len(each) for each in turns])
+    passes = []
 
     def schedule(depth: int, first: int) -> None:
         # Depth first, so that a piece is finished while it is still in cache.
-        end, fits = first + spans[depth], spans[depth] <= _POINTS_IN_L1_CACHE
+        end = first + spans[depth]
+        fits = spans[depth] <= _POINTS_IN_L1_CACHE
         for each in range(depth, len(radices) if fits else depth + 1):
             passes.append((radices[each], first, end, spans[each], offsets[each]))
         for start in () if fits else range(first, end, spans[depth + 1]):
             schedule(depth + 1, start)
 
     schedule(0, 0)
-    digits, position, span = np.arange(points + 1) % points, np.zeros(points + 1, np.int64), points
+    digits = np.arange(points + 1) % points
+    position = np.zeros(points + 1, np.int64)
+    span = points
     for radix in radices:
         span //= radix
         position += digits % radix * span
         digits //= radix
     angle = -2 * np.pi * np.concatenate(turns)
-    return Plan(np.array(passes), np.column_stack([np.cos(angle), np.sin(angle)]), position)
+    return FftPlan(np.array(passes), np.column_stack([np.cos(angle), np.sin(angle)]), position)
 
 
 @helper
@@ -84,16 +89,22 @@ def _put(rows: np.ndarray, point: int, real: Lanes, imag: Lanes) -> None:
 @helper
 def _turn(real: Lanes, imag: Lanes, twiddles: np.ndarray, k: int) -> Point:
     # An unsigned index spares numba's test for negative ones.
-    cos, sin = twiddles[np.uint64(k), 0], twiddles[np.uint64(k), 1]
+    cos = twiddles[np.uint64(k), 0]
+    sin = twiddles[np.uint64(k), 1]
     return real * cos - imag * sin, real * sin + imag * cos
 
 
 @helper
 def _butterfly3(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: int) -> None:
-    (ar, ai), (br, bi), (cr, ci) = _get(rows, at), _get(rows, at + step), _get(rows, at + 2 * step)
-    sum_r, sum_i = br + cr, bi + ci
-    mid_r, mid_i = ar - sum_r * 0.5, ai - sum_i * 0.5
-    side_r, side_i = (br - cr) * _SIN_60, (bi - ci) * _SIN_60
+    ar, ai = _get(rows, at)
+    br, bi = _get(rows, at + step)
+    cr, ci = _get(rows, at + 2 * step)
+    sum_r = br + cr
+    sum_i = bi + ci
+    mid_r = ar - sum_r * 0.5
+    mid_i = ai - sum_i * 0.5
+    side_r = (br - cr) * _SIN_60
+    side_i = (bi - ci) * _SIN_60
     _put(rows, at, ar + sum_r, ai + sum_i)
     _put(rows, at + step, *_turn(mid_r + side_i, mid_i - side_r, twiddles, k))
     _put(rows, at + 2 * step, *_turn(mid_r - side_i, mid_i + side_r, twiddles, k + 1))
@@ -101,8 +112,14 @@ def _butterfly3(rows: np.ndarray, at: int, step: int, twiddles: np.ndarray, k: i
 
 @helper
 def _four(a: Point, b: Point, c: Point, d: Point) -> tuple[Point, Point, Point, Point]:
-    pr, pi, qr, qi = a[0] + c[0], a[1] + c[1], a[0] - c[0], a[1] - c[1]
-    sr, si, tr, ti = b[0] + d[0], b[1] + d[1], b[0] - d[0], b[1] - d[1]
+    pr = a[0] + c[0]
+    pi = a[1] + c[1]
+    qr = a[0] - c[0]
+    qi = a[1] - c[1]
+    sr = b[0] + d[0]
+    si = b[1] + d[1]
+    tr = b[0] - d[0]
+    ti = b[1] - d[1]
     return (pr + sr, pi + si), (qr + ti, qi - tr), (pr - sr, pi - si), (qr - ti, qi + tr)
 
 
@@ -119,7 +136,8 @@ def _butterfly4(
 ) -> None:
     a, b, c, d = _four_at(rows, at, step)
     if turned:
-        b, c = _turn(b[0], b[1], twiddles, k), _turn(c[0], c[1], twiddles, k + 1)
+        b = _turn(b[0], b[1], twiddles, k)
+        c = _turn(c[0], c[1], twiddles, k + 1)
         d = _turn(d[0], d[1], twiddles, k + 2)
     _put(rows, at, *a)
     _put(rows, at + step, *b)
@@ -135,7 +153,8 @@ def _put_both(rows: np.ndarray, at: int, even: Point, real: Lanes, imag: Lanes) 
 
 @helper
 def _butterfly8(rows: np.ndarray, at: int) -> None:
-    even, (a, b, c, d) = _four_at(rows, at, 2), _four_at(rows, at + 1, 2)
+    even = _four_at(rows, at, 2)
+    a, b, c, d = _four_at(rows, at + 1, 2)
     _put_both(rows, at, even[0], a[0], a[1])
     _put_both(rows, at + 1, even[1], (b[0] + b[1]) * _SIN_45, (b[1] - b[0]) * _SIN_45)
     _put_both(rows, at + 2, even[2], c[1], c[0] * -1.0)
@@ -150,12 +169,16 @@ def _pass4(rows: np.ndarray, first: int, step: int, twiddles: np.ndarray, k: int
 
 
 @helper
-def transform(rows: np.ndarray, plan: Plan) -> None:
+def transform(rows: np.ndarray, plan: FftPlan) -> None:
     """Transform each column of ``rows`` (length, 4) in place; read it with `coefficients`."""
-    passes, twiddles = plan.passes, plan.twiddles
+    passes = plan.passes
+    twiddles = plan.twiddles
     for index in range(len(passes)):
-        radix, start, end = passes[index, 0], passes[index, 1], passes[index, 2]
-        span, k = passes[index, 3], passes[index, 4]
+        radix = passes[index, 0]
+        start = passes[index, 1]
+        end = passes[index, 2]
+        span = passes[index, 3]
+        k = passes[index, 4]
         step = span // radix
         if radix == 8:
             for first in range(start, end, 8):
@@ -173,10 +196,11 @@ def transform(rows: np.ndarray, plan: Plan) -> None:
 
 
 @helper
-def coefficients(rows: np.ndarray, plan: Plan, k: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def coefficients(rows: np.ndarray, plan: FftPlan, k: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Twice the real and imaginary parts at frequency k, then those at length/2 - k."""
     ar, ai = _get(rows, plan.position[np.uint64(k)])
     br, bi = _get(rows, plan.position[np.uint64(len(rows) // 2 - k)])
-    even_r, even_i = ar + br, ai - bi
+    even_r = ar + br
+    even_i = ai - bi
     odd_r, odd_i = _turn(ai + bi, br - ar, plan.twiddles, k)
     return even_r + odd_r, even_i + odd_i, even_r - odd_r, odd_i - even_i

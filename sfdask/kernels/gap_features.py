@@ -14,13 +14,21 @@ RELAXATIONS = (0.04, 0.16)
 _LINT = 0  # the place of LINT in `Work.fills`; the relaxing fills follow
 
 # The columns of what the kernels fill in. d is an increment.
-SEEN_1, SEEN_4 = 0, 1  # totals: sums of |d| and d⁴ over observed pairs
-LINT_1, LINT_2, LINT_4 = 2, 3, 4  # sums of |d|, d² and d⁴ over all pairs after LINT
+SEEN_1 = 0  # in the totals: the sum of |d| over observed pairs
+SEEN_4 = 1  # and that of d⁴
+LINT_1 = 2  # the sum of |d| over all pairs after LINT
+LINT_2 = 3  # that of d²
+LINT_4 = 4  # and that of d⁴
 RELAXED_2 = 5  # and onwards: the sum of d² over all pairs of each relaxing fill
 TOTALS = RELAXED_2 + len(RELAXATIONS)
-ALL_PAIRS, SEEN_PAIRS, SEEN_2 = 0, 1, 2  # blocks: pairs, observed pairs, and their sum of d²
-EXPECTED_2, AT_AN_END = 0, 1  # see `expected_lint`
-_WEIGHT, _MEAN, _ENDS = 0, 1, 2  # `Work.sums`
+ALL_PAIRS = 0  # in the blocks: the pairs
+SEEN_PAIRS = 1  # the observed ones
+SEEN_2 = 2  # and their sum of d²
+EXPECTED_2 = 0  # the columns of `expected_lint`
+AT_AN_END = 1
+_WEIGHT = 0  # the columns of `Work.sums`
+_MEAN = 1
+_ENDS = 2
 
 
 class Work(NamedTuple):
@@ -69,11 +77,14 @@ def _blend(fills: np.ndarray, fill: int, t: int, a: int, b: int, early: float, l
 
 @helper
 def _fill_gap(work: Work, first: int, end: int) -> None:
-    fills, samples = work.fills, len(work.weight)
-    a, b = first - 1 if first else end, end if end < samples else first - 1
+    fills = work.fills
+    samples = len(work.weight)
+    a = first - 1 if first else end
+    b = end if end < samples else first - 1
     step = 1 / (b - a) if b > a else 0.0
     for t in range(first, end):
-        work.before[np.uint64(t)], work.after[np.uint64(t)] = a, b
+        work.before[np.uint64(t)] = a
+        work.after[np.uint64(t)] = b
         work.share[np.uint64(t)] = late = (t - a) * step
         _blend(fills, _ZERO, t, a, b, 1 - late, late)
     for fill in range(1, len(fills)):
@@ -82,7 +93,8 @@ def _fill_gap(work: Work, first: int, end: int) -> None:
         across, has_two = (decay[b - a], 1.0) if b > a else (0.0, 0.0)
         scale = 1 / (1 - across * across)
         for t in range(first, end):
-            to_a, to_b = decay[np.uint64(abs(t - a))], has_two * decay[np.uint64(abs(b - t))]
+            to_a = decay[np.uint64(abs(t - a))]
+            to_b = has_two * decay[np.uint64(abs(b - t))]
             _blend(
                 fills, fill, t, a, b, (to_a - across * to_b) * scale, (to_b - across * to_a) * scale
             )
@@ -97,7 +109,10 @@ def fill_gaps(observed: np.ndarray, work: Work, lengths: np.ndarray) -> tuple[in
     gaps = missing = first = _ZERO
     for t in range(len(observed) + 1):
         if t < len(observed):
-            work.weight[t], work.before[t], work.after[t], work.share[t] = observed[t], t, t, 0
+            work.weight[t] = observed[t]
+            work.before[t] = t
+            work.after[t] = t
+            work.share[t] = 0
             if not observed[t]:
                 work.missing[np.uint64(missing)] = t
                 missing += 1
@@ -121,7 +136,9 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
     blocks : (lag, BLOCKS, 3)
         Receives those over consecutive stretches.
     """
-    fills, weight, zero = work.fills, work.weight, np.float32(0)
+    fills = work.fills
+    weight = work.weight
+    zero = np.float32(0)
     for index in range(len(lags)):
         lag = np.uint64(lags[index])
         count = len(weight) - lags[index]
@@ -130,13 +147,12 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
         for column in range(totals.shape[1]):
             totals[index, column] = 0
         for block in range(BLOCKS):
-            first, end = (
-                np.uint64(min(block * size, count)),
-                np.uint64(min((block + 1) * size, count)),
-            )
+            first = np.uint64(min(block * size, count))
+            end = np.uint64(min((block + 1) * size, count))
             pairs = seen1 = seen2 = seen4 = all1 = all2 = all4 = zero
             for t in range(first, end):
-                square, both = _square(fills, _ZERO, t, t + lag), weight[t] * weight[t + lag]
+                square = _square(fills, _ZERO, t, t + lag)
+                both = weight[t] * weight[t + lag]
                 length = np.sqrt(square)
                 pairs += both
                 seen1 += both * length
@@ -146,7 +162,8 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
                 all2 += square
                 all4 += square * square
             blocks[index, block, ALL_PAIRS] = end - first
-            blocks[index, block, SEEN_PAIRS], blocks[index, block, SEEN_2] = pairs, seen2
+            blocks[index, block, SEEN_PAIRS] = pairs
+            blocks[index, block, SEEN_2] = seen2
             totals[index, SEEN_1] += seen1
             totals[index, SEEN_4] += seen4
             totals[index, LINT_1] += all1
@@ -170,13 +187,16 @@ def _square(fills: np.ndarray, fill: int, early: Index, late: Index) -> float:
 @kernel
 def spread_knots(lags: np.ndarray, values: np.ndarray, last: float, out: np.ndarray) -> None:
     """Interpolate linearly from 0 at lag 0, through the knots, to ``last`` at the far end."""
-    start, level = 0, 0.0
+    start = 0
+    level = 0.0
     for knot in range(len(lags) + 1):
         end, value = (lags[knot], values[knot]) if knot < len(lags) else (len(out), last)
-        piece, slope = out[start:end], (value - level) / max(end - start, 1)
+        piece = out[start:end]
+        slope = (value - level) / max(end - start, 1)
         for step in range(len(piece)):
             piece[step] = level + slope * step
-        start, level = end, value
+        start = end
+        level = value
 
 
 @helper
@@ -200,7 +220,9 @@ def expected_lint(
     the structure function ``s2`` (at lags from 0). Evenly spread missing samples are probed.
     ``out`` (lag, 2) receives that mean, and the share of those pairs that reach an end gap.
     """
-    samples, probes, sums = len(work.weight), min(PROBES, missing), work.sums
+    samples = len(work.weight)
+    probes = min(PROBES, missing)
+    sums = work.sums
     for index in range(len(lags)):
         sums[index, _WEIGHT] = sums[index, _MEAN] = sums[index, _ENDS] = 0
     for probe in range(probes):

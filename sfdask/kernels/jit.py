@@ -67,6 +67,6 @@ summing_kernel = _kernels(fastmath={"reassoc", "contract"})
 
 
 def helper(function: Function) -> Function:
-    """For functions that only kernels call, which saves compiling a Python wrapper."""
+    """Compile a function that only kernels call, which saves making a Python wrapper."""
     options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options)(function))

@@ -41,14 +41,21 @@ def lagged_products(rows: Iterable[np.ndarray], samples: int, max_lag: int) -> n
 
 @kernel
 def _join(parts: np.ndarray, power: np.ndarray) -> None:
-    """``parts`` is (frequency, 4): the transforms of the series' four interleaved parts."""
+    """Join four transforms into the power of the whole series.
+
+    ``parts`` is (frequency, 4): the transforms of the series' four interleaved parts.
+    """
     quarter = (len(power) - 1) // 2
     angle = -np.pi / (2 * quarter)
-    turn, twiddle = np.exp(1j * angle), 1 + 0j
+    turn = np.exp(1j * angle)
+    twiddle = 1 + 0j
     for k in range(len(parts)):
         twiddle = twiddle * turn if k % _EXACT_EVERY else np.exp(1j * angle * k)
         twice = twiddle * twiddle
-        a, b, c, d = parts[k, 0], parts[k, 1] * twiddle, parts[k, 2] * twice, parts[k, 3] * twice
+        a = parts[k, 0]
+        b = parts[k, 1] * twiddle
+        c = parts[k, 2] * twice
+        d = parts[k, 3] * twice
         d *= twiddle
         for place, value in (
             (k, a + c + (b + d)),

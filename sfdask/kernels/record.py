@@ -6,8 +6,13 @@ from sfdask.kernels.draws import first_above
 from sfdask.kernels.jit import helper, kernel, summing_kernel
 
 # The columns of `lag_sums`. d is an increment after linear interpolation.
-ALL_PAIRS, ALL_2, ALL_4 = 0, 1, 2  # pairs, and their sums of d² and d⁴
-SEEN_PAIRS, SEEN_1, SEEN_2, SEEN_4 = 3, 4, 5, 6  # the same, and |d|, over observed pairs
+ALL_PAIRS = 0
+ALL_2 = 1  # the sum of d² over them
+ALL_4 = 2  # and that of d⁴
+SEEN_PAIRS = 3  # those whose two samples were observed
+SEEN_1 = 4  # the sum of |d| over them
+SEEN_2 = 5
+SEEN_4 = 6
 COLUMNS = 7
 _LONGEST_RUN = 2048  # samples that stay in the cache while every lag is taken
 
@@ -18,8 +23,10 @@ def bridge_gaps(rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
     for row in range(len(rows)):
         values = rows[row]
         for gap in range(len(starts)):
-            before, after = starts[gap] - 1, ends[gap]
-            level, slope = values[before], (values[after] - values[before]) / (after - before)
+            before = starts[gap] - 1
+            after = ends[gap]
+            level = values[before]
+            slope = (values[after] - values[before]) / (after - before)
             inside = values[before:after]
             for step in range(1, len(inside)):
                 inside[step] = level + slope * step
@@ -42,17 +49,22 @@ def lag_sums(
     observed : (sample,) of 0 and 1
     out : (lag, block, COLUMNS), which starts at zero
     """
-    samples, blocks = len(observed), out.shape[1]
+    samples = len(observed)
+    blocks = out.shape[1]
     run = min(_LONGEST_RUN, -(-samples // blocks))
     for first in range(0, samples, run):
         for index in range(len(lags)):
-            end, lag = min(first + run, samples - lags[index]), np.uint64(lags[index])
+            end = min(first + run, samples - lags[index])
+            lag = np.uint64(lags[index])
             if end <= first:
                 continue
             all2 = all4 = pairs = seen1 = seen2 = seen4 = 0.0
             for t in range(np.uint64(first), np.uint64(end)):
-                a, b, c = x[t + lag] - x[t], y[t + lag] - y[t], z[t + lag] - z[t]
-                square, both = a * a + b * b + c * c, np.float64(observed[t] & observed[t + lag])
+                a = x[t + lag] - x[t]
+                b = y[t + lag] - y[t]
+                c = z[t + lag] - z[t]
+                square = a * a + b * b + c * c
+                both = np.float64(observed[t] & observed[t + lag])
                 all2 += square
                 all4 += square * square
                 pairs += both
@@ -70,7 +82,8 @@ def lag_sums(
 def _support(starts: np.ndarray, ends: np.ndarray, t: int) -> tuple[int, int, float]:
     """The two samples that interpolation blends at the missing sample t, and the second's share."""
     gap = first_above(ends, t)
-    before, after = starts[gap] - 1, ends[gap]
+    before = starts[gap] - 1
+    after = ends[gap]
     return before, after, (t - before) / (after - before)
 
 
@@ -97,9 +110,13 @@ def expected_broken(
             for partner in (t - lags[index], t + lags[index]):
                 if not 0 <= partner < len(observed):
                     continue
-                c, d, v, weight = partner, partner, 0.0, 1.0
+                c = partner
+                d = partner
+                v = 0.0
+                weight = 1.0
                 if not observed[partner]:
-                    (c, d, v), weight = _support(starts, ends, partner), 0.5  # they meet twice
+                    c, d, v = _support(starts, ends, partner)
+                    weight = 0.5  # they meet twice
                 mean = (1 - u) * ((1 - v) * s2[abs(c - a)] + v * s2[abs(d - a)])
                 mean += u * ((1 - v) * s2[abs(c - b)] + v * s2[abs(d - b)])
                 out[index, 0] += weight

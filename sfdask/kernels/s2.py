@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.kernels.direct import interpolate, moments
-from sfdask.kernels.fft import Plan, coefficients, fast_length, make_plan, transform
+from sfdask.kernels.fft import FftPlan, coefficients, fast_length, make_plan, transform
 from sfdask.kernels.jit import helper, kernel
 from sfdask.kernels.lanes import WIDTH, Lanes, empty_rows, lane, load, pack, store
 from sfdask.kernels.signals import (
@@ -51,7 +51,7 @@ class _Buffers(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """Of one version."""
+    """The running sums of one gapped version."""
 
     known: float  # observed samples
     neighbors: float  # observed pairs at lag 1
@@ -65,7 +65,7 @@ def _column(a: Lanes, b: Lanes, c: Lanes, d: Lanes, index: int) -> Lanes:
 
 
 @helper
-def _turn(rows: np.ndarray, plan: Plan, spectra: np.ndarray, masked: bool) -> float:
+def _turn(rows: np.ndarray, plan: FftPlan, spectra: np.ndarray, masked: bool) -> float:
     """Transform the rows into ``spectra``. Returns about the energy of q, or else of y.
 
     The first turn parks the transform of q where the second puts its results.
@@ -75,15 +75,22 @@ def _turn(rows: np.ndarray, plan: Plan, spectra: np.ndarray, masked: bool) -> fl
     for group in range(len(spectra) // 3):
         ar, ai, cr, ci = coefficients(rows, plan, 2 * group)
         br, bi, dr, di = coefficients(rows, plan, 2 * group + 1)
-        a, b, c, d = ar * ar + ai * ai, br * br + bi * bi, cr * cr + ci * ci, dr * dr + di * di
-        real, imag, at = _column(ar, br, cr, dr, 0), _column(ai, bi, ci, di, 0), 3 * group
+        a = ar * ar + ai * ai
+        b = br * br + bi * bi
+        c = cr * cr + ci * ci
+        d = dr * dr + di * di
+        real = _column(ar, br, cr, dr, 0)
+        imag = _column(ai, bi, ci, di, 0)
+        at = 3 * group
         first = _column(a, b, c, d, 0)
         rest = _column(a, b, c, d, 1) + _column(a, b, c, d, 2) + _column(a, b, c, d, 3)
         if masked:
-            results, total = (real, rest, imag), total + first
+            results = (real, rest, imag)
+            total = total + first
         else:
             cross = real * load(spectra, at) + imag * load(spectra, at + 2)
-            results, total = (first, cross - load(spectra, at + 1), rest), total + rest
+            results = (first, cross - load(spectra, at + 1), rest)
+            total = total + rest
         for index in range(3):
             store(spectra, at + index, results[index])
     return (lane(total, 0) + vector_sum(total)) / (2 * len(rows))
@@ -91,10 +98,11 @@ def _turn(rows: np.ndarray, plan: Plan, spectra: np.ndarray, masked: bool) -> fl
 
 @helper
 def _measure(
-    gaps: np.ndarray, samples: int, plan: Plan, work: _Buffers, version: int, out: Curves
+    gaps: np.ndarray, samples: int, plan: FftPlan, work: _Buffers, version: int, out: Curves
 ) -> _Sums:
     """Find one version's three spectra and its variance."""
-    rows, spectra = work.rows, work.spectra[version % 2]
+    rows = work.rows
+    spectra = work.spectra[version % 2]
     count = np.float64(samples - write_masked(gaps, samples, work.points, rows))
     fourth_powers = _turn(rows, plan, spectra, True)
     mean = coefficients(rows, plan, 0)[0] * (0.5 / count)
@@ -112,25 +120,32 @@ def _rider(sums: _Sums) -> float:
 
 
 @helper
-def _invert(plan: Plan, work: _Buffers, first: _Sums, second: _Sums, last: int) -> None:
-    """The spectra are real and even, so the forward transform inverts them.
+def _invert(plan: FftPlan, work: _Buffers, first: _Sums, second: _Sums, last: int) -> None:
+    """Transform spectra back to lags.
+
+    The spectra are real and even, so the forward transform inverts them.
 
     That leaves room for an odd part: the spectrum of the pair counts times a sine, which comes out
     in the imaginary part as the step from lag - 1 to lag + 1.
     """
-    rows, a, b, half = work.rows, work.spectra[0], work.spectra[1], len(work.rows) // 2
-    rider_a, rider_b = _rider(first), _rider(second)
+    rows = work.rows
+    a = work.spectra[0]
+    b = work.spectra[1]
+    half = len(work.rows) // 2
+    rider_a = _rider(first)
+    rider_b = _rider(second)
     for group in range(len(a) // 3):
-        k, at = 2 * group, 3 * group
-        lower, upper = plan.twiddles[k, 1], plan.twiddles[k + 1, 1]
+        k = 2 * group
+        at = 3 * group
+        lower = plan.twiddles[k, 1]
+        upper = plan.twiddles[k + 1, 1]
         sines = pack((lower, upper, lower, upper))
-        odd_a, odd_b = load(a, at) * sines * rider_a, load(b, at) * sines * rider_b
-        naive_a, lint_a, naive_b, lint_b = (
-            load(a, at + 1),
-            load(a, at + 2),
-            load(b, at + 1),
-            load(b, at + 2),
-        )
+        odd_a = load(a, at) * sines * rider_a
+        odd_b = load(b, at) * sines * rider_b
+        naive_a = load(a, at + 1)
+        lint_a = load(a, at + 2)
+        naive_b = load(b, at + 1)
+        lint_b = load(b, at + 2)
         for index, place in enumerate((k, k + 1, half - k, half - k - 1)):
             mirrored = _column(naive_a, lint_a + odd_a, naive_b, lint_b + odd_b, index)
             store(rows, len(rows) - place if place else 0, mirrored)
@@ -147,32 +162,49 @@ def _invert(plan: Plan, work: _Buffers, first: _Sums, second: _Sums, last: int) 
 @helper
 def _finish(work: _Buffers, sums: _Sums, samples: int, version: int, out: Curves) -> int:
     """Turn one version's correlations into curves. Returns how many values are marked unsure."""
-    naive, lint, pairs = out.naive[version], out.lint[version], out.pairs[version]
-    own, unsure = work.sums[version % 2], 0
-    counts, naive_sums, products = own[0, 1:], own[1, 1:], own[2, 1:]
+    naive = out.naive[version]
+    lint = out.lint[version]
+    pairs = out.pairs[version]
+    own = work.sums[version % 2]
+    unsure = 0
+    counts = own[0, 1:]
+    naive_sums = own[1, 1:]
+    products = own[2, 1:]
     scale = 1.0 / (4 * len(work.rows))  # `coefficients` doubles: here, and squared in the spectra
-    to_pairs, lint_scale = scale / _rider(sums), scale if sums.lint_energy else 0.0
-    earlier, count, total = sums.known, sums.neighbors, own[2, 0]
+    to_pairs = scale / _rider(sums)
+    lint_scale = scale if sums.lint_energy else 0.0
+    earlier = sums.known
+    count = sums.neighbors
+    total = own[2, 0]
     for index in range(len(naive)):
-        step, counts[index], pairs[index] = np.rint(counts[index] * to_pairs), count, count
+        step = np.rint(counts[index] * to_pairs)
+        counts[index] = count
+        pairs[index] = count
         earlier, count = count, earlier + step
-    naive_floor, lint_floor = _TRUSTED_SHARE * sums.naive_energy, _TRUSTED_SHARE * sums.lint_energy
+    naive_floor = _TRUSTED_SHARE * sums.naive_energy
+    lint_floor = _TRUSTED_SHARE * sums.lint_energy
     for index in range(len(naive)):
         naive_sum = naive_sums[index] * scale
         doubt = (counts[index] > 0) & (naive_sum < naive_floor)
         mean = naive_sum / counts[index] if counts[index] > 0 else np.nan
-        naive[index], unsure = _UNSURE if doubt else mean, unsure + doubt
+        naive[index] = _UNSURE if doubt else mean
+        unsure = unsure + doubt
     for index in range(len(lint)):
         lint_sum = (total - products[index]) * lint_scale - lint[index]
-        doubt, mean = lint_sum < lint_floor, lint_sum / np.int32(samples - 1 - index)
-        lint[index], unsure = _UNSURE if doubt else mean, unsure + doubt
+        doubt = lint_sum < lint_floor
+        mean = lint_sum / np.int32(samples - 1 - index)
+        lint[index] = _UNSURE if doubt else mean
+        unsure = unsure + doubt
     return unsure
 
 
 @kernel
-def _fill_curves(missing: np.ndarray, samples: int, plan: Plan, work: _Buffers, out: Curves) -> int:
+def _fill_curves(
+    missing: np.ndarray, samples: int, plan: FftPlan, work: _Buffers, out: Curves
+) -> int:
     """Fill ``out`` for all versions, and return how many values are marked unsure."""
-    (versions, max_lag), unsure = out.lint.shape, 0
+    versions, max_lag = out.lint.shape
+    unsure = 0
     first = latest = _Sums(0.0, 0.0, 0.0, 0.0)
     for version in range(versions):
         gaps = work.edges[: list_gaps(missing[version], work.edges)]
@@ -192,7 +224,8 @@ class _Workspace(threading.local):
 
     def fit(self, length: int) -> "_Workspace":
         if length != self.length:
-            self.plan, self.length = make_plan(length), length
+            self.plan = make_plan(length)
+            self.length = length
             spectra = empty_rows(6 * (length // 8 + 1)).reshape(2, -1, WIDTH)
             spectra[:] = 0
             sums = np.empty((2, 3, length // 2 + 1))
@@ -237,7 +270,8 @@ def gapped_s2(
     (array([[1., 4.]]), array([[1, 1]]))
     """
     observed = np.ascontiguousarray(observed)
-    (components, samples), versions = field.shape, len(observed)
+    components, samples = field.shape
+    versions = len(observed)
     out = out or empty_curves(versions, max_lag)
     if components > 3:  # S_2 adds over components, and the lanes hold three
         rest = gapped_s2(field[3:], observed, max_lag)

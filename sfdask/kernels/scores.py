@@ -23,7 +23,8 @@ def score_curves(
         for index in range(len(truth)):
             error = 100 * (estimate[version, index] - truth[index]) / truth[index]
             if np.isfinite(error):
-                count, total = count + 1, total + abs(error)
+                count = count + 1
+                total = total + abs(error)
                 by_lag[0, index] += 1
                 by_lag[1, index] += error
         mape[version] = total / count

@@ -21,7 +21,9 @@ def pack_missing(observed: np.ndarray) -> np.ndarray:
 @helper
 def list_gaps(missing: np.ndarray, edges: np.ndarray) -> int:
     """Count the gaps in a row of `pack_missing`, and note where each starts and ends."""
-    count, carried, one = 0, np.uint64(0), np.uint64(1)
+    count = 0
+    carried = np.uint64(0)
+    one = np.uint64(1)
     for word in range(len(missing)):
         changes = missing[word] ^ (missing[word] << one | carried)
         carried = missing[word] >> np.uint64(63)
@@ -30,7 +32,8 @@ def list_gaps(missing: np.ndarray, edges: np.ndarray) -> int:
             edges[np.uint64(count >> 1), np.uint64(count & 1)] = (
                 64 * word + _BIT_OF[(changes ^ rest) % np.uint64(67)]
             )
-            changes, count = rest, count + 1
+            changes = rest
+            count = count + 1
     return count // 2
 
 
@@ -68,7 +71,8 @@ def write_masked(gaps: np.ndarray, samples: int, points: np.ndarray, rows: np.nd
     _copy_runs(gaps, samples, points, rows, True)
     missing = 0
     for gap in range(len(gaps)):
-        start, end = gaps[gap, 0], gaps[gap, 1]
+        start = gaps[gap, 0]
+        end = gaps[gap, 1]
         missing += end - start
         while start < end:
             store(rows, start, pack((0.0, 0.0, 0.0, 0.0)))
@@ -84,17 +88,20 @@ def write_interpolated(
     _copy_runs(gaps, samples, points, rows, False)
     total = zero = pack((0.0, 0.0, 0.0, 0.0))
     for gap in range(len(gaps)):
-        start, end = gaps[gap, 0], gaps[gap, 1]
+        start = gaps[gap, 0]
+        end = gaps[gap, 1]
         before = after = zero
         if end - start < samples:
             before = _with_first(0.0, load(points, start - 1 if start else end))
             after = _with_first(0.0, load(points, end if end < samples else start - 1))
-        slope, step = (after - before) * (1.0 / (end - start + 1)), 0.0
+        slope = (after - before) * (1.0 / (end - start + 1))
+        step = 0.0
         for t in range(start, end):
             step += 1.0
             store(rows, t, before + slope * step)
     for t in range(len(unpaired)):
-        head, tail = load(rows, t), load(rows, samples - 1 - t)
+        head = load(rows, t)
+        tail = load(rows, samples - 1 - t)
         total = total + (head * head + tail * tail)
         unpaired[t] = vector_sum(total)
 

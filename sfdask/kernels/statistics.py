@@ -20,7 +20,7 @@ def _square(values: np.ndarray, t: int, lag: int) -> float:
 
 @summing_kernel
 def power_sums(values: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
-    """``out`` is (lag, block, 7), for the powers 0 to 6 of the size of the increments."""
+    """Sum the powers 0 to 6 of the size of the increments into ``out``, on (lag, block, 7)."""
     blocks = out.shape[1]
     for index, lag in enumerate(lags):
         pairs = max(len(values) - lag, 0)
@@ -30,8 +30,13 @@ def power_sums(values: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
                 square = _square(values, t, lag)
                 if square == square:
                     cube = square * np.sqrt(square)
-                    s0, s1, s2, s3 = s0 + 1, s1 + np.sqrt(square), s2 + square, s3 + cube
-                    s4, s5, s6 = s4 + square * square, s5 + square * cube, s6 + cube * cube
+                    s0 = s0 + 1
+                    s1 = s1 + np.sqrt(square)
+                    s2 = s2 + square
+                    s3 = s3 + cube
+                    s4 = s4 + square * square
+                    s5 = s5 + square * cube
+                    s6 = s6 + cube * cube
             for order, total in enumerate((s0, s1, s2, s3, s4, s5, s6)):
                 out[index, block, order] = total
 
@@ -40,16 +45,19 @@ def power_sums(values: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
 def angle_sums(
     values: np.ndarray, lags: np.ndarray, flow: np.ndarray, bins: np.ndarray, out: np.ndarray
 ) -> None:
-    """``out`` is (lag, angle, 2), for the squared increments at each angle to the unit ``flow``.
+    """Sum the squared increments by their angle to the unit ``flow``, into (lag, angle, 2).
 
     ``bins`` are the squared cosines of the inner edges. The field is the mean of a pair's two.
     """
     for index, lag in enumerate(lags):
         for t in range(len(values) - lag):
-            square, along, strength = _square(values, t, lag), 0.0, 0.0
+            square = _square(values, t, lag)
+            along = 0.0
+            strength = 0.0
             for k in range(3):
                 local = values[t + lag, k] + values[t, k]
-                along, strength = along + local * flow[k], strength + local * local
+                along = along + local * flow[k]
+                strength = strength + local * local
             if strength > 0:
                 angle = 0
                 for edge in bins:
@@ -62,19 +70,24 @@ def angle_sums(
 def elsasser_sums(
     values: np.ndarray, lags: np.ndarray, flow: np.ndarray, nanotesla: float, out: np.ndarray
 ) -> None:
-    """For the channels B, V and n. ``out`` is (lag, 5): v², b², v·b, and the third-order moment.
+    """Sum v², b², v·b and the third-order moment of the channels B, V and n, into (lag, 5).
 
     v and b are increments, b in Alfvén units by the mean density of the pair.
     """
     for index, lag in enumerate(lags):
         for t in range(len(values) - lag):
-            early, late = values[t], values[t + lag]
+            early = values[t]
+            late = values[t + lag]
             scale = ALFVEN_SPEED * nanotesla / np.sqrt((early[6] + late[6]) / 2)
             kinetic = magnetic = cross = v_along = b_along = 0.0
             for k in range(3):
-                b, v = scale * (late[k] - early[k]), late[3 + k] - early[3 + k]
-                kinetic, magnetic, cross = kinetic + v * v, magnetic + b * b, cross + v * b
-                v_along, b_along = v_along + v * flow[k], b_along + b * flow[k]
+                b = scale * (late[k] - early[k])
+                v = late[3 + k] - early[3 + k]
+                kinetic = kinetic + v * v
+                magnetic = magnetic + b * b
+                cross = cross + v * b
+                v_along = v_along + v * flow[k]
+                b_along = b_along + b * flow[k]
             if cross == cross:
                 third = 2 * v_along * (kinetic + magnetic) - 4 * b_along * cross
                 for column, term in enumerate((1.0, kinetic, magnetic, cross, third)):

@@ -32,7 +32,7 @@ class Gapped(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """Each is (version, lag)."""
+    """A corrected curve and its band, each on (version, lag)."""
 
     corrected: np.ndarray
     lower: np.ndarray
@@ -80,7 +80,7 @@ class Predictor(ABC):
         """The corrected S_2 and its band."""
 
     def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray | None:
-        """For a fit centered on each lag, the length that `slope_reach` needs, if it is known."""
+        """Return the length for `slope_half_width` of a fit centered on each lag, if known."""
         return None
 
     def cautions(self, components: int, samples: int, max_lag: int, lag_scale: float) -> list[str]:

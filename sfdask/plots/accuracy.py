@@ -14,7 +14,8 @@ _POINTS_SHOWN = 4000
 def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
     """MAPE against TGP for each estimator, then their trends together, and box plots."""
     names = evaluation["estimator"].values.tolist()
-    tgp, mape = evaluation["tgp"].values.ravel(), evaluation["mape"].values.reshape(-1, len(names))
+    tgp = evaluation["tgp"].values.ravel()
+    mape = evaluation["mape"].values.reshape(-1, len(names))
     top = 1.05 * float(np.nanpercentile(mape, 98))
     # The trend is the mean in each tenth of TGP, with its error from resampling intervals.
     table = summarize(evaluation, by_tgp=True, edges=range(0, 101, 10)).drop("all")
@@ -25,8 +26,11 @@ def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
     trends, boxes = lower.subplots(1, 2, width_ratios=[1.4, 1])
     every = slice(None, None, len(tgp) // _POINTS_SHOWN + 1)
     for position, (name, axes) in enumerate(zip(names, panels, strict=True)):
-        style, mean, error = line_style(name, position), table["mape", name], table["error", name]
-        color, scores = style["color"], mape[:, position]
+        style = line_style(name, position)
+        mean = table["mape", name]
+        error = table["error", name]
+        color = style["color"]
+        scores = mape[:, position]
         axes.plot(
             tgp[every], scores[every], ".", ms=2.5, mew=0, alpha=0.5, c=color, rasterized=True
         )

@@ -28,7 +28,8 @@ def case_studies(
     interval = require_count("interval", interval, 0, source.intervals - 1)
     number, place = divmod(interval, source.chunks[0].intervals)
     field, masks = (array[place] for array in source.chunks[number].load())
-    tgp, units = 100 - 100 * masks.mean(1), source.attrs["units"]
+    tgp = 100 - 100 * masks.mean(1)
+    units = source.attrs["units"]
     chosen = linear_sum_assignment(abs(np.subtract.outer(missing, tgp)))[1]  # each at most once
     versions = sorted(chosen, key=tgp.__getitem__)
     figure = new_figure(10, 0.8 + 2.2 * len(versions))

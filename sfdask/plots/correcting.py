@@ -68,7 +68,8 @@ def correction(
 
 
 def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
-    frequency, paper = spectrum["frequency"].values, spectrum.attrs["form"] == "paper"
+    frequency = spectrum["frequency"].values
+    paper = spectrum.attrs["form"] == "paper"
     axes.set(
         xscale="log",
         yscale="log",
@@ -92,5 +93,5 @@ def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
     level = 3 * np.median(spectrum["corrected"].values[inside] / power_law)
     axes.plot(frequency[inside], level * power_law, color="black")
     axes.axvspan(*frequency[inside][[0, -1]], color="0.93", zorder=0)
-    interval = f" ± {half_width:.2f} (90%, gaps only)" * (half_width >= 0.005)
+    interval = f" ± {half_width:.2f} (90%, gaps only)" if half_width >= 0.005 else ""
     axes.set_title(f"index {index:.2f}{interval}".replace("-", "−"), loc="left", fontsize=10)

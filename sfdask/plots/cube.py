@@ -18,7 +18,8 @@ from sfdask.plots.style import line_style, new_figure
 from sfdask.store.opening import Intervals, open_store
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
-_INTERVALS_SHOWN, _VERSIONS_SHOWN = 25, 6
+_INTERVALS_SHOWN = 25
+_VERSIONS_SHOWN = 6
 
 
 def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
@@ -27,7 +28,8 @@ def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
     With the ``store``, some single versions are drawn too, colored by TGP.
     """
     require_sums(cube)
-    edges, lags = Edges.of(cube), cube["tau"].values
+    edges = Edges.of(cube)
+    lags = cube["tau"].values
     figure = new_figure(9, 6.2)
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row")
     if store is not None:

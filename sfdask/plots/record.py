@@ -33,13 +33,15 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
     """The series, S_2 and the spectrum with their indices, the local slope and the kurtosis."""
     if "psd" not in getattr(result, "data_vars", ()) or result["psd"].ndim != 1:
         raise SfdaskError("This figure needs a result of analyze, or one window of a survey.")
-    rows, heights = ["aa", "bc", "de"][series is None :], [1, 2.1, 1.1][series is None :]
+    rows = ["aa", "bc", "de"][series is None :]
+    heights = [1, 2.1, 1.1][series is None :]
     more = drawings(result)
     whole = result
     result = without_own(whole)
     keys = [chr(ord("A") + number) for number in range(sum(count for count, _ in more))]
     for first in range(0, len(keys), 2):
-        rows, heights = [*rows, "".join(keys[first : first + 2]).ljust(2, ".")], [*heights, 1.7]
+        rows = [*rows, "".join(keys[first : first + 2]).ljust(2, ".")]
+        heights = [*heights, 1.7]
     figure = new_figure(9, 1.65 * sum(heights) + 0.6)
     axes = figure.subplot_mosaic(";".join(rows), height_ratios=heights)
     if series is not None:
@@ -48,7 +50,8 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
             f"{float(result['missing_percent']):.3g}% missing at {result.attrs['cadence']:.4g} s"
         )
         axes["a"].set_title(missing, loc="left", fontsize=10)
-    tau, lag_label = result["tau"].values, r"lag $\tau$ (s)"
+    tau = result["tau"].values
+    lag_label = r"lag $\tau$ (s)"
     for name in ("naive", "lint") if result["missing_percent"] > 0 else ():
         axes["b"].plot(tau, result[f"s2_{name}"], **line_style(name))
     _draw_fitted(axes["b"], result, "s2", "index", "fit_tau")
@@ -100,7 +103,8 @@ def _draw_record(axes: Axes, result: xr.Dataset, series: Series) -> None:
 
 
 def _draw_bounded(axes: Axes, result: xr.Dataset, name: str) -> np.ndarray:
-    x, gapped = result[result[name].dims[0]].values, result["missing_percent"] > 0
+    x = result[result[name].dims[0]].values
+    gapped = result["missing_percent"] > 0
     axes.set(xscale="log", yscale="log")
     axes.plot(
         x, result[name], color=_COLOR, lw=1.6, label="estimate, 90% band" if gapped else "measured"
@@ -117,7 +121,8 @@ def _draw_fitted(axes: Axes, result: xr.Dataset, name: str, index_name: str, spa
         for curve, color in zip(result[f"{name}_component"], COMPONENT_COLORS, strict=False):
             axes.plot(x, curve, color=color, lw=0.8, label=plain(curve["component"].item()))
         axes.plot(x, result[f"{name}_magnitude"], color="0.5", lw=0.8, ls="-.", label="magnitude")
-    index, title = float(result[index_name]), "no power law, so no index"
+    index = float(result[index_name])
+    title = "no power law, so no index"
     if np.isfinite(index):
         first, last = (float(result[f"{span}_{end}"]) for end in ("start", "end"))
         inside = (x >= first * 0.999) & (x <= last * 1.001)
@@ -145,11 +150,14 @@ def _draw_ranges(axes: Axes, result: xr.Dataset) -> None:
     """Each range as a line above the spectrum, each break, and the floor."""
     if "range_kind" not in result:
         return
-    frequency, model = result["frequency"].values, result["psd_model"].values
-    known, limits = np.isfinite(model), axes.get_xlim()
+    frequency = result["frequency"].values
+    model = result["psd_model"].values
+    known = np.isfinite(model)
+    limits = axes.get_xlim()
     for number in np.flatnonzero((result["range_kind"].values != "") & known.any()):
         each = result.isel(range=number)
-        start, index = float(each["break_frequency"]), float(each["range_index"])
+        start = float(each["break_frequency"])
+        index = float(each["range_index"])
         ends = np.clip(
             [np.fmax(start, frequency[0]), float(each["range_end"])], *frequency[[0, -1]]
         )

@@ -21,7 +21,8 @@ def standardization(
     """One block with its intervals, its autocorrelation, and the first standardized interval."""
     checked = as_series(series)
     standard = standardize(checked, 1000, correlation_time, correlation_rule)
-    length, grid = interval_length(standard, 10_000, None), standard.grid
+    length = interval_length(standard, 10_000, None)
+    grid = standard.grid
     seconds = standard.correlation.seconds
     figure = new_figure(9, 5.5)
     axes = figure.subplot_mosaic("aa;bc")

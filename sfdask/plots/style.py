@@ -122,7 +122,10 @@ def draw_series(
 
 
 class _FewDates(AutoDateLocator):
-    """matplotlib's own limit on ticks fails for spans that fall between two of its steps."""
+    """Places few enough ticks on a time axis.
+
+    matplotlib's own limit on ticks fails for spans that fall between two of its steps.
+    """
 
     def __init__(self, most: int) -> None:
         super().__init__(minticks=3)
@@ -135,7 +138,8 @@ class _FewDates(AutoDateLocator):
 
 def date_axis(axes: Axes, most_ticks: int = 10) -> None:
     """The first day goes into the label, where it cannot overprint anything."""
-    locator, first = _FewDates(most_ticks), num2date(axes.get_xlim()[0])
+    locator = _FewDates(most_ticks)
+    first = num2date(axes.get_xlim()[0])
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     axes.set_xlabel(f"UTC from {first:%Y-%m-%d}")
@@ -148,7 +152,8 @@ def draw_curves(axes: Axes, x: np.ndarray, curves: xr.Dataset | Mapping[str, np.
             axes.plot(x, np.asarray(curves[name]), **line_style(name))
     if "lower" in curves:
         bottom, top = axes.get_ylim()
-        lower, upper = np.asarray(curves["lower"]), np.asarray(curves["upper"])
+        lower = np.asarray(curves["lower"])
+        upper = np.asarray(curves["upper"])
         color = line_style("corrected")["color"]
         ceiling = abs(top) * 10
         axes.fill_between(

@@ -14,10 +14,12 @@ from sfdask.analysis.wording import duration_text, window_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.style import date_axis, labelled, line_style, new_figure, plain
 
-_MOST_PARTS, _MOST_OWN = 4, 3
+_MOST_PARTS = 4
+_MOST_OWN = 3
 _BREAK = 0.25  # an empty stretch of this share of the whole is cut out of the axis
 _BARELY_SPANNED = 50  # percent of a window
-_FEWEST_IN_A_BIN, _MOST_BINS = 3, 12
+_FEWEST_IN_A_BIN = 3
+_MOST_BINS = 12
 _COLOR = line_style("corrected")["color"]
 
 
@@ -40,7 +42,8 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
     result = survey_table(result)
     if along != "time" and (along not in result or result[along].dims != ("window",)):
         raise SfdaskError(f"The survey has no {along!r} for each window. Run it with along=.")
-    starts, ends = result["start"].values, result["end"].values
+    starts = result["start"].values
+    ends = result["end"].values
     empty = (starts[1:] - ends[:-1]) / (ends[-1] - starts[0]) * (along == "time")
     parts = np.split(np.arange(len(starts)), np.flatnonzero(empty > _BREAK)[: _MOST_PARTS - 1] + 1)
     widths = np.array(

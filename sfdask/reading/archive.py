@@ -88,13 +88,16 @@ def fetch(
     ``SFDASK_BASE_URL``, names a mirror. Returns the paths of all the files.
     """
     require_choice("The data set", dataset, tuple(PRODUCTS))
-    product, retries = PRODUCTS[dataset], require_count("retries", retries, 0)
+    product = PRODUCTS[dataset]
+    retries = require_count("retries", retries, 0)
     base = (base_url or os.environ.get("SFDASK_BASE_URL") or BASE_URL).rstrip("/")
-    first, last = _day(start), _day(end)
+    first = _day(start)
+    last = _day(end)
     if first > last:
         raise SfdaskError(f"The start, {start}, is after the end, {end}. Swap them.")
     periods = pd.period_range(first, last, freq=product.period)
-    paths, found = [], set()
+    paths = []
+    found = set()
     with _Archive(retries, progress) as archive:
         for folder in dict.fromkeys(periods.strftime(product.folder)):
             url = f"{base}/{folder}/"
@@ -139,7 +142,8 @@ class _Archive(requests.Session):
 
     def __init__(self, retries: int, progress: bool) -> None:
         super().__init__()
-        self.retries, self.progress = retries, progress
+        self.retries = retries
+        self.progress = progress
         patience = Retry(retries, status_forcelist=_BUSY, backoff_factor=_FIRST_PAUSE_SECONDS)
         for scheme in ("http://", "https://"):
             self.mount(scheme, HTTPAdapter(max_retries=patience))

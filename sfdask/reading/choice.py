@@ -129,7 +129,7 @@ def choose(columns: list[Column], options: Reading, source: Source, remarks: Rem
 
 
 def field_frames(source: Source) -> set[str]:
-    """Those in which it has a magnetic vector."""
+    """Return the frames in which a source has a magnetic vector."""
     magnetic = [each for each in source.columns if each.kind == "number" and _is_magnetic(each)]
     return {each.frame for each in vectors_among(magnetic)}
 
@@ -176,7 +176,7 @@ def _repeats_one_component(columns: Sequence[Column]) -> bool:
 
 
 def _quantity(column: Column) -> str:
-    """As its unit has it."""
+    """Say what a column measures, by its unit alone."""
     return quantity_of("", column.units)
 
 
@@ -195,7 +195,9 @@ def looks_like_angles(choice: Choice, values: np.ndarray) -> bool:
     some = some[:, np.isfinite(some).all(0)]
     if some.shape[1] < 10 or some[0].min() <= 0:
         return False
-    low, high, spread = some[1:].min(1), some[1:].max(1), some.std(1)
+    low = some[1:].min(1)
+    high = some[1:].max(1)
+    spread = some.std(1)
     latitude = ((low >= -90) & (high <= 90)) | ((low >= 0) & (high <= 180))
     longitude = ((low >= -180) & (high <= 180)) | ((low >= 0) & (high <= 360))
     # Angles swing by tens of degrees, far more than a field's magnitude does in its own units.
@@ -218,7 +220,8 @@ def named_choice(columns: list[Column], names: list[str]) -> Choice:
 
     if len(names) == 1 and not exactly(names[0]) and ("]," in names[0] or not find(names[0])):
         names = [name.strip() for name in names[0].split(",")]
-    chosen, picks = [], []
+    chosen = []
+    picks = []
     for name in names:
         part = None if exactly(name) else re.fullmatch(r"(.+)\[(-?\d+)(?::(\d+))?\]", name)
         if len(found := find(part[1] if part else name)) != 1:
@@ -291,7 +294,7 @@ def _unitless_vectors(usable: list[Column], magnetic: list[Column]) -> list[Choi
 
 
 def _hides_vector(plain: list[Column], usable: list[Column]) -> bool:
-    """A lone magnitude is not the field while the source has a vector that might be."""
+    """Whether taking a lone magnitude would pass over a vector that might be the field."""
     return any(
         not each.columns[0].units
         or (_MAGNETIC_NAME.match(each.name) and not _DERIVED.search(each.name))

@@ -138,7 +138,10 @@ def _is_stamped(path: Path) -> bool:
 
 
 def _files_in(path: Path, visited: set[Path] | None = None) -> list[Path]:
-    """A Zarr folder counts as one file. Links are followed, but to each folder only once."""
+    """List the files below a path.
+
+    A Zarr folder counts as one file. Links are followed, but to each folder only once.
+    """
     if not path.is_dir() or is_zarr(path) or is_own_output(path):
         return [path]
     # The folders above count as visited, so that a link to one cannot widen the search.
@@ -155,7 +158,7 @@ def _files_in(path: Path, visited: set[Path] | None = None) -> list[Path]:
 
 
 def _is_file_or_folder(path: Path) -> bool:
-    """A broken link counts, so that it is reported. A pipe or a device does not."""
+    """Whether it is no pipe or device. A broken link counts, so that it is reported."""
     return path.is_dir() or path.is_file() or not path.exists()
 
 
@@ -226,7 +229,7 @@ def _included(file: Path, depth: int = 8) -> list[Path]:
 
 
 def require_shared(path: Path) -> None:
-    """On a worker: a file that the client listed must be there too."""
+    """Refuse to go on if a worker cannot see a file that the client listed."""
     if not path.exists():
         raise SfdaskError(
             f"A worker on {socket.gethostname()} cannot see {path}. Put the inputs on a file "

@@ -44,7 +44,9 @@ def merge(named: dict[str, Piece]) -> tuple[Piece, dict[str, int]]:
             counts["invalid_times"] += len(own) - len(dated)
         order = np.lexsort((missing, times))  # of equal times, a valid row comes first
         order = order[: len(order) - counts["invalid_times"]]
-        times, values, missing = times[order], values[:, order], missing[order]
+        times = times[order]
+        values = values[:, order]
+        missing = missing[order]
         repeat = np.r_[False, times[1:] == times[:-1]][: len(times)]
         differs = ~np.isclose(values, np.roll(values, 1, 1), 1e-4, 0).all(0)
         counts["duplicates"] = int(repeat.sum())
@@ -54,7 +56,9 @@ def merge(named: dict[str, Piece]) -> tuple[Piece, dict[str, int]]:
             _require_one_source(
                 list(full), which[~missing], values[:, ~missing], counts["conflicts"]
             )
-        times, values, missing = times[~repeat], values[:, ~repeat], missing[~repeat]
+        times = times[~repeat]
+        values = values[:, ~repeat]
+        missing = missing[~repeat]
     counts["fills"] = int(missing.sum())
     units = next((each.units for each in pieces if each.units), "")
     return replace(pieces[0], times=times, values=values, units=units), counts
@@ -83,7 +87,7 @@ def require_alike(named: dict[str, dict[str, str]]) -> None:
 def _require_one_source(
     names: list[str], which: np.ndarray, values: np.ndarray, conflicts: int
 ) -> None:
-    """Files that cover the same time must agree there."""
+    """Refuse files that cover the same time and do not agree there."""
     if alternate(which, values) or conflicts > max(5, 0.1 * len(which)):
         switches = np.bincount(which[1:][which[1:] != which[:-1]], minlength=len(names))
         first, second = (names[index] for index in sorted(switches.argsort()[-2:]))

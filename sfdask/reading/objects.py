@@ -42,7 +42,8 @@ def as_series(series: object) -> Series:
 
 
 def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
-    values, times = piece.values, piece.times
+    values = piece.values
+    times = piece.times
     attrs = piece.stamp_offset.as_attrs() | attrs
     attrs = attrs | {"units": piece.units} if piece.units else attrs
     attrs = {"frame": piece.frame.upper()} | attrs if piece.frame else attrs
@@ -50,7 +51,8 @@ def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
         raise SfdaskError(f"A series has 1 to {MAX_COMPONENTS} components, not {len(values)}.")
     if times is not None and not (times[1:] > times[:-1]).all():
         order = times.argsort(kind="stable")[: np.count_nonzero(~np.isnat(times))]
-        times, values = times[order], values[:, order]
+        times = times[order]
+        values = values[:, order]
         if repeats := np.count_nonzero(times[1:] == times[:-1]):
             raise SfdaskError(
                 f"The series has {repeats} duplicate time stamps. Drop or average them, or pass "
@@ -61,9 +63,11 @@ def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
         return Series(values, attrs=attrs, labels=piece.labels)
     nanoseconds = times.view(np.int64)
     seconds = np.subtract(nanoseconds, nanoseconds[0], out=np.empty(len(times)))
-    origin, even = times[0], unrounded(np.divide(seconds, 1e9, out=seconds))
+    origin = times[0]
+    even = unrounded(np.divide(seconds, 1e9, out=seconds))
     if shift := even[0]:
-        origin, even = origin + np.timedelta64(round(shift * 1e9), "ns"), even - shift
+        origin = origin + np.timedelta64(round(shift * 1e9), "ns")
+        even = even - shift
     return Series(values, even, origin, attrs, piece.labels)
 
 

@@ -35,7 +35,10 @@ class Reading:
             raise SfdaskError(f"{self.range_option} must be (low, high), not {self.valid_range!r}.")
 
     def describe(self) -> dict[str, object]:
-        """As plain data. Options that version 0.1 lacked appear only if set, so its runs resume."""
+        """Return the options as plain data.
+
+        Options that version 0.1 lacked appear only if set, so its runs resume.
+        """
         found = {each.name: getattr(self, each.name) for each in fields(self)}
         del found["range_option"]
         for name in ("fills", "valid_range"):
@@ -64,5 +67,5 @@ def as_list(names: Names) -> list[str]:
 
 
 def more_than_a_few(count: int, rows: int) -> bool:
-    """Real files have a few odd rows. More than this means that something was misread."""
+    """Whether there are more odd rows than real files have, so that something was misread."""
     return count > max(5, 0.005 * rows) or count > max(1, 0.3 * rows)

@@ -71,7 +71,8 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
         if kept is None:
             rows.mention_flags(others, choice.name, remarks)
         else:
-            times, values = times[kept], values[:, kept]
+            times = times[kept]
+            values = values[:, kept]
         unused = [c for c in source.columns if c.axis == choice.columns[0].axis and c not in timing]
         _check_times(times, values, clock, unused, remarks)
     elif options.keep:
@@ -112,7 +113,8 @@ def _values(
     choice: Choice, options: Reading, remarks: Remarks, guess: bool, count: int | None
 ) -> np.ndarray:
     picks = choice.picks or [slice(0, column.width) for column in choice.columns]
-    values, first = np.empty(0), 0
+    values = np.empty(0)
+    first = 0
     for column, picked in zip(choice.columns, picks, strict=True):
         if not column.holds_numbers():
             # Converting it names the first cell that is no number.
@@ -141,7 +143,8 @@ def _values(
 
 def _one_unit(choice: Choice, values: np.ndarray, remarks: Remarks) -> str:
     """Convert columns of one quantity to the unit of the first. Several quantities have no unit."""
-    first, units = choice.columns[0].units, [parse_unit(each.units) for each in choice.columns]
+    first = choice.columns[0].units
+    units = [parse_unit(each.units) for each in choice.columns]
     if len({unit.quantity for unit in units if unit}) > 1:
         return ""
     for row, unit in zip(values if len(values) == len(units) else (), units, strict=False):
@@ -224,11 +227,12 @@ def _kept_rows(
 def _check_times(
     times: np.ndarray, values: np.ndarray, clock: Clock, beside: list[Column], remarks: Remarks
 ) -> None:
-    """However the time was read, rows with data must have one, and each its own."""
+    """Refuse a time that leaves many rows with data undated, or gives them the same one."""
     if (times[1:] > times[:-1]).all():
         return
     valid = ~np.isnan(values).any(0)
-    total, undated = int(valid.sum()), int((valid & np.isnat(times)).sum())
+    total = int(valid.sum())
+    undated = int((valid & np.isnat(times)).sum())
     unused = [column.name for column in parts_by_name(beside).values()]
     unused += [column.name for column in beside if is_time_name(column.name)]
     hint = f" ({', '.join(dict.fromkeys(unused))} went unused)" if unused else ""

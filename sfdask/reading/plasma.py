@@ -170,7 +170,8 @@ def _flow_parts(
         return PlasmaParts(speed=replace(speed, field=f"{speed.field}, beside two angles"))
     angles: list[str] = []
     if quantities[1:] == [ANGLE, ANGLE]:
-        names, angles = [each.name for each in flow.columns[:1]], _names_of(flow)[1:]
+        names = [each.name for each in flow.columns[:1]]
+        angles = _names_of(flow)[1:]
     elif flow.width == 1:
         angles = _names_of(moments.flow_angles(source))
     piece = _convert(load_piece(source, replace(rows, field=names)), SPEED)

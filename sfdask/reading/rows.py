@@ -43,7 +43,8 @@ def meeting(
         codes, labels = _labels(column)
         value = value.strip("'\"")
         if value.lower() in _TRUTHS:
-            labels, value = np.strings.lower(labels), value.lower()
+            labels = np.strings.lower(labels)
+            value = value.lower()
         return on_rows(column, _COMPARISONS[sign](labels, value)[codes])
     try:
         limit = float(_TRUTHS.get(value.lower(), value))
@@ -76,7 +77,10 @@ def may_select_rows(column: Column) -> bool:
 
 
 def mention_flags(columns: list[Column], field: str, remarks: Remarks) -> None:
-    """Flags mean something else in every mission, so they are never applied unasked."""
+    """Report the quality flags that are set.
+
+    Flags mean something else in every mission, so they are never applied unasked.
+    """
     others = [each.name for each in columns if len(each.name) > 3 and each.name not in field]
     described: list[str] = []
     varies = False

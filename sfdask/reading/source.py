@@ -40,7 +40,10 @@ class Column:
         return next((self.attrs[name] for name in names if self.attrs.get(name) is not None), None)
 
     def holds_numbers(self) -> bool:
-        """A column that looked empty is loaded, since a sample of its rows cannot tell."""
+        """Whether the cells are numbers.
+
+        A column that looked empty is loaded, since a sample of its rows cannot tell.
+        """
         if self.kind == "empty":
             return self.load().dtype.kind in "fiub"
         return self.kind in ("number", "array")

@@ -5,8 +5,12 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-MAGNETIC, SPEED, DENSITY, TEMPERATURE = "magnetic field", "speed", "density", "temperature"
-LENGTH, ANGLE = "length", "angle"
+MAGNETIC = "magnetic field"
+SPEED = "speed"
+DENSITY = "density"
+TEMPERATURE = "temperature"
+LENGTH = "length"
+ANGLE = "angle"
 _PER_SECOND = r"(/s(ec(ond)?)?|persec(ond)?|s(ec)?-1)"
 _CUBIC = r"(#|n|1|[a-z]+s|no|number|num)?(/{0}3|{0}-3|per{0}3)"
 _KELVIN_PER_EV = 11_604.518

@@ -12,7 +12,8 @@ from sfdask.reading.units import DENSITY, TEMPERATURE, quantity_of
 _ALWAYS_FILL = 1e30  # the archives' own is -1e31, and netCDF's is 1e37
 _FLOAT32 = 2e-7  # a fill may have been through single precision on its way
 _SENTINEL = re.compile(r"-?(9{2,}(\.9+)?|8{4,}(\.8+)?|32767|32768|65535|2\.14748e\+09)|-10{3,}")
-_FAR, _FAR_FOR_SENTINEL = 5, 0.1  # from the other values, in units of their range
+_FAR = 5  # from the other values, in units of their range
+_FAR_FOR_SENTINEL = 0.1
 _LEAST_DISTINCT = 8  # other values, for their range to mean anything
 _MOST_FILLS = 4  # on one side
 
@@ -54,8 +55,12 @@ def _is_positive(column: Column) -> bool:
 
 
 def _blank_failed_fits(values: np.ndarray, remarks: Remarks) -> None:
-    """Plasma instruments write 0 or -1 there. Fluctuations about a mean have other such values."""
-    positive, others = values > 0, (values < 0) & (values != -1)
+    """Blank 0 and -1 in a quantity that is positive.
+
+    Plasma instruments write 0 or -1 there. Fluctuations about a mean have other such values.
+    """
+    positive = values > 0
+    others = (values < 0) & (values != -1)
     if np.count_nonzero(others) <= 0.01 * np.count_nonzero(positive) > 0:
         for fill in (0, -1):
             _report(fill, _blank(values, np.array([fill])), remarks)
@@ -84,11 +89,12 @@ def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:
 
 
 def blank_zero_vectors(values: np.ndarray, remarks: Remarks) -> None:
-    """Vectors of exactly zero are fills, unless the data are so coarse that near misses abound."""
+    """Blank vectors of exactly zero, unless the data are so coarse that near misses abound."""
     if len(values) < 3 or np.count_nonzero(values[0] == 0) < 3:
         return
     zeros = (values == 0).sum(0)
-    empty, near = zeros == len(values), np.count_nonzero(zeros == len(values) - 1)
+    empty = zeros == len(values)
+    near = np.count_nonzero(zeros == len(values) - 1)
     if max(3, 10 * near) <= empty.sum() < len(empty):
         values[:, empty] = np.nan
         _report(0, int(empty.sum()), remarks)
@@ -125,7 +131,8 @@ def _is_suspect(values: np.ndarray) -> bool:
         return False
     some = values[:: max(len(values) // 2000 + 1, min(len(values) // 500, 20))]
     some = np.sort(some[np.isfinite(some)])
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    low = np.fmin.reduce(values)
+    high = np.fmax.reduce(values)
     if len(some) < 100 or _is_sentinel(low) or _is_sentinel(high):
         return bool(np.isfinite([low, high]).all())
     # A value far outside the rest leaves most of the range empty.
@@ -136,7 +143,8 @@ def _is_suspect(values: np.ndarray) -> bool:
 def _core(distinct: np.ndarray) -> tuple[float, float]:
     """The range of sorted values, without the few at either end that a wide gap cuts off."""
     trim = min(_MOST_FILLS, (len(distinct) - 1) // 4)
-    low, high = trim, len(distinct) - 1 - trim
+    low = trim
+    high = len(distinct) - 1 - trim
     while True:
         reach = _FAR * (distinct[high] - distinct[low])
         if low > 0 and distinct[low] - distinct[low - 1] <= reach:
@@ -211,7 +219,9 @@ def _blank(values: np.ndarray, fills: np.ndarray) -> int:
     """Set the fills of one component to NaN, and count them."""
     if not len(values):
         return 0
-    low, high, count = np.fmin.reduce(values), np.fmax.reduce(values), 0
+    low = np.fmin.reduce(values)
+    high = np.fmax.reduce(values)
+    count = 0
     if max(-low, high) >= _ALWAYS_FILL:
         values[np.isfinite(values) & (abs(values) >= _ALWAYS_FILL)] = np.nan
     for fill in fills[abs(fills) < _ALWAYS_FILL]:

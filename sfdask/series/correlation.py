@@ -14,7 +14,9 @@ RULES = ("first-zero", "scripts")
 _MIN_SAMPLES = 20
 _SCRIPTS_MAX_LAG = 10_000
 _TRUSTED_PAIR_SHARE = 0.5
-_CELL_SAMPLES, _FEWEST_CELLS, _FEWEST_CELL_LAGS = (128, 32, 8), 2000, 30
+_CELL_SAMPLES = (128, 32, 8)
+_FEWEST_CELLS = 2000
+_FEWEST_CELL_LAGS = 30
 _LEAST_SLOW_SHARE = 0.8  # of the variance; a strong quick wave could reach zero unseen
 
 
@@ -32,7 +34,8 @@ def estimate_correlation(
 ) -> Correlation:
     """Apply one of `RULES` to an even grid."""
     require_choice("rule", rule, RULES)
-    samples, known = grid.field.shape[1], int(grid.observed.sum())
+    samples = grid.field.shape[1]
+    known = int(grid.observed.sum())
     if known < _MIN_SAMPLES:
         raise SfdaskError(
             f"Too few samples for a correlation time: {known}, of at least {_MIN_SAMPLES}. "
@@ -47,12 +50,15 @@ def estimate_correlation(
     crossed = bool((acf <= 0).any())
     if rule == "scripts":
         end = max(1, int(np.abs(acf).argmin()))
-        lags, stop = acf[:end].sum(), "its smallest magnitude (the paper's scripts)"
+        lags = acf[:end].sum()
+        stop = "its smallest magnitude (the paper's scripts)"
     elif crossed:
         lags, end = _area_to_zero(acf)
         stop = "its first zero"
     else:
-        end, lags, stop = max_lag, np.trapezoid(acf), "the maximum lag"
+        end = max_lag
+        lags = np.trapezoid(acf)
+        stop = "the maximum lag"
     if lags <= 0:
         raise SfdaskError(
             "The scripts' rule integrates past a zero of the autocorrelation here, and gives no "

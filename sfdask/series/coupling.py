@@ -22,7 +22,7 @@ _LEAST_COUPLING = 0.2  # along every axis, for the data to say anything about ax
 _ALIGNED = 2.6  # the trace of a rotation by 37°
 
 
-class Fit(NamedTuple):
+class Coupling(NamedTuple):
     """How well velocity and field go together at one shift of the plasma's stamps."""
 
     shift: float
@@ -33,7 +33,7 @@ class Fit(NamedTuple):
         known = self.correlations[np.isfinite(self.correlations)]
         return float(known.mean()) if len(known) >= _FEWEST_BLOCKS else 0.0
 
-    def beats(self, other: "Fit", errors: float = _CLEARLY) -> bool:
+    def beats(self, other: "Coupling", errors: float = _CLEARLY) -> bool:
         """Whether it is better by enough to matter, and by so many standard ``errors``."""
         gains = self.correlations - other.correlations
         gains = gains[np.isfinite(gains)]
@@ -42,16 +42,16 @@ class Fit(NamedTuple):
         return bool(gains.mean() > max(_LEAST_GAIN, errors * gains.std(ddof=1) / len(gains) ** 0.5))
 
 
-def fit_at(pair: Pair, shift: float) -> Fit:
+def fit_at(pair: Pair, shift: float) -> Coupling:
     field, velocity = map(_in_blocks, _changes_at(pair, shift))
     with np.errstate(invalid="ignore"):
         sizes = np.sqrt((field**2).sum((0, 2)) * (velocity**2).sum((0, 2)))
         correlations = abs((field * velocity).sum((0, 2))) / sizes
     has_enough = np.count_nonzero(field.any(0), 1) >= field.shape[2] / 4
-    return Fit(shift, np.where(has_enough, correlations, np.nan))
+    return Coupling(shift, np.where(has_enough, correlations, np.nan))
 
 
-def best_fit(pair: Pair, shift: float) -> Fit:
+def best_fit(pair: Pair, shift: float) -> Coupling:
     """Find the best of the shifts near ``shift``, and of all that differ by whole samples."""
     field, velocity = _changes_at(pair, shift, jointly=False)
     size = 2 * field.shape[1]
@@ -59,7 +59,7 @@ def best_fit(pair: Pair, shift: float) -> Fit:
     place = abs(scipy.fft.irfft(cross.sum(0), size)).argmax()
     whole = place if place < size // 2 else place - size
 
-    def fits_near(samples: int) -> list[Fit]:
+    def fits_near(samples: int) -> list[Coupling]:
         return [fit_at(pair, shift + (samples + step) * pair.slower.cadence) for step in _SHIFTS]
 
     fits = fits_near(0)

@@ -107,7 +107,8 @@ def native_axis(series: Series) -> Axis:
     """The series' own cadence and extent. Only valid samples define them."""
     if (rows := series.seconds) is None:
         return Axis(1.0, 0.0, series.values.shape[1], True)
-    known, step = ~np.isnan(series.values[0]), rows[-1] / (len(rows) - 1)
+    known = ~np.isnan(series.values[0])
+    step = rows[-1] / (len(rows) - 1)
     if (count := np.count_nonzero(known)) < 2:
         raise SfdaskError("Too few samples have data. Use a stretch with more.")
     even = _is_even(rows, step)
@@ -217,7 +218,8 @@ def cell_sums(series: Series, native: Axis, cadence: float) -> tuple[np.ndarray,
     origin = float(native.start - 0.01 * native.cadence)
     last = seconds[-1 - int(np.isnan(series.values[0, ::-1]).argmin())]
     size = int(max((native.size - 0.99) * native.cadence, last - origin) / cadence) + 1
-    sums, counts = np.zeros((len(series.values), size)), np.zeros(size)
+    sums = np.zeros((len(series.values), size))
+    counts = np.zeros(size)
     add_to_cells(series.values, seconds, origin, float(cadence), sums, counts)
     return sums, counts
 
@@ -230,11 +232,13 @@ def coarsen(series: Series, native: Axis, cadence: float) -> Grid:
 
 
 def _require_sane(series: Series, seconds: np.ndarray, cadence: float) -> None:
-    span, rows = seconds[-1] - seconds[0], len(seconds)
+    span = seconds[-1] - seconds[0]
+    rows = len(seconds)
     if (cells := span / cadence) < min(2 * rows, MAX_CELLS):  # too full to hold a huge gap
         return
     widest = int(np.diff(seconds).argmax())
-    gap, cut_off = seconds[widest + 1] - seconds[widest], min(widest + 1, rows - 1 - widest)
+    gap = seconds[widest + 1] - seconds[widest]
+    cut_off = min(widest + 1, rows - 1 - widest)
     stray = gap > 0.75 * span and cut_off <= max(3, rows // 10_000) and cells > 50_000
     if stray or cells > max(1_000_000, 200 * rows) or cells > MAX_CELLS:
         before, after = np.datetime_as_string(series.time_at(seconds[widest : widest + 2]), "s")

@@ -6,9 +6,11 @@ import numpy as np
 
 from sfdask.series.grid import Grid
 
-_LEAST_REPEATED, _REGULAR = 0.25, 0.8  # shares of the steps, and of the runs
+_LEAST_REPEATED = 0.25  # share of the steps
+_REGULAR = 0.8  # share of the runs
 _FINE = 5  # digits' steps in the usual step. Coarser data repeat their values by chance
-_FEWEST_VALUES, _LOOKED_AT = 50, 50_000
+_FEWEST_VALUES = 50
+_LOOKED_AT = 50_000
 
 
 class Held(NamedTuple):

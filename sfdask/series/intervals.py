@@ -106,7 +106,8 @@ def _cut_pieces(
 
 
 def _cut_block(block: Series, standard: Standard, may_split: bool) -> Iterator[Interval | str]:
-    rows, samples = block.values.shape[1], standard.samples
+    rows = block.values.shape[1]
+    samples = standard.samples
     if rows < standard.fewest_rows:
         yield f"too short: {rows:,} samples, and an interval needs {samples:,}"
         return
@@ -143,7 +144,8 @@ def _correlation_time(block: Series, native: Axis, standard: Standard) -> float:
 def _cut_grid(
     block: Series, grid: Grid, correlation_time: float, standard: Standard
 ) -> Iterator[Interval | str]:
-    length, samples = grid.field.shape[1], standard.samples
+    length = grid.field.shape[1]
+    samples = standard.samples
     if length < samples:
         yield (
             f"too short: {length * grid.cadence / correlation_time:.1f} correlation times in "
@@ -152,7 +154,8 @@ def _cut_grid(
     observed = grid.observed
     absent = np.r_[0, np.cumsum(~observed)]
     missing = 100 * (absent[samples:] - absent[: max(length + 1 - samples, 0)]) / samples
-    fitting, first = np.flatnonzero(missing <= standard.max_missing), 0
+    fitting = np.flatnonzero(missing <= standard.max_missing)
+    first = 0
     while first < len(missing):
         field = grid.field[:, first : first + samples]
         if missing[first] > standard.max_missing:

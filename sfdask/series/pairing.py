@@ -52,7 +52,8 @@ class _Faster(NamedTuple):
         means = np.full((len(self.values), len(middles)), np.nan)
         if not enough.any():
             return means
-        first, end = bounds.min(), bounds.max()
+        first = bounds.min()
+        end = bounds.max()
         cuts = bounds[enough].ravel() - first
         for mean, row in zip(means, self.values[:, first:end], strict=True):
             known = ~np.isnan(row)
@@ -65,7 +66,7 @@ class _Faster(NamedTuple):
 
 
 class Pair:
-    """A field and a plasma whose seconds have the same origin."""
+    """Puts a field and a plasma on one grid. Their seconds must have the same origin."""
 
     def __init__(self, field: Series, plasma: Series) -> None:
         with recording(passes_on=False):  # the slower one's grid gives the warnings that count

@@ -10,7 +10,8 @@ from sfdask.cautions import warn
 
 _SAMPLE = 20_000  # steps that are looked at
 _FAIR_SHARE = 0.12  # of the cadence; the grid takes finer rounding as jitter
-_FEWEST_WINDOWS, _LONGEST_RUN = 5, 512
+_FEWEST_WINDOWS = 5
+_LONGEST_RUN = 512
 
 
 def unrounded(seconds: np.ndarray) -> np.ndarray:
@@ -47,14 +48,16 @@ def _two_steps(steps: np.ndarray) -> tuple[float, float] | None:
     if len(longer) < 0.01 * len(steps):
         return None
     long = float(np.quantile(longer, 0.25, method="lower"))
-    unit, unbroken = long - short, steps < 1.05 * long
+    unit = long - short
+    unbroken = steps < 1.05 * long
     extra = (steps - short) / unit
     multiple = abs(short / unit - round(short / unit)) < 0.1
     if not multiple or np.mean(abs(extra - np.rint(extra))[unbroken] < 0.05) < 0.99:
         return None
     share = float(np.clip(extra[unbroken].mean(), 0.01, 0.99))
     window = max(32, round(4 / min(share, 1 - share)))
-    running, breaks = np.rint(extra).cumsum(), np.cumsum(~unbroken)
+    running = np.rint(extra).cumsum()
+    breaks = np.cumsum(~unbroken)
     sums = (running[window:] - running[:-window])[breaks[window:] == breaks[:-window]]
     if len(sums) < _FEWEST_WINDOWS * window:
         return None

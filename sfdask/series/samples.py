@@ -34,7 +34,8 @@ def as_seconds(name: str, duration: Duration) -> float:
     >>> as_seconds("block", "6h"), as_seconds("block", 90)
     (21600.0, 90.0)
     """
-    seconds, given = np.nan, in_unit(name, duration, "s")
+    seconds = np.nan
+    given = in_unit(name, duration, "s")
     try:
         if isinstance(duration, timedelta | np.timedelta64):
             seconds = pd.Timedelta(duration) / pd.Timedelta(1, "s")

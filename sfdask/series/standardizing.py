@@ -50,7 +50,8 @@ def standardize(
 
 def interval_length(standardized: Standardized, samples: int, wanted: int | None) -> int:
     """The samples that span what ``samples`` of the model do, as far as the series allows."""
-    grid, available = standardized.grid, standardized.grid.field.shape[1]
+    grid = standardized.grid
+    available = standardized.grid.field.shape[1]
     if available < FEWEST_SAMPLES:
         raise SfdaskError(
             f"Too few samples: the series has {available} at a cadence of {grid.cadence:.4g} s, "

@@ -169,7 +169,8 @@ def _remove_bursts(
     mask: np.ndarray, budget: float, longest: float, rng: np.random.Generator
 ) -> None:
     """Remove at most ``budget`` samples in gaps whose lengths are log-uniform from 1."""
-    samples, octaves = len(mask), np.log(max(longest, 2.0))
+    samples = len(mask)
+    octaves = np.log(max(longest, 2.0))
     # Gaps overlap, so more than the budget is thrown; the count is checked afterwards.
     thrown = -np.log1p(-min(0.99, budget / np.count_nonzero(mask))) * samples
     lengths = np.exp(octaves * rng.random(int(thrown * octaves / np.expm1(octaves)))).astype(int)
@@ -182,11 +183,12 @@ def _remove_bursts(
             mask &= ~inside
             return
         keep = len(lengths) * 7 // 8
-        firsts, lengths = firsts[:keep], lengths[:keep]
+        firsts = firsts[:keep]
+        lengths = lengths[:keep]
 
 
 def _scattered(mask: np.ndarray, missing: int, gaps: Gaps, rng: np.random.Generator) -> None:
-    """No chunks, so that single samples make up all that is missing."""
+    """Remove no chunks, so that single samples make up all that is missing."""
 
 
 _SIMULATORS: dict[str, Callable[[np.ndarray, int, Gaps, np.random.Generator], None]] = {

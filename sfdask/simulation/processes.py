@@ -49,7 +49,7 @@ def realize(
 
 
 def any_process(rng: np.random.Generator, samples: int, components: int) -> Process:
-    """From white noise to nearly smooth, and from Gaussian to very intermittent."""
+    """Draw a process: from white noise to nearly smooth, and from Gaussian to intermittent."""
     return realize(
         rng,
         samples,

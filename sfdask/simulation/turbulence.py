@@ -39,7 +39,9 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 def _amplitude(rng: np.random.Generator, frequency: np.ndarray, outer_scale: float) -> np.ndarray:
     """Three power laws: the energy-containing, the inertial and the steep small-scale range."""
-    shallow, inertial, steep = rng.uniform(0, 1.2), rng.uniform(1.45, 1.8), rng.uniform(2.3, 3.2)
+    shallow = rng.uniform(0, 1.2)
+    inertial = rng.uniform(1.45, 1.8)
+    steep = rng.uniform(2.3, 3.2)
     outer = 0.7 * outer_scale * float(np.exp(rng.normal(0, 0.8)))
     inner = log_uniform(rng, 1, 20)
     log_power = (
@@ -52,7 +54,9 @@ def _amplitude(rng: np.random.Generator, frequency: np.ndarray, outer_scale: flo
 
 def envelope(rng: np.random.Generator, frequency: np.ndarray, length: int) -> np.ndarray:
     """The exponential of three noises: 1/f (the cascade), slow (streams) and white (sheets)."""
-    cascade, streams, sheets = rng.uniform(0.1, 0.31), rng.uniform(0, 0.7), rng.uniform(0, 0.9)
+    cascade = rng.uniform(0.1, 0.31)
+    streams = rng.uniform(0, 0.7)
+    sheets = rng.uniform(0, 0.9)
     slow = 1 / (1 + (frequency * length / log_uniform(rng, 1.5, 12)) ** 2)
     variance = cascade**2 / (frequency * length) + streams**2 * slow / slow.sum()
     variance += sheets**2 / len(frequency)

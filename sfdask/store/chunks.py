@@ -38,7 +38,9 @@ class Chunk(NamedTuple):
         return f"chunk {self.number} of {self.url}"
 
     def load(self) -> tuple[np.ndarray, np.ndarray]:
-        """``field`` (interval, component, sample) and ``observed`` (interval, version, sample).
+        """Read the chunk's arrays.
+
+        ``field`` (interval, component, sample) and ``observed`` (interval, version, sample).
 
         The bytes are read directly, because Zarr would return a missing chunk as fill values.
         """
@@ -135,7 +137,7 @@ def read_attrs(url: str) -> dict[str, object]:
 
 
 def require_visible(url: str) -> None:
-    """On a worker: refuse to go on if the store is not on a file system that it shares."""
+    """Refuse to go on if the store is not on a file system that this worker shares."""
     if not read_attrs(url):
         raise SfdaskError(
             f"A worker on {socket.gethostname()} cannot see the store {url}. Put it on a file "
@@ -184,14 +186,16 @@ def _own_chunks(url: str, attrs: dict[str, object]) -> list[Chunk]:
         or json.loads(str(attrs["settings"]))["correlation_times"] <= 0
     ):
         raise ValueError("not what sfdask writes")
-    size, checksums = field.chunks[0], np.asarray(table[:])
+    size = field.chunks[0]
+    checksums = np.asarray(table[:])
     if (field.ndim, observed.ndim, field.dtype, observed.dtype) != (3, 3, np.float32, bool) or any(
         array.chunks != (size, *array.shape[1:]) or array.compressors != (COMPRESSOR,)
         for array in (field, observed)
     ):
         return []
     intervals, components, samples = field.shape
-    shape, orders = (components, observed.shape[1], samples), (field.order, observed.order)
+    shape = (components, observed.shape[1], samples)
+    orders = (field.order, observed.order)
     if (
         checksums.shape != (-(-intervals // size), 2)
         or fingerprint(checksums, intervals, shape) != attrs["fingerprint"]

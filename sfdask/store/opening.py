@@ -18,7 +18,7 @@ from sfdask.store.external.opening import open_external
 Intervals = PathLike | xr.Dataset | Store
 
 
-class Layout(TypedDict, total=False):
+class ExternalLayout(TypedDict, total=False):
     """How to take intervals that sfdask did not write."""
 
     names: Mapping[str, str]  # the user's, for field, observed and the dimensions
@@ -27,21 +27,20 @@ class Layout(TypedDict, total=False):
     correlation_times: float  # that an interval spans
 
 
-def open_store(given: Intervals, seed: int = 0, **layout: Unpack[Layout]) -> Store:
-    if unknown := set(layout) - set(Layout.__annotations__):
+def open_store(given: Intervals, seed: int = 0, **layout: Unpack[ExternalLayout]) -> Store:
+    if unknown := set(layout) - set(ExternalLayout.__annotations__):
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if isinstance(given, Store):
         return given
-    names, span = layout.get("names") or {}, layout.get("correlation_times")
+    names = layout.get("names") or {}
+    span = layout.get("correlation_times")
     for name in names:
         require_choice("A key of names", name, NAMES)
     if span is not None and not 0 < in_unit("correlation_times", span, None) < np.inf:
         raise SfdaskError(f"correlation_times must be positive, not {span!r}.")
     simulate = "gaps" in layout or "versions" in layout
-    versions, seed = (
-        require_count("versions", layout.get("versions", 25)),
-        require_count("seed", seed, 0),
-    )
+    versions = require_count("versions", layout.get("versions", 25))
+    seed = require_count("seed", seed, 0)
     simulation = Simulation(as_gaps(layout.get("gaps", "paper")), versions, seed)
     if isinstance(given, xr.Dataset):
         return open_external(given, names, simulation, simulate, span)

@@ -97,7 +97,8 @@ class StoreWriter:
             _require_only_own_files(url)
             url += REPLACEMENT  # the old store stays whole until the new one is
         attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
-        earlier, same = _holds_store(url), ("made_by", "settings")
+        earlier = _holds_store(url)
+        same = ("made_by", "settings")
         if earlier and (earlier.get("finished") or any(earlier.get(k) != attrs[k] for k in same)):
             if not overwrite:
                 raise SfdaskError(
@@ -113,7 +114,7 @@ class StoreWriter:
 
     @property
     def scratch(self) -> str:
-        """Holds checkpoints and staged intervals until the store is finished."""
+        """The folder that holds checkpoints and staged intervals until the store is finished."""
         return f"{self.url}/.unfinished"
 
     def lay_out(

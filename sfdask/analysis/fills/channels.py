@@ -49,7 +49,8 @@ class Channels(NamedTuple):
 
     def blank(self) -> xr.DataArray:
         """The coordinates and attributes of a member, for `labelled`."""
-        series, (components, samples) = self.series, self.grid.field.shape
+        series = self.series
+        components, samples = self.grid.field.shape
         seconds = self.grid.start + np.arange(samples) * self.grid.cadence
         own = series.seconds
         if (

@@ -38,7 +38,7 @@ CURVES = {
 }
 
 
-class _Interval(NamedTuple):
+class _CorrectedInterval(NamedTuple):
     """One corrected interval."""
 
     first: int  # its first sample
@@ -83,7 +83,8 @@ def correct(
         on (interval, lag), and ``combined_*`` curves on lag. ``flags`` and the attribute
         ``warnings`` say where the input lies outside what the model was trained on.
     """
-    predictor, checked = as_predictor(model), as_series(series)
+    predictor = as_predictor(model)
+    checked = as_series(series)
     if kurtosis and not predictor.corrects_fourth:
         raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
     per_correlation_time = predictor.samples_per_correlation_time
@@ -106,9 +107,10 @@ def correct(
     )
     max_lag = require_count("max_lag", max_lag, 1, length - 1)
 
-    field, observed = standard.grid.field, standard.grid.observed
+    field = standard.grid.field
+    observed = standard.grid.observed
     unused = observed.copy()
-    rows: list[_Interval] = []
+    rows: list[_CorrectedInterval] = []
     starts = interval_starts(len(observed), length)
     for start in starts:
         window = slice(start, start + length)
@@ -121,7 +123,9 @@ def correct(
             checked_curves = (on_lag[name] for name in ("naive", "pairs", "borrowed"))
             flags = interval_cautions(predictor, missing, *checked_curves)
             # An overlapping interval counts in the combined curve only for what it adds.
-            rows.append(_Interval(start, int(unused[window].sum()), missing, flags, on_lag))
+            rows.append(
+                _CorrectedInterval(start, int(unused[window].sum()), missing, flags, on_lag)
+            )
             unused[window] = False
     if not rows:
         raise SfdaskError(
@@ -191,7 +195,8 @@ def _correct_interval(
     lag_scale: float,
     kurtosis: bool,
 ) -> dict[str, np.ndarray]:
-    observed, lags = ~np.isnan(field[:1]), np.arange(1, max_lag + 1)
+    observed = ~np.isnan(field[:1])
+    lags = np.arange(1, max_lag + 1)
     curves = gapped_s2(field, observed, max_lag)
     gapped = interface.Gapped(field, observed, curves, lag_scale, with_fourth=kurtosis)
     found = predictor.predict(gapped)._asdict() | curves._asdict()
@@ -205,7 +210,7 @@ def _correct_interval(
     return on_lag
 
 
-def _assemble(rows: list[_Interval], units: object) -> xr.Dataset:
+def _assemble(rows: list[_CorrectedInterval], units: object) -> xr.Dataset:
     columns = {name: np.array([row.on_lag[name] for row in rows]) for name in rows[0].on_lag}
     columns["weight"] = np.array([row.weight for row in rows])
     columns["missing_percent"] = np.array([row.missing_percent for row in rows])
@@ -213,11 +218,10 @@ def _assemble(rows: list[_Interval], units: object) -> xr.Dataset:
     variables: dict[str, tuple[object, ...]] = {}
     for name, meaning in CURVES.items():
         attrs = {"long_name": f"S_2, {meaning}", "units": units_to_power(units, 2)}
-        curves, combined = columns[name], _combine(name, columns[name], columns)
-        variables[name], variables[f"combined_{name}"] = (
-            (dims, curves, attrs),
-            ("lag", combined, attrs),
-        )
+        curves = columns[name]
+        combined = _combine(name, columns[name], columns)
+        variables[name] = (dims, curves, attrs)
+        variables[f"combined_{name}"] = ("lag", combined, attrs)
         # S_4 itself is not given out: corrected, it does not reliably beat LINT on real data.
         if (fourth := columns.get(f"s4_{name}")) is not None:
             attrs = {"long_name": f"kurtosis, {meaning}", "units": "1"}
@@ -247,7 +251,8 @@ def _combine(name: str, curves: np.ndarray, columns: dict[str, np.ndarray]) -> n
 def _place_in_time(
     result: xr.Dataset, series: Series, standard: Standardized, firsts: list[int], length: int
 ) -> xr.Dataset:
-    cadence, lags = standard.grid.cadence, np.arange(1, result.sizes["lag"] + 1)
+    cadence = standard.grid.cadence
+    lags = np.arange(1, result.sizes["lag"] + 1)
     starts = standard.grid.start + np.multiply(firsts, cadence)
     return result.assign_coords(
         interval=np.arange(len(firsts)),
@@ -259,7 +264,7 @@ def _place_in_time(
 
 
 def _notes(
-    series: Series, skipped: int, unused: int, rows: list[_Interval], length: int
+    series: Series, skipped: int, unused: int, rows: list[_CorrectedInterval], length: int
 ) -> list[str]:
     notes = str(series.attrs.get("notes", "")).splitlines()
     if skipped:

@@ -36,7 +36,8 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     if result.attrs.get("order", 2) != 2 or "tau" not in result.coords or "form" in result.attrs:
         raise SfdaskError("A spectrum needs S_2 against lag. Pass a result of order 2.")
     result = result.sortby("tau", ascending=True).transpose(..., "lag")
-    tau, curves = result["tau"].values, {}
+    tau = result["tau"].values
+    curves = {}
     if form == "calibrated" and len(tau) < _FEWEST_LAGS:
         raise SfdaskError(f"A calibrated spectrum needs S_2 at {_FEWEST_LAGS} lags or more.")
     for name in names:
@@ -71,14 +72,16 @@ def _calibrated(s2: np.ndarray, tau: np.ndarray) -> np.ndarray:
 
     It is NaN from where S_2 first levels off, and along a curve with too few pairs.
     """
-    known, log_tau = s2 > 0, np.log(tau)
+    known = s2 > 0
+    log_tau = np.log(tau)
     if known.sum() < _FEWEST_LAGS:
         return np.full(len(tau), np.nan)
     x = log_tau[known]
     pieces = max(1, round(_PIECES_PER_DECADE * np.ptp(x) / np.log(10)))
     knots = x[0] + np.ptp(x) * np.arange(-3, pieces + 4) / pieces
     basis = BSpline.design_matrix(x, knots, 3, extrapolate=True).toarray()
-    weighted, bends = basis.T * np.gradient(x), np.diff(np.eye(pieces + 3), 3, axis=0)
+    weighted = basis.T * np.gradient(x)
+    bends = np.diff(np.eye(pieces + 3), 3, axis=0)
     system = weighted @ basis + _STIFFNESS * bends.T @ bends
     spline = BSpline(knots, np.linalg.solve(system, weighted @ np.log(s2[known])), 3)
     slope = spline(log_tau, 1)

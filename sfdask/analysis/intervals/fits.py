@@ -36,10 +36,12 @@ def fit_power_law(
     """
     if "psd" in getattr(result, "data_vars", ()):
         return refit(result, seconds, hertz)
-    names, is_spectrum = curves_of(result), "form" in result.attrs
+    names = curves_of(result)
+    is_spectrum = "form" in result.attrs
     along = "frequency" if is_spectrum else "lag"
     part = result.isel({along: _inside(result, seconds, hertz)}).transpose(..., along)
-    tau, fit = part["tau"].values, xr.Dataset()
+    tau = part["tau"].values
+    fit = xr.Dataset()
     for scope in SCOPES:
         estimators = [name for name in ESTIMATES if scope + name in names]
         if not estimators:
@@ -65,10 +67,8 @@ def fit_power_law(
                 half = np.log(ratio[..., every]) / 2
                 half_width = slope_half_width(tau[every], np.ones(len(tau))[every], half, length)
             center = index.sel(estimator="corrected", drop=True)
-            fit[f"{scope}index_lower"], fit[f"{scope}index_upper"] = (
-                center - half_width,
-                center + half_width,
-            )
+            fit[f"{scope}index_lower"] = center - half_width
+            fit[f"{scope}index_upper"] = center + half_width
     frequency = part["frequency"].values if is_spectrum else 1 / tau
     spans = {"seconds": tau, "hertz": frequency}
     return fit.assign_attrs({name: [float(x.min()), float(x.max())] for name, x in spans.items()})
@@ -79,8 +79,10 @@ def _inside(
 ) -> np.ndarray:
     if seconds is not None and hertz is not None:
         raise SfdaskError("The fit's range is given in both seconds and hertz. Give one of them.")
-    seconds, hertz = in_unit("seconds", seconds, "s"), in_unit("hertz", hertz, "Hz")
-    axis, unit = result["tau"].values, "s"
+    seconds = in_unit("seconds", seconds, "s")
+    hertz = in_unit("hertz", hertz, "Hz")
+    axis = result["tau"].values
+    unit = "s"
     limits = (
         None
         if seconds is None
@@ -89,9 +91,12 @@ def _inside(
         )
     )
     if hertz is not None:
-        axis, limits, unit = result.get("frequency", 1 / result["tau"]).values, hertz, "Hz"
+        axis = result.get("frequency", 1 / result["tau"]).values
+        limits = hertz
+        unit = "Hz"
     if limits is None:
-        axis, unit = result["lag"].values, "lags"
+        axis = result["lag"].values
+        unit = "lags"
         limits = default_slope_lags(int(axis.max()))
     low, high = sorted(limits)
     inside = (axis >= low * (1 - 1e-9)) & (axis <= high * (1 + 1e-9))

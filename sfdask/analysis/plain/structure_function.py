@@ -55,16 +55,19 @@ def structure_function(
         raise SfdaskError(f"The {estimator} estimator is for order 2 only. Use estimator='mean'.")
     checked = as_series(series)
     grid = native_grid(checked, thin=True)
-    field, observed = grid.field, grid.observed
+    field = grid.field
+    observed = grid.observed
     chosen = choose_lags(len(observed), max_lag, lags)
     if gaps == "interpolate":
-        field, observed = interpolate(field, observed), np.ones_like(observed)
+        field = interpolate(field, observed)
+        observed = np.ones_like(observed)
     if estimator != "mean":
         values, pairs = _robust_s2(field, observed, chosen, estimator)
     elif order == 2 and len(chosen) >= _FEWEST_LAGS_FOR_FFT:
         curves = gapped_s2(field, observed[None], int(chosen.max()))
         wanted = slice(None) if lags is None else chosen - 1
-        values, pairs = curves.naive[0, wanted], curves.pairs[0, wanted]
+        values = curves.naive[0, wanted]
+        pairs = curves.pairs[0, wanted]
     else:
         values, pairs = moments(field, observed, chosen, order)
     result = _blank_result(len(chosen) if lags is None else tuple(chosen)).copy()
@@ -140,7 +143,8 @@ def _robust_s2(
     field: np.ndarray, observed: np.ndarray, lags: np.ndarray, estimator: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Cressie & Hawkins (1980) or Dowd (1984), summed over components."""
-    values, pairs = np.full(len(lags), np.nan), np.zeros(len(lags), np.int64)
+    values = np.full(len(lags), np.nan)
+    pairs = np.zeros(len(lags), np.int64)
     for index, lag in enumerate(lags):
         both = observed[lag:] & observed[:-lag]
         sizes = abs(np.compress(both, field[:, lag:] - field[:, :-lag], 1))

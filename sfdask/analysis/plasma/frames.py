@@ -15,7 +15,8 @@ _REMEDY = "Name a pair in one frame (--field and --velocity), or rotate one of t
 
 def frame_conflict(field: str, velocity: str, along_x: float = 0.0) -> str:
     """Say why the two cannot be in one frame, if they cannot. ``along_x`` is the mean flow's."""
-    field, velocity = field.upper(), velocity.upper()
+    field = field.upper()
+    velocity = velocity.upper()
     if field and velocity and field != velocity:
         return f"The field is in {field} and the velocity in {velocity}, which is another frame."
     if not velocity and along_x * ANTISUNWARD.get(field.lower(), 0) < -_SOLAR_WIND:

@@ -85,7 +85,8 @@ def _shift_of_the_files(pair: Pair, field: Series, plasma: Series) -> float:
 
 
 def _check_shift(pair: Pair, shift: float) -> None:
-    present, best = fit_at(pair, shift), best_fit(pair, shift)
+    present = fit_at(pair, shift)
+    best = best_fit(pair, shift)
     if best.beats(present):
         warn(
             "stamps",

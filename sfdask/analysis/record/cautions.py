@@ -11,11 +11,15 @@ from sfdask.analysis.wording import duration_text
 from sfdask.cautions import warn
 from sfdask.series.grid import Grid
 
-_MOST_MISSING, _LONGEST_GAP = 0.95, 0.75  # shares beyond which the model has seen little
+_MOST_MISSING = 0.95  # beyond this share, the model has seen little
+_LONGEST_GAP = 0.75  # the same for one gap
 _USUAL_INERTIAL = (-2.15, -1.33)
 _CHANGED_INDEX = 0.15
-_TREND_BLOCKS, _TREND_DEGREE = 40, 4
-_TREND_SHARE, _TREND_FACTOR, _TREND_SLOPE = 0.93, 3, 1.35
+_TREND_BLOCKS = 40
+_TREND_DEGREE = 4
+_TREND_SHARE = 0.93
+_TREND_FACTOR = 3
+_TREND_SLOPE = 1.35
 
 
 def check_fit(
@@ -69,7 +73,7 @@ def check_coverage(record: Described, empty_bands: int) -> None:
 
 
 def strength_factor(grid: Grid) -> float:
-    """By how much the strength changes over the record, if it does so smoothly; else 1."""
+    """Return the factor by which the strength changes smoothly over the record; else 1."""
     some = grid.field[:, :: grid.field.shape[1] // 20_000 + 1]
     places = np.flatnonzero(~np.isnan(some[0]))
     if (size := len(places) // _TREND_BLOCKS) < 5:
@@ -79,7 +83,8 @@ def strength_factor(grid: Grid) -> float:
     # Without a mean field, the strength is itself a fluctuation.
     if np.median(strength.std(1) / (strength.mean(1) + 1e-300)) > 0.25 or not strength.all():
         return 1.0
-    times, level = blocks.mean(1), np.log(strength.mean(1))
+    times = blocks.mean(1)
+    level = np.log(strength.mean(1))
     smooth = np.polynomial.Chebyshev.fit(times, level, _TREND_DEGREE)(times)
     return float(np.exp(np.ptp(smooth))) if smooth.var() > _TREND_SHARE * level.var() else 1.0
 

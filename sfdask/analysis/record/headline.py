@@ -13,7 +13,8 @@ from sfdask.models.record import band_centers, knot_lags
 NARROWEST = 8  # the factor that the lags of a default range span, where they can
 _REACH_OF_S2 = (-2.6, -1.15)  # beyond these indices, its slope hardly responds
 _SAMPLING_FAULTS: tuple[list[str], ...] = ([], ["aliasing"], ["averaging over each sample"])
-_SMALL_BIAS, _LARGE_BIAS = 0.03, 0.1
+_SMALL_BIAS = 0.03
+_LARGE_BIAS = 0.1
 
 
 def default_indices(found: Described) -> tuple[Index, Index]:
@@ -47,11 +48,13 @@ def _fitted(found: Described, span: Span, is_spectrum: bool) -> Index:
 
 def _telling_lags(found: Described, index: Index) -> Span:
     """The widest run of lags within the range over which the slope of S_2 gives its index."""
-    samples, description = found.samples, found.description
+    samples = found.samples
+    description = found.description
     lags = knot_lags(max(samples / 20, NARROWEST))
     log_s2 = np.log(structure_function(description.best, lags, samples))
     ends = np.log([1 / index.span[1], min(1 / index.span[0], found.outer_scale)])
-    log_lags, slope = np.log(lags), -1 - index.value
+    log_lags = np.log(lags)
+    slope = -1 - index.value
     first, last = np.triu_indices(len(lags), 1)
     within = (np.arange(len(lags)) >= first[:, None]) & (np.arange(len(lags)) <= last[:, None])
     centered = within * (log_lags - (within @ log_lags / within.sum(1))[:, None])

@@ -64,7 +64,8 @@ class Request:
             raise SfdaskError(f"speed must be a positive number of km/s, not {speed!r}.")
         ends = np.ravel(np.array(in_unit("fit_seconds", fit_seconds, "s"), object))
         seconds = None if fit_seconds is None else [as_seconds("fit_seconds", end) for end in ends]
-        in_lags, in_hertz = _span("fit_seconds", seconds), _span("fit_hertz", fit_hertz)
+        in_lags = _span("fit_seconds", seconds)
+        in_hertz = _span("fit_hertz", fit_hertz)
         if in_lags and not in_hertz:
             in_hertz = 1 / in_lags[1], 1 / in_lags[0]
         if in_hertz and not in_lags:
@@ -93,10 +94,8 @@ class Request:
             )
         )
         if self.fit_seconds:
-            low, high = (
-                np.ceil(self.fit_seconds[0] / cadence),
-                np.floor(self.fit_seconds[1] / cadence),
-            )
+            low = np.ceil(self.fit_seconds[0] / cadence)
+            high = np.floor(self.fit_seconds[1] / cadence)
             if np.count_nonzero((lags >= low) & (lags <= high)) < 2 and low < high < samples:
                 return np.union1d(lags, [int(low), int(high)])
         return lags

@@ -104,7 +104,8 @@ def describe(result: xr.Dataset) -> Facts:
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (ratios, rate), tau = panels, result["tau"].values
+    ratios, rate = panels
+    tau = result["tau"].values
     for place, (name, label) in enumerate(_RATIOS.items()):
         showing.draw_band(ratios, result, name, place, label)
     showing.draw_band(rate, result, "cascade_rate")

@@ -85,7 +85,8 @@ class Chosen(NamedTuple):
 
 class _Packed:
     def __init__(self, name: str, code: bytes) -> None:
-        self.__name__, self.code = name, code
+        self.__name__ = name
+        self.code = code
         self._function: Function | None = None
 
     def __call__(self, series: xr.DataArray) -> object:

@@ -40,7 +40,8 @@ QUANTITIES = (
     ),
     Quantity("order_flags", "why an order may mislead", ("order",), ""),
 )
-_BLOCKS, _TO_90_PERCENT = 10, 1.83  # Student's factor for so many
+_BLOCKS = 10
+_TO_90_PERCENT = 1.83  # Student's factor for so many
 
 
 def _sums(values: np.ndarray, lags: np.ndarray, blocks: int) -> np.ndarray:
@@ -97,7 +98,8 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     curves.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_p^{1/p}$")
     showing.legend(curves, 2)
     showing.draw_reference(exponents, np.arange(7), np.arange(7) / 3, "$p/3$")
-    zeta, flagged = result["zeta"].values, result["order_flags"].values != ""
+    zeta = result["zeta"].values
+    flagged = result["order_flags"].values != ""
     errors = abs(np.array(value_of(result, "zeta").interval) - zeta)
     for chosen, face, label in (
         (~flagged, showing.COLORS[0], "90% interval"),

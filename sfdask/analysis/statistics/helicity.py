@@ -61,7 +61,8 @@ def describe(result: xr.Dataset) -> Facts:
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,), frequency = panels, result["frequency"].values
+    (axes,) = panels
+    frequency = result["frequency"].values
     showing.draw_reference(axes, frequency, 0 * frequency)
     showing.draw_band(axes, result, "magnetic_helicity")
     axes.set(

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 THRESHOLDS = np.array([2, 3, 5])
-_WIDTH, _BINS = 0.5, 20  # in deviations, and on each side of the middle one
+_WIDTH = 0.5  # of a bin, in deviations
+_BINS = 20  # on each side of the middle one
 CENTERS = np.arange(-_BINS, _BINS + 1) * _WIDTH
 QUANTITIES = (
     Quantity("scale", "lag", ("scale",), "s"),
@@ -46,7 +47,8 @@ def _lags(setting: Setting) -> np.ndarray:
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    densities, shares = [], []
+    densities = []
+    shares = []
     for lag in _lags(setting):
         changes = values[lag:] - values[:-lag]
         changes = changes.compress(~np.isnan(changes[:, 0]), 0)
@@ -80,7 +82,8 @@ def describe(result: xr.Dataset) -> Facts:
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,), pdf = panels, with_intervals(result, "increment_pdf")
+    (axes,) = panels
+    pdf = with_intervals(result, "increment_pdf")
     pdf = pdf.where(pdf["increment_pdf"] > 0)
     for place, seconds in enumerate(result["scale"].values):
         showing.draw_band(

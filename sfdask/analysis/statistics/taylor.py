@@ -53,7 +53,8 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
 
 def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     """Withhold the time where S_2 does not start like a parabola."""
-    rise, why = float(found["rise"].value), ""
+    rise = float(found["rise"].value)
+    why = ""
     if not rise >= _PARABOLIC:
         why = (
             f"the cadence is too coarse or noisy: S_2 starts with a slope of {rise:.1f}, and needs "
@@ -72,7 +73,8 @@ def describe(result: xr.Dataset) -> Facts:
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,), time = panels, float(result["taylor_time"])
+    (axes,) = panels
+    time = float(result["taylor_time"])
     showing.draw_band(axes, result, "taylor_fit", label="parabolas")
     if np.isfinite(time):
         errors = [[abs(float(end) - time)] for end in value_of(result, "taylor_time").interval]

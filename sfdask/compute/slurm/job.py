@@ -57,7 +57,8 @@ class WorkerJob(SLURMJob):
         found = re.search(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?", answer.stdout, re.M)
         if answer.returncode or found is None:
             raise RuntimeError(answer.stderr or answer.stdout)
-        self.job_id, self.submitted = found[1], JobId(found[1], found[2] or "")
+        self.job_id = found[1]
+        self.submitted = JobId(found[1], found[2] or "")
         await ProcessInterface.start(self)
 
     async def close(self) -> None:

@@ -27,7 +27,8 @@ _MOST_FAILED_JOBS = 10
 _MOST_GENERATIONS = 5  # of jobs that were cancelled, or that ended with nothing done
 _LONGEST_PAUSE_SECONDS = 30.0
 # SLURM gives this reason for any limit of a partition, until its next pass has found out which.
-_VAGUE_REASON, _VAGUE_SECONDS = "PartitionConfig", 20
+_VAGUE_REASON = "PartitionConfig"
+_VAGUE_SECONDS = 20
 
 
 class SlurmWatch(Watch):
@@ -36,7 +37,8 @@ class SlurmWatch(Watch):
     def __init__(self, client: Client) -> None:
         super().__init__(client)
         self.cluster: SLURMCluster = client.cluster
-        self.next_look, self.pause = 0.0, 1.0
+        self.next_look = 0.0
+        self.pause = 1.0
         self.first_look = True
         self.connected_once: set[str] = set()
         self.running_since: dict[JobId, float] = {}

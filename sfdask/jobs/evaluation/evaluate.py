@@ -24,7 +24,7 @@ from sfdask.models.interface import NORMALIZATIONS, Predictor
 from sfdask.models.library import Model, as_predictor
 from sfdask.models.slopes import default_slope_lags, log_slope
 from sfdask.store.chunks import Loadable
-from sfdask.store.opening import Intervals, Layout, open_store
+from sfdask.store.opening import ExternalLayout, Intervals, open_store
 
 _SCORES = {
     "mape": "mean absolute percent error over lags",
@@ -45,7 +45,7 @@ def evaluate(
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     seed: int = 0,
-    **layout: Unpack[Layout],
+    **layout: Unpack[ExternalLayout],
 ) -> xr.Dataset:
     """Score naive, LINT and one or more models on the same gapped intervals.
 
@@ -66,15 +66,16 @@ def evaluate(
         "The last slope lag", last, require_count("The first slope lag", first) + 1, max_lag
     )
     groups: _Groups = {}
-    names, normalizations = [], []
+    names = []
+    normalizations = []
     for normalization in NORMALIZATIONS:
-        if members := {n: p for n, p in predictors.items() if p.normalization == normalization}:
+        if alike := {n: p for n, p in predictors.items() if p.normalization == normalization}:
             suffix = f" ({normalization})" if groups else ""
-            names += [f"naive{suffix}", f"lint{suffix}", *members]
-            normalizations += [normalization] * (2 + len(members))
+            names += [f"naive{suffix}", f"lint{suffix}", *alike]
+            normalizations += [normalization] * (2 + len(alike))
             groups[normalization] = [
                 (each, each.samples_per_correlation_time / source.samples_per_correlation_time)
-                for each in members.values()
+                for each in alike.values()
             ]
     if len(set(names)) < len(names):
         raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
@@ -132,11 +133,13 @@ def _name_models(model: Model | Sequence[Model] | Mapping[str, Model] | None) ->
 
 
 def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadable) -> Arrays:
-    """On a worker: the scores of one chunk."""
+    """Score one chunk, on a worker."""
     fields, masks = chunk.load()
     estimators = sum(2 + len(models) for models in groups.values())
     scores = np.full((*masks.shape[:2], estimators, len(_SCORES)), np.nan, np.float32)
-    by_lag, lags, first = np.zeros((estimators, 2, max_lag)), np.arange(1, max_lag + 1)[inertial], 0
+    by_lag = np.zeros((estimators, 2, max_lag))
+    lags = np.arange(1, max_lag + 1)[inertial]
+    first = 0
     for normalization, models in groups.items():
         for rows, (gapped, truth) in zip(
             scores, estimates_in(fields, masks, normalization, max_lag), strict=True

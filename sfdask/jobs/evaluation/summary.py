@@ -37,7 +37,8 @@ def summarize(
         table |= {name: scores[name].agg(["mean"]).T for name in ("slope_error", "coverage")}
         return pd.concat(table, axis=1).astype(float)
     require_choice("score", score, ("mape", "slope_ape", "slope_error", "coverage"))
-    values, tgp = evaluation[score].values, evaluation["tgp"].values
+    values = evaluation[score].values
+    tgp = evaluation["tgp"].values
     ranges = {
         f"{a:g}-{b:g}": (tgp >= a) & (tgp < b) for a, b in zip(edges, edges[1:], strict=False)
     }
@@ -57,7 +58,8 @@ def resampled_ratio(
     numerator: np.ndarray, denominator: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ratio of two sums over intervals (the first axis), and its bootstrap standard error."""
-    rng, count = np.random.default_rng(0), len(numerator)
+    rng = np.random.default_rng(0)
+    count = len(numerator)
     draws = (
         np.bincount(rng.integers(count, size=count), minlength=count) for _ in range(_RESAMPLES)
     )

@@ -62,7 +62,9 @@ def window_limits(spans: np.ndarray, start: int | None, window: Period, step: Pe
         if start is not None
         else spans.min().astype("M8[ns]").astype(f"M8[{unit}]").astype("M8[ns]").astype(np.int64)
     )
-    length, stride, slack = window.nanoseconds, step.nanoseconds, 4 * _DAY * bool(months)
+    length = window.nanoseconds
+    stride = step.nanoseconds
+    slack = 4 * _DAY if months else 0
     firsts = np.maximum((spans[:, 0] - origin - length - slack) // stride + 1, 0)
     ends = (spans[:, 1] - origin + slack) // stride + 1
     if (
@@ -81,10 +83,8 @@ def window_limits(spans: np.ndarray, start: int | None, window: Period, step: Pe
     else:
         ends = window.after(starts)
     limits = np.column_stack([starts, ends])
-    begun, ended = (
-        np.sort(spans[:, 0]).searchsorted(limits[:, 1]),
-        np.sort(spans[:, 1]).searchsorted(starts),
-    )
+    begun = np.sort(spans[:, 0]).searchsorted(limits[:, 1])
+    ended = np.sort(spans[:, 1]).searchsorted(starts)
     if not (begun > ended).any():
         raise SfdaskError("All data fall between the windows. Use a shorter step.")
     return limits[begun > ended]

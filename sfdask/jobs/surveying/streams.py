@@ -72,7 +72,8 @@ def cut(piece: Piece, start: int, end: int) -> Piece:
 def scan_file(stream: Stream, longest_gap: int, tries: Tries, path: Path) -> Arrays:
     """When a file has data within the limits, and of what kind."""
     found: dict[str, object] = dict.fromkeys(("problem", "warnings", "traits", "field"), "")
-    spans, cadence = np.empty((0, 2), np.int64), np.nan
+    spans = np.empty((0, 2), np.int64)
+    cadence = np.nan
     parts = tries.attempt(ascii(path), partial(stream.read, path)) or KILLS_WORKERS
     if isinstance(parts, str):
         found["problem"] = parts
@@ -108,11 +109,9 @@ class Scan:
             listed = "".join(f"\n  {name}: {why}" for name, why in list(self.skipped.items())[:20])
             raise SfdaskError(f"No file has {what} to survey{':' + listed if listed else _BEYOND}")
         owner = np.repeat(np.arange(len(files)), scanned["spans"])
-        self._files, self.spans, self._owner = (
-            files,
-            scanned["span"][good[owner]],
-            owner[good[owner]],
-        )
+        self._files = files
+        self.spans = scanned["span"][good[owner]]
+        self._owner = owner[good[owner]]
         self.used = [file for file, used in zip(files, good, strict=True) if used]
         self.names = "; ".join(dict.fromkeys(scanned["field"][good]))
         self.frame = max(json.loads(each)["coordinate frames"] for each in scanned["traits"][good])

@@ -43,7 +43,9 @@ from sfdask.series.samples import Duration, time_limits
 
 _PILOTS = 12  # windows whose own power laws set the shared range
 # Each run of windows also reads the file that the next one starts with, so runs span several.
-_FEWEST_RUNS, _FILES_PER_RUN, _LONGEST_RUN = 8, 6, 400
+_FEWEST_RUNS = 8
+_FILES_PER_RUN = 6
+_LONGEST_RUN = 400
 _LARGE_BIAS = 0.15
 
 
@@ -122,7 +124,8 @@ def survey(
     identity |= {"model": request.predictor and request.predictor.digest}
     identity |= {"statistics": chosen.labels} if chosen.labels else {}
     folder = checkpoint and Checkpoint(checkpoint, identity | {"job": "survey"}).url
-    plan, basis = Plan(inputs.streams, request, chosen, of_plasma), reading_basis(inputs.all_files)
+    plan = Plan(inputs.streams, request, chosen, of_plasma)
+    basis = reading_basis(inputs.all_files)
 
     def stage(label: str, name: str, items: list, task: Callable, rows: tuple[str, ...]) -> Arrays:
         # What an earlier stage found is part of what a later one rests on.
@@ -204,7 +207,8 @@ def _require_overlap(field: Scan, plasma: Scan) -> None:
 
 
 def _assemble(found: Arrays, plan: Plan, along: list[str]) -> xr.Dataset:
-    result, request = table.unpack(found), plan.request
+    result = table.unpack(found)
+    request = plan.request
     if "s2" not in result:
         raise SfdaskError(
             f"No window could be analyzed. The first says: {result['flags'].values[0]}"
@@ -252,7 +256,9 @@ def _shared_cadence(cadence: float, window: Period) -> float:
 
 def _shared(plan: Plan, window: Period, ranges: np.ndarray | None) -> tuple[Plan, str]:
     """Settle what all windows share, from the pilots' ``ranges``, and say how."""
-    request, cadence, how = plan.request, plan.cadence, "given"
+    request = plan.request
+    cadence = plan.cadence
+    how = "given"
     samples = round(window.nanoseconds / 1e9 / cadence)
     if ranges is not None:
         low, high = (
@@ -260,7 +266,8 @@ def _shared(plan: Plan, window: Period, ranges: np.ndarray | None) -> tuple[Plan
         )
         how = f"the median of the inertial ranges of {len(ranges)} window(s)"
         if high < NARROWEST / 2 * low:
-            low, high = cadence * max(1, samples // 300), cadence * max(NARROWEST, samples // 30)
+            low = cadence * max(1, samples // 300)
+            high = cadence * max(NARROWEST, samples // 30)
             how = "a three-hundredth to a thirtieth of a window, since no power law was found"
         request = replace(
             request, fit_seconds=(float(low), float(high)), fit_hertz=(1 / high, 1 / low)

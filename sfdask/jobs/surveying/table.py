@@ -19,14 +19,18 @@ class Packer:
     """Windows differ in their number of ranges, and may lack variables. Each form is a layout."""
 
     def __init__(self, lags: np.ndarray, cadence: float) -> None:
-        self._tau, self._lags = lags * cadence, lags
+        self._tau = lags * cadence
+        self._lags = lags
         self._layouts: dict[str, int] = {}
-        self._values, self._words, self._uses = [np.empty(0)], list[str](), list[int]()
+        self._values = [np.empty(0)]
+        self._words = list[str]()
+        self._uses = list[int]()
 
     def add(self, variables: _Variables, coords: _Variables) -> None:
         if "tau" in coords:
             ratios = coords["tau"].values[:, None] / self._tau
-            nearest, matched = abs(ratios - 1).argmin(0), abs(ratios - 1).min(0) <= SAME_LAG
+            nearest = abs(ratios - 1).argmin(0)
+            matched = abs(ratios - 1).min(0) <= SAME_LAG
             variables = {name: _on_lags(each, nearest, matched) for name, each in variables.items()}
             coords = coords | {
                 "tau": xr.Variable("tau", self._tau, coords["tau"].attrs),
@@ -93,7 +97,8 @@ def unpack(found: Arrays) -> xr.Dataset:
             for each in parsed
         ]
     )
-    firsts, points = counts[uses].cumsum() - counts[uses], defaultdict[str, set](set)
+    firsts = counts[uses].cumsum() - counts[uses]
+    points = defaultdict[str, set](set)
     for name, (dims, values, *_) in (pair for each in parsed for pair in each["coords"].items()):
         points[name].update(values if dims == [name] else ())
         if len(points[name]) > _MOST_POINTS:
@@ -111,7 +116,9 @@ def unpack(found: Arrays) -> xr.Dataset:
 
 
 def _dataset(layout: dict, rows: np.ndarray, table: np.ndarray, words: np.ndarray) -> xr.Dataset:
-    texts, variables, first = zip(*map(json.loads, words), strict=True), {}, 0
+    texts = zip(*map(json.loads, words), strict=True)
+    variables = {}
+    first = 0
     for name, (dims, shape, kind, attrs) in layout["variables"].items():
         if kind == "U":
             values = np.array(next(texts), str)
@@ -143,7 +150,8 @@ def _joined(parts: list[xr.Dataset], count: int) -> xr.Dataset:
     for part in parts:
         places = {dim: axes.indexes[dim].get_indexer(index) for dim, index in part.indexes.items()}
         for name, each in part.items():
-            kind, shape = each.dtype.kind, [axes.sizes[dim] for dim in each.dims]
+            kind = each.dtype.kind
+            shape = [axes.sizes[dim] for dim in each.dims]
             if name not in whole:
                 whole[str(name)] = np.full(
                     shape, _blank(kind), object if kind == "U" else each.dtype

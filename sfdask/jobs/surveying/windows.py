@@ -25,7 +25,9 @@ from sfdask.reading.piece import Piece
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 
 ANALYZED = ("limits", *table.ROWS)
-FIELD, PLASMA, ALONG = "field", "plasma", "along "  # the names of streams; the last is a prefix
+FIELD = "field"  # the names of streams
+PLASMA = "plasma"
+ALONG = "along "  # a prefix
 LEAST_SPANNED = 50  # percent of a window, between its first and last sample
 _BY_THE_FLOW = ("distance", "wavenumber")
 
@@ -54,7 +56,8 @@ class _Reader:
     """Each file is read once, and held only while windows need it."""
 
     def __init__(self, plan: Plan, run: Run) -> None:
-        self._streams, self._files = plan.streams, run.files
+        self._streams = plan.streams
+        self._files = run.files
         self._held: dict[tuple[str, Path], dict[str, Piece] | str] = {}
 
     def window(self, start: int, end: int) -> tuple[dict[str, dict[str, Piece]], list[str]]:
@@ -66,7 +69,8 @@ class _Reader:
             if first < end and last >= start
         ]
         self._held = {key: self._held[key] for key in needed if key in self._held}
-        pieces, problems = dict[str, dict[str, Piece]](), []
+        pieces = dict[str, dict[str, Piece]]()
+        problems = []
         for name, path in needed:
             if (name, path) not in self._held:
                 self._held[name, path] = self._streams[name].read(path)
@@ -81,7 +85,8 @@ class _Reader:
 
 def choose_range(plan: Plan, run: Run) -> Arrays:
     """The range of lags that a window would choose for itself; none if it shows no power law."""
-    (pieces, problems), ends = _Reader(plan, run).window(*run.limits[0]), []
+    pieces, problems = _Reader(plan, run).window(*run.limits[0])
+    ends = []
     plain = plan._replace(request=replace(plan.request, components=False))
     with recording(passes_on=False), suppress(SfdaskError):
         result = _analyze(pieces, plain, Chosen()) if FIELD in pieces else None
@@ -92,8 +97,10 @@ def choose_range(plan: Plan, run: Run) -> Arrays:
 
 def analyze_run(plan: Plan, run: Run) -> Arrays:
     assert plan.request.lags is not None
-    reader, packer = _Reader(plan, run), table.Packer(plan.request.lags, plan.cadence)
-    limits, failures = [], 0
+    reader = _Reader(plan, run)
+    packer = table.Packer(plan.request.lags, plan.cadence)
+    limits = []
+    failures = 0
     for start, end in run.limits.tolist():
         pieces, problems = reader.window(start, end)
         failures += len(problems)
@@ -108,7 +115,9 @@ def _row(
     pieces: dict[str, dict[str, Piece]], flags: list[str], seconds: float, plan: Plan
 ) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
     """The variables and coordinates of one window."""
-    result, variables, coords = None, dict[str, xr.Variable](), dict[str, xr.Variable]()
+    result = None
+    variables = dict[str, xr.Variable]()
+    coords = dict[str, xr.Variable]()
     with recording(passes_on=False) as said:
         if FIELD in pieces:
             result = _analyze_or_flag(pieces, plan, flags)
@@ -161,10 +170,8 @@ def _analyze_or_flag(
 
 def _analyze(pieces: dict[str, dict[str, Piece]], plan: Plan, chosen: Chosen) -> xr.Dataset:
     """The shared lags are put in units of the window's own cadence."""
-    series, request = (
-        checked_series(field := merge(pieces[FIELD])[0], {"field": field.field}),
-        plan.request,
-    )
+    series = checked_series(field := merge(pieces[FIELD])[0], {"field": field.field})
+    request = plan.request
     of_plasma = [name for name in pieces if name != FIELD and not name.startswith(ALONG)]
     parts = PlasmaParts({name: merge(pieces[name])[0] for name in of_plasma})
     grid, plasma = with_plasma(

@@ -44,8 +44,11 @@ class CubePredictor(Predictor):
         return cautions
 
     def predict(self, gapped: Gapped) -> Prediction:
-        field, observed, curves = gapped.field, gapped.observed, gapped.curves
-        lint, max_lag = curves.lint, curves.lint.shape[1]
+        field = gapped.field
+        observed = gapped.observed
+        curves = gapped.curves
+        lint = curves.lint
+        max_lag = curves.lint.shape[1]
         if self.normalization == "complete" and not gapped.standardized:
             # The true variances are unknown, so the observed ones stand in, as in the paper.
             curves = gapped_s2(scale_components(field), observed, max_lag)

@@ -68,7 +68,7 @@ class Edges(NamedTuple):
 
 
 def power_scale(curves: Curves, components: int, normalization: str) -> np.ndarray:
-    """For each version, what turns LINT S_2 into the cube's power."""
+    """Return the factor that turns each version's LINT S_2 into the cube's power."""
     if normalization == "complete":
         return np.full(len(curves.variance), 3 / components)
     return 3 / np.maximum(curves.variance, 1e-300)
@@ -167,14 +167,17 @@ def _mean_and_deviation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _pool(moments: np.ndarray, needed: np.ndarray) -> np.ndarray:
     """Give each thin bin the sums of the smallest box around it that holds enough."""
-    pooled, thin, reach = moments.copy(), moments[0] < needed, 1
+    pooled = moments.copy()
+    thin = moments[0] < needed
+    reach = 1
     while thin.any():
         box = moments
         # The box grows fastest along power, on which the error depends least.
         for axis, radius in ((1, reach // 2), (2, reach // 2), (3, reach)):
             box = _box_sum(box, radius, axis)
         enough = thin & ((box[0] >= needed) | (reach // 2 >= max(thin.shape)))
-        pooled[:, enough], thin = box[:, enough], thin & ~enough
+        pooled[:, enough] = box[:, enough]
+        thin = thin & ~enough
         reach += 1 + reach // 4
     return pooled
 
@@ -183,6 +186,7 @@ def _box_sum(values: np.ndarray, radius: int, axis: int) -> np.ndarray:
     """The sum within ``radius`` along an axis, at a cost that does not grow with the radius."""
     if not radius:
         return values
-    totals, place = np.insert(values.cumsum(axis), 0, 0, axis), np.arange(values.shape[axis])
+    totals = np.insert(values.cumsum(axis), 0, 0, axis)
+    place = np.arange(values.shape[axis])
     ends = (totals.take(end, axis, mode="clip") for end in (place + radius + 1, place - radius))
     return np.subtract(*ends)

@@ -21,7 +21,10 @@ _EXACT = 1e-11  # members that differ by less than this share do so by rounding
 
 
 class Problem(NamedTuple):
-    """In the network's terms: logarithms of positive numbers, with the sign that gaps raise."""
+    """A statistic's trials as rows for the network, and the way back from its answers.
+
+    They are in the network's terms: logarithms of positive numbers, with the sign that gaps raise.
+    """
 
     rows: Rows
     is_log: np.ndarray
@@ -39,11 +42,13 @@ class Problem(NamedTuple):
 
 def combine(trials: Trials, filler: Filler, network: Ensemble | None = None) -> np.ndarray:
     """The estimate and the two ends of its 90% interval, on (3, number)."""
-    problem, network = pose(trials, filler), network or load_ensembles(SHIPPED_FILE)[NAME]
+    problem = pose(trials, filler)
+    network = network or load_ensembles(SHIPPED_FILE)[NAME]
     center, below, above = network.correct(problem.rows).target(0)
     # Far from its training data, the network can ask for any width.
     widest = _WIDEST * np.sqrt(1 + 24 / len(trials.members)) * problem.rows.scale[:, 0]
-    below, above = np.minimum(below, widest), np.minimum(above, 2 * widest)
+    below = np.minimum(below, widest)
+    above = np.minimum(above, 2 * widest)
     value, *ends = (problem.back(each) for each in (center, center - below, center + above))
     found = np.array([value, np.minimum(*ends), np.maximum(*ends)])
     # What no member changes is known, and what is never negative in any of them stays so.
@@ -77,14 +82,17 @@ def _pose(trials: Trials, filler: Filler) -> Problem:
     mean = np.where(2 * count >= len(members), np.nanmean(members, 0), np.nan)
     deviation = np.nan_to_num(np.nanstd(members, 0, ddof=1))
     deviation *= deviation > _EXACT * np.where(is_log, 1, abs(mean))
-    errors, scores = shifted - members[: len(shifted), None], (members - mean) / deviation
-    biases, spreads = np.nanmean(errors, 0), np.nanstd(errors, 0, ddof=1)
+    errors = shifted - members[: len(shifted), None]
+    scores = (members - mean) / deviation
+    biases = np.nanmean(errors, 0)
+    spreads = np.nanstd(errors, 0, ddof=1)
     differences = {"median": np.nanmedian(members, 0) - mean, "livelier": livelier - members[0]}
     plain: dict[str, np.ndarray] = {}
     for name, value, bias, spread in zip(
         ("naive", "lint"), (naive, lint), biases, spreads, strict=True
     ):
-        copes, trust = np.isfinite(value + spread), 1 / (1 + (spread**2 + bias**2) / deviation**2)
+        copes = np.isfinite(value + spread)
+        trust = 1 / (1 + (spread**2 + bias**2) / deviation**2)
         plain |= {f"{name}_copes": copes, f"{name}_trust": trust * copes}
         differences |= {
             name: value - mean,
@@ -111,7 +119,8 @@ def _control_features(
     scores: np.ndarray, controls: np.ndarray, filler: Filler
 ) -> dict[str, np.ndarray]:
     """What the whole-record model says of the S_2 and the kurtosis that the statistic goes with."""
-    lags, features = control_lags(len(filler.observed)), dict[str, np.ndarray]()
+    lags = control_lags(len(filler.observed))
+    features = dict[str, np.ndarray]()
     for place, (center, half_width) in enumerate(filler.control_moments(lags)):
         values = controls[:, place]
         deviation = values.std(0, ddof=1) + 1e-9

@@ -13,7 +13,8 @@ def field_statistics(
 ) -> np.ndarray:
     field = np.ascontiguousarray(values.T, np.float32)
     by_lag = np.array([_at_lag(field, lag, order, axis) for lag in lags])
-    log_lags, log_values = np.log(lags), np.log(by_lag[:, [0, 1, 2, 3, 5, 12]])
+    log_lags = np.log(lags)
+    log_values = np.log(by_lag[:, [0, 1, 2, 3, 5, 12]])
     slopes = [
         (log_lags[part] - log_lags[part].mean()) @ log_values[part]
         for part in (slice(0, 3), slice(1, 4), slice(2, 4), slice(2, 5))
@@ -36,9 +37,13 @@ def _at_lag(field: np.ndarray, lag: int, order: float, axis: int) -> list[object
     bends = np.einsum("ct,ct->t", curve, curve)
     turning = change[axis - 1, lag:] * change[axis - 2 if len(field) > 1 else 0, :-lag]
     known = np.isfinite(change[0])
-    change, local = change.compress(known, 1), (field[:, lag:] + field[:, :-lag]).compress(known, 1)
-    square, strength = np.einsum("ct,ct->t", change, change), np.einsum("ct,ct->t", local, local)
-    size, s2, along = np.sqrt(square), _mean(square), local[axis] ** 2 / strength
+    change = change.compress(known, 1)
+    local = (field[:, lag:] + field[:, :-lag]).compress(known, 1)
+    square = np.einsum("ct,ct->t", change, change)
+    strength = np.einsum("ct,ct->t", local, local)
+    size = np.sqrt(square)
+    s2 = _mean(square)
+    along = local[axis] ** 2 / strength
     parallel = np.einsum("ct,ct->t", change, local) ** 2 / strength
     return [
         _mean(size),
@@ -65,12 +70,16 @@ def _at_lag(field: np.ndarray, lag: int, order: float, axis: int) -> list[object
 def plasma_statistics(lags: np.ndarray, values: np.ndarray, _: bool) -> np.ndarray:
     found = []
     for lag in lags:
-        change, density = (values[lag:] - values[:-lag]).T, (values[lag:, 6] + values[:-lag, 6]) / 2
+        change = (values[lag:] - values[:-lag]).T
+        density = (values[lag:, 6] + values[:-lag, 6]) / 2
         known = np.isfinite(change.sum(0))
-        change, density = change.compress(known, 1), density[known]
-        b, v = ALFVEN_SPEED * change[:3] / np.sqrt(density), change[3:6]
+        change = change.compress(known, 1)
+        density = density[known]
+        b = ALFVEN_SPEED * change[:3] / np.sqrt(density)
+        v = change[3:6]
         kinetic, magnetic, cross = ((p * q).sum(0) for p, q in ((v, v), (b, b), (v, b)))
-        total, plus = _mean(kinetic + magnetic), kinetic + magnetic + 2 * cross
+        total = _mean(kinetic + magnetic)
+        plus = kinetic + magnetic + 2 * cross
         found += [
             _mean(kinetic),
             _mean(np.sqrt(kinetic)),

@@ -19,7 +19,8 @@ from sfdask.simulation.processes import any_process
 from sfdask.simulation.turbulence import log_uniform
 
 _FEWER = (2, 3, 4, 6, 8, 12, 16)
-_LAGS, _PAIRED = 5, 0.3
+_LAGS = 5
+_PAIRED = 0.3
 
 
 def training_set(
@@ -39,7 +40,8 @@ def training_set(
         )
         lags = np.geomspace(rng.uniform(1, 3), len(mask) / rng.uniform(5, 20), _LAGS).astype(int)
         if paired:
-            measure, gapped = partial(plasma_statistics, lags), field.copy()
+            measure = partial(plasma_statistics, lags)
+            gapped = field.copy()
             gapped[[slice(7), slice(3, 7), slice(3)][rng.choice(3, p=[0.5, 0.45, 0.05])], ~mask] = (
                 np.nan
             )
@@ -118,9 +120,10 @@ def _gapped(rng: np.random.Generator, field: np.ndarray) -> tuple[np.ndarray, np
 def _disguised(
     rng: np.random.Generator, trials: Trials, truth: np.ndarray
 ) -> tuple[Trials, np.ndarray]:
-    """As users write them: some in logarithms with any offset, and some unable to skip NaN."""
+    """Change statistics as users would: some to logarithms, and some so that they fail on NaN."""
     logged = (rng.random(len(truth)) < 0.5) & (trials.members > 0).all(0)
-    offset, blind = rng.normal(0, 3, len(truth)), np.where(rng.random(len(truth)) < 0.25, np.nan, 0)
+    offset = rng.normal(0, 3, len(truth))
+    blind = np.where(rng.random(len(truth)) < 0.25, np.nan, 0)
     with np.errstate(all="ignore"):
         offset -= np.log(trials.members[0])
         members, livelier, naive, lint, shifted, truth = (

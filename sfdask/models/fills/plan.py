@@ -8,8 +8,11 @@ import numpy as np
 from sfdask.kernels.bridges import SHORTCUT
 
 _CLASS_RATIO = 1.5  # gaps whose lengths lie within this factor share their donors
-_SMALL_GAP, _GAP_IN_DONOR = 8, 1 / 3  # filled gaps that a donor may hold: samples, or its share
-_LEAST_SHARE, _PLENTY, _FEWEST = 0.3, 100, 1.5  # of the observed samples, and separate donors
+_SMALL_GAP = 8  # a donor may hold a filled gap of so many samples
+_GAP_IN_DONOR = 1 / 3  # or of this share of itself
+_LEAST_SHARE = 0.3  # of the observed samples, which donors must cover
+_PLENTY = 100  # of separate donors, whatever they cover
+_FEWEST = 1.5
 
 
 class GapClass(NamedTuple):
@@ -27,16 +30,19 @@ class GapClass(NamedTuple):
 
 
 def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[GapClass]:
-    """From the shortest up, so that a gap that is filled can lie in a later one's donor."""
+    """Group gaps by length, from the shortest up, so that a filled one can lie in a later donor."""
     lengths = ends - starts
     kinds = (np.log(lengths) / np.log(_CLASS_RATIO)).astype(int)
     for kind in np.unique(kinds):
         gaps = np.column_stack([starts[kinds == kind] - 1, ends[kinds == kind]])
-        shortest, span, halvings = int(np.diff(gaps).min()) - 1, int(np.diff(gaps).max()), 0
+        shortest = int(np.diff(gaps).min()) - 1
+        span = int(np.diff(gaps).max())
+        halvings = 0
         runs = np.zeros(1, np.int64), np.ones(1, np.int64)
         while (piece := -(-span // 2**halvings)) > 1:
             bars = lengths > min(max(_GAP_IN_DONOR * piece, _SMALL_GAP), shortest - 1)
-            firsts, stops = np.r_[0, ends[bars]], np.r_[starts[bars], samples]
+            firsts = np.r_[0, ends[bars]]
+            stops = np.r_[starts[bars], samples]
             places = stops - firsts - piece
             share = (stops - firsts)[places > 0].sum() / (stops - firsts).sum()
             donors = places.clip(0).sum() / piece

@@ -17,29 +17,37 @@ _INCOMPRESSIBLE = 0.42  # mean change of the strength over that of the vector; i
 _BOXES = 6  # for each one of the fitted spectrum
 
 
-class Process:
-    """``field`` is (channel, sample). Its first ``lead`` channels give the S_2 and the activity."""
+class FittedProcess:
+    """What a record shows of the process behind it.
+
+    ``field`` is (channel, sample). Its first ``lead`` channels give the S_2 and the activity.
+    """
 
     def __init__(self, field: np.ndarray, observed: np.ndarray, lead: int) -> None:
-        self.lead, self._known = lead, np.flatnonzero(observed)
+        self.lead = lead
+        self._known = np.flatnonzero(observed)
         inner = slice(self._known[0], self._known[-1] + 1)
         self.values = np.array(field.T, float, order="C")
-        record, self.wave = make_record(field[:lead, inner], observed[inner]), None
+        record = make_record(field[:lead, inner], observed[inner])
+        self.wave = None
         if record.layout.missing and (lines := find_lines(record)):
             self.wave = np.zeros_like(field)
             self.wave[:lead, inner] = lines.wave * np.sqrt(record.variance)
             self.values -= self.wave.T
             record = make_record(self.values.T[:lead, inner], observed[inner])
-        self._variance, self.layout = record.variance, record.layout
+        self._variance = record.variance
+        self.layout = record.layout
         self._by_lag = estimate_by_lag(measure_increments(record, np.array([1])), shipped())
         self.s2 = self._valid_s2(max(len(observed), _EDGE_SPAN + 3))
         self.noise = max(float(self.s2[1] - self.s2[2] / 2), 0.0)  # its variance, by extrapolation
-        self.edge_weights, self.sums = self._edge_weights(), self._step_sums(observed)
+        self.edge_weights = self._edge_weights()
+        self.sums = self._step_sums(observed)
         self.keeps_strength = lead == 3 and self._is_incompressible()
 
     def log_moments(self, lags: np.ndarray) -> np.ndarray:
         """The whole-record model's S_2 and kurtosis, on (2, value or half-width, lag)."""
-        by_lag, at = self._by_lag, self._by_lag.increments.at
+        by_lag = self._by_lag
+        at = self._by_lag.increments.at
         found = np.array(
             [[at(lags, e.center), at(lags, e.half_width)] for e in (by_lag.s2, by_lag.kurtosis)]
         )
@@ -61,14 +69,15 @@ class Process:
 
         def error(count: int) -> float:
             nodes = np.r_[-np.arange(count), span + np.arange(count)]
-            s2, last = self.s2, len(self.s2) - 1
+            s2 = self.s2
+            last = len(self.s2) - 1
             to_middle = s2[abs(nodes - span // 2).clip(max=last)].mean()
             return float(to_middle - s2[abs(nodes - nodes[:, None]).clip(max=last)].mean() / 2)
 
         return min(_SMOOTHINGS, key=lambda count: error(count) * (1 if count > 1 else 0.97))
 
     def fading(self, smoothing: int) -> np.ndarray:
-        """At each lag: what is left of a sample's departure from a mean of so many.
+        """Return what is left at each lag of a sample's departure from a mean of so many.
 
         Nothing is left of white noise, and a smooth series goes on without a jump.
         """
@@ -76,7 +85,7 @@ class Process:
         return np.where(np.arange(len(s2)) < smoothing, (1 - s2 / s2[smoothing]).clip(0), 0)
 
     def mixing(self, lag: int) -> np.ndarray:
-        """As `kernels.anchors.draw_anchors` takes it, from the increments at about this lag."""
+        """Return the matrix for `kernels.anchors.draw_anchors`, from increments near this lag."""
         early, late = self._pairs(lag)
         changes = late - early
         if self.keeps_strength:
@@ -111,7 +120,7 @@ class Process:
         return self.values[early[near]], self.values[late[near]]
 
     def _valid_s2(self, size: int) -> np.ndarray:
-        """At every lag. It is that of a spectrum, so that kriging with it cannot fail."""
+        """Return S_2 at every lag. It is that of a spectrum, so kriging with it cannot fail."""
         by_lag = self._by_lag
         log_f, log_density = fit_spectrum(
             by_lag.increments, by_lag.first._replace(s2=np.exp(by_lag.s2.center))
@@ -129,7 +138,8 @@ class Process:
         """Kriging from the two samples at each side, less the straight line across."""
         weights = np.zeros((_EDGE_SPAN + 1, _EDGE_SPAN + 1, 2))
         for span in range(2, _EDGE_SPAN + 1):
-            nodes, inside = np.array([-1, span + 1, span]), np.arange(1, span)
+            nodes = np.array([-1, span + 1, span])
+            inside = np.arange(1, span)
             both = np.r_[nodes, inside]
             s2 = self.s2[abs(both)]
             covariance = s2[:3, None] + s2 - self.s2[abs(nodes[:, None] - both)]
@@ -139,7 +149,8 @@ class Process:
 
     def _step_sums(self, observed: np.ndarray) -> np.ndarray:
         """The running size, in units of its mean, and the running count of the observed steps."""
-        both, sums = observed[1:] & observed[:-1], np.zeros((len(observed), 2))
+        both = observed[1:] & observed[:-1]
+        sums = np.zeros((len(observed), 2))
         steps = np.diff(self.values[:, : self.lead], axis=0)
         sizes = np.sqrt(np.einsum("tc,tc->t", steps, steps), where=both, out=np.zeros(len(both)))
         np.cumsum(sizes * (np.count_nonzero(both) / (sizes.sum() + 1e-300)), out=sums[1:, 0])

@@ -14,7 +14,8 @@ from sfdask.models.record.increments import TINY, block_sums
 # no member, and a statistic that fails on it gives NaN.
 Measure = Callable[[np.ndarray, bool], np.ndarray]
 LIVELIER = 0.3  # the logarithm of the factor on all that is filled in, for one more call
-MEMBERS, SHIFTS = 24, 6
+MEMBERS = 24
+SHIFTS = 6
 _CONTROL_LAGS = 10
 
 
@@ -38,8 +39,14 @@ def control_lags(samples: int) -> np.ndarray:
 
 
 def run_trials(filler: Filler, measure: Measure, members: int, seed: int) -> Trials:
-    """One member is held at a time. ``measure`` is called ``calls(members)`` times."""
-    found, shifted, controls, samples = [], [], [], len(filler.observed)
+    """Call a statistic on members and on the other trial series.
+
+    One member is held at a time. ``measure`` is called ``calls(members)`` times.
+    """
+    found = []
+    shifted = []
+    controls = []
+    samples = len(filler.observed)
     for number in range(members):
         member = filler.member(seed, number)
         controls.append(_log_moments(member[:, filler.control]))
@@ -64,7 +71,7 @@ def _plain(measure: Measure, gapped: np.ndarray) -> list[np.ndarray]:
 
 
 def _shift(number: int, samples: int) -> int:
-    """Steps of the golden ratio, which do not fall in step with periodic gaps."""
+    """Choose how far to move the gaps, by golden steps that never match periodic gaps."""
     return int(((number + 1) * 0.6180339887 % 1) * samples)
 
 

@@ -37,8 +37,11 @@ DIMS = {
     "output": ("third_hidden", "output_unit"),
     "output_bias": ("output_unit",),
 }
-CENTER, SIDES = 0, (1, 2)  # along the last axis of the outputs
-_CONTEXT, _HIDDEN, _OUTPUTS = 32, 64, 6
+CENTER = 0  # its place along the last axis of the outputs
+SIDES = (1, 2)
+_CONTEXT = 32
+_HIDDEN = 64
+_OUTPUTS = 6
 _NEIGHBORS = (-3, 0, 3)
 _BATCH = 128
 _TRAINED = [name for name in DIMS if not name.endswith(("_mean", "_std"))]

@@ -20,7 +20,8 @@ def residual_histograms(
 ) -> dict[str, np.ndarray]:
     """Histograms for the band of each order, and for the slope under each candidate length."""
     features = gap_features(field, observed)
-    lags, weights = knot_lags(field.shape[1]), lag_weights(field.shape[1])
+    lags = knot_lags(field.shape[1])
+    weights = lag_weights(field.shape[1])
     center, below, above = np.moveaxis(predictor.at_knots(features), 3, 0)
     error = true_log_ratio(field, features) - center
     half_width = above * (error > 0) + below * (error <= 0)
@@ -43,7 +44,8 @@ def calibrate(band: np.ndarray, slope: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
     The first axis of each histogram is the store. Stores count equally, whatever their size.
     """
-    band_scale, slope_scale = _pooled(band), _pooled(slope)
+    band_scale = _pooled(band)
+    slope_scale = _pooled(slope)
     return band_scale, _LENGTHS[abs(np.log(slope_scale / band_scale[0])).argmin(1)]
 
 

@@ -26,11 +26,16 @@ _FAR_S2 = 2.2  # at the far end: twice the variance, and a tenth more since the 
 _FAR_GROWTH = 1.15  # or this much above the last knot, if S_2 is still rising there
 _LEAST_OF_LINT = 0.7  # LINT is nearly always too low, so far less than it is just noise
 _LEAST_SHORTFALL = 0.02  # LINT loses at least this share of a broken pair
-_KNOT_FALLOFF, _BLOCK_FALLOFF = 4.0, 2.5  # powers of distance with which neighbors count less
-_FOURTH_CORRECTION, _FOURTH_SCALE = 1.5, 2  # S_4 over S_2: at most 2, if gaps hit all pairs alike
+_KNOT_FALLOFF = 4.0  # the power of distance with which neighboring knots count less
+_BLOCK_FALLOFF = 2.5  # the same for blocks
+_FOURTH_CORRECTION = 1.5  # of S_4 over that of S_2: at most 2, if gaps hit all pairs alike
+_FOURTH_SCALE = 2  # the same for their errors
 _WIDEST = 15  # features are clipped here, so that half precision holds them
 # These only keep logarithms and ratios finite where a share or a sum vanishes.
-_TINY, _LEAST_SHARE, _LEAST_SCALE, _LEAST_KEPT = 1e-12, 1e-3, 1e-4, 0.003
+_TINY = 1e-12
+_LEAST_SHARE = 1e-3
+_LEAST_SCALE = 1e-4
+_LEAST_KEPT = 0.003
 _EVERY_BLOCK = np.ones(kernels.BLOCKS)
 
 
@@ -112,8 +117,10 @@ def knot_lags(samples: int) -> np.ndarray:
 
 def gap_features(field: np.ndarray, observed: np.ndarray) -> Features:
     """Features of a (component, sample) series of up to three components, for each mask."""
-    lags, work = knot_lags(field.shape[1]), kernels.make_work(field.shape[1], KNOTS)
-    field, observed = np.nan_to_num(field.astype(float, "C")), np.ascontiguousarray(observed)
+    lags = knot_lags(field.shape[1])
+    work = kernels.make_work(field.shape[1], KNOTS)
+    field = np.nan_to_num(field.astype(float, "C"))
+    observed = np.ascontiguousarray(observed)
     measured = zip(*(_measure(field, mask, lags, work) for mask in observed), strict=True)
     return _derive(lags, field.shape[1], _Measured(*map(np.array, measured)))
 
@@ -127,7 +134,8 @@ def _measure(
     lengths = np.empty(samples, np.int64)
     gaps, missing = kernels.fill_gaps(observed, work, lengths)
     totals = np.empty((KNOTS, kernels.TOTALS))
-    blocks, expected = np.empty((KNOTS, kernels.BLOCKS, 3)), np.empty((KNOTS, 2))
+    blocks = np.empty((KNOTS, kernels.BLOCKS, 3))
+    expected = np.empty((KNOTS, 2))
     kernels.increment_sums(work, lags, totals, blocks)
     smooth = _smooth_s2(lags, samples, _EVERY_BLOCK @ blocks, totals[:, kernels.LINT_2])
     kernels.spread_knots(lags, smooth, max(_FAR_S2, _FAR_GROWTH * smooth[-1]), work.s2)
@@ -159,8 +167,10 @@ def _smooth_s2(
     lags: np.ndarray, samples: int, sums: np.ndarray, lint_sum: np.ndarray
 ) -> np.ndarray:
     """The naive S_2 at the knots, steadied by its neighbors where it has few pairs."""
-    pairs, squares = sums[:, kernels.SEEN_PAIRS], sums[:, kernels.SEEN_2]
-    prior, nearby = _typical_s2(samples), _neighbor_weights(KNOTS, _KNOT_FALLOFF)
+    pairs = sums[:, kernels.SEEN_PAIRS]
+    squares = sums[:, kernels.SEEN_2]
+    prior = _typical_s2(samples)
+    nearby = _neighbor_weights(KNOTS, _KNOT_FALLOFF)
     level = (nearby @ (squares / prior) + _LEAST_SHARE) / (nearby @ pairs + _LEAST_SHARE)
     floor = np.maximum(_LEAST_OF_LINT * lint_sum / (samples - lags), _TINY)
     return np.maximum(level * prior, floor)
@@ -183,18 +193,24 @@ def _log_ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
 
 
 def _derive(lags: np.ndarray, samples: int, found: _Measured) -> Features:
-    possible, smooth = samples - lags, found.smooth
+    possible = samples - lags
+    smooth = found.smooth
     overall = Overall(*found.overall.T[..., None])
     means = np.moveaxis(found.totals, 2, 0) / possible
-    seen1, seen4 = means[kernels.SEEN_1], means[kernels.SEEN_4]
-    lint1, lint, lint4 = means[kernels.LINT_1], means[kernels.LINT_2], means[kernels.LINT_4]
+    seen1 = means[kernels.SEEN_1]
+    seen4 = means[kernels.SEEN_4]
+    lint1 = means[kernels.LINT_1]
+    lint = means[kernels.LINT_2]
+    lint4 = means[kernels.LINT_4]
     quick, slow = means[kernels.RELAXED_2 :]
     block_pairs, block_seen, block_seen2 = (
         found.blocks[..., column]
         for column in (kernels.ALL_PAIRS, kernels.SEEN_PAIRS, kernels.SEEN_2)
     )
-    intact, seen2 = block_seen @ _EVERY_BLOCK / possible, block_seen2 @ _EVERY_BLOCK / possible
-    broken, kept = 1 - intact, found.expected[..., kernels.EXPECTED_2] / smooth
+    intact = block_seen @ _EVERY_BLOCK / possible
+    seen2 = block_seen2 @ _EVERY_BLOCK / possible
+    broken = 1 - intact
+    kept = found.expected[..., kernels.EXPECTED_2] / smooth
     first = lint + broken * smooth * np.maximum(1 - kept, _LEAST_SHORTFALL) + _TINY
     deficit = np.maximum(1 - lint / first, 0)
     scale = deficit + np.sqrt(deficit * overall.typical_gap)
@@ -245,8 +261,10 @@ def _derive(lags: np.ndarray, samples: int, found: _Measured) -> Features:
         in_gaps_over_lag=over_lag,
         in_gaps_over_four_lags=over_four_lags,
     )
-    has_gaps, variance = overall.missing > 0, found.variance[:, None]
-    correction, scale = _log_ratio(first, lint) * has_gaps, scale * has_gaps
+    has_gaps = overall.missing > 0
+    variance = found.variance[:, None]
+    correction = _log_ratio(first, lint) * has_gaps
+    scale = scale * has_gaps
     return Features(
         np.stack(local, 2).clip(-_WIDEST, _WIDEST).astype(np.float32),
         found.overall.astype(np.float32),

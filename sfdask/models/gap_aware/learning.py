@@ -38,7 +38,8 @@ def variants(
     for first in range(0, varied.sum(), _VERSIONS_PER_VARIANT):
         masks = observed[varied][first : first + _VERSIONS_PER_VARIANT]
         components = rng.choice([1, 2, 3], p=[0.35, 0.05, 0.6])
-        part, length = field[rng.permutation(len(field))[:components]], samples
+        part = field[rng.permutation(len(field))[:components]]
+        length = samples
         if components == 3 or rng.random() < 0.6:
             length = int(samples * (min(SHORTEST, samples) / samples) ** rng.random())
         step = int((samples // length + 1) ** rng.random())
@@ -51,7 +52,8 @@ def variants(
 
 def true_log_ratio(field: np.ndarray, features: Features) -> np.ndarray:
     """log(truth/LINT) on (version, knot, order), from the complete ``field``."""
-    lags, complete = knot_lags(field.shape[1]), np.ones(field.shape[1], bool)
+    lags = knot_lags(field.shape[1])
+    complete = np.ones(field.shape[1], bool)
     truth = np.column_stack([moments(field, complete, lags, order)[0] for order in ORDERS])
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(truth / features.lint)
@@ -70,7 +72,7 @@ def make_examples(field: np.ndarray, observed: np.ndarray) -> Examples:
     )
 
 
-def fit_member(examples: Examples, epochs: int, rng: np.random.Generator) -> architecture.Weights:
+def fit_network(examples: Examples, epochs: int, rng: np.random.Generator) -> architecture.Weights:
     """Train one network of the ensemble."""
     return architecture.fit(
         examples.local, examples.overall, partial(_loss_gradient, examples), epochs, rng

@@ -37,9 +37,9 @@ class GapAwarePredictor(Predictor):
             name: model[name].transpose("member", *dims).values
             for name, dims in architecture.DIMS.items()
         }
-        self.members = [
-            {name: values[member] for name, values in arrays.items()}
-            for member in range(model.sizes["member"])
+        self.networks = [
+            {name: values[network] for name, values in arrays.items()}
+            for network in range(model.sizes["member"])
         ]
         self.band_scale = model["band_scale"].values
         self.lag_shares = model["lag_share"].values
@@ -50,17 +50,15 @@ class GapAwarePredictor(Predictor):
         calibration = np.r_[self.band_scale, self.lag_shares, self.correlation_lengths]
         if not all(np.isfinite(model[name]).all() for name in model) or (calibration <= 0).any():
             raise ValueError("it holds invalid numbers")
-        if not self.members or self.band_scale.shape != (len(ORDERS),):
+        if not self.networks or self.band_scale.shape != (len(ORDERS),):
             raise ValueError("it has no network, or no band for each order")
         if max(model.sizes.values()) > _WIDEST:
             raise ValueError(f"it has more than {_WIDEST:,} networks, or units in a layer")
         self.error_correlation(np.ones(1), SHORTEST)
         # This fails unless the layers fit each other and the features.
-        local, overall = (
-            np.zeros((1, KNOTS, len(Local._fields))),
-            np.zeros((1, len(Overall._fields))),
-        )
-        architecture.forward(self.members[0], local, overall)
+        local = np.zeros((1, KNOTS, len(Local._fields)))
+        overall = np.zeros((1, len(Overall._fields)))
+        architecture.forward(self.networks[0], local, overall)
 
     def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray:
         shares = lags / (samples // LAG_SHARE)
@@ -68,7 +66,8 @@ class GapAwarePredictor(Predictor):
 
     def predict(self, gapped: Gapped) -> Prediction:
         lint = gapped.curves.lint
-        (components, samples), max_lag = gapped.field.shape, lint.shape[1]
+        components, samples = gapped.field.shape
+        max_lag = lint.shape[1]
         if components > 3 or max_lag > samples // LAG_SHARE:
             raise SfdaskError(
                 "The gap-aware model covers up to 3 components and lags up to a fifth of the "
@@ -85,11 +84,14 @@ class GapAwarePredictor(Predictor):
         return Prediction(corrected, corrected / below, corrected * above, borrowed, factor)
 
     def at_knots(self, features: Features) -> np.ndarray:
-        """On (version, knot, order, 3): log(truth/LINT), and the band's half-width down and up."""
+        """Apply the networks at the knots.
+
+        It is on (version, knot, order, 3): log(truth/LINT), and the band's half-width down and up.
+        """
         outputs = np.mean(
             [
-                architecture.forward(member, features.local, features.overall)
-                for member in self.members
+                architecture.forward(network, features.local, features.overall)
+                for network in self.networks
             ],
             0,
         ).astype(float)
@@ -105,7 +107,7 @@ def assemble_model(
     error_correlation: np.ndarray,
     attrs: dict[str, object],
 ) -> xr.Dataset:
-    """A model from weights that are stacked by member."""
+    """A model from weights that are stacked by network."""
     variables: dict[str, tuple[object, ...]] = {
         name: (("member", *dims), weights[name]) for name, dims in architecture.DIMS.items()
     }

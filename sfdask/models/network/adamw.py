@@ -6,7 +6,9 @@ import numpy as np
 
 from sfdask.models.network.layers import Layers
 
-_PEAK_RATE, _WARM_UP, _WEIGHT_DECAY = 3e-3, 0.03, 0.1
+_PEAK_RATE = 3e-3
+_WARM_UP = 0.03
+_WEIGHT_DECAY = 0.1
 
 
 def minimize(parameters: Layers, gradients: Iterable[Layers], steps: int) -> None:

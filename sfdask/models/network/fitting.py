@@ -81,7 +81,8 @@ def fit(data: TrainingSet, design: Architecture, rng: np.random.Generator) -> La
     def gradients() -> Layers:
         # Runs that overhang a curve's end repeat its last row, so that every row is seen as often.
         middles = rng.integers(len(curve), size=batch)[:, None]
-        first, count = firsts[curve[middles]], counts[curve[middles]]
+        first = firsts[curve[middles]]
+        count = counts[curve[middles]]
         rows = (middles + np.arange(design.run) - design.run // 2).clip(first, first + count - 1)
         found = activations(layers, data.inputs[rows.ravel()].astype(np.float32))
         return backpropagate(layers, found, _loss_gradient(data, rows, found[-1], design))
@@ -96,7 +97,8 @@ def fit(data: TrainingSet, design: Architecture, rng: np.random.Generator) -> La
 def _loss_gradient(
     data: TrainingSet, rows: np.ndarray, outputs: np.ndarray, design: Architecture
 ) -> np.ndarray:
-    scale, residual = data.scale[rows], data.residual[rows]
+    scale = data.scale[rows]
+    residual = data.residual[rows]
     outputs = outputs.reshape(*scale.shape, 3)
     weight = data.weight[rows][..., None] * (np.isfinite(residual) & (scale > 1e-7))
     error = outputs[..., 0] * scale * design.shifts - np.nan_to_num(residual)

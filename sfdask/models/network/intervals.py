@@ -10,7 +10,7 @@ _LOG_RATIOS = np.linspace(-4, 4, 801)
 
 
 def quantile_gradient(error: np.ndarray, half_widths: np.ndarray) -> np.ndarray:
-    """For the two half-widths (..., 2), given the estimate less the truth.
+    """Return the loss's gradient in the two half-widths (..., 2), given estimate less truth.
 
     It is taken in the logarithm, so that narrow intervals learn as fast as wide ones.
     """
@@ -20,7 +20,7 @@ def quantile_gradient(error: np.ndarray, half_widths: np.ndarray) -> np.ndarray:
 def residual_histogram(
     residual: np.ndarray, half_width: np.ndarray, weights: np.ndarray | float = 1.0
 ) -> np.ndarray:
-    """Of each residual over its half-width. Histograms add, so workers can share the work."""
+    """Bin each residual over its half-width. Histograms add, so the work can be shared."""
     usable = np.isfinite(residual) & (half_width > 1e-9)
     ratios = np.log(abs(residual[usable]) / half_width[usable] + 1e-9)
     bins = np.searchsorted(_LOG_RATIOS[:-1], ratios)

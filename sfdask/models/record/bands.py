@@ -16,7 +16,8 @@ from sfdask.models.record.spectra import Spectra
 
 _SMOOTHING = 1.25  # simulations are averaged over this factor in frequency each way, and 2 bins
 _LAG_PER_PERIOD = 1 / 3  # S_2 responds most to periods of about three lags
-_TRUSTED_BINS, _TRUSTED_KEPT = 20, 0.05  # at which scaling and adding count alike (eq. 8)
+_TRUSTED_BINS = 20  # at which scaling and adding count alike (eq. 8)
+_TRUSTED_KEPT = 0.05  # likewise
 _FROM_LAGS = (
     "near",
     "log_near",
@@ -34,10 +35,15 @@ _FROM_LAGS = (
 def band_rows(
     spectra: Spectra, bins: np.ndarray, increments: Increments, by_lag: Rows, s2: Estimate
 ) -> Rows:
-    """For the log of the mean density in each band. ``bins`` (band, 2) are edges of cells."""
-    edges, layout = spectra.edges, increments.layout
+    """Make the network's rows of a spectrum.
+
+    They are for the log of the mean density in each band. ``bins`` (band, 2) are edges of cells.
+    """
+    edges = spectra.edges
+    layout = increments.layout
     low, high = bins.T
-    count, center = high - low, np.sqrt(low * (high - 1.0))
+    count = high - low
+    center = np.sqrt(low * (high - 1.0))
     period = spectra.length / center
 
     def total(cells: np.ndarray, start: np.ndarray = low, end: np.ndarray = high) -> np.ndarray:
@@ -54,8 +60,10 @@ def band_rows(
     kept, missed, in_steps = (
         total(spectra.fitted * each / whole) / total(spectra.fitted) for each in through_gaps
     )
-    lint, fitted = total(spectra.lint) / count, total(spectra.fitted) / count
-    scaled, added = lint / kept, np.maximum(lint + fitted * (1 - kept), 0.3 * lint)
+    lint = total(spectra.lint) / count
+    fitted = total(spectra.fitted) / count
+    scaled = lint / kept
+    added = np.maximum(lint + fitted * (1 - kept), 0.3 * lint)
     # Scaling keeps lines and kinks, but needs many bins, and power that gets through the gaps.
     trust = count / (count + _TRUSTED_BINS) / (1 + (_TRUSTED_KEPT / kept) ** 2)
     first = trust * np.log(scaled) + (1 - trust) * np.log(added)

@@ -55,7 +55,8 @@ def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Estima
     spectra = measure_spectra(record, by_lag.increments, by_lag.first, bins.ravel())
     estimate, curve = estimate_bands(spectra, bins, by_lag, shipped())
     if record.layout.missing and (smooth := smoothly_filled(record)):
-        log_f, missing = np.log(curve.x), record.layout.missing
+        log_f = np.log(curve.x)
+        missing = record.layout.missing
         # How lively the gaps are is as open as it is at the foot of the tail.
         level = curve.half_width[abs(log_f - _TAIL[0]).argmin()]
         chance = 2 * missing / (np.diff(bins)[:, 0] * len(record.filled))
@@ -84,9 +85,11 @@ def times_of(record: Record, by_lag: ByLag) -> Bounded:
 
 def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate:
     """S_2 from a model of standard intervals, at the lags that it sees on thinned copies."""
-    lags, stride = by_lag.increments.lags, -(-len(record.observed) // predictor.samples)
+    lags = by_lag.increments.lags
+    stride = -(-len(record.observed) // predictor.samples)
     count = len(record.observed) // stride
-    max_lag, found = max(1, count * predictor.max_lag // predictor.samples), []
+    max_lag = max(1, count * predictor.max_lag // predictor.samples)
+    found = []
     for phase in np.unique(np.arange(_PHASES) * stride // _PHASES):
         field, observed = (
             each[..., phase::stride][..., :count] for each in (record.filled, record.observed[None])

@@ -32,7 +32,10 @@ _NONE = np.empty(0, np.int64)
 
 
 class Truth(NamedTuple):
-    """In units of the gapped record's variance. NaN where the process is unknown."""
+    """The answers of one example.
+
+    They are in units of the gapped record's variance. NaN where the process is unknown.
+    """
 
     by_lag: np.ndarray  # (lag, 2): the logarithms of S_2 and of the kurtosis
     cells: np.ndarray  # the periodogram, summed in each cell
@@ -63,7 +66,8 @@ def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[
     """One series under a few masks."""
     kind = KINDS[rng.choice(len(KINDS), p=_KIND_SHARES)]
     span = [(50, 1000), (1000, 40_000), (40_000, 250_000)][rng.choice(3, p=[0.1, 0.82, 0.08])]
-    samples, components = int(log_uniform(rng, *span)), rng.choice([1, 2, 3], p=[0.22, 0.03, 0.75])
+    samples = int(log_uniform(rng, *span))
+    components = rng.choice([1, 2, 3], p=[0.22, 0.03, 0.75])
     process = any_process(rng, samples, components) if kind == "process" else None
     if process:
         field = process.field
@@ -96,7 +100,8 @@ def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[
         if truth is None:
             sums = block_sums(complete.filled, complete.observed, increments.lags).sum(1).T + TINY
             s2, s4 = sums[[columns.ALL_2, columns.ALL_4]] / sums[columns.ALL_PAIRS]
-            cells, times = periodogram(complete, spectra.edges), measure_covariance(complete).times
+            cells = periodogram(complete, spectra.edges)
+            times = measure_covariance(complete).times
             truth = Truth(np.log([s2, s4 / s2**2]).T, cells, times, s2 * np.nan, cells * np.nan)
             if process:
                 density = np.interp(

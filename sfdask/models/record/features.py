@@ -21,7 +21,8 @@ from sfdask.models.record.increments import (
 Features = dict[str, np.ndarray | float]
 # Counts are cut off where training ends, so that a longer record looks like the longest seen.
 MOST_CYCLES = 3e4
-_NEAR, _FAR = 3.0, 1.5  # powers of distance with which neighboring blocks count less
+_NEAR = 3.0  # the power of distance with which neighboring blocks count less
+_FAR = 1.5  # a weaker one
 _CONTEXT = (
     "log_first",
     "naive_excess",
@@ -60,9 +61,14 @@ def layout_features(layout: GapLayout, scale: np.ndarray) -> Features:
 
 
 def lag_rows(increments: Increments, first: FirstEstimate) -> Rows:
-    """For log S_2 and the log of the kurtosis, at each lag."""
-    lags, intact, s2, scale = increments.lags, increments.intact, first.s2, first.scale
-    broken, lint, seen = 1 - intact, increments.lint(), increments.lint(columns.SEEN_2)
+    """Make the network's rows for log S_2 and the log of the kurtosis, one at each lag."""
+    lags = increments.lags
+    intact = increments.intact
+    s2 = first.s2
+    scale = first.scale
+    broken = 1 - intact
+    lint = increments.lint()
+    seen = increments.lint(columns.SEEN_2)
     naive = np.where(intact > 0, increments.naive(), first.s2_observed)
     typical, kurtosis = _first_kurtosis(increments, first)
     naive_kurtosis = np.where(
@@ -127,11 +133,10 @@ def _first_kurtosis(increments: Increments, first: FirstEstimate) -> tuple[np.nd
     ).clip(0)
     typical = np.exp(trust * naive + (1 - trust) * np.log(1.1 * gaussian))
     broken = np.maximum(1 - increments.intact, TINY)
-    seen2, seen4 = increments.lint(columns.SEEN_2), increments.lint(columns.SEEN_4)
-    lint2, lint4 = (
-        (increments.lint() - seen2) / broken,
-        (increments.lint(columns.ALL_4) - seen4) / broken,
-    )
+    seen2 = increments.lint(columns.SEEN_2)
+    seen4 = increments.lint(columns.SEEN_4)
+    lint2 = (increments.lint() - seen2) / broken
+    lint4 = (increments.lint(columns.ALL_4) - seen4) / broken
     lost = typical * (((first.s2 - seen2) / broken) ** 2 - lint2**2)
     fourth = seen4 + (1 - increments.intact) * np.maximum(lint4 + lost, 0.5 * lint4)
     return typical, np.maximum(fourth / first.s2**2, 1)

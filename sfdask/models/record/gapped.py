@@ -41,9 +41,13 @@ class Record(NamedTuple):
 
 
 def make_record(field: np.ndarray, observed: np.ndarray, in_place: bool = False) -> Record:
-    """``field`` is (component, sample). What it holds in the gaps is ignored."""
+    """Scale a series, and bridge its gaps with straight lines.
+
+    ``field`` is (component, sample). What it holds in the gaps is ignored.
+    """
     filled = np.array(field, float, order="C", copy=None if in_place else True)
-    observed, variance = np.ascontiguousarray(observed), 0.0
+    observed = np.ascontiguousarray(observed)
+    variance = 0.0
     for component in filled:
         known = component[observed]
         component -= (mean := known.mean())
@@ -61,7 +65,8 @@ def gap_edges(observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _describe(samples: int, starts: np.ndarray, ends: np.ndarray) -> GapLayout:
-    lengths, runs = np.sort(ends - starts), np.r_[starts, samples] - np.r_[0, ends]
+    lengths = np.sort(ends - starts)
+    runs = np.r_[starts, samples] - np.r_[0, ends]
     missing = int(lengths.sum())
     points = np.geomspace(0.5, samples, _LENGTH_POINTS)
     in_shorter = np.r_[0, lengths.cumsum()][lengths.searchsorted(points, "right")]

@@ -22,7 +22,9 @@ _COARSE_SAMPLES = 1024
 _RELAXATIONS = (0.5, 2.5)  # times of the fills that relax to the mean, over the outer scale
 # A smooth S_2 changes its slope by about 1/sqrt(this) in each e-fold of lag. Where no pairs say
 # otherwise, it drifts towards a slope between Kolmogorov's and none.
-_STIFFNESS, _PRIOR_SLOPE, _PRIOR_WEIGHT = 4.0, 0.3, 0.7
+_STIFFNESS = 4.0
+_PRIOR_SLOPE = 0.3
+_PRIOR_WEIGHT = 0.7
 _LEAST_OF_LINT = 0.7  # interpolation is nearly always too low, so far less than it is just noise
 _TRUSTED_PAIRS = 500  # independent pairs at which a lag trusts itself as much as its neighbors
 _PROBE_WORTH = 1000  # independent gaps at which the probes are as uncertain as the gaps are
@@ -30,7 +32,10 @@ _LEAST_BROKEN = 0.2  # share of their expected S_2 that broken pairs get in any 
 
 
 class Increments(NamedTuple):
-    """Each is on (lag,), in units of the observed variance, unless it says otherwise."""
+    """What a record's increments measure.
+
+    Each is on (lag,), in units of the observed variance, unless it says otherwise.
+    """
 
     layout: GapLayout
     components: int
@@ -80,7 +85,7 @@ def knot_lags(last: float) -> np.ndarray:
 
 
 def block_sums(filled: np.ndarray, observed: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """On (lag, block, column)."""
+    """Sum the increments in blocks of the record, on (lag, block, column)."""
     rows = [*filled, *[np.zeros(len(observed))] * (3 - len(filled))]
     sums = np.zeros((len(lags), BLOCKS, kernels.COLUMNS))
     kernels.lag_sums(rows[0], rows[1], rows[2], observed.view(np.uint8), lags, sums)
@@ -91,7 +96,8 @@ def measure_increments(record: Record, wanted: np.ndarray) -> Increments:
     samples = len(record.observed)
     knots = knot_lags(_LAST_KNOT * samples)[:-1]
     lags = np.union1d(knots, wanted).astype(np.int64)
-    is_knot, blocks = np.isin(lags, knots), block_sums(record.filled, record.observed, lags)
+    is_knot = np.isin(lags, knots)
+    blocks = block_sums(record.filled, record.observed, lags)
     sums = blocks.sum(1).T
     at_knots = _smooth_s2(knots, sums[:, is_knot])
     smooth = np.exp(np.interp(np.log(lags), np.log(knots), np.log(at_knots)))
@@ -115,13 +121,12 @@ def first_estimate(increments: Increments) -> FirstEstimate:
 
     Equations 3 to 6 of docs/method.md, under the same names.
     """
-    layout, lags, smooth, kept = (
-        increments.layout,
-        increments.lags,
-        increments.smooth,
-        increments.kept,
-    )
-    broken, intact_sum = 1 - increments.intact, increments.lint(kernels.SEEN_2)
+    layout = increments.layout
+    lags = increments.lags
+    smooth = increments.smooth
+    kept = increments.kept
+    broken = 1 - increments.intact
+    intact_sum = increments.lint(kernels.SEEN_2)
     independent = increments.sums[kernels.SEEN_PAIRS] / lags
     trust = independent / (independent + _TRUSTED_PAIRS)
     s2_observed = smooth * np.nan_to_num((increments.naive() + TINY) / smooth, nan=1) ** trust
@@ -152,10 +157,12 @@ def coarse_covariances(increments: Increments) -> tuple[np.ndarray, np.ndarray, 
 
 def _smooth_s2(knots: np.ndarray, sums: np.ndarray) -> np.ndarray:
     """A stiff curve through the naive S_2, which follows it where it has many pairs (eq. 1)."""
-    pairs, lint = sums[kernels.SEEN_PAIRS], sums[kernels.ALL_2] / sums[kernels.ALL_PAIRS]
+    pairs = sums[kernels.SEEN_PAIRS]
+    lint = sums[kernels.ALL_2] / sums[kernels.ALL_PAIRS]
     floor = np.maximum(_LEAST_OF_LINT * lint, TINY)
     target = np.log(np.maximum(sums[kernels.SEEN_2] / np.maximum(pairs, 1), floor))
-    weights, steps = pairs / knots + 0.01, np.diff(np.log(knots))
+    weights = pairs / knots + 0.01
+    steps = np.diff(np.log(knots))
     slope = np.diff(np.eye(len(knots)), axis=0) / steps[:, None]
     bend = np.diff(slope, axis=0) / np.sqrt(steps[1:, None])
     drift = _PRIOR_WEIGHT * slope.T * steps
@@ -177,7 +184,8 @@ def _expected(
     # Steps of the golden ratio, so that probes do not fall in step with periodic gaps.
     ranks = ((np.arange(count) + np.arange(count) * 0.618034 % 1) * passed[-1] / count).astype(int)
     gaps = passed.searchsorted(ranks, "right")
-    probes, sums = record.ends[gaps] - passed[gaps] + ranks, np.zeros((len(lags), 2))
+    probes = record.ends[gaps] - passed[gaps] + ranks
+    sums = np.zeros((len(lags), 2))
     kernels.expected_broken(record.observed, record.starts, record.ends, probes, lags, table, sums)
     return np.divide(sums[:, 1], sums[:, 0], out=table[lags], where=sums[:, 0] > 0).clip(0)
 
@@ -187,14 +195,16 @@ def _stride(samples: int) -> int:
 
 
 def _coarse_fills(record: Record, outer: float) -> np.ndarray:
-    """Long gaps forget their edges. These fills are the means of Ornstein-Uhlenbeck bridges."""
+    """Fill a thinned record so that long gaps forget their edges, as Ornstein-Uhlenbeck's do."""
     places = np.arange(0, len(record.observed), _stride(len(record.observed)))
     fills = np.repeat(record.filled[None, :, places], 1 + len(_RELAXATIONS), 0).astype(np.float32)
     missing = ~record.observed[places]
     gaps = record.ends.searchsorted(t := places[missing], "right")
-    before, after = record.starts[gaps] - 1, record.ends[gaps]
+    before = record.starts[gaps] - 1
+    after = record.ends[gaps]
     for fill, time in zip(fills[1:], np.multiply(_RELAXATIONS, outer), strict=True):
-        early, late = np.exp((before - t) / time), np.exp((t - after) / time)
+        early = np.exp((before - t) / time)
+        late = np.exp((t - after) / time)
         across = early * late
         blend = (early - across * late) * record.filled[:, before]
         blend += (late - across * early) * record.filled[:, after]

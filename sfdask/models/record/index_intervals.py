@@ -36,8 +36,10 @@ class Curve(NamedTuple):
 
 
 def slope_rows(whole: Curve, increments: Increments, by_lag: Rows) -> Rows:
-    slope, curve = whole.slope(), whole.part(slice(None, None, len(whole.x) // _MOST_POINTS + 1))
-    samples, ones = increments.layout.samples, np.ones(len(curve.x))
+    slope = whole.slope()
+    curve = whole.part(slice(None, None, len(whole.x) // _MOST_POINTS + 1))
+    samples = increments.layout.samples
+    ones = np.ones(len(curve.x))
     weights = slope_weights(curve.x, ones)
     lags = curve.x if curve.bins is None else (1 / (3 * curve.x)).clip(1)
 
@@ -45,9 +47,11 @@ def slope_rows(whole: Curve, increments: Increments, by_lag: Rows) -> Rows:
         return float(slope_half_width(curve.x, ones, half_width, length)) + TINY
 
     if curve.bins is None:
-        gaps, gaussian = propagated(curve.half_width, 1.5), propagated(np.sqrt(lags / samples), 1)
+        gaps = propagated(curve.half_width, 1.5)
+        gaussian = propagated(np.sqrt(lags / samples), 1)
     else:
-        gaps, gaussian = propagated(curve.half_width, 0.3), propagated(curve.bins**-0.5, 0.01)
+        gaps = propagated(curve.half_width, 0.3)
+        gaussian = propagated(curve.bins**-0.5, 0.01)
     # How the slope of the observed pairs differs from block to block.
     _, seen, squares = increments.blocks[
         :, increments.lags.searchsorted(lags).clip(max=len(increments.lags) - 1)

@@ -10,9 +10,11 @@ import numpy as np
 from sfdask.kernels.power import fourier_power, quick_length
 from sfdask.models.record.gapped import Record
 
-_MOST_LINES, _FEWEST_CYCLES = 4, 8
+_MOST_LINES = 4
+_FEWEST_CYCLES = 8
 _PEAK = 20  # times the median power nearby; for one component, chance gives it once in a million
-_CANDIDATES, _BLOCKS = 4, 8
+_CANDIDATES = 4
+_BLOCKS = 8
 _LARGEST_ERROR = 0.4  # of a line's power, from block to block. Wave packets have more
 _MOST_PAIRS = 100_000
 
@@ -23,7 +25,7 @@ class Lines(NamedTuple):
 
 
 class _Steps(NamedTuple):
-    """From observed samples to the next. Over the root of their length, they are nearly white."""
+    """The steps between observed samples. Over the root of their length, they are nearly white."""
 
     before: np.ndarray
     after: np.ndarray
@@ -41,7 +43,10 @@ class _Steps(NamedTuple):
 
 
 def find_lines(record: Record) -> Lines | None:
-    field, samples, errors, powers = record.filled, len(record.observed), [], []
+    field = record.filled
+    samples = len(record.observed)
+    errors = []
+    powers = []
     for _ in range(_MOST_LINES):
         if not len(peaks := _peaks(field, record.observed)):
             break
@@ -65,13 +70,15 @@ def find_lines(record: Record) -> Lines | None:
 
 def _peaks(field: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """The frequencies of the strongest peaks that stand far above their surroundings."""
-    both, length = observed[1:] & observed[:-1], quick_length(len(observed))
+    both = observed[1:] & observed[:-1]
+    length = quick_length(len(observed))
     power = np.zeros(length // 2 + 1, np.float32)
     for row in field:
         steps = np.diff(row).astype(np.float32)
         steps -= steps.sum(where=both) / max(np.count_nonzero(both), 1)
         power += fourier_power(steps * both, length)
-    first, found = _FEWEST_CYCLES, []
+    first = _FEWEST_CYCLES
+    found = []
     threshold = _PEAK * (1 if len(field) > 1 else 1.5)
     while first < len(power) - 2:
         end = min(max(first + 24, int(1.25 * first)), len(power) - 2)
@@ -89,7 +96,8 @@ def _steps(field: np.ndarray, observed: np.ndarray) -> _Steps:
     chosen = np.flatnonzero(
         np.arange(len(places) - 1) // 2000 % (len(places) // _MOST_PAIRS + 1) == 0
     )
-    before, after = places[chosen], places[chosen + 1]
+    before = places[chosen]
+    after = places[chosen + 1]
     return _Steps(before, after, ((field[:, after] - field[:, before]) / np.sqrt(after - before)).T)
 
 

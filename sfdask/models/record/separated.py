@@ -21,7 +21,7 @@ _TO_90_PERCENT = 2.0  # standard errors, for one that a few blocks gave
 
 
 class Separated:
-    """Everything is in units of the whole record's variance."""
+    """A record apart from its steady sinusoids, in units of the whole record's variance."""
 
     def __init__(self, record: Record, lines: Lines, lags: np.ndarray) -> None:
         rest = record.filled - lines.wave
@@ -33,10 +33,12 @@ class Separated:
         self.error = _TO_90_PERCENT * lines.error
 
     def by_lag(self, plain: ByLag) -> ByLag:
-        """``plain`` is of the record as it came."""
+        """Correct S_2 and the kurtosis. ``plain`` is the estimate of the record as it came."""
         s2, kurtosis = curves.s2_and_kurtosis(self.rest, self.rest_by_lag)
-        found, variance = self.rest_by_lag.increments, self.rest.variance
-        whole, rest = self.increments.lint(), found.lint() * variance
+        found = self.rest_by_lag.increments
+        variance = self.rest.variance
+        whole = self.increments.lint()
+        rest = found.lint() * variance
         total = self._added(s2, rest, whole)
         crossed = (2 + 4 / found.components) * (s2.value - rest) * (whole - rest).clip(0)
         lost = kurtosis.value * s2.value**2 - found.lint(ALL_4) * variance**2
@@ -48,7 +50,7 @@ class Separated:
         return plain._replace(s2=total, kurtosis=Estimate(np.log(s4) - 2 * total.center, *sides))
 
     def spectrum(self, bins: np.ndarray) -> tuple[Estimate, Curve]:
-        """With the lines, and the curve without them."""
+        """Return the spectrum with the lines, and its curve without them."""
         estimate, curve = curves.spectrum_of(self.rest, self.rest_by_lag, bins)
         variance = self.rest.variance
         rest, whole = (curves.plain_spectrum(each, bins) for each in (self.rest, self.whole))

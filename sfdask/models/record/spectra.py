@@ -22,7 +22,10 @@ _STIFFNESS = 12.0  # of the fitted spectrum: its slope changes by about 1 from b
 _ERROR_WEIGHT = 0.3  # of the errors of S_2 from gaps and from the finite record, in that fit
 # Simulations at full length hold about this many samples in all. The few lowest frequencies need
 # many more series, and get them on a coarse copy of the mask.
-_SIMULATED_SAMPLES, _COARSE_SAMPLES, _MOST_SERIES, _LAST_COARSE_BIN = 1 << 16, 4096, 16, 200
+_SIMULATED_SAMPLES = 1 << 16
+_COARSE_SAMPLES = 4096
+_MOST_SERIES = 16
+_LAST_COARSE_BIN = 200
 
 
 class Spectra(NamedTuple):
@@ -80,12 +83,16 @@ def periodogram(record: Record, edges: np.ndarray) -> np.ndarray:
 def measure_spectra(
     record: Record, increments: Increments, first: FirstEstimate, wanted: np.ndarray
 ) -> Spectra:
-    """``wanted`` are bins at which cells must start."""
+    """Measure a record's periodograms in narrow cells.
+
+    ``wanted`` are bins at which cells must start.
+    """
     samples = len(record.observed)
     length = transform_length(samples)
     edges = cell_edges(length, wanted)
     log_f, log_density = fit_spectrum(increments, first)
-    centers, counts = np.sqrt(edges[:-1] * (edges[1:] - 1.0)), np.diff(edges)
+    centers = np.sqrt(edges[:-1] * (edges[1:] - 1.0))
+    counts = np.diff(edges)
     fitted = np.exp(np.interp(np.log(centers / length), log_f, log_density)) * counts
     steps = np.zeros(len(counts))
     for row in record.filled:
@@ -93,7 +100,8 @@ def measure_spectra(
     simulated = _simulate(record.observed, log_f, log_density, edges / length)
     if samples > 2 * _COARSE_SAMPLES:
         bounds = np.arange(_COARSE_SAMPLES) * samples // _COARSE_SAMPLES
-        coarse, stride = np.logical_or.reduceat(record.observed, bounds), samples / _COARSE_SAMPLES
+        coarse = np.logical_or.reduceat(record.observed, bounds)
+        stride = samples / _COARSE_SAMPLES
         low = edges[edges <= _LAST_COARSE_BIN] / length * stride
         simulated[:3, : len(low) - 1] = _simulate(coarse, log_f + np.log(stride), log_density, low)[
             :3
@@ -107,7 +115,8 @@ def fit_spectrum(increments: Increments, first: FirstEstimate) -> tuple[np.ndarr
     The density is constant in boxes of frequency. ``response`` is what each box adds to S_2, and
     the misfit of log S_2 plus the bends of the log density are minimized: equation 7.
     """
-    samples, lags = increments.layout.samples, increments.lags[increments.is_knot]
+    samples = increments.layout.samples
+    lags = increments.lags[increments.is_knot]
     target = np.log(first.s2[increments.is_knot])
     # Long lags say little of the spectrum, even without gaps.
     weights = 1 / (
@@ -140,7 +149,7 @@ def _taper(samples: int) -> np.ndarray:
 
 
 def tapered(rows: np.ndarray) -> np.ndarray:
-    """In place, along the last axis."""
+    """Apply the Tukey window in place, along the last axis."""
     taper = _taper(rows.shape[-1])
     rows[..., : len(taper)] *= taper
     rows[..., -len(taper) :] *= taper[::-1]
@@ -149,7 +158,8 @@ def tapered(rows: np.ndarray) -> np.ndarray:
 
 def _density(rows: np.ndarray, length: int, weight: np.ndarray | None = None) -> np.ndarray:
     """The mean periodogram of some rows, which this overwrites."""
-    samples, taper = rows.shape[-1], _taper(rows.shape[-1])
+    samples = rows.shape[-1]
+    taper = _taper(rows.shape[-1])
     if weight is None:
         norm = samples - 2 * (1 - taper**2).sum()
     else:
@@ -162,7 +172,10 @@ def _density(rows: np.ndarray, length: int, weight: np.ndarray | None = None) ->
 
 
 def _step_density(rows: np.ndarray, observed: np.ndarray, length: int) -> np.ndarray:
-    """Differences are nearly white, so zeros in their gaps smear little power about."""
+    """Estimate the spectrum from the observed first differences.
+
+    Differences are nearly white, so zeros in their gaps smear little power about.
+    """
     both = observed[1:] & observed[:-1]
     steps = np.subtract(rows[..., 1:], rows[..., :-1], out=np.empty_like(rows[..., 1:], "f4"))
     steps *= both

@@ -10,7 +10,9 @@ import scipy.linalg
 from sfdask.models.record.gapped import Record
 
 _SMOOTH = 0.4  # correlation of one step with the next. Plain averaging gives up to 0.25
-_ORDERS, _WINDOWS_FOR_A_TERM, _MOST_WINDOWS = (12, 8, 5, 3), 60, 50_000
+_ORDERS = (12, 8, 5, 3)
+_WINDOWS_FOR_A_TERM = 60
+_MOST_WINDOWS = 50_000
 _MEMORY = 100  # samples over which a draw returns to the interpolated line
 
 
@@ -19,7 +21,8 @@ def smoothly_filled(record: Record) -> Record | None:
     taps, noise = _autoregression(record)
     if not len(taps):
         return None
-    missing, width = np.flatnonzero(~record.observed), len(taps) - 1
+    missing = np.flatnonzero(~record.observed)
+    width = len(taps) - 1
     precision = np.r_[np.correlate(taps, taps, "full")[width:], 0]
     bands = np.zeros((min(width + 1, len(missing)), len(missing)))
     for offset, band in enumerate(bands):
@@ -27,7 +30,8 @@ def smoothly_filled(record: Record) -> Record | None:
         band[: len(apart)] = precision[apart.clip(max=width + 1)]
     bands[0] += (taps.cumsum().sum() / _MEMORY) ** 2 + 1e-12 * precision[0]
     factor = scipy.linalg.cholesky_banded(bands, overwrite_ab=True, lower=True, check_finite=False)
-    filled, rng = record.filled.copy(), np.random.default_rng(0)
+    filled = record.filled.copy()
+    rng = np.random.default_rng(0)
     for row, deviation in zip(filled, noise, strict=True):
         innovations = np.convolve(np.pad(row, width, "edge"), taps, "valid")
         wanted = deviation * rng.standard_normal(len(innovations)) - innovations
@@ -38,7 +42,8 @@ def smoothly_filled(record: Record) -> Record | None:
 
 def _autoregression(record: Record) -> tuple[np.ndarray, np.ndarray]:
     """The filter that whitens the record, and what it leaves of each component."""
-    firsts, ends = np.r_[0, record.ends], np.r_[record.starts, len(record.observed)]
+    firsts = np.r_[0, record.ends]
+    ends = np.r_[record.starts, len(record.observed)]
     for order in _ORDERS:
         counts = (ends - firsts - order - 1).clip(0)
         if counts.sum() * len(record.filled) >= _WINDOWS_FOR_A_TERM * order:

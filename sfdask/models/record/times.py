@@ -60,8 +60,10 @@ def _crossing(lags: np.ndarray, shape: np.ndarray, level: float) -> tuple[float,
 
 def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: Estimate) -> Rows:
     """One row, for the logarithms of the two times."""
-    lags, samples = covariance.lags, increments.layout.samples
-    knots, lint = increments.lags[increments.is_knot], increments.lint()
+    lags = covariance.lags
+    samples = increments.layout.samples
+    knots = increments.lags[increments.is_knot]
+    lint = increments.lint()
     overlap = 1 - lags / samples
     weights = np.gradient(knots) * (samples - knots)
 
@@ -75,7 +77,8 @@ def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: 
         return np.log(two_times(lags, values))
 
     center = np.exp(s2.center)
-    corrected, of_lint = with_s2(center), log_times(covariance.values)
+    corrected = with_s2(center)
+    of_lint = log_times(covariance.values)
     plain = log_times(corrected)
     first = np.log(covariance.times) + plain - of_lint
     time = np.exp(first[:1]).clip(1)

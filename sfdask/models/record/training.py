@@ -40,7 +40,8 @@ def _of_lags(example: Example, _earlier: Ensembles, _rng: np.random.Generator) -
 
 def _of_bands(example: Example, earlier: Ensembles, rng: np.random.Generator) -> _Labelled:
     if example.increments.layout.missing:
-        by_lag, bins = estimate_by_lag(example.increments, earlier), _some_bands(example, rng)
+        by_lag = estimate_by_lag(example.increments, earlier)
+        bins = _some_bands(example, rng)
         rows = band_rows(example.spectra, bins, by_lag.increments, by_lag.rows, by_lag.s2)
         yield rows, np.log(band_means(example.truth.cells, example.spectra.edges, bins))[:, None], 1
 
@@ -53,8 +54,10 @@ def _of_times(example: Example, earlier: Ensembles, _rng: np.random.Generator) -
 
 
 def _of_slopes(example: Example, earlier: Ensembles, rng: np.random.Generator) -> _Labelled:
-    truth, edges = example.truth, example.spectra.edges
-    by_lag, bins = estimate_by_lag(example.increments, earlier), _some_bands(example, rng)
+    truth = example.truth
+    edges = example.spectra.edges
+    by_lag = estimate_by_lag(example.increments, earlier)
+    bins = _some_bands(example, rng)
     in_bands = [
         np.log(band_means(cells, edges, bins)) for cells in (truth.cells, truth.process_cells)
     ]

@@ -10,7 +10,9 @@ from sfdask.models.cube.predictor import CubePredictor
 from sfdask.models.cube.tables import AXES, MOST_BINS, Edges
 from sfdask.models.table.unpickling import arrays_in
 
-_LAG_SHARE, _CORRELATION_TIMES, _MISSING = 5, 10.0, (0.0, 95.0)  # as in the paper
+_LAG_SHARE = 5  # these three are as in the paper
+_CORRELATION_TIMES = 10.0
+_MISSING = (0.0, 95.0)
 
 
 class TablePredictor(CubePredictor):
@@ -18,7 +20,8 @@ class TablePredictor(CubePredictor):
 
     @classmethod
     def restore(cls, model: xr.Dataset) -> xr.Dataset:
-        edges, factor = Edges.of(model), model["factor"].transpose(*AXES)
+        edges = Edges.of(model)
+        factor = model["factor"].transpose(*AXES)
         edges.require_fitting(factor.shape)
         if not np.allclose(edges.gap, np.linspace(0, 100, len(edges.gap))):
             raise ValueError("its bins of missing pairs are not even from 0 to 100%")

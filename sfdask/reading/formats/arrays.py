@@ -16,7 +16,7 @@ from sfdask.reading.times.clock import is_time_name
 
 
 def array_column(name: object, given: object, attrs: Mapping[str, object] | None = None) -> Column:
-    """Takes NumPy, pandas, polars and astropy arrays, with their masks, units and time zones."""
+    """Make a column of a NumPy, pandas, polars or astropy array, with its mask, unit and zone."""
     attrs = dict(attrs or {})
     if not {"units", "UNITS"} & set(attrs):
         attrs["units"] = str(getattr(given, "unit", None) or "") or units_in(str(name))

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.formats.cdf_records import CdfFile, Variable
+from sfdask.reading.formats.cdf_records import CdfFile, CdfVariable
 from sfdask.reading.formats.packed import require_within_limit
 from sfdask.reading.formats.pointers import Attrs, with_pointed_values
 from sfdask.reading.source import Column, Kind, Source
 from sfdask.reading.times.arithmetic import NOT_A_TIME, from_cdf_epoch, from_tt2000
 
-_VERSION_3, _UNCOMPRESSED = b"\xcd\xf3\x00\x01", b"\x00\x00\xff\xff"
+_VERSION_3 = b"\xcd\xf3\x00\x01"
+_UNCOMPRESSED = b"\x00\x00\xff\xff"
 
 
 @contextmanager
@@ -38,7 +39,7 @@ def open_source(path: Path) -> Iterator[Source]:
         yield Source(list(columns.values()), origin=str(origin[0]) if len(origin) else "")
 
 
-def _column(file: CdfFile, variable: Variable) -> Column:
+def _column(file: CdfFile, variable: CdfVariable) -> Column:
     if variable.is_time:
         load = partial(_times, file, variable)
         return Column(variable.name, variable.rows, load, "time", math.prod(variable.shape))
@@ -70,7 +71,9 @@ def _link(columns: dict[str, Column]) -> None:
             ]
             clock = alike[0] if len(alike) == 1 and (column.rows or not clock) else clock
         if clock is not None and not column.is_clock:
-            column.axis, clock.axis, clock.is_clock = clock.name, clock.name, True
+            column.axis = clock.name
+            clock.axis = clock.name
+            clock.is_clock = True
     for column in columns.values():
         column.axis = column.axis or f"{column.rows} records"
 
@@ -78,7 +81,8 @@ def _link(columns: dict[str, Column]) -> None:
 def require_whole(path: Path) -> None:
     """Compare the size with the header's, because cdflib may read a cut file without complaint."""
     with path.open("rb") as file:
-        magic, actual = file.read(8), path.stat().st_size
+        magic = file.read(8)
+        actual = path.stat().st_size
         size = 8 if magic.startswith(_VERSION_3) else 4  # of a file offset
 
         def offset_at(position: int) -> int:
@@ -94,7 +98,7 @@ def require_whole(path: Path) -> None:
         raise SfdaskError("it is truncated, being shorter than its header says. Download it again.")
 
 
-def _times(file: CdfFile, variable: Variable) -> np.ndarray:
+def _times(file: CdfFile, variable: CdfVariable) -> np.ndarray:
     stored = file.values(variable).ravel()
     epochs = np.ma.getdata(stored)
     times = from_tt2000(epochs) if epochs.dtype.kind == "i" else from_cdf_epoch(epochs)

@@ -17,13 +17,15 @@ from isal import isal_zlib
 
 from sfdask.errors import SfdaskError
 
-_TIME_TYPES, _TEXT_TYPES = (31, 32, 33), (51, 52)
-_RUN_LENGTH, _GZIP = 1, 5
+_TIME_TYPES = (31, 32, 33)
+_TEXT_TYPES = (51, 52)
+_RUN_LENGTH = 1
+_GZIP = 5
 _COMPRESSED_BLOCK = 13  # the record type of a CVVR
 _GZIP_WRAPPED = 16 + isal_zlib.MAX_WBITS
 
 
-class Variable(NamedTuple):
+class CdfVariable(NamedTuple):
     name: str
     rows: int
     shape: list[int]  # of one record, without dimensions of 1
@@ -39,10 +41,13 @@ class CdfFile(cdflib.CDF):
     compression = _GZIP  # of the descriptor that was read last, or the variable that is being read
 
     def close(self) -> None:
-        """cdflib leaves this to its finalizer, and Windows cannot remove an open file."""
+        """Close the file.
+
+        cdflib leaves this to its finalizer, and Windows cannot remove an open file.
+        """
         self._f.close()
 
-    def variables(self) -> Iterator[Variable]:
+    def variables(self) -> Iterator[CdfVariable]:
         for is_z, position, count in (
             (True, self._first_zvariable, self._num_zvariable),
             (False, self._first_rvariable, self._num_rvariable),
@@ -57,7 +62,7 @@ class CdfFile(cdflib.CDF):
                 ]
                 kinds = found.data_type in _TIME_TYPES, found.data_type in _TEXT_TYPES
                 attrs = self._read_varatts(found.variable_number, is_z)
-                yield Variable(
+                yield CdfVariable(
                     found.name,
                     found.max_rec + 1,
                     shape,
@@ -68,16 +73,18 @@ class CdfFile(cdflib.CDF):
                     self.compression,
                 )
 
-    def values(self, variable: Variable) -> np.ndarray:
-        """On (row, value). Records that were never written are masked."""
-        shape, self.compression = (variable.rows, math.prod(variable.shape)), variable.compression
+    def values(self, variable: CdfVariable) -> np.ndarray:
+        """Read a variable on (row, value). Records that were never written are masked."""
+        shape = (variable.rows, math.prod(variable.shape))
+        self.compression = variable.compression
         if not variable.rows:
             return np.empty(shape)
         if not variable.record.sparse:
             return np.reshape(self._read_vardata(variable.record), shape)  # type: ignore[arg-type]
         index = self._read_vxrs if self.cdfversion == 3 else self._read_vxrs2
         blocks = index(variable.record.head_vxr, vvr_offsets=[], vvr_start=[], vvr_end=[])
-        dense, values = replace(variable.record, sparse=0), None
+        dense = replace(variable.record, sparse=0)
+        values = None
         for offset, first, last in zip(*blocks, strict=True):
             if first <= (end := min(last, variable.rows - 1)):
                 block = np.asarray(self._read_vvrs(dense, [offset], [first], [end], first, end))
@@ -103,7 +110,7 @@ class CdfFile(cdflib.CDF):
         self._require_known_compression()
 
     def _read_vvr_block(self, offset: int) -> bytes:
-        """In version 3, sizes have 8 bytes."""
+        """Read a block of version 3, whose sizes have 8 bytes."""
         return self._block(offset, 8)
 
     def _read_vvr_block2(self, offset: int) -> bytes:
@@ -111,7 +118,8 @@ class CdfFile(cdflib.CDF):
 
     def _block(self, offset: int, word: int) -> bytes:
         self._f.seek(offset)
-        size, kind = int.from_bytes(self._f.read(word)), int.from_bytes(self._f.read(4))
+        size = int.from_bytes(self._f.read(word))
+        kind = int.from_bytes(self._f.read(4))
         if kind != _COMPRESSED_BLOCK:
             return (super()._read_vvr_block if word == 8 else super()._read_vvr_block2)(offset)
         self._require_known_compression()

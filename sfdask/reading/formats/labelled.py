@@ -46,7 +46,8 @@ def columns_of(variables: list[Variable]) -> list[Column]:
         across = [size for name, size in sizes.items() if name != axis and size != 1]
         if not sizes:
             continue
-        rows, width = sizes[axis], math.prod(across)
+        rows = sizes[axis]
+        width = math.prod(across)
         load = partial(
             _along, variable, list(sizes).index(axis), (rows, width) if across else (rows,)
         )

@@ -29,7 +29,8 @@ def _seconds(found: tuple[np.ndarray, Attrs] | None) -> float | None:
     values = np.ravel(found[0])[:10_000]
     unit = seconds_per_unit(str(found[1].get("UNITS", found[1].get("units"))))
     if values.dtype.kind == "m":
-        values, unit = values / np.timedelta64(1, "s"), 1.0
+        values = values / np.timedelta64(1, "s")
+        unit = 1.0
     if unit is None or values.dtype.kind not in "fiu" or not (values >= 0).any():
         return None
     return unit * float(np.median(np.asarray(values[values >= 0])))

@@ -12,7 +12,7 @@ _DAY_NANOSECONDS = 86_400 * 10**9
 
 
 def offset_times(origin: np.ndarray | np.datetime64, count: np.ndarray, unit: float) -> np.ndarray:
-    """``origin`` plus ``count`` steps of ``unit`` seconds."""
+    """Add ``count`` steps of ``unit`` seconds to ``origin``."""
     step = round(unit * 1e9)
     with np.errstate(invalid="ignore", over="ignore"):
         valid = np.abs(count, dtype=float) < _LATEST_NANOSECOND / step
@@ -41,7 +41,7 @@ def new_year(year: np.ndarray) -> np.ndarray:
 
 
 def from_year_and_day(year: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """``day`` is a day of the year that starts at 1, and may have a fraction."""
+    """Make times from a year and its ``day``, which starts at 1 and may have a fraction."""
     return from_days(new_year(year), np.where((day >= 1) & (day < 368), day - 1, np.nan), 1e-6)
 
 
@@ -75,12 +75,14 @@ def from_tt2000(epochs: np.ndarray) -> np.ndarray:
 
     least, most = (epochs.min(), epochs.max()) if len(epochs) else (np.nan, np.nan)
     if not -_TT2000_REACH < least <= most < _TT2000_REACH:
-        times, valid = np.full(len(epochs), NOT_A_TIME), abs(epochs.astype(float)) < _TT2000_REACH
+        times = np.full(len(epochs), NOT_A_TIME)
+        valid = abs(epochs.astype(float)) < _TT2000_REACH
         if valid.any():
             times[valid] = from_tt2000(epochs[valid])
         return times
     epochs = epochs.astype(np.int64, copy=False)
-    first, last = int(least) // _DAY_NANOSECONDS, int(most) // _DAY_NANOSECONDS
+    first = int(least) // _DAY_NANOSECONDS
+    last = int(most) // _DAY_NANOSECONDS
     rough = (
         np.arange(first, last + 1) if last - first < 40 else np.unique(epochs // _DAY_NANOSECONDS)
     )

@@ -117,7 +117,10 @@ def assemble(parts: Parts, dates: np.ndarray | None = None) -> np.ndarray:
 
 
 def require_no_month_between(parts: Parts, columns: list[Column]) -> None:
-    """A day of the month would pass for a day of the year, if the month went unrecognized."""
+    """Refuse a table whose month was not recognized.
+
+    A day of the month would pass for a day of the year, if the month went unrecognized.
+    """
     if "day" not in parts or "month" in parts or "doy" in parts:
         return
     place = columns.index(parts["day"])
@@ -171,7 +174,8 @@ def _within_day(
 ) -> Iterator[tuple[np.ndarray, float, list[float]]]:
     """Each part below a day: its counts, their seconds, and the periods that they may lie in."""
     if "clock" in values and not {"hhmm", "hhmmss", "hour"} & set(values):
-        count, column = values["clock"], parts["clock"]
+        count = values["clock"]
+        column = parts["clock"]
         if unit := seconds_per_unit(f"{column.name} {column.units}"):
             yield count, unit, [DAY]
         else:

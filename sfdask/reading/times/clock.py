@@ -127,7 +127,7 @@ class _Finder(NamedTuple):
         return Clock([column], load)
 
     def _first_in_order(self, numeric: list[Column]) -> Clock | None:
-        """In a table, a first column that only rises is the time, unless it counts the rows."""
+        """Take a table's first column for the time if it only rises, unless it counts rows."""
         for column, after in zip(numeric[:2], [*numeric[1:2], None], strict=False):
             if column.lines is None or not _is_ordered(steps := np.diff(calendar.numbers(column))):
                 return None

@@ -65,7 +65,8 @@ def from_count(column: Column, count: np.ndarray, remarks: Remarks, in_memory: b
         count = count.astype(float)
     heading = f"{column.name} {column.units}".strip()
     if since := re.search(r"([A-Za-z]+)[ _]since[ _]([^\])]+)", f"{column.units}] {column.name}"):
-        unit_name, origin = since[1], since[2].strip().replace("J2000", "2000-01-01 12:00")
+        unit_name = since[1]
+        origin = since[2].strip().replace("J2000", "2000-01-01 12:00")
         if origin[:1].isdigit():
             return _since(column, count, unit_name, origin)
         if not re.search("unix|1970|midnight|start|^(the )?epoch", origin, re.I):
@@ -76,7 +77,9 @@ def from_count(column: Column, count: np.ndarray, remarks: Remarks, in_memory: b
             )
     if modified := re.search(r"(?<![a-z])mj?d[ _]?(2000|1950)", heading, re.I):
         return arithmetic.from_days(np.datetime64(modified[1], "ns"), count, 1e-6)
-    words, low, high = " ".join(words_in(heading)), count.min(), count.max()
+    words = " ".join(words_in(heading))
+    low = count.min()
+    high = count.max()
     unit = seconds_per_unit(column.units) or seconds_per_unit(column.name)
     guessing = unit is None and step < 1 and "unix" not in words
 

@@ -12,7 +12,8 @@ from sfdask.reading.times.arithmetic import as_nanoseconds
 
 _DATE_AND_REST = r"^(.*?)(?:(?:[T/_]|,?\s+)(\d{1,2}:.*|(?<=T)\d[\d.]*))?$"
 _WITHIN_HOUR = re.compile(rb"(?<![\d+-])\d\d?:(\d\d)(?::(\d\d)(?:[.,]([\d.]+))?)?(?![\d:])")
-_CHUNK_ROWS, _MOST_SHAPES = 1 << 15, 12
+_CHUNK_ROWS = 1 << 15
+_MOST_SHAPES = 12
 _END_OF_DAY = r"(?<![\d:+-])24:00(?!:(?!00))"
 _REMEDY = "Set date_format= (--date-format), for example '%d/%m/%Y %H:%M', or use ISO dates."
 
@@ -24,7 +25,8 @@ def parse_stamps(
 
     Rows that differ only in their minutes and seconds share one row that is parsed in full.
     """
-    leaders, later = np.arange(len(cells), dtype=np.int32), np.zeros(len(cells), np.int64)
+    leaders = np.arange(len(cells), dtype=np.int32)
+    later = np.zeros(len(cells), np.int64)
     chunks = [slice(first, first + _CHUNK_ROWS) for first in range(0, len(cells), _CHUNK_ROWS)]
     if date_format is None or re.search("%[HI]:%M", date_format):
         for chunk in chunks:
@@ -43,16 +45,22 @@ def _follow_leaders(cells: np.ndarray, leaders: np.ndarray, later: np.ndarray) -
     """Point rows to the first of their hour, and say in ``later`` how many nanoseconds they add."""
     codes = cells[:, None].view(np.uint8).T.copy()  # (place, row), so that NumPy's loops are long
     digits = codes - np.uint8(ord("0"))
-    shapes, rest = codes - digits * (digits < 10), np.arange(len(cells))
+    shapes = codes - digits * (digits < 10)
+    rest = np.arange(len(cells))
     for _ in range(_MOST_SHAPES):
         if not len(rest):
             return
-        shape, alike = shapes[:, 0].tobytes(), (shapes == shapes[:, :1]).all(0)
-        rows, hours = rest[alike], digits if alike.all() else digits[:, alike]
-        rest, shapes, digits = rest[~alike], shapes[:, ~alike], digits[:, ~alike]
+        shape = shapes[:, 0].tobytes()
+        alike = (shapes == shapes[:, :1]).all(0)
+        rows = rest[alike]
+        hours = digits if alike.all() else digits[:, alike]
+        rest = rest[~alike]
+        shapes = shapes[:, ~alike]
+        digits = digits[:, ~alike]
         if not (clocks := list(_WITHIN_HOUR.finditer(shape))):
             continue
-        elapsed, valid = np.zeros(len(rows), np.int64), np.ones(len(rows), bool)
+        elapsed = np.zeros(len(rows), np.int64)
+        valid = np.ones(len(rows), bool)
         for group, step in ((1, 600 * 10**9), (2, 10 * 10**9), (3, 10**8)):
             places = [place for place in range(*clocks[-1].span(group)) if shape[place] == ord("0")]
             if places and group < 3:
@@ -62,7 +70,8 @@ def _follow_leaders(cells: np.ndarray, leaders: np.ndarray, later: np.ndarray) -
             hours[places] = 0
         leads = np.r_[True, (hours[:, 1:] != hours[:, :-1]).any(0) | ~valid[1:] | ~valid[:-1]]
         leader = np.repeat(firsts := np.flatnonzero(leads), np.diff(firsts, append=len(rows)))
-        leaders[rows], later[rows] = leaders[rows[leader]], elapsed - elapsed[leader]
+        leaders[rows] = leaders[rows[leader]]
+        later[rows] = elapsed - elapsed[leader]
 
 
 def _parse_in_full(text: pd.Series, date_format: str | None, day_first: bool) -> np.ndarray:
@@ -93,7 +102,8 @@ def _to_times(text: pd.Series, pattern: str) -> pd.Series:
 def _as_iso(text: pd.Series, day_first: bool) -> pd.Series:
     text = text.str.replace(r"^(\d{4}):(\d{3})[: ]", r"\1-\2T", regex=True)  # 2021:073:06:00
     parts = text.str.replace(r"\s*(Z|UTC|GMT)$", "", regex=True).str.extract(_DATE_AND_REST)
-    dates, clocks = parts[0], parts[1].fillna("00:00")
+    dates = parts[0]
+    clocks = parts[1].fillna("00:00")
     distinct = [date for date in dates.unique() if date]
     day_first = day_first or _is_day_first(distinct)
     iso_dates = dates.map({date: _iso_date(date, day_first) for date in distinct}).fillna("")

@@ -67,7 +67,8 @@ class IntervalArray:
 def find_array(
     url: str, arrays: Mapping[object, zarr.Array | xr.Variable], names: Mapping[str, str], role: str
 ) -> IntervalArray:
-    name, wanted = names.get(role, role), [names.get(each, each) for each in ROLES[role]]
+    name = names.get(role, role)
+    wanted = [names.get(each, each) for each in ROLES[role]]
     if name not in arrays:
         raise SfdaskError(
             f"{url} has no variable {name!r}. Name yours, as in names={{'{role}': ...}} "
@@ -75,15 +76,14 @@ def find_array(
         )
     source = arrays[name]
     if isinstance(source, xr.Variable):
-        dims, chunks = (
-            source.dims,
-            tuple(map(max, source.chunks)) if source.chunks else (1,) * source.ndim,
-        )
+        dims = source.dims
+        chunks = tuple(map(max, source.chunks)) if source.chunks else (1,) * source.ndim
     else:
         listed = getattr(source.metadata, "dimension_names", None) or source.attrs.get(
             "_ARRAY_DIMENSIONS"
         )
-        dims, chunks = tuple(listed) if isinstance(listed, list | tuple) else (), source.chunks
+        dims = tuple(listed) if isinstance(listed, list | tuple) else ()
+        chunks = source.chunks
     dims = dims or tuple(wanted if source.ndim == 3 else wanted[::2])
     others = [dim for dim in dims if dim not in wanted[::2]]
     if (

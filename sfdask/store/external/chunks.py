@@ -75,9 +75,11 @@ class ExternalChunk:
             raise SfdaskError(f"Interval {self.first + bad.argmax()} of {self.url} {what}")
 
     def _fields(self) -> np.ndarray:
-        stored, attrs = self.field.read(self.first, self.intervals), self.field.source.attrs
+        stored = self.field.read(self.first, self.intervals)
+        attrs = self.field.source.attrs
         fields = np.ascontiguousarray(stored, np.result_type(stored.dtype, np.float32))
-        low, high = fields.min(2), fields.max(2)
+        low = fields.min(2)
+        high = fields.max(2)
         self._refuse(
             ~(np.maximum(-low, high) < 1e30).all(1),
             f"has gaps in '{self.field.name}'. {_GAPS_REMEDY}",
@@ -107,7 +109,8 @@ class ExternalChunk:
         if isinstance(self.observed, Simulation):
             # These are the identities that `synthesize` uses, so a seed gives the same masks.
             names = (f"synthetic-{self.first + place}" for place in range(self.intervals))
-            gaps, seed = self.observed.gaps, self.observed.seed
+            gaps = self.observed.gaps
+            seed = self.observed.seed
             return np.array([simulate_masks(gaps, seed, name, *self.shape[1:]) for name in names])
         stored = self.observed.read(self.first, self.intervals)
         if stored.dtype != bool:

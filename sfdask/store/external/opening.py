@@ -36,25 +36,30 @@ def open_external(
     simulate: bool,
     correlation_times: float | None,
 ) -> Store:
-    """``simulate`` says that the user asked for simulated masks."""
+    """Open a user's own store.
+
+    ``simulate`` says that the user asked for simulated masks.
+    """
     if isinstance(given, xr.Dataset):
-        url, attrs, variables = "the Dataset", given.attrs, dict(given.variables)
+        url = "the Dataset"
+        attrs = given.attrs
+        variables = dict(given.variables)
         arrays: Mapping[object, zarr.Array | xr.Variable] = dict(variables.items())
         state: list[object] = [_token(given)]
     else:
         url = given
         attrs, stored = _zarr_arrays(url)
-        arrays, state = dict(stored.items()), []
+        arrays = dict(stored.items())
+        state = []
     found = {
         role: find_array(url, arrays, names, role)
         for role in ROLES
         if role == "field" or role in names or role in arrays
     }
-    field, masks = found["field"], found.get("observed")
-    (intervals, components, samples), versions = (
-        field.shape,
-        masks.shape[1] if masks else simulation.versions,
-    )
+    field = found["field"]
+    masks = found.get("observed")
+    intervals, components, samples = field.shape
+    versions = masks.shape[1] if masks else simulation.versions
     unused = [name for name, each in arrays.items() if each.dtype == bool and samples in each.shape]
     if unused and not masks and not simulate:
         message = (

@@ -65,7 +65,14 @@ def files_state(url: str, array: zarr.Array) -> str:
         listed = system.find(root, detail=True)
     files = {path.removeprefix(root).lstrip("/"): info for path, info in sorted(listed.items())}
     _require_written(url, array, files)
-    stamps = ("size", "mtime", "ETag", "LastModified", "updated", "created" * is_url(url))
+    stamps = (
+        "size",
+        "mtime",
+        "ETag",
+        "LastModified",
+        "updated",
+        ("created" if is_url(url) else ""),
+    )
     facts = [(path, [str(info.get(key)) for key in stamps]) for path, info in files.items()]
     return hashlib.sha256(repr(facts).encode()).hexdigest()
 
@@ -79,8 +86,9 @@ def _require_written(url: str, array: zarr.Array, files: Mapping[str, object]) -
     for key in np.ndindex(*-(-np.array(array.shape) // (array.shards or array.chunks))):
         chunk = f"The chunk {'.'.join(map(str, key))} of {url}"
         if key not in names or array.shards and _has_hole(f"{url}/{names[key]}", array, key):
+            how = "missing in part" if key in names else "missing"
             raise SfdaskError(
-                f"{chunk} is missing{' in part' * (key in names)}. Restore it. If it held only "
+                f"{chunk} is {how}. Restore it. If it held only "
                 "the fill value, write the array again with write_empty_chunks=True."
             )
 

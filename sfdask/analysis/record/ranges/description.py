@@ -21,7 +21,8 @@ from sfdask.models.record import CorrectedRecord
 
 _WIDEST_INTERVAL = 1.5  # of an index that is worth giving
 _WIDENING = 1.3  # makes the intervals hold 90% on the training records
-_AGREED, _SLOPE_POINTS = 0.8, 12
+_AGREED = 0.8
+_SLOPE_POINTS = 12
 
 
 class SpectralRange(NamedTuple):
@@ -31,7 +32,7 @@ class SpectralRange(NamedTuple):
 
 
 class Description(NamedTuple):
-    """In units of the cadence and of the record's variance."""
+    """The power laws of a spectrum, in units of the cadence and of the record's variance."""
 
     fit: Fit
     ranges: list[SpectralRange]
@@ -44,13 +45,13 @@ class Description(NamedTuple):
 
     @property
     def sampling(self) -> str:
-        """Its name, if the likely models agree on it."""
+        """The name of the sampling, if the likely models agree on it."""
         sampling = self.fit.models.sampling
         agreed = self.fit.weights[sampling == sampling[0]].sum() > _AGREED
         return SAMPLINGS[sampling[0]] if agreed else "unclear"
 
     def density(self, frequency: np.ndarray) -> np.ndarray:
-        """Of the best model, as it is measured."""
+        """Return the best model's density, as an instrument would measure it."""
         return np.exp(Sampler(frequency).log_density(self.best)[0][0])
 
     def index_over(self, span: Span) -> Index:
@@ -66,9 +67,11 @@ def describe(record: CorrectedRecord) -> Description:
     curve = record.continuum
     samples = record.samples
     fit = fit_models(curve, record.components, 1 - record.missing, samples)
-    found, ranges = naming.extents(fit, samples), []
+    found = naming.extents(fit, samples)
+    ranges = []
     for number, kind in enumerate(naming.kinds_of(fit, found, samples)):
-        start, end = found.start[0, number], found.end[0, number]
+        start = found.start[0, number]
+        end = found.end[0, number]
         # Other models speak through their own headline, or else their range in the same place.
         same = ((found.start <= (start + end) / 2).sum(1) - 1).clip(0, fit.models.breaks)
         if number == found.headline[0]:
@@ -106,11 +109,14 @@ def _mixed(fit: Fit, values: np.ndarray, gradient: np.ndarray) -> Index:
         np.einsum("ki,kij,kj->k", gradient, each, gradient).clip(0)
         for each in (fit.covariance, fit.from_gaps)
     )
-    value, deviation = float(values[0]), np.sqrt(total) + 1e-9
+    value = float(values[0])
+    deviation = np.sqrt(total) + 1e-9
     grid = np.sort((values + deviation * np.linspace(-3, 3, 9)[:, None]).ravel())
     below = ndtr((grid[:, None] - values) / deviation) @ fit.weights / fit.weights.sum()
     low, high = _WIDENING * (np.interp([0.05, 0.95], below, grid) - value)
-    low, high = min(low, -1.645 * deviation[0]), max(high, 1.645 * deviation[0])
+    low = min(low, -1.645 * deviation[0])
+    high = max(high, 1.645 * deviation[0])
     share = float(np.clip(fit.weights @ gaps / (fit.weights @ total + 1e-18), 0, 1)) ** 0.35
-    share *= share > 1e-4
+    if share <= 1e-4:
+        share = 0.0
     return Index(value, (value + share * low, value + share * high), (value + low, value + high))

@@ -20,18 +20,24 @@ from sfdask.analysis.record.ranges.model import (
 from sfdask.models.record import Curve
 
 NARROWEST = np.log(4)  # of a range between two breaks
-_HIGHEST_BREAK, _LOWEST_BREAK_CYCLES, _BANDS_FOR_A_RANGE = 0.25, 8, 6
+_HIGHEST_BREAK = 0.25
+_LOWEST_BREAK_CYCLES = 8
+_BANDS_FOR_A_RANGE = 6
 # Real spectra stray from any such model, smoothly, by about one of these in the logarithm.
-_MISFITS, _MISFIT_LENGTH = np.array([0.01, 0.04, 0.12]), 0.5
+_MISFITS = np.array([0.01, 0.04, 0.12])
+_MISFIT_LENGTH = 0.5
 _GAP_LENGTH = 2.5  # in log frequency, over which bands share the error of their gaps
-_LEVEL_SHARE, _TILT_SHARE = 0.8, 0.75
-_BREAK_COST, _FLOOR_COST = 8.0, 5.0  # in -2 ln(likelihood)
+_LEVEL_SHARE = 0.8
+_TILT_SHARE = 0.75
+_BREAK_COST = 8.0  # in -2 ln(likelihood)
+_FLOOR_COST = 5.0  # likewise
 _TEMPERATURE = 2.0  # so that an interval heeds the models that nearly won
 _LINE_EXCESS = 0.25  # a band this far above its neighbors, beyond chance, holds a line
 _NEARLY_WHITE = -0.7
 _LEAST_STEP = 0.15  # of the index, for a physicist to speak of two ranges
 _SHARPNESSES = np.log([3, 7])  # a softer break would make an index an extrapolation
-_STARTS, _KEPT_SHAPES = 4, 6
+_STARTS = 4
+_KEPT_SHAPES = 6
 _WIDEST_PRIOR = np.array([30, 10, *[10] * MOST_BREAKS, *[1.5] * MOST_BREAKS, 2.0, 0.4])
 
 
@@ -46,9 +52,13 @@ class Fit(NamedTuple):
 
 
 def fit_models(curve: Curve, components: int, observed_share: float, samples: int) -> Fit:
-    """``curve`` has the gap-corrected means of bands that are even in log frequency."""
+    """Fit every likely model to a spectrum, and weigh them.
+
+    ``curve`` has the gap-corrected means of bands that are even in log frequency.
+    """
     assert curve.bins is not None
-    log_f, sampler = np.log(curve.x), Sampler(curve.x)
+    log_f = np.log(curve.x)
+    sampler = Sampler(curve.x)
     chance = 1 / (curve.bins * components**0.8)  # components are unequal, so they count for less
     log_y = curve.log_y + chance / 2  # the log of a mean is too low by this
     gaps = _gap_covariance(curve, chance * (1 / observed_share - 1))
@@ -67,7 +77,8 @@ def fit_models(curve: Curve, components: int, observed_share: float, samples: in
     of_misfit = np.arange(len(cost)) * len(_MISFITS) // len(cost)
     cost += 2 * np.log(np.einsum("kii->ki", factors)).sum(1)[of_misfit]
     likely = cost.argsort()[: np.count_nonzero(cost < cost.min() + 10 * _TEMPERATURE)]
-    models, whiten = models.take(likely), whitening[of_misfit[likely]]
+    models = models.take(likely)
+    whiten = whitening[of_misfit[likely]]
     weights = np.exp((cost.min() - cost[likely]) / (2 * _TEMPERATURE))
     gradient = (sampler.log_density(models)[1] * models.free[..., None]) @ whiten
     covariance = np.linalg.inv(gradient @ gradient.transpose(0, 2, 1) + np.diag(_WIDEST_PRIOR**-2))
@@ -103,9 +114,11 @@ def _gap_covariance(curve: Curve, independent: np.ndarray) -> np.ndarray:
 
 def _line_variance(log_f: np.ndarray, log_y: np.ndarray, chance: np.ndarray) -> np.ndarray:
     """Makes a band count for little if a spin tone or a wave lifts it."""
-    place, chords = np.arange(len(log_f)), []
+    place = np.arange(len(log_f))
+    chords = []
     for before, after in ((1, 1), (2, 1), (1, 2), (2, 2)):
-        a, b = (place - before).clip(0), (place + after).clip(max=place[-1])
+        a = (place - before).clip(0)
+        b = (place + after).clip(max=place[-1])
         share = (log_f - log_f[a]) / np.maximum(log_f[b] - log_f[a], 1e-9)
         chords.append(log_y[a] + share * (log_y[b] - log_y[a]))
     excess = log_y - np.median(chords, 0)
@@ -118,9 +131,11 @@ def _starts(log_f: np.ndarray, log_y: np.ndarray, whiten: np.ndarray, limits: np
     counts = range(max(min(MOST_BREAKS, len(log_f) // _BANDS_FOR_A_RANGE - 1, room), 0) + 1)
     places = np.linspace(limits[0], limits[1], 2 * _STARTS)[1::2] - 0.3
     sets = [each for count in counts for each in combinations(places, count)]
-    parameters, breaks = np.zeros((len(sets), PARAMETERS)), np.array([len(each) for each in sets])
+    parameters = np.zeros((len(sets), PARAMETERS))
+    breaks = np.array([len(each) for each in sets])
     parameters[:, BREAKS] = [[*each, *[0] * (MOST_BREAKS - len(each))] for each in sets]
-    parameters[:, FLOOR], parameters[:, SHARPNESS] = log_y.min() - 1.5, _SHARPNESSES.mean()
+    parameters[:, FLOOR] = log_y.min() - 1.5
+    parameters[:, SHARPNESS] = _SHARPNESSES.mean()
     models = Models(
         parameters, breaks, np.full(len(sets), SAMPLINGS.index("averaged")), breaks >= 0
     )
@@ -134,7 +149,8 @@ def _starts(log_f: np.ndarray, log_y: np.ndarray, whiten: np.ndarray, limits: np
 
 def _distinct(models: Models, cost: np.ndarray) -> Models:
     """The best for each number of breaks, and then others whose breaks lie elsewhere."""
-    breaks, kept = np.where(models.free, models.parameters, 9)[:, BREAKS], list[int]()
+    breaks = np.where(models.free, models.parameters, 9)[:, BREAKS]
+    kept = list[int]()
     for place in cost.argsort():
         if all(abs(breaks[place] - breaks[other]).max() > 0.7 for other in kept):
             kept.append(place)
@@ -152,7 +168,8 @@ def _variants(shapes: Models) -> Models:
 
 def _keep_in_bounds(models: Models, limits: np.ndarray) -> None:
     models.parameters[:, SHARPNESS] = models.parameters[:, SHARPNESS].clip(*_SHARPNESSES)
-    breaks, lowest = models.parameters[:, BREAKS], limits[0]
+    breaks = models.parameters[:, BREAKS]
+    lowest = limits[0]
     for number in range(MOST_BREAKS):
         highest = limits[1] - NARROWEST * (models.breaks - 1 - number)
         breaks[:, number] = np.minimum(np.maximum(breaks[:, number], lowest), highest)
@@ -171,7 +188,8 @@ def _minimize(
 
     scipy's solvers take one problem at a time, which would cost a survey most of its time.
     """
-    free, shape = models.free[..., None], (len(whitening), -1, len(log_y))
+    free = models.free[..., None]
+    shape = (len(whitening), -1, len(log_y))
 
     def linearized(some: Models) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         fitted, gradient = sampler.log_density(some)
@@ -180,7 +198,8 @@ def _minimize(
         normal = gradient @ gradient.transpose(0, 2, 1)
         return (residual**2).sum(1), normal, gradient @ residual[..., None]
 
-    current, damping = linearized(models), np.full(len(free), 20.0)
+    current = linearized(models)
+    damping = np.full(len(free), 20.0)
     for _ in range(steps):
         ridge = damping[:, None, None] * np.diag(_WIDEST_PRIOR**-2)
         step = np.linalg.solve(current[1] + ridge, current[2])[..., 0]

@@ -11,10 +11,14 @@ import numpy as np
 MOST_BREAKS = 3
 SAMPLINGS = ("plain", "thinned", "averaged")
 # The columns of the parameters. All but the index and its steps are logarithms.
-LEVEL, FIRST_INDEX, FLOOR = 0, 1, 2 + 2 * MOST_BREAKS
-STEPS, BREAKS = slice(2, 2 + MOST_BREAKS), slice(2 + MOST_BREAKS, FLOOR)
+LEVEL = 0
+FIRST_INDEX = 1
+FLOOR = 2 + 2 * MOST_BREAKS
+STEPS = slice(2, 2 + MOST_BREAKS)
+BREAKS = slice(2 + MOST_BREAKS, FLOOR)
 INDEX_AND_STEPS = slice(FIRST_INDEX, 2 + MOST_BREAKS)
-SHARPNESS, PARAMETERS = FLOOR + 1, FLOOR + 2
+SHARPNESS = FLOOR + 1
+PARAMETERS = FLOOR + 2
 LOG_NYQUIST = np.log(0.5)
 _ALIASES = np.array([-4, -3, -2, -1, 1, 2, 3])  # further ones are as white as the floor
 _ALIAS_INDICES = np.linspace(-12, 1, 131)
@@ -39,7 +43,7 @@ class Models(NamedTuple):
 
     @property
     def indices(self) -> np.ndarray:
-        """On (model, range). Ranges that a model lacks repeat its last."""
+        """The spectral indices, on (model, range). Ranges that a model lacks repeat its last."""
         return self.parameters[:, INDEX_AND_STEPS].cumsum(1)
 
     @property
@@ -53,7 +57,8 @@ def log_source(parameters: np.ndarray, log_f: np.ndarray) -> tuple[np.ndarray, n
     past = sharpness * (log_f - parameters[:, BREAKS, None])
     tail = np.exp(-abs(past))
     gradient = np.zeros((len(parameters), PARAMETERS, len(log_f)))
-    gradient[:, LEVEL], gradient[:, FIRST_INDEX] = 1, log_f
+    gradient[:, LEVEL] = 1
+    gradient[:, FIRST_INDEX] = log_f
     gradient[:, STEPS] = (np.maximum(past, 0) + np.log1p(tail)) / sharpness
     linear = (parameters[:, None, : STEPS.stop] @ gradient[:, : STEPS.stop])[:, 0]
     gradient[:, BREAKS] = -parameters[:, STEPS, None] * np.where(past > 0, 1, tail) / (1 + tail)
@@ -68,26 +73,32 @@ class Sampler:
     """What an instrument makes of the plasma's spectrum, at some frequencies."""
 
     def __init__(self, frequency: np.ndarray) -> None:
-        self.frequency, self.log_f = frequency, np.log(np.r_[frequency, 0.5])
+        self.frequency = frequency
+        self.log_f = np.log(np.r_[frequency, 0.5])
         self.gain = np.array([frequency**0, frequency**0, np.sinc(frequency) ** 2])
 
     @cached_property
     def _aliases(self) -> np.ndarray:
-        """On (sampling, index, frequency): what folds back, over the density at Nyquist's."""
+        """Tabulate the aliases of a power law.
+
+        It is on (sampling, index, frequency): what folds back, over the density at Nyquist's.
+        """
         folded = abs(self.frequency + _ALIASES[:, None])
         powers = np.exp(_ALIAS_INDICES[:, None, None] * np.log(2 * folded))
         thinned = powers.sum(1)
         return np.array([0 * thinned, thinned, (powers * np.sinc(folded) ** 2).sum(1)])
 
     def log_density(self, models: Models) -> tuple[np.ndarray, np.ndarray]:
-        """As `log_source`, for the measured spectrum."""
+        """Return what `log_source` does, for the spectrum as it is measured."""
         source, by_source = log_source(models.parameters, self.log_f)
-        density, spacing = np.exp(source.clip(-200, 200)), _ALIAS_INDICES[1] - _ALIAS_INDICES[0]
+        density = np.exp(source.clip(-200, 200))
+        spacing = _ALIAS_INDICES[1] - _ALIAS_INDICES[0]
         place = (models.indices[:, -1].clip(-11.9, 0.8) - _ALIAS_INDICES[0]) / spacing
         below = self._aliases[models.sampling, place.astype(int)]
         rise = self._aliases[models.sampling, place.astype(int) + 1] - below
         folded = density[:, -1:] * (below + rise * (place % 1)[:, None])
-        direct, floor = density[:, :-1] * self.gain[models.sampling], models.floor[:, None]
+        direct = density[:, :-1] * self.gain[models.sampling]
+        floor = models.floor[:, None]
         total = direct + folded + floor
         gradient = by_source[..., :-1] * (direct / total)[:, None]
         gradient += by_source[..., -1:] * (folded / total)[:, None]

@@ -12,7 +12,9 @@ from sfdask.analysis.record.ranges.model import BREAKS, LOG_NYQUIST, MOST_BREAKS
 
 KINDS = ("", "flat", "trend", "outer", "inertial", "transition", "kinetic", "shallow", "rolloff")
 FLAT_INDEX = -0.5
-_INERTIAL, _USUAL, _SPREAD = (-2.35, -1.22), -1.68, 0.25
+_INERTIAL = (-2.35, -1.22)
+_USUAL = -1.68
+_SPREAD = 0.25
 _NOISE_INDEX = -0.75
 _KINETIC = -2.1  # above an inertial range
 _LEAST_SPAN = np.log(4)  # over which a range must stand above the noise, to give the headline
@@ -21,7 +23,10 @@ _FEWEST_CYCLES = 4  # slower periods hardly show a slope, and add nothing to a r
 
 
 class Extents(NamedTuple):
-    """On (model, range), in log frequency. A range ends early where the floor overtakes it."""
+    """Where the ranges of each model begin and end.
+
+    It is on (model, range), in log frequency. A range ends early where the floor overtakes it.
+    """
 
     start: np.ndarray
     end: np.ndarray
@@ -30,7 +35,8 @@ class Extents(NamedTuple):
 
 
 def extents(fit: Fit, samples: int) -> Extents:
-    models, lowest = fit.models, np.log(fit.first_frequency)
+    models = fit.models
+    lowest = np.log(fit.first_frequency)
     grid = np.linspace(lowest, LOG_NYQUIST, 60)
     above = np.exp(log_source(models.parameters, grid)[0].clip(max=200)) > models.floor[:, None]
     last = np.where(above, grid, lowest).max(1, keepdims=True)
@@ -59,7 +65,7 @@ def extents(fit: Fit, samples: int) -> Extents:
 
 
 def kinds_of(fit: Fit, found: Extents, samples: int) -> list[str]:
-    """For the ranges of the best model."""
+    """Name the ranges of the best model."""
     indices = fit.models.indices[0, : fit.models.breaks[0] + 1]
     inertial = found.headline[0] if found.is_inertial[0] else MOST_BREAKS + 1
     kinds = list[str]()

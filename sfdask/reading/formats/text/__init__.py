@@ -12,7 +12,10 @@ _PACKED = (".gz", ".bz2", ".xz")
 
 @contextmanager
 def open_source(path: Path, original: Path) -> Iterator[Source]:
-    """``original`` is where the file lies, with its labels, if ``path`` is an unpacked copy."""
+    """Open a text file as the kind of table that it is.
+
+    ``original`` is where the file lies, with its labels, if ``path`` is an unpacked copy.
+    """
     from sfdask.reading.formats.text import archives, cef, decoding, json_rows, pds, sts, table
 
     if original.suffix.lower() in (".fmt", ".lbl", ".lblx", ".ceh") or _is_pds4_label(path):

@@ -39,7 +39,8 @@ def _voyager(text: Text, path: Path) -> Source | None:
             f"line {table.lines[odd.argmax()]} has {length[odd.argmax()]} columns, and "
             "Voyager rows have 7, 8 or 11. Download it again."
         )
-    rows, radial = np.arange(len(cells)), np.where(length == 8, 4, 3)  # 8 has a second magnitude
+    rows = np.arange(len(cells))
+    radial = np.where(length == 8, 4, 3)  # 8 has a second magnitude
     field = {"F1": cells[:, 2]} | {
         name: cells[rows, radial + n] for n, name in enumerate(("BR", "BT", "BN"))
     }
@@ -59,7 +60,9 @@ def _voyager(text: Text, path: Path) -> Source | None:
         )
         for place, (name, values) in enumerate(found.items(), 1)
     ]
-    return Source(columns, table.notes, origin=f"Voyager {craft[0]}" * (len(set(names)) == 1))
+    return Source(
+        columns, table.notes, origin=(f"Voyager {craft[0]}" if len(set(names)) == 1 else "")
+    )
 
 
 def _hapi(text: Text, _path: Path) -> Source | None:
@@ -175,7 +178,7 @@ def _amda(text: Text, _path: Path) -> Source | None:
 
 
 def _vires(text: Text, _path: Path) -> Source | None:
-    """A vector is one cell, written as {x;y;z}."""
+    """Read VirES's CSV, in which a vector is one cell, written as {x;y;z}."""
     found = re.match(r"(.*)\n(.*,\{[^{},\n]*;.*)", text.head)
     if found is None or found[1].count(",") != found[2].count(","):
         return None

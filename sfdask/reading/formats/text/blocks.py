@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.formats.text.layout import BLANKS, Layout, Numbered
+from sfdask.reading.formats.text.layout import BLANKS, Numbered, TableLayout
 
 _STRAY = "its rows have stray quotes or delimiters. Save it again as plain CSV."
 # In columns of fixed width, a wide negative number takes the blank before it.
@@ -19,7 +19,7 @@ _TOUCHING = re.compile(r"(\.\d+)(?=-\d+\.\d)")
 _NOT_IN_ROWS = (b"#", b"%", b"!", b"\0", b"\x1a")
 
 
-def regular_rows(block: bytes, layout: Layout, headings: set[str]) -> int | None:
+def regular_rows(block: bytes, layout: TableLayout, headings: set[str]) -> int | None:
     """The number of rows in a regular block, and None for any other."""
     repeats = any(
         line.encode() in block for line in sorted(headings, key=len)[-2:] if line[0] != "#"
@@ -60,14 +60,14 @@ def regular_rows(block: bytes, layout: Layout, headings: set[str]) -> int | None
     return len(ends)
 
 
-def parse_regular(block: bytes, layout: Layout, types: dict[int, str | None]) -> pd.DataFrame:
+def parse_regular(block: bytes, layout: TableLayout, types: dict[int, str | None]) -> pd.DataFrame:
     """The columns that ``types`` has. The parser counts them in a first row, so it gets one."""
     first = layout.delimiter.join(["0"] * layout.width).encode() + b"\n"
     given = {index: kind for index, kind in types.items() if kind}
     return _read_csv(first + block, layout, header=0, usecols=list(types), dtype=given)
 
 
-def parse_lines(body: Numbered, layout: Layout) -> pd.DataFrame:
+def parse_lines(body: Numbered, layout: TableLayout) -> pd.DataFrame:
     """Every column, with the lines' numbers as the index."""
     width = layout.width
     if layout.delimiter == BLANKS:
@@ -98,7 +98,7 @@ def _too_long(line: int, width: int) -> SfdaskError:
     return SfdaskError(f"line {line} has more than {width} cells. Correct or remove it.")
 
 
-def _read_csv(block: bytes, layout: Layout, **options: object) -> pd.DataFrame:
+def _read_csv(block: bytes, layout: TableLayout, **options: object) -> pd.DataFrame:
     return pd.read_csv(
         io.BytesIO(block),
         sep=r"\s+" if layout.delimiter == BLANKS else layout.delimiter,

@@ -22,9 +22,11 @@ def parse(text: Text, path: Path) -> Source | None:
         return None
     absent: list[str] = []
     settings = list(_settings(text.head[: start.start()], path, absent, {path}))
-    until, marker = _value(start[1]), dict(settings).get("END_OF_RECORD_MARKER", "")
+    until = _value(start[1])
+    marker = dict(settings).get("END_OF_RECORD_MARKER", "")
     records = _records(text, text.line_at(start.end()), until, "" if marker == "\\n" else marker)
-    table, headings = Table(text.rewritten(records), delimiter=","), list(_headings(settings))
+    table = Table(text.rewritten(records), delimiter=",")
+    headings = list(_headings(settings))
     if absent and not table.fits(headings):
         raise SfdaskError(f"it includes {absent[0]}, which is not beside it. Put it there.")
     table.notes += [
@@ -62,7 +64,8 @@ def _headings(settings: list[tuple[str, str]]) -> Iterator[Heading]:
 def _records(text: Text, header: int, until: str, marker: str) -> Iterator[bytes]:
     """One record on each line, under the number of the line where it ends."""
     end = None if until.upper() in ("", "EOF") else re.compile(rf"^[ \t]*{re.escape(until)}", re.M)
-    unfinished, ended = "", None
+    unfinished = ""
+    ended = None
     for block in map(plain, text.blocks()):
         *skipped, block = block.split("\n", header)
         header -= len(skipped)

@@ -30,8 +30,10 @@ class Text:
     """A text file in blocks of whole lines, so that it is never held whole."""
 
     def __init__(self, stream: IO[bytes], files: ExitStack) -> None:
-        """``files`` closes the temporary copies that `rewritten` makes."""
-        self.stream, self.files, self.size = stream, files, stream.seek(0, io.SEEK_END)
+        """Wrap a stream. ``files`` closes the temporary copies that `rewritten` makes."""
+        self.stream = stream
+        self.files = files
+        self.size = stream.seek(0, io.SEEK_END)
 
     @classmethod
     def open(cls, path: Path, files: ExitStack) -> "Text":
@@ -68,7 +70,7 @@ class Text:
         """About ``size`` bytes, up to the end of a line that is not inside a quoted cell."""
         block = self.read(start, size) + self.stream.readline(_LONGEST_LINE + 1)
         open_quote = b'"' in block and block.count(b'"') % 2
-        for _ in range(_MOST_LINES_IN_A_CELL * open_quote):
+        for _ in range(_MOST_LINES_IN_A_CELL if open_quote else 0):
             block += (line := self.stream.readline(_LONGEST_LINE + 1))
             if line.count(b'"') % 2:
                 break

@@ -20,7 +20,7 @@ Numbered = list[tuple[int, str]]  # lines, each with its number
 
 
 @dataclass
-class Layout:
+class TableLayout:
     delimiter: str
     decimal: str
     width: int
@@ -39,7 +39,7 @@ class Layout:
 
 
 def content_lines(lines: list[str], first: int = 1) -> Numbered:
-    """Those that are neither comments nor empty rows."""
+    """Number the lines that are neither comments nor empty rows."""
     return [
         (number, line)
         for number, line in enumerate(lines, first)
@@ -47,8 +47,10 @@ def content_lines(lines: list[str], first: int = 1) -> Numbered:
     ]
 
 
-def find_layout(lines: list[str], later: list[str], delimiter: str | None, ragged: bool) -> Layout:
-    """From the first ``lines`` of a file, and some ``later`` ones."""
+def find_layout(
+    lines: list[str], later: list[str], delimiter: str | None, ragged: bool
+) -> TableLayout:
+    """Judge a table's layout from its first ``lines``, and some ``later`` ones."""
     numbered = content_lines(lines)
     sample = numbered[:: len(numbered) // 150 + 1] + (content_lines(later) or numbered[-20:])
     texts = [line for _, line in sample]
@@ -74,10 +76,10 @@ def find_layout(lines: list[str], later: list[str], delimiter: str | None, ragge
     number, first_row = numbered[first] if numbered else (len(lines), texts[0])
     preamble = lines[: number - 1]
     names, units = (None, []) if ragged else _headings(preamble, delimiter, first_row, width)
-    width = max(width, len(names or ()), 16 * ragged)
+    width = max(width, len(names or ()), 16 if ragged else 0)
     decimal = _decimal_mark([cell for row in rows for cell in row], delimiter)
     units = (units + [""] * width)[:width]
-    return Layout(delimiter, decimal, width, ragged, names, units, preamble, rows)
+    return TableLayout(delimiter, decimal, width, ragged, names, units, preamble, rows)
 
 
 def _lead(rows: list[list[str]]) -> str:

@@ -24,14 +24,15 @@ def parse(text: Text, _path: Path) -> Source | None:
     if not re.match(r"\s*OBJECT\s*=\s*FILE", text.head):
         return None
     end = text.head.rfind("END_OBJECT")
-    stack, records = [_Object()], []
+    stack = [_Object()]
+    records = []
     for key, value in re.findall(
         r"(?m)^[ \t]*(\w+)(?:[ \t]*=[ \t]*(.*?))?[ \t]*$", text.head[:end]
     ):
         if key == "OBJECT":
             stack[-1].children.append(child := _Object())
             stack.append(child)
-            records += [child] * (value == "RECORD")
+            records += [child] if value == "RECORD" else []
         elif key == "END_OBJECT" and len(stack) > 1:
             stack.pop()
         else:
@@ -46,7 +47,8 @@ def parse(text: Text, _path: Path) -> Source | None:
 
 
 def _headings(item: _Object) -> list[Heading]:
-    name, parts = item.said.get("NAME", ""), [each.heading() for each in item.children]
+    name = item.said.get("NAME", "")
+    parts = [each.heading() for each in item.children]
     if [part.name for part in parts[:3]] != ["X", "Y", "Z"]:
         return parts or [item.heading()]
     rest = [part._replace(name=f"{name}_{part.name}") for part in parts[3:]]

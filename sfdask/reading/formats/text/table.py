@@ -21,7 +21,8 @@ from sfdask.reading.headings import Heading, units_in
 from sfdask.reading.source import Column, Kind, Source
 
 EDGE_BYTES = 1 << 16  # at each end of a file, where headings and footers are
-_PROBES, _PROBE_BYTES = 30, 1 << 12
+_PROBES = 30
+_PROBE_BYTES = 1 << 12
 _TIME_COLUMNS = 7  # the first ones, which are parsed together
 _STAMP_BYTES = 100
 _THREADS = min(os.cpu_count() or 1, 3)
@@ -37,12 +38,16 @@ class _Block:
 
 
 class Table:
-    """``skip`` lines are a header that someone else has read."""
+    """A table in a text, parsed as its columns are needed.
+
+    ``skip`` lines are a header that someone else has read.
+    """
 
     def __init__(
         self, text: Text, skip: int = 0, delimiter: str | None = None, ragged: bool = False
     ) -> None:
-        self.text, self.notes = text, list[str]()
+        self.text = text
+        self.notes = list[str]()
         size = EDGE_BYTES
         while True:  # a header may be long
             head = text.lines_from(0, text.size if text.size < 4 * size else size)
@@ -51,7 +56,8 @@ class Table:
                 break
             size *= 4
         self.layout = find_layout(lines, self._probes(len(head)), delimiter, ragged)
-        self.names, self.width = self.layout.names, self.layout.width
+        self.names = self.layout.names
+        self.width = self.layout.width
         self._headings = {line for line in self.layout.preamble if line.strip()}
         first = len(self.layout.preamble)
         cells = self._parse(lines[first:], first + 1, len(head) == text.size, first=True)
@@ -67,7 +73,8 @@ class Table:
     def column(self, index: int) -> np.ndarray:
         """Numbers, dates as bytes, or text. One pass parses all the columns that are expected."""
         if index not in self._whole:
-            absent, first = sorted({index, *self._wanted} - set(self._whole)), 0
+            absent = sorted({index, *self._wanted} - set(self._whole))
+            first = 0
             for block, cells in zip(self._blocks, self._parsed(absent), strict=True):
                 for each in absent:
                     self._store(each, first, cells.pop(each), block.lines)
@@ -106,12 +113,14 @@ class Table:
         for name, attrs, width in headings or [
             Heading(n, {"units": u or units_in(n)}) for n, u in units
         ]:
-            kind, span = self.kinds[first], range(first, first := first + width)
+            kind = self.kinds[first]
+            span = range(first, first := first + width)
             if kind != "empty" or name and (headings or self.names):
                 load = partial(self._load, span, kind == "number" or width > 1)
                 column = Column(name, len(self.lines), load, kind, width, attrs, lines=self.lines)
                 column.example = next(filter(_has_digit, self._sample(span.start)), "")
-                column.alias, places[column] = f"column{span.start + 1}", span
+                column.alias = f"column{span.start + 1}"
+                places[column] = span
         return Source(
             list(places),
             self.notes,
@@ -150,15 +159,18 @@ class Table:
             else:
                 count = len(lines := split_lines(block, line)) - 1
                 yield self._compact(self._parse(lines, line, last))
-            start, line = start + len(block), line + count
+            start = start + len(block)
+            line = line + count
 
     def _parse(
         self, lines: list[str], number: int, last: bool, first: bool = False
     ) -> pd.DataFrame:
         rows = content_lines(lines, number)
         # Headings are repeated in files that were joined.
-        body = [pair for pair in rows if pair[1] not in self._headings] or rows * first
-        while last and len(body) > first and self.layout.is_footer(body[-1][1]):
+        body = [pair for pair in rows if pair[1] not in self._headings]
+        if first and not body:
+            body = rows
+        while last and len(body) > (1 if first else 0) and self.layout.is_footer(body[-1][1]):
             self.notes.append(f"Line {body.pop()[0]}, after the table, was ignored.")
         unfinished = last and body and body[-1][0] == number + len(lines) - 1
         if unfinished and self.layout.is_cut_off(lines[-1]):

@@ -9,7 +9,7 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.reading.formats.text.decoding import Text, read_text
-from sfdask.reading.formats.text.pds.description import Description
+from sfdask.reading.formats.text.pds.description import TableLabel
 from sfdask.reading.formats.text.table import Table
 from sfdask.reading.listing import find_beside
 from sfdask.reading.source import Source
@@ -33,7 +33,7 @@ def parse(text: Text, path: Path) -> Source | None:
     return None
 
 
-def _describe(text: Text, path: Path, label: Path) -> Description | None:
+def _describe(text: Text, path: Path, label: Path) -> TableLabel | None:
     from sfdask.reading.formats.text.pds import version3, version4
 
     if label != path and label.suffix.lower() != ".lbl":
@@ -41,7 +41,7 @@ def _describe(text: Text, path: Path, label: Path) -> Description | None:
     return version3.describe(text.head if label == path else read_text(label), path, label == path)
 
 
-def _source(text: Text, described: Description) -> Source:
+def _source(text: Text, described: TableLabel) -> Source:
     delimiter = "\t" if described.spans else described.delimiter
     table = Table(text.rewritten(_rows(text, described)), delimiter=delimiter)
     source = table.source(described.headings)
@@ -53,7 +53,7 @@ def _source(text: Text, described: Description) -> Source:
     return source
 
 
-def _rows(text: Text, described: Description) -> Iterator[bytes]:
+def _rows(text: Text, described: TableLabel) -> Iterator[bytes]:
     """The table alone, under its lines' numbers. Fixed columns may touch, so they are set apart."""
     start = described.offset
     for _ in range(described.skipped_lines):

@@ -15,7 +15,7 @@ _NOT_GIVEN = ("", "N/A", "NULL", "UNK", "NONE")
 
 
 @dataclass
-class Description:
+class TableLabel:
     headings: list[Heading] = field(default_factory=list)
     spans: list[tuple[int, int]] = field(default_factory=list)  # first byte and size, if fixed
     delimiter: str | None = None

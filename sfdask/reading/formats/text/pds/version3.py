@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sfdask.reading.formats.text.decoding import read_text
-from sfdask.reading.formats.text.pds.description import DELIMITERS, Description, count
+from sfdask.reading.formats.text.pds.description import DELIMITERS, TableLabel, count
 from sfdask.reading.listing import find_beside
 from sfdask.reading.source import MOST_COLUMNS
 
@@ -17,7 +17,7 @@ _TABLE = re.compile(r"(.*_)?(TABLE|SERIES|SPREADSHEET)")
 _DEEPEST = 8
 
 
-def describe(text: str, path: Path, attached: bool) -> Description:
+def describe(text: str, path: Path, attached: bool) -> TableLabel:
     label = _load(text)
     tables = list(_tables(label))
     here = [
@@ -27,11 +27,12 @@ def describe(text: str, path: Path, attached: bool) -> Description:
     parent, name, table = max(
         here or tables or [(label, "", label)], key=lambda each: count(_said(each[2]), "rows")
     )
-    said, place = _said(table), _place(parent, name)[1]
+    said = _said(table)
+    place = _place(parent, name)[1]
     if str(said.get("interchange_format")).upper() == "BINARY":
         raise ValueError("it describes a binary table")
     delimiter = DELIMITERS.get(str(said.get("field_delimiter")).lower())
-    described = Description(delimiter=delimiter, rows=count(said, "rows"), followed=len(here) > 1)
+    described = TableLabel(delimiter=delimiter, rows=count(said, "rows"), followed=len(here) > 1)
     if isinstance(place, pvl.Quantity):
         described.offset = int(place.value) - 1
     elif place and str(parent.get("RECORD_TYPE")).upper() == "FIXED_LENGTH":
@@ -84,7 +85,7 @@ def _place(parent: Mapping, name: str) -> tuple[str, "int | pvl.Quantity | None"
 
 
 def _add_columns(
-    described: Description, block: Mapping, path: Path, origin: int, suffix: str, depth: int
+    described: TableLabel, block: Mapping, path: Path, origin: int, suffix: str, depth: int
 ) -> None:
     if depth > _DEEPEST:
         raise ValueError("its structures nest too deeply")
@@ -98,10 +99,12 @@ def _add_columns(
         elif said and key.upper() in ("COLUMN", "FIELD"):
             items = count(said, "items", 1, MOST_COLUMNS) or 1
             size = count(said, "item_bytes", count(said, "bytes") // items)
-            step, fixed = count(said, "item_offset", size), "start_byte" in said
+            step = count(said, "item_offset", size)
+            fixed = "start_byte" in said
             starts = [start + n * step if fixed else None for n in range(items)]
             described.add(said | {"name": f"{said.get('name', '')}{suffix}"}, starts, size)
         elif said:  # a container or a group
             for n in range(times := count(said, "repetitions", 1, MOST_COLUMNS)):
-                first, more = start + n * count(said, "bytes"), f"[{n}]" * (times > 1)
+                first = start + n * count(said, "bytes")
+                more = f"[{n}]" if times > 1 else ""
                 _add_columns(described, value, path, first, suffix + more, depth + 1)

@@ -4,14 +4,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from sfdask.reading.formats.text.pds.description import DELIMITERS, Description, count
+from sfdask.reading.formats.text.pds.description import DELIMITERS, TableLabel, count
 from sfdask.reading.source import MOST_COLUMNS
 
 _LONGEST_LABEL = 20_000_000
 
 
-def describe(label: Path, path: Path) -> Description | None:
-    """None for XML of another kind."""
+def describe(label: Path, path: Path) -> TableLabel | None:
+    """Read what a label says of its table; None for XML of another kind."""
     with label.open("rb") as file:
         content = file.read(_LONGEST_LABEL)
     if label.suffix.lower() == ".xml" and b"/pds4/" not in content and b"<Field_" not in content:
@@ -32,7 +32,7 @@ def describe(label: Path, path: Path) -> Description | None:
         raise ValueError("it describes no table of text")
     table = max(tables, key=lambda each: count(_said(each), "records"))
     said = _said(table)
-    described = Description(
+    described = TableLabel(
         delimiter=DELIMITERS.get(str(said.get("field_delimiter")).lower()),
         offset=count(said, "offset"),
         rows=count(said, "records"),
@@ -48,21 +48,28 @@ def _said(element: Element) -> dict[str, object]:
     return {each.tag: (each.text or "").strip() for each in parts}
 
 
-def _add_fields(described: Description, parent: Element, origins: list[int], suffix: str) -> None:
-    """``origins`` are where each repetition of ``parent`` starts."""
+def _add_fields(described: TableLabel, parent: Element, origins: list[int], suffix: str) -> None:
+    """Add the columns below an element.
+
+    ``origins`` are where each repetition of ``parent`` starts.
+    """
     for element in parent:
         said = _said(element)
         if element.tag.startswith("Field_"):
-            first, fixed = count(said, "field_location") - 1, element.tag == "Field_Character"
+            first = count(said, "field_location") - 1
+            fixed = element.tag == "Field_Character"
             starts = [origin + first if fixed else None for origin in origins]
             said["name"] = f"{said.get('name', '')}{suffix}"
             described.add(said, starts, count(said, "field_length"))
         elif element.tag.startswith("Group_Field_"):
             times = count(said, "repetitions", 1, MOST_COLUMNS // len(origins)) or 1
-            first, step = count(said, "group_location", 1) - 1, count(said, "group_length") // times
+            first = count(said, "group_location", 1) - 1
+            step = count(said, "group_length") // times
             inner = [origin + first + n * step for origin in origins for n in range(times)]
             if sum("Field_" in each.tag for each in element) == 1:  # the items of one vector
                 _add_fields(described, element, inner, suffix)
                 continue
             for n, origin in enumerate(inner):
-                _add_fields(described, element, [origin], suffix + f"[{n}]" * (len(inner) > 1))
+                _add_fields(
+                    described, element, [origin], suffix + (f"[{n}]" if len(inner) > 1 else "")
+                )
