@@ -18,6 +18,7 @@ from sfdask.errors import SfdaskWarning
 INFORMS = 1
 MAY_BIAS = 2
 SPOILS = 3
+MEANINGS = {SPOILS: "leave them out", MAY_BIAS: "may be biased", INFORMS: "good to know"}
 WEIGHTS = {
     "no-index": INFORMS,
     "not-inertial": INFORMS,
@@ -38,6 +39,7 @@ WEIGHTS = {
     "stamps": MAY_BIAS,
     "units": MAY_BIAS,
     "no-plasma": MAY_BIAS,
+    "incomplete": MAY_BIAS,
     "axes": SPOILS,
     "short-span": SPOILS,
     "failed": SPOILS,

@@ -1,4 +1,4 @@
-"""Silencing Python's warnings in one thread.
+"""Python's filters of warnings, made safe for threads.
 
 ``warnings.catch_warnings`` swaps the filters of the whole process. When two threads do that at
 once, the wrong filters are put back, and may stay for good.
@@ -7,12 +7,32 @@ once, the wrong filters are put back, and may stay for good.
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
 _is_quiet = ContextVar("is_quiet", default=False)
 _lock = threading.Lock()
-_blocks: list[object] = []  # one for each `warnings_ignored` that is under way
+_blocks: list[object] = []  # one for each `filters_kept` that is under way
+_restoring = ExitStack()
+
+
+@contextmanager
+def filters_kept() -> Iterator[None]:
+    """Put the filters back once the last such block of any thread has ended.
+
+    pandas and xarray change them in many calls, so threads that use those need this.
+    """
+    with _lock:
+        if not _blocks:
+            _restoring.enter_context(warnings.catch_warnings())
+        _blocks.append(None)
+    try:
+        yield
+    finally:
+        with _lock:
+            _blocks.pop()
+            if not _blocks:
+                _restoring.close()
 
 
 class _AnyWhileQuiet(type):
@@ -27,15 +47,10 @@ class _Ignored(Warning, metaclass=_AnyWhileQuiet):
 @contextmanager
 def warnings_ignored() -> Iterator[None]:
     """Ignore the warnings of this thread within the block."""
-    with _lock:
-        _blocks.append(None)
-        warnings.simplefilter("ignore", _Ignored)
     token = _is_quiet.set(True)
     try:
-        yield
+        with filters_kept():
+            warnings.simplefilter("ignore", _Ignored)
+            yield
     finally:
         _is_quiet.reset(token)
-        with _lock, suppress(ValueError):  # a library may have put older filters back
-            _blocks.pop()
-            if not _blocks:
-                warnings.filters.remove(("ignore", None, _Ignored, None, 0))  # type: ignore[attr-defined]

@@ -169,3 +169,18 @@ def bridged(values, gap, first, gain, turned, smoothing, edge_weights, fading):
     strengths = (np.linalg.norm(each, axis=1, keepdims=True) for each in (ours, donor))
     factor = bent(*strengths, 0 * weights) / np.linalg.norm(filled, axis=1, keepdims=True)
     return filled * factor.clip(0.5, 1.6)
+
+
+def threaded_cluster(workers, processes):
+    """As Dask makes one by default, with several threads in each worker, but on loopback."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=4,
+        processes=processes,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+    )

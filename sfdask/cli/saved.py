@@ -13,6 +13,7 @@ from sfdask.cli.terminal import say
 if TYPE_CHECKING:
     import xarray as xr
 
+_LACKING = (LookupError, AttributeError, TypeError, ValueError)
 _MOST_BYTES = 8 << 30
 
 
@@ -31,6 +32,9 @@ def load(files: tuple[str, ...]) -> "xr.Dataset | None":
         return None
     require_format(attrs, str(kind), files[0], "Make it again.")
     result = with_own_names(load_netcdf(absolute_url(files[0]), _MOST_BYTES))
+    if kind == "survey" and "window" in result.variables and "window" not in result.dims:
+        one = [name for name in ("start", "end") if name in result.coords]
+        result = result.reset_coords(one).expand_dims("window").set_coords(one)
     for sentence in str(result.attrs.get("warnings", "")).splitlines():
         warnings.warn(sentence, sfdask.SfdaskWarning, stacklevel=1)
     return result
@@ -64,14 +68,27 @@ def show(
     series: "xr.DataArray | None" = None,
 ) -> None:
     """Print a result, and save it and its figure."""
-    from sfdask.cli.summaries import print_analysis, print_survey
+    from sfdask.cli.summaries import print_analysis, print_survey, print_variables
 
     is_survey = result.attrs["sfdask_format"] == "survey"
-    (print_survey if is_survey else print_analysis)(result)
+    # Users save selections too, which may lack any variable or axis.
+    lacking = _LACKING if series is None else ()
+    try:
+        (print_survey if is_survey else print_analysis)(result)
+    except lacking:
+        print_variables(result)
     for output in outputs:
         sfdask.save_result(result, output, overwrite=figures.overwrite)
         say(f"Saved {output}")
-    if figures:
-        figures.save(
-            sfdask.plots.survey(result) if is_survey else sfdask.plots.analysis(result, series)
-        )
+    if not figures:
+        return
+    try:
+        figure = sfdask.plots.survey(result) if is_survey else sfdask.plots.analysis(result, series)
+    except sfdask.SfdaskError:
+        raise
+    except lacking as error:
+        raise sfdask.SfdaskError(
+            f"This selection lacks what the figure needs ({str(error)[:80]}). "
+            "Draw the whole result."
+        ) from None
+    figures.save(figure)

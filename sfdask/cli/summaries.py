@@ -1,10 +1,12 @@
 """The results of `analyze` and `survey` on the screen, fresh or saved."""
 
+from collections import Counter
+
 import numpy as np
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, statistics_of, survey_table
-from sfdask.analysis.quantity import own_variables, value_of, without_own
+from sfdask.analysis.quantity import main_variables, own_variables, value_of, without_own
 from sfdask.analysis.statistics.base import Facts
 from sfdask.analysis.statistics.table import STATISTICS
 from sfdask.analysis.wording import (
@@ -15,9 +17,9 @@ from sfdask.analysis.wording import (
     value_text,
     window_text,
 )
+from sfdask.cautions import MEANINGS, WEIGHTS
 from sfdask.cli.terminal import say
 
-_FLAGS_SHOWN = 5
 _SAMPLINGS = {"averaged": "like means over the cadence", "thinned": "thinned, and so aliased"}
 
 
@@ -55,21 +57,49 @@ def print_analysis(whole: xr.Dataset) -> None:
 
 
 def print_survey(result: xr.Dataset) -> None:
-    flagged = result.isel(window=result["flags"].values != "")
     attrs = result.attrs
+    first, last = (
+        str(each)[:19] for each in (result["start"].values.min(), result["end"].values.max())
+    )
     facts = {
-        "field": attrs["field"],
-        "windows": f"{result.sizes['window']:,} of {window_text(result)}, from "
-        f"{str(result['start'].values[0])[:19]} to {str(result['end'].values[-1])[:19]}",
-        "fit": f"{' to '.join(map(duration_text, attrs['fit_seconds']))}: {attrs['fit_range']}",
-        **_medians(result),
-        "flagged": f"{flagged.sizes['window']:,} window(s)",
+        "field": [attrs["field"]],
+        "windows": [f"{result.sizes['window']:,} of {window_text(result)}, from {first} to {last}"],
+        "fit": [f"{' to '.join(map(duration_text, attrs['fit_seconds']))}: {attrs['fit_range']}"],
     }
-    _print({name: [line] for name, line in facts.items()}, max(9, *map(len, facts)))
-    for start, flags in zip(
-        flagged["start"].values[:_FLAGS_SHOWN], flagged["flags"].values, strict=False
-    ):
-        say(f"  {str(start)[:16]}  {flags}")
+    facts |= {f"{name} ": [line] for name, line in _medians(result).items()}
+    facts |= {"flags": _flags(result), "notes": attrs.get("notes", "").splitlines()}
+    _print(facts, max(map(len, facts)))
+
+
+def print_variables(result: xr.Dataset) -> None:
+    """List whatever a selection from a result holds."""
+    if not result.sizes.get("window", 1):
+        say("This selection has no windows.")
+        return
+    facts = {}
+    for name in main_variables(result):
+        is_number = result[name].size == 1 and result[name].dtype.kind in "fi"
+        facts[name] = [
+            value_text(result.squeeze(), name, ".4g")
+            if is_number
+            else f"{result[name].size:,} value(s)"
+        ]
+    _print(facts, max(map(len, facts), default=0))
+
+
+def _flags(survey: xr.Dataset) -> list[str]:
+    """Count the windows with each kind of flag, the gravest first."""
+    if "flag_codes" not in survey:
+        return [f"{np.count_nonzero(survey.get('flags', np.array('')) != ''):,} window(s)"]
+    counts = Counter(code for codes in survey["flag_codes"].values for code in str(codes).split())
+    lines = []
+    for weight, meaning in MEANINGS.items():
+        listed = [
+            f"{code} {n:,}" for code, n in counts.most_common() if WEIGHTS.get(code) == weight
+        ]
+        if listed:
+            lines.append(f"weight {weight} ({meaning}): {', '.join(listed)}")
+    return lines or ["none"]
 
 
 def _medians(survey: xr.Dataset) -> dict[str, str]:

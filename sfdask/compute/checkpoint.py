@@ -3,10 +3,16 @@
 import hashlib
 import json
 import logging
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+
+import locket
+import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import (
+    LOCK_FILE,
     Arrays,
     is_vacant,
     read_arrays,
@@ -17,11 +23,46 @@ from sfdask.files.bundles import (
     write_bytes,
 )
 from sfdask.files.output import require_format, stamp
-from sfdask.files.urls import PathLike, absolute_url
+from sfdask.files.urls import PathLike, absolute_url, is_url, writing
 
 logger = logging.getLogger("sfdask")
 Facts = Mapping[str, object]  # plain data
 _MANIFEST = "checkpoint.json"
+_OWNER = "checkpoint owner"
+
+
+@contextmanager
+def claimed(
+    path: PathLike | None, identity: Facts, basis: Facts | None = None, subtrees: object = None
+) -> Iterator["Checkpoint | None"]:
+    """Open a checkpoint for this run alone, if there is a ``path``.
+
+    The lock is the operating system's, so it ends with the process that holds it.
+    """
+    if not path:
+        yield None
+        return
+    url = absolute_url(path)
+    if not is_vacant(url):
+        _read_manifest(url)  # before anything is put in a folder that may not be ours
+    with ExitStack() as held:
+        if not is_url(url):
+            _lock(url, held)
+        yield Checkpoint(url, identity, basis, subtrees)
+
+
+def _lock(folder: str, held: ExitStack) -> None:
+    with writing(folder):
+        os.makedirs(folder, exist_ok=True)
+    try:
+        held.enter_context(locket.lock_file(f"{folder}/{LOCK_FILE}", timeout=0))
+    except locket.LockError:
+        raise SfdaskError(
+            f"Another run is using the checkpoint {folder}. Wait until it has ended, or name "
+            "another output or checkpoint."
+        ) from None
+    except OSError:  # a file system without locks. Each subtree still says whose it is
+        pass
 
 
 class Checkpoint:
@@ -37,6 +78,7 @@ class Checkpoint:
         self.url = absolute_url(path)
         identity, basis = json.loads(json.dumps([identity, basis or {}]))
         shape = {"subtrees": subtrees} if subtrees else {}
+        self._owner = np.array(digest([sorted(identity.items()), sorted(basis.items()), subtrees]))
         if not is_vacant(self.url):
             manifest = _read_manifest(self.url)
             saved = manifest["identity"]
@@ -61,10 +103,13 @@ class Checkpoint:
 
     def load(self, subtree: int) -> Arrays | None:
         """A saved subtree, or None if it has to be computed (again)."""
-        return read_arrays(f"{self.url}/subtree-{subtree}.npz")
+        arrays = read_arrays(f"{self.url}/subtree-{subtree}.npz")
+        # Where nothing can be locked, another run may have written it. Older ones name no owner.
+        is_ours = arrays is not None and arrays.pop(_OWNER, self._owner) == self._owner
+        return arrays if is_ours else None
 
     def save(self, subtree: int, partial: Arrays) -> None:
-        write_arrays(f"{self.url}/subtree-{subtree}.npz", partial)
+        write_arrays(f"{self.url}/subtree-{subtree}.npz", partial | {_OWNER: self._owner})
 
 
 def _read_manifest(url: str) -> dict:

@@ -17,7 +17,7 @@ import numpy as np
 from distributed import Client, Future, KilledWorker, as_completed
 from tqdm import tqdm
 
-from sfdask.compute.checkpoint import Checkpoint, Facts
+from sfdask.compute.checkpoint import Checkpoint, Facts, claimed
 from sfdask.compute.client import require_client
 from sfdask.compute.shipping import WRONG_VERSION, Shipment, ship
 from sfdask.compute.slurm.queue import watch_for
@@ -52,6 +52,7 @@ class Reduction(Generic[Input]):
     identity: Facts  # what the user chose; a checkpoint of another is refused
     rows: Collection[str] = ()  # arrays that are concatenated in order; the others are added
     basis: Facts | None = None  # all else that the result depends on; a change starts afresh
+    silent: bool = False  # a small check, with no progress bar and no word of resuming
 
     @cached_property
     def shipments(self) -> tuple[Shipment, Shipment]:
@@ -76,9 +77,11 @@ def reduce(
     subtrees = split_subtrees(len(job.inputs))
     identity = {**job.identity, "job": job.label}
     shape = [len(subtrees), len(subtrees[0])]
-    saved = None if checkpoint is None else Checkpoint(checkpoint, identity, job.basis, shape)
     interactive = is_interactive()
+    if job.silent:
+        progress = False
     with (
+        claimed(checkpoint, identity, job.basis, shape) as saved,
         tqdm(
             total=len(job.inputs),
             desc=job.label,
@@ -157,7 +160,7 @@ class _Progress:
             while started < min(len(self.subtrees), wanted + _SUBTREES_IN_FLIGHT):
                 self._start(started)
                 started += 1
-            if not wanted and self.resumed:
+            if not wanted and self.resumed and not self.job.silent:
                 total = len(self.job.inputs)
                 logger.warning(f"Resuming: {self.resumed} of {total} chunks are already done.")
             while wanted not in self.finished:

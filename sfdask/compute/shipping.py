@@ -37,7 +37,10 @@ def _make_opener(expected: str, mark: str) -> Callable[..., object]:
         from sfdask.compute.memory import reuse_freed_memory
 
         reuse_freed_memory()
-        return pickle.loads(function)(*pickle.loads(arguments), *inputs)
+        try:
+            return pickle.loads(function)(*pickle.loads(arguments), *inputs)
+        except (SystemExit, KeyboardInterrupt) as error:  # Dask would wait for ever
+            raise RuntimeError(f"A task raised {error!r}.") from error
 
     return open_and_run
 

@@ -14,6 +14,7 @@ import numpy as np
 from sfdask.files.urls import is_url, locate, reaching, writing
 
 Arrays = dict[str, np.ndarray]
+LOCK_FILE = ".sfdask-lock"
 
 
 def read_bytes(url: str) -> bytes:
@@ -36,8 +37,8 @@ def write_bytes(url: str, content: bytes) -> None:
 
 
 def is_leftover(path: str) -> bool:
-    """Whether this is the temporary file of a killed write, ours or Zarr's."""
-    return re.search(r"\.[0-9a-f]{32}\.partial$", path) is not None
+    """Whether this is a lock, or the temporary file of a killed write, ours or Zarr's."""
+    return path.endswith(LOCK_FILE) or re.search(r"\.[0-9a-f]{32}\.partial$", path) is not None
 
 
 def is_vacant(url: str) -> bool:

@@ -8,11 +8,11 @@ from scipy.optimize import linear_sum_assignment
 
 from sfdask.analysis.intervals.correct import CURVES, correct
 from sfdask.analysis.plain.structure_function import units_to_power
-from sfdask.cautions import recording
 from sfdask.errors import require_count
 from sfdask.kernels.s2 import complete_s2
 from sfdask.models.library import Model
 from sfdask.plots.style import draw_curves, labelled, new_figure
+from sfdask.quiet import warnings_ignored
 from sfdask.store.opening import Intervals, open_store
 
 
@@ -36,7 +36,7 @@ def case_studies(
     grid = figure.subplots(len(versions), 3, sharex="col", squeeze=False)
     for (left, middle, right), version in zip(grid, versions, strict=True):
         gapped = np.where(masks[version], field, np.nan)
-        with recording(passes_on=False):
+        with warnings_ignored():
             in_samples = source.samples_per_correlation_time
             found = correct(gapped.T, model=model, correlation_time=in_samples).isel(interval=0)
         lags = found["tau"].values

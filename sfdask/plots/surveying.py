@@ -11,6 +11,7 @@ from sfdask.analysis.catalog import declared_in, survey_table
 from sfdask.analysis.quantity import own_variables, value_of
 from sfdask.analysis.record.quantities import MISSING
 from sfdask.analysis.wording import duration_text, window_text
+from sfdask.cautions import MAY_BIAS
 from sfdask.errors import SfdaskError
 from sfdask.plots.style import date_axis, labelled, line_style, new_figure, plain
 
@@ -37,6 +38,8 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
     """
     if "window" not in getattr(result, "dims", ()):
         raise SfdaskError("This figure needs a result of survey.")
+    if not result.sizes["window"]:
+        raise SfdaskError("The survey has no windows, so there is nothing to draw.")
     along = along or next(iter(result.attrs.get("along", "").splitlines()), "time")
     panels = _panels(result)
     result = survey_table(result)
@@ -76,7 +79,7 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
             )
         if along != "time":
             _draw_medians(row[0], x[~barely], result[panel.name].values[~barely])
-        limits = (-5, 105) if panel is panels[-1] else row[0].get_ylim()
+        limits = (-5, 105) if panel.name == MISSING.name else row[0].get_ylim()
         for axes, part in zip(row, parts, strict=True):
             _draw_apart(
                 axes, x[part[barely[part]]], result[panel.name].values[part[barely[part]]], limits
@@ -119,17 +122,25 @@ def _panels(result: xr.Dataset) -> list[_Panel]:
         if quantity.units not in ("", "1"):
             label = labelled(label, table[column].attrs.get("units"))
         panels.append(_Panel(column, label, quantity.scale))
-    return [*panels, _Panel(MISSING.name, labelled(MISSING.label, MISSING.units))]
+    if MISSING.name in table:
+        panels.append(_Panel(MISSING.name, labelled(MISSING.label, MISSING.units)))
+    if not panels:
+        raise SfdaskError("The survey has none of the variables that its figure shows.")
+    return panels
 
 
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:
     found = value_of(shown, name)
     values = found.value.values
-    flagged = shown["flags"].values != ""
+    flagged = np.zeros(len(values), bool)
+    if "flag_weight" in shown:
+        flagged = shown["flag_weight"].values >= MAY_BIAS
+    elif "flags" in shown:
+        flagged = shown["flags"].values != ""
     if found.gaps or found.total:
         axes.vlines(x, *found.interval, color=_COLOR, alpha=0.45, lw=size / 4, label="90% interval")
     axes.plot(x[~flagged], values[~flagged], "o", ms=size, color=_COLOR, label="window")
-    axes.plot(x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="flagged")
+    axes.plot(x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="may be biased")
 
 
 def _draw_apart(axes: Axes, x: np.ndarray, values: np.ndarray, limits: tuple[float, float]) -> None:

@@ -22,6 +22,7 @@ class Reading:
     valid_range: Range = None
     keep: Names = None
     frame: str | None = None  # which is preferred, to suit a plasma
+    more_fills: Fills = None  # besides those that are declared or found
     range_option: str = "valid_range"  # the name under which users know `valid_range`
 
     def __post_init__(self) -> None:
@@ -40,7 +41,7 @@ class Reading:
         Options that version 0.1 lacked appear only if set, so its runs resume.
         """
         found = {each.name: getattr(self, each.name) for each in fields(self)}
-        del found["range_option"]
+        del found["range_option"], found["more_fills"]
         for name in ("fills", "valid_range"):
             found[name] = None if found[name] is None else as_numbers(found[name]).tolist()
         always = ("field", "time", "date_format")

@@ -39,6 +39,7 @@ class Piece:
     origin: str
     remarks: Remarks
     stamp_offset: StampOffset = StampOffset()
+    source_rows: int = 0  # before any were dropped or cut off
 
 
 def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Piece:
@@ -81,6 +82,7 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     for sentence in source.warnings:
         remarks.warn(sentence)
     piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin, remarks)
+    piece.source_rows = choice.columns[0].rows
     if times is not None and clock is not None:
         piece.stamp_offset = stamp_offset(clock.columns[0], choice.columns[0], times)
     return piece

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from sfdask.reading.options import Reading, as_list
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.reading.rows import subject_of
 
-_TRIED = 5  # files, for one that opens
+_TRIED = 12  # files from all over the list
+_LOOKED_AT = 3  # of those that open
 
 
 class Contents(NamedTuple):
@@ -25,11 +27,16 @@ class Contents(NamedTuple):
 
 
 def contents_of(files: list[Path]) -> Contents:
-    return next(_contents(files), Contents())
+    """Find the names that some of the files have, and the frames of the first of them."""
+    found = list(islice(_contents(files), _LOOKED_AT))
+    if not found:
+        return Contents()
+    return found[0]._replace(names=set().union(*(each.names for each in found)))
 
 
 def _contents(files: list[Path]) -> Iterator[Contents]:
-    for file in files[:_TRIED]:
+    spread = [files[0], files[-1], *files[:: len(files) // _TRIED + 1]]
+    for file in dict.fromkeys(spread):
         with suppress(SfdaskError), open_file(file) as source:  # reading it says what is wrong
             names = {name for each in source.columns for name in (each.name, each.alias)}
             yield Contents(names, field_frames(source), flow_frames(source))

@@ -31,6 +31,8 @@ def measurements(column: Column, options: Reading, remarks: Remarks, guess: bool
         values[masked if options.fills is None else masked & ~np.isin(values, declared)] = np.nan
     for component in values:
         _blank(component, declared if options.fills is None else as_numbers(options.fills))
+        if options.more_fills is not None:
+            _blank(component, as_numbers(options.more_fills))
     option = options.range_option
     if options.valid_range is None:
         _apply_range(values, _declared_range(column, stored.dtype), column.name, option, remarks)

@@ -10,6 +10,7 @@ from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
+from sfdask.quiet import filters_kept
 from sfdask.results.tables import save_csv
 from sfdask.store.netcdf import save_netcdf
 
@@ -27,7 +28,8 @@ def save_result(
     elif isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value").assign_attrs(stamp("result"))
     if Path(path).suffix.lower() == ".csv":
-        save_csv(result, path, overwrite)
+        with filters_kept():
+            save_csv(result, path, overwrite)
     else:
         save_netcdf(_with_allowed_names(result, path), path, overwrite)
 

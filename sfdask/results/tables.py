@@ -42,6 +42,8 @@ def save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 
 
 def _window_table(survey: xr.Dataset) -> pd.DataFrame:
+    if "window" not in survey.dims:  # one window was selected
+        survey = survey.expand_dims("window")
     table = survey_table(survey).to_dataframe().reset_index()
     first = [name for name in _FIRST_IN_A_SURVEY if name in table]
     return table[[*first, *(name for name in table if name not in first)]]
@@ -52,7 +54,10 @@ def _write_csv(
 ) -> None:
     for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
         table[name] = table[name].map(_as_text, na_action="ignore")
-    with atomic_file(path, overwrite) as temporary, temporary.open("w", encoding="utf-8") as file:
+    with (
+        atomic_file(path, overwrite) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace") as file,
+    ):
         for key, value in remarks.items():
             for line in str(value).splitlines():
                 file.write(f"# {key}: {_defuse(line)}\n")

@@ -11,20 +11,37 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import read_bytes
+from sfdask.files.netcdf_library import netcdf_path
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike, is_url
 
 
 def save_netcdf(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
+    dataset = _in_utf8(dataset)
     large = [
         name for name, each in dataset.items() if each.size > 1000 and each.dtype.kind in "fib"
     ]
     encoding = {name: {"zlib": True, "complevel": 1} for name in large}
-    with atomic_file(path, overwrite) as temporary:
+    with atomic_file(path, overwrite) as temporary, netcdf_path(temporary) as name:
         try:
-            dataset.drop_encoding().to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+            dataset.drop_encoding().to_netcdf(name, engine="netcdf4", encoding=encoding)
         except RuntimeError as error:  # how the netCDF library reports a full disk
             raise OSError(errno.ENOSPC, str(error)) from error
+
+
+def _in_utf8(dataset: xr.Dataset) -> xr.Dataset:
+    """Escape the bytes that file names may bring into text, which netCDF cannot hold."""
+
+    def escaped(text: str) -> str:
+        return text.encode(errors="backslashreplace").decode()
+
+    attrs = {key: escaped(each) for key, each in dataset.attrs.items() if isinstance(each, str)}
+    texts = {
+        name: each.copy(data=np.vectorize(escaped, [str])(each.values))
+        for name, each in dataset.items()
+        if each.dtype.kind == "U" and each.size
+    }
+    return dataset.assign(texts).assign_attrs(attrs)
 
 
 def load_netcdf(url: str, most_bytes: int) -> xr.Dataset:
@@ -50,7 +67,7 @@ def _opened(url: str) -> Iterator[netCDF4.Dataset]:
     try:
         # Given a URL, the netCDF library would speak OPeNDAP to it.
         source = ("remote.nc", read_bytes(url)) if is_url(url) else (url, None)
-        with netCDF4.Dataset(source[0], memory=source[1]) as file:
+        with netcdf_path(source[0]) as name, netCDF4.Dataset(name, memory=source[1]) as file:
             yield file
     except SfdaskError:
         raise

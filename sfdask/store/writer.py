@@ -2,7 +2,7 @@
 
 import json
 import re
-import warnings
+import threading
 import zlib
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -25,6 +25,7 @@ from sfdask.files.bundles import (
 from sfdask.files.codecs import require_known_codecs
 from sfdask.files.output import require_format, stamp
 from sfdask.files.urls import PathLike, absolute_url, locate, writing
+from sfdask.quiet import warnings_ignored
 from sfdask.store.chunks import (
     ARRAYS,
     COMPRESSOR,
@@ -38,6 +39,7 @@ from sfdask.store.chunks import (
 REPLACEMENT = ".sfdask-new"  # ends the name of a store that is to replace another
 _CHUNK_BYTES = 24_000_000  # in memory: 64 intervals of the default size
 _LEAST_CHUNKS = 16
+_zarr_settings = threading.Lock()  # they are global
 
 
 def default_chunk_intervals(intervals: int, components: int, versions: int, samples: int) -> int:
@@ -162,8 +164,13 @@ class StoreWriter:
         attrs["fingerprint"] = fingerprint(checksums, dataset.sizes["interval"], self._shape)
         dataset.attrs = attrs | {"finished": False}
         system, root = locate(self.url)
-        with writing(self.url), warnings.catch_warnings(), zarr.config.set({"array.order": "C"}):
-            warnings.filterwarnings("ignore", "Object at .* is not recognized")  # our scratch
+        # Zarr warns of our scratch folder, which is no part of its hierarchy.
+        with (
+            writing(self.url),
+            warnings_ignored(),
+            _zarr_settings,
+            zarr.config.set({"array.order": "C"}),
+        ):
             for variable in dataset.variables:  # a killed run may have left part of one
                 remove_tree(f"{self.url}/{variable}")
             dataset.to_zarr(self.url, mode="a", zarr_format=2, consolidated=False)

@@ -378,3 +378,14 @@ def test_fill_saves_members_and_analyze_takes_a_users_function(run, own_file, tm
     assert "Taylor time" in printed
     assert "spread            " in printed
     assert "gives no other" in run("analyze", own_file, "--statistics", "own.py:other", status=2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore this limit")
+@pytest.mark.parametrize("megabytes, cause", [(600, "too low to load"), (4000, "GB are free")])
+def test_memory_that_runs_out_under_a_limit_is_explained(tmp_path, megabytes, cause):
+    record = os.path.join(os.path.dirname(__file__), "../formats/v1/record.csv")
+    limited = f'ulimit -v {1000 * megabytes}; exec "$@"'
+    line = ["-m", "sfdask", "fill", record, "--members", "200000", "-o", tmp_path / "m.nc"]
+    done = subprocess.run(["sh", "-c", limited, "-", sys.executable, *line], capture_output=True)
+    assert cause in done.stderr.decode()
+    assert b"Traceback" not in done.stderr

@@ -12,7 +12,8 @@ from sfdask.analysis.data_quality import (
 )
 from sfdask.analysis.plasma.flow import plasma_for, with_plasma
 from sfdask.cautions import Said, recording, warn
-from sfdask.errors import SfdaskError, require_count
+from sfdask.errors import require_count
+from sfdask.memory import SURELY_FITS, free_bytes, require_memory
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.paired import DENSITY, FIELD, VELOCITY, PairedFiller
 from sfdask.reading.objects import as_series
@@ -22,8 +23,7 @@ from sfdask.series.samples import Series
 
 INHERITED = "cadence"  # an attribute of every series that a statistic is given
 _MOST_MISSING = 0.95
-_WORKING_COPIES = {False: 7, True: 22}  # of one member in `fill`, without and with plasma
-_SURELY_FITS = 1 << 29  # bytes
+_WORKING_COPIES = {False: 10, True: 22}  # of one member, without and with plasma
 
 
 class Channels(NamedTuple):
@@ -115,20 +115,9 @@ def _checked_channels(
 
 
 def _require_memory(member_bytes: int, members: int, working: int) -> None:
-    if (needed := member_bytes * (members + working)) < _SURELY_FITS:
-        return
-    # Imported late, since it is slow. It knows the limits of containers and of SLURM's jobs.
-    import psutil
-    from distributed.system import memory_limit
-
-    if needed > (free := min(psutil.virtual_memory().available, memory_limit())):
-        most = free // member_bytes - working
-        remedy = (
-            f"Ask for at most {most}, or use estimate, which holds one at a time"
-            if most > 0
-            else "Use a shorter record"
-        )
-        raise SfdaskError(
-            f"{members:,} members need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
-            f"are free. {remedy}."
+    if (needed := member_bytes * (members + working)) > SURELY_FITS:
+        most = free_bytes() // member_bytes - working
+        fewer = f"Ask for at most {most}, or use estimate, which holds one at a time"
+        require_memory(
+            needed, f"{members:,} members", fewer if most > 0 else "Use a shorter record"
         )

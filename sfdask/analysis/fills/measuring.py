@@ -6,6 +6,7 @@ import numpy as np
 
 from sfdask.analysis.fills.channels import Channels
 from sfdask.analysis.fills.own_statistic import StatisticError
+from sfdask.memory import require_memory
 from sfdask.models.bounded import Bounded
 from sfdask.models.fills.combining import combine
 from sfdask.models.fills.trials import MEMBERS, calls, run_trials
@@ -14,12 +15,14 @@ from sfdask.quiet import warnings_ignored
 
 # A built-in statistic or a user's: from a series on (sample, channel) to named arrays.
 Compute = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+_COPIES = 3  # of the numbers of all calls, while they are combined
 
 
 class _InOneRow:
     """Several statistics as one function, whose numbers lie in one row."""
 
-    def __init__(self, statistics: Sequence[Compute]) -> None:
+    def __init__(self, statistics: Sequence[Compute], rows_held: int) -> None:
+        self._rows_held = rows_held  # at once, by whoever calls it
         self._statistics = statistics
         self._shapes: list[dict[str, tuple[int, ...]]] = [{} for _ in statistics]
 
@@ -31,6 +34,11 @@ class _InOneRow:
             found = statistic(values) if required else _tried(statistic, values, shapes)
             shapes.update({name: np.shape(each) for name, each in found.items()})
             rows += [np.ravel(each) for each in found.values()]
+        if self._rows_held:
+            count = sum(map(len, rows))
+            needed = 8 * count * self._rows_held
+            require_memory(needed, f"The statistic's {count:,} numbers", "Let it return fewer")
+            self._rows_held = 0  # once is enough
         return np.concatenate(rows, dtype=float)
 
     def split(self, found: Bounded) -> list[dict[str, Bounded]]:
@@ -61,7 +69,7 @@ def estimate_all(
     """Estimate what each statistic would have given without the gaps. They share their members."""
     if not statistics:
         return []
-    in_one_row = _InOneRow(statistics)
+    in_one_row = _InOneRow(statistics, _COPIES * (1 if channels.is_complete else calls(members)))
     if channels.is_complete:
         row = in_one_row(channels.values.T, True)
         return in_one_row.split(Bounded(row, row.copy(), row.copy()))

@@ -12,6 +12,7 @@ from sfdask.analysis.fills.channels import INHERITED, labelled
 from sfdask.analysis.quantity import ENDS
 from sfdask.errors import SfdaskError
 from sfdask.models.bounded import Bounded
+from sfdask.quiet import filters_kept
 
 Function = Callable[..., object]
 _PLASMA = ("velocity", "density")
@@ -19,7 +20,11 @@ _KINDS = "a number, an array, a DataArray, or a dict or Dataset of them"
 
 
 class StatisticError(SfdaskError):
-    """A statistic is at fault, and not the record. So it ends a survey."""
+    """A statistic is at fault, and no other record would do better. So it ends a survey."""
+
+
+class FailedOnData(StatisticError):
+    """A statistic failed on this record, and may work on another."""
 
 
 def name_of(function: object) -> str:
@@ -29,6 +34,7 @@ def name_of(function: object) -> str:
 
 def call(function: Function, series: xr.DataArray) -> object:
     """Call a user's function, with the plasma as a second argument if it needs one."""
+    function = getattr(function, "unpacked", function)  # as it arrives on a worker
     if "density" not in series.coords or not _needs_two(function):
         return function(series)
     plasma = (
@@ -83,10 +89,13 @@ class OwnStatistic:
 
     def __call__(self, values: np.ndarray) -> dict[str, np.ndarray]:
         try:
-            returned = call(self.function, labelled(self._blank, values.copy()))
+            with filters_kept():
+                returned = call(self.function, labelled(self._blank, values.copy()))
         except MemoryError:
             raise
-        except (Exception, SystemExit) as error:
+        except SystemExit as error:
+            raise StatisticError(f"The statistic {self.name} ended the run: {error}") from None
+        except Exception as error:
             raise self._error(f"raised {type(error).__name__}: {error}") from error
         found = self._arrays(returned)
         if not self._first:
@@ -140,7 +149,7 @@ class OwnStatistic:
 
     def _as_one_dataset(self, found: dict[str, xr.DataArray]) -> xr.Dataset:
         if taken := [name + end for name in found for end in ENDS[1:] if name + end in found]:
-            raise self._error(f"returned {taken[0]}, which its interval needs", "Rename it")
+            raise self._naming_error(f"{taken[0]}, which its interval needs")
         # Arrays may differ in length even where they share the name of a dimension.
         axes: dict[object, xr.DataArray] = {}
         arrays = {}
@@ -161,10 +170,11 @@ class OwnStatistic:
             if theirs is None or not np.array_equal(theirs.values, self._layout[dim].values):
                 wanted.add(dim)
         if taken := sorted(filter(self._beside.is_taken, wanted)):
-            raise self._error(
-                f"returns {taken[0]}, and the result has that name already", "Rename it"
-            )
+            raise self._naming_error(f"{taken[0]}, and the result has that name already")
 
-    def _error(self, cause: str, remedy: str = "") -> StatisticError:
+    def _naming_error(self, name: str) -> StatisticError:
+        return StatisticError(f"The statistic {self.name} returns {name}. Rename it.")
+
+    def _error(self, cause: str, remedy: str = "") -> FailedOnData:
         remedy = remedy or "It must work alike on every complete series"
-        return StatisticError(f"The statistic {self.name} {cause.rstrip('.')}. {remedy}.")
+        return FailedOnData(f"The statistic {self.name} {cause.rstrip('.')}. {remedy}.")

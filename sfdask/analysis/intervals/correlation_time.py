@@ -1,8 +1,6 @@
 """`correlation_time`: the scale that sets a standard interval."""
 
-import warnings
-
-from sfdask.errors import SfdaskWarning
+from sfdask.cautions import warn
 from sfdask.reading.objects import as_series
 from sfdask.series.correlation import estimate_correlation
 from sfdask.series.grid import native_grid
@@ -23,5 +21,5 @@ def correlation_time(
     """
     found = estimate_correlation(native_grid(as_series(series)), rule, max_lag)
     if found.warning:
-        warnings.warn(found.warning, SfdaskWarning, stacklevel=2)
+        warn("trend", found.warning)
     return found.seconds

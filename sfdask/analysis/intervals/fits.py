@@ -1,6 +1,5 @@
 """`fit_power_law`: the index of each curve of a result."""
 
-import warnings
 from numbers import Real
 
 import numpy as np
@@ -8,7 +7,8 @@ import xarray as xr
 
 from sfdask.analysis.intervals.equivalent_spectrum import ESTIMATES, SCOPES, curves_of
 from sfdask.analysis.record.refit import refit
-from sfdask.errors import SfdaskError, SfdaskWarning, in_unit
+from sfdask.cautions import warn
+from sfdask.errors import SfdaskError, in_unit
 from sfdask.models.slopes import default_slope_lags, log_slope, slope_half_width
 from sfdask.series.samples import Duration, as_seconds
 
@@ -107,5 +107,5 @@ def _inside(
         )
     if low < axis.min() / 1.1 or high > axis.max() * 1.1:
         message = f"The fit from {low:g} to {high:g} {unit} is cut short: {covered}."
-        warnings.warn(message, SfdaskWarning, stacklevel=3)
+        warn("fit-range", message)
     return inside

@@ -38,6 +38,8 @@ def paired_grids(
     part = slice(known[0], known[-1] + 1)
     start = grids[0].start + known[0] * grids[0].cadence
     grid, together = (Grid(each.field[:, part].copy(), each.cadence, start) for each in grids)
+    if not (np.nanmin(together.field[:3], 1) < np.nanmax(together.field[:3], 1)).any():
+        raise SfdaskError("The velocity is constant, so it has no fluctuations. Check the plasma.")
     check_axes(grid.field, together.field[:3], str(field.attrs.get("frame", "")))
     note(
         f"Field and plasma share a grid of {duration_text(grid.cadence)}, the slower one's, "

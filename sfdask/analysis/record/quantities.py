@@ -131,5 +131,7 @@ OF_SURVEYS = (
     Quantity("start", "of the window"),
     Quantity("end", "of the window, excluded"),
     Quantity("flags", "the window's warnings", units=""),
+    Quantity("flag_codes", "their kinds", units=""),
+    Quantity("flag_weight", "of the gravest: 1 informs, 2 may bias the results, 3 spoils them"),
     Quantity("spanned_percent", "of the window, from its first sample to its last", units="%"),
 )

@@ -1,15 +1,10 @@
 """The ``statistics=`` of `analyze`: checking the list, and adding each to the result."""
 
-import hashlib
-import sys
-import sysconfig
 from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
-import cloudpickle
 import numpy as np
-import xarray as xr
 
 from sfdask.analysis.builder import Builder
 from sfdask.analysis.fills.channels import Channels
@@ -18,7 +13,6 @@ from sfdask.analysis.fills.own_statistic import (
     Function,
     OwnStatistic,
     StatisticError,
-    call,
     name_of,
 )
 from sfdask.analysis.plasma.flow import Plasma
@@ -50,12 +44,6 @@ class Chosen(NamedTuple):
     def labels(self) -> list[str]:
         return [*self.names, *map(name_of, self.functions)]
 
-    def portable(self) -> tuple["Chosen", str]:
-        """For workers that cannot import the user's own files, and a digest of their code."""
-        packed = [_Packed(name_of(each), _pickled(each)) for each in self.functions]
-        digest = hashlib.sha256(b"".join(each.code for each in packed)).hexdigest()
-        return self._replace(functions=tuple(packed)), digest
-
     @property
     def needs_plasma(self) -> bool:
         return any(STATISTICS[name].needs_plasma for name in self.names)
@@ -73,50 +61,19 @@ class Chosen(NamedTuple):
         """Leave out what needs the plasma. Functions go too, since they may count on it."""
         return Chosen(tuple(name for name in self.names if not STATISTICS[name].needs_plasma))
 
-    def check(self, components: int, plasma: Plasma | None) -> None:
+    def require_components(self, components: int) -> None:
         for name in self.names:
             if STATISTICS[name].needs_vector and components != 3:
                 raise StatisticError(f"{name} needs a vector of 3 components, not {components}.")
+
+    def check(self, components: int, plasma: Plasma | None) -> None:
+        """Refuse statistics that this record cannot give."""
+        self.require_components(components)
+        for name in self.names:
             if STATISTICS[name].needs_plasma and plasma is None:
                 raise StatisticError(f"{name} needs the plasma too. Give it in plasma= (--plasma).")
             if STATISTICS[name].needs_plasma and plasma and np.isnan(plasma.field_scale):
                 raise StatisticError(f"{name} needs a magnetic field. Check the series' units.")
-
-
-class _Packed:
-    def __init__(self, name: str, code: bytes) -> None:
-        self.__name__ = name
-        self.code = code
-        self._function: Function | None = None
-
-    def __call__(self, series: xr.DataArray) -> object:
-        function = self._function = self._function or cloudpickle.loads(self.code)
-        return call(function, series)
-
-
-def _pickled(function: Function) -> bytes:
-    module = sys.modules.get(getattr(getattr(function, "func", function), "__module__", ""))
-    path = getattr(module, "__file__", None)
-    installed = tuple(sysconfig.get_paths()[kind] for kind in ("purelib", "platlib", "stdlib"))
-    own = (
-        module
-        and path
-        and not path.startswith(installed)
-        and module.__name__.split(".")[0] != "sfdask"
-    )
-    own = own and module and module.__name__ not in cloudpickle.list_registry_pickle_by_value()
-    try:
-        if own:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(function))
-    except Exception as error:  # pickling fails in many ways
-        raise SfdaskError(
-            f"The statistic {name_of(function)} cannot be sent to workers ({error}). Let it hold "
-            "no open file or connection."
-        ) from None
-    finally:
-        if own:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
 def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result: Builder) -> None:

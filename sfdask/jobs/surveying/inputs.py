@@ -4,26 +4,28 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from sfdask.analysis.plasma.flow import require_no_plasma_options
-from sfdask.errors import SfdaskError
-from sfdask.jobs.surveying.streams import Stream
-from sfdask.jobs.surveying.windows import ALONG, FIELD, PLASMA
+from sfdask.errors import SfdaskError, shortened
+from sfdask.jobs.surveying.streams import Parts, Stream
 from sfdask.reading.listing import Paths, files_digest, list_files
 from sfdask.reading.options import Names, Reading, as_list
-from sfdask.reading.piece import Piece
+from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.plasma import PlasmaOptions, plasma_file
-from sfdask.reading.read import names_files, read_file
-from sfdask.reading.together import contents_of, matched
+from sfdask.reading.read import names_files, opened, read_file
+from sfdask.reading.source import as_numbers
+from sfdask.reading.together import Contents, contents_of, matched
 
+# The names of streams. The last is a prefix, before the name of a variable.
+FIELD = "field"
+PLASMA = "plasma"
+ALONG = "along "
 _OF_THE_PLASMA = ("speed", "density")  # which its windows have anyway
 
 
-def _one_part(name: str, options: Reading, path: Path) -> dict[str, Piece]:
-    return {name: read_file(path, options)}
-
-
 class Inputs:
-    """The streams of a survey. ``limits`` are the first and the last time."""
+    """The files and streams of a survey. ``limits`` are the first and the last time."""
 
     def __init__(
         self,
@@ -34,48 +36,79 @@ class Inputs:
         along: Names,
         limits: tuple[int, int],
     ) -> None:
+        self.files = {FIELD: list_files(paths)}
+        self.identity = reading.describe() | {"inputs": files_digest(self.files[FIELD].files)}
         if plasma is None:
             require_no_plasma_options(options)
-        elif not names_files(plasma):
+        elif names_files(plasma):
+            self.files[PLASMA] = list_files(plasma)
+            self.identity |= _identity_of_plasma(self.files[PLASMA].files, options)
+        else:
             raise SfdaskError("A survey takes the plasma as files, in plasma= (--plasma).")
-        self.files = {FIELD: list_files(paths)} | (
-            {} if plasma is None else {PLASMA: list_files(plasma)}
-        )
         self.all_files = sorted({file for each in self.files.values() for file in each.files})
         self.along = list(dict.fromkeys(as_list(along)))
         self.held_by = {name: name for name in self.files}  # whose files have each stream
         self.streams: dict[str, Stream] = {}
-        self.identity: dict[str, object] = {"inputs": files_digest(self.files[FIELD].files)}
+
+        contents = {}
         if plasma is not None or self.along:
             contents = {name: contents_of(each.files) for name, each in self.files.items()}
-        times = {FIELD: reading.time, PLASMA: None}
+        rows = {FIELD: reading}
         if plasma is not None:
-            reading, of_plasma = matched(contents[FIELD], contents[PLASMA], reading, options)
-            self.streams[PLASMA] = Stream(partial(plasma_file, of_plasma), *limits)
-            names = as_list(options.velocity), as_list(options.density)
-            self.identity["plasma"] = [files_digest(self.files[PLASMA].files), *names]
-            # Options that version 0.3 lacked appear only if set, so that its runs resume.
-            others = replace(options, velocity=None, density=None).given()
-            self.identity |= {f"plasma {name}": value for name, value in others.items()}
-        self.streams[FIELD] = Stream(partial(_one_part, FIELD, reading), *limits)
-        for name in self.along:
+            rows[FIELD], options = matched(contents[FIELD], contents[PLASMA], reading, options)
+            rows[PLASMA] = options.rows
+            self.streams[PLASMA] = Stream(partial(plasma_file, options), *limits)
+        self.streams[FIELD] = Stream(partial(_field, rows[FIELD]), *limits)
+        if self.along:
             self.identity["along"] = self.along
-            if plasma is not None and name in _OF_THE_PLASMA:
-                continue
-            if not (
-                holders := [
-                    kind
-                    for kind, each in contents.items()
-                    if name.partition("[")[0] in each.names or name in each.names
-                ]
-            ):
-                known = sorted({each for found in contents.values() for each in found.names} - {""})
-                raise SfdaskError(
-                    f"The files have no variable {name!r} for along= (--along). They have: "
-                    + "; ".join(
-                        [each for each in known if not each.startswith("column")][:60] or known
-                    )
+        for name in self.along:
+            if plasma is None or name not in _OF_THE_PLASMA:
+                holder = self.held_by[ALONG + name] = _holder_of(name, contents)
+                own = replace(rows[holder], fills=reading.fills, valid_range=reading.valid_range)
+                self.streams[ALONG + name] = Stream(partial(_variable_along, name, own), *limits)
+
+
+def _identity_of_plasma(files: list[Path], options: PlasmaOptions) -> dict[str, object]:
+    names = as_list(options.velocity), as_list(options.density)
+    # Options that version 0.3 lacked appear only if set, so that its runs resume.
+    others = replace(options, velocity=None, density=None).given()
+    return {"plasma": [files_digest(files), *names]} | {f"plasma {n}": e for n, e in others.items()}
+
+
+def _holder_of(name: str, contents: dict[str, Contents]) -> str:
+    """Say whose files have a variable. If none could be opened, the scan will say why."""
+    for holder, found in contents.items():
+        if {name, name.partition("[")[0]} & found.names or not found.names:
+            return holder
+    known = sorted({each for found in contents.values() for each in found.names} - {""})
+    named = [each for each in known if not each.startswith("column")] or known
+    raise SfdaskError(
+        f"The files have no variable {name!r} for along= (--along). They have: "
+        f"{shortened(named, 60)}"
+    )
+
+
+def _field(options: Reading, path: Path) -> Parts:
+    return {FIELD: read_file(path, options)}
+
+
+def _variable_along(name: str, options: Reading, path: Path) -> Parts:
+    """Read a variable with the user's options, which may have been meant for the field alone."""
+    options = replace(options, field=name)
+    if as_numbers(options.fills).size:  # its own fills are not data because the field has others
+        options = replace(options, fills=None, more_fills=options.fills)
+    with opened(path) as source:
+        piece = load_piece(source, options)
+        if options.valid_range is not None:
+            unlimited = load_piece(source, replace(options, valid_range=None))
+            if _valid_rows(piece) < _valid_rows(unlimited) / 2:
+                piece = unlimited
+                piece.remarks.warn(
+                    f"valid_range= (--valid-range) would remove most of {name}, so it was taken "
+                    "to be meant for the field alone."
                 )
-            own = Reading(name, times[holders[0]], reading.date_format)
-            self.streams[ALONG + name] = Stream(partial(_one_part, ALONG + name, own), *limits)
-            self.held_by[ALONG + name] = holders[0]
+    return {ALONG + name: piece}
+
+
+def _valid_rows(piece: Piece) -> int:
+    return int(np.count_nonzero(~np.isnan(piece.values).any(0)))

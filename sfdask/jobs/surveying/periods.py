@@ -1,6 +1,8 @@
-"""The windows of a survey: fixed durations, or calendar months and years."""
+"""The windows of a survey are a list of starts and ends. Regular ones are one way to make it."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,8 @@ class Period(NamedTuple):
 
     @classmethod
     def of(cls, name: str, duration: Duration) -> "Period":
-        """
+        """Read a duration, or a number of months or years.
+
         >>> Period.of("window", "2years").months, Period.of("window", "90s")
         (24, Period(nanoseconds=90000000000, months=0))
         """
@@ -48,6 +51,32 @@ def _months_after(times: np.ndarray, months: np.ndarray) -> np.ndarray:
     pairs = np.broadcast(times, months)
     moved = (pd.Timestamp(time) + pd.DateOffset(months=int(count)) for time, count in pairs)
     return np.array([each.value for each in moved], np.int64)
+
+
+class Windows(NamedTuple):
+    """How a survey gets its list of windows. Times are nanoseconds since 1970."""
+
+    # From the (first, last) times of the stretches that have data, to the (start, end) of each.
+    limits_for: Callable[[np.ndarray], np.ndarray]
+    length: int  # of the longest, which sets the lags and bands that all share
+    identity: dict[str, object]  # for a checkpoint
+    attrs: dict[str, object]  # for the result
+
+
+def regular_windows(window: Duration, step: Duration | None, start: int | None) -> Windows:
+    """Make windows of one duration, or of calendar months or years."""
+    period = Period.of("window", window)
+    stride = period if step is None else Period.of("step", step)
+    return Windows(
+        limits_for=partial(window_limits, start=start, window=period, step=stride),
+        length=period.nanoseconds,
+        identity={"window": period.identity, "step": stride.identity},
+        attrs={
+            "window": period.nanoseconds / 1e9,
+            "step": stride.nanoseconds / 1e9,
+            "calendar_months": period.months,
+        },
+    )
 
 
 def window_limits(spans: np.ndarray, start: int | None, window: Period, step: Period) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What workers do with the windows of a survey."""
 
+import json
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,30 +10,31 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.analyze import analyze_grid
-from sfdask.analysis.fills.own_statistic import StatisticError
+from sfdask.analysis.builder import Builder
+from sfdask.analysis.catalog import quantities_for
+from sfdask.analysis.fills.own_statistic import FailedOnData, StatisticError
 from sfdask.analysis.plasma.flow import with_plasma
 from sfdask.analysis.record.request import Request
 from sfdask.analysis.statistics.chosen import Chosen
-from sfdask.cautions import recording
+from sfdask.cautions import Caution, recording, warn
 from sfdask.compute.reduction import FAILURES
-from sfdask.errors import SfdaskError
+from sfdask.errors import SfdaskError, printable
 from sfdask.files.bundles import Arrays
 from sfdask.jobs.surveying import table
-from sfdask.jobs.surveying.streams import Stream, cut
+from sfdask.jobs.surveying.inputs import ALONG, FIELD, PLASMA
+from sfdask.jobs.surveying.streams import Parts, Stream, cut, valid_times_of
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 
-ANALYZED = ("limits", *table.ROWS)
-FIELD = "field"  # the names of streams
-PLASMA = "plasma"
-ALONG = "along "  # a prefix
+ANALYZED = ("limits", "files", *table.ROWS)
 LEAST_SPANNED = 50  # percent of a window, between its first and last sample
 _BY_THE_FLOW = ("distance", "wavenumber")
+_Pieces = dict[str, dict[str, Piece]]  # of each quantity, by their files
 
 
-class Plan(NamedTuple):
+class SurveyPlan(NamedTuple):
     """What all tasks share."""
 
     streams: dict[str, Stream]
@@ -43,7 +45,7 @@ class Plan(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Consecutive windows, and the files that each stream needs for them."""
+    """Some windows, and the files that each stream needs for them."""
 
     limits: np.ndarray  # (window, 2), in nanoseconds since 1970
     files: dict[str, list[tuple[Path, int, int]]]  # each with its first and last time
@@ -52,16 +54,20 @@ class Run(NamedTuple):
         return f"the window at {np.datetime64(int(self.limits[0, 0]), 'ns').astype('M8[s]')}"
 
 
-class _Reader:
-    """Each file is read once, and held only while windows need it."""
+class _WindowReader:
+    """Reads each file once, and holds it only while windows need it."""
 
-    def __init__(self, plan: Plan, run: Run) -> None:
+    def __init__(self, plan: SurveyPlan, run: Run) -> None:
         self._streams = plan.streams
         self._files = run.files
-        self._held: dict[tuple[str, Path], dict[str, Piece] | str] = {}
+        self._held: dict[tuple[str, Path], Parts | str] = {}
+        self.lost: dict[
+            str, str
+        ] = {}  # files that were sound in the scan, and why they are not now
+        self.doubts: list[tuple[str, str]] = []  # files, and what they say of a variable along
 
-    def window(self, start: int, end: int) -> tuple[dict[str, dict[str, Piece]], list[str]]:
-        """The pieces of each stream that has any, and what is wrong with the other files."""
+    def window(self, start: int, end: int) -> _Pieces:
+        """Return the pieces that have valid samples, and warn of the files that fail."""
         needed = [
             (name, path)
             for name, files in self._files.items()
@@ -69,117 +75,185 @@ class _Reader:
             if first < end and last >= start
         ]
         self._held = {key: self._held[key] for key in needed if key in self._held}
-        pieces = dict[str, dict[str, Piece]]()
-        problems = []
+        pieces: _Pieces = {}
         for name, path in needed:
             if (name, path) not in self._held:
-                self._held[name, path] = self._streams[name].read(path)
-            if isinstance(found := self._held[name, path], str):
-                problems.append(f"{path.name}: {found}")
+                self._held[name, path] = self._read(name, path)
+            found = self._held[name, path]
+            if isinstance(found, str):
+                warn("file", f"{path.name}: {found}")
                 continue
             for quantity, piece in found.items():
-                if (part := cut(piece, start, end)).values.size:
+                if len(valid_times_of(part := cut(piece, start, end))):
                     pieces.setdefault(quantity, {})[str(path)] = part
-        return pieces, problems
+        return pieces
+
+    def _read(self, name: str, path: Path) -> Parts | str:
+        # The scan saw this file, so it has gone since, and the worker is not at fault.
+        found = self._streams[name].read(path) if path.exists() else "it no longer exists."
+        if name.startswith(ALONG):
+            said = [found] if isinstance(found, str) else found[name].remarks.warnings
+            self.doubts += [(str(path), sentence) for sentence in said]
+        elif isinstance(found, str):
+            self.lost[str(path)] = found
+        return found
+
+    def as_arrays(self) -> Arrays:
+        return {
+            "files": np.array([json.dumps({"lost": self.lost, "doubts": self.doubts})]),
+            FAILURES: np.array(
+                sum(isinstance(e, str) for e in self._held.values()) + len(self.lost)
+            ),
+        }
 
 
-def choose_range(plan: Plan, run: Run) -> Arrays:
-    """The range of lags that a window would choose for itself; none if it shows no power law."""
-    pieces, problems = _Reader(plan, run).window(*run.limits[0])
-    ends = []
+def choose_range(plan: SurveyPlan, run: Run) -> Arrays:
+    """Find the range of lags that a window would choose for itself, if it shows a power law."""
+    reader = _WindowReader(plan, run)
     plain = plan._replace(request=replace(plan.request, components=False))
-    with recording(passes_on=False), suppress(SfdaskError):
-        result = _analyze(pieces, plain, Chosen()) if FIELD in pieces else None
-        if result and result["index"].notnull():
-            ends = [float(result[f"fit_tau_{end}"]) for end in ("start", "end")]
-    return {"ranges": np.reshape(ends, (-1, 2)), FAILURES: np.array(len(problems))}
+    ends = []
+    # Whatever fails here fails again in the window's own turn, and is flagged then.
+    with recording(passes_on=False), suppress(Exception):
+        result = _analyze(reader.window(*run.limits[0]), plain, Chosen())
+        if result["index"].notnull():
+            ends = [float(result["fit_tau_start"]), float(result["fit_tau_end"])]
+    return {"ranges": np.reshape(ends, (-1, 2)), FAILURES: np.array(len(reader.lost))}
 
 
-def analyze_run(plan: Plan, run: Run) -> Arrays:
+def try_statistics(plan: SurveyPlan, runs: list[Run]) -> Arrays:
+    """Refuse the user's statistics if they fail on each of a few windows."""
+    failure = None
+    for run in runs:
+        try:
+            with recording(passes_on=False):
+                pieces = _WindowReader(plan, run).window(*run.limits[0])
+                if PLASMA in plan.streams and not _has_flow(pieces):
+                    continue
+                _analyze(pieces, plan, Chosen(functions=plan.chosen.functions))
+            return {}
+        except FailedOnData as error:
+            failure = error
+        except (StatisticError, MemoryError):
+            raise
+        except Exception:  # the window's own fault
+            continue
+    if failure:
+        raise failure
+    return {}
+
+
+def analyze_run(plan: SurveyPlan, run: Run) -> Arrays:
+    """Analyze the windows of a run that have data."""
     assert plan.request.lags is not None
-    reader = _Reader(plan, run)
+    reader = _WindowReader(plan, run)
     packer = table.Packer(plan.request.lags, plan.cadence)
     limits = []
-    failures = 0
     for start, end in run.limits.tolist():
-        pieces, problems = reader.window(start, end)
-        failures += len(problems)
-        if problems or FIELD in pieces:
-            packer.add(*_row(pieces, problems, (end - start) / 1e9, plan))
-            limits.append((start, end))
-    found = {"limits": np.array(limits, np.int64).reshape(-1, 2), FAILURES: np.array(failures)}
-    return found | packer.arrays()
-
-
-def _row(
-    pieces: dict[str, dict[str, Piece]], flags: list[str], seconds: float, plan: Plan
-) -> tuple[dict[str, xr.Variable], dict[str, xr.Variable]]:
-    """The variables and coordinates of one window."""
-    result = None
-    variables = dict[str, xr.Variable]()
-    coords = dict[str, xr.Variable]()
-    with recording(passes_on=False) as said:
-        if FIELD in pieces:
-            result = _analyze_or_flag(pieces, plan, flags)
-    flags += [caution.sentence for caution in said.cautions]
-    seen = span = (
-        sum(each.values.shape[1] for each in pieces.get(FIELD, {}).values()) * plan.cadence
+        with recording(passes_on=False) as said:
+            pieces = reader.window(start, end)
+            if FIELD not in pieces and not said.cautions:
+                continue
+            row = _row(pieces, (end - start) / 1e9, plan)
+        _add_flags(row, said.cautions)
+        packer.add(row.variables, row.coords)
+        limits.append((start, end))
+    return (
+        {"limits": np.array(limits, np.int64).reshape(-1, 2)} | reader.as_arrays() | packer.arrays()
     )
-    if result is not None:
-        variables = {str(name): result.variables[name] for name in result.data_vars}
-        coords = {str(name): result.variables[name] for name in result.coords}
-        # With a measured flow, these differ from window to window.
-        by_the_flow = {name: coords.pop(name) for name in _BY_THE_FLOW if name in coords}
-        variables |= {} if plan.request.speed else by_the_flow
-        span = result.attrs["samples"] * result.attrs["cadence"]
-        seen = span * (1 - float(variables["missing_percent"].values) / 100)
-        flags += _window_flags(result, 100 * span / seconds, plan)
-    for name in (each for each in pieces if each.startswith(ALONG)):
-        variables[name] = _mean(list(pieces[name].values()), name.removeprefix(ALONG))
-    for name, share, meaning in (
-        ("missing_percent", 1 - seen / seconds, "of the window"),
-        ("spanned_percent", span / seconds, "of the window, from its first sample to its last"),
-    ):
-        variables[name] = xr.Variable(
-            (), np.clip(100 * share, 0, 100), {"long_name": meaning, "units": "%"}
+
+
+def _row(pieces: _Pieces, seconds: float, plan: SurveyPlan) -> Builder:
+    """Collect the variables and coordinates of one window."""
+    row = Builder(quantities_for(()), None)
+    result = _analyze_or_flag(pieces, plan) if FIELD in pieces else None
+    if result is None:
+        span = seen = plan.cadence * sum(
+            len(valid_times_of(e)) for e in pieces.get(FIELD, {}).values()
         )
-    return variables | {"flags": xr.Variable((), " ".join(dict.fromkeys(flags)))}, coords
+    else:
+        row.variables = {str(name): result.variables[name] for name in result.data_vars}
+        row.coords = {str(name): result.variables[name] for name in result.coords}
+        if "speed" in result:
+            # With a measured flow, these differ from window to window.
+            by_the_flow = {name: row.coords.pop(name) for name in _BY_THE_FLOW}
+            row.variables |= {} if plan.request.speed else by_the_flow
+        cadence = result.attrs["cadence"]
+        span = result.attrs["samples"] * cadence
+        seen = span * (1 - float(result["missing_percent"]) / 100)
+        if 100 * span / seconds < LEAST_SPANNED:
+            warn("short-span", f"The data span only {span / seconds:.0%} of the window.")
+        if abs(cadence / plan.cadence - 1) > table.SAME_LAG:
+            warn("cadence", f"Its cadence is {cadence:g} s, so it lacks some of the lags.")
+    for name in (each for each in pieces if each.startswith(ALONG)):
+        row.variables[name] = _mean(list(pieces[name].values()), name.removeprefix(ALONG))
+    row.add(
+        "missing_percent", np.clip(100 * (1 - seen / seconds), 0, 100), long_name="of the window"
+    )
+    row.add("spanned_percent", np.clip(100 * span / seconds, 0, 100))
+    return row
 
 
-def _analyze_or_flag(
-    pieces: dict[str, dict[str, Piece]], plan: Plan, flags: list[str]
-) -> xr.Dataset | None:
-    """A window whose plasma fails still gives what the field alone can."""
+def _add_flags(row: Builder, cautions: list[Caution]) -> None:
+    cautions = sorted(cautions, key=lambda each: -each.weight)
+    row.add("flags", printable(" ".join(each.sentence for each in cautions)))
+    row.add("flag_codes", " ".join(dict.fromkeys(each.code for each in cautions)))
+    row.add("flag_weight", max((each.weight for each in cautions), default=0))
+
+
+def _analyze_or_flag(pieces: _Pieces, plan: SurveyPlan) -> xr.Dataset | None:
+    """Analyze a window, with less and less of what was asked until it works."""
     attempts = [(pieces, plan.chosen)]
+    if plan.chosen.functions:
+        attempts.append((pieces, Chosen(plan.chosen.names)))
     if PLASMA in plan.streams:
-        alone = {FIELD: pieces[FIELD]}, plan.chosen.without_plasma()
-        if "velocity" in pieces or "speed" in pieces:
-            attempts.append(alone)
-        else:
-            attempts = [alone]
-            flags.append("It has no plasma.")
+        if not _has_flow(pieces):
+            attempts = []
+            warn("no-plasma", "It has no plasma.")
+        attempts.append(({FIELD: pieces[FIELD]}, plan.chosen.without_plasma()))
+    if attempts[-1][1].names:
+        attempts.append((attempts[-1][0], Chosen()))
+    failures = []
     for some, chosen in attempts:
         try:
-            return _analyze(some, plan, chosen)
-        except StatisticError:
-            raise
-        except SfdaskError as error:
-            flags.append(str(error))
+            with recording(passes_on=False) as said:
+                result = _analyze(some, plan, chosen)
+        except Exception as error:
+            if isinstance(error, StatisticError | MemoryError) and not isinstance(
+                error, FailedOnData
+            ):
+                raise
+            failures.append(_in_words(error))
+            continue
+        for sentence in failures:
+            warn("incomplete", sentence)
+        for caution in said.cautions:
+            warn(*caution)
+        return result
+    warn("failed", failures[-1])
     return None
 
 
-def _analyze(pieces: dict[str, dict[str, Piece]], plan: Plan, chosen: Chosen) -> xr.Dataset:
-    """The shared lags are put in units of the window's own cadence."""
-    series = checked_series(field := merge(pieces[FIELD])[0], {"field": field.field})
+def _in_words(error: Exception) -> str:
+    if isinstance(error, SfdaskError):
+        return str(error)
+    return f"Its data made the analysis fail ({type(error).__name__}: {error})."
+
+
+def _has_flow(pieces: _Pieces) -> bool:
+    return "velocity" in pieces or "speed" in pieces
+
+
+def _analyze(pieces: _Pieces, plan: SurveyPlan, chosen: Chosen) -> xr.Dataset:
+    """Analyze a window, with the shared lags in units of its own cadence."""
+    field = _joined(pieces[FIELD])
+    series = checked_series(field, {"field": field.field})
+    parts = None
+    if _has_flow(pieces):
+        names = [name for name in pieces if name != FIELD and not name.startswith(ALONG)]
+        parts = PlasmaParts({name: _joined(pieces[name]) for name in names})
     request = plan.request
-    of_plasma = [name for name in pieces if name != FIELD and not name.startswith(ALONG)]
-    parts = PlasmaParts({name: merge(pieces[name])[0] for name in of_plasma})
     grid, plasma = with_plasma(
-        series,
-        parts if {"velocity", "speed"} & set(parts) else None,
-        plan.plasma_options,
-        plan.chosen.pairs,
-        request.despike,
+        series, parts, plan.plasma_options, plan.chosen.pairs, request.despike
     )
     if request.lags is not None:
         lags = np.rint(request.lags * plan.cadence / grid.cadence).clip(1).astype(np.int64)
@@ -187,17 +261,14 @@ def _analyze(pieces: dict[str, dict[str, Piece]], plan: Plan, chosen: Chosen) ->
     return analyze_grid(series, grid, request, chosen, plasma, shared=True)
 
 
+def _joined(pieces: dict[str, Piece]) -> Piece:
+    """Merge pieces into one with values of its own, since the analysis overwrites them."""
+    piece = merge(pieces)[0]
+    return replace(piece, values=piece.values.copy()) if len(pieces) == 1 else piece
+
+
 def _mean(pieces: list[Piece], name: str) -> xr.Variable:
-    """Of a vector, such as a position, that of its length."""
+    """Average a variable, or the length of a vector such as a position."""
     values = np.hstack([each.values for each in pieces])
-    mean = (values[0] if len(values) == 1 else np.linalg.norm(values, axis=0)).mean()
+    mean = np.nanmean(values[0] if len(values) == 1 else np.linalg.norm(values, axis=0))
     return xr.Variable((), mean, {"long_name": f"mean of {name}", "units": pieces[0].units})
-
-
-def _window_flags(result: xr.Dataset, spanned: float, plan: Plan) -> list[str]:
-    flags = []
-    if spanned < LEAST_SPANNED:
-        flags.append(f"The data span only {spanned:.0f}% of the window.")
-    if abs(result.attrs["cadence"] / plan.cadence - 1) > table.SAME_LAG:
-        flags.append(f"Its cadence is {result.attrs['cadence']:g} s, so it lacks some of the lags.")
-    return flags

@@ -4,7 +4,6 @@ The members' mean is the first estimate, and their deviation its unit. A small n
 Its inputs are differences between trials, so it never learns what the statistic is.
 """
 
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +11,12 @@ import numpy as np
 
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.trials import Trials, control_lags
-from sfdask.models.network.ensemble import Ensemble, Rows, load_ensembles
+from sfdask.models.network.ensemble import Rows, load_ensembles
+from sfdask.quiet import warnings_ignored
 
 SHIPPED_FILE = Path(__file__).parents[1] / "shipped/any-statistic.npz"
 NAME = "statistic"
+_NUMBERS_AT_ONCE = 10_000
 _WIDEST = 8  # deviations
 _EXACT = 1e-11  # members that differ by less than this share do so by rounding
 
@@ -40,10 +41,17 @@ class Problem(NamedTuple):
         )
 
 
-def combine(trials: Trials, filler: Filler, network: Ensemble | None = None) -> np.ndarray:
-    """The estimate and the two ends of its 90% interval, on (3, number)."""
+def combine(trials: Trials, filler: Filler) -> np.ndarray:
+    """Return the estimate and the two ends of its 90% interval, on (3, number)."""
+    # The network's inputs take 3 kB for each number.
+    firsts = range(0, trials.members.shape[1], _NUMBERS_AT_ONCE)
+    parts = (trials.numbers(slice(first, first + _NUMBERS_AT_ONCE)) for first in firsts)
+    return np.hstack([_combined(part, filler) for part in parts])
+
+
+def _combined(trials: Trials, filler: Filler) -> np.ndarray:
     problem = pose(trials, filler)
-    network = network or load_ensembles(SHIPPED_FILE)[NAME]
+    network = load_ensembles(SHIPPED_FILE)[NAME]
     center, below, above = network.correct(problem.rows).target(0)
     # Far from its training data, the network can ask for any width.
     widest = _WIDEST * np.sqrt(1 + 24 / len(trials.members)) * problem.rows.scale[:, 0]
@@ -61,7 +69,7 @@ def combine(trials: Trials, filler: Filler, network: Ensemble | None = None) -> 
 
 @np.errstate(all="ignore")
 def pose(trials: Trials, filler: Filler) -> Problem:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # means of NaN
+    with warnings_ignored():  # means of NaN
         return _pose(trials, filler)
 
 

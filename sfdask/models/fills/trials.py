@@ -29,6 +29,10 @@ class Trials(NamedTuple):
     shifted: np.ndarray  # (member, 2, number): those two of the first few, with the gaps moved
     controls: np.ndarray  # (member, 2, lag): the logarithms of their S_2 and kurtosis
 
+    def numbers(self, part: slice) -> "Trials":
+        """Select some of the statistic's numbers."""
+        return Trials._make([*(each[..., part] for each in self[:-1]), self.controls])
+
     def first(self, count: int) -> "Trials":
         fewer = {name: getattr(self, name)[:count] for name in ("members", "shifted", "controls")}
         return self._replace(**fewer)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sfdask.errors import SfdaskError
 from sfdask.interrupts import interrupts_kept
+from sfdask.quiet import filters_kept
 from sfdask.reading.formats import packed, unsupported
 from sfdask.reading.source import Source
 
@@ -25,7 +26,7 @@ def open_file(path: Path) -> Iterator[Source]:
     """The columns of a file, whose format is recognized by its content."""
     module = "zarr"
     try:
-        with interrupts_kept(), _unpacked(path) as plain:
+        with interrupts_kept(), filters_kept(), _unpacked(path) as plain:
             module = "zarr" if plain.is_dir() else _recognize(plain)
             opener = importlib.import_module(f"{__name__}.{module}").open_source
             with opener(plain, path) if module == "text" else opener(plain) as source:

@@ -2,7 +2,6 @@
 
 import math
 import mmap
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -12,6 +11,8 @@ import netCDF4
 import numpy as np
 
 from sfdask.errors import SfdaskError
+from sfdask.files.netcdf_library import netcdf_path
+from sfdask.quiet import warnings_ignored
 from sfdask.reading.formats.labelled import Variable, columns_of
 from sfdask.reading.source import Source
 
@@ -21,6 +22,12 @@ _TRUNCATED = "it is damaged or truncated, being shorter than its header says. Do
 
 @contextmanager
 def open_source(path: Path) -> Iterator[Source]:
+    with netcdf_path(path) as name, _source(Path(name)) as source:
+        yield source
+
+
+@contextmanager
+def _source(path: Path) -> Iterator[Source]:
     try:
         file = netCDF4.Dataset(path)
     except OSError as error:
@@ -67,7 +74,7 @@ def _variables(group: netCDF4.Dataset) -> Iterator[Variable]:
 
 
 def _load(variable: netCDF4.Variable) -> np.ndarray:
-    with warnings.catch_warnings(action="ignore"):  # about attributes of another type
+    with warnings_ignored():  # about attributes of another type
         values = variable[:]
     return netCDF4.chartostring(np.ma.filled(values, b"")) if values.dtype == "S1" else values
 

@@ -1,16 +1,16 @@
 """PDS3 labels, as pvl parses them."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from sfdask.quiet import warnings_ignored
 from sfdask.reading.formats.text.decoding import read_text
 from sfdask.reading.formats.text.pds.description import DELIMITERS, TableLabel, count
 from sfdask.reading.listing import find_beside
 from sfdask.reading.source import MOST_COLUMNS
 
-with warnings.catch_warnings(action="ignore"):  # about packages that it can do without
+with warnings_ignored():  # about packages that it can do without
     import pvl
 
 _TABLE = re.compile(r"(.*_)?(TABLE|SERIES|SPREADSHEET)")
@@ -57,7 +57,7 @@ def _load(text: str) -> Mapping:
         grammar := pvl.grammar.OmniGrammar(), pvl.decoder.OmniDecoder(grammar)
     )
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings_ignored():
             return pvl.loads(
                 re.sub(r"\A\s*CCSD\w+[ \t]*$", "", _label_of(text), flags=re.M), parser=parser
             )
