@@ -16,6 +16,7 @@ from sfdask.cli import main
 from sfdask.reading.listing import files_digest
 
 FORMATS = Path(__file__).parents[1] / "formats/v1"
+WITH_STATISTICS = FORMATS.with_name("v1-statistics")  # as 8af4389 wrote them
 
 
 def test_the_store_gives_the_cube_that_it_gave(client):
@@ -109,3 +110,21 @@ def test_results_without_ranges_are_printed_and_drawn_again(name, line, tmp_path
     command = ["analyze", str(FORMATS / f"{name}.nc"), "--plot", str(tmp_path / "again.png")]
     assert line in CliRunner().invoke(main, command, catch_exceptions=False).output
     assert (tmp_path / "again.png").exists()
+
+
+@pytest.mark.parametrize("name", ["analysis", "survey", "estimate", "members"])
+def test_results_with_statistics_convert_to_the_table_that_they_gave(name, tmp_path):
+    load = xr.load_dataarray if name == "members" else xr.load_dataset
+    sfdask.save_result(load(WITH_STATISTICS / f"{name}.nc"), tmp_path / "again.csv")
+    again = pd.read_csv(tmp_path / "again.csv", comment="#")
+    earlier = pd.read_csv(WITH_STATISTICS / f"{name}.csv", comment="#")
+    pd.testing.assert_frame_equal(again[earlier.columns], earlier)
+
+
+@pytest.mark.parametrize("name, line", [("analysis", "gaps only"), ("survey", "cross_helicity")])
+def test_results_with_statistics_are_printed_and_drawn_again(name, line, tmp_path):
+    command = ["analyze", str(WITH_STATISTICS / f"{name}.nc"), "--plot", str(tmp_path / "a.png")]
+    printed = CliRunner().invoke(main, command, catch_exceptions=False).output
+    assert line in printed
+    assert "largest" in printed
+    assert (tmp_path / "a.png").exists()
