@@ -8,7 +8,7 @@ import xarray as xr
 from sfdask.analysis.builder import Builder
 from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.data_quality import (
-    check_concentration,
+    note_long_gap,
     require_enough,
     screen_outliers,
     without_repeats,
@@ -17,6 +17,7 @@ from sfdask.analysis.fills.channels import Channels
 from sfdask.analysis.plain.structure_function import provenance
 from sfdask.analysis.plasma.flow import Plasma, plasma_for, with_plasma
 from sfdask.analysis.plasma.frames import nominal_direction
+from sfdask.analysis.quantity import BAND
 from sfdask.analysis.record import cautions, headline, variables
 from sfdask.analysis.record.described import Described
 from sfdask.analysis.record.indices import Index, inside
@@ -24,11 +25,13 @@ from sfdask.analysis.record.ranges.description import SpectralRange
 from sfdask.analysis.record.request import Durations, Numbers, Request
 from sfdask.analysis.statistics.base import Setting
 from sfdask.analysis.statistics.chosen import Chosen, Statistics, add_statistics
+from sfdask.analysis.stretches import check_stretches
 from sfdask.cautions import note, recording
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.models.library import Model
 from sfdask.models.record import default_bands, transform_length
+from sfdask.models.sampling import Uncertain
 from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names, Range
@@ -59,6 +62,8 @@ def analyze(
     plasma_valid_range: Range = None,
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
+    total: bool = True,
+    resamples: int = 0,
 ) -> xr.Dataset:
     """Estimate the statistics that a whole record would have had without its gaps.
 
@@ -90,17 +95,41 @@ def analyze(
         It is taken from the flow. By default it is found in the plasma's files.
     alphas : their number for each proton, or a variable with that or their density
         Their mass then counts in Alfvén speeds.
+    total : also give the interval that covers the finite sample. False saves 16 or more calls.
+    resamples : how many values to draw from that interval for each estimate, as ``_resampled``
+        They vary together as the estimates do, so a formula of them has its own interval.
 
     Returns
     -------
     Dataset
         ``s2`` and ``kurtosis`` on ``tau``, ``psd`` on ``frequency``, ``index``, ``psd_index``,
-        ``e_folding_time`` and ``correlation_time``. Each has ``_lower`` and ``_upper`` twins, a
-        90% interval for the error that gaps cause. ``index_total_*`` and ``psd_index_total_*``
-        include the error of a finite sample too. ``range_kind``, ``range_index`` and
+        ``e_folding_time`` and ``correlation_time``. Each has a 90% interval for the process
+        behind the record, ``_total_lower`` to ``_total_upper``, which is the one to quote.
+        ``_lower`` and ``_upper`` cover the gaps alone. ``range_kind``, ``range_index`` and
         ``break_frequency`` describe each power-law ``range`` of the spectrum.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Künsch 1989, The jackknife and the bootstrap for general stationary observations, Ann.
+    Statist. 17.
+
+    The manual: docs/analyze.md and docs/method.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> result = sfdask.analyze(series)
+    >>> bool(result["index_total_lower"] < -5 / 3 < result["index_total_upper"])
+    True
     """
-    request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
+    request = Request.of(
+        lags, bands, fit_seconds, fit_hertz, despike, components, speed, model, total, resamples
+    )
     chosen = Chosen.of(statistics)
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
@@ -144,21 +173,22 @@ def analyze_grid(
     chosen.check(len(grid.field), plasma)
     speed = request.speed or (plasma.speed if plasma else None)
     quantities = quantities_for(chosen.names, request.components, bool(speed), bool(plasma))
-    result = Builder(quantities, series.attrs.get("units"))
+    result = Builder(quantities, series.attrs.get("units"), request.total, request.resamples)
     for sentence in str(series.attrs.get("notes", "")).splitlines():
         note(sentence)
 
     may_change = request.lags is None and not (plasma and plasma.grid)
     grid = without_repeats(series, _trimmed(grid), may_change)
     outliers = screen_outliers(series, grid, request.despike)
-    check_concentration(series, grid, outliers)
     outlier_seconds = grid.start + outliers * grid.cadence
     grid = _trimmed(grid)
 
+    note_long_gap(series, grid)
     found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
     if chosen.labels:
         channels, setting = _for_statistics(series, grid, plasma, found, index, chosen)
         add_statistics(chosen, channels, setting, result)
+    check_stretches(result, series, grid, _worth_checking(result, found, index))
     if speed:
         variables.add_lengths(result, speed)
     if speed and plasma:
@@ -169,7 +199,7 @@ def analyze_grid(
     attrs = stamp("analysis") | provenance(series.attrs)
     attrs |= {
         "model": "whole-record",
-        "band": "90% interval for the record without gaps; *_total_* for the process behind it",
+        "band": BAND,
         "start": str(start),
         "end": str(end),
         "cadence": grid.cadence,
@@ -245,6 +275,20 @@ def _add_own_results(
             "a longer one."
         )
     return found, index
+
+
+def _worth_checking(result: Builder, found: Described, index: Index) -> dict[str, Uncertain]:
+    """Pick the results that users quote: a statistic's curve counts in the middle of the fit."""
+    fitted = np.flatnonzero(inside(found.lags, index.span))
+    middle = int(np.median(fitted)) if len(fitted) else len(found.lags) // 2
+    chosen = found.observed_moments()
+    for name, estimate in result.estimates.items():
+        quantity = result.quantities.get(name)
+        if quantity is None:
+            chosen[name] = estimate
+        elif quantity.printed and quantity.dims == ("tau",) and name not in chosen:
+            chosen[name] = estimate.part(middle)
+    return chosen
 
 
 def _ends_of_runs(seconds: np.ndarray, cadence: float) -> np.ndarray:

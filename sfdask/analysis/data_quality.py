@@ -17,9 +17,7 @@ FEWEST_OBSERVED = 20
 _EVENTS_NAMED = 4
 _LEAST_CHANGE = 0.03  # of S_2, for outliers or filled gaps to be worth a warning
 _LEAST_UPSAMPLED = 0.3  # share of the samples
-_SMALL_PART = 0.05  # of the observed pairs
-_MOST_POWER = 0.7  # of their sum of squares
-_PARTS = 200
+_LONG_GAP = 0.1  # share of the record
 
 
 def require_enough(grid: Grid) -> slice:
@@ -115,29 +113,17 @@ def check_for_filled_gaps(series: Series, grid: Grid, noisy: bool = False) -> No
         )
 
 
-def check_concentration(series: Series, grid: Grid, ignored: np.ndarray) -> None:
-    """Warn if a small part of the record holds most of the power at some lag."""
+def note_long_gap(series: Series, grid: Grid) -> None:
+    """Note a gap that is so large a share of the record that it may hide an event."""
     observed = grid.observed
-    worst = (0.0, 0, 0)
-    observed[ignored] = False
-    for lag in 10 ** np.arange(int(np.log10(max(len(observed) / _PARTS, 1))) + 1):
-        firsts = np.arange(0, len(observed) - lag, len(observed) // 200_000 + 1)
-        firsts = firsts[observed[firsts] & observed[firsts + lag]]
-        if len(firsts) < 5 * _PARTS:
-            continue
-        bounds = np.arange(_PARTS) * len(firsts) // _PARTS
-        squares = sum((row[firsts + lag] - row[firsts]) ** 2 for row in grid.field)
-        power = np.add.reduceat(squares, bounds)
-        top = power.argsort()[::-1][: int(_SMALL_PART * _PARTS)]
-        if power.any() and (share := power[top].sum() / power.sum()) > worst[0]:
-            worst = share, int(lag), firsts[bounds[top[0]]]
-    if worst[0] >= _MOST_POWER:
-        warn(
-            "one-stretch",
-            f"{_SMALL_PART:.0%} of the record holds {worst[0]:.0%} of the power at "
-            f"{duration_text(worst[1] * grid.cadence)}, most of all near "
-            f"{time_text(series, grid, worst[2])}. The results describe that part. Analyze quiet "
-            "and active times apart (--start and --end).",
+    edges = np.flatnonzero(np.diff(observed, prepend=True, append=True)).reshape(-1, 2)
+    if not len(edges):
+        return
+    first, end = edges[np.diff(edges).argmax()]
+    if (share := (end - first) / len(observed)) >= _LONG_GAP:
+        note(
+            f"One gap is {share:.0%} of the record, from {time_text(series, grid, first)} to "
+            f"{time_text(series, grid, end)}. It may hide an event, which no interval allows for."
         )
 
 

@@ -10,6 +10,8 @@ import xarray as xr
 ENDS = ("", "_lower", "_upper")  # of an estimate, and of its interval for the gaps
 TOTAL_ENDS = ("_total_lower", "_total_upper")  # of the interval that covers the finite sample too
 INTERVAL_ENDS = (*ENDS[1:], *TOTAL_ENDS)
+RESAMPLED = "_resampled"
+BAND = "90% intervals: total_* for the gaps and the finite sample, the others for the gaps alone"
 OWNER = "statistic"  # the attribute that names the user's function behind a variable
 
 
@@ -32,7 +34,7 @@ class Quantity:
 
     def may_take(self, name: str) -> bool:
         """Whether ``name`` is this one's, that of one of its columns, or an end of theirs."""
-        for end in reversed(INTERVAL_ENDS):
+        for end in (RESAMPLED, *reversed(INTERVAL_ENDS)):
             name = name.removesuffix(end)
         column = re.sub(r"\{\w+\}", r"\\d+", self.columns)
         return name == self.name or bool(column and re.fullmatch(column, name))
@@ -49,6 +51,16 @@ class Value(NamedTuple):
     def interval(self) -> tuple[xr.DataArray, xr.DataArray]:
         """The interval to show: the total one, or else that for the gaps, or else none."""
         return self.total or self.gaps or (self.value, self.value)
+
+    @property
+    def level(self) -> str:
+        """What `interval` is, in a few words."""
+        return "90%" if self.total else "90%, gaps only"
+
+    @property
+    def may_be_zero(self) -> bool:
+        """Whether the record cannot tell the sign of a single value."""
+        return self.total is not None and bool(self.total[0] < 0 < self.total[1])
 
 
 def value_of(result: xr.Dataset, name: str) -> Value:
@@ -72,7 +84,7 @@ def with_intervals(result: xr.Dataset, name: str) -> xr.Dataset:
 def main_variables(result: xr.Dataset) -> list[str]:
     """List the variables that are not the end of another's interval."""
     names = list(map(str, result.data_vars))
-    ends = {name + end for name in names for end in INTERVAL_ENDS}
+    ends = {name + end for name in names for end in (*INTERVAL_ENDS, RESAMPLED)}
     return [name for name in names if name not in ends]
 
 

@@ -8,23 +8,26 @@ from sfdask.analysis.quantity import value_of
 _UNITS = (("d", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 0))
 
 
-def value_text(result: xr.Dataset, name: str, form: str = ".2f") -> str:
-    """Write a single value, with its interval if that has any width."""
+def value_text(
+    result: xr.Dataset, name: str, form: str = ".2f", after: str = "", signed: bool = True
+) -> str:
+    """Write a single value with its interval, if that has any width, and some words ``after``."""
     found = value_of(result, name)
     value = float(found.value)
     low, high = map(float, found.interval)
     if np.isnan(value):
         return "none"
     if not high > low:
-        return f"{value:{form}}"
-    return f"{value:{form}} (90%: {low:{form}} to {high:{form}})"
+        return f"{value:{form}}{after}"
+    text = f"{value:{form}} ({found.level}: {low:{form}} to {high:{form}}){after}"
+    return f"{text}, not distinguishable from 0" if signed and found.may_be_zero else text
 
 
 def index_text(result: xr.Dataset, name: str) -> str:
     """Write an index with its interval, in enough digits to show that."""
     low, high = map(float, value_of(result, name).interval)
     digits = np.ceil(-np.log10(np.fmax(high - low, 1e-6) / 3))
-    return value_text(result, name, f".{max(2, int(digits))}f")
+    return value_text(result, name, f".{max(2, int(digits))}f", signed=False)
 
 
 def headline_kind(result: xr.Dataset) -> str:

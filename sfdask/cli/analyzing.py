@@ -77,6 +77,14 @@ analysis_options = shared.group(
     shared.flow,
     shared.despike,
     click.option(
+        "--no-total",
+        "total",
+        flag_value=False,
+        default=None,
+        help="Skip the intervals that cover the finite sample, to save time with statistics.",
+    ),
+    click.option("--resamples", type=int, help="Keep so many draws from each interval, in .nc."),
+    click.option(
         "--components",
         is_flag=True,
         help="Also each component, and the magnitude.",

@@ -22,6 +22,8 @@ from sfdask.cli.terminal import say
 
 _SAMPLINGS = {"averaged": "like means over the cadence", "thinned": "thinned, and so aliased"}
 
+_MOST_FLAGS = 5
+
 
 def print_analysis(whole: xr.Dataset) -> None:
     result = without_own(whole)
@@ -41,10 +43,11 @@ def print_analysis(whole: xr.Dataset) -> None:
         "near the cadence": _near_the_cadence(result),
         "1/e time": _time(result, "e_folding_time"),
         "correlation time": _time(result, "correlation_time"),
+        "S_2": at_some_lags(result, "s2"),
         "kurtosis": at_some_lags(result, "kurtosis"),
     }
     if "gaussian_kurtosis" in result:
-        facts["kurtosis"][0] += f"; a Gaussian has {float(result['gaussian_kurtosis']):.3g}"
+        facts["kurtosis"].append(f"a Gaussian has {float(result['gaussian_kurtosis']):.3g}")
     if "s2_magnitude" in result:
         facts["compressibility"] = at_some_lags(result, "compressibility")
     for name, lines in _statistics(whole).items():
@@ -53,7 +56,7 @@ def print_analysis(whole: xr.Dataset) -> None:
         first, last = map(duration_text, tau[flags == flag][[0, -1]])
         facts[flag] = [f"{(flags == flag).sum()} lag(s), from {first} to {last}"]
     _print(facts | {"notes": attrs["notes"].splitlines()}, 17)
-    say("\nThe intervals of the indices cover the gaps and the finite sample together.")
+    say("\nAn interval covers the gaps and the finite sample together, unless it says otherwise.")
 
 
 def print_survey(result: xr.Dataset) -> None:
@@ -90,7 +93,9 @@ def print_variables(result: xr.Dataset) -> None:
 def _flags(survey: xr.Dataset) -> list[str]:
     """Count the windows with each kind of flag, the gravest first."""
     if "flag_codes" not in survey:
-        return [f"{np.count_nonzero(survey.get('flags', np.array('')) != ''):,} window(s)"]
+        # An earlier release saved only the sentences.
+        flags = [str(each) for each in np.ravel(survey.get("flags", "")) if each]
+        return [f"{len(flags):,} window(s)", *flags[:_MOST_FLAGS]]
     counts = Counter(code for codes in survey["flag_codes"].values for code in str(codes).split())
     lines = []
     for weight, meaning in MEANINGS.items():
@@ -118,10 +123,14 @@ def _medians(survey: xr.Dataset) -> dict[str, str]:
 
 
 def at_some_lags(result: xr.Dataset, name: str) -> list[str]:
+    """Write a curve's value at its first, middle and last lag."""
     tau = result["tau"].values
-    values = result[name].values
-    some = sorted({0, len(tau) // 2, len(tau) - 1})
-    return [", ".join(f"{values[n]:.3g} at {duration_text(tau[n])}" for n in some)]
+    units = str(result[name].attrs.get("units", ""))
+    units = "" if units in ("", "1") else f" {units}"
+    return [
+        value_text(result.isel(tau=place), name, ".3g", f"{units} at {duration_text(tau[place])}")
+        for place in sorted({0, len(tau) // 2, len(tau) - 1})
+    ]
 
 
 def _print(facts: Facts, width: int) -> None:
@@ -212,7 +221,7 @@ def _time(result: xr.Dataset, name: str) -> list[str]:
     text = duration_text(float(found.value))
     low, high = map(float, found.interval)
     if high > low:
-        text += f" (90%, gaps only: {duration_text(low)} to {duration_text(high)})"
+        text += f" ({found.level}: {duration_text(low)} to {duration_text(high)})"
     if "speed" in result:
         text += f", or {float(found.value * result['speed']):.3g} km"
     return [text]

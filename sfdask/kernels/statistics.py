@@ -20,25 +20,22 @@ def _square(values: np.ndarray, t: int, lag: int) -> float:
 
 @summing_kernel
 def power_sums(values: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
-    """Sum the powers 0 to 6 of the size of the increments into ``out``, on (lag, block, 7)."""
-    blocks = out.shape[1]
+    """Sum the powers 0 to 6 of the size of the increments into ``out``, on (lag, 7)."""
     for index, lag in enumerate(lags):
-        pairs = max(len(values) - lag, 0)
-        for block in range(blocks):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = 0.0
-            for t in range(pairs * block // blocks, pairs * (block + 1) // blocks):
-                square = _square(values, t, lag)
-                if square == square:
-                    cube = square * np.sqrt(square)
-                    s0 = s0 + 1
-                    s1 = s1 + np.sqrt(square)
-                    s2 = s2 + square
-                    s3 = s3 + cube
-                    s4 = s4 + square * square
-                    s5 = s5 + square * cube
-                    s6 = s6 + cube * cube
-            for order, total in enumerate((s0, s1, s2, s3, s4, s5, s6)):
-                out[index, block, order] = total
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = 0.0
+        for t in range(len(values) - lag):
+            square = _square(values, t, lag)
+            if square == square:
+                cube = square * np.sqrt(square)
+                s0 += 1
+                s1 += np.sqrt(square)
+                s2 += square
+                s3 += cube
+                s4 += square * square
+                s5 += square * cube
+                s6 += cube * cube
+        for order, total in enumerate((s0, s1, s2, s3, s4, s5, s6)):
+            out[index, order] = total
 
 
 @summing_kernel

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from sfdask.analysis.quantity import without_own
+from sfdask.analysis.quantity import value_of, without_own
 from sfdask.analysis.wording import headline_kind, index_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.statistics import drawings
@@ -30,7 +30,20 @@ _COLOR = line_style("corrected")["color"]
 
 
 def analysis(result: xr.Dataset, series: object = None) -> Figure:
-    """The series, S_2 and the spectrum with their indices, the local slope and the kurtosis."""
+    """The series, S_2 and the spectrum with their indices, the local slope and the kurtosis.
+
+    References
+    ----------
+    The manual: docs/tutorial.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> sfdask.plots.analysis(sfdask.analyze(series), series).savefig("result.pdf")
+    """
     if "psd" not in getattr(result, "data_vars", ()) or result["psd"].ndim != 1:
         raise SfdaskError("This figure needs a result of analyze, or one window of a survey.")
     rows = ["aa", "bc", "de"][series is None :]
@@ -67,7 +80,8 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
         axes["e"].axhline(float(result["gaussian_kurtosis"]), **REFERENCE | {"label": "Gaussian"})
         _legend_above(axes["e"], axes["e"].get_lines()[-1:])
     axes["e"].set(xlabel=lag_label, ylabel="kurtosis $S_4/S_2^2$")
-    if result["kurtosis_upper"].max() < 10 * result["kurtosis_lower"].min():
+    lowest, highest = value_of(result, "kurtosis").interval
+    if highest.max() < 10 * lowest.min():
         axes["e"].set(yscale="linear", ylim=(1, None))
     else:
         axes["e"].yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
@@ -76,6 +90,8 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
     panels = iter(keys)
     for count, draw in more:
         draw([axes[next(panels)] for _ in range(count)], whole)
+    if more and "s2_total_lower" not in result and result["missing_percent"] > 0:
+        figure.supxlabel("Bands are 90% intervals for the gaps only.", fontsize=9)
     if "speed" in result:
         speed = float(result["speed"])
         for name, factor, label in (
@@ -106,12 +122,12 @@ def _draw_bounded(axes: Axes, result: xr.Dataset, name: str) -> np.ndarray:
     x = result[result[name].dims[0]].values
     gapped = result["missing_percent"] > 0
     axes.set(xscale="log", yscale="log")
-    axes.plot(
-        x, result[name], color=_COLOR, lw=1.6, label="estimate, 90% band" if gapped else "measured"
-    )
-    axes.fill_between(
-        x, result[f"{name}_lower"], result[f"{name}_upper"], color=_COLOR, alpha=0.25, lw=0
-    )
+    found = value_of(result, name)
+    label = "estimate" if gapped else "measured"
+    if found.total or gapped:
+        label += f" ({found.level})"
+    axes.plot(x, found.value, color=_COLOR, lw=1.6, label=label)
+    axes.fill_between(x, *found.interval, color=_COLOR, alpha=0.25, lw=0)
     return x
 
 
@@ -169,6 +185,7 @@ def _draw_ranges(axes: Axes, result: xr.Dataset) -> None:
             axes.plot(ends, 3 * level * (ends / middle) ** index, color="black", lw=1.2)
             label = f"{each['range_kind'].item()}\n{index:.2f}".replace("-", "−")
             axes.annotate(label, (middle, 3 * level), (1, 2), textcoords="offset points", size=8)
+            axes.update_datalim([(middle, 15 * level)])  # room for the label
     if (floor := float(result["noise_floor"])) > 0.03 * np.nanmin(result["psd"].fillna(np.inf)):
         axes.axhline(floor, **REFERENCE)
         axes.annotate(

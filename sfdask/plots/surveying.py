@@ -35,6 +35,19 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
 
     They are drawn against ``along``, with medians in bins: a variable of the result, or "time".
     By default it is the first that the survey was run along, or else the time.
+
+    References
+    ----------
+    The manual: docs/survey.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     result = sfdask.survey(client, "sfdask-demo/mag.cdf", window="10d")
+    >>> figure = sfdask.plots.survey(result)
     """
     if "window" not in getattr(result, "dims", ()):
         raise SfdaskError("This figure needs a result of survey.")
@@ -96,7 +109,7 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
     )
     handles = {
         label: handle
-        for axes in grid[0]
+        for axes in grid.flat
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(
@@ -138,7 +151,8 @@ def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size:
     elif "flags" in shown:
         flagged = shown["flags"].values != ""
     if found.gaps or found.total:
-        axes.vlines(x, *found.interval, color=_COLOR, alpha=0.45, lw=size / 4, label="90% interval")
+        label = "90% interval" if found.total else "90%, gaps only"
+        axes.vlines(x, *found.interval, color=_COLOR, alpha=0.45, lw=size / 4, label=label)
     axes.plot(x[~flagged], values[~flagged], "o", ms=size, color=_COLOR, label="window")
     axes.plot(x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="may be biased")
 

@@ -31,7 +31,7 @@ def as_series(series: object) -> Series:
         piece = load_piece(open_object(series), _DEFAULTS, guess_fills=not was_read)
     except SfdaskError as error:
         advice = " To set options, pass it through sfdask.read."
-        raise SfdaskError(f"The series: {error}{advice}") from None
+        raise SfdaskError(f"The series: {str(error).rstrip('.')}.{advice}") from None
     for sentence in piece.remarks.warnings:
         warn("file", sentence)
     if piece.remarks.notes:

@@ -21,7 +21,20 @@ _RENAMED = "renamed"  # the attribute that holds the names which netCDF does not
 def save_result(
     result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False
 ) -> None:
-    """Write a result as netCDF (``.nc``) or CSV (``.csv``), with units and provenance."""
+    """Write a result as netCDF (``.nc``) or CSV (``.csv``), with units and provenance.
+
+    References
+    ----------
+    The manual: docs/api.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> sfdask.save_result(sfdask.analyze(series), "result.csv")
+    """
     require_result_suffix(path)
     if isinstance(result, xr.DataArray) and result.attrs.get("sfdask_format") == "members":
         result = result.to_dataset(name="simulated_field", promote_attrs=True)

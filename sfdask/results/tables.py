@@ -86,7 +86,7 @@ def _long_table(result: xr.Dataset) -> pd.DataFrame:
     parts = []
     words = {str(name): each for name, each in result.items() if each.dtype.kind in "UO"}
     for name in main_variables(result):
-        if name in words:
+        if name in words or "jackknife_block" in result[name].dims:
             continue
         value, gaps, total = value_of(result, name)
         ends = [*(gaps or (None, None)), *(total or (None, None))]

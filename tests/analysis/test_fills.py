@@ -127,7 +127,7 @@ def test_without_gaps_the_statistic_is_called_once_and_returned():
         calls.append(series.dims)
         return {"size": mean_size(series), "short": [1, 2], "means": series.mean("time")}
 
-    found = sfdask.estimate(twins.as_read(FIELD), statistic)
+    found = sfdask.estimate(twins.as_read(FIELD), statistic, total=False)
     assert calls == [("time", "component")]
     for end in ("", "_lower", "_upper"):
         assert_allclose(found[f"means{end}"], FIELD.mean(1))

@@ -69,10 +69,11 @@ def test_functions_from_threads_agree_and_leave_the_warnings_on(folder, tmp_path
     alone = [work(0), work(1)]
     filters = list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
-        for number, found in enumerate(pool.map(work, range(2, 10))):
-            for result, expected in zip(found, alone[number % 2], strict=True):
-                xr.testing.assert_identical(result, expected)
+        together = list(pool.map(work, range(2, 10)))
     assert warnings.filters == filters
+    for number, found in enumerate(together):
+        for result, expected in zip(found, alone[number % 2], strict=True):
+            xr.testing.assert_identical(result, expected)
 
 
 def test_one_threads_silence_does_not_reach_another():

@@ -73,7 +73,7 @@ def test_objects_of_numpy_pandas_and_xarray(kind):
 
 def test_read_takes_objects_with_its_options():
     mixed = frame().assign(density=SIZES, speed=2 * SIZES)[["density", "speed"]]
-    with pytest.raises(SfdaskError, match="density; speed.*sfdask.read takes objects"):
+    with pytest.raises(SfdaskError, match="density; speed. To set options, .*sfdask.read"):
         sfdask.structure_function(mixed)
     assert_is(sfdask.read(mixed, field="speed"), 2 * SIZES[:, None])
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.data_quality import (
+    note_long_gap,
     require_enough,
     screen_outliers,
     without_repeats,
@@ -109,6 +110,7 @@ def _checked_channels(
         require_enough(grid)
         without_repeats(series, grid, False)
         screen_outliers(series, grid, despike)
+        note_long_gap(series, grid)
     if (missing := 1 - grid.observed.mean()) > _MOST_MISSING:
         warn("sparse", f"{missing:.1%} of the record is missing, so the fills are mostly guesses.")
     return channels

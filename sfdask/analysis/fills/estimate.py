@@ -5,11 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.builder import Builder
+from sfdask.analysis.builder import Builder, checked_resamples
 from sfdask.analysis.fills.channels import open_channels
-from sfdask.analysis.fills.measuring import estimate_all
+from sfdask.analysis.fills.measuring import Measure, estimate_all
 from sfdask.analysis.fills.own_statistic import OwnStatistic
 from sfdask.analysis.plain.structure_function import provenance
+from sfdask.analysis.quantity import BAND
+from sfdask.analysis.stretches import check_stretches
+from sfdask.cautions import recording
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.models.fills.trials import MEMBERS
@@ -29,12 +32,15 @@ def estimate(
     density: Names = None,
     plasma_shift: float | None = None,
     plasma_valid_range: Range = None,
+    total: bool = True,
+    resamples: int = 0,
 ) -> xr.Dataset:
     """Estimate the value that a statistic would have had if the record had no gaps.
 
     ``statistic`` is called on each member of `fill`, one at a time, and up to 15 more times: on
     a livelier member, on interpolated series, and on series with NaN, where it may fail. If
-    it skips NaN, the estimate gains from that. Without gaps, it is called once.
+    it skips NaN, the estimate gains from that. Without gaps, one call does all that. Then
+    it is called with each of 16 blocks taken out, for the error of the finite sample.
 
     Parameters
     ----------
@@ -46,30 +52,52 @@ def estimate(
     plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
         The statistic's argument then has the coordinates ``velocity`` in km/s and ``density`` in
         cm^-3. A statistic of two arguments gets a Dataset of them as its second.
+    total : also give the interval that covers the finite sample. False saves 16 or more calls.
+    resamples : how many values to draw from that interval for each estimate, as ``_resampled``
+        They vary together as the estimates do, so a formula of them has its own interval.
 
     Returns
     -------
     Dataset
-        What the statistic returns, or ``value`` for a bare number or array. Each has ``_lower``
-        and ``_upper`` twins, a 90% interval for the error that gaps cause.
+        What the statistic returns, or ``value`` for a bare number or array. Each has a 90%
+        interval for the process behind the record, ``_total_lower`` to ``_total_upper``, which is
+        the one to quote. ``_lower`` and ``_upper`` cover the gaps alone.
+
+    References
+    ----------
+    Künsch 1989, The jackknife and the bootstrap for general stationary observations, Ann.
+    Statist. 17.
+
+    The manual: docs/statistics.md and docs/errors.md.
 
     Examples
     --------
-    >>> float(estimate([[3, 4, 0], [0, 0, 1]], lambda b: (b**2).sum("component").mean())["value"])
-    13.0
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> def mean_strength(field):
+    ...     return ((field**2).sum("component", skipna=False) ** 0.5).mean()
+    >>> result = sfdask.estimate(series, mean_strength)
+    >>> bool(result["value_total_lower"] < result["value"] < result["value_total_upper"])
+    True
     """
     if not callable(statistic):
         raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
+    result = Builder([], None, total, checked_resamples(resamples, total))
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
     channels, said = open_channels(series, members, seed, despike, False, plasma, options)
-    result = Builder([], None)
     own = OwnStatistic(statistic, channels.blank(), "value", result)
-    (found,) = estimate_all(channels, [own], members, seed)
-    own.record(found)
+    with recording() as more:
+        (found,) = estimate_all(channels, [Measure(own)], total, members, seed)
+        own.record(found)
+        check_stretches(result, channels.series, channels.grid, result.estimates)
+    said.cautions += more.cautions
+    said.notes += more.notes
     attrs = stamp("estimate") | provenance(channels.series.attrs) | said.as_attrs()
     return result.dataset(attrs).assign_attrs(
         statistic=own.name,
-        band="90% interval for the record without gaps",
+        band=BAND,
         missing_percent=100 * float(np.isnan(channels.values).any(0).mean()),
         members=members,
         seed=seed,

@@ -48,6 +48,20 @@ def fill(
         On (``member``, ``time``, ``component``), at the record's own cadence. The coordinate
         ``observed`` says which samples are measurements. With plasma, the coordinates
         ``velocity``, ``density`` and ``plasma_observed`` come with it.
+
+    References
+    ----------
+    The manual: docs/statistics.md and docs/method.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> members = sfdask.fill(series, members=2)
+    >>> members.dims
+    ('member', 'time', 'component')
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
     channels, said = open_channels(series, members, seed, despike, True, plasma, options)

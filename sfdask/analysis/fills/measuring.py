@@ -1,4 +1,4 @@
-"""The one adapter between statistics, which give named arrays, and the trials of members."""
+"""The one adapter between statistics, which give named arrays, and the trials that they need."""
 
 from collections.abc import Callable, Mapping, Sequence
 
@@ -8,77 +8,168 @@ from sfdask.analysis.fills.channels import Channels
 from sfdask.analysis.fills.own_statistic import StatisticError
 from sfdask.memory import require_memory
 from sfdask.models.bounded import Bounded
+from sfdask.models.fills import blocks
 from sfdask.models.fills.combining import combine
 from sfdask.models.fills.trials import MEMBERS, calls, run_trials
+from sfdask.models.sampling import BLOCKS, Uncertain, jackknife_moves
 from sfdask.progress import progress_bar
 from sfdask.quiet import warnings_ignored
 
 # A built-in statistic or a user's: from a series on (sample, channel) to named arrays.
 Compute = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 _COPIES = 3  # of the numbers of all calls, while they are combined
+_USUAL_BOUNDS = (0.0, 1.0, -1.0)  # of amplitudes, shares and correlations
 
 
-class _InOneRow:
-    """Several statistics as one function, whose numbers lie in one row."""
+class Measure:
+    """A statistic as a function whose numbers lie in one row.
 
-    def __init__(self, statistics: Sequence[Compute], rows_held: int) -> None:
-        self._rows_held = rows_held  # at once, by whoever calls it
-        self._statistics = statistics
-        self._shapes: list[dict[str, tuple[int, ...]]] = [{} for _ in statistics]
+    ``positive`` names the arrays whose errors are factors. If it is None, nothing is known of the
+    statistic, and more calls find the bounds of its values where they matter.
+    """
+
+    def __init__(self, compute: Compute, positive: Sequence[str] | None = None) -> None:
+        self._compute = compute
+        self.positive = positive
+        self.shapes: dict[str, tuple[int, ...]] = {}
+        self.on_call: Callable[[], object] = lambda: None
+        self.rows_held = 1  # at once, by whoever calls it
 
     def __call__(self, values: np.ndarray, required: bool) -> np.ndarray:
-        """Call each. Where they are not ``required`` to work, a failure gives NaN."""
+        """Where the statistic is not ``required`` to work, a failure gives NaN."""
+        self.on_call()
         values = np.ascontiguousarray(values)
-        rows = []
-        for statistic, shapes in zip(self._statistics, self._shapes, strict=True):
-            found = statistic(values) if required else _tried(statistic, values, shapes)
-            shapes.update({name: np.shape(each) for name, each in found.items()})
-            rows += [np.ravel(each) for each in found.values()]
-        if self._rows_held:
-            count = sum(map(len, rows))
-            needed = 8 * count * self._rows_held
-            require_memory(needed, f"The statistic's {count:,} numbers", "Let it return fewer")
-            self._rows_held = 0  # once is enough
-        return np.concatenate(rows, dtype=float)
+        try:
+            if required:
+                found = self._compute(values)
+            else:
+                with warnings_ignored(), np.errstate(all="ignore"):
+                    found = self._compute(values)
+        except StatisticError:
+            if required:
+                raise
+            return np.full(self.size, np.nan)
+        if not self.shapes:
+            self.shapes = {name: np.shape(each) for name, each in found.items()}
+            needed = 8 * _COPIES * self.size * self.rows_held
+            require_memory(needed, f"The statistic's {self.size:,} numbers", "Let it return fewer")
+        return np.concatenate([np.ravel(each) for each in found.values()], dtype=float)
 
-    def split(self, found: Bounded) -> list[dict[str, Bounded]]:
-        """Give each statistic its estimates back, under their names and in their shapes."""
-        estimates: list[dict[str, Bounded]] = [{} for _ in self._shapes]
-        first = 0
-        for named, shapes in zip(estimates, self._shapes, strict=True):
-            for name, shape in shapes.items():
-                end = first + int(np.prod(shape))
-                named[name] = Bounded(*(each[first:end].reshape(shape) for each in found))
-                first = end
-        return estimates
+    @property
+    def size(self) -> int:
+        return sum(int(np.prod(shape)) for shape in self.shapes.values())
 
-
-def _tried(
-    statistic: Compute, values: np.ndarray, shapes: dict[str, tuple[int, ...]]
-) -> Mapping[str, np.ndarray]:
-    try:
-        with warnings_ignored(), np.errstate(all="ignore"):
-            return statistic(values)
-    except StatisticError:
-        return {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+    def named(self, row: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the numbers along the last axis their names and shapes back."""
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
+        parts = zip(self.shapes.items(), np.split(row, ends[:-1], -1), strict=True)
+        return {name: part.reshape((*row.shape[:-1], *shape)) for (name, shape), part in parts}
 
 
 def estimate_all(
-    channels: Channels, statistics: Sequence[Compute], members: int = MEMBERS, seed: int = 0
-) -> list[dict[str, Bounded]]:
+    channels: Channels,
+    measures: Sequence[Measure],
+    total: bool,
+    members: int = MEMBERS,
+    seed: int = 0,
+) -> list[dict[str, Uncertain]]:
     """Estimate what each statistic would have given without the gaps. They share their members."""
-    if not statistics:
+    if not measures:
         return []
-    in_one_row = _InOneRow(statistics, _COPIES * (1 if channels.is_complete else calls(members)))
-    if channels.is_complete:
-        row = in_one_row(channels.values.T, True)
-        return in_one_row.split(Bounded(row, row.copy(), row.copy()))
-    with progress_bar("estimate", calls(members), "call") as bar:
+    count = (1 if channels.is_complete else calls(members)) + (BLOCKS if total else 0)
+    with progress_bar("estimate", count * len(measures), "call") as bar:
+        for measure in measures:
+            measure.on_call = bar.update
+            measure.rows_held = count
 
-        def measure(values: np.ndarray, required: bool) -> np.ndarray:
-            bar.update()
-            return in_one_row(values, required)
+        def measure_all(values: np.ndarray, required: bool) -> np.ndarray:
+            return np.concatenate([measure(values, required) for measure in measures])
 
-        filler = channels.filler()
-        trials = run_trials(filler, measure, members, seed)
-    return in_one_row.split(Bounded(*combine(trials, filler)))
+        if channels.is_complete:
+            whole = np.ascontiguousarray(channels.values.T)
+            of_members = measure_all(whole, True)[None]
+            gaps = np.repeat(of_members, 3, 0)
+        else:
+            filler = channels.filler()
+            trials = run_trials(filler, measure_all, members, seed)
+            of_members = trials.members
+            gaps = combine(trials, filler)
+            whole = filler.member(seed, 0) if total else np.empty(0)
+
+        cuts = np.cumsum([measure.size for measure in measures])[:-1]
+        parts = zip(measures, np.split(gaps, cuts, 1), np.split(of_members, cuts, 1), strict=True)
+        return [_estimates(*part, whole if total else None) for part in parts]
+
+
+def _estimates(
+    measure: Measure, gaps: np.ndarray, of_members: np.ndarray, whole: np.ndarray | None
+) -> dict[str, Uncertain]:
+    """Name one statistic's estimates. A ``whole`` series, the first member, gives their blocks."""
+    members = measure.named(of_members)
+    found = {
+        name: Uncertain(
+            Bounded(*each), is_log=name in (measure.positive or ()), members=members[name]
+        )
+        for name, each in measure.named(gaps).items()
+    }
+    if whole is None:
+        return found
+    without, scale = _without_each_block(measure, whole, of_members[0])
+    for name, values in measure.named(without).items():
+        estimate = found[name]
+        with np.errstate(all="ignore"):
+            if estimate.is_log:
+                nudged = estimate.value * np.exp(scale * jackknife_moves(np.log(values)))
+            else:
+                nudged = estimate.value + scale * jackknife_moves(values)
+        found[name] = estimate._replace(nudged=nudged, to_removal=estimate.to_removal / scale)
+    return found if measure.positive is not None else _with_bounds(measure, found, whole)
+
+
+def _without_each_block(
+    measure: Measure, whole: np.ndarray, of_whole: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return the numbers on (block, number), and the factor on their jackknife's moves."""
+    known = np.isfinite(of_whole)
+
+    def copes(without: np.ndarray) -> bool:
+        is_lost = np.isnan(without).mean(0) > 0.5
+        # A built-in statistic skips NaN, and loses only a number that has too few pairs.
+        return measure.positive is not None or not (is_lost & known).any()
+
+    middle = BLOCKS // 2
+    first = measure(blocks.blanked(whole, middle), False)
+    if copes(first[None]) or np.isfinite(first[known]).mean() > 0.9:
+        others = [block for block in range(BLOCKS) if block != middle]
+        without = [measure(blocks.blanked(whole, block), False) for block in others]
+        without.insert(middle, first)
+        if copes(np.array(without)):
+            return np.array(without), 1.0
+    swapped = [measure(blocks.swapped(whole, block), False) for block in range(BLOCKS)]
+    return np.array(swapped), blocks.SWAP_SCALE
+
+
+def _with_bounds(
+    measure: Measure, found: dict[str, Uncertain], whole: np.ndarray
+) -> dict[str, Uncertain]:
+    """Stop each total interval at a usual bound that the statistic never passes.
+
+    A block alone scatters four times as widely as the record. So if the interval reaches a value
+    that the statistic can pass, some block passes it.
+    """
+    value = np.concatenate([np.ravel(each.value) for each in found.values()])
+    lower, upper = np.hstack([each.total().reshape(2, -1) for each in found.values()])
+    bounds = np.array(_USUAL_BOUNDS)[:, None]
+    is_floor = (lower < bounds) & (bounds <= value) & (bounds < 1)
+    is_ceiling = (upper > bounds) & (bounds >= value) & (bounds == 1)
+    for block in range(BLOCKS):
+        if not (is_floor | is_ceiling).any():
+            break
+        alone = measure(blocks.repeated(whole, block), False)
+        is_floor &= ~(alone < bounds)
+        is_ceiling &= ~(alone > bounds)
+    floors = measure.named(np.where(is_floor, bounds, -np.inf).max(0))
+    ceilings = measure.named(np.where(is_ceiling, bounds, np.inf).min(0))
+    return {
+        name: each._replace(limits=(floors[name], ceilings[name])) for name, each in found.items()
+    }

@@ -10,8 +10,9 @@ import xarray as xr
 from sfdask.analysis.builder import Builder
 from sfdask.analysis.fills.channels import INHERITED, labelled
 from sfdask.analysis.quantity import ENDS
+from sfdask.cautions import note
 from sfdask.errors import SfdaskError
-from sfdask.models.bounded import Bounded
+from sfdask.models.sampling import Uncertain
 from sfdask.quiet import filters_kept
 
 Function = Callable[..., object]
@@ -77,11 +78,14 @@ class OwnStatistic:
         self._first: dict[str, xr.DataArray] = {}
         self._layout = xr.Dataset()  # the first call's arrays, with their axes named apart
 
-    def record(self, found: dict[str, Bounded], **attrs: object) -> None:
+    def record(self, found: dict[str, Uncertain], **attrs: object) -> None:
         """Add the estimates to the result, on the axes that the function gave them."""
         self._require_free_names()
         for name, estimate in found.items():
             like = self._layout[name]
+            if f"{name}_total" in found:  # whose own interval has the names of this one's total
+                estimate = estimate._replace(nudged=None)
+                note(f"{name} has no total interval, since {name}_total takes its names.")
             dims = tuple(map(str, like.dims))
             self._beside.add_undeclared(name, dims, like.attrs | attrs, estimate)
         for axis in self._layout.coords:

@@ -18,6 +18,21 @@ def correlation_time(
         "scripts" is the paper's code: gaps count as zeros, and it stops at the smallest ``|ACF|``.
     max_lag : int, optional
         In samples. By default a third of the series, or 10,000 for "scripts".
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> 0 < sfdask.correlation_time(series) < 86_400
+    True
     """
     found = estimate_correlation(native_grid(as_series(series)), rule, max_lag)
     if found.warning:

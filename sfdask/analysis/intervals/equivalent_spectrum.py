@@ -30,6 +30,23 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     -------
     Dataset
         The same curves on ``frequency``. ``lower`` and ``upper`` keep their ratio to ``corrected``.
+
+    References
+    ----------
+    Bishop, Oughton, Parashar & Perrott 2026, doi:10.1063/5.0310561.
+
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> result = sfdask.correct(series, correlation_time="13h")
+    >>> spectrum = sfdask.equivalent_spectrum(result, form="calibrated")
+    >>> "frequency" in spectrum.coords
+    True
     """
     require_choice("form", form, FORMS)
     names = curves_of(result)

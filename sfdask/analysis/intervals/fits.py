@@ -33,6 +33,20 @@ def fit_power_law(
 
         For a result of `analyze` or `survey`, fresh or saved: ``index``, ``slope`` and
         ``psd_index`` of its curves, with intervals for the gaps, by default over its own range.
+
+    References
+    ----------
+    The manual: docs/analyze.md and docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> fit = sfdask.fit_power_law(sfdask.analyze(series), seconds=("10min", "2h"))
+    >>> round(float(fit["index"]), 1)
+    -1.7
     """
     if "psd" in getattr(result, "data_vars", ()):
         return refit(result, seconds, hertz)

@@ -39,11 +39,11 @@ def _fitted(found: Described, span: Span, is_spectrum: bool) -> Index:
     chosen = indices.inside(x, span) & (curve.value > 0)
     if chosen.sum() < 2:
         return Index(why="the range holds fewer than two points")
-    value, low, high = map(float, indices.straight_fit(x[chosen], curve.part(chosen), is_spectrum))
+    fit = indices.straight_fit(x[chosen], curve.part(chosen), is_spectrum)
+    value, low, high = map(float, fit.gaps)
+    least, most = fit.total()
     span = x[chosen][0], x[chosen][-1]
-    below, above = found.slope_error(is_spectrum, span)[:: 1 if is_spectrum else -1]
-    total = min(low, value - below), max(high, value + above)
-    return Index(value, (low, high), total, span, "the range that was given")
+    return Index(value, (low, high), (least, most), span, "the range that was given", fit.nudged)
 
 
 def _telling_lags(found: Described, index: Index) -> Span:

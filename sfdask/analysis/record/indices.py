@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.models.bounded import Bounded
+from sfdask.models.sampling import Uncertain
 from sfdask.models.slopes import slope_half_width, slope_weights
 
 Span = tuple[float, float]  # in units of the cadence
@@ -21,6 +22,7 @@ class Index(NamedTuple):
     total: Span = (np.nan, np.nan)  # and for the process behind it
     span: Span = (np.nan, np.nan)  # of the lags or frequencies that were fitted
     why: str = ""  # how the range came about, or why there is none
+    nudged: np.ndarray | None = None  # as `Uncertain` has it, for a straight fit
 
 
 class _Errors(NamedTuple):
@@ -35,9 +37,10 @@ _OF_S2 = _Errors(length=6.0, own=0.1, widening=1.21)
 _OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=0.95)
 
 
-def straight_fit(x: np.ndarray, curve: Bounded, is_spectrum: bool) -> Bounded:
+def straight_fit(x: np.ndarray, found: Uncertain, is_spectrum: bool) -> Uncertain:
     """Fit the index by least squares along the last axis. Points that are NaN are left out."""
     errors = _OF_SPECTRUM if is_spectrum else _OF_S2
+    curve = found.gaps
     known = curve.value > 0
     some = slice(None, None, len(x) // _MOST_POINTS + 1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -48,7 +51,12 @@ def straight_fit(x: np.ndarray, curve: Bounded, is_spectrum: bool) -> Bounded:
             x[some], known[..., some] * 1.0, half[..., some], errors.length, errors.own
         )
     index = np.where(known.sum(-1) > 1, slope if is_spectrum else -1 - slope, np.nan)
-    return Bounded(index, index - half_width, index + half_width)
+    gaps = Bounded(index, index - half_width, index + half_width)
+    if found.nudged is None:
+        return Uncertain(gaps)
+    moves = (np.where(known, found.moves(), 0) * weights).sum(-1)
+    unseen = np.linalg.norm(np.where(known, found.unseen, 0) * weights, axis=-1)
+    return Uncertain(gaps, index + (moves if is_spectrum else -moves), unseen=unseen)
 
 
 def inside(x: np.ndarray, span: Span) -> np.ndarray:

@@ -10,6 +10,7 @@ from sfdask.analysis.quantity import Quantity
 TAU = ("tau",)
 FREQUENCY = ("frequency",)
 RANGE = ("range",)
+_BLOCK = ("jackknife_block",)
 positive = partial(Quantity, scale="log", limits=(0, np.inf))
 
 _INDEX = Quantity("index", "spectral index", label="index", printed="index", drawn=True)
@@ -58,6 +59,11 @@ ALWAYS = (
     Quantity("noise_share", "share of S_2 that a white noise floor explains", TAU),
     Quantity("tau_flags", "why a lag says little of the turbulence", TAU, ""),
     _PSD,
+    # With these, a finished result can be fitted over another range.
+    Quantity("jackknife_block", "number of the block", _BLOCK),
+    Quantity("s2_blocks", "s2, moved by each block's error", (*_BLOCK, *TAU), "{squared}"),
+    Quantity("psd_blocks", "psd, moved by each block's error", (*_BLOCK, *FREQUENCY), "{density}"),
+    Quantity("psd_chance", "relative error of psd that blocks are too short to show", FREQUENCY),
     Quantity("psd_model", "fitted model", FREQUENCY, "{density}"),
     Quantity("noise_floor", "white noise", units="{density}"),
     positive(

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.quantity import ENDS
+from sfdask.analysis.quantity import ENDS, TOTAL_ENDS
 from sfdask.analysis.record.indices import inside, straight_fit
 from sfdask.analysis.record.request import Durations, Request
 from sfdask.errors import SfdaskError
 from sfdask.models.bounded import Bounded
+from sfdask.models.sampling import Uncertain
 
 
 def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | None) -> xr.Dataset:
@@ -29,8 +30,16 @@ def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | N
                 f"{result[axis].attrs['units']}. Give another in seconds= or hertz=."
             )
         points = Bounded(*(part[curve + end].values for end in ENDS))
-        index = straight_fit(part[axis].values, points, is_spectrum=curve == "psd")
-        for end, values in zip(ENDS, index, strict=True):
+        found = Uncertain(points, is_log=True)
+        if f"{curve}_blocks" in part:  # results of earlier versions lack them
+            nudged = part[f"{curve}_blocks"].transpose("jackknife_block", ...).values
+            unseen = part["psd_chance"].values if curve == "psd" else 0.0
+            found = found._replace(nudged=nudged, unseen=unseen)
+        index = straight_fit(part[axis].values, found, is_spectrum=curve == "psd")
+        ends = dict(zip(ENDS, index.gaps, strict=True))
+        if index.nudged is not None:
+            ends |= dict(zip(TOTAL_ENDS, index.total(), strict=True))
+        for end, values in ends.items():
             fit[name + end] = part[curve].dims[:-1], values
         fit.attrs[unit] = np.asarray(part[axis].values[[0, -1]]).tolist()
     return fit.assign(slope=-1 - fit["index"])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sfdask.analysis.builder import checked_resamples
 from sfdask.analysis.plain.structure_function import choose_lags
 from sfdask.analysis.record.indices import Span
 from sfdask.errors import SfdaskError, in_unit
@@ -29,6 +30,8 @@ class Request:
     components: bool
     speed: float | None  # in km/s
     predictor: Predictor | None
+    total: bool = True
+    resamples: int = 0
     chosen_by_user: bool = True  # the fit's range; a survey chooses its own with the bias in mind
 
     @classmethod
@@ -42,6 +45,8 @@ class Request:
         components: bool = False,
         speed: float | None = None,
         model: Model | None = None,
+        total: bool = True,
+        resamples: int = 0,
     ) -> "Request":
         """Check the options as users give them."""
         bands = in_unit("bands", bands, "Hz")
@@ -81,6 +86,8 @@ class Request:
             bool(components),
             None if speed is None else float(speed),
             None if model is None else as_predictor(model),
+            bool(total),
+            checked_resamples(resamples, total),
         )
 
     def lags_for(self, samples: int, cadence: float) -> np.ndarray:

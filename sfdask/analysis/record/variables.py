@@ -8,6 +8,7 @@ from sfdask.analysis.record.described import Described
 from sfdask.analysis.record.indices import FLAT_SLOPE, Index
 from sfdask.models.bounded import Bounded
 from sfdask.models.record import band_centers
+from sfdask.models.sampling import BLOCKS, Uncertain
 
 
 def add_curves(result: Builder, found: Described, edges: np.ndarray, cadence: float) -> None:
@@ -31,6 +32,11 @@ def add_curves(result: Builder, found: Described, edges: np.ndarray, cadence: fl
     result.add("noise_share", noise)
     result.add("tau_flags", np.select(list(flagged.values()), list(flagged), ""))
     result.add_estimate("psd", found.psd.times(cadence))
+    if result.total:
+        result.add_coordinate("jackknife_block", np.arange(BLOCKS))
+        result.add("s2_blocks", found.s2.nudged)
+        result.add("psd_blocks", result.estimates["psd"].nudged)
+        result.add("psd_chance", found.psd.unseen)
 
 
 def add_times(result: Builder, found: Described, cadence: float) -> None:
@@ -59,7 +65,9 @@ def add_ranges(result: Builder, found: Described, cadence: float) -> None:
     _add_index(result, "range_index", [each.slope for each in ranges])
     _add_index(result, "inertial_index", [inertial])
     breaks = np.transpose([each.begins for each in ranges]) / cadence
-    result.add_estimate("break_frequency", Bounded(*breaks))
+    result.add_estimate(
+        "break_frequency", Uncertain(Bounded(*breaks), is_log=True), total=breaks[1:]
+    )
     result.add("range_end", [each.slope.span[1] / cadence for each in ranges])
 
     to_density = found.variance * cadence
@@ -75,14 +83,26 @@ def add_components(
     """Add the curves of each component and of the magnitude. The vector's must be there."""
     result.add_coordinate("component", list(components))
     for name, factor in (("s2", 1.0), ("psd", cadence)):
-        stacked = Bounded(*np.stack([getattr(each, name) for each in components.values()], 1))
+        stacked = _stacked([getattr(each, name) for each in components.values()])
         # Each is a median of its own, so they are scaled to add up to the vector's.
         with np.errstate(invalid="ignore", divide="ignore"):
             to_whole = result.estimates[name].value / stacked.value.sum(0)
         result.add_estimate(f"{name}_component", stacked.times(np.nan_to_num(to_whole, nan=1)))
         result.add_estimate(f"{name}_magnitude", getattr(magnitude, name).times(factor))
     with np.errstate(invalid="ignore", divide="ignore"):
-        result.add_estimate("compressibility", magnitude.s2.times(1 / result.estimates["s2"].value))
+        vector = result.estimates["s2"]
+        ratio = magnitude.s2.times(1 / vector.value)
+        ratio = ratio._replace(nudged=ratio.nudged * np.exp(-vector.moves()))
+    result.add_estimate("compressibility", ratio)
+
+
+def _stacked(parts: list[Uncertain]) -> Uncertain:
+    return Uncertain(
+        Bounded(*np.stack([each.gaps for each in parts], 1)),
+        np.stack([np.asarray(each.nudged) for each in parts], 1),
+        is_log=True,
+        unseen=np.array([each.unseen for each in parts]),
+    )
 
 
 def add_component_indices(result: Builder, name: str, found: list[Index]) -> None:
@@ -99,7 +119,7 @@ def add_lengths(result: Builder, speed: float) -> None:
     for name, time in list(result.estimates.items()):
         length = name.removesuffix("_time") + "_length"
         if name in result.quantities and length in result.quantities:
-            result.add_estimate(length, time.times(speed))
+            result.add_estimate(length, time.times(speed), like=name)
 
 
 def add_plasma(result: Builder, plasma: Plasma, speed: float) -> None:
@@ -113,6 +133,11 @@ def add_plasma(result: Builder, plasma: Plasma, speed: float) -> None:
 
 def _add_index(result: Builder, name: str, found: list[Index], **attrs: object) -> None:
     rows = np.transpose([[each.value, *each.gaps, *each.total] for each in found])
+    nudges = [each.nudged for each in found if each.nudged is not None]
+    nudged = np.transpose(nudges) if len(nudges) == len(found) else None
+    estimate = Uncertain(Bounded(*rows[:3]), nudged)
+    total = rows[3:]
     if not result.quantities[name].dims:
-        rows = rows[:, 0]
-    result.add_estimate(name, Bounded(*rows[:3]), rows[3:], **attrs)
+        estimate = estimate.part(0)
+        total = total[:, 0]
+    result.add_estimate(name, estimate, total, "", **attrs)

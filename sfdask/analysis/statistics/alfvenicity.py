@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.builder import Builder
-from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.quantity import Quantity, value_of
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
-from sfdask.analysis.wording import value_text
+from sfdask.analysis.wording import duration_text, value_text
 from sfdask.kernels.statistics import elsasser_sums
 
 if TYPE_CHECKING:
@@ -91,16 +91,32 @@ def describe(result: xr.Dataset) -> Facts:
     middle, lag = showing.at_the_fit(result)
     share = float(result["polarity_share"])
     helicity = [
-        f"{value_text(middle, 'cross_helicity')} {lag}",
+        value_text(middle, "cross_helicity", after=f" {lag}"),
         f"{_outward(result)} is outward, for the field's polarity {share:.0%} of the time",
     ]
     if share < _ONE_SECTOR:
         helicity.append("the record mixes sectors, whose cross helicities cancel")
     return {
         "cross helicity": helicity,
-        "residual energy": [f"{value_text(middle, 'residual_energy')} {lag}"],
-        "cascade rate": [f"{value_text(middle, 'cascade_rate', '.3g')} W/kg {lag}"],
+        "residual energy": [value_text(middle, "residual_energy", after=f" {lag}")],
+        "cascade rate": [
+            value_text(middle, "cascade_rate", ".3g", f" W/kg {lag}"),
+            *_needed(middle),
+        ],
     }
+
+
+def _needed(result: xr.Dataset) -> list[str]:
+    """Say how long a record would show the cascade rate, if this one cannot."""
+    rate = value_of(result, "cascade_rate")
+    if not rate.may_be_zero or not rate.value:
+        return []
+    low, high = rate.interval
+    factor = (
+        float((high - low) / (2 * rate.value)) ** 2
+    )  # the error falls as the root of the length
+    seconds = max(factor, 1) * result.attrs["samples"] * result.attrs["cadence"]
+    return [f"a rate of this size needs a record of about {duration_text(float(f'{seconds:.1g}'))}"]
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

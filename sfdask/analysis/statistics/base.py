@@ -9,14 +9,14 @@ import xarray as xr
 from sfdask.analysis.builder import Builder
 from sfdask.analysis.plasma.flow import Plasma
 from sfdask.analysis.quantity import Quantity
-from sfdask.models.bounded import Bounded
+from sfdask.models.sampling import Uncertain
 from sfdask.models.slopes import log_slope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Numbers = dict[str, np.ndarray]
-Estimates = dict[str, Bounded]
+Estimates = dict[str, Uncertain]
 Facts = dict[str, list[str]]  # lines to print, under their headings
 
 

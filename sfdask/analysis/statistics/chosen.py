@@ -1,14 +1,13 @@
 """The ``statistics=`` of `analyze`: checking the list, and adding each to the result."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.analysis.builder import Builder
 from sfdask.analysis.fills.channels import Channels
-from sfdask.analysis.fills.measuring import estimate_all
+from sfdask.analysis.fills.measuring import Measure, estimate_all
 from sfdask.analysis.fills.own_statistic import (
     Function,
     OwnStatistic,
@@ -84,15 +83,15 @@ def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result:
     own = [
         OwnStatistic(each, blank, name_of(each).strip("<>"), result) for each in chosen.functions
     ]
-    field_numbers = [partial(_computed, each, setting) for each in of_field]
-    both_numbers = [partial(_computed, each, setting) for each in of_both]
+    field_measures = [_as_measure(each, setting) for each in of_field]
+    others = [*(_as_measure(each, setting) for each in of_both), *map(Measure, own)]
     if channels.plasma is None:
-        found = estimate_all(channels, [*field_numbers, *own])
+        found = estimate_all(channels, field_measures + others, result.total)
     else:
         # The user's functions go first, so that a fault in one shows before the other work.
-        found = estimate_all(channels, [*both_numbers, *own])
+        found = estimate_all(channels, others, result.total)
         # Statistics of the field alone get members of it alone.
-        found = estimate_all(channels._replace(plasma=None), field_numbers) + found
+        found = estimate_all(channels._replace(plasma=None), field_measures, result.total) + found
 
     built_in = [*of_field, *of_both]
     for statistic, estimates in zip(built_in, found[: len(built_in)], strict=True):
@@ -106,6 +105,9 @@ def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result:
         function.record(estimates, **{OWNER: function.name})
 
 
-def _computed(statistic: Statistic, setting: Setting, values: np.ndarray) -> Numbers:
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return statistic.compute(values, setting)
+def _as_measure(statistic: Statistic, setting: Setting) -> Measure:
+    def compute(values: np.ndarray) -> Numbers:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return statistic.compute(values, setting)
+
+    return Measure(compute, [each.name for each in statistic.quantities if each.scale == "log"])

@@ -40,18 +40,13 @@ QUANTITIES = (
     ),
     Quantity("order_flags", "why an order may mislead", ("order",), ""),
 )
-_BLOCKS = 10
-_TO_90_PERCENT = 1.83  # Student's factor for so many
-
-
-def _sums(values: np.ndarray, lags: np.ndarray, blocks: int) -> np.ndarray:
-    power_sums(values, lags, sums := np.zeros((len(lags), blocks, 7)))
-    return sums.transpose(1, 2, 0)
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    pairs, *sums = _sums(values, setting.lags, 1)[0]
-    return {"sf": (sf := np.array(sums) / pairs), "zeta": setting.slope(sf)}
+    sums = np.zeros((len(setting.lags), len(ORDERS) + 1))
+    power_sums(values, setting.lags, sums)
+    sf = sums.T[1:] / sums.T[0]
+    return {"sf": sf, "zeta": setting.slope(sf)}
 
 
 def finish(found: Estimates, setting: Setting, result: Builder) -> None:
@@ -62,18 +57,15 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     p = ORDERS[:, None]
     log_factor = np.where(p < 2, p / 2 * second, second + (p - 2) / 2 * (fourth - second))
     found["sf"] = found["sf"].times(np.exp(log_factor))
-    for of_all_orders, of_second in zip(found["sf"], s2, strict=True):
+    for of_all_orders, of_second in zip(found["sf"].gaps, s2.gaps, strict=True):
         of_all_orders[1] = of_second
+    if found["sf"].nudged is not None:
+        found["sf"].nudged[:, 1] = s2.nudged
 
-    zeta = setting.slope(found["sf"].value)
-    before = found.pop("zeta")
-    below, above = (abs(end - before.value) for end in before[1:])
-    blocks = _sums(setting.field, setting.lags, _BLOCKS)
-    others = blocks.sum(0) - blocks
-    scatter = setting.slope(others[:, 1:] / others[:, :1]).var(0)
-    chance = _TO_90_PERCENT * np.sqrt((_BLOCKS - 1) * scatter)
-    total = zeta + np.array([-np.hypot(below, chance), np.hypot(above, chance)])
-    result.add_estimate("zeta", Bounded(zeta, zeta - below, zeta + above), total)
+    zeta = found["zeta"]
+    shift = setting.slope(found["sf"].value) - zeta.value
+    nudged = None if zeta.nudged is None else zeta.nudged + shift
+    found["zeta"] = zeta._replace(gaps=Bounded(*np.add(zeta.gaps, shift)), nudged=nudged)
 
     # Dudok de Wit (2004, Phys. Rev. E 70, 055302): N samples give orders up to log10(N) - 1.
     highest = np.log10(np.count_nonzero(~np.isnan(setting.field[:, 0]))) - 1

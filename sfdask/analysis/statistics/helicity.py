@@ -11,17 +11,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.fft
 import xarray as xr
+from scipy.special import stdtrit
 
-from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.quantity import Quantity, value_of
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
 from sfdask.models.record import first_bins, tapered, transform_length
+from sfdask.models.sampling import BLOCKS, TO_90_PERCENT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MANY = 100  # frequencies in a band, for its value to be worth printing
+_FALSE_ALARMS = 0.05  # the chance that a record without helicity has a band named
 QUANTITIES = (
     Quantity(
         "magnetic_helicity",
@@ -53,11 +55,16 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
 def describe(result: xr.Dataset) -> Facts:
     span = result.attrs["samples"] * result.attrs["cadence"]
     counts = (result["band_end"] - result["band_start"]).values * span
-    # The band that chance explains least.
-    size = np.nan_to_num(abs(result["magnetic_helicity"].values)) * np.sqrt(counts.clip(max=_MANY))
-    band = result.isel(frequency=size.argmax())
+    found = value_of(result, "magnetic_helicity")
+    low, high = (each.values for each in found.interval)
+    # Few frequencies scatter by this much, whatever the blocks say.
+    error = np.fmax((high - low) / (2 * TO_90_PERCENT), np.sqrt(0.5 / counts))
+    scores = np.nan_to_num(abs(found.value.values) / error)
+    if scores.max() < -stdtrit(2 * BLOCKS, _FALSE_ALARMS / (2 * len(scores))):
+        return {"helicity": [f"none of the {len(scores)} bands differs from 0 by more than chance"]}
+    band = result.isel(frequency=scores.argmax())
     text = value_text(band, "magnetic_helicity")
-    return {"helicity": [f"{text} at {float(band['frequency']):.3g} Hz, where it stands out most"]}
+    return {"helicity": [f"{text} at {float(band['frequency']):.3g} Hz, the clearest of all bands"]}
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _LAGS = np.arange(1, 5)
 _PARABOLIC = 1.5  # the least slope of S_2 at the first lags. Averaged inertial ranges reach 1.3
-_positive = partial(Quantity, units="s", limits=(0, np.inf))
+_positive = partial(Quantity, units="s", scale="log", limits=(0, np.inf))
 QUANTITIES = (
     Quantity("taylor_lag", "last lag of the parabola", ("taylor_lag",), "s"),
     _positive(
@@ -40,8 +40,8 @@ QUANTITIES = (
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    power_sums(values, _LAGS, sums := np.zeros((len(_LAGS), 1, 7)))
-    s2 = sums[:, 0, 2] / sums[:, 0, 0]
+    power_sums(values, _LAGS, sums := np.zeros((len(_LAGS), 7)))
+    s2 = sums[:, 2] / sums[:, 0]
     times = np.sqrt(np.nanvar(values, 0).sum() * np.cumsum(_LAGS**4) / np.cumsum(s2 * _LAGS**2))
     slope = (_LAGS - _LAGS.mean()) @ times / (_LAGS.var() * len(_LAGS))
     return {

@@ -79,6 +79,8 @@ def survey(
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
     along: Names = None,
+    total: bool = True,
+    resamples: int = 0,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Analyze each window of the record in some files, with the options of `read` and `analyze`.
@@ -101,13 +103,29 @@ def survey(
         The variables of `analyze` on ``window``, with ``start``, ``end`` (excluded), ``level``,
         ``missing_percent``, and each window's warnings as ``flags``, ``flag_codes`` and
         ``flag_weight``. The attribute ``skipped`` names the files left out.
+
+    References
+    ----------
+    The manual: docs/survey.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     result = sfdask.survey(client, "sfdask-demo/mag.cdf", window="10d")
+    >>> result["index"].sizes["window"]
+    3
     """
     require_client(client)
     first, last = (int(limit.view(np.int64)) for limit in time_limits(start, end))
     listed = regular_windows(window, step, None if start is None else first)
     listed.identity["limits"] = [first, last]
     reading = Reading(field, time, date_format, fills, valid_range, keep)
-    request = Request.of(lags, bands, fit_seconds, fit_hertz, despike, components, speed, model)
+    request = Request.of(
+        lags, bands, fit_seconds, fit_hertz, despike, components, speed, model, total, resamples
+    )
     chosen = Chosen.of(statistics)
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
@@ -217,6 +235,8 @@ class _Stages:
 def _identity_of(plan: SurveyPlan) -> dict[str, object]:
     options = asdict(replace(plan.request, predictor=None))
     del options["chosen_by_user"]
+    if plan.request.total and not plan.request.resamples:  # so that runs of version 0.3 resume
+        del options["total"], options["resamples"]
     identity = {name: np.asarray(each).tolist() for name, each in options.items()}
     identity["model"] = plan.request.predictor and plan.request.predictor.digest
     if plan.chosen.labels:

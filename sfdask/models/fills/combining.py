@@ -17,6 +17,7 @@ from sfdask.quiet import warnings_ignored
 SHIPPED_FILE = Path(__file__).parents[1] / "shipped/any-statistic.npz"
 NAME = "statistic"
 _NUMBERS_AT_ONCE = 10_000
+_PILE = 0.2  # share of the members
 _WIDEST = 8  # deviations
 _EXACT = 1e-11  # members that differ by less than this share do so by rounding
 
@@ -59,12 +60,32 @@ def _combined(trials: Trials, filler: Filler) -> np.ndarray:
     above = np.minimum(above, 2 * widest)
     value, *ends = (problem.back(each) for each in (center, center - below, center + above))
     found = np.array([value, np.minimum(*ends), np.maximum(*ends)])
-    # What no member changes is known, and what is never negative in any of them stays so.
-    found = np.where(
-        (trials.members == 0).any(0) & ~(trials.members < 0).any(0), found.clip(0), found
-    )
+    found = found.clip(*_bounds(trials))
+    # What no member changes is known.
     same = (trials.members == trials.members[0]).all(0) | (problem.rows.scale[:, 0] == 0)
     return np.where(same, trials.members[0], found)
+
+
+def _bounds(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
+    """Find the values that a statistic cannot pass, such as an observed maximum, or a share's 1."""
+    members = np.where(np.isfinite(trials.members), trials.members, np.nan)
+    plain = np.array([trials.naive, trials.lint])
+    bounds = []
+    for sign in (1, -1):
+        least = np.fmin.reduce(sign * members)
+        ties = np.count_nonzero(sign * members == least, 0)
+        # Members pile up at a bound. Or the measurements alone reach it, interpolated or not.
+        is_piled = (ties >= max(_PILE * len(members), 2)) | (sign * plain == least).any(0)
+        is_measured = (plain[0] == plain[1]) & (sign * plain[0] <= least)
+        bounds.append(sign * np.select([is_measured, is_piled], [sign * plain[0], least], -np.inf))
+    lowest = np.fmin.reduce(np.vstack([members, trials.livelier, plain]))
+    highest = np.fmax.reduce(np.vstack([members, trials.livelier, plain]))
+    # What is never negative stays so, and shares and correlations stay within one.
+    floor = np.select(
+        [np.fmin.reduce(members) >= 0, (lowest >= -1) & (highest <= 1)], [0, -1], -np.inf
+    )
+    ceiling = np.where((lowest >= -1) & (highest <= 1), 1, np.inf)
+    return np.maximum(bounds[0], floor), np.minimum(bounds[1], ceiling)
 
 
 @np.errstate(all="ignore")

@@ -62,7 +62,6 @@ class Architecture(NamedTuple):
     hidden: tuple[int, ...]
     epochs: int
     run: int = 1  # neighboring rows whose slope must come out right too
-    shifts: bool = True  # false if the first estimate stands, and only needs its interval
 
 
 def fit(data: TrainingSet, design: Architecture, rng: np.random.Generator) -> Layers:
@@ -72,7 +71,6 @@ def fit(data: TrainingSet, design: Architecture, rng: np.random.Generator) -> La
     for shape in zip(sizes, sizes[1:], strict=False):
         layers += [random_weights(shape, 1, rng), np.zeros(shape[1], np.float32)]
     layers[-2] *= 0.1
-    layers[-2][:, ::3] *= design.shifts
     firsts = np.flatnonzero(np.diff(data.example, prepend=-1))
     counts = np.diff(firsts, append=len(data.example))
     curve = np.repeat(np.arange(len(firsts)), counts)
@@ -89,8 +87,6 @@ def fit(data: TrainingSet, design: Architecture, rng: np.random.Generator) -> La
 
     steps = design.epochs * len(curve) // (batch * design.run)
     minimize(layers, (gradients() for _ in range(steps)), steps)
-    layers[-2][:, ::3] *= design.shifts
-    layers[-1][::3] *= design.shifts
     return layers
 
 
@@ -101,13 +97,13 @@ def _loss_gradient(
     residual = data.residual[rows]
     outputs = outputs.reshape(*scale.shape, 3)
     weight = data.weight[rows][..., None] * (np.isfinite(residual) & (scale > 1e-7))
-    error = outputs[..., 0] * scale * design.shifts - np.nan_to_num(residual)
+    error = outputs[..., 0] * scale - np.nan_to_num(residual)
     gradient = np.sign(error)
     if design.run > 1:
         tilt = np.linspace(-2, 2, design.run)[:, None]
         gradient += _SLOPE_WEIGHT * tilt * np.sign((tilt * error).sum(1, keepdims=True))
     total = np.empty_like(outputs)
     # Light gaps have small errors, and would be ignored if they did not count for more.
-    total[..., 0] = design.shifts * gradient * scale / np.sqrt(scale.mean(1, keepdims=True) + 0.002)
+    total[..., 0] = gradient * scale / np.sqrt(scale.mean(1, keepdims=True) + 0.002)
     total[..., 1:] = quantile_gradient(error, half_widths(outputs[..., 1:]) * scale[..., None])
     return (total * weight[..., None]).reshape(rows.size, -1) / np.float32(rows.size)

@@ -1,8 +1,8 @@
 """The whole-record model. Other layers use it through these names alone."""
 
 from sfdask.models.record.corrected import CorrectedRecord
+from sfdask.models.record.estimates import Curve
 from sfdask.models.record.increments import knot_lags
-from sfdask.models.record.index_intervals import Curve
 from sfdask.models.record.spectra import (
     band_centers,
     default_bands,

@@ -5,14 +5,17 @@ import numpy as np
 from sfdask.kernels.record import SEEN_PAIRS
 from sfdask.models.bounded import Bounded
 from sfdask.models.interface import Predictor
-from sfdask.models.record import curves
-from sfdask.models.record.estimates import shipped
+from sfdask.models.record import blocks, curves
+from sfdask.models.record.estimates import Curve
 from sfdask.models.record.gapped import make_record
-from sfdask.models.record.index_intervals import Curve, slope_rows
+from sfdask.models.record.increments import TINY
 from sfdask.models.record.lines import find_lines
 from sfdask.models.record.separated import Separated
-from sfdask.models.record.spectra import band_centers, default_bands, first_bins, transform_length
+from sfdask.models.record.spectra import default_bands, first_bins, transform_length
+from sfdask.models.record.times import measure_covariance
+from sfdask.models.sampling import Uncertain, jackknife_moves
 
+_TIME_ERRORS = np.array([2.0, 3.0])
 _RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
 
 
@@ -56,18 +59,44 @@ class CorrectedRecord:
         # The model also works at lags of its own, which nobody asked for.
         self._asked = np.isin(increments.lags, lags)
         s2, kurtosis = curves.s2_and_kurtosis(record, self._by_lag)
-        self.s2 = s2.part(self._asked)
-        self.kurtosis = kurtosis.part(self._asked)
+        s4 = kurtosis.value * s2.value**2
+        unit = self.variance + TINY**2
+        second, fourth = blocks.moments_without(
+            increments, s2.value / unit, np.nan_to_num(s4) / unit**2
+        )
+        self.s2 = _with_blocks(s2, second).part(self._asked)
+        self.kurtosis = _with_blocks(kurtosis, fourth - 2 * second).part(self._asked)
         self.naive = increments.naive()[self._asked] * self.variance
         self.lint = increments.lint()[self._asked] * self.variance
         self.pairs = increments.sums[SEEN_PAIRS][self._asked].astype(np.int64)
-        self.psd, self._psd_curve, self.continuum = self._spectrum()
+        self.psd, self.continuum = self._spectrum()
 
-    def times(self) -> Bounded:
+    def times(self) -> Uncertain:
         """Estimate the 1/e time and the correlation time."""
         if self._separated:
-            return self._separated.times(self._by_lag)
-        return curves.times_of(self._record, self._by_lag)
+            covariance = measure_covariance(self._separated.whole)
+            times = self._separated.times(self._by_lag, covariance)
+        else:
+            covariance = measure_covariance(self._record)
+            times = curves.times_of(self._record, self._by_lag, covariance)
+        without = blocks.times_without(self._record, self._by_lag.increments, covariance)
+        found = _with_blocks(times, without)
+        # A first crossing jumps, which small changes do not show. Gaussian noise has this error.
+        least = _TIME_ERRORS * np.sqrt(times.value[0] / (self.samples * self.components**0.8))
+        found = _at_least(found, least)
+        # Up to the 1/e time the correlation is over 1/e, so its integral cannot be less than this.
+        floor = np.fmin(found.total()[0, 0] / np.e, times.lower[1])
+        return found._replace(limits=(np.nan_to_num([0, floor]), np.inf))
+
+    def observed_moments(self) -> dict[str, Uncertain]:
+        """Return the observed pairs' own S_2 and kurtosis, nudged to those without each block."""
+        s2, s4 = blocks.observed_without(self._by_lag.increments)[..., self._asked]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            without = {"s2": s2 * self.variance, "kurtosis": s4 / s2**2}
+        return {
+            name: Uncertain(Bounded(*[np.median(each, 0)] * 3), each, is_log=True, to_removal=1)
+            for name, each in without.items()
+        }
 
     def relative_s2(self, lags: np.ndarray) -> np.ndarray:
         """Return S_2 over the variance at any lags, from the model's own."""
@@ -84,15 +113,7 @@ class CorrectedRecord:
         slopes = centered @ log_y / np.maximum((centered**2).sum(1), 1e-300)
         return np.interp(np.log(self.lags), log_x, slopes)
 
-    def slope_error(self, of_spectrum: bool, span: tuple[float, float]) -> tuple[float, float]:
-        """Return how far the process's slope over ``span`` may lie below and above the record's."""
-        curve = self._psd_curve if of_spectrum else self._by_lag.curve().part(self._asked)
-        curve = curve.part((curve.x >= span[0]) & (curve.x <= span[1]))
-        rows = slope_rows(curve, self._by_lag.increments, self._by_lag.rows)
-        _, below, above = shipped()["slopes"].correct(rows)
-        return below.max(), above.max()
-
-    def _spectrum(self) -> tuple[Bounded, Curve, Curve]:
+    def _spectrum(self) -> tuple[Uncertain, Curve]:
         """Estimate the density in the given bands, and its logarithm in the default ones.
 
         A band without a Fourier frequency is NaN. The default bands leave steady sinusoids out.
@@ -110,9 +131,20 @@ class CorrectedRecord:
             estimate, continuum = curves.spectrum_of(self._record, self._by_lag, bins)
         densities = np.full((3, len(given)), np.nan)
         densities[:, filled] = Bounded.of(estimate).part(of_given).times(self.variance)
-        curve = continuum._replace(log_y=estimate.center, half_width=estimate.half_width)
-        curve = curve.part(of_given)._replace(x=band_centers(self.edges)[filled])
-        return Bounded(*densities), curve, continuum.part(of_default)
+        found = _with_blocks(Bounded(*densities), blocks.spectrum_without(self._record, self.edges))
+        # A block is too short for a band of few frequencies, whose error is then that of chance.
+        # Components are unequal, so they count for less.
+        independent = np.diff(given)[:, 0] * self.components**0.8
+        least = np.sqrt(1 / (independent - 0.5).clip(0.5))
+        return _at_least(found, least), continuum.part(of_default)
+
+
+def _with_blocks(found: Bounded, log_without: np.ndarray) -> Uncertain:
+    return Uncertain(found, found.value * np.exp(jackknife_moves(log_without)), is_log=True)
+
+
+def _at_least(found: Uncertain, error: np.ndarray) -> Uncertain:
+    return found._replace(unseen=np.sqrt((error**2 - found.standard_error() ** 2).clip(0)))
 
 
 def _bins_of_bands(edges: np.ndarray, length: int) -> np.ndarray:

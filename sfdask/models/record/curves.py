@@ -9,6 +9,7 @@ from sfdask.models.interface import Gapped, Predictor
 from sfdask.models.network.ensemble import Estimate
 from sfdask.models.record.estimates import (
     ByLag,
+    Curve,
     band_means,
     estimate_bands,
     estimate_by_lag,
@@ -16,10 +17,9 @@ from sfdask.models.record.estimates import (
 )
 from sfdask.models.record.gapped import Record
 from sfdask.models.record.increments import TINY, measure_increments
-from sfdask.models.record.index_intervals import Curve
 from sfdask.models.record.spectra import cell_edges, measure_spectra, periodogram, transform_length
 from sfdask.models.record.steep_tail import smoothly_filled
-from sfdask.models.record.times import measure_covariance, time_rows
+from sfdask.models.record.times import Covariance, time_rows
 
 _PHASES = 3  # thinned copies of a record that a model of standard intervals corrects
 # The network's intervals of the 1/e time hold 93% on the training records, and these 91%.
@@ -73,9 +73,9 @@ def plain_spectrum(record: Record, bins: np.ndarray) -> np.ndarray:
     return band_means(periodogram(record, edges), edges, bins)
 
 
-def times_of(record: Record, by_lag: ByLag) -> Bounded:
+def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Bounded:
     """The 1/e time and the correlation time, in samples."""
-    rows = time_rows(measure_covariance(record), by_lag.increments, by_lag.rows, by_lag.s2)
+    rows = time_rows(covariance, by_lag.increments, by_lag.rows, by_lag.s2)
     center, *sides = shipped()["times"].correct(rows)
     times = Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
     if record.layout.missing:  # many take the first whole lag past the crossing, half a lag later

@@ -8,8 +8,7 @@ import numpy as np
 from sfdask.models.network.ensemble import Ensembles, Estimate, Rows, load_ensembles
 from sfdask.models.record.bands import band_rows
 from sfdask.models.record.features import lag_rows
-from sfdask.models.record.increments import TINY, FirstEstimate, Increments, first_estimate
-from sfdask.models.record.index_intervals import Curve
+from sfdask.models.record.increments import FirstEstimate, Increments, first_estimate
 from sfdask.models.record.spectra import Spectra
 
 SHIPPED_FILE = Path(__file__).parents[1] / "shipped/whole-record.npz"
@@ -17,6 +16,18 @@ SHIPPED_FILE = Path(__file__).parents[1] / "shipped/whole-record.npz"
 
 def shipped() -> Ensembles:
     return load_ensembles(SHIPPED_FILE)
+
+
+class Curve(NamedTuple):
+    """A corrected spectrum in bands."""
+
+    x: np.ndarray  # frequencies, in cycles for each sample
+    log_y: np.ndarray
+    half_width: np.ndarray  # of the interval of ``log_y``
+    bins: np.ndarray  # the Fourier frequencies in each band
+
+    def part(self, chosen: np.ndarray | slice) -> "Curve":
+        return Curve._make(array[chosen] for array in self)
 
 
 class ByLag(NamedTuple):
@@ -27,16 +38,6 @@ class ByLag(NamedTuple):
     rows: Rows
     s2: Estimate
     kurtosis: Estimate
-
-    def curve(self) -> Curve:
-        log_lint = np.log(self.increments.lint() + TINY)
-        return Curve(
-            self.increments.lags,
-            self.s2.center,
-            self.s2.half_width,
-            log_lint,
-            self.rows.first[:, 0],
-        )
 
 
 def estimate_by_lag(increments: Increments, networks: Ensembles) -> ByLag:
@@ -51,12 +52,9 @@ def estimate_bands(
     """The logarithm of the mean density in each band of ``bins`` (band, 2)."""
     rows = band_rows(spectra, bins, by_lag.increments, by_lag.rows, by_lag.s2)
     density = networks["bands"].correct(rows).target(0)
-    log_lint = np.log(band_means(spectra.lint, spectra.edges, bins) + TINY**2)
     frequency = np.sqrt((bins - 0.5).prod(1)) / spectra.length
     counts = np.diff(bins)[:, 0]
-    return density, Curve(
-        frequency, density.center, density.half_width, log_lint, rows.first[:, 0], counts
-    )
+    return density, Curve(frequency, density.center, density.half_width, counts)
 
 
 def band_means(cells: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> np.ndarray:

@@ -34,14 +34,12 @@ _NONE = np.empty(0, np.int64)
 class Truth(NamedTuple):
     """The answers of one example.
 
-    They are in units of the gapped record's variance. NaN where the process is unknown.
+    They are in units of the gapped record's variance.
     """
 
     by_lag: np.ndarray  # (lag, 2): the logarithms of S_2 and of the kurtosis
     cells: np.ndarray  # the periodogram, summed in each cell
     times: np.ndarray
-    process_s2: np.ndarray
-    process_cells: np.ndarray
 
 
 class Example(NamedTuple):
@@ -91,7 +89,7 @@ def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[
     complete = make_record(field, np.ones(samples, bool))
     truth: Truth | None = None
     for _ in range(_MASKS_PER_SERIES):
-        gapless = process and rng.random() < 0.12  # these teach the error of a finite sample
+        gapless = process and rng.random() < 0.12  # the networks must leave these as they are
         record = complete if gapless else make_record(field, any_mask(rng, samples))
         if not record.variance:
             continue
@@ -102,20 +100,12 @@ def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[
             s2, s4 = sums[[columns.ALL_2, columns.ALL_4]] / sums[columns.ALL_PAIRS]
             cells = periodogram(complete, spectra.edges)
             times = measure_covariance(complete).times
-            truth = Truth(np.log([s2, s4 / s2**2]).T, cells, times, s2 * np.nan, cells * np.nan)
-            if process:
-                density = np.interp(
-                    spectra.centers / spectra.length, process.frequency, process.density
-                )
-                truth = truth._replace(
-                    process_s2=process.s2[increments.lags],
-                    process_cells=density * np.diff(spectra.edges),
-                )
+            truth = Truth(np.log([s2, s4 / s2**2]).T, cells, times)
         units = complete.variance / record.variance
         rescaled = truth._replace(
             by_lag=truth.by_lag + [np.log(units), 0], cells=truth.cells * units
         )
-        increments = increments._replace(blocks=increments.blocks.astype(np.float32))
+        increments = increments._replace(block_sums=increments.block_sums.astype(np.float32))
         yield Example(kind, increments, spectra, measure_covariance(record), rescaled)
 
 

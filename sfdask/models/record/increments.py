@@ -42,11 +42,17 @@ class Increments(NamedTuple):
     lags: np.ndarray  # the knots and the lags that were asked for, sorted
     is_knot: np.ndarray
     sums: np.ndarray  # (column, lag), as `kernels.lag_sums` names them
-    blocks: np.ndarray  # (3, lag, block): pairs, observed pairs, and the sum of their d²
+    block_sums: np.ndarray  # (lag, block, column)
     smooth: np.ndarray
     kept: np.ndarray  # share of a broken pair's S_2 that interpolation is expected to keep
     outer: float  # the lag at which the smooth S_2 nears twice the variance
     coarse: np.ndarray  # (fill, component, sample): thinned; interpolated, then relaxing
+
+    @property
+    def blocks(self) -> np.ndarray:
+        """The pairs, the observed pairs and the sum of their d², on (3, lag, block)."""
+        wanted = [kernels.ALL_PAIRS, kernels.SEEN_PAIRS, kernels.SEEN_2]
+        return np.moveaxis(self.block_sums[..., wanted], 2, 0)
 
     @property
     def intact(self) -> np.ndarray:
@@ -108,7 +114,7 @@ def measure_increments(record: Record, wanted: np.ndarray) -> Increments:
         lags,
         is_knot,
         sums,
-        np.moveaxis(blocks[..., [kernels.ALL_PAIRS, kernels.SEEN_PAIRS, kernels.SEEN_2]], 2, 0),
+        blocks,
         smooth,
         _expected(record, knots, at_knots, lags) / smooth,
         outer,

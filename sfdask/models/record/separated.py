@@ -10,12 +10,11 @@ from sfdask.kernels.record import ALL_4
 from sfdask.models.bounded import Bounded
 from sfdask.models.network.ensemble import Estimate
 from sfdask.models.record import curves
-from sfdask.models.record.estimates import ByLag
+from sfdask.models.record.estimates import ByLag, Curve
 from sfdask.models.record.gapped import Record, make_record
 from sfdask.models.record.increments import TINY, measure_increments
-from sfdask.models.record.index_intervals import Curve
 from sfdask.models.record.lines import Lines
-from sfdask.models.record.times import measure_covariance, time_rows
+from sfdask.models.record.times import Covariance, time_rows
 
 _TO_90_PERCENT = 2.0  # standard errors, for one that a few blocks gave
 
@@ -57,8 +56,8 @@ class Separated:
         total = self._added(Bounded.of(estimate).times(variance), rest * variance, whole)
         return total, curve._replace(log_y=curve.log_y + np.log(variance + TINY))
 
-    def times(self, by_lag: ByLag) -> Bounded:
-        rows = time_rows(measure_covariance(self.whole), self.increments, by_lag.rows, by_lag.s2)
+    def times(self, by_lag: ByLag, covariance: Covariance) -> Bounded:
+        rows = time_rows(covariance, self.increments, by_lag.rows, by_lag.s2)
         return Bounded.of(Estimate(rows.first, rows.scale, rows.scale)).part(0)
 
     def _added(self, rest: Bounded, rest_filled: np.ndarray, whole_filled: np.ndarray) -> Estimate:

@@ -7,11 +7,10 @@ import numpy as np
 from sfdask.models.network.ensemble import Ensembles, Rows
 from sfdask.models.network.fitting import Architecture, TrainingSet
 from sfdask.models.record.bands import band_rows
-from sfdask.models.record.estimates import band_means, estimate_bands, estimate_by_lag
+from sfdask.models.record.estimates import band_means, estimate_by_lag
 from sfdask.models.record.examples import KINDS, Example
 from sfdask.models.record.features import lag_rows
 from sfdask.models.record.increments import first_estimate
-from sfdask.models.record.index_intervals import slope_rows
 from sfdask.models.record.times import time_rows
 from sfdask.simulation.turbulence import log_uniform
 
@@ -53,26 +52,6 @@ def _of_times(example: Example, earlier: Ensembles, _rng: np.random.Generator) -
         yield rows, np.log(example.truth.times)[None], 1
 
 
-def _of_slopes(example: Example, earlier: Ensembles, rng: np.random.Generator) -> _Labelled:
-    truth = example.truth
-    edges = example.spectra.edges
-    by_lag = estimate_by_lag(example.increments, earlier)
-    bins = _some_bands(example, rng)
-    in_bands = [
-        np.log(band_means(cells, edges, bins)) for cells in (truth.cells, truth.process_cells)
-    ]
-    usual = np.count_nonzero(by_lag.increments.lags <= by_lag.increments.layout.samples / 3)
-    for curve, answers, count in (
-        (by_lag.curve(), [truth.by_lag[:, 0], np.log(truth.process_s2)], usual),
-        (estimate_bands(example.spectra, bins, by_lag, earlier)[1], in_bands, len(bins)),
-    ):
-        for _ in range((3 if example.kind == "process" else 1) * (count > 2)):
-            size = int(np.clip(count * rng.uniform(0.1, 0.75) + 1, 2, count))
-            part = slice(first := rng.integers(count - size + 1), first + size)
-            slopes = [[curve.part(part).slope(answer[part]) for answer in answers]]
-            yield slope_rows(curve.part(part), by_lag.increments, by_lag.rows), np.array(slopes), 1
-
-
 def _some_bands(example: Example, rng: np.random.Generator) -> np.ndarray:
     """Bands of any width that users may ask for, made of whole cells."""
     edges = example.spectra.edges
@@ -82,10 +61,9 @@ def _some_bands(example: Example, rng: np.random.Generator) -> np.ndarray:
     return np.column_stack([chosen[:-1], chosen[1:]])
 
 
-_ROWS = {"lags": _of_lags, "bands": _of_bands, "times": _of_times, "slopes": _of_slopes}
+_ROWS = {"lags": _of_lags, "bands": _of_bands, "times": _of_times}
 ARCHITECTURES = {
     "lags": Architecture((128, 96, 64), 8, run=8),
     "bands": Architecture((128, 96, 64), 10, run=4),
     "times": Architecture((64, 64), 30),
-    "slopes": Architecture((64, 64), 30, shifts=False),
 }

@@ -82,7 +82,7 @@ def describe(record: CorrectedRecord) -> Description:
         span = float(np.exp(start)), float(np.exp(end))
         ranges.append(SpectralRange(kind, index._replace(span=span), _break(fit, number)))
     headline = ranges[found.headline[0]] if found.headline[0] >= 0 else None
-    if headline and np.ptp(headline.slope.total) > _WIDEST_INTERVAL and len(curve.x) < 15:
+    if headline and np.ptp(headline.slope.total) > _WIDEST_INTERVAL:
         headline = None
     noise = float(fit.weights @ fit.models.floor) if fit.models.has_floor[0] else 0.0
     if ranges[-1].kind == "flat":

@@ -56,7 +56,6 @@ def fit_models(curve: Curve, components: int, observed_share: float, samples: in
 
     ``curve`` has the gap-corrected means of bands that are even in log frequency.
     """
-    assert curve.bins is not None
     log_f = np.log(curve.x)
     sampler = Sampler(curve.x)
     chance = 1 / (curve.bins * components**0.8)  # components are unequal, so they count for less

@@ -1,6 +1,6 @@
 """What the ranges of a model are called, and which one gives the headline index.
 
-Slopes only choose among the ranges. They change no value.
+The ranges are fitted first and named afterwards, so no limit here pulls a fitted index.
 """
 
 from typing import NamedTuple
