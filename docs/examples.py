@@ -4,32 +4,20 @@ import shlex
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import click
-import numpy as np
-from cdflib.cdfwrite import CDF
 from docutils import nodes
 from sphinx.util.logging import getLogger
 
 from sfdask.cli import main
-from sfdask.simulation.processes import realize
-
-
-def write_record(path, samples=20_000):
-    field = realize(np.random.default_rng(0), samples, outer=1000).field.T
-    field[np.arange(samples) % 1440 > 900] = np.nan
-    spec = {"Num_Elements": 1, "Rec_Vary": True}
-    with CDF(path) as file:
-        epoch = spec | {"Variable": "epoch", "Data_Type": CDF.CDF_TIME_TT2000, "Dim_Sizes": []}
-        file.write_var(epoch, {}, 7 * 10**17 + 60 * 10**9 * np.arange(samples))
-        vector = spec | {"Variable": "B", "Data_Type": CDF.CDF_DOUBLE, "Dim_Sizes": [3]}
-        file.write_var(vector, {"UNITS": "nT", "DEPEND_0": "epoch"}, field)
+from sfdask.simulation.demo_files import FOLDER, write_demo_files
 
 
 def python_fault(code):
     """Run a page's blocks as one script. Those for SLURM run in the tests, which have one."""
     with tempfile.TemporaryDirectory() as folder:
-        write_record(f"{folder}/mydata.cdf")
+        write_demo_files(Path(folder) / FOLDER)
         with open(f"{folder}/example.py", "w", encoding="utf-8") as file:
             file.write(code)
         mode = ["-m", "py_compile"] if '"slurm"' in code else []

@@ -23,12 +23,23 @@ if TYPE_CHECKING:
 @click.option("--overwrite", is_flag=True, help="Replace the picture if it exists.")
 @click.option("--intervals", type=int, default=800, show_default=True, help="To learn from.")
 @click.option("--workers", type=int, help="Default: one for each core, up to 8.")
-def demo(plot: str | None, overwrite: bool, intervals: int, workers: int | None) -> None:
-    """Build a cube from synthetic turbulence, score it on unseen data, and analyze a record."""
+@click.option("--files-only", is_flag=True, help="Save the made-up files, and do no more.")
+def demo(
+    plot: str | None, overwrite: bool, intervals: int, workers: int | None, files_only: bool
+) -> None:
+    """Build a cube from synthetic turbulence, score it on unseen data, and analyze a record.
+
+    The record is a made-up month of field and plasma, which is saved in sfdask-demo/.
+    """
     from dask.system import CPU_COUNT
 
     from sfdask.cli.summaries import print_analysis
+    from sfdask.simulation.demo_files import write_demo_files
 
+    field_file, plasma_file = write_demo_files()
+    say(f"Made-up field and plasma are in {field_file} and {plasma_file}")
+    if files_only:
+        return
     names = (f"sfdask-demo{f'-{n}' if n > 1 else ''}.png" for n in itertools.count(1))
     figures = FigureFiles(
         plot or next(name for name in names if not os.path.exists(name)), overwrite
@@ -43,20 +54,8 @@ def demo(plot: str | None, overwrite: bool, intervals: int, workers: int | None)
             cube = sfdask.build_cube(client, training, progress=True)
             models: dict[str, xr.Dataset | str] = {"cube": cube, "gap-aware": "gap-aware"}
             print_scores(sfdask.evaluate(client, unseen, models, progress=True))
-    say("\nAnalyzing a made-up month with an index of -5/3, seen for nine hours a day\n")
-    series = _made_up_month()
+    say(f"\nAnalyzing {field_file}: a month with an index of -5/3, seen for nine hours a day\n")
+    series = sfdask.read(field_file)
     result = sfdask.analyze(series)
     print_analysis(result)
     figures.save(sfdask.plots.analysis(result, series))
-
-
-def _made_up_month() -> "xr.DataArray":
-    import numpy as np
-    import pandas as pd
-
-    from sfdask.simulation.processes import realize
-
-    times = pd.date_range("2020-01-01", periods=30 * 1800, freq="48s")
-    field = realize(np.random.default_rng(1), len(times), outer=800, intermittency=0.6).field
-    table = pd.DataFrame(field.T / field.std(), times, [f"B{axis} [nT]" for axis in "RTN"])
-    return sfdask.read(table[times.hour < 9])

@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 import sfdask
 from sfdask.cli import main
+from sfdask.simulation.demo_files import complete_month
 
 
 @pytest.fixture
@@ -86,6 +87,22 @@ def test_demo(run, tmp_path):
     assert "index             -1.6" in printed
     assert is_picture(tmp_path / "sfdask-demo-2.png")
     assert (tmp_path / "sfdask-demo.png").read_text() == "earlier"
+
+
+def test_the_readmes_analysis_runs_on_the_demos_files(run, tmp_path):
+    (tmp_path / "sfdask-demo").mkdir()
+    (tmp_path / "sfdask-demo/moments.cdf").write_text("earlier")
+    run("demo", "--files-only")
+    assert (tmp_path / "sfdask-demo/moments.cdf").read_text() == "earlier"
+    (tmp_path / "sfdask-demo/moments.cdf").unlink()
+    run("demo", "--files-only")
+    files = ("sfdask-demo/mag.cdf", "--plasma", "sfdask-demo/moments.cdf")
+    printed = run("analyze", *files, "--statistics", "alfvenicity", "-o", "a.nc")
+    assert "Warning" not in printed
+    month = complete_month()
+    truth = twins.alfvenicity(month["B_RTN"].T, month["V_RTN"].T, month["proton_density"], 10)
+    found = xr.load_dataset(tmp_path / "a.nc")["cross_helicity"].sel(tau=480, method="nearest")
+    assert float(found) == pytest.approx(truth["cross_helicity"], abs=0.03)
 
 
 @pytest.mark.slow
@@ -329,7 +346,9 @@ def test_voyagers_calibrations_are_named_and_removed(run, data, tmp_path):
 
 
 def test_mavens_periapses_are_pointed_out(run, data):
-    assert "5% of the record holds" in run("analyze", data / "maven")
+    assert "The stretch from 2016-08-01T07:29:52 to 2016-08-01T08:59:44 sets" in run(
+        "analyze", data / "maven"
+    )
 
 
 @pytest.mark.slow
