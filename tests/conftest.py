@@ -5,6 +5,7 @@ from pathlib import Path
 import hypothesis
 import on_slurm
 import pytest
+from archive_server import archive  # noqa: F401
 
 import sfdask
 

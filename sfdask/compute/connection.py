@@ -43,6 +43,17 @@ def connect(
         Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes
         ``lifetime``, which otherwise follows from the wall time. ``security=False`` turns off
         the temporary TLS keys that keep other users of the machine out.
+
+    References
+    ----------
+    The manual: docs/cluster.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect(workers=2) as client:
+    ...     client.submit(sum, [1, 2]).result()
+    3
     """
     if options.get("asynchronous"):
         raise SfdaskError("sfdask's calls block, so its client cannot be asynchronous. Drop that.")

@@ -50,6 +50,21 @@ def build_cube(
         "complete" is the paper's, and uses variances that really gapped data do not have.
     checkpoint : a folder that keeps finished work, so that a rerun does only the rest
     max_lag : by default a fifth of the interval
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/models.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     cube = sfdask.build_cube(client, "made.zarr", bins=5)
+    >>> cube["factor"].shape
+    (5, 5, 5)
     """
     require_choice("normalization", normalization, NORMALIZATIONS)
     counts = list(bins) if isinstance(bins, Sequence) else [bins] * 3

@@ -73,6 +73,25 @@ def prepare(
     correlation_time, correlation_rule : a fixed correlation time, or how to estimate it
     field, time, date_format, fills, valid_range, keep : as for `read`
     chunk_intervals : intervals in each chunk, and so in each task
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.prepare(
+    ...         client, "sfdask-demo/mag.cdf", "cut.zarr",
+    ...         samples=500, correlation_time="40min", versions=5,
+    ...     )
+    >>> report.intervals > 0
+    True
     """
     require_client(client)
     layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))

@@ -30,7 +30,20 @@ def synthesize(
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> Report:
-    """Make a store of synthetic vector turbulence. The options are those of `prepare`."""
+    """Make a store of synthetic vector turbulence. The options are those of `prepare`.
+
+    References
+    ----------
+    The manual: docs/models.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    >>> report.intervals
+    4
+    """
     require_client(client)
     intervals = require_count("intervals", intervals, 1, 100_000_000)
     layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))

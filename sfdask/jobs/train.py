@@ -62,6 +62,18 @@ def train(
     epochs : passes of each network over its examples
     checkpoint : a folder that keeps finished networks, so that a rerun trains only the rest
     **layout : as for `build_cube`, for stores of your own
+
+    References
+    ----------
+    The manual: docs/models.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=20, gaps="mixed")
+    ...     model = sfdask.train(client, "made.zarr", members=1, epochs=1)
+    >>> sfdask.save_model(model, "model.nc")
     """
     require_client(client)
     settings = {

@@ -31,7 +31,17 @@ _REMEDY = f"Use {' or '.join(SHIPPED)}, or a file from 'sfdask build' or 'sfdask
 
 
 def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a model as netCDF. An existing file is kept unless ``overwrite`` is set."""
+    """Write a model as netCDF. An existing file is kept unless ``overwrite`` is set.
+
+    References
+    ----------
+    The manual: docs/models.md and docs/api.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> sfdask.save_model(sfdask.load_model("cube"), "cube.nc")
+    """
     save_netcdf(_checked(model, "The model"), path, overwrite)
 
 
@@ -39,6 +49,18 @@ def load_model(path: PathLike) -> xr.Dataset:
     """Read a model from a file or a URL, or a shipped one by its name.
 
     The ``correction_lookup`` pickles of Wrench & Parashar are read too, without running anything.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/models.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> sfdask.load_model("cube")["factor"].dims
+    ('lag', 'gap', 'power')
     """
     url = _url_of(path)
     if not is_pickle(url):

@@ -12,7 +12,20 @@ _POINTS_SHOWN = 4000
 
 
 def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
-    """MAPE against TGP for each estimator, then their trends together, and box plots."""
+    """MAPE against TGP for each estimator, then their trends together, and box plots.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     scores = sfdask.evaluate(client, "made.zarr", "cube", slope_lags=(5, 50))
+    >>> figure = sfdask.plots.mape_by_tgp(scores)
+    """
     names = evaluation["estimator"].values.tolist()
     tgp = evaluation["tgp"].values.ravel()
     mape = evaluation["mape"].values.reshape(-1, len(names))
@@ -58,7 +71,20 @@ def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
 
 
 def score_table(evaluation: xr.Dataset) -> Figure:
-    """The mean, median and standard deviation of MAPE and of slope APE, as a table."""
+    """The mean, median and standard deviation of MAPE and of slope APE, as a table.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     scores = sfdask.evaluate(client, "made.zarr", "cube", slope_lags=(5, 50))
+    >>> figure = sfdask.plots.score_table(scores)
+    """
     table = summarize(evaluation)[["mape", "slope_ape"]]
     titles = {"mape": "MAPE", "slope_ape": "slope APE", "std": "sd"}
     figure = new_figure(8, 0.9 + 0.35 * len(table))

@@ -23,7 +23,19 @@ def case_studies(
     interval: int = 0,
     missing: Sequence[float] = (25, 55, 80),
 ) -> Figure:
-    """One stored interval under the versions nearest to ``missing`` percent: series, S_2, error."""
+    """One stored interval under the versions nearest to ``missing`` percent: series, S_2, error.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    >>> figure = sfdask.plots.case_studies("made.zarr", "cube")
+    """
     source = open_store(store)
     interval = require_count("interval", interval, 0, source.intervals - 1)
     number, place = divmod(interval, source.chunks[0].intervals)

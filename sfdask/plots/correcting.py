@@ -27,6 +27,19 @@ def correction(
 
     Shows one ``interval``, or by default the combined curves. The fit's range is that of
     `fit_power_law`, and ``form`` that of `equivalent_spectrum`.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> result = sfdask.correct(series, correlation_time="13h")
+    >>> figure = sfdask.plots.correction(result, series)
     """
     if interval is None:
         shown = result

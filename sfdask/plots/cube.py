@@ -26,6 +26,15 @@ def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
     """Percent error against lag with its mean, and (lag, GP) heat maps, for naive and LINT.
 
     With the ``store``, some single versions are drawn too, colored by TGP.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> figure = sfdask.plots.bias(sfdask.load_model("cube"))
     """
     require_sums(cube)
     edges = Edges.of(cube)
@@ -53,7 +62,17 @@ def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
 
 
 def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
-    """The mean error of LINT in slices across each axis of the cube. Empty bins are hatched."""
+    """The mean error of LINT in slices across each axis of the cube. Empty bins are hatched.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> figure = sfdask.plots.cube_slices(sfdask.load_model("cube"))
+    """
     edges = Edges.of(cube)
     figure = new_figure(1.2 + 2.3 * slices, 7.2)
     grid = figure.subplots(3, slices, sharey="row", squeeze=False)

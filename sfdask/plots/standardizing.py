@@ -18,7 +18,20 @@ def standardization(
     correlation_time: Duration | None = None,
     correlation_rule: str = "first-zero",
 ) -> Figure:
-    """One block with its intervals, its autocorrelation, and the first standardized interval."""
+    """One block with its intervals, its autocorrelation, and the first standardized interval.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> figure = sfdask.plots.standardization(series, correlation_time="13h")
+    """
     checked = as_series(series)
     standard = standardize(checked, 1000, correlation_time, correlation_rule)
     length = interval_length(standard, 10_000, None)

@@ -86,6 +86,19 @@ def fetch(
 
     Whole files in ``directory`` are kept. ``base_url``, or the environment variable
     ``SFDASK_BASE_URL``, names a mirror. Returns the paths of all the files.
+
+    References
+    ----------
+    NASA's Space Physics Data Facility, spdf.gsfc.nasa.gov.
+
+    The manual: docs/quickstart.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> paths = sfdask.fetch("wind", "2016-01-01", "2016-01-01", directory="wind")
+    >>> sfdask.read(paths).attrs["units"]
+    'nT'
     """
     require_choice("The data set", dataset, tuple(PRODUCTS))
     product = PRODUCTS[dataset]

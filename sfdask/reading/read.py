@@ -56,6 +56,19 @@ def read(
     DataArray
         Sorted, with NaN for fills. Its attributes count the fills, duplicates and disordered
         rows, and ``notes`` says in words what was chosen or dropped.
+
+    References
+    ----------
+    The manual: docs/input.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> series.sizes["component"], series.attrs["units"]
+    (3, 'nT')
     """
     return read_with(paths, Reading(field, time, date_format, fills, valid_range, keep))
 

@@ -28,6 +28,19 @@ class Gaps:
     period : of "periodic" and "tracking" gaps, in percent of the interval
     masks : booleans, for "given"
         Masks as (mask, sample), or one long record. Longer ones are cut at random places.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> gaps = sfdask.Gaps("periodic", missing=(50, 70))
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000, gaps=gaps)
     """
 
     kind: str = "paper"

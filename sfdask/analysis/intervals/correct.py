@@ -82,6 +82,22 @@ def correct(
         ``naive``, ``lint``, ``corrected``, ``lower``, ``upper``, ``pairs`` and ``gap_percent``
         on (interval, lag), and ``combined_*`` curves on lag. ``flags`` and the attribute
         ``warnings`` say where the input lies outside what the model was trained on.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> result = sfdask.correct(series, correlation_time="13h")
+    >>> result["corrected"].dims
+    ('interval', 'lag')
     """
     predictor = as_predictor(model)
     checked = as_series(series)
@@ -183,6 +199,20 @@ def gap_masks(
     """The gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
 
     The cadence is the one at which ``samples`` span ten correlation times, as in `correct`.
+
+    References
+    ----------
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> gaps = sfdask.gap_masks(series, correlation_time="13h", samples=1000)
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000, gaps=gaps)
     """
     standard = standardize(as_series(series), samples / 10, correlation_time, "first-zero")
     return standard.grid.observed

@@ -42,9 +42,16 @@ def structure_function(
     Dataset
         ``sf`` and ``pairs`` on ``lag``, with ``tau`` in seconds. ``sf`` is NaN without pairs.
 
+    References
+    ----------
+    Frisch 1995, Turbulence, Cambridge University Press.
+
+    The manual: docs/method.md.
+
     Examples
     --------
-    >>> structure_function([0, 1, np.nan, 3], max_lag=3)["sf"].values
+    >>> import sfdask
+    >>> sfdask.structure_function([0, 1, float("nan"), 3], max_lag=3)["sf"].values
     array([1., 4., 9.])
     """
     require_choice("gaps", gaps, ("skip", "interpolate"))
@@ -87,7 +94,18 @@ def kurtosis(
     lags: Sequence[int] | np.ndarray | None = None,
     gaps: str = "skip",
 ) -> xr.DataArray:
-    """S_4/S_2², with the options of `structure_function`. Gaussian scalars give 3."""
+    """S_4/S_2², with the options of `structure_function`. Gaussian scalars give 3.
+
+    References
+    ----------
+    Frisch 1995, Turbulence, Cambridge University Press.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> sfdask.kurtosis([0, 0, 0, 0, 1], max_lag=1).values
+    array([4.])
+    """
     second, fourth = (
         structure_function(series, max_lag=max_lag, lags=lags, order=order, gaps=gaps)["sf"]
         for order in (2, 4)

@@ -57,6 +57,21 @@ def evaluate(
     Dataset
         ``mape``, ``slope_ape``, ``slope_error`` and ``coverage`` on (interval, version,
         estimator), ``tgp`` on (interval, version), and ``mpe`` on (estimator, lag).
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/accuracy.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     scores = sfdask.evaluate(client, "made.zarr", "cube", slope_lags=(5, 50))
+    >>> scores["mape"].dims
+    ('interval', 'version', 'estimator')
     """
     source = open_store(store, seed, **layout)
     predictors = {name: as_predictor(each) for name, each in _name_models(model).items()}

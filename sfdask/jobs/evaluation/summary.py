@@ -24,6 +24,18 @@ def summarize(
     By default: the mean, median and standard deviation of MAPE and slope APE for each estimator.
     With ``by_tgp``: the mean of ``score`` in each range of TGP, and its standard error from
     resampling whole intervals, whose versions are not independent.
+
+    References
+    ----------
+    The manual: docs/accuracy.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     scores = sfdask.evaluate(client, "made.zarr", "cube", slope_lags=(5, 50))
+    >>> table = sfdask.summarize(scores, by_tgp=True)
     """
     names = evaluation["estimator"].values.tolist()
     if not by_tgp:

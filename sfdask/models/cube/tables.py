@@ -132,7 +132,24 @@ def require_sums(cube: xr.Dataset) -> None:
 
 
 def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
-    """The cube of all the intervals behind several cubes with the same settings."""
+    """The cube of all the intervals behind several cubes with the same settings.
+
+    References
+    ----------
+    The manual: docs/models.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     cube = sfdask.build_cube(client, "made.zarr", bins=5)
+    ...     report = sfdask.synthesize(client, "more.zarr", intervals=4, samples=1000, seed=1)
+    ...     more = sfdask.build_cube(client, "more.zarr", bins=5)
+    >>> both = sfdask.add_cubes(cube, more)
+    >>> bool(both["count"].sum() == cube["count"].sum() + more["count"].sum())
+    True
+    """
     cubes = (first, *others)
     for cube in cubes:
         require_sums(cube)
@@ -148,7 +165,18 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
 
 
 def collapse_power(cube: xr.Dataset) -> xr.Dataset:
-    """The paper's 2D (lag, gap) table, as a cube with a single power bin."""
+    """The paper's 2D (lag, gap) table, as a cube with a single power bin.
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> sfdask.collapse_power(sfdask.load_model("cube")).sizes["power"]
+    1
+    """
     require_sums(cube)
     sums = {
         name: cube[name].values.sum(2, keepdims=True) if dims == AXES else cube[name].values
