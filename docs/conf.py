@@ -1,12 +1,13 @@
 """The site. Its source is the whole repository, so that links work there and on GitHub alike."""
 
+import html
 import re
 import shutil
 import sys
 from pathlib import Path
 
+import ziamath
 from docutils import nodes
-from latex2mathml.converter import convert
 
 import sfdask
 
@@ -19,11 +20,11 @@ myst_enable_extensions, myst_heading_anchors = ["dollarmath", "html_image"], 3
 nb_execution_mode, nb_execution_timeout, nb_output_stderr = "force", 600, "remove"
 nb_execution_in_temp = nb_execution_raise_on_error = True
 autodoc_typehints, default_role, napoleon_use_rtype = "none", "py:obj", False
-html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdask", "mathml", False
+html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdask", "svg", False
 
 CONTENTS = {
-    "Use": "quickstart analyze statistics plasma survey input cluster",
-    "Science": "method intervals models accuracy voyager speed",
+    "Use": "tutorial quickstart analyze errors statistics plasma survey input cluster",
+    "Science": "idea method intervals models accuracy voyager speed",
     "Notebooks": "../notebooks/*",
     "Reference": "api reference commands ../CONTRIBUTING",
 }
@@ -35,11 +36,17 @@ def add_contents(_app, name, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{listed}\n```\n"
 
 
-def write_mathml(translator, node):
-    """Browsers draw MathML themselves, so the site needs no script from elsewhere."""
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    markup = convert(node.astext().strip(), display=display)
-    translator.body.append(markup.replace('display="block"', 'display="block" style="padding:1ex"'))
+def write_svg(translator, node):
+    """Draw a formula as outlines, so that the site needs neither a script nor a font for math."""
+    is_block = isinstance(node, nodes.math_block)
+    latex = node.astext().strip()
+    ziamath.config.svg2 = False  # whole paths: the ids of shared symbols would clash on a page
+    formula = ziamath.Latex(latex, size=17, inline=not is_block, color="currentColor")
+    style = "max-width:100%;height:auto;display:block;margin:1em auto"
+    if not is_block:
+        style = f"vertical-align:{formula.getyofst() - 1:.1f}px"
+    opening = f'<svg role="img" aria-label="{html.escape(latex)}" style="{style}"'
+    translator.body.append(formula.svg().replace("<svg", opening, 1))
     raise nodes.SkipNode
 
 
@@ -60,4 +67,4 @@ def setup(app):
     app.connect("source-read", add_contents)
     app.connect("autodoc-process-docstring", describe_parameters, priority=400)
     app.connect("build-finished", copy_front_page)
-    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
+    app.add_html_math_renderer("svg", (write_svg, None), (write_svg, None))
