@@ -401,6 +401,7 @@ def test_fill_saves_members_and_analyze_takes_a_users_function(run, own_file, tm
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore this limit")
 @pytest.mark.parametrize("megabytes, cause", [(600, "too low to load"), (4000, "GB are free")])
+@pytest.mark.slow
 def test_memory_that_runs_out_under_a_limit_is_explained(tmp_path, megabytes, cause):
     record = os.path.join(os.path.dirname(__file__), "../formats/v1/record.csv")
     limited = f'ulimit -v {1000 * megabytes}; exec "$@"'

@@ -37,6 +37,7 @@ def test_a_survey_on_threads_equals_one_on_processes(client, threaded, folder):
     xr.testing.assert_identical(found, expected)
 
 
+@pytest.mark.slow
 def test_the_other_jobs_on_threads_equal_those_on_processes(client, threaded, folder, tmp_path):
     def jobs(client, work):
         small = {"samples": 300, "versions": 2, "chunk_intervals": 2}

@@ -116,6 +116,7 @@ def prepare(client, folder, work):
 @example(changes=["label"])
 @example(changes=["label found"])
 @example(changes=["data, in disguise"])
+@pytest.mark.slow
 def test_changed_files(client, tmp_path_factory, monkeypatch, job, changes):
     folder, work = tmp_path_factory.mktemp("in"), tmp_path_factory.mktemp("work")
     for day in (1, 2, 3):

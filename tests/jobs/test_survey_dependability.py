@@ -203,6 +203,7 @@ def mine(series):
 """
 
 
+@pytest.mark.slow
 def test_a_users_file_resumes_until_anything_that_it_imports_is_edited(folder, tmp_path):
     def surveyed():
         line = ["survey", folder, "--window", "3d", "--fit-seconds", 600, 6000, "--overwrite"]

@@ -37,6 +37,7 @@ def outcome(process):
     return said
 
 
+@pytest.mark.slow
 def test_many_that_start_at_once_leave_one_sound_private_entry(start, tmp_path):
     assert "compiled" in [outcome(process) for process in [start() for _ in range(4)]]
     (entry,) = (tmp_path / "cache").iterdir()
@@ -44,6 +45,7 @@ def test_many_that_start_at_once_leave_one_sound_private_entry(start, tmp_path):
     assert outcome(start()) == "loaded"
 
 
+@pytest.mark.slow
 def test_an_entry_that_is_cut_corrupt_or_open_to_others_is_compiled_again(start, tmp_path):
     outcome(start())
     (entry,) = (tmp_path / "cache").iterdir()
@@ -67,12 +69,14 @@ def test_a_full_disk_only_costs_the_cache(start, tmp_path):
     assert not list((tmp_path / "cache").iterdir())
 
 
+@pytest.mark.slow
 def test_each_cpu_has_its_own_entry(start):
     other = {"NUMBA_CPU_NAME": "generic"}
     assert [outcome(each) for each in (start(), start(**other))] == ["compiled"] * 2
     assert [outcome(each) for each in (start(), start(**other))] == ["loaded"] * 2
 
 
+@pytest.mark.slow
 def test_a_read_only_install_is_cached_until_its_source_changes(start, tmp_path):
     copy = shutil.copytree(Path(sfdask.__file__).parent, tmp_path / "sfdask")
     for path in (copy, *copy.rglob("*")):

@@ -27,6 +27,7 @@ def test_the_cube_equals_plain_loops(client, small_store, normalization, bins, m
     )
 
 
+@pytest.mark.slow
 def test_the_bits_do_not_depend_on_the_workers(client, small_store):
     with sfdask.connect(workers=1, threads_per_worker=3) as threads:
         xr.testing.assert_identical(
