@@ -29,6 +29,7 @@ WEIGHTS = {
     "slow-flow": INFORMS,
     "frame": INFORMS,
     "few-densities": INFORMS,
+    "two-indices": INFORMS,
     "file": MAY_BIAS,
     "outliers": MAY_BIAS,
     "repeats": MAY_BIAS,
@@ -43,6 +44,7 @@ WEIGHTS = {
     "axes": SPOILS,
     "short-span": SPOILS,
     "failed": SPOILS,
+    "no-data": SPOILS,
 }
 
 

@@ -62,6 +62,7 @@ def analyze(
     plasma_valid_range: Range = None,
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
+    exclude: object = None,
     total: bool = True,
     resamples: int = 0,
 ) -> xr.Dataset:
@@ -95,6 +96,7 @@ def analyze(
         It is taken from the flow. By default it is found in the plasma's files.
     alphas : their number for each proton, or a variable with that or their density
         Their mass then counts in Alfvén speeds.
+    exclude : times to leave out of both the series and the plasma, as for `read`
     total : also give the interval that covers the finite sample. False saves 16 or more calls.
     resamples : how many values to draw from that interval for each estimate, as ``_resampled``
         They vary together as the estimates do, so a formula of them has its own interval.
@@ -132,9 +134,9 @@ def analyze(
     )
     chosen = Chosen.of(statistics)
     options = PlasmaOptions.of(
-        velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
+        velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas, exclude
     )
-    checked = as_series(series)
+    checked = as_series(series, options.rows.exclude)
     parts = plasma_for(checked, plasma, options)
     with recording() as said:
         grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)

@@ -62,6 +62,11 @@ def duration_text(seconds: float) -> str:
 
 
 def window_text(survey: xr.Dataset) -> str:
+    """Say how long a survey's windows are."""
+    if "events" in survey.attrs:
+        lengths = (survey["end"] - survey["start"]) / np.timedelta64(1, "s")
+        ends = (duration_text(float(each)) for each in (lengths[lengths > 0].min(), lengths.max()))
+        return " to ".join(dict.fromkeys(ends))
     months = int(survey.attrs.get("calendar_months", 0))
     if not months:
         return duration_text(survey.attrs["window"])

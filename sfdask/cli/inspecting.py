@@ -84,11 +84,13 @@ def _has_field(paths: list[str]) -> bool:
 def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
     import numpy as np
 
+    from sfdask.reading.events import excluded_times
     from sfdask.reading.moments import SeveralChoices
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
 
-    rows = shared.call(Reading, **options | {"valid_range": None})
+    own = {"valid_range": None, "exclude": excluded_times(options["exclude"])}
+    rows = shared.call(Reading, **options | own)
     try:
         parts = read_plasma(paths, PlasmaOptions(rows=rows))
     except sfdask.SfdaskError as error:

@@ -49,6 +49,7 @@ def _with_plasma(
     files: tuple[str, ...], options: shared.Options, given: shared.Options
 ) -> "xr.DataArray":
     """The field, in a frame that the plasma has too. That is read into ``given``."""
+    from sfdask.reading.events import excluded_times
     from sfdask.reading.listing import list_files
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
@@ -59,6 +60,7 @@ def _with_plasma(
         contents_of(list_files(each).files) for each in (files, cast(tuple, given["plasma"]))
     )
     of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in shared.PLASMA})
+    options = options | {"exclude": excluded_times(options.get("exclude"))}
     reading, of_plasma = matched(field, plasma, shared.call(Reading, **options), of_plasma)
     series = read_with(files, reading)
     frame = series.attrs["frame"].lower()

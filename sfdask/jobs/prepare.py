@@ -18,6 +18,7 @@ from sfdask.errors import SfdaskError, in_unit, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.jobs.filling import Report, StoreLayout, fill_store
+from sfdask.reading.events import excluded_times
 from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
@@ -54,6 +55,7 @@ def prepare(
     fills: Fills = None,
     valid_range: Range = None,
     keep: Names = None,
+    exclude: object = None,
     chunk_intervals: int | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
@@ -71,7 +73,7 @@ def prepare(
     max_missing : percent of an interval that may be missing, and is then interpolated
     block : the stretch that shares one correlation time; by default about 45 of them
     correlation_time, correlation_rule : a fixed correlation time, or how to estimate it
-    field, time, date_format, fills, valid_range, keep : as for `read`
+    field, time, date_format, fills, valid_range, keep, exclude : as for `read`
     chunk_intervals : intervals in each chunk, and so in each task
 
     References
@@ -106,7 +108,7 @@ def prepare(
         None if correlation_time is None else as_seconds("correlation_time", correlation_time),
         correlation_rule,
     )
-    reading = Reading(field, time, date_format, fills, valid_range, keep)
+    reading = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
     listing = list_files(paths)
     files = _outside(listing.files, store)
     settings = (

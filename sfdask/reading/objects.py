@@ -6,7 +6,7 @@ import xarray as xr
 from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.reading.formats.memory import open_object
-from sfdask.reading.options import Reading
+from sfdask.reading.options import Excluded, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.series.rounding import unrounded
 from sfdask.series.samples import MAX_COMPONENTS, Series
@@ -18,7 +18,7 @@ _SIMULATED = (
 )
 
 
-def as_series(series: object) -> Series:
+def as_series(series: object, exclude: Excluded = None) -> Series:
     """Check a series and bring it into the common form. The input is not changed."""
     if isinstance(series, str) or hasattr(series, "__fspath__"):
         raise SfdaskError(f"Expected a series, not a path. Pass sfdask.read({str(series)!r}).")
@@ -28,7 +28,8 @@ def as_series(series: object) -> Series:
     # What `read` returns has been through the rules, perhaps with the user's own options.
     was_read = isinstance(series, xr.DataArray) and {"fills", "sources"} <= set(attrs)
     try:
-        piece = load_piece(open_object(series), _DEFAULTS, guess_fills=not was_read)
+        options = Reading(exclude=exclude) if exclude else _DEFAULTS
+        piece = load_piece(open_object(series), options, guess_fills=not was_read)
     except SfdaskError as error:
         advice = " To set options, pass it through sfdask.read."
         raise SfdaskError(f"The series: {str(error).rstrip('.')}.{advice}") from None

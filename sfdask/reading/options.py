@@ -9,6 +9,7 @@ from sfdask.reading.source import as_numbers
 Names = str | Sequence[str] | None
 Fills = float | Sequence[float] | None
 Range = tuple[float, float] | None
+Excluded = tuple[tuple[int, int], ...] | None  # (start, end) in nanoseconds since 1970
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Reading:
     fills: Fills = None
     valid_range: Range = None
     keep: Names = None
+    exclude: Excluded = None
     frame: str | None = None  # which is preferred, to suit a plasma
     more_fills: Fills = None  # besides those that are declared or found
     range_option: str = "valid_range"  # the name under which users know `valid_range`
@@ -44,6 +46,7 @@ class Reading:
         del found["range_option"], found["more_fills"]
         for name in ("fills", "valid_range"):
             found[name] = None if found[name] is None else as_numbers(found[name]).tolist()
+        found["exclude"] = self.exclude and [list(pair) for pair in self.exclude]
         always = ("field", "time", "date_format")
         return {name: value for name, value in found.items() if name in always or value is not None}
 

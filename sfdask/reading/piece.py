@@ -76,6 +76,10 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
             values = values[:, kept]
         unused = [c for c in source.columns if c.axis == choice.columns[0].axis and c not in timing]
         _check_times(times, values, clock, unused, remarks)
+        if options.exclude:
+            values = rows.without_times(options.exclude, times, values, remarks)
+    elif options.exclude:
+        raise SfdaskError("exclude= needs rows that have a time. Set those rows to NaN yourself.")
     elif options.keep:
         raise SfdaskError("keep= needs rows that have a time. Select the rows yourself.")
     remarks.notes[:0] = source.notes

@@ -12,6 +12,7 @@ import pandas as pd
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.reading import moments
 from sfdask.reading.choice import Choice, named_choice
+from sfdask.reading.events import excluded_times
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.frames import MOVING_WITH_THE_CRAFT
 from sfdask.reading.listing import list_files
@@ -57,6 +58,7 @@ class PlasmaOptions:
         plasma_valid_range: Range = None,
         spacecraft_velocity: CraftVelocity = None,
         alphas: Alphas = None,
+        exclude: object = None,
     ) -> "PlasmaOptions":
         """Check the options as users give them."""
         Reading(valid_range=plasma_valid_range, range_option="plasma_valid_range")
@@ -69,9 +71,9 @@ class PlasmaOptions:
             if ratio and not 0 <= ratio[0] < 1:
                 raise SfdaskError(f"alphas must be a ratio such as 0.04, not {alphas!r}.")
             alphas = ratio[0] if ratio else None
-        return cls(
-            velocity, density, shift[0] if shift else None, plasma_valid_range, craft, alphas
-        )
+        seconds = shift[0] if shift else None
+        rows = Reading(exclude=excluded_times(exclude))
+        return cls(velocity, density, seconds, plasma_valid_range, craft, alphas, rows=rows)
 
     def given(self) -> dict[str, object]:
         """Return the options that were set, as plain data."""

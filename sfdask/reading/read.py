@@ -13,6 +13,7 @@ import xarray as xr
 from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.progress import progress_bar
+from sfdask.reading.events import excluded_times
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.listing import Paths, list_files
@@ -31,6 +32,7 @@ def read(
     fills: Fills = None,
     valid_range: Range = None,
     keep: Names = None,
+    exclude: object = None,
 ) -> xr.DataArray:
     """Read data files, or an object of another package, as one series on (time, component).
 
@@ -50,6 +52,8 @@ def read(
         In place of the file's own.
     keep : str or list of str, optional
         Conditions that rows must meet, such as ``"Q_FLAG == 0"`` or ``"source == ACE"``.
+    exclude : (start, end), a list of those, or a table with ``start`` and ``end``
+        Times that are known to be bad. They become gaps.
 
     Returns
     -------
@@ -70,7 +74,8 @@ def read(
     >>> series.sizes["component"], series.attrs["units"]
     (3, 'nT')
     """
-    return read_with(paths, Reading(field, time, date_format, fills, valid_range, keep))
+    options = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
+    return read_with(paths, options)
 
 
 def read_with(paths: object, options: Reading) -> xr.DataArray:

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -57,6 +57,18 @@ def meeting(
     if bits:
         found = np.nan_to_num(found).astype(np.int64) & int(bits)
     return on_rows(column, known & _COMPARISONS[sign](found, limit))
+
+
+def without_times(
+    stretches: Sequence[tuple[int, int]], times: np.ndarray, values: np.ndarray, remarks: Remarks
+) -> np.ndarray:
+    """Return the values, with NaN from the start of each stretch until before its end."""
+    starts, ends = np.sort(np.transpose(stretches)).astype("M8[ns]")
+    inside = starts.searchsorted(times, "right") > ends.searchsorted(times, "right")
+    if not inside.any():
+        return values
+    remarks.note("The times of exclude= (--exclude) count as gaps.")
+    return np.where(inside, np.nan, values)
 
 
 def subject_of(condition: str) -> str:

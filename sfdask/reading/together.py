@@ -61,6 +61,7 @@ def matched(
         date_format=reading.date_format,
         fills=reading.fills if same else None,
         keep=of_plasma or None,
+        exclude=reading.exclude,
     )
     return (
         replace(reading, keep=of_field or None, frame=frame or None),

@@ -257,3 +257,25 @@ def test_a_survey_with_plasma_and_a_users_file_gives_the_same_table():
             assert command.wait(200) == 0, command.stderr.read()
     assert Path("slurm.csv").read_text() == Path("local.csv").read_text()
     assert "flux_upper" in Path("slurm.csv").read_text()
+
+
+def test_a_survey_of_events_gives_the_same_table(client):
+    whole = twins.as_read(twins.turbulence(0, 7200, 100), twins.daily_gaps(7200, 500))
+    whole.to_netcdf("mag.nc")
+    events = whole["time"][[5000, 100, 900]].to_pandas().to_frame("start")
+    events.to_csv("events.csv", index=False)
+    line = [
+        "survey",
+        "mag.nc",
+        "--events",
+        "events.csv",
+        "--event-after",
+        "30min",
+        "-o",
+        "slurm.csv",
+    ]
+    with start_command(*line, *FLAGS, stdout=subprocess.DEVNULL) as command:
+        assert command.wait(200) == 0, command.stderr.read()
+    local = sfdask.survey(client, "mag.nc", events="events.csv", event_after="30min")
+    sfdask.save_result(local, "local.csv")
+    assert Path("slurm.csv").read_text() == Path("local.csv").read_text()

@@ -91,7 +91,7 @@ def open_channels(
     """Read and screen a record. A caller that does not hold all members needs two of them."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
-    series = as_series(given)
+    series = as_series(given, options.rows.exclude)
     parts = plasma_for(series, plasma, options)
     with recording() as said:
         channels = _checked_channels(series, parts, options, despike, members if holds_all else 1)

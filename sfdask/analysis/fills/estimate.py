@@ -32,6 +32,7 @@ def estimate(
     density: Names = None,
     plasma_shift: float | None = None,
     plasma_valid_range: Range = None,
+    exclude: object = None,
     total: bool = True,
     resamples: int = 0,
 ) -> xr.Dataset:
@@ -55,6 +56,7 @@ def estimate(
     total : also give the interval that covers the finite sample. False saves 16 or more calls.
     resamples : how many values to draw from that interval for each estimate, as ``_resampled``
         They vary together as the estimates do, so a formula of them has its own interval.
+    exclude : times to leave out of both the series and the plasma, as for `read`
 
     Returns
     -------
@@ -85,7 +87,7 @@ def estimate(
     if not callable(statistic):
         raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
     result = Builder([], None, total, checked_resamples(resamples, total))
-    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
+    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
     channels, said = open_channels(series, members, seed, despike, False, plasma, options)
     own = OwnStatistic(statistic, channels.blank(), "value", result)
     with recording() as more:
@@ -98,6 +100,7 @@ def estimate(
     return result.dataset(attrs).assign_attrs(
         statistic=own.name,
         band=BAND,
+        field_units=str(channels.series.attrs.get("units", "")),
         missing_percent=100 * float(np.isnan(channels.values).any(0).mean()),
         members=members,
         seed=seed,

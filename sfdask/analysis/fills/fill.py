@@ -27,6 +27,7 @@ def fill(
     density: Names = None,
     plasma_shift: float | None = None,
     plasma_valid_range: Range = None,
+    exclude: object = None,
 ) -> xr.DataArray:
     """Draw complete series that keep every observed sample, and are like the record in its gaps.
 
@@ -41,6 +42,7 @@ def fill(
     despike : turn outliers into gaps first
     plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
         Both are filled together, on the slower's grid.
+    exclude : times to leave out of both the series and the plasma, as for `read`
 
     Returns
     -------
@@ -63,7 +65,7 @@ def fill(
     >>> members.dims
     ('member', 'time', 'component')
     """
-    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range)
+    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
     channels, said = open_channels(series, members, seed, despike, True, plasma, options)
     drawn = np.empty((members, *channels.values.T.shape))
     filler = None if channels.is_complete else channels.filler()

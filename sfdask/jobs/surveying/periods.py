@@ -112,8 +112,13 @@ def window_limits(spans: np.ndarray, start: int | None, window: Period, step: Pe
     else:
         ends = window.after(starts)
     limits = np.column_stack([starts, ends])
-    begun = np.sort(spans[:, 0]).searchsorted(limits[:, 1])
-    ended = np.sort(spans[:, 1]).searchsorted(starts)
-    if not (begun > ended).any():
+    if not (has_data := touches(limits, spans)).any():
         raise SfdaskError("All data fall between the windows. Use a shorter step.")
-    return limits[begun > ended]
+    return limits[has_data]
+
+
+def touches(limits: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Mark the (start, end) windows that hold a part of any of the (first, last) spans."""
+    begun = np.sort(spans[:, 0]).searchsorted(limits[:, 1])
+    ended = np.sort(spans[:, 1]).searchsorted(limits[:, 0])
+    return begun > ended

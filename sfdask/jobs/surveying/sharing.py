@@ -18,7 +18,7 @@ def shared_cadence(cadence: float, nanoseconds: int) -> float:
     if not FEWEST_SAMPLES <= samples <= MAX_CELLS:
         raise SfdaskError(
             f"A window holds {samples:,} samples at {cadence:g} s, and must hold {FEWEST_SAMPLES} "
-            f"to {MAX_CELLS:,}. Change window= (--window)."
+            f"to {MAX_CELLS:,}. Change window= (--window), or the events."
         )
     return cadence
 

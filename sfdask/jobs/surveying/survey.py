@@ -28,12 +28,14 @@ from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
 from sfdask.jobs.surveying import assembling, scanning, windows
+from sfdask.jobs.surveying.events import event_windows, in_the_tables_order
 from sfdask.jobs.surveying.inputs import FIELD, PLASMA, Inputs
 from sfdask.jobs.surveying.periods import Windows, regular_windows
 from sfdask.jobs.surveying.scanning import Scan
 from sfdask.jobs.surveying.sharing import shared_cadence, with_shared_axes
 from sfdask.jobs.surveying.windows import Run, SurveyPlan
 from sfdask.models.library import Model
+from sfdask.reading.events import EventOptions, excluded_times, read_events
 from sfdask.reading.listing import Paths, reading_basis
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
@@ -51,8 +53,15 @@ def survey(
     client: Client,
     paths: Paths,
     *,
-    window: Duration,
+    window: Duration | None = None,
     step: Duration | None = None,
+    events: object = None,
+    event_start: Names = None,
+    event_end: Names = None,
+    event_keep: Names = None,
+    event_before: Duration | None = None,
+    event_after: Duration | None = None,
+    event_date_format: str | None = None,
     checkpoint: PathLike | None = None,
     start: str | None = None,
     end: str | None = None,
@@ -62,6 +71,7 @@ def survey(
     fills: Fills = None,
     valid_range: Range = None,
     keep: Names = None,
+    exclude: object = None,
     lags: Numbers = None,
     bands: Numbers = None,
     fit_seconds: Durations = None,
@@ -87,11 +97,18 @@ def survey(
 
     All windows share their lags, bands and fit range. By default that range is the median of the
     lags at which S_2 shows the inertial index of some windows. Windows without any data are
-    left out.
+    left out, but each event keeps its row.
 
     Parameters
     ----------
     window, step : such as "7d", "1month" or "1year"; by default windows follow without overlap
+    events : a file or a DataFrame, with a row for each stretch to analyze, in place of ``window``
+        Its other columns become coordinates on ``window``.
+    event_start, event_end : its columns of time, if they are not ``start`` and ``end``
+    event_keep : conditions that its rows must meet, such as ``"sc_insitu == Wind"``
+    event_before, event_after : durations to add on each side
+        Without ``event_end`` they count from the one time of ``event_start``, as for a shock.
+    event_date_format : a ``strftime`` pattern, if its dates are ambiguous
     start, end : ISO dates or times; by default the first window starts with its day, month or year
     checkpoint : a folder that keeps finished work, so that a rerun does only the rest
     plasma : its files. Each window then has its ``speed`` and ``density``.
@@ -120,9 +137,22 @@ def survey(
     """
     require_client(client)
     first, last = (int(limit.view(np.int64)) for limit in time_limits(start, end))
-    listed = regular_windows(window, step, None if start is None else first)
+    of_events = EventOptions(
+        event_start, event_end, event_keep, event_before, event_after, event_date_format
+    )
+    if events is None and window is not None and of_events == EventOptions():
+        table = None
+        listed = regular_windows(window, step, None if start is None else first)
+    elif events is not None and window is None and step is None:
+        table = read_events(events, of_events)
+        listed = event_windows(table)
+    else:
+        raise SfdaskError(
+            "Give either window= (--window), perhaps with a step, or events= (--events) with its "
+            "options."
+        )
     listed.identity["limits"] = [first, last]
-    reading = Reading(field, time, date_format, fills, valid_range, keep)
+    reading = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
     request = Request.of(
         lags, bands, fit_seconds, fit_hertz, despike, components, speed, model, total, resamples
     )
@@ -134,7 +164,8 @@ def survey(
         plasma = paths  # merged files have both
     inputs = Inputs(paths, plasma, reading, options, along, (first, last))
     plan = SurveyPlan(inputs.streams, request, chosen, options)
-    return survey_windows(client, inputs, plan, listed, checkpoint, progress)
+    result = survey_windows(client, inputs, plan, listed, checkpoint, progress)
+    return result if table is None else in_the_tables_order(result, table)
 
 
 def survey_windows(
@@ -158,6 +189,7 @@ def survey_windows(
         cadence = shared_cadence(max(each.cadence for each in paired), listed.length)
         plan = plan._replace(cadence=cadence)
         limits = listed.limits_for(scans[FIELD].spans)
+        longest = min(listed.length, int(np.diff(limits).max()))
 
         def run_of(some: np.ndarray) -> Run:
             span = some[:, 0].min(), some[:, 1].max()
@@ -172,7 +204,7 @@ def survey_windows(
         if plan.request.fit_seconds is None:
             task = partial(windows.choose_range, plan)
             ranges = stages.run("range", spread(_PILOTS), task, ["ranges"], cadence)["ranges"]
-        request, how = with_shared_axes(plan.request, cadence, listed.length, ranges)
+        request, how = with_shared_axes(plan.request, cadence, longest, ranges)
         plan = plan._replace(request=request)
         facts = [cadence, request.fit_seconds, [each.fingerprint for each in functions]]
         if functions:

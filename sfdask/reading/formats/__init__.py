@@ -22,14 +22,14 @@ _BY_SIGNATURE = {
 
 
 @contextmanager
-def open_file(path: Path) -> Iterator[Source]:
-    """The columns of a file, whose format is recognized by its content."""
+def open_file(path: Path, is_list: bool = False) -> Iterator[Source]:
+    """Open a file's columns, in the format that its content shows. A list holds events."""
     module = "zarr"
     try:
         with interrupts_kept(), filters_kept(), _unpacked(path) as plain:
             module = "zarr" if plain.is_dir() else _recognize(plain)
             opener = importlib.import_module(f"{__name__}.{module}").open_source
-            with opener(plain, path) if module == "text" else opener(plain) as source:
+            with opener(plain, path, is_list) if module == "text" else opener(plain) as source:
                 yield source
     except SfdaskError:
         raise

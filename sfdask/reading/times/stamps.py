@@ -1,6 +1,7 @@
 """Dates and times written as text."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -12,10 +13,17 @@ from sfdask.reading.times.arithmetic import as_nanoseconds
 
 _DATE_AND_REST = r"^(.*?)(?:(?:[T/_]|,?\s+)(\d{1,2}:.*|(?<=T)\d[\d.]*))?$"
 _WITHIN_HOUR = re.compile(rb"(?<![\d+-])\d\d?:(\d\d)(?::(\d\d)(?:[.,]([\d.]+))?)?(?![\d:])")
+_BARE_CLOCK = r"^(\d+[-/.]\w+[-/.]\d+) +(\d\d)(\d\d)(\d\d(?:\.\d+)?|)$"  # 1996/05/27 1500
 _CHUNK_ROWS = 1 << 15
 _MOST_SHAPES = 12
 _END_OF_DAY = r"(?<![\d:+-])24:00(?!:(?!00))"
 _REMEDY = "Set date_format= (--date-format), for example '%d/%m/%Y %H:%M', or use ISO dates."
+
+
+class UnreadableDates(SfdaskError):
+    """Cells that are no dates. A list of events goes on without their ``lines``."""
+
+    lines: Sequence[int] = ()
 
 
 def parse_stamps(
@@ -88,7 +96,9 @@ def _parse_in_full(text: pd.Series, date_format: str | None, day_first: bool) ->
     wrong = times.isna() & (text != "")
     if wrong.any():
         line = wrong.idxmax()
-        raise SfdaskError(f"line {line} has {text[line]!r} where a date belongs. {_REMEDY}")
+        error = UnreadableDates(f"line {line} has {text[line]!r} where a date belongs. {_REMEDY}")
+        error.lines = wrong.index[wrong].tolist()
+        raise error
     return as_nanoseconds(times.to_numpy()) + next_day.to_numpy(int) * np.timedelta64(1, "D")
 
 
@@ -101,6 +111,7 @@ def _to_times(text: pd.Series, pattern: str) -> pd.Series:
 
 def _as_iso(text: pd.Series, day_first: bool) -> pd.Series:
     text = text.str.replace(r"^(\d{4}):(\d{3})[: ]", r"\1-\2T", regex=True)  # 2021:073:06:00
+    text = text.str.replace(_BARE_CLOCK, r"\1 \2:\3:\4", regex=True).str.removesuffix(":")
     parts = text.str.replace(r"\s*(Z|UTC|GMT)$", "", regex=True).str.extract(_DATE_AND_REST)
     dates = parts[0]
     clocks = parts[1].fillna("00:00")

@@ -29,9 +29,12 @@ class TableLayout:
     units: list[str]
     preamble: list[str]  # the lines above the first row
     rows: list[list[str]]  # a sample from all over the file
+    is_list: bool = False  # of events, whose rows may be mostly words
 
     def is_footer(self, line: str) -> bool:
         row = split_row(line, self.delimiter)
+        if self.is_list:
+            return len(row) < self.width and not _is_data(row, is_list=True)
         return cell_kind(row[0]) == "text" and (_lead(self.rows) != "text" or not _is_data(row))
 
     def is_cut_off(self, line: str) -> bool:
@@ -48,14 +51,16 @@ def content_lines(lines: list[str], first: int = 1) -> Numbered:
 
 
 def find_layout(
-    lines: list[str], later: list[str], delimiter: str | None, ragged: bool
+    lines: list[str], later: list[str], delimiter: str | None, ragged: bool, is_list: bool = False
 ) -> TableLayout:
     """Judge a table's layout from its first ``lines``, and some ``later`` ones."""
     numbered = content_lines(lines)
     sample = numbered[:: len(numbered) // 150 + 1] + (content_lines(later) or numbered[-20:])
     texts = [line for _, line in sample]
-    delimiter = BLANKS if ragged else delimiter or max(_DELIMITERS, key=lambda d: _score(texts, d))
-    rows = [row for line in texts if _is_data(row := split_row(line, delimiter))]
+    delimiter = (
+        BLANKS if ragged else delimiter or max(_DELIMITERS, key=lambda d: _score(texts, d, is_list))
+    )
+    rows = [row for line in texts if _is_data(row := split_row(line, delimiter), is_list=is_list)]
     if not rows:
         raise SfdaskError(
             "it has no rows of a time and values. Expected CDF, netCDF, or a table with a time "
@@ -68,7 +73,8 @@ def find_layout(
 
     def starts_body(line: str) -> bool:
         row = split_row(line, delimiter)
-        return cell_kind(row[0]) == lead and len(row) >= min(widths) and _is_data(row, least=1)
+        is_like_the_rest = (is_list or cell_kind(row[0]) == lead) and len(row) >= min(widths)
+        return is_like_the_rest and _is_data(row, 1, is_list)
 
     first = next((index for index, (_, line) in enumerate(numbered) if starts_body(line)), 0)
     while first and _is_spoiled_row(split_row(numbered[first - 1][1], delimiter), width):
@@ -79,7 +85,7 @@ def find_layout(
     width = max(width, len(names or ()), 16 if ragged else 0)
     decimal = _decimal_mark([cell for row in rows for cell in row], delimiter)
     units = (units + [""] * width)[:width]
-    return TableLayout(delimiter, decimal, width, ragged, names, units, preamble, rows)
+    return TableLayout(delimiter, decimal, width, ragged, names, units, preamble, rows, is_list)
 
 
 def _lead(rows: list[list[str]]) -> str:
@@ -103,16 +109,22 @@ def split_row(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells] or [""]
 
 
-def _is_data(row: list[str], least: int = 2) -> bool:
+def _is_data(row: list[str], least: int = 2, is_list: bool = False) -> bool:
     kinds = Counter(map(cell_kind, row))
+    if is_list and (kinds["stamp"] or kinds["number"] >= 3):  # such as a year, a month and a day
+        return True
     return kinds["number"] + kinds["stamp"] >= max(least, kinds["text"])
 
 
-def _score(lines: list[str], delimiter: str) -> int:
+def _score(lines: list[str], delimiter: str, is_list: bool) -> int:
     """How many digits end up in cells that are numbers or times."""
     rows = (row for line in lines if len(row := split_row(line, delimiter)) > 1)
     cells = (
-        cell for row in rows if _is_data(row, least=1) for cell in row if cell_kind(cell) != "text"
+        cell
+        for row in rows
+        if _is_data(row, 1, is_list)
+        for cell in row
+        if cell_kind(cell) != "text"
     )
     return sum(character.isdigit() for cell in cells for character in cell)
 

@@ -40,11 +40,17 @@ class _Block:
 class Table:
     """A table in a text, parsed as its columns are needed.
 
-    ``skip`` lines are a header that someone else has read.
+    ``skip`` lines are a header that someone else has read. ``is_list`` says that the rows are
+    events, which may be mostly words.
     """
 
     def __init__(
-        self, text: Text, skip: int = 0, delimiter: str | None = None, ragged: bool = False
+        self,
+        text: Text,
+        skip: int = 0,
+        delimiter: str | None = None,
+        ragged: bool = False,
+        is_list: bool = False,
     ) -> None:
         self.text = text
         self.notes = list[str]()
@@ -55,7 +61,7 @@ class Table:
             if len(head) == text.size or len(content_lines(lines)) > 200 or size > 1 << 22:
                 break
             size *= 4
-        self.layout = find_layout(lines, self._probes(len(head)), delimiter, ragged)
+        self.layout = find_layout(lines, self._probes(len(head)), delimiter, ragged, is_list)
         self.names = self.layout.names
         self.width = self.layout.width
         self._headings = {line for line in self.layout.preamble if line.strip()}
@@ -71,7 +77,14 @@ class Table:
         self.lines = indices[0].append(indices[1:])
 
     def column(self, index: int) -> np.ndarray:
-        """Numbers, dates as bytes, or text. One pass parses all the columns that are expected."""
+        """Return a column as numbers, dates as bytes, or text."""
+        cells = self.cells(index)
+        if index in self._errors:  # only a column that is used must be sound
+            raise SfdaskError(self._errors[index])
+        return cells
+
+    def cells(self, index: int) -> np.ndarray:
+        """Return a column, sound or not. One pass parses all the columns that are expected."""
         if index not in self._whole:
             absent = sorted({index, *self._wanted} - set(self._whole))
             first = 0
@@ -79,8 +92,6 @@ class Table:
                 for each in absent:
                     self._store(each, first, cells.pop(each), block.lines)
                 first += len(block.lines)
-        if index in self._errors:  # only a column that is used must be sound
-            raise SfdaskError(self._errors[index])
         return self._whole[index]
 
     def numbers(self, index: int) -> np.ndarray:
@@ -120,6 +131,7 @@ class Table:
                 column = Column(name, len(self.lines), load, kind, width, attrs, lines=self.lines)
                 column.example = next(filter(_has_digit, self._sample(span.start)), "")
                 column.alias = f"column{span.start + 1}"
+                column.load_cells = partial(self.cells, span.start)
                 places[column] = span
         return Source(
             list(places),
@@ -217,7 +229,7 @@ class Table:
                 # A column that was empty in the sample may hold text, such as a rare flag.
                 if self.kinds[index] == "number":
                     self._errors.setdefault(index, str(error))
-                    part = np.full(len(part), np.nan)
+                    part = part.astype(object)
         whole = self._whole.get(index)
         if whole is None:
             whole = np.zeros(len(self.lines), part.dtype)
