@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.plain.structure_function import units_to_power
-from sfdask.analysis.quantity import ENDS, RESAMPLED, TOTAL_ENDS, Quantity
+from sfdask.analysis.quantity import ENDS, PLAIN, RESAMPLED, TOTAL_ENDS, Quantity
 from sfdask.errors import SfdaskError, require_count
 from sfdask.models.bounded import Bounded
 from sfdask.models.sampling import Uncertain
@@ -71,6 +71,9 @@ class Builder:
         found = found._replace(gaps=Bounded(*np.clip(found.gaps, *limits)), limits=limits)
         self.add_undeclared(name, self._dims(name), self._attrs(name), found, total, like)
         self.variables[name].attrs |= attrs
+        for end, values in zip(PLAIN, () if found.plain is None else found.plain, strict=False):
+            if name + end in self.quantities:
+                self.add(name + end, values)
 
     def add_undeclared(
         self,

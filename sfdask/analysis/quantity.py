@@ -1,7 +1,7 @@
 """What a variable of a result declares about itself, and how to get its value and intervals."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,9 @@ ENDS = ("", "_lower", "_upper")  # of an estimate, and of its interval for the g
 TOTAL_ENDS = ("_total_lower", "_total_upper")  # of the interval that covers the finite sample too
 INTERVAL_ENDS = (*ENDS[1:], *TOTAL_ENDS)
 RESAMPLED = "_resampled"
+PLAIN = {"_naive": "of the observed samples", "_lint": "after interpolation"}
+TREND = "_trend"  # of `pool`
+RATIO = "_ratio"  # of `compare`
 BAND = "90% intervals: total_* for the gaps and the finite sample, the others for the gaps alone"
 OWNER = "statistic"  # the attribute that names the user's function behind a variable
 
@@ -31,6 +34,14 @@ class Quantity:
     columns: str = ""
     printed: str = ""  # the column whose median a survey prints
     drawn: bool = False  # whether the survey's figure has a panel of that column
+    fitted: bool = False  # whether it depends on the range of the fit
+    by_polarity: bool = False  # whether its sign turns with the field's polarity
+
+    def with_plain(self) -> tuple["Quantity", ...]:
+        """Return it with its twins from the observed samples alone, and after interpolation."""
+        bare = replace(self, label="", columns="", printed="", drawn=False)
+        twins = (replace(bare, name=self.name + end, meaning=how) for end, how in PLAIN.items())
+        return (self, *twins)
 
     def may_take(self, name: str) -> bool:
         """Whether ``name`` is this one's, that of one of its columns, or an end of theirs."""

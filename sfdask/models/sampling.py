@@ -27,6 +27,7 @@ class Uncertain(NamedTuple):
     is_log: bool = False  # whether errors are factors
     unseen: np.ndarray | float = 0.0  # the standard error that blocks are too short to show
     members: np.ndarray | None = None  # (member, ...): how the gaps' errors go together
+    plain: np.ndarray | None = None  # (2, ...): from the observed samples, and after interpolation
     limits: tuple[np.ndarray | float, np.ndarray | float] = (-np.inf, np.inf)
     to_removal: float = (BLOCKS / (BLOCKS - 1)) ** 0.5  # from a move to the whole block's effect
 
@@ -38,7 +39,9 @@ class Uncertain(NamedTuple):
         """Multiply by a positive factor."""
         nudged = None if self.nudged is None else self.nudged * factor
         limits = (self.limits[0] * factor, self.limits[1] * factor)
-        return self._replace(gaps=self.gaps.times(factor), nudged=nudged, limits=limits)
+        plain = None if self.plain is None else self.plain * factor
+        gaps = self.gaps.times(factor)
+        return self._replace(gaps=gaps, nudged=nudged, plain=plain, limits=limits)
 
     def part(self, chosen: np.ndarray | int) -> "Uncertain":
         """Select along the last axis."""
@@ -48,9 +51,9 @@ class Uncertain(NamedTuple):
             for each in (self.unseen, *self.limits)
         )
         gaps = Bounded(*(each[..., chosen] for each in self.gaps))
-        return self._replace(
-            gaps=gaps, nudged=nudged, unseen=unseen, members=None, limits=(limits[0], limits[1])
-        )
+        plain = None if self.plain is None else self.plain[..., chosen]
+        found = self._replace(gaps=gaps, nudged=nudged, unseen=unseen, members=None, plain=plain)
+        return found._replace(limits=(limits[0], limits[1]))
 
     def moves(self) -> np.ndarray:
         """Return each block's part of the error, in the logarithm if errors are factors."""

@@ -88,12 +88,12 @@ def estimate_all(
         if channels.is_complete:
             whole = np.ascontiguousarray(channels.values.T)
             of_members = measure_all(whole, True)[None]
-            gaps = np.repeat(of_members, 3, 0)
+            gaps = np.repeat(of_members, 5, 0)
         else:
             filler = channels.filler()
             trials = run_trials(filler, measure_all, members, seed)
             of_members = trials.members
-            gaps = combine(trials, filler)
+            gaps = np.vstack([combine(trials, filler), trials.naive, trials.lint])
             whole = filler.member(seed, 0) if total else np.empty(0)
 
         cuts = np.cumsum([measure.size for measure in measures])[:-1]
@@ -104,11 +104,17 @@ def estimate_all(
 def _estimates(
     measure: Measure, gaps: np.ndarray, of_members: np.ndarray, whole: np.ndarray | None
 ) -> dict[str, Uncertain]:
-    """Name one statistic's estimates. A ``whole`` series, the first member, gives their blocks."""
+    """Name one statistic's estimates. A ``whole`` series, the first member, gives their blocks.
+
+    The rows of ``gaps`` are the value, its two ends, and the naive and the LINT value.
+    """
     members = measure.named(of_members)
     found = {
         name: Uncertain(
-            Bounded(*each), is_log=name in (measure.positive or ()), members=members[name]
+            Bounded(*each[:3]),
+            is_log=name in (measure.positive or ()),
+            members=members[name],
+            plain=each[3:],
         )
         for name, each in measure.named(gaps).items()
     }

@@ -13,8 +13,10 @@ RANGE = ("range",)
 _BLOCK = ("jackknife_block",)
 positive = partial(Quantity, scale="log", limits=(0, np.inf))
 
-_INDEX = Quantity("index", "spectral index", label="index", printed="index", drawn=True)
-_PSD_INDEX = Quantity("psd_index", "spectral index")
+_INDEX = Quantity(
+    "index", "spectral index", label="index", printed="index", drawn=True, fitted=True
+)
+_PSD_INDEX = Quantity("psd_index", "spectral index", fitted=True)
 _S2 = positive("s2", "S_2, summed over components", TAU, "{squared}", label="$S_2$")
 _PSD = positive(
     "psd",
@@ -41,9 +43,10 @@ ALWAYS = (
         units="{squared}",
         label="$S_2$",
         drawn=True,
+        fitted=True,
     ),
-    Quantity("s2_naive", "S_2 of the observed pairs", TAU, "{squared}"),
-    Quantity("s2_lint", "S_2 after interpolation", TAU, "{squared}"),
+    positive("s2_naive", "S_2 of the observed pairs", TAU, "{squared}"),
+    positive("s2_lint", "S_2 after interpolation", TAU, "{squared}"),
     Quantity("pairs", "pairs with both samples observed", TAU),
     Quantity(
         "kurtosis",
@@ -66,21 +69,23 @@ ALWAYS = (
     Quantity("psd_chance", "relative error of psd that blocks are too short to show", FREQUENCY),
     Quantity("psd_model", "fitted model", FREQUENCY, "{density}"),
     Quantity("noise_floor", "white noise", units="{density}"),
-    positive(
+    *positive(
         "e_folding_time",
         "where the autocovariance falls to 1/e",
         units="s",
         label="1/e time",
         drawn=True,
+    ).with_plain(),
+    positive(
+        "correlation_time", "its integral up to the first zero", units="s", label="correlation time"
     ),
-    positive("correlation_time", "its integral up to the first zero", units="s"),
     Quantity("fit_tau_start", "start of index's range", units="s"),
     Quantity("fit_tau_end", "end of index's range", units="s"),
     Quantity("fit_frequency_start", "start of psd_index's range", units="Hz"),
     Quantity("fit_frequency_end", "end of psd_index's range", units="Hz"),
     Quantity("range_kind", "name of the range", RANGE, ""),
     Quantity("range_index", "spectral index", RANGE),
-    Quantity("inertial_index", "spectral index of the inertial range"),
+    Quantity("inertial_index", "spectral index of the inertial range", label="inertial index"),
     positive("break_frequency", "where the range begins", RANGE, "Hz"),
     Quantity("range_end", "where it ends, or sinks into the noise", RANGE, "Hz"),
     MISSING,
@@ -121,8 +126,15 @@ OF_COMPONENTS = (
 OF_LENGTHS = (
     Quantity("distance", "lag times the speed", TAU, "km"),
     Quantity("wavenumber", "2 pi times the frequency, over the speed", FREQUENCY, "rad/km"),
-    positive("e_folding_length", "e_folding_time times the speed", units="km"),
-    positive("correlation_length", "correlation_time times the speed", units="km"),
+    *positive(
+        "e_folding_length", "e_folding_time times the speed", units="km", label="1/e length"
+    ).with_plain(),
+    positive(
+        "correlation_length",
+        "correlation_time times the speed",
+        units="km",
+        label="correlation length",
+    ),
 )
 
 OF_PLASMA = (

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.builder import Builder
 from sfdask.analysis.quantity import Quantity, value_of
-from sfdask.analysis.statistics import showing
-from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.analysis.statistics import polarity, showing
+from sfdask.analysis.statistics.base import Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import duration_text, value_text
 from sfdask.kernels.statistics import elsasser_sums
 
@@ -38,7 +37,9 @@ QUANTITIES = (
         columns="s2_velocity",
     ),
     *(
-        Quantity(
+        each
+        for name, label in _RATIOS.items()
+        for each in Quantity(
             name,
             f"normalized {name.replace('_', ' ')}",
             _TAU,
@@ -47,19 +48,19 @@ QUANTITIES = (
             columns=name,
             printed=name,
             drawn=True,
-        )
-        for name, label in _RATIOS.items()
+            by_polarity=name == "cross_helicity",
+        ).with_plain()
     ),
     Quantity(
         "cascade_rate",
         "of the energy",
         _TAU,
         "W/kg",
+        label="cascade rate",
         columns="cascade_rate",
         printed="cascade_rate",
     ),
-    Quantity("outward_sign", "of the cross helicity of waves that run with the flow"),
-    Quantity("polarity_share", "of the samples for which that sign holds"),
+    *polarity.QUANTITIES,
 )
 
 
@@ -76,15 +77,6 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
         "residual_energy": (kinetic - magnetic) / (kinetic + magnetic),
         "cascade_rate": 1e6 * 3 / 8 * third / (speed * setting.lags * setting.cadence),
     }
-
-
-def finish(_found: Estimates, setting: Setting, result: Builder) -> None:
-    """Say which sign of the cross helicity is outward."""
-    # A wave whose v and b are parallel runs against the field.
-    along = setting.field @ setting.flow
-    against = float(np.mean(along[np.isfinite(along)] < 0))
-    result.add("outward_sign", 1.0 if against >= 0.5 else -1.0)
-    result.add("polarity_share", max(against, 1 - against))
 
 
 def describe(result: xr.Dataset) -> Facts:
@@ -112,9 +104,8 @@ def _needed(result: xr.Dataset) -> list[str]:
     if not rate.may_be_zero or not rate.value:
         return []
     low, high = rate.interval
-    factor = (
-        float((high - low) / (2 * rate.value)) ** 2
-    )  # the error falls as the root of the length
+    # The error falls as the root of the length.
+    factor = float((high - low) / (2 * rate.value)) ** 2
     seconds = max(factor, 1) * result.attrs["samples"] * result.attrs["cadence"]
     return [f"a rate of this size needs a record of about {duration_text(float(f'{seconds:.1g}'))}"]
 
@@ -147,7 +138,7 @@ STATISTIC = Statistic(
     describe,
     draw,
     panels=2,
-    finish=finish,
+    finish=polarity.finish,
     needs_vector=True,
     needs_plasma=True,
 )

@@ -36,6 +36,7 @@ QUANTITIES = (
             f"index_{name}",
             f"-1 - the slope of s2_{name}",
             label=f"{name} index",
+            fitted=True,
             printed=f"index_{name}",
             drawn=name == "perpendicular",
         )

@@ -34,6 +34,7 @@ QUANTITIES = (
         "slope of sf",
         ("order",),
         label=r"$\zeta(4)$",
+        fitted=True,
         columns="zeta_{order}",
         printed="zeta_4",
         drawn=True,

@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from sfdask.analysis.quantity import Quantity, value_of
-from sfdask.analysis.statistics import showing
+from sfdask.analysis.statistics import polarity, showing
 from sfdask.analysis.statistics.base import Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
 from sfdask.models.record import first_bins, tapered, transform_length
@@ -34,7 +34,9 @@ QUANTITIES = (
         columns="magnetic_helicity",
         printed="magnetic_helicity",
         drawn=True,
+        by_polarity=True,
     ),
+    *polarity.QUANTITIES,
 )
 
 
@@ -80,4 +82,6 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     )
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, needs_vector=True)
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=1, finish=polarity.finish, needs_vector=True
+)

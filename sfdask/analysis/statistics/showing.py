@@ -11,7 +11,7 @@ from sfdask.analysis.wording import duration_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-COLORS = ("#009E73", "#332288", "#AA4499", "#E69F00", "#56B4E9", "#999933")
+COLORS = ("#009E73", "#332288", "#AA4499", "#E69F00", "#56B4E9", "#999933", "#D55E00", "#666666")
 LAG_LABEL = r"lag $\tau$ (s)"
 
 

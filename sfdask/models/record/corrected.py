@@ -12,7 +12,7 @@ from sfdask.models.record.increments import TINY
 from sfdask.models.record.lines import find_lines
 from sfdask.models.record.separated import Separated
 from sfdask.models.record.spectra import default_bands, first_bins, transform_length
-from sfdask.models.record.times import measure_covariance
+from sfdask.models.record.times import measure_covariance, naive_times
 from sfdask.models.sampling import Uncertain, jackknife_moves
 
 _TIME_ERRORS = np.array([2.0, 3.0])
@@ -86,7 +86,9 @@ class CorrectedRecord:
         found = _at_least(found, least)
         # Up to the 1/e time the correlation is over 1/e, so its integral cannot be less than this.
         floor = np.fmin(found.total()[0, 0] / np.e, times.lower[1])
-        return found._replace(limits=(np.nan_to_num([0, floor]), np.inf))
+        plain = np.array([naive_times(self._by_lag.increments), covariance.times])
+        plain = plain if self.missing else np.array([times.value] * 2)
+        return found._replace(limits=(np.nan_to_num([0, floor]), np.inf), plain=plain)
 
     def observed_moments(self) -> dict[str, Uncertain]:
         """Return the observed pairs' own S_2 and kurtosis, nudged to those without each block."""

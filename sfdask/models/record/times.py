@@ -39,6 +39,16 @@ def measure_covariance(record: Record) -> Covariance:
     )
 
 
+def naive_times(increments: Increments) -> np.ndarray:
+    """Return the two times that the observed pairs give, from their S_2."""
+    s2 = increments.naive()
+    used = increments.is_knot & np.isfinite(s2)
+    if not used.any():
+        return np.full(2, np.nan)
+    lags = np.r_[0, increments.lags[used]]
+    return two_times(lags, (1 - lags / increments.layout.samples) * (1 - np.r_[0, s2[used]] / 2))
+
+
 def two_times(lags: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Where it first falls to 1/e, and its integral up to its first zero.
 
