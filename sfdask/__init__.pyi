@@ -9,6 +9,8 @@ from .analysis.intervals.equivalent_spectrum import equivalent_spectrum as equiv
 from .analysis.intervals.fits import fit_power_law as fit_power_law
 from .analysis.plain.structure_function import kurtosis as kurtosis
 from .analysis.plain.structure_function import structure_function as structure_function
+from .analysis.studies.comparing import compare as compare
+from .analysis.studies.pooling import pool as pool
 from .compute.connection import connect as connect
 from .errors import SfdaskError as SfdaskError
 from .errors import SfdaskWarning as SfdaskWarning

@@ -4,9 +4,10 @@ import itertools
 from collections.abc import Iterable, Iterator
 from string import Formatter
 
+import numpy as np
 import xarray as xr
 
-from sfdask.analysis.quantity import INTERVAL_ENDS, Quantity, own_variables
+from sfdask.analysis.quantity import INTERVAL_ENDS, TREND, Quantity, own_variables
 from sfdask.analysis.record import quantities
 from sfdask.analysis.statistics.table import STATISTICS
 
@@ -42,7 +43,7 @@ def declared_in(result: xr.Dataset) -> dict[str, Quantity]:
     }
     for name in own:
         variable = result[name]
-        dims = tuple(str(dim) for dim in variable.dims if dim != "window")
+        dims = tuple(str(dim) for dim in variable.dims if dim not in ("window", "group"))
         units = str(variable.attrs.get("units", ""))
         found[name] = Quantity(name, name, dims, units, printed=name, drawn=not dims)
     return found
@@ -57,6 +58,29 @@ def survey_table(survey: xr.Dataset) -> xr.Dataset:
                 if quantity.name + end in survey.variables:
                     columns[column + end] = survey.variables[quantity.name + end].isel(place)
     return survey.drop_dims(set(survey.dims) - {"window"}).assign(columns)
+
+
+def quoted(result: xr.Dataset, every_own: bool = False) -> dict[str, tuple[str, dict[str, int]]]:
+    """Name the single numbers that sum a result up, each with its variable and its place in it.
+
+    With ``every_own``, each number of a user's array counts as one.
+    """
+    found: dict[str, tuple[str, dict[str, int]]] = {}
+    own = own_variables(result)
+    for name, quantity in declared_in(result).items():
+        if name in own and name.removesuffix(TREND) in set(own) - {name}:
+            continue
+        dims = [str(dim) for dim in result[name].dims if dim not in ("window", "group")]
+        if not dims and (quantity.printed or quantity.label) and name != quantities.MISSING.name:
+            found[name] = name, {}
+        elif name in own and every_own:
+            for place in np.ndindex(*(result.sizes[dim] for dim in dims)):
+                found[f"{name}{list(place)}"] = name, dict(zip(dims, place, strict=True))
+        elif "level_tau" in result.attrs:
+            for column, at in _places(result, quantity):
+                if column == (quantity.printed or name):
+                    found[column] = name, at
+    return found
 
 
 def _places(survey: xr.Dataset, quantity: Quantity) -> Iterator[tuple[str, dict[str, int]]]:

@@ -21,6 +21,8 @@ FORMAT_VERSIONS = {
     "survey": 1,
     "members": 1,
     "estimate": 1,
+    "pool": 1,
+    "comparison": 1,
 }
 
 

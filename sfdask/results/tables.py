@@ -22,7 +22,7 @@ def save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
         _write_csv(_window_table(result), {}, path, overwrite)
         return
     remarks = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
-    if kind in ("analysis", "estimate"):
+    if kind in ("analysis", "estimate", "pool", "comparison"):
         make_table = _long_table
     elif kind == "members":
         make_table = _member_table

@@ -1,0 +1,1 @@
+"""`pool` and `compare`: from finished results to the answer of a question."""
