@@ -1,6 +1,8 @@
 """The figure of `analyze`."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -10,16 +12,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from sfdask.analysis.quantity import value_of, without_own
+from sfdask.analysis.statistics.showing import LAG_LABEL
 from sfdask.analysis.wording import headline_kind, index_text
 from sfdask.errors import SfdaskError
+from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
 from sfdask.plots.statistics import drawings
+from sfdask.plots.studies import overlay
 from sfdask.plots.style import (
     COMPONENT_COLORS,
     REFERENCE,
     draw_series,
     labelled,
     line_style,
-    new_figure,
     plain,
 )
 from sfdask.reading.objects import as_series
@@ -29,8 +33,22 @@ _ION_MARGIN = 300  # the axis is widened by up to this factor to show the ion in
 _COLOR = line_style("corrected")["color"]
 
 
-def analysis(result: xr.Dataset, series: object = None) -> Figure:
-    """The series, S_2 and the spectrum with their indices, the local slope and the kurtosis.
+def analysis(
+    result: xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset],
+    series: object = None,
+    *,
+    panels: Panels = None,
+    size: Size = None,
+    axes: OwnAxes = None,
+) -> Figure:
+    """Draw the series, S_2 and the spectrum with their indices, the local slope and the kurtosis.
+
+    Parameters
+    ----------
+    result : of `analyze`. The curves of a list of them, or of a dict that names them, are overlaid.
+    panels : of "series", "s2", "psd", "slope", "kurtosis", and the names of the statistics
+    size : "one-column" or "two-column", for a paper
+    axes : your own, one for each panel
 
     References
     ----------
@@ -44,63 +62,83 @@ def analysis(result: xr.Dataset, series: object = None) -> Figure:
     >>> series = sfdask.read("sfdask-demo/mag.cdf")
     >>> sfdask.plots.analysis(sfdask.analyze(series), series).savefig("result.pdf")
     """
-    if "psd" not in getattr(result, "data_vars", ()) or result["psd"].ndim != 1:
+    if not isinstance(result, xr.Dataset) and isinstance(result, Sequence | Mapping) and result:
+        pairs = result.items() if isinstance(result, Mapping) else enumerate(result, 1)
+        return overlay({str(label): _checked(each) for label, each in pairs}, panels, size, axes)
+    whole = _checked(result)
+    ours = without_own(whole)
+    record = None if series is None else as_series(series)
+    single: dict[str, tuple[tuple[bool, float], Callable[[Axes], None]]] = {
+        "s2": ((False, 2.1), partial(_draw_s2, result=ours)),
+        "psd": ((False, 2.1), partial(_draw_spectrum, result=ours)),
+        "slope": ((False, 1.1), partial(_draw_slope, result=ours)),
+        "kurtosis": ((False, 1.1), partial(_draw_kurtosis, result=ours)),
+    }
+    if record is not None:
+        single = {
+            "series": ((True, 1.0), partial(_draw_record, result=ours, series=record))
+        } | single
+    more = {name: each for name, each in drawings(whole).items() if name not in single}
+    names = chosen_panels(panels, [*single, *more], ())
+    shapes = []
+    for name in names:
+        shapes += [single[name][0]] if name in single else [(False, 1.7)] * more[name][0]
+    figure, places = arrange(shapes, size, axes)
+    free = iter(places)
+    for name in names:
+        if name in single:
+            single[name][1](next(free))
+        else:
+            count, draw = more[name]
+            draw([next(free) for _ in range(count)], whole)
+    is_gaps_only = "s2_total_lower" not in ours and ours["missing_percent"] > 0
+    if is_gaps_only and axes is None:
+        figure.supxlabel("Bands are 90% intervals for the gaps only.", fontsize=9)
+    return finish(figure, places, size, axes is not None)
+
+
+def _checked(result: object) -> xr.Dataset:
+    if not isinstance(result, xr.Dataset) or "psd" not in result or result["psd"].ndim != 1:
         raise SfdaskError("This figure needs a result of analyze, or one window of a survey.")
-    rows = ["aa", "bc", "de"][series is None :]
-    heights = [1, 2.1, 1.1][series is None :]
-    more = drawings(result)
-    whole = result
-    result = without_own(whole)
-    keys = [chr(ord("A") + number) for number in range(sum(count for count, _ in more))]
-    for first in range(0, len(keys), 2):
-        rows = [*rows, "".join(keys[first : first + 2]).ljust(2, ".")]
-        heights = [*heights, 1.7]
-    figure = new_figure(9, 1.65 * sum(heights) + 0.6)
-    axes = figure.subplot_mosaic(";".join(rows), height_ratios=heights)
-    if series is not None:
-        _draw_record(axes["a"], result, as_series(series))
-        missing = (
-            f"{float(result['missing_percent']):.3g}% missing at {result.attrs['cadence']:.4g} s"
-        )
-        axes["a"].set_title(missing, loc="left", fontsize=10)
-    tau = result["tau"].values
-    lag_label = r"lag $\tau$ (s)"
+    return result
+
+
+def _draw_s2(axes: Axes, result: xr.Dataset) -> None:
     for name in ("naive", "lint") if result["missing_percent"] > 0 else ():
-        axes["b"].plot(tau, result[f"s2_{name}"], **line_style(name))
-    _draw_fitted(axes["b"], result, "s2", "index", "fit_tau")
-    axes["b"].set(xlabel=lag_label, ylabel=labelled("$S_2$", result["s2"].attrs["units"]))
-    _draw_fitted(axes["c"], result, "psd", "psd_index", "fit_frequency")
-    _draw_ranges(axes["c"], result)
-    axes["c"].set(
+        axes.plot(result["tau"].values, result[f"s2_{name}"], **line_style(name))
+    _draw_fitted(axes, result, "s2", "index", "fit_tau")
+    axes.set(xlabel=LAG_LABEL, ylabel=labelled("$S_2$", result["s2"].attrs["units"]))
+    if "speed" in result:
+        _add_top_axis(axes, float(result["speed"]), "lag (km)")
+
+
+def _draw_spectrum(axes: Axes, result: xr.Dataset) -> None:
+    _draw_fitted(axes, result, "psd", "psd_index", "fit_frequency")
+    _draw_ranges(axes, result)
+    axes.set(
         xlabel="frequency (Hz)", ylabel=labelled("power density", result["psd"].attrs["units"])
     )
-    _draw_slope(axes["d"], result)
-    _draw_bounded(axes["e"], result, "kurtosis")
+    if "speed" in result:
+        _add_top_axis(axes, 2 * np.pi / float(result["speed"]), "wavenumber (rad/km)")
+
+
+def _add_top_axis(axes: Axes, factor: float, label: str) -> None:
+    scaling = (lambda x: x * factor, lambda x: x / factor)
+    axes.secondary_xaxis("top", functions=scaling).set_xlabel(label)
+
+
+def _draw_kurtosis(axes: Axes, result: xr.Dataset) -> None:
+    _draw_bounded(axes, result, "kurtosis")
     if "gaussian_kurtosis" in result:
-        axes["e"].axhline(float(result["gaussian_kurtosis"]), **REFERENCE | {"label": "Gaussian"})
-        _legend_above(axes["e"], axes["e"].get_lines()[-1:])
-    axes["e"].set(xlabel=lag_label, ylabel="kurtosis $S_4/S_2^2$")
+        axes.axhline(float(result["gaussian_kurtosis"]), **REFERENCE | {"label": "Gaussian"})
+        _legend_above(axes, axes.get_lines()[-1:])
+    axes.set(xlabel=LAG_LABEL, ylabel="kurtosis $S_4/S_2^2$")
     lowest, highest = value_of(result, "kurtosis").interval
     if highest.max() < 10 * lowest.min():
-        axes["e"].set(yscale="linear", ylim=(1, None))
+        axes.set(yscale="linear", ylim=(1, None))
     else:
-        axes["e"].yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
-        axes["e"].set_ylim(1, None)
-    axes["d"].set(xscale="log", xlim=axes["b"].get_xlim(), xlabel=lag_label)
-    panels = iter(keys)
-    for count, draw in more:
-        draw([axes[next(panels)] for _ in range(count)], whole)
-    if more and "s2_total_lower" not in result and result["missing_percent"] > 0:
-        figure.supxlabel("Bands are 90% intervals for the gaps only.", fontsize=9)
-    if "speed" in result:
-        speed = float(result["speed"])
-        for name, factor, label in (
-            ("b", speed, "lag (km)"),
-            ("c", 2 * np.pi / speed, "wavenumber (rad/km)"),
-        ):
-            scaling = (lambda x, by=factor: x * by, lambda x, by=factor: x / by)
-            axes[name].secondary_xaxis("top", functions=scaling).set_xlabel(label)
-    return figure
+        axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
+        axes.set_ylim(1, None)
 
 
 def _draw_record(axes: Axes, result: xr.Dataset, series: Series) -> None:
@@ -116,6 +154,8 @@ def _draw_record(axes: Axes, result: xr.Dataset, series: Series) -> None:
         axes.plot(times, values, "x", color="0.55", ms=1.2, mew=0.8, label="removed", zorder=3)
         series = replace(series, values=np.where(removed, np.nan, series.values))
     draw_series(axes, series)
+    missing = f"{float(result['missing_percent']):.3g}% missing at {result.attrs['cadence']:.4g} s"
+    axes.set_title(missing, loc="left", fontsize=10)
 
 
 def _draw_bounded(axes: Axes, result: xr.Dataset, name: str) -> np.ndarray:
@@ -157,9 +197,6 @@ def _draw_fitted(axes: Axes, result: xr.Dataset, name: str, index_name: str, spa
         ncols=1 + crowded,
         loc="lower left" if name == "psd" else "lower right",
     )
-    if crowded:  # room for the legend
-        low, high = axes.get_ylim()
-        axes.set_ylim(low / (high / low) ** 0.15, high)
 
 
 def _draw_ranges(axes: Axes, result: xr.Dataset) -> None:
@@ -210,7 +247,7 @@ def _draw_ranges(axes: Axes, result: xr.Dataset) -> None:
 
 def _draw_slope(axes: Axes, result: xr.Dataset) -> None:
     tau, slope, flags = (result[name].values for name in ("tau", "local_slope", "tau_flags"))
-    axes.axhline(2 / 3, **REFERENCE | {"label": "Kolmogorov"})
+    axes.axhline(2 / 3, **REFERENCE | {"label": "2/3"})
     axes.plot(tau, slope, color=_COLOR, lw=1.6)
     for flag, marker in (("flat", "_"), ("noise", "x"), ("no pairs", "o")):
         if (chosen := flags == flag).any():
@@ -221,7 +258,7 @@ def _draw_slope(axes: Axes, result: xr.Dataset) -> None:
         axes.axvspan(
             float(result["fit_tau_start"]), float(result["fit_tau_end"]), color="0.94", zorder=0
         )
-    axes.set_ylabel("local slope of $S_2$")
+    axes.set(xscale="log", xlabel=LAG_LABEL, ylabel="local slope of $S_2$")
     _legend_above(axes, [each for each in axes.get_lines() if str(each.get_label())[0] != "_"])
 
 
@@ -231,6 +268,9 @@ def _legend_above(axes: Axes, lines: list[Line2D]) -> None:
         frameon=False,
         fontsize=8,
         ncols=4,
+        handlelength=1,
+        handletextpad=0.3,
+        columnspacing=0.7,
         loc="lower right",
         bbox_to_anchor=(1, 1),
         borderaxespad=0,

@@ -16,14 +16,13 @@ Drawing = tuple[int, Callable[[Sequence[Axes], xr.Dataset], None]]  # with its n
 _MOST_OWN = 4
 
 
-def drawings(result: xr.Dataset) -> list[Drawing]:
-    names = statistics_of(result)
-    own = [name for name in own_variables(result) if result[name].ndim == 1][:_MOST_OWN]
-    found: list[Drawing] = [(STATISTICS[name].panels, STATISTICS[name].draw) for name in names]
+def drawings(result: xr.Dataset) -> dict[str, Drawing]:
+    """Return the drawing of each built-in statistic, and of the first few of the user's curves."""
     # Those with two panels come first, so that each has a row of its own.
-    return sorted(found, key=lambda each: -each[0]) + [
-        (1, partial(_draw_own, name)) for name in own
-    ]
+    names = sorted(statistics_of(result), key=lambda name: -STATISTICS[name].panels)
+    found = {name: (STATISTICS[name].panels, STATISTICS[name].draw) for name in names}
+    own = [name for name in own_variables(result) if result[name].ndim == 1][:_MOST_OWN]
+    return found | {name: (1, partial(_draw_own, name)) for name in own}
 
 
 def _draw_own(name: str, panels: Sequence[Axes], result: xr.Dataset) -> None:

@@ -10,7 +10,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, num2date
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
+from sfdask.analysis.catalog import declared_in
+from sfdask.analysis.quantity import OWNER
 from sfdask.series.samples import Series
 
 
@@ -67,6 +70,23 @@ def labelled(quantity: str, units: object) -> str:
         units = "scaled" if units == "1" else "1/Hz"
     text = re.sub(r"\^([\d.]+)", r"$^{\1}$", plain(units or "input units"))
     return f"{quantity} ({text})"
+
+
+def label_of(result: xr.Dataset, name: str, has_units: bool = True) -> str:
+    """Make the axis label of a result's variable."""
+    quantity = declared_in(result).get(name)
+    is_ours = quantity and quantity.label and OWNER not in result[name].attrs
+    label = quantity.label if quantity and is_ours else plain(name)
+    units = result[name].attrs.get("units")
+    return labelled(label, units) if has_units and units not in (None, "", "1") else label
+
+
+def log_if_wide(axes: Axes, x: np.ndarray) -> None:
+    """Use a logarithmic axis for values that span over a factor of five, as distances do."""
+    known = x[np.isfinite(x)]
+    if len(known) and 0 < 5 * known.min() < known.max():
+        axes.set_xscale("log")
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
 
 
 def draw_field(

@@ -8,12 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfdask.analysis.catalog import declared_in, survey_table
-from sfdask.analysis.quantity import own_variables, value_of
+from sfdask.analysis.quantity import main_variables, own_variables, value_of
 from sfdask.analysis.record.quantities import MISSING
+from sfdask.analysis.studies.common import by_polarity
 from sfdask.analysis.wording import duration_text, window_text
 from sfdask.cautions import MAY_BIAS
 from sfdask.errors import SfdaskError
-from sfdask.plots.style import date_axis, labelled, line_style, new_figure, plain
+from sfdask.plots.layout import OwnAxes, Panels, Size, chosen_panels, finish, own_axes, width_of
+from sfdask.plots.style import (
+    date_axis,
+    label_of,
+    labelled,
+    line_style,
+    log_if_wide,
+    new_figure,
+    plain,
+)
 
 _MOST_PARTS = 4
 _MOST_OWN = 3
@@ -30,11 +40,19 @@ class _Panel(NamedTuple):
     scale: str = "linear"
 
 
-def survey(result: xr.Dataset, along: str | None = None) -> Figure:
-    """The index, the level of S_2, the 1/e time, the statistics and the missing share.
+def survey(
+    result: xr.Dataset,
+    along: str | None = None,
+    *,
+    panels: Panels = None,
+    size: Size = None,
+    axes: OwnAxes = None,
+) -> Figure:
+    """Draw the index, the level of S_2, the 1/e time, the statistics and the missing share.
 
     They are drawn against ``along``, with medians in bins: a variable of the result, or "time".
-    By default it is the first that the survey was run along, or else the time.
+    By default it is the first that the survey was run along, or else the time. ``panels`` are
+    columns of the survey's table. ``size`` and ``axes`` are as for `analysis`.
 
     References
     ----------
@@ -54,92 +72,124 @@ def survey(result: xr.Dataset, along: str | None = None) -> Figure:
     if not result.sizes["window"]:
         raise SfdaskError("The survey has no windows, so there is nothing to draw.")
     along = along or next(iter(result.attrs.get("along", "").splitlines()), "time")
-    panels = _panels(result)
-    result = survey_table(result)
+    if along != "time":  # the sectors would cancel in the medians
+        result = by_polarity(result)
+    shown = _panels(result, panels, is_turned=along != "time" and "outward_sign" in result)
+    result = _in_time_order(survey_table(result))
     if along != "time" and (along not in result or result[along].dims != ("window",)):
         raise SfdaskError(f"The survey has no {along!r} for each window. Run it with along=.")
     starts = result["start"].values
     ends = result["end"].values
-    empty = (starts[1:] - ends[:-1]) / (ends[-1] - starts[0]) * (along == "time")
-    parts = np.split(np.arange(len(starts)), np.flatnonzero(empty > _BREAK)[: _MOST_PARTS - 1] + 1)
-    widths = np.array(
-        [(ends[part[-1]] - starts[part[0]]) / (ends[-1] - starts[0]) for part in parts]
+    reached = np.maximum.accumulate(ends)
+    empty = (starts[1:] - reached[:-1]) / (reached[-1] - starts[0])
+    breaks = (
+        np.flatnonzero(empty > _BREAK)
+        if along == "time" and axes is None
+        else empty[:0].astype(int)
     )
+    parts = np.split(np.arange(len(starts)), breaks[: _MOST_PARTS - 1] + 1)
+    widths = np.array([(reached[e[-1]] - starts[e[0]]) / (reached[-1] - starts[0]) for e in parts])
     widths = widths.clip(0.3 * widths.max())
-    figure = new_figure(9, 0.6 + 1.6 * len(panels))
-    grid = figure.subplots(
-        len(panels),
-        len(parts),
-        sharex="col",
-        sharey="row",
-        squeeze=False,
-        width_ratios=list(widths),
-        height_ratios=[3] * (len(panels) - 1) + [2],
-    )
-    size = float(np.clip(40 / len(starts) ** 0.5, 1.5, 5))
+    figure, grid = _grid(len(shown), widths, size, axes)
+    points = float(np.clip(40 / len(starts) ** 0.5, 1.5, 5))
     x = starts + (ends - starts) / 2 if along == "time" else result[along].values
     barely = np.broadcast_to(result.get("spanned_percent", 100), x.shape) < _BARELY_SPANNED
     barely = barely & ~barely.all()
-    for row, panel in zip(grid, panels, strict=True):
+    for row, panel in zip(grid, shown, strict=True):
         row[0].set(ylabel=panel.label, yscale=panel.scale)
-        for axes, part in zip(row, parts, strict=True):
+        for place, part in zip(row, parts, strict=True):
             _draw_windows(
-                axes,
+                place,
                 result.isel(window=part[~barely[part]]),
                 x[part[~barely[part]]],
                 panel.name,
-                size,
+                points,
             )
         if along != "time":
             _draw_medians(row[0], x[~barely], result[panel.name].values[~barely])
         limits = (-5, 105) if panel.name == MISSING.name else row[0].get_ylim()
-        for axes, part in zip(row, parts, strict=True):
+        for place, part in zip(row, parts, strict=True):
             _draw_apart(
-                axes, x[part[barely[part]]], result[panel.name].values[part[barely[part]]], limits
+                place, x[part[barely[part]]], result[panel.name].values[part[barely[part]]], limits
             )
-    for axes, part, width in zip(grid[-1], parts, widths, strict=True):
-        if along == "time":
-            axes.set_xlim(starts[part[0]], ends[part[-1]])
-            date_axis(axes, most_ticks=max(2, int(9 * width / widths.sum())))
-        else:
-            axes.set_xlabel(labelled(plain(along), result[along].attrs.get("units")))
-    fit = " to ".join(map(duration_text, result.attrs["fit_seconds"]))
-    grid[0, 0].set_title(
-        f"windows of {window_text(result)}, fitted from {fit}", loc="left", fontsize=10
+    for row in grid[-1:] if axes is None else grid:
+        for place, part, width in zip(row, parts, widths, strict=True):
+            if along == "time":
+                place.set_xlim(starts[part[0]], reached[part[-1]])
+                date_axis(place, most_ticks=max(2, int(width_of(size) * width / widths.sum())))
+            else:
+                place.set_xlabel(label_of(result, along))
+                log_if_wide(place, x)
+    if axes is None:
+        _add_heading(figure, result, size)
+    return finish(figure, list(grid[:, 0]), size, axes is not None)
+
+
+def _in_time_order(table: xr.Dataset) -> xr.Dataset:
+    """Sort the windows, and leave out events that have no data."""
+    if "flag_codes" in table:
+        table = table.isel(window=table["flag_codes"].values != "no-data")
+    if not table.sizes["window"]:
+        raise SfdaskError("No window of the survey has data, so there is nothing to draw.")
+    return table.sortby("start")
+
+
+def _grid(rows: int, widths: np.ndarray, size: Size, own: OwnAxes) -> tuple[Figure, np.ndarray]:
+    if own is not None:
+        figure, axes = own_axes(own, rows)
+        return figure, np.array(axes, object)[:, None]
+    figure = new_figure(width_of(size), 0.8 + (1.3 if size else 1.6) * rows)
+    return figure, figure.subplots(
+        rows, len(widths), sharex="col", sharey="row", squeeze=False, width_ratios=list(widths)
     )
+
+
+def _add_heading(figure: Figure, result: xr.Dataset, size: Size) -> None:
+    fit = " to ".join(map(duration_text, result.attrs["fit_seconds"]))
+    title = f"windows of {window_text(result)}, fitted from {fit}"
+    figure.axes[0].set_title(title, loc="left", fontsize=10)
     handles = {
         label: handle
-        for axes in grid.flat
+        for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    columns = 2 if size == "one-column" else 5
     figure.legend(
-        handles.values(), handles, frameon=False, ncols=5, loc="outside upper right", fontsize=9
+        handles.values(),
+        handles,
+        frameon=False,
+        ncols=columns,
+        loc="outside upper right",
+        fontsize=9,
     )
-    return figure
 
 
-def _panels(result: xr.Dataset) -> list[_Panel]:
-    """List the quantities that ask to be drawn and have values, and last the missing share."""
+def _panels(result: xr.Dataset, asked: Panels, is_turned: bool) -> list[_Panel]:
+    """List the panels that were asked for. The usual ones end with the missing share."""
     table = survey_table(result)
     own = [name for name in own_variables(result) if result[name].ndim == 1]
-    panels = []
+    numbers = [name for name in main_variables(table) if table[name].dtype.kind == "f"]
+    panels = {name: _Panel(name, label_of(table, name)) for name in numbers}
+    usual = []
     for quantity in declared_in(result).values():
         column = quantity.printed or quantity.name
-        if not quantity.drawn or quantity.name in own[_MOST_OWN:]:
-            continue
-        if column not in table or table[column].isnull().all():
+        if column not in panels or table[column].isnull().all():
             continue
         label = quantity.label or plain(quantity.name)
         if quantity.name == "level":
             label += f" at {duration_text(result.attrs['level_tau'])}"
+        if quantity.by_polarity and is_turned:
+            label += ", inward field"
         if quantity.units not in ("", "1"):
             label = labelled(label, table[column].attrs.get("units"))
-        panels.append(_Panel(column, label, quantity.scale))
-    if MISSING.name in table:
-        panels.append(_Panel(MISSING.name, labelled(MISSING.label, MISSING.units)))
-    if not panels:
+        panels[column] = _Panel(column, label, quantity.scale)
+        if quantity.drawn and quantity.name not in own[_MOST_OWN:]:
+            usual.append(column)
+    if MISSING.name in panels:
+        usual.append(MISSING.name)
+    if not usual and asked is None:
         raise SfdaskError("The survey has none of the variables that its figure shows.")
-    return panels
+    return [panels[name] for name in chosen_panels(asked, usual, panels)]
 
 
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:
