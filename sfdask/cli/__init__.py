@@ -12,6 +12,7 @@ from sfdask.cli import (
     inspecting,
     learning,
     preparing,
+    studying,
     surveying,
 )
 from sfdask.cli.terminal import say
@@ -98,6 +99,8 @@ for _command in (
     preparing.fetch,
     preparing.prepare,
     preparing.synthesize,
+    studying.compare,
+    studying.pool,
     surveying.survey,
 ):
     main.add_command(_command)

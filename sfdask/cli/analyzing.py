@@ -100,6 +100,7 @@ analysis_options = shared.group(
 @click.argument("files", nargs=-1, required=True)
 @shared.outputs("Save everything, as .nc or .csv")
 @shared.plot("the series, S_2, spectrum, local slope and kurtosis")
+@shared.panels
 @selecting.options
 @shared.reading
 @analysis_options
@@ -114,7 +115,7 @@ def analyze(
 
     A saved result (.nc) in place of FILES is printed, drawn or converted again.
     """
-    figures = FigureFiles(plot, overwrite)
+    figures = FigureFiles(plot, overwrite, layout=shared.take(options, *shared.LAYOUT))
     if saved.shown_again(files, outputs, figures, options):
         return
     selecting.check_outputs(files + cast(tuple, options["plasma"]), outputs, overwrite)

@@ -16,7 +16,16 @@ _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg")
 class FigureFiles:
     """Checks the names before the work starts. Further figures add a suffix to the first name."""
 
-    def __init__(self, path: str | None, overwrite: bool, *suffixes: str) -> None:
+    def __init__(
+        self,
+        path: str | None,
+        overwrite: bool,
+        *suffixes: str,
+        layout: dict[str, object] | None = None,
+    ) -> None:
+        self.layout = layout or {}  # the options of the function that draws
+        if self.layout and path is None:
+            raise SfdaskError("--panels and --size describe a figure. Add --plot FILE.")
         self.overwrite = overwrite
         self.paths = []
         if path is not None:

@@ -16,7 +16,7 @@ Options = dict[str, object]
 Outcome = TypeVar("Outcome")
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
-READING = ("field", "time", "date_format", "fills", "valid_range", "keep")
+READING = ("field", "time", "date_format", "fills", "valid_range", "keep", "exclude")
 PLASMA = (
     "velocity",
     "density",
@@ -25,6 +25,7 @@ PLASMA = (
     "spacecraft_velocity",
     "alphas",
 )
+LAYOUT = ("panels", "size")
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
 _SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory")
 
@@ -144,6 +145,18 @@ def plot(meaning: str) -> Decorator:
     return click.option("--plot", metavar="FILE", help=f"Save {meaning} (.png, .pdf or .svg).")
 
 
+def _names(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+panels = group(
+    click.option("--panels", metavar="NAME,NAME,...", callback=_names, help="Of the figure."),
+    click.option(
+        "--size",
+        type=click.Choice(["one-column", "two-column"]),
+        help="Of the figure, for a paper.",
+    ),
+)
 cluster = group(
     click.option(
         "--cluster", default="local", help="local (default), slurm, or a scheduler's address."
@@ -180,6 +193,12 @@ reading = group(
     click.option("--valid-range", type=(float, float), help="In place of the file's own."),
     click.option(
         "--keep", multiple=True, metavar="CONDITION", help="Rows to use, such as 'Q_FLAG == 0'."
+    ),
+    click.option(
+        "--exclude",
+        multiple=True,
+        metavar="START/END|FILE",
+        help="Times that are bad, or a table of them with start and end; repeat for several.",
     ),
 )
 plasma = group(

@@ -1,4 +1,4 @@
-"""Showing a saved result of `analyze` or `survey` again."""
+"""Loading a saved result, and showing any result."""
 
 import warnings
 from contextlib import suppress
@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _LACKING = (LookupError, AttributeError, TypeError, ValueError)
+_OTHER_KINDS = ("estimate", "pool", "comparison")
 _MOST_BYTES = 8 << 30
 
 
-def load(files: tuple[str, ...]) -> "xr.Dataset | None":
-    """The result, if the files are just one."""
+def load(files: tuple[str, ...], any_kind: bool = False) -> "xr.Dataset | None":
+    """Load a result of `analyze` or `survey`, or of ``any_kind``, if the files are just one."""
     from sfdask.files.output import require_format
     from sfdask.files.urls import absolute_url
     from sfdask.results.saving import with_own_names
@@ -28,14 +29,19 @@ def load(files: tuple[str, ...]) -> "xr.Dataset | None":
     if len(files) == 1 and files[0].lower().endswith(".nc"):
         with suppress(sfdask.SfdaskError):  # reading it as data says what is wrong
             attrs = netcdf_attrs(absolute_url(files[0]))
-    if (kind := attrs.get("sfdask_format")) not in ("analysis", "survey"):
+    if (kind := attrs.get("sfdask_format")) not in (
+        "analysis",
+        "survey",
+        *(_OTHER_KINDS if any_kind else ()),
+    ):
         return None
     require_format(attrs, str(kind), files[0], "Make it again.")
     result = with_own_names(load_netcdf(absolute_url(files[0]), _MOST_BYTES))
     if kind == "survey" and "window" in result.variables and "window" not in result.dims:
         one = [name for name in ("start", "end") if name in result.coords]
         result = result.reset_coords(one).expand_dims("window").set_coords(one)
-    for sentence in str(result.attrs.get("warnings", "")).splitlines():
+    is_input = any_kind and kind == "survey"  # whose flags `pool` heeds
+    for sentence in () if is_input else str(result.attrs.get("warnings", "")).splitlines():
         warnings.warn(sentence, sfdask.SfdaskWarning, stacklevel=1)
     return result
 
@@ -68,13 +74,15 @@ def show(
     series: "xr.DataArray | None" = None,
 ) -> None:
     """Print a result, and save it and its figure."""
+    from sfdask.cli.answers import print_comparison, print_pool
     from sfdask.cli.summaries import print_analysis, print_survey, print_variables
 
-    is_survey = result.attrs["sfdask_format"] == "survey"
+    kind = result.attrs["sfdask_format"]
+    printers = {"survey": print_survey, "pool": print_pool, "comparison": print_comparison}
     # Users save selections too, which may lack any variable or axis.
     lacking = _LACKING if series is None else ()
     try:
-        (print_survey if is_survey else print_analysis)(result)
+        printers.get(kind, print_analysis)(result)
     except lacking:
         print_variables(result)
     for output in outputs:
@@ -83,7 +91,8 @@ def show(
     if not figures:
         return
     try:
-        figure = sfdask.plots.survey(result) if is_survey else sfdask.plots.analysis(result, series)
+        # Each kind of result has a figure of its name.
+        figure = shared.call(getattr(sfdask.plots, kind), result, series=series, **figures.layout)
     except sfdask.SfdaskError:
         raise
     except lacking as error:

@@ -9,6 +9,7 @@ from sfdask.analysis.catalog import declared_in, statistics_of, survey_table
 from sfdask.analysis.quantity import main_variables, own_variables, value_of, without_own
 from sfdask.analysis.statistics.base import Facts
 from sfdask.analysis.statistics.table import STATISTICS
+from sfdask.analysis.studies.common import by_polarity
 from sfdask.analysis.wording import (
     duration_text,
     headline_kind,
@@ -55,14 +56,14 @@ def print_analysis(whole: xr.Dataset) -> None:
     for flag in sorted(set(flags) - {""}):
         first, last = map(duration_text, tau[flags == flag][[0, -1]])
         facts[flag] = [f"{(flags == flag).sum()} lag(s), from {first} to {last}"]
-    _print(facts | {"notes": attrs["notes"].splitlines()}, 17)
+    print_facts(facts | {"notes": attrs["notes"].splitlines()}, 17)
     say("\nAn interval covers the gaps and the finite sample together, unless it says otherwise.")
 
 
 def print_survey(result: xr.Dataset) -> None:
     attrs = result.attrs
     first, last = (
-        str(each)[:19] for each in (result["start"].values.min(), result["end"].values.max())
+        str(each)[:19] for each in (result["start"].min().values, result["end"].max().values)
     )
     facts = {
         "field": [attrs["field"]],
@@ -71,7 +72,7 @@ def print_survey(result: xr.Dataset) -> None:
     }
     facts |= {f"{name} ": [line] for name, line in _medians(result).items()}
     facts |= {"flags": _flags(result), "notes": attrs.get("notes", "").splitlines()}
-    _print(facts, max(map(len, facts)))
+    print_facts(facts, max(map(len, facts)))
 
 
 def print_variables(result: xr.Dataset) -> None:
@@ -87,7 +88,7 @@ def print_variables(result: xr.Dataset) -> None:
             if is_number
             else f"{result[name].size:,} value(s)"
         ]
-    _print(facts, max(map(len, facts), default=0))
+    print_facts(facts, max(map(len, facts), default=0))
 
 
 def _flags(survey: xr.Dataset) -> list[str]:
@@ -109,9 +110,11 @@ def _flags(survey: xr.Dataset) -> list[str]:
 
 def _medians(survey: xr.Dataset) -> dict[str, str]:
     """Give the quartiles of the variables that the survey was run along, and of its results."""
-    table = survey_table(survey)
+    table = survey_table(by_polarity(survey))
     names = survey.attrs.get("along", "").splitlines()
     names += [each.printed for each in declared_in(survey).values()]
+    turned = [e.printed for e in declared_in(survey).values() if e.by_polarity]
+    turned = turned if "outward_sign" in survey else []
     medians = {}
     for name in names:
         if name in table and table[name].notnull().any():
@@ -119,6 +122,8 @@ def _medians(survey: xr.Dataset) -> dict[str, str]:
             medians[name] = (
                 f"median {middle:.3g}, and half of the windows from {low:.3g} to {high:.3g}"
             )
+            if name in turned:
+                medians[name] += ", for an inward field"
     return medians
 
 
@@ -133,7 +138,7 @@ def at_some_lags(result: xr.Dataset, name: str) -> list[str]:
     ]
 
 
-def _print(facts: Facts, width: int) -> None:
+def print_facts(facts: Facts, width: int) -> None:
     for name, lines in facts.items():
         for number, line in enumerate(lines):
             say(f"{name if number == 0 else '':{width}} {line}")

@@ -16,6 +16,15 @@ from sfdask.cli.terminal import say
 @click.argument("files", nargs=-1, required=True)
 @click.option("--window", metavar="DURATION", help="Such as 7d, 1month or 1year.")
 @click.option("--step", metavar="DURATION", help="From one window to the next. Default: a window.")
+@click.option("--events", metavar="FILE", help="A table of stretches, in place of --window.")
+@click.option("--event-start", metavar="COLUMN", help="Of that table. Default: start.")
+@click.option("--event-end", metavar="COLUMN", help="Of that table. Default: end.")
+@click.option(
+    "--event-keep", multiple=True, metavar="CONDITION", help="Its rows to use, such as 'sc == ACE'."
+)
+@click.option("--event-before", metavar="DURATION", help="Begin so long before each event.")
+@click.option("--event-after", metavar="DURATION", help="End so long after each event.")
+@click.option("--event-date-format", help="For ambiguous dates in that table.")
 @click.option(
     "--along",
     multiple=True,
@@ -24,6 +33,7 @@ from sfdask.cli.terminal import say
 )
 @shared.outputs("Save the curves as .nc, or a row for each window as .csv")
 @shared.plot("the index, level, 1/e time and missing share against time")
+@shared.panels
 @selecting.options
 @shared.reading
 @analysis_options
@@ -36,16 +46,17 @@ def survey(
     plot: str | None,
     **options: object,
 ) -> None:
-    """Analyze each window of the long record in FILES (or folders, or globs).
+    """Analyze each window or event of the long record in FILES (or folders, or globs).
 
     A saved result (.nc) in place of FILES is printed, drawn or converted again.
     """
-    figures = FigureFiles(plot, overwrite)
+    figures = FigureFiles(plot, overwrite, layout=shared.take(options, *shared.LAYOUT))
     if saved.shown_again(files, outputs, figures, options):
         return
-    if options["window"] is None:
-        raise click.UsageError("Missing option '--window'.")
-    selecting.check_outputs(files + cast(tuple, options["plasma"]), outputs, overwrite)
+    if options["window"] is None and options["events"] is None:
+        raise click.UsageError("Missing option '--window' or '--events'.")
+    table = () if options["events"] is None else (str(options["events"]),)
+    selecting.check_outputs(files + cast(tuple, options["plasma"]) + table, outputs, overwrite)
     with shared.checkpoints(options, next(iter(outputs), plot)) as (folder,):
         with shared.client_for(options) as client:
             result = shared.call(
