@@ -18,13 +18,15 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst", "
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click", "examples"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath", "html_image"], 3
 nb_execution_mode, nb_execution_timeout, nb_output_stderr = "force", 600, "remove"
+nb_execution_excludepatterns = ["heliosphere.ipynb"]  # it needs real data; a test runs it
 nb_execution_in_temp = nb_execution_raise_on_error = True
 autodoc_typehints, default_role, napoleon_use_rtype = "none", "py:obj", False
 html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdask", "svg", False
 
 CONTENTS = {
-    "Use": "tutorial quickstart analyze errors statistics plasma survey input cluster",
-    "Science": "idea method intervals models accuracy voyager speed",
+    "Begin": "tutorial quickstart input",
+    "Use": "analyze errors statistics plasma survey studies figures cluster",
+    "Science": "idea method intervals models accuracy heliosphere voyager speed",
     "Notebooks": "../notebooks/*",
     "Reference": "api reference commands ../CONTRIBUTING",
 }

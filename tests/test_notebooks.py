@@ -22,3 +22,20 @@ def test_the_login_node_notebook_runs_on_slurm(tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
     assert (tmp_path / "sfdask-logs").exists()
+
+
+@pytest.mark.slow
+def test_the_heliosphere_notebook_runs_on_a_part_of_its_data(data, tmp_path, monkeypatch):
+    years = {"psp": 2019, "helios1": 1975, "helios2": 1976, "ulysses": 1992, "voyager2": 1990}
+    files = [
+        f for name, year in years.items() for f in data.glob(f"coho/{name}/{year}/*0[1-4]01_*")
+    ]
+    files += [*data.glob("ace_2012/mag/20120[1-3]*"), *data.glob("events/HELIO*")]
+    for file in files:
+        (tmp_path / file.relative_to(data)).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / file.relative_to(data)).symlink_to(file)
+    monkeypatch.setenv("SFDASK_TEST_DATA", str(tmp_path))
+    notebook = nbformat.read(NOTEBOOKS / "heliosphere.ipynb", 4)
+    NotebookClient(notebook, timeout=250, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
