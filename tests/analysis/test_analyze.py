@@ -74,6 +74,7 @@ def test_units_offsets_and_empty_ends_change_nothing():
 
 
 @pytest.mark.parametrize("samples, components", [(1000, 3), (8000, 1), (8000, 3)])
+@pytest.mark.slow
 def test_estimates_beat_both_plain_ones_and_their_intervals_hold(samples, components):
     errors, held = [], []
     for seed in range(50):
@@ -239,6 +240,7 @@ def test_gaps_that_were_filled_beforehand_are_noticed(fill, save):
     assert "straight" not in sfdask.analyze(save(gapped.to_numpy())).warnings
 
 
+@pytest.mark.slow
 def test_few_clean_real_series_are_said_to_have_outliers(data):
     files = [
         *data.glob("wind/*"),

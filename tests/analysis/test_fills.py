@@ -135,6 +135,7 @@ def test_without_gaps_the_statistic_is_called_once_and_returned():
     assert "units" not in found["means"].attrs
 
 
+@pytest.mark.slow
 def test_estimates_beat_both_plain_ones_and_their_intervals_hold(data):
     whole = sfdask.read(data / "wind/wi_h0s_mfi_2015*").interpolate_na("time").dropna("time").values
     rng, errors, held = np.random.default_rng(0), [], []

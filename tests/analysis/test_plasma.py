@@ -174,6 +174,7 @@ def test_what_cannot_be_paired_is_refused(series, plasma, cause):
         ),
     ],
 )
+@pytest.mark.slow
 def test_real_pairs_run_from_the_command_line(data, tmp_path, field, plasma, more, names, cadence):
     line = [
         "analyze",

@@ -118,6 +118,7 @@ def test_bad_groups_are_refused(options, cause):
         sfdask.pool(survey_of(value=[0.5, 1.5], kind=["a", "b"]), **options)
 
 
+@pytest.mark.slow
 def test_records_of_one_process_are_seldom_called_different():
     results = [record(seed) for seed in range(60)]
     found = [sfdask.compare(*pair) for pair in zip(results[::2], results[1::2], strict=True)]

@@ -54,6 +54,7 @@ def test_the_jackknife_of_a_mean_is_its_standard_error():
 
 
 @pytest.mark.parametrize("mask", [True, MASK], ids=["complete", "gapped"])
+@pytest.mark.slow
 def test_analyzes_curves_and_time_hold_the_process(mask):
     held = []
     for seed in range(40):
@@ -166,6 +167,7 @@ def test_a_magnetic_cloud_gets_its_turbulences_index_or_none(seed):
     assert np.isnan(found["index"]) or abs(found["index"] + 5 / 3) < 0.25
 
 
+@pytest.mark.slow
 def test_the_blocks_catch_voyagers_roll(data):
     found = sfdask.analyze(sfdask.read(data / "voyager1/V1_48s_2011_*.dat"))
     pattern = r"from (2011-07\S+) to (\S+) sets kurtosis .* it is (\S+) with it, and (\S+) without"

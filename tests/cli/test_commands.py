@@ -46,6 +46,7 @@ def test_importing_and_help_load_nothing_heavy():
 
 
 @pytest.mark.parametrize("verb", ["analyze", "correct"])
+@pytest.mark.slow
 def test_one_record_needs_no_cluster_store_or_figure_code(verb, tmp_path):
     twins.as_read(twins.turbulence(1, 3000, 100)).to_dataset(name="B").to_netcdf(tmp_path / "b.nc")
     line = [sys.executable, "-X", "importtime", "-m", "sfdask", verb, tmp_path / "b.nc"]
@@ -185,6 +186,7 @@ def test_correct_saves_what_it_is_asked_to(run, own_file, tmp_path):
     assert is_picture(tmp_path / "r.png")
 
 
+@pytest.mark.slow
 def test_the_voyager_heliosheath_study(run, data, tmp_path):
     files = sorted(data.glob("voyager1/*2011*"))
     assert "69.46% missing at 48 s" in run("correct", *files)

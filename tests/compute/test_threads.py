@@ -55,6 +55,7 @@ def test_the_other_jobs_on_threads_equal_those_on_processes(client, threaded, fo
         xr.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_functions_from_threads_agree_and_leave_the_warnings_on(folder, tmp_path):
     def work(number):
         series = sfdask.read(folder / f"{number % 2}.nc")

@@ -121,6 +121,7 @@ def test_start_and_end_give_what_those_files_alone_give(client, files, recwarn):
 
 
 @pytest.mark.parametrize("days", [[0], [0, 400, 5000], [0, 1, 2, 900]])
+@pytest.mark.slow
 def test_no_time_label_of_a_short_survey_overprints_another(client, tmp_path, days):
     for day in days:
         moved = WHOLE[:1440].assign_coords(time=WHOLE["time"][:1440] + day * DAY)

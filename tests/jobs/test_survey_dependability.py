@@ -137,6 +137,7 @@ def test_file_names_in_latin_1_are_read_and_saved(client, tmp_path):
     assert "windows" in CliRunner().invoke(main, ["survey", str(folder / "s.nc")]).output
 
 
+@pytest.mark.slow
 def test_any_saved_selection_is_shown_without_a_traceback(client, folder, tmp_path):
     result, one = sfdask.survey(client, folder, **OPTIONS), sfdask.analyze(FIELD)
     selections = [

@@ -156,6 +156,7 @@ def test_spread_knots_interpolates_linearly():
     assert_allclose(found, np.interp(np.arange(20), [0, 1, 4, 9, 20], [0, 2, 3, 7, 8]))
 
 
+@pytest.mark.slow
 def test_kernels_run_as_plain_python_for_a_debugger(tmp_path):
     series = twins.as_read(twins.turbulence(0, 200, 20), twins.daily_gaps(200, 50))
     series.to_netcdf(tmp_path / "b.nc")

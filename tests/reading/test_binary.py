@@ -25,6 +25,7 @@ def write_cdf(path, variables, epochs=EPOCHS, epoch_type=CDF.CDF_EPOCH, level=0)
     return path
 
 
+@pytest.mark.slow
 def test_every_real_file_reads_with_its_listed_values(data):
     with open(data / "FILES.tsv") as file:
         rows = [row for row in csv.DictReader(file, delimiter="\t") if row["valid_rows"]]

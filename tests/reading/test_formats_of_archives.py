@@ -222,6 +222,7 @@ def test_spoiled_text_ends_in_a_result_or_in_our_own_error(read, seed):
 
 
 @pytest.mark.parametrize("folder", ["inputs", "inputs/more", "inputs/plasma"])
+@pytest.mark.slow
 def test_the_shared_samples_of_awkward_inputs_are_all_right(data, folder):
     command = [sys.executable, data.parent / "inputs/check.py", data.parent / folder]
     done = subprocess.run(command, capture_output=True, text=True)

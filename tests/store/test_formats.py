@@ -122,6 +122,7 @@ def test_results_with_statistics_convert_to_the_table_that_they_gave(name, tmp_p
 
 
 @pytest.mark.parametrize("name, line", [("analysis", "gaps only"), ("survey", "cross_helicity")])
+@pytest.mark.slow
 def test_results_with_statistics_are_printed_and_drawn_again(name, line, tmp_path):
     command = ["analyze", str(WITH_STATISTICS / f"{name}.nc"), "--plot", str(tmp_path / "a.png")]
     printed = CliRunner().invoke(main, command, catch_exceptions=False).output
