@@ -129,3 +129,15 @@ def test_results_with_statistics_are_printed_and_drawn_again(name, line, tmp_pat
     assert line in printed
     assert "largest" in printed
     assert (tmp_path / "a.png").exists()
+
+
+@pytest.mark.parametrize(
+    "command, name, line",
+    [("pool", "pool", "exponent of a power law"), ("compare", "comparison", "differ      level")],
+)
+def test_a_pool_and_a_comparison_open_and_convert(command, name, line, tmp_path):
+    path = FORMATS.with_name("v1-studies") / f"{name}.nc"
+    arguments = [command, str(path), "-o", str(tmp_path / "again.csv")]
+    assert line in CliRunner().invoke(main, arguments, catch_exceptions=False).output
+    table = pd.read_csv(tmp_path / "again.csv", comment="#").query("quantity == 'index'")
+    assert_allclose(table["value"], xr.load_dataset(path)["index"])
