@@ -176,6 +176,25 @@ def test_estimates_and_groups_are_compared():
     assert found.supported == "index"
 
 
+def test_the_two_sides_of_shocks_are_compared_in_pairs():
+    rng = np.random.default_rng(0)
+    usual = np.exp(3 * rng.standard_normal(15))
+    jumps = 2 * np.exp(0.1 * rng.standard_normal(15))
+
+    def side(times, weights):
+        ends = {f"e_folding_time{end}": times for end in ("", "_lower", "_upper")}
+        return survey_of(attrs={"events": "shocks.csv"}, flag_weight=weights, **ends)
+
+    before = side(usual, [3] + [0] * 14)
+    after = side(usual * jumps, [0] * 15).assign_coords(
+        start=before["end"], end=before["end"] + DAY
+    )
+    found = sfdask.compare(after, before)
+    assert float(found["e_folding_time_ratio"]) == pytest.approx(np.median(jumps[1:]))
+    assert found.supported == "e_folding_time"
+    assert not sfdask.compare(after, before.isel(window=slice(1, None))).supported
+
+
 def test_figures_take_panels_sizes_and_the_users_axes():
     first, second = record(0, components=True), record(1, factor=2)
     figure = sfdask.plots.analysis(first, panels=["psd", "s2"], size="one-column")

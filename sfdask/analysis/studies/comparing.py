@@ -21,14 +21,15 @@ _FREEDOM = 30  # of two jackknives
 
 
 def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = None) -> xr.Dataset:
-    """Give the differences and ratios of two independent results, with 90% intervals.
+    """Give the differences and ratios of two results, with 90% intervals.
 
     Both are brought to the lags, bands and fit range that both cover.
 
     Parameters
     ----------
     first, second : results of `analyze` or `estimate`, or groups of `pool`
-        A whole survey counts as one group, and one of its windows as a record.
+        A whole survey counts as one group, and one of its windows as a record. Two surveys of
+        events that touch row by row, such as the two sides of shocks, are compared in pairs.
     fit_seconds : (low, high), over which to fit both indices; by default where both ranges overlap
 
     Returns
@@ -54,11 +55,8 @@ def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = N
     True
     """
     with recording() as said:
-        one, two = _on_one_footing(first, second, fit_seconds)
-        found = xr.Dataset(coords={name: e.variable for name, e in one.coords.items() if e.dims})
-        for name in main_variables(one):
-            if value_of(one, name).total and not name.endswith(TREND):
-                _add(found, name, one, two)
+        by = _by_pairs if _are_paired(_one_thing(first), _one_thing(second)) else _by_intervals
+        found, one = by(first, second, fit_seconds)
     if not found.data_vars or ("s2" in one and "s2" not in found):
         raise SfdaskError(
             "The results lack total intervals, so no difference can be judged. Make them again "
@@ -68,6 +66,63 @@ def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = N
     found.attrs |= {key: one.attrs[key] for key in _KEPT_ATTRS if key in one.attrs}
     found.attrs |= {"first": _label(first), "second": _label(second)}
     return found.assign_attrs(supported="\n".join(_supported(found)))
+
+
+def _by_intervals(
+    first: xr.Dataset, second: xr.Dataset, fit: Durations
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return the differences of independent results, and the first on their common axes."""
+    one, two = _on_one_footing(first, second, fit)
+    found = xr.Dataset(coords={name: e.variable for name, e in one.coords.items() if e.dims})
+    for name in main_variables(one):
+        if value_of(one, name).total and not name.endswith(TREND):
+            _add(found, name, one, two)
+    return found, one
+
+
+def _are_paired(first: xr.Dataset, second: xr.Dataset) -> bool:
+    """Whether the events of two surveys touch row by row, as the two sides of a shock do."""
+    pair = first, second
+    if not all("events" in each.attrs and each["start"].ndim for each in pair):
+        return False
+    if first.sizes["window"] != second.sizes["window"]:
+        return False
+    latest_start = np.maximum(*(each["start"].values for each in pair))
+    earliest_end = np.minimum(*(each["end"].values for each in pair))
+    return not (latest_start > earliest_end).any()
+
+
+def _by_pairs(
+    first: xr.Dataset, second: xr.Dataset, fit: Durations
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Return the medians of each event's own differences, and the first on the common axes."""
+    note("The events come in pairs, so these are the medians of each pair's differences.")
+    shared = {name: first.variables[name] for name in ("start", "end")}
+    weight = "window", np.maximum(first["flag_weight"].values, second["flag_weight"].values)
+    usable = [
+        pooling.usable_windows(each.assign_coords(shared).assign(flag_weight=weight), "The pairs")
+        for each in (first, second)
+    ]
+    one, two = pooling.comparable(usable, fit)
+    changes = xr.Dataset(coords=one.coords)
+    for name in (name for name in main_variables(one) if value_of(one, name).gaps):
+        before, after = one.variables[name], two.variables[name]
+        changes[name] = before.copy(data=(before - after).values)
+        changes[name].attrs["long_name"] = f"{name}: first less second"
+        if _is_positive(name, one, two):
+            changes[name + RATIO] = before / after.where(after > 0)
+            changes[name + RATIO].attrs = {"long_name": f"{name}: first over second", "units": "1"}
+    return pooling.pool_windows([changes]).isel(group=0, drop=True), one
+
+
+def _is_positive(name: str, one: xr.Dataset, two: xr.Dataset) -> bool:
+    """Whether a quantity gets a ratio."""
+    if name + RATIO in one:
+        return False
+    declared = declared_in(one).get(name)
+    if declared and OWNER not in one[name].attrs:
+        return declared.scale == "log"
+    return not any((each[name] <= 0).any() for each in (one, two))
 
 
 def _on_one_footing(first: xr.Dataset, second: xr.Dataset, fit: Durations) -> list[xr.Dataset]:
@@ -125,12 +180,7 @@ def _add(found: xr.Dataset, name: str, one: xr.Dataset, two: xr.Dataset) -> None
     pair = bounded_of(one, name), bounded_of(two.transpose(*like.dims, ...), name)
     attrs = {key: each for key, each in like.attrs.items() if key in ("units", OWNER)}
     parts = {name: (difference(*pair), attrs | {"long_name": f"{name}: first less second"})}
-    declared = declared_in(one).get(name)
-    if declared and OWNER not in attrs:
-        is_positive = declared.scale == "log"
-    else:
-        is_positive = not any((each.value <= 0).any() for each in pair)
-    if is_positive and name + RATIO not in one:
+    if _is_positive(name, one, two):
         meaning = {"long_name": f"{name}: first over second", "units": "1"}
         parts[name + RATIO] = ratio(*pair), meaning
     for key, (values, described) in parts.items():
