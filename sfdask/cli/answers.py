@@ -3,7 +3,8 @@
 import xarray as xr
 
 from sfdask.analysis.catalog import quoted
-from sfdask.analysis.quantity import RATIO, TREND, value_of
+from sfdask.analysis.quantity import RATIO, TREND
+from sfdask.analysis.studies.differences import change_of
 from sfdask.analysis.wording import duration_text, value_text
 from sfdask.cli.summaries import print_facts
 from sfdask.cli.terminal import say
@@ -52,12 +53,11 @@ def print_comparison(result: xr.Dataset) -> None:
             continue
         if name + RATIO in shown:
             text = f"first over second: {value_text(shown, name + RATIO, '.3g')}"
-            low, high = (float(end) - 1 for end in value_of(shown, name + RATIO).interval)
         else:
             text = (
                 f"first less second: {value_text(shown, name, '.3g', _units(shown, name), False)}"
             )
-            low, high = map(float, value_of(shown, name).interval)
+        _, low, high = change_of(shown, name)
         verdict = "may differ" if low * high > 0 else "look alike"
         verdicts["differ" if label in supported else verdict].append(f"{label:{width}}  {text}")
     for lines in verdicts.values():

@@ -12,6 +12,7 @@ from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.analysis.quantity import RATIO, TREND, value_of
 from sfdask.analysis.statistics.showing import COLORS, draw_band
 from sfdask.analysis.studies.common import require_alike
+from sfdask.analysis.studies.differences import change_of
 from sfdask.analysis.wording import duration_text, value_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
@@ -201,10 +202,7 @@ def _draw_numbers(axes: Axes, result: xr.Dataset) -> None:
     supported = result.attrs["supported"].splitlines()
     labels: list[str] = []
     for label, (name, place) in quoted(result).items():
-        is_ratio = name + RATIO in result
-        found = value_of(result.isel(place), name + RATIO if is_ratio else name)
-        numbers = np.array([found.value, *found.interval], float)
-        value, low, high = np.log(numbers.clip(1e-300)) if is_ratio else numbers
+        value, low, high = map(float, change_of(result.isel(place), name))
         if high > low:
             half = value - low if value > 0 else high - value
             face = COLORS[0] if label in supported else "white"

@@ -9,7 +9,7 @@ from sfdask.analysis.quantity import OWNER, RATIO, TOTAL_ENDS, TREND, main_varia
 from sfdask.analysis.record.request import Durations
 from sfdask.analysis.studies import pooling
 from sfdask.analysis.studies.common import by_polarity, on_common_axes
-from sfdask.analysis.studies.differences import bounded_of, difference, ratio
+from sfdask.analysis.studies.differences import bounded_of, change_of, difference, ratio
 from sfdask.cautions import note, recording
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
@@ -192,11 +192,8 @@ def _supported(found: xr.Dataset) -> list[str]:
     """List the quoted numbers that differ by more than the most that chance gives among them."""
     scores = {}
     for label, (name, place) in quoted(found, every_own=True).items():
-        is_ratio = name + RATIO in found
-        value, lower, upper = bounded_of(found.isel(place), name + RATIO if is_ratio else name)
+        value, lower, upper = change_of(found.isel(place), name)
         with np.errstate(invalid="ignore", divide="ignore"):
-            if is_ratio:
-                value, lower, upper = np.log([value, lower, upper])
             score = value / (value - (lower if value > 0 else upper))
         if not np.isnan(score):
             scores[label] = score * stdtrit(_FREEDOM, 0.95)

@@ -3,13 +3,20 @@
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.quantity import value_of
+from sfdask.analysis.quantity import RATIO, value_of
 from sfdask.models.bounded import Bounded
 
 
 def bounded_of(result: xr.Dataset, name: str) -> Bounded:
     found = value_of(result, name)
     return Bounded(found.value.values, *(each.values for each in found.interval))
+
+
+def change_of(comparison: xr.Dataset, name: str) -> Bounded:
+    """Return what is 0 if two results agree: the logarithm of their ratio, or their difference."""
+    if name + RATIO not in comparison:
+        return bounded_of(comparison, name)
+    return Bounded(*np.log(np.clip(bounded_of(comparison, name + RATIO), 1e-300, None)))
 
 
 def difference(first: Bounded, second: Bounded) -> Bounded:
