@@ -1,20 +1,17 @@
 """How much the first estimates depend on each tuned constant, on training data and simulations.
 
-python benchmarks/constants.py DATA_FOLDER      (with training/ in it)
+python benchmarks/constants.py PATHS...      (those that the whole-record model learns from)
 """
 
 import sys
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-import sfdask
+from sfdask.jobs.training_files import read_real_data
 from sfdask.models.record import bands, increments, spectra
 from sfdask.models.record.estimates import band_means, estimate_by_lag, shipped
-from sfdask.models.record.examples import complete_stretches, examples
-from sfdask.reading.objects import as_series
-from sfdask.series.grid import native_grid
+from sfdask.models.record.examples import examples
 
 CONSTANTS = {
     increments: "_STIFFNESS _PRIOR_SLOPE _PRIOR_WEIGHT _TRUSTED_PAIRS _PROBE_WORTH _LEAST_BROKEN",
@@ -23,11 +20,11 @@ CONSTANTS = {
 }
 
 
-def errors(stretches):
+def errors(real):
     """The mean absolute errors of the first log S_2 and the first log spectrum."""
     found = []
     for seed in range(60):
-        for case in examples(np.random.default_rng(seed), stretches):
+        for case in examples(np.random.default_rng(seed), real):
             by_lag, edges = estimate_by_lag(case.increments, shipped()), case.spectra.edges
             bins = np.column_stack([edges[4::4][:-1], edges[4::4][1:]])
             rows = bands.band_rows(case.spectra, bins, case.increments, by_lag.rows, by_lag.s2)
@@ -38,16 +35,12 @@ def errors(stretches):
 
 
 if __name__ == "__main__":
-    grids = (
-        native_grid(as_series(sfdask.read(p)))
-        for p in sorted(Path(sys.argv[1], "training").iterdir())
-    )
-    stretches = [each for grid in grids for each in complete_stretches(grid)]
-    print("errors of S_2 and the spectrum:", (usual := errors(stretches)).round(3))
+    real = read_real_data(sys.argv[1:])
+    print("errors of S_2 and the spectrum:", (usual := errors(real)).round(3))
     for module, names in CONSTANTS.items():
         for name in names.split():
             changes = []
             for factor in (0.5, 2):
                 with patch.object(module, name, factor * getattr(module, name)):
-                    changes.append((100 * (errors(stretches) / usual - 1)).round(1))
+                    changes.append((100 * (errors(real) / usual - 1)).round(1))
             print(module.__name__, name, "halved", changes[0], "doubled", changes[1], "%")

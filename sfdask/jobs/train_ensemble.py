@@ -21,12 +21,7 @@ from sfdask.simulation.gaps import seeded_generator
 # From the name of a batch, and whether it is held out, to its rows. It runs on a worker.
 MakeRows = Callable[[str, bool], TrainingSet]
 _NETWORKS = 2
-_HELD_OUT = 5  # one stretch of real data in this many sets the width of the intervals
-
-
-def stretches_for(stretches: list[np.ndarray], held_out: bool) -> list[np.ndarray]:
-    """Return the real stretches that are held out, or the others."""
-    return [each for n, each in enumerate(stretches) if (n % _HELD_OUT == 0) == held_out]
+_FOR_EACH_CHECK = 5  # batches to learn from, for each that sets the width of the intervals
 
 
 def train_ensemble(
@@ -34,7 +29,9 @@ def train_ensemble(
 ) -> Ensemble:
     """Train on so many ``batches`` of rows, and calibrate the intervals on further ones."""
     learning = [work / f"{name}.learning-{n}.npz" for n in range(batches)]
-    checking = [work / f"{name}.checking-{n}.npz" for n in range(max(1, batches // _HELD_OUT))]
+    checking = [
+        work / f"{name}.checking-{n}.npz" for n in range(max(1, batches // _FOR_EACH_CHECK))
+    ]
     sums = reduce(client, Reduction(name, learning, partial(_write_rows, make_rows, False), {}))
     reduce(client, Reduction(name, checking, partial(_write_rows, make_rows, True), {}))
     mean, square = sums["sums"] / sums["count"]

@@ -16,6 +16,7 @@ from sfdask.models.network.layers import activations, backpropagate
 from sfdask.models.record.estimates import SHIPPED_FILE
 from sfdask.models.record.gapped import gap_edges, make_record
 from sfdask.models.record.increments import block_sums, first_estimate, measure_increments
+from sfdask.models.record.real_data import RealData
 from sfdask.models.record.spectra import fit_spectrum
 from sfdask.simulation.processes import realize
 
@@ -107,7 +108,10 @@ def test_the_trainer_learns_a_known_correction_and_its_interval(client, tmp_path
 @pytest.mark.slow
 def test_training_makes_networks_like_the_shipped_ones(client, tmp_path, train, file):
     stretches = [twins.turbulence(seed, 2000) for seed in range(6)]
-    trained, shipped = train(client, stretches, tmp_path, 1, 3), load_ensembles(file)
+    trained, shipped = (
+        train(client, RealData(stretches, stretches, []), tmp_path, 1, 3),
+        load_ensembles(file),
+    )
     assert set(trained) == set(shipped)
     for name, ensemble in trained.items():
         assert ensemble.inputs == shipped[name].inputs

@@ -8,8 +8,7 @@ import scipy.fft
 
 from sfdask.errors import SfdaskError
 from sfdask.kernels import record as columns
-from sfdask.kernels.direct import interpolate
-from sfdask.models.record.gapped import gap_edges, make_record
+from sfdask.models.record.gapped import make_record
 from sfdask.models.record.increments import (
     TINY,
     Increments,
@@ -17,17 +16,17 @@ from sfdask.models.record.increments import (
     first_estimate,
     measure_increments,
 )
+from sfdask.models.record.real_data import RealData, cut_stretch, spliced
 from sfdask.models.record.spectra import Spectra, measure_spectra, periodogram
 from sfdask.models.record.times import Covariance, measure_covariance
-from sfdask.series.grid import Grid
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import any_process
 from sfdask.simulation.turbulence import log_uniform, turbulent_interval
 
-KINDS = ("real", "turbulence", "process")
-_KIND_SHARES = (0.45, 0.25, 0.3)
+KINDS = ("real", "turbulence", "process", "hourly")
+_KIND_SHARES = (0.4, 0.21, 0.25, 0.14)
 _MASKS_PER_SERIES = 4
-_LONGEST_BRIDGED = 20  # samples; a longer gap in the training data ends a stretch
+_LONGEST_HOURLY = 20_000  # samples
 _NONE = np.empty(0, np.int64)
 
 
@@ -50,17 +49,7 @@ class Example(NamedTuple):
     truth: Truth
 
 
-def complete_stretches(grid: Grid) -> list[np.ndarray]:
-    """The nearly complete parts of a real record, with their short gaps bridged."""
-    known = np.flatnonzero(grid.observed)
-    field = grid.field[:, known[0] : known[-1] + 1]
-    starts, ends = gap_edges(~np.isnan(field[0]))
-    long = ends - starts > _LONGEST_BRIDGED
-    parts = [field[:, a:b] for a, b in zip([0, *ends[long]], [*starts[long], None], strict=True)]
-    return [interpolate(part, ~np.isnan(part[0])) for part in parts if part.shape[1] >= 2000]
-
-
-def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[Example]:
+def examples(rng: np.random.Generator, real: RealData) -> Iterator[Example]:
     """One series under a few masks."""
     kind = KINDS[rng.choice(len(KINDS), p=_KIND_SHARES)]
     span = [(50, 1000), (1000, 40_000), (40_000, 250_000)][rng.choice(3, p=[0.1, 0.82, 0.08])]
@@ -70,7 +59,9 @@ def examples(rng: np.random.Generator, stretches: list[np.ndarray]) -> Iterator[
     if process:
         field = process.field
     elif kind == "real":
-        field = cut_stretch(rng, stretches, samples)
+        field = cut_stretch(rng, real.fields, samples)
+    elif kind == "hourly":
+        field = spliced(rng, real.hourly, min(samples, _LONGEST_HOURLY))
     else:
         step = rng.choice([1, 1, 4]) if samples < 20_000 else 1  # hides the steep small scales
         outer = samples * step * log_uniform(rng, 0.003, 0.5)
@@ -138,17 +129,6 @@ def _one_kind(rng: np.random.Generator, samples: int, most: float) -> np.ndarray
     period = (min(max(1000 / count, 0.05), 30), 35)
     gaps = Gaps("mixed", missing, share, (1, rng.choice([9, 30])), period)
     return simulate_masks(gaps, int(rng.integers(2**62)), "", 1, count)[0].repeat(stretch)[:samples]
-
-
-def cut_stretch(rng: np.random.Generator, stretches: list[np.ndarray], samples: int) -> np.ndarray:
-    """A piece of real data, perhaps averaged. Long stretches count by the root of their length."""
-    lengths = np.array([each.shape[1] for each in stretches])
-    chances = np.sqrt(lengths) * np.minimum(lengths / samples, 1) ** 2
-    stretch = stretches[rng.choice(len(stretches), p=chances / chances.sum())]
-    samples = min(samples, int(stretch.shape[1] * rng.uniform(0.7, 1)))
-    step = int(log_uniform(rng, 1, stretch.shape[1] // samples + 1)) if rng.random() < 0.6 else 1
-    first = rng.integers(stretch.shape[1] - samples * step + 1)
-    return stretch[:, first : first + samples * step].reshape(-1, samples, step).mean(2)
 
 
 def _tone(rng: np.random.Generator, field: np.ndarray) -> np.ndarray:
