@@ -79,7 +79,7 @@ def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Bounded:
     center, *sides = shipped()["times"].correct(rows)
     times = Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
     if record.layout.missing:  # many take the first whole lag past the crossing, half a lag later
-        times.upper[0] += 0.5
+        times.upper[0] = max(times.upper[0] + 0.5, np.ceil(times.value[0]))
     return times
 
 

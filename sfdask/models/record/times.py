@@ -16,6 +16,7 @@ from sfdask.models.record.increments import TINY, Increments, coarse_covariances
 
 _LAST_LAG = 0.6  # share of the record. About its own mean, even a ramp has its zero before that
 _POINTS_PER_DECADE = 60
+_OUTLASTING = 3  # 1/e times
 
 
 class Covariance(NamedTuple):
@@ -68,6 +69,21 @@ def _crossing(lags: np.ndarray, shape: np.ndarray, level: float) -> tuple[float,
     return lags[end - 1] + min(share, 1) * (lags[end] - lags[end - 1]), end
 
 
+def _by_observed_pairs(increments: Increments, otherwise: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the logarithms of the naive times, and how far to trust them, from 0 to 1.
+
+    Where both the gaps and the runs between them outlast the 1/e time, the runs are a fair sample,
+    and interpolation across the gaps only adds a false slow part.
+    """
+    times = naive_times(increments)
+    if np.isnan(times[0]) or not (layout := increments.layout).missing:
+        return otherwise, 0.0
+    reach = _OUTLASTING * times[:1].clip(1)
+    in_long_gaps = layout.share_in_gaps_over(reach)[0] / layout.missing
+    paired = increments.at(reach, increments.intact)[0] / (1 - layout.missing)
+    return np.log(times), float(in_long_gaps * min(paired, 1))
+
+
 def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: Estimate) -> Rows:
     """One row, for the logarithms of the two times."""
     lags = covariance.lags
@@ -90,7 +106,9 @@ def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: 
     corrected = with_s2(center)
     of_lint = log_times(covariance.values)
     plain = log_times(corrected)
-    first = np.log(covariance.times) + plain - of_lint
+    by_s2 = np.log(covariance.times) + plain - of_lint
+    by_pairs, trust = _by_observed_pairs(increments, by_s2)
+    first = by_s2 + trust * (by_pairs - by_s2)
     time = np.exp(first[:1]).clip(1)
     half_width = float(increments.at(time * [1, 2, 4], s2.half_width).mean())
     coarse_lags, fills, _ = coarse_covariances(increments)
@@ -116,9 +134,11 @@ def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: 
         "time_over_outer": first[0] - np.log(increments.outer),
         "variance": np.log(max(corrected[0], TINY)),
         "lint_variance": np.log(max(covariance.values[0], TINY)),
+        "trust_in_pairs": trust,
     }
-    for name, values in others.items():
-        differences = log_times(values) - plain
+    estimates = {name: by_s2 + log_times(values) - plain for name, values in others.items()}
+    for name, estimate in (estimates | {"s2": by_s2, "pairs": by_pairs}).items():
+        differences = estimate - first
         for which, difference in zip(("time", "integral"), differences, strict=True):
             features[f"{name}_{which}"] = in_units(difference, half_width)
     for factor in (0.25, 0.5, 1.5, 2, 3, 5):
