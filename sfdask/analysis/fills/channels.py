@@ -1,5 +1,6 @@
 """A record as `fill` and `estimate` take it, and its members as users see them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from sfdask.analysis.plasma.flow import plasma_for, with_plasma
 from sfdask.cautions import Said, recording, warn
 from sfdask.errors import require_count
 from sfdask.memory import SURELY_FITS, free_bytes, require_memory
+from sfdask.models.fills.coupling import DENSITY, FIELD, VELOCITY
 from sfdask.models.fills.filler import Filler
-from sfdask.models.fills.paired import DENSITY, FIELD, VELOCITY, PairedFiller
+from sfdask.models.fills.paired import PairedFiller
 from sfdask.reading.objects import as_series
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 from sfdask.series.grid import Grid
@@ -36,17 +38,23 @@ class Channels(NamedTuple):
 
     @property
     def is_complete(self) -> bool:
-        return not np.isnan(self.values).any()
+        return not any(np.isnan(part).any() for part in self._parts)
 
     @property
-    def values(self) -> np.ndarray:
-        """All rows, on (channel, sample), with NaN in gaps."""
-        return self.grid.field if self.plasma is None else np.vstack([self.grid.field, self.plasma])
+    def shape(self) -> tuple[int, int]:
+        """Count the samples and the channels."""
+        return self.grid.field.shape[1], sum(map(len, self._parts))
+
+    @property
+    def _parts(self) -> list[np.ndarray]:
+        return [self.grid.field] if self.plasma is None else [self.grid.field, self.plasma]
+
+    def rows(self) -> np.ndarray:
+        """Return a copy of all channels, on (sample, channel), with NaN in gaps."""
+        return np.concatenate([part.T for part in self._parts], 1, out=np.empty(self.shape))
 
     def filler(self) -> Filler:
-        if self.plasma is not None:
-            return PairedFiller(self.values)
-        return Filler(self.grid.field, self.grid.observed)
+        return Filler(self.grid.field.T) if self.plasma is None else PairedFiller(self.rows())
 
     def blank(self) -> xr.DataArray:
         """The coordinates and attributes of a member, for `labelled`."""
@@ -104,7 +112,7 @@ def _checked_channels(
     grid, flow = with_plasma(series, parts, options, True, despike)
     channels = Channels(series, grid, flow.grid.field if flow and flow.grid else None)
     working = _WORKING_COPIES[channels.plasma is not None]
-    _require_memory(channels.values.nbytes, held, working)
+    _require_memory(8 * math.prod(channels.shape), held, working)
     series.values = grid.field  # a long record is held only once
     if despike or not channels.is_complete:
         require_enough(grid)

@@ -101,7 +101,7 @@ def estimate(
         statistic=own.name,
         band=BAND,
         field_units=str(channels.series.attrs.get("units", "")),
-        missing_percent=100 * float(np.isnan(channels.values).any(0).mean()),
+        missing_percent=100 * float(np.isnan(channels.rows()).any(1).mean()),
         members=members,
         seed=seed,
     )

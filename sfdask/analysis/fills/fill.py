@@ -67,11 +67,11 @@ def fill(
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
     channels, said = open_channels(series, members, seed, despike, True, plasma, options)
-    drawn = np.empty((members, *channels.values.T.shape))
+    drawn = np.empty((members, *channels.shape))
     filler = None if channels.is_complete else channels.filler()
 
     def draw(number: int) -> None:
-        drawn[number] = filler.member(seed, number) if filler else channels.values.T
+        drawn[number] = filler.member(seed, number) if filler else channels.rows()
 
     with progress_bar("fill", members, "member") as bar, ThreadPoolExecutor(_THREADS) as pool:
         draw(0)  # alone, since it may compile the kernels

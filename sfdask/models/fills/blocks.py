@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sfdask.models.fills.paired import DENSITY, FIELD, VELOCITY
+from sfdask.models.fills.coupling import DENSITY, FIELD, VELOCITY
 from sfdask.models.sampling import block_edges
 
 # Swapped blocks differ from each other twice over, and their seams add a little.

@@ -1,11 +1,13 @@
 """Drawing the members of a gapped record (eq. 16 and 17 of docs/method.md)."""
 
+from copy import copy
+
 import numpy as np
 
 from sfdask.kernels import bridges
 from sfdask.kernels.anchors import NEIGHBORS, draw_anchors
 from sfdask.models.fills.plan import GapClass, gap_classes
-from sfdask.models.fills.process import FittedProcess
+from sfdask.models.fills.process import FittedProcess, complete_rows
 from sfdask.models.record.gapped import gap_edges
 
 # Set on the training records; docs/method.md says how.
@@ -27,37 +29,36 @@ _INTERMITTENT = 0.7  # the excess kurtosis from which the gains apply in full
 class Filler:
     """Draws the members of a record.
 
-    ``field`` is (channel, sample), and what it holds in the gaps is ignored.
-
-    The first ``lead`` channels choose the donors. With ``paired``, the next three are a vector
-    that is turned along with them.
+    ``record`` is (sample, channel), with NaN in gaps. Up to three channels choose the donors.
     """
 
-    def __init__(
-        self, field: np.ndarray, observed: np.ndarray, lead: int = 3, paired: bool = False
-    ) -> None:
-        self.field = field
-        self.observed = observed
-        self.process = process = FittedProcess(field, observed, min(lead, len(field)))
-        self.control = slice(process.lead)  # the channels whose S_2 a statistic is compared with
-        self.paired = paired
-        self.one_sided = 0.0  # the share of the gaps that one instrument has
-        turned = 6 if paired else 3
-        self._channels = bridges.ChannelUse(process.lead, turned if process.keeps_strength else 0)
-        self._ready = observed.copy()
-        self._ready[[0, -1]] = True
-        self._edges = gap_edges(self._ready)
-        self._classes = list(gap_classes(len(observed), *self._edges))
-        self._anchoring = [self._anchor_settings(each) for each in self._classes]
-        self._rules = [self._rules_for(each) for each in self._classes]
+    paired = False  # whether the next three are a vector that is turned along with them
+    control = slice(3)  # the channels whose S_2 a statistic is compared with
+    one_sided = 0.0  # the share of the gaps that one instrument has
+    _is_used_once = False  # so that a member may take the record's memory
+
+    def __init__(self, record: np.ndarray) -> None:
+        self._take(record)
+        self._fit(record)
+        self._plan()
+
+    def refilled(self, record: np.ndarray, seed: int, number: int) -> np.ndarray:
+        """Fill another record of this process, such as a member with new gaps. It is used up."""
+        other = copy(self)
+        other._take(record)
+        other._plan()
+        other._is_used_once = True
+        return other.member(seed, number)
 
     def member(self, seed: int, number: int, liveliness: float = 0.0) -> np.ndarray:
         """Draw one on (sample, channel). ``liveliness`` raises the log size of what is filled."""
         process = self.process
         rng = np.random.default_rng([seed, number])
-        values = process.values.copy()
+        values = self._record
+        if not self._is_used_once or self.paired or process.wave is not None:
+            values = process.without_wave(values)
         ready = self._ready.copy()
-        process.draw_ends(values, rng)
+        process.draw_ends(values, self.observed, rng)
         state = rng.integers(2**63, size=1).astype(np.uint64)
         channels = values.shape[1]
         kriging = (
@@ -89,19 +90,42 @@ class Filler:
                 gain=liveliness + donors * rules.gain_spread,
                 strength_gain=strengths * rules.strength_spread,
             )
-            bridges.bridge(values, ready, process.sums, *arguments, rules, state, work)
+            bridges.bridge(values, ready, self._sums, *arguments, rules, state, work)
         if process.wave is not None:
             values += process.wave.T
-            values[self.observed] = self.field.T[self.observed]
+            values[self.observed] = self._record[self.observed]
         return values
 
-    def gapped(self, values: np.ndarray | None = None, shift: int = 0) -> np.ndarray:
-        """A member with the record's gaps, moved on by ``shift`` samples; or the record itself."""
-        values = self.field.T if values is None else values
-        return np.where(np.roll(self.observed, shift)[:, None], values, np.nan)
+    def gapped(self) -> np.ndarray:
+        """Return a copy of the record."""
+        return self._record.copy()
+
+    def hide(self, member: np.ndarray, shift: int) -> None:
+        """Give a member the record's gaps, moved on by ``shift`` samples."""
+        np.copyto(member, np.nan, where=np.roll(np.isnan(self._record), shift, 0))
 
     def control_moments(self, lags: np.ndarray) -> np.ndarray:
         return self.process.log_moments(lags)
+
+    def _take(self, record: np.ndarray) -> None:
+        self._record = record
+        self.observed = complete_rows(record)
+
+    def _fit(self, record: np.ndarray) -> None:
+        """Find what belongs to the process, and holds under any gaps."""
+        self.process = process = FittedProcess(record, min(3, record.shape[1]))
+        turned = 6 if self.paired else 3
+        self._channels = bridges.ChannelUse(process.lead, turned if process.keeps_strength else 0)
+
+    def _plan(self) -> None:
+        """Find all that the members share: the classes of gaps, and how each is bridged."""
+        self._sums = self.process.step_sums(self._record, self.observed)
+        self._ready = self.observed.copy()
+        self._ready[[0, -1]] = True
+        self._edges = gap_edges(self._ready)
+        self._classes = list(gap_classes(len(self.observed), *self._edges))
+        self._anchoring = [self._anchor_settings(each) for each in self._classes]
+        self._rules = [self._rules_for(each) for each in self._classes]
 
     def _fading(self, rules: bridges.DonorRules) -> np.ndarray:
         return np.array([self.process.fading(rules.smoothing)] * 2)
@@ -137,7 +161,7 @@ class Filler:
         lags = np.maximum(gaps.span >> np.arange(1, gaps.halvings + 1), 1)
         # A width whose logarithm has the variance v raises the kurtosis by exp(4 v).
         variance = np.maximum.accumulate(self.process.excess_kurtosis(lags)) / 4
-        sums = self.process.sums
+        sums = self._sums
         a, b = gaps.gaps.T
         beside = sums[(b + gaps.span).clip(max=len(sums) - 1)] - sums[(a - gaps.span).clip(0)]
         activity = np.log((beside[:, 0] + 0.1 * gaps.span) / (beside[:, 1] + 0.1 * gaps.span))

@@ -17,32 +17,54 @@ _INCOMPRESSIBLE = 0.42  # mean change of the strength over that of the vector; i
 _BOXES = 6  # for each one of the fitted spectrum
 
 
+def _shares_of_pairs(distance: np.ufunc) -> np.ndarray:
+    """Return for each smoothing the share of its pairs of samples at each ``distance``."""
+    size = 2 * _SMOOTHINGS[-1] - 1
+    pairs = (abs(distance.outer(np.arange(n), np.arange(n))).ravel() for n in _SMOOTHINGS)
+    return np.array([np.bincount(each, minlength=size) / len(each) for each in pairs])
+
+
+_WITHIN_A_SIDE = _shares_of_pairs(np.subtract)
+_ACROSS_SIDES = _shares_of_pairs(np.add)  # beyond the gap's own span
+
+
+def complete_rows(values: np.ndarray) -> np.ndarray:
+    """Say which samples of (sample, channel) have every channel."""
+    return ~np.isnan(np.einsum("tc->t", values))
+
+
 class FittedProcess:
     """What a record shows of the process behind it.
 
-    ``field`` is (channel, sample). Its first ``lead`` channels give the S_2 and the activity.
+    ``values`` are (sample, channel), with NaN in gaps. Their first ``lead`` channels give the S_2
+    and the activity.
     """
 
-    def __init__(self, field: np.ndarray, observed: np.ndarray, lead: int) -> None:
+    def __init__(self, values: np.ndarray, lead: int) -> None:
         self.lead = lead
-        self._known = np.flatnonzero(observed)
-        inner = slice(self._known[0], self._known[-1] + 1)
-        self.values = np.array(field.T, float, order="C")
-        record = make_record(field[:lead, inner], observed[inner])
+        observed = complete_rows(values)
+        self._observed = observed
+        inner = slice(observed.argmax(), len(observed) - observed[::-1].argmax())
+        self._values = values
+        record = make_record(values.T[:lead, inner], observed[inner])
         self.wave = None
         if record.layout.missing and (lines := find_lines(record)):
-            self.wave = np.zeros_like(field)
+            self.wave = np.zeros(values.T.shape)
             self.wave[:lead, inner] = lines.wave * np.sqrt(record.variance)
-            self.values -= self.wave.T
-            record = make_record(self.values.T[:lead, inner], observed[inner])
+            self._values = self.without_wave(values)
+            record = make_record(self._values.T[:lead, inner], observed[inner])
         self._variance = record.variance
         self.layout = record.layout
         self._by_lag = estimate_by_lag(measure_increments(record, np.array([1])), shipped())
         self.s2 = self._valid_s2(max(len(observed), _EDGE_SPAN + 3))
         self.noise = max(float(self.s2[1] - self.s2[2] / 2), 0.0)  # its variance, by extrapolation
         self.edge_weights = self._edge_weights()
-        self.sums = self._step_sums(observed)
+        self._mixings: dict[int, np.ndarray] = {}
         self.keeps_strength = lead == 3 and self._is_incompressible()
+
+    def without_wave(self, values: np.ndarray) -> np.ndarray:
+        """Return a copy, less the record's steady sinusoids."""
+        return values.copy() if self.wave is None else np.subtract(values, self.wave.T, order="C")
 
     def log_moments(self, lags: np.ndarray) -> np.ndarray:
         """The whole-record model's S_2 and kurtosis, on (2, value or half-width, lag)."""
@@ -66,15 +88,17 @@ class FittedProcess:
 
     def best_smoothing(self, span: int) -> int:
         """How many samples at each side of a gap best predict its middle, by their mean."""
-
-        def error(count: int) -> float:
-            nodes = np.r_[-np.arange(count), span + np.arange(count)]
-            s2 = self.s2
-            last = len(self.s2) - 1
-            to_middle = s2[abs(nodes - span // 2).clip(max=last)].mean()
-            return float(to_middle - s2[abs(nodes - nodes[:, None]).clip(max=last)].mean() / 2)
-
-        return min(_SMOOTHINGS, key=lambda count: error(count) * (1 if count > 1 else 0.97))
+        s2 = self.s2
+        last = len(s2) - 1
+        counts = np.array(_SMOOTHINGS)
+        steps = np.arange(2 * counts[-1] - 1)
+        outward = s2[(np.array([[span // 2], [span - span // 2]]) + steps).clip(max=last)].mean(0)
+        to_middle = outward.cumsum()[counts - 1] / counts
+        on_one_side = _WITHIN_A_SIDE @ s2[steps.clip(max=last)]
+        across = _ACROSS_SIDES @ s2[(span + steps).clip(max=last)]
+        errors = to_middle - (on_one_side + across) / 4
+        errors[0] *= 0.97  # the sides' own samples win a near tie
+        return _SMOOTHINGS[errors.argmin()]
 
     def fading(self, smoothing: int) -> np.ndarray:
         """Return what is left at each lag of a sample's departure from a mean of so many.
@@ -86,6 +110,11 @@ class FittedProcess:
 
     def mixing(self, lag: int) -> np.ndarray:
         """Return the matrix for `kernels.anchors.draw_anchors`, from increments near this lag."""
+        if lag not in self._mixings:
+            self._mixings[lag] = self._mixing(lag)
+        return self._mixings[lag]
+
+    def _mixing(self, lag: int) -> np.ndarray:
         early, late = self._pairs(lag)
         changes = late - early
         if self.keeps_strength:
@@ -97,16 +126,19 @@ class FittedProcess:
         deviation /= np.linalg.norm(deviation[: self.lead]) + 1e-300
         return np.ascontiguousarray(deviation[:, None] * axes * np.sqrt(sizes.clip(0)))
 
-    def draw_ends(self, values: np.ndarray, rng: np.random.Generator) -> None:
+    def draw_ends(self, values: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> None:
         """An empty end gets its outermost sample, part way from the nearest one to a random one."""
-        for end, nearest in ((0, self._known[0]), (len(values) - 1, self._known[-1])):
+        if observed[0] and observed[-1]:
+            return
+        known = np.flatnonzero(observed)
+        for end, nearest in ((0, known[0]), (len(values) - 1, known[-1])):
             if end != nearest:
-                other = values[rng.choice(self._known)]
+                other = values[rng.choice(known)]
                 share = min(np.sqrt(self.s2[abs(end - nearest)] / (2 * self._variance)), 1)
                 values[end] = values[nearest] + share * (other - values[nearest])
 
     def _is_incompressible(self) -> bool:
-        early, late = (each[:, :3] for each in self._pairs(max(len(self.values) // 300, 1)))
+        early, late = (each[:, :3] for each in self._pairs(max(len(self._values) // 300, 1)))
         change = np.linalg.norm(late, axis=1) - np.linalg.norm(early, axis=1)
         return bool(
             abs(change).sum() < _INCOMPRESSIBLE * np.linalg.norm(late - early, axis=1).sum()
@@ -114,10 +146,11 @@ class FittedProcess:
 
     def _pairs(self, lag: int) -> tuple[np.ndarray, np.ndarray]:
         """Observed samples, and for each the first one at least ``lag`` later."""
-        early = self._known[:: len(self._known) // _PAIRS + 1]
-        late = self._known[self._known.searchsorted(early + lag).clip(max=len(self._known) - 1)]
+        known = np.flatnonzero(self._observed)
+        early = known[:: len(known) // _PAIRS + 1]
+        late = known[known.searchsorted(early + lag).clip(max=len(known) - 1)]
         near = (late > early) & (late - early <= max(2 * lag, np.quantile(late - early, 0.2)))
-        return self.values[early[near]], self.values[late[near]]
+        return self._values[early[near]], self._values[late[near]]
 
     def _valid_s2(self, size: int) -> np.ndarray:
         """Return S_2 at every lag. It is that of a spectrum, so kriging with it cannot fail."""
@@ -147,12 +180,16 @@ class FittedProcess:
             weights[span, 1:span] = solved[:2].T
         return weights
 
-    def _step_sums(self, observed: np.ndarray) -> np.ndarray:
+    def step_sums(self, values: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """The running size, in units of its mean, and the running count of the observed steps."""
         both = observed[1:] & observed[:-1]
         sums = np.zeros((len(observed), 2))
-        steps = np.diff(self.values[:, : self.lead], axis=0)
-        sizes = np.sqrt(np.einsum("tc,tc->t", steps, steps), where=both, out=np.zeros(len(both)))
+        sizes = np.zeros(len(both))
+        for channel in range(self.lead):  # one at a time, to save memory
+            row = values[:, channel]
+            sizes += np.diff(row if self.wave is None else row - self.wave[channel]) ** 2
+        sizes = np.sqrt(sizes, out=sizes)
+        sizes[~both] = 0
         np.cumsum(sizes * (np.count_nonzero(both) / (sizes.sum() + 1e-300)), out=sums[1:, 0])
         np.cumsum(both, out=sums[1:, 1])
         return sums
