@@ -102,36 +102,21 @@ def _scaled(values: np.ndarray, is_log: np.ndarray) -> np.ndarray:
 
 def _pose(trials: Trials, filler: Filler) -> Problem:
     is_log = np.count_nonzero(trials.members <= 0, 0) == 0
-    members, livelier, naive, lint, shifted = (_scaled(each, is_log) for each in trials[:5])
+    members, livelier, naive, lint, hidden = (_scaled(each, is_log) for each in trials[:5])
     sign = np.where(livelier - members[0] < 0, -1.0, 1.0)
-    members, livelier, naive, lint, shifted = (
-        sign * e for e in (members, livelier, naive, lint, shifted)
+    members, livelier, naive, lint, hidden = (
+        sign * e for e in (members, livelier, naive, lint, hidden)
     )
     count = np.isfinite(members).sum(0)
     mean = np.where(2 * count >= len(members), np.nanmean(members, 0), np.nan)
     deviation = np.nan_to_num(np.nanstd(members, 0, ddof=1))
     deviation *= deviation > _EXACT * np.where(is_log, 1, abs(mean))
-    errors = shifted - members[: len(shifted), None]
     scores = (members - mean) / deviation
-    biases = np.nanmean(errors, 0)
-    spreads = np.nanstd(errors, 0, ddof=1)
     differences = {"median": np.nanmedian(members, 0) - mean, "livelier": livelier - members[0]}
-    plain: dict[str, np.ndarray] = {}
-    for name, value, bias, spread in zip(
-        ("naive", "lint"), (naive, lint), biases, spreads, strict=True
-    ):
-        copes = np.isfinite(value + spread)
-        trust = 1 / (1 + (spread**2 + bias**2) / deviation**2)
-        plain |= {f"{name}_copes": copes, f"{name}_trust": trust * copes}
-        differences |= {
-            name: value - mean,
-            f"{name}_unbiased": value - bias - mean,
-            f"{name}_trusted": trust * (value - mean),
-            f"{name}_bias": bias * copes,
-            f"{name}_spread": spread * copes,
-        }
     features = {name: np.arcsinh(each / deviation) for name, each in differences.items()}
-    features |= plain | {
+    errors = (hidden - members[: len(hidden), None]) / deviation
+    features |= _method_features((np.array([naive, lint, mean]) - mean) / deviation, errors)
+    features |= {
         "skewness": np.nanmean(scores**3, 0),
         "highest": np.nanmax(scores, 0),
         "lowest": np.nanmin(scores, 0),
@@ -142,6 +127,48 @@ def _pose(trials: Trials, filler: Filler) -> Problem:
     features |= _control_features(np.nan_to_num(scores), trials.controls, filler)
     features |= _record_features(filler)
     return Problem(Rows(features, mean[:, None], deviation[:, None]), is_log, sign)
+
+
+def _method_features(values: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
+    """Say what each method gives, and how it erred where measurements were hidden.
+
+    ``values`` are on (method, number), from the members' mean, and ``errors`` on (hiding, method,
+    number). Both are in the members' deviations.
+    """
+    biases = np.nanmean(errors, 0)
+    spreads = np.nanstd(errors, 0, ddof=1)
+    squares = np.nanmean(errors**2, 0)
+    copes = np.isfinite(values + spreads)
+    # One refill has its own chance error, which the members' mean has not.
+    squares[-1] = np.maximum(squares[-1] - 1, 1)
+    weights = np.where(copes, 1 / (squares + 0.3), 0)
+    weights /= weights.sum(0)
+    features = {
+        "blend": np.arcsinh(np.nansum(weights * values, 0)),
+        "unbiased_blend": np.arcsinh(np.nansum(weights * (values - biases), 0)),
+        "middle": np.arcsinh(np.nanmedian(values, 0)),
+        "unbiased_middle": np.arcsinh(np.nanmedian(values - biases, 0)),
+    }
+    for place, name in enumerate(("naive", "lint", "refill")):
+        of_method = {
+            "unbiased": values[place] - biases[place],
+            "bias": biases[place],
+            "spread": spreads[place],
+        }
+        if name != "refill":
+            apart = errors[:, place] - errors[:, -1]
+            of_method |= {
+                "value": values[place],
+                "trusted": weights[place] * values[place],
+                # Is it further from the members than it was from the refills?
+                "surprise": (values[place] - np.nanmean(apart, 0))
+                / np.hypot(np.nanstd(apart, 0, ddof=1), 0.5),
+            }
+            features |= {f"{name}_copes": copes[place], f"{name}_weight": weights[place]}
+        features |= {
+            f"{name}_{what}": np.arcsinh(each) * copes[place] for what, each in of_method.items()
+        }
+    return features
 
 
 def _control_features(

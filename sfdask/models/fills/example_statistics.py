@@ -3,13 +3,14 @@
 import numpy as np
 
 from sfdask.kernels.statistics import ALFVEN_SPEED
+from sfdask.models.fills.trials import Role
 
 SLOPES = 24  # the first of `field_statistics` are slopes
 
 
 @np.errstate(all="ignore")
 def field_statistics(
-    lags: np.ndarray, order: float, axis: int, values: np.ndarray, _: bool
+    lags: np.ndarray, order: float, axis: int, values: np.ndarray, _: Role
 ) -> np.ndarray:
     field = np.ascontiguousarray(values.T, np.float32)
     by_lag = np.array([_at_lag(field, lag, order, axis) for lag in lags])
@@ -67,8 +68,11 @@ def _at_lag(field: np.ndarray, lag: int, order: float, axis: int) -> list[object
 
 
 @np.errstate(all="ignore")
-def plasma_statistics(lags: np.ndarray, values: np.ndarray, _: bool) -> np.ndarray:
+def plasma_statistics(lags: np.ndarray, values: np.ndarray, _: Role) -> np.ndarray:
     found = []
+    flow = np.nanmean(values[:, 3:6], 0)
+    flow /= np.linalg.norm(flow)
+    axes = flow, np.roll(flow, 1)
     for lag in lags:
         change = (values[lag:] - values[:-lag]).T
         density = (values[lag:, 6] + values[:-lag, 6]) / 2
@@ -89,12 +93,12 @@ def plasma_statistics(lags: np.ndarray, values: np.ndarray, _: bool) -> np.ndarr
             _mean(kinetic - magnetic) / total,
             _mean(kinetic) / _mean(magnetic),
             _mean(cross / np.sqrt(kinetic * magnetic + 1e-30)),
-            *(_mean(v[k] * (kinetic + magnetic) - 2 * b[k] * cross) for k in range(2)),
-            _mean((v[0] - b[0]) * plus),
+            *(_mean(axis @ v * (kinetic + magnetic) - 2 * axis @ b * cross) for axis in axes),
+            _mean(flow @ (v - b) * plus),
             _mean((change[6] / density) ** 2),
         ]
     return np.array(found)
 
 
 def _mean(values: np.ndarray) -> np.floating:
-    return np.float64(values.mean() if len(values) else np.nan)
+    return np.float64(np.add.reduce(values)) / len(values)

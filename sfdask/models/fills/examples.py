@@ -8,50 +8,44 @@ from scipy.stats import zscore
 
 from sfdask.kernels.statistics import ALFVEN_SPEED
 from sfdask.models.fills.combining import pose
+from sfdask.models.fills.coupling import DENSITY, FIELD, VELOCITY
 from sfdask.models.fills.example_statistics import SLOPES, field_statistics, plasma_statistics
 from sfdask.models.fills.filler import Filler
 from sfdask.models.fills.paired import PairedFiller
-from sfdask.models.fills.trials import MEMBERS, Trials, run_trials
+from sfdask.models.fills.trials import MEMBERS, Role, Trials, run_trials
 from sfdask.models.network.fitting import TrainingSet
-from sfdask.models.record.examples import any_mask, cut_stretch
+from sfdask.models.record.examples import any_mask
+from sfdask.models.record.real_data import RealData, cut_stretch, spliced
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import any_process
 from sfdask.simulation.turbulence import log_uniform
 
 _FEWER = (2, 3, 4, 6, 8, 12, 16)
 _LAGS = 5
-_PAIRED = 0.3
+_PAIRED = 0.36  # share of the records
+_GAPPED_CHANNELS = (slice(7), slice(3, 7), slice(3), None)  # the last: each instrument its own
+_GAPPED_SHARES = (0.44, 0.36, 0.08, 0.12)
 
 
-def training_set(
-    rng: np.random.Generator, stretches: list[np.ndarray], records: int
-) -> TrainingSet:
+def training_set(rng: np.random.Generator, real: RealData, records: int) -> TrainingSet:
     """Gap some records, and make a row of each number that their statistics give.
 
-    ``stretches`` are of a field, or have the seven channels of a field and its plasma. A row's
-    kind is 1 for a slope, 2 with plasma, and else 0.
+    A row's kind is 1 for a slope, 2 with plasma, and else 0.
     """
     parts: list[TrainingSet] = []
-    fields, plasmas = ([each for each in stretches if len(each) == count] for count in (3, 7))
     for _ in range(records):
         paired = rng.random() < _PAIRED
-        field, mask = _gapped(
-            rng, any_plasma(rng, fields, plasmas) if paired else _any_field(rng, fields)
-        )
+        field, mask = _gapped(rng, _any_plasma(rng, real) if paired else _any_field(rng, real))
         lags = np.geomspace(rng.uniform(1, 3), len(mask) / rng.uniform(5, 20), _LAGS).astype(int)
         if paired:
             measure = partial(plasma_statistics, lags)
-            gapped = field.copy()
-            gapped[[slice(7), slice(3, 7), slice(3)][rng.choice(3, p=[0.5, 0.45, 0.05])], ~mask] = (
-                np.nan
-            )
-            filler: Filler = PairedFiller(gapped)
+            filler: Filler = PairedFiller(_with_plasma_gaps(rng, field, mask))
         else:
             measure = partial(
                 field_statistics, lags, rng.uniform(0.5, 5), int(rng.integers(len(field)))
             )
-            filler = Filler(field, mask)
-        truth = measure(field.T, True)
+            filler = Filler(np.ascontiguousarray(np.where(mask, field, np.nan).T))
+        truth = measure(field.T, Role.MEMBER)
         trials = run_trials(filler, measure, MEMBERS, int(rng.integers(2**31)))
         for count in (MEMBERS, rng.choice([MEMBERS, *_FEWER])):
             some, true = _disguised(rng, trials.first(count), truth)
@@ -67,23 +61,52 @@ def training_set(
     return TrainingSet.joined(parts)
 
 
-def _any_field(rng: np.random.Generator, stretches: list[np.ndarray]) -> np.ndarray:
+def _any_field(rng: np.random.Generator, real: RealData) -> np.ndarray:
     samples = int(log_uniform(rng, *((300, 2000) if rng.random() < 0.15 else (2000, 25_000))))
-    real = rng.random() < 0.85
-    field = cut_stretch(rng, stretches, samples) if real else any_process(rng, samples, 3).field
+    kind = rng.choice(["fine", "hourly", "process"], p=[0.68, 0.2, 0.12])
+    if kind == "fine":
+        field = cut_stretch(rng, real.fields, samples)
+    elif kind == "hourly":
+        field = spliced(rng, real.hourly, min(samples, 10_000))
+    else:
+        field = any_process(rng, samples, 3).field
     if rng.random() > 0.12:
         return field
     return np.linalg.norm(field, axis=0)[None] if rng.random() < 0.5 else field[[rng.integers(3)]]
 
 
-def any_plasma(
-    rng: np.random.Generator, fields: list[np.ndarray], plasmas: list[np.ndarray]
-) -> np.ndarray:
-    """A real one, or since those are few, a real field with a plasma made up from real fields."""
-    if plasmas and rng.random() < 0.35:
-        real = plasmas[rng.integers(len(plasmas))]
-        samples = int(real.shape[1] * rng.uniform(0.5, 1))
-        return real[:, (first := rng.integers(real.shape[1] - samples + 1)) : first + samples]
+def _any_plasma(rng: np.random.Generator, real: RealData) -> np.ndarray:
+    """Draw B, V and n on (7, sample). Most are real, and some get the glitches of moments."""
+    if real.plasmas and rng.random() < 0.82:
+        record = cut_stretch(rng, real.plasmas, int(log_uniform(rng, 600, 8000)))
+    else:
+        record = _made_up_plasma(rng, real.fields)
+    if rng.random() < 0.2:
+        size = np.diff(record[VELOCITY]).std() * log_uniform(rng, 2, 12)
+        for first in rng.integers(record.shape[1], size=int(log_uniform(rng, 2, 60))):
+            glitch = slice(first, first + int(log_uniform(rng, 1, 30)))
+            record[VELOCITY, glitch] += size * rng.standard_normal((3, 1))
+            record[DENSITY, glitch] *= np.exp(0.4 * rng.standard_normal())
+    return record
+
+
+def _with_plasma_gaps(rng: np.random.Generator, record: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Give one instrument the gaps, or both. Returns (sample, 7)."""
+    gapped = record.T.copy()
+    channels = _GAPPED_CHANNELS[rng.choice(len(_GAPPED_SHARES), p=_GAPPED_SHARES)]
+    if channels is not None:
+        gapped[~mask, channels] = np.nan
+        return gapped
+    # Each gap is one of the field, of the plasma, or of both.
+    gap_numbers = np.cumsum(np.diff(mask, prepend=True)) // 2
+    kinds = rng.integers(3, size=gap_numbers[-1] + 1)[gap_numbers]
+    gapped[~mask & (kinds != 0), FIELD] = np.nan
+    gapped[~mask & (kinds != 1), VELOCITY.start :] = np.nan
+    return gapped
+
+
+def _made_up_plasma(rng: np.random.Generator, fields: list[np.ndarray]) -> np.ndarray:
+    """Give a real field a plasma that is made of other real fields."""
     cuts = [
         cut_stretch(rng, fields, samples) for samples in [int(log_uniform(rng, 1500, 12_000))] * 3
     ]
@@ -126,7 +149,7 @@ def _disguised(
     blind = np.where(rng.random(len(truth)) < 0.25, np.nan, 0)
     with np.errstate(all="ignore"):
         offset -= np.log(trials.members[0])
-        members, livelier, naive, lint, shifted, truth = (
+        members, livelier, naive, lint, hidden, truth = (
             np.where(logged, np.log(each) + offset, each) for each in (*trials[:5], truth)
         )
     return Trials(
@@ -134,6 +157,6 @@ def _disguised(
         livelier,
         naive + blind,
         lint,
-        shifted + [blind, np.zeros(len(blind))],
+        hidden + [blind, *np.zeros((2, len(blind)))],
         trials.controls,
     ), truth

@@ -1,21 +1,29 @@
 """Calling a statistic on members, and on the few other series that show how far to trust them."""
 
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.kernels import record as columns
-from sfdask.kernels.direct import interpolate
+from sfdask.models.fills.coupling import interpolated
 from sfdask.models.fills.filler import Filler
 from sfdask.models.record.increments import TINY, block_sums
 
-# From (sample, channel) to numbers. With False, the series has NaN or is
-# no member, and a statistic that fails on it gives NaN.
-Measure = Callable[[np.ndarray, bool], np.ndarray]
+
+class Role(Enum):
+    """What a series is. On all but a member, a statistic that fails gives NaN."""
+
+    MEMBER = auto()
+    RECORD = auto()  # with its gaps, or interpolated
+    TRIAL = auto()
+
+
+Measure = Callable[[np.ndarray, Role], np.ndarray]  # from (sample, channel) to numbers
 LIVELIER = 0.3  # the logarithm of the factor on all that is filled in, for one more call
 MEMBERS = 24
-SHIFTS = 6
+_HIDINGS = 4  # members that get the gaps again, elsewhere
 _CONTROL_LAGS = 10
 
 
@@ -26,7 +34,8 @@ class Trials(NamedTuple):
     livelier: np.ndarray  # of the first member, with more in its gaps
     naive: np.ndarray  # of the record with its gaps
     lint: np.ndarray
-    shifted: np.ndarray  # (member, 2, number): those two of the first few, with the gaps moved
+    # (hiding, 3, number): the first few members with the gaps moved: naive, LINT and filled again
+    hidden: np.ndarray
     controls: np.ndarray  # (member, 2, lag): the logarithms of their S_2 and kurtosis
 
     def numbers(self, part: slice) -> "Trials":
@@ -34,8 +43,12 @@ class Trials(NamedTuple):
         return Trials._make([*(each[..., part] for each in self[:-1]), self.controls])
 
     def first(self, count: int) -> "Trials":
-        fewer = {name: getattr(self, name)[:count] for name in ("members", "shifted", "controls")}
-        return self._replace(**fewer)
+        """Keep what a run with fewer members would have."""
+        return self._replace(
+            members=self.members[:count],
+            hidden=self.hidden[: hidings(count)],
+            controls=self.controls[:count],
+        )
 
 
 def control_lags(samples: int) -> np.ndarray:
@@ -45,33 +58,40 @@ def control_lags(samples: int) -> np.ndarray:
 def run_trials(filler: Filler, measure: Measure, members: int, seed: int) -> Trials:
     """Call a statistic on members and on the other trial series.
 
-    One member is held at a time. ``measure`` is called ``calls(members)`` times.
+    Moved gaps hide measurements, so they show how each method errs on this very record. One
+    member is held at a time. ``measure`` is called ``calls(members)`` times, and must leave its
+    argument as it is.
     """
     found = []
-    shifted = []
+    hidden = []
     controls = []
     samples = len(filler.observed)
     for number in range(members):
         member = filler.member(seed, number)
         controls.append(_log_moments(member[:, filler.control]))
-        moved = filler.gapped(member, _shift(number, samples)) if number < SHIFTS else None
-        found.append(measure(member, True))
-        if moved is not None:
-            shifted.append(_plain(measure, moved))
-        del member, moved
-    livelier = measure(filler.member(seed, 0, LIVELIER), False)
-    naive, lint = _plain(measure, filler.gapped())
-    return Trials(np.array(found), livelier, naive, lint, np.array(shifted), np.array(controls))
+        found.append(measure(member, Role.MEMBER))
+        if number < hidings(members):
+            shift = _shift(number, samples)
+            filler.hide(member, shift)
+            naive = measure(member, Role.TRIAL)
+            member = interpolated(member)
+            lint = measure(member, Role.TRIAL)
+            filler.hide(member, shift)
+            member = filler.refilled(member, seed + 1, number)
+            hidden.append([naive, lint, measure(member, Role.TRIAL)])
+        del member
+    livelier = measure(filler.member(seed, 0, LIVELIER), Role.TRIAL)
+    naive = measure(filler.gapped(), Role.RECORD)
+    lint = measure(interpolated(filler.gapped()), Role.RECORD)
+    return Trials(np.array(found), livelier, naive, lint, np.array(hidden), np.array(controls))
+
+
+def hidings(members: int) -> int:
+    return min(max(members // 3, 2), _HIDINGS)
 
 
 def calls(members: int) -> int:
-    return members + 2 * min(members, SHIFTS) + 3
-
-
-def _plain(measure: Measure, gapped: np.ndarray) -> list[np.ndarray]:
-    """The naive value, and that after interpolation."""
-    rows = [interpolate(row[None], ~np.isnan(row))[0] for row in gapped.T]
-    return [measure(gapped, False), measure(np.column_stack(rows), False)]
+    return members + 3 * hidings(members) + 3
 
 
 def _shift(number: int, samples: int) -> int:
