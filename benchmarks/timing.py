@@ -10,14 +10,19 @@ from sfdask.compute.memory import reuse_freed_memory
 FIGURES = Path(__file__).parents[1] / "docs/figures"
 
 
-def seconds(action, repeats=1):
+def seconds(action, repeats=1, clock=time.perf_counter):
     """The median time of ``action``."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         action()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return float(np.median(times))
+
+
+def cpu_seconds(action, repeats=1):
+    """The same in CPU time, of all threads together."""
+    return seconds(action, repeats, time.process_time)
 
 
 def plain_transforms(fft=np.fft, repeats=3000):

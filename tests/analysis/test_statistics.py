@@ -120,3 +120,13 @@ def test_all_statistics_and_a_function_save_and_draw(tmp_path):
 def test_bad_statistics_are_refused(field, statistic, cause):
     with pytest.raises(SfdaskError, match=cause):
         analyzed(field, statistic)
+
+
+@pytest.mark.slow
+def test_a_long_record_stays_exact_without_gaps_and_near_that_with_them():
+    field = twins.broken_power_law(np.random.default_rng(0), 130_000, [-5 / 3], [0.001])
+    lags, every = [1, 30, 3000], np.ones(130_000, bool)
+    truth = [twins.structure_function(field, every, lags, order)[0] for order in range(1, 7)]
+    assert_allclose(analyzed(field, "exponents", lags=lags)["sf"], truth, rtol=1e-9)
+    every[70_000:70_020] = False  # so few that thinned pairs could miss them
+    assert_allclose(analyzed(field, "exponents", every, lags=lags)["sf"], truth, rtol=2e-3)

@@ -10,7 +10,7 @@ from sfdask.memory import require_memory
 from sfdask.models.bounded import Bounded
 from sfdask.models.fills import blocks
 from sfdask.models.fills.combining import combine
-from sfdask.models.fills.trials import MEMBERS, calls, run_trials
+from sfdask.models.fills.trials import MEMBERS, Role, calls, run_trials
 from sfdask.models.sampling import BLOCKS, Uncertain, jackknife_moves
 from sfdask.progress import progress_bar
 from sfdask.quiet import warnings_ignored
@@ -26,25 +26,35 @@ class Measure:
 
     ``positive`` names the arrays whose errors are factors. If it is None, nothing is known of the
     statistic, and more calls find the bounds of its values where they matter.
+
+    ``rough`` is a quicker form, which takes only some of the pairs. Its error is nearly the same
+    on every member, so it serves for all but the first, less the error that it has there.
     """
 
-    def __init__(self, compute: Compute, positive: Sequence[str] | None = None) -> None:
+    def __init__(
+        self, compute: Compute, positive: Sequence[str] | None = None, rough: Compute | None = None
+    ) -> None:
         self._compute = compute
+        self._rough = rough
+        self._rough_error: dict[str, np.ndarray] = {}
+        self.quotes_plain = False  # whether its naive and LINT values are results, and so exact
+        self.on_whole: Callable[[np.ndarray], object] = lambda _: None  # gets the first series
         self.positive = positive
         self.shapes: dict[str, tuple[int, ...]] = {}
         self.on_call: Callable[[], object] = lambda: None
         self.rows_held = 1  # at once, by whoever calls it
 
-    def __call__(self, values: np.ndarray, required: bool) -> np.ndarray:
-        """Where the statistic is not ``required`` to work, a failure gives NaN."""
+    def __call__(self, values: np.ndarray, role: Role) -> np.ndarray:
+        """Where the statistic need not work, a failure gives NaN."""
         self.on_call()
         values = np.ascontiguousarray(values)
+        required = role is Role.MEMBER
         try:
-            if required:
-                found = self._compute(values)
+            if required or self.positive is not None:  # a built-in statistic gives no warnings
+                found = self._numbers(values, role)
             else:
                 with warnings_ignored(), np.errstate(all="ignore"):
-                    found = self._compute(values)
+                    found = self._numbers(values, role)
         except StatisticError:
             if required:
                 raise
@@ -53,7 +63,28 @@ class Measure:
             self.shapes = {name: np.shape(each) for name, each in found.items()}
             needed = 8 * _COPIES * self.size * self.rows_held
             require_memory(needed, f"The statistic's {self.size:,} numbers", "Let it return fewer")
+            self.on_whole(values)
         return np.concatenate([np.ravel(each) for each in found.values()], dtype=float)
+
+    def _numbers(self, values: np.ndarray, role: Role) -> Mapping[str, np.ndarray]:
+        if self._rough is None or role is Role.RECORD and self.quotes_plain:
+            return self._compute(values)
+        rough = self._rough(values)
+        are_factors = self.positive or ()
+        with np.errstate(all="ignore"):
+            if self._rough_error:
+                return {
+                    name: each / error if name in are_factors else each - error
+                    for (name, each), error in zip(
+                        rough.items(), self._rough_error.values(), strict=True
+                    )
+                }
+            exact = self._compute(values)
+            for name, each in rough.items():
+                is_factor = name in are_factors
+                error = each / exact[name] if is_factor else each - exact[name]
+                self._rough_error[name] = np.where(np.isfinite(error), error, float(is_factor))
+        return exact
 
     @property
     def size(self) -> int:
@@ -82,12 +113,12 @@ def estimate_all(
             measure.on_call = bar.update
             measure.rows_held = count
 
-        def measure_all(values: np.ndarray, required: bool) -> np.ndarray:
-            return np.concatenate([measure(values, required) for measure in measures])
+        def measure_all(values: np.ndarray, role: Role) -> np.ndarray:
+            return np.concatenate([measure(values, role) for measure in measures])
 
         if channels.is_complete:
-            whole = np.ascontiguousarray(channels.values.T)
-            of_members = measure_all(whole, True)[None]
+            whole = channels.rows()
+            of_members = measure_all(whole, Role.MEMBER)[None]
             gaps = np.repeat(of_members, 5, 0)
         else:
             filler = channels.filler()
@@ -95,6 +126,7 @@ def estimate_all(
             of_members = trials.members
             gaps = np.vstack([combine(trials, filler), trials.naive, trials.lint])
             whole = filler.member(seed, 0) if total else np.empty(0)
+            del filler
 
         cuts = np.cumsum([measure.size for measure in measures])[:-1]
         parts = zip(measures, np.split(gaps, cuts, 1), np.split(of_members, cuts, 1), strict=True)
@@ -144,14 +176,14 @@ def _without_each_block(
         return measure.positive is not None or not (is_lost & known).any()
 
     middle = BLOCKS // 2
-    first = measure(blocks.blanked(whole, middle), False)
+    first = measure(blocks.blanked(whole, middle), Role.TRIAL)
     if copes(first[None]) or np.isfinite(first[known]).mean() > 0.9:
         others = [block for block in range(BLOCKS) if block != middle]
-        without = [measure(blocks.blanked(whole, block), False) for block in others]
+        without = [measure(blocks.blanked(whole, block), Role.TRIAL) for block in others]
         without.insert(middle, first)
         if copes(np.array(without)):
             return np.array(without), 1.0
-    swapped = [measure(blocks.swapped(whole, block), False) for block in range(BLOCKS)]
+    swapped = [measure(blocks.swapped(whole, block), Role.TRIAL) for block in range(BLOCKS)]
     return np.array(swapped), blocks.SWAP_SCALE
 
 
@@ -171,7 +203,7 @@ def _with_bounds(
     for block in range(BLOCKS):
         if not (is_floor | is_ceiling).any():
             break
-        alone = measure(blocks.repeated(whole, block), False)
+        alone = measure(blocks.repeated(whole, block), Role.TRIAL)
         is_floor &= ~(alone < bounds)
         is_ceiling &= ~(alone > bounds)
     floors = measure.named(np.where(is_floor, bounds, -np.inf).max(0))

@@ -15,7 +15,7 @@ from sfdask.analysis.quantity import Quantity, value_of
 from sfdask.analysis.statistics import polarity, showing
 from sfdask.analysis.statistics.base import Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import duration_text, value_text
-from sfdask.kernels.statistics import elsasser_sums
+from sfdask.kernels.statistics import elsasser_sums, vector_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,10 +66,13 @@ QUANTITIES = (
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
     assert setting.plasma is not None
-    flow = np.nanmean(values[:, 3:6], 0) - setting.plasma.spacecraft
+    flow = vector_means(values[:, 3:6])[1] - setting.plasma.spacecraft
     speed = np.linalg.norm(flow)
     sums = np.zeros((len(setting.lags), 5))
-    elsasser_sums(values, setting.lags, flow / speed, float(setting.plasma.field_scale), sums)
+    strides = setting.strides(setting.lags, steady=True)
+    elsasser_sums(
+        values, setting.lags, strides, flow / speed, float(setting.plasma.field_scale), sums
+    )
     kinetic, magnetic, cross, third = sums.T[1:] / sums.T[0]
     return {
         "s2_velocity": kinetic,
@@ -139,6 +142,7 @@ STATISTIC = Statistic(
     draw,
     panels=2,
     finish=polarity.finish,
+    takes_strides=True,
     needs_vector=True,
     needs_plasma=True,
 )

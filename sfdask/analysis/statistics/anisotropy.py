@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EDGES = np.arange(0, 91, 10)
+_SQUARED_COSINES = tuple((np.cos(np.radians(_EDGES[1:-1])) ** 2).tolist())
 _DIRECTIONS = {"parallel": slice(0, 3), "perpendicular": slice(7, 9)}  # below 30°, and above 70°
 _FEWEST_PAIRS = 10
 _s2 = partial(Quantity, units="{squared}", scale="log", limits=(0, np.inf))
@@ -47,7 +48,8 @@ QUANTITIES = (
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
     sums = np.zeros((len(setting.lags), len(_EDGES) - 1, 2))
-    angle_sums(values, setting.lags, setting.flow, np.cos(np.radians(_EDGES[1:-1])) ** 2, sums)
+    strides = setting.strides(setting.lags, steady=True)
+    angle_sums(values, setting.lags, strides, setting.flow, _SQUARED_COSINES, sums)
 
     def mean(both: np.ndarray) -> np.ndarray:
         return both[..., 1] / np.where(both[..., 0] >= _FEWEST_PAIRS, both[..., 0], np.nan)
@@ -75,7 +77,7 @@ def describe(result: xr.Dataset) -> Facts:
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     by_lag, by_angle = panels
     for place, name in enumerate(_DIRECTIONS):
-        label = f"{name}, index {float(result[f'index_{name}']):.2f}".replace("-", "−")
+        label = showing.with_index(name, result[f"index_{name}"])
         showing.draw_band(by_lag, result, f"s2_{name}", place, label)
     by_lag.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_2$")
     showing.legend(by_lag)
@@ -86,5 +88,12 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
 
 
 STATISTIC = Statistic(
-    QUANTITIES, compute, describe, draw, panels=2, finish=finish, needs_vector=True
+    QUANTITIES,
+    compute,
+    describe,
+    draw,
+    panels=2,
+    finish=finish,
+    takes_strides=True,
+    needs_vector=True,
 )

@@ -1,24 +1,20 @@
-"""The ``statistics=`` of `analyze`: checking the list, and adding each to the result."""
+"""The ``statistics=`` of `analyze`: checking the list, and saying what it needs."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.analysis.builder import Builder
-from sfdask.analysis.fills.channels import Channels
-from sfdask.analysis.fills.measuring import Measure, estimate_all
 from sfdask.analysis.fills.own_statistic import (
     Function,
-    OwnStatistic,
     StatisticError,
     name_of,
 )
 from sfdask.analysis.plasma.flow import Plasma
-from sfdask.analysis.quantity import OWNER
-from sfdask.analysis.statistics.base import Numbers, Setting, Statistic
 from sfdask.analysis.statistics.table import STATISTICS
 from sfdask.errors import SfdaskError
+from sfdask.reading.listing import Paths
+from sfdask.reading.together import have_plasma
 
 Statistics = str | Function | Iterable[str | Function] | None
 
@@ -36,7 +32,9 @@ class Chosen(NamedTuple):
                 raise SfdaskError(
                     f"statistics takes {', '.join(STATISTICS)} and functions, not {each!r}."
                 )
-        names = tuple(name for name in STATISTICS if name in listed)
+        wanted = {each for each in listed if isinstance(each, str)}
+        wanted |= {other for name in wanted for other in STATISTICS[name].needs}
+        names = tuple(name for name in STATISTICS if name in wanted)
         return cls(names, tuple(each for each in listed if callable(each)))
 
     @property
@@ -48,6 +46,16 @@ class Chosen(NamedTuple):
         return any(STATISTICS[name].needs_plasma for name in self.names)
 
     @property
+    def needs_temperature(self) -> bool:
+        return any(STATISTICS[name].needs_temperature for name in self.names)
+
+    @property
+    def single_numbers(self) -> list[str]:
+        """Name what the built-in statistics give one value of."""
+        declared = (each for name in self.names for each in STATISTICS[name].quantities)
+        return [each.name for each in declared if not each.dims and each.units]
+
+    @property
     def needs_flow(self) -> bool:
         return any(STATISTICS[name].needs_vector for name in self.names)
 
@@ -55,6 +63,10 @@ class Chosen(NamedTuple):
     def pairs(self) -> bool:
         """Whether a plasma, if there is one, must share the field's grid."""
         return self.needs_plasma or bool(self.functions)
+
+    def takes_plasma_from(self, paths: Paths) -> bool:
+        """Say whether the field's own files serve for the plasma, if the user names no others."""
+        return self.needs_plasma or self.needs_temperature and have_plasma(paths)
 
     def without_plasma(self) -> "Chosen":
         """Leave out what needs the plasma. Functions go too, since they may count on it."""
@@ -73,41 +85,3 @@ class Chosen(NamedTuple):
                 raise StatisticError(f"{name} needs the plasma too. Give it in plasma= (--plasma).")
             if STATISTICS[name].needs_plasma and plasma and np.isnan(plasma.field_scale):
                 raise StatisticError(f"{name} needs a magnetic field. Check the series' units.")
-
-
-def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result: Builder) -> None:
-    """Estimate the chosen statistics, and add them to the result."""
-    of_field = [STATISTICS[name] for name in chosen.names if not STATISTICS[name].needs_plasma]
-    of_both = [STATISTICS[name] for name in chosen.names if STATISTICS[name].needs_plasma]
-    blank = channels.blank()
-    own = [
-        OwnStatistic(each, blank, name_of(each).strip("<>"), result) for each in chosen.functions
-    ]
-    field_measures = [_as_measure(each, setting) for each in of_field]
-    others = [*(_as_measure(each, setting) for each in of_both), *map(Measure, own)]
-    if channels.plasma is None:
-        found = estimate_all(channels, field_measures + others, result.total)
-    else:
-        # The user's functions go first, so that a fault in one shows before the other work.
-        found = estimate_all(channels, others, result.total)
-        # Statistics of the field alone get members of it alone.
-        found = estimate_all(channels._replace(plasma=None), field_measures, result.total) + found
-
-    built_in = [*of_field, *of_both]
-    for statistic, estimates in zip(built_in, found[: len(built_in)], strict=True):
-        if statistic.finish:
-            with np.errstate(invalid="ignore", divide="ignore"):
-                statistic.finish(estimates, setting, result)
-        for quantity in statistic.quantities:
-            if quantity.name in estimates:
-                result.add_estimate(quantity.name, estimates[quantity.name])
-    for function, estimates in zip(own, found[len(built_in) :], strict=True):
-        function.record(estimates, **{OWNER: function.name})
-
-
-def _as_measure(statistic: Statistic, setting: Setting) -> Measure:
-    def compute(values: np.ndarray) -> Numbers:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return statistic.compute(values, setting)
-
-    return Measure(compute, [each.name for each in statistic.quantities if each.scale == "log"])

@@ -45,7 +45,7 @@ QUANTITIES = (
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
     sums = np.zeros((len(setting.lags), len(ORDERS) + 1))
-    power_sums(values, setting.lags, sums)
+    power_sums(values, setting.lags, setting.strides(setting.lags), sums)
     sf = sums.T[1:] / sums.T[0]
     return {"sf": sf, "zeta": setting.slope(sf)}
 
@@ -107,4 +107,6 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(exponents)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=2, finish=finish)
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=2, finish=finish, takes_strides=True
+)

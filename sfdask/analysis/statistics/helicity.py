@@ -17,6 +17,7 @@ from sfdask.analysis.quantity import Quantity, value_of
 from sfdask.analysis.statistics import polarity, showing
 from sfdask.analysis.statistics.base import Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
+from sfdask.kernels.turning import turning_sums
 from sfdask.models.record import first_bins, tapered, transform_length
 from sfdask.models.sampling import BLOCKS, TO_90_PERCENT
 
@@ -42,16 +43,17 @@ QUANTITIES = (
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
     # Differences are nearly white, so zeros in their gaps smear little power about.
-    rows = np.nan_to_num(np.diff(values, axis=0)).T if np.isnan(values).any() else values.T
+    rows = np.ascontiguousarray(values.T)
+    if np.isnan(rows[0]).any():
+        rows = np.diff(rows)
+        rows[:, np.isnan(rows[0])] = 0
     length = transform_length(len(values))
     spectra = scipy.fft.rfft(tapered(rows - rows.mean(1, keepdims=True)), length)
-    turning = 2 * setting.flow @ np.cross(spectra.imag, spectra.real, axis=0)
     bounds = first_bins(setting.edges, length)
-    across, trace = (
-        np.add.reduceat(np.r_[each, 0], bounds)[:-1]
-        for each in (turning, (abs(spectra) ** 2).sum(0))
-    )
-    return {"magnetic_helicity": np.where(np.diff(bounds) > 0, across / trace, np.nan)}
+    bands = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    sums = np.zeros((3, len(bounds) - 1))
+    turning_sums(spectra[:, bounds[0] :], setting.flow, bands, np.ones(len(bands)), sums)
+    return {"magnetic_helicity": sums[2] / sums[1]}
 
 
 def describe(result: xr.Dataset) -> Facts:

@@ -11,6 +11,7 @@ from sfdask.analysis.quantity import Quantity, with_intervals
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import duration_text, value_text
+from sfdask.kernels.statistics import increment_counts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,18 +50,14 @@ def _lags(setting: Setting) -> np.ndarray:
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
     densities = []
     shares = []
-    for lag in _lags(setting):
-        changes = values[lag:] - values[:-lag]
-        changes = changes.compress(~np.isnan(changes[:, 0]), 0)
-        variances = np.einsum("tc,tc->c", changes, changes) / len(changes)
-        scaled = changes[:, variances > 0] / np.sqrt(variances[variances > 0])
-        bins = (scaled.ravel() / _WIDTH + _BINS + 1.5).clip(0, len(CENTERS) + 1).astype(np.intp)
-        densities.append(
-            np.bincount(bins, minlength=len(CENTERS) + 2)[1:-1] / (scaled.size * _WIDTH)
-        )
-        squares = np.einsum("tc,tc->t", changes, changes)
-        above = [np.count_nonzero(squares > each**2 * variances.sum()) for each in THRESHOLDS]
-        shares.append(np.divide(above, len(squares)))
+    lags = _lags(setting)
+    for lag, stride in zip(lags.tolist(), setting.strides(lags).tolist(), strict=True):
+        histogram = np.zeros(len(CENTERS) + 2)
+        above = np.zeros(len(THRESHOLDS))
+        scales = np.zeros(values.shape[1])
+        pairs = increment_counts(values, lag, stride, _WIDTH, THRESHOLDS, scales, histogram, above)
+        densities.append(histogram[1:-1] / (histogram.sum() * _WIDTH))
+        shares.append(above / pairs)
     return {"increment_pdf": np.array(densities), "pvi_share": np.array(shares)}
 
 
@@ -98,4 +95,6 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(axes)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, finish=finish)
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=1, finish=finish, takes_strides=True
+)

@@ -16,7 +16,7 @@ from sfdask.analysis.quantity import Quantity, value_of
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
-from sfdask.kernels.statistics import power_sums
+from sfdask.kernels.statistics import power_sums, vector_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,9 +40,10 @@ QUANTITIES = (
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    power_sums(values, _LAGS, sums := np.zeros((len(_LAGS), 7)))
+    sums = np.zeros((len(_LAGS), 7))
+    power_sums(values, _LAGS, np.ones_like(_LAGS), sums)
     s2 = sums[:, 2] / sums[:, 0]
-    times = np.sqrt(np.nanvar(values, 0).sum() * np.cumsum(_LAGS**4) / np.cumsum(s2 * _LAGS**2))
+    times = np.sqrt(vector_means(values)[2] * np.cumsum(_LAGS**4) / np.cumsum(s2 * _LAGS**2))
     slope = (_LAGS - _LAGS.mean()) @ times / (_LAGS.var() * len(_LAGS))
     return {
         "taylor_time": setting.cadence * (times.mean() - slope * _LAGS.mean()),
@@ -69,7 +70,13 @@ def describe(result: xr.Dataset) -> Facts:
     if why := result["taylor_flags"].item():
         return {"Taylor time": [f"none: {why}"]}
     length = f", or {float(result['taylor_length']):.3g} km" if "speed" in result else ""
-    return {"Taylor time": [f"{value_text(result, 'taylor_time', '.3g')} s{length}"]}
+    other = np.sqrt(2) * float(result["taylor_time"])
+    return {
+        "Taylor time": [
+            f"{value_text(result, 'taylor_time', '.3g')} s{length}",
+            f"that is for a correlation of 1 - τ²/(2 τ_T²); for 1 - τ²/τ_T² it is {other:.3g} s",
+        ]
+    }
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

@@ -83,12 +83,16 @@ class CorrectedRecord:
         found = _with_blocks(times, without)
         # A first crossing jumps, which small changes do not show. Gaussian noise has this error.
         least = _TIME_ERRORS * np.sqrt(times.value[0] / (self.samples * self.components**0.8))
-        found = _at_least(found, least)
+        found = found.at_least(least)
         # Up to the 1/e time the correlation is over 1/e, so its integral cannot be less than this.
         floor = np.fmin(found.total()[0, 0] / np.e, times.lower[1])
         plain = np.array([naive_times(self._by_lag.increments), covariance.times])
         plain = plain if self.missing else np.array([times.value] * 2)
         return found._replace(limits=(np.nan_to_num([0, floor]), np.inf), plain=plain)
+
+    def let_go(self) -> None:
+        """Free the copies of the record. `times` cannot be called after this."""
+        del self._record, self._separated
 
     def observed_moments(self) -> dict[str, Uncertain]:
         """Return the observed pairs' own S_2 and kurtosis, nudged to those without each block."""
@@ -138,15 +142,11 @@ class CorrectedRecord:
         # Components are unequal, so they count for less.
         independent = np.diff(given)[:, 0] * self.components**0.8
         least = np.sqrt(1 / (independent - 0.5).clip(0.5))
-        return _at_least(found, least), continuum.part(of_default)
+        return found.at_least(least), continuum.part(of_default)
 
 
 def _with_blocks(found: Bounded, log_without: np.ndarray) -> Uncertain:
     return Uncertain(found, found.value * np.exp(jackknife_moves(log_without)), is_log=True)
-
-
-def _at_least(found: Uncertain, error: np.ndarray) -> Uncertain:
-    return found._replace(unseen=np.sqrt((error**2 - found.standard_error() ** 2).clip(0)))
 
 
 def _bins_of_bands(edges: np.ndarray, length: int) -> np.ndarray:
