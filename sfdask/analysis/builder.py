@@ -53,7 +53,9 @@ class Builder:
         self.variables[name] = xr.Variable(self._dims(name), values, self._attrs(name) | attrs)
 
     def add_coordinate(self, name: str, values: object) -> None:
-        self.coords[name] = xr.Variable(self._dims(name), values, self._attrs(name))
+        self.coords[name] = axis = xr.Variable(self._dims(name), values, self._attrs(name))
+        if axis.dtype.kind == "M":  # a file gives dates units of its own
+            del axis.attrs["units"]
 
     def add_estimate(
         self,

@@ -74,6 +74,8 @@ def own_axes(own: Axes | Iterable[Axes], count: int) -> tuple[Figure, list[Axes]
 
 def finish(figure: Figure, panels: Sequence[Axes], size: Size, is_own: bool) -> Figure:
     """Letter the panels, set the type for a paper, and make room for the legends."""
+    for axes in panels:
+        _unlog_if_empty(axes)
     if len(panels) > 1 and not is_own:
         for axes, letter in zip(panels, string.ascii_lowercase, strict=False):
             title = f"$\\mathbf{{({letter})}}$ {axes.get_title('left')}"
@@ -88,6 +90,13 @@ def finish(figure: Figure, panels: Sequence[Axes], size: Size, is_own: bool) -> 
         for axes in panels:
             _clear_legend(axes)
     return figure
+
+
+def _unlog_if_empty(axes: Axes) -> None:
+    """Keep a panel whose curves are all NaN from failing, as a logarithmic axis would."""
+    if axes.get_yscale() == "log" and not np.isfinite(axes.dataLim.minposy):
+        axes.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "too few samples", ha="center", transform=axes.transAxes)
 
 
 def _clear_legend(axes: Axes) -> None:

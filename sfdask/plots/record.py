@@ -79,18 +79,23 @@ def analysis(
             "series": ((True, 1.0), partial(_draw_record, result=ours, series=record))
         } | single
     more = {name: each for name, each in drawings(whole).items() if name not in single}
-    names = chosen_panels(panels, [*single, *more], ())
+    # What runs in time goes under the series.
+    in_time = [name for name, each in more.items() if each.is_wide]
+    first = [] if record is None else ["series"]
+    names = chosen_panels(panels, list(dict.fromkeys([*first, *in_time, *single, *more])), ())
     shapes = []
     for name in names:
-        shapes += [single[name][0]] if name in single else [(False, 1.7)] * more[name][0]
+        if name in single:
+            shapes.append(single[name][0])
+        else:
+            shapes += [(more[name].is_wide, 1.7)] * more[name].panels
     figure, places = arrange(shapes, size, axes)
     free = iter(places)
     for name in names:
         if name in single:
             single[name][1](next(free))
         else:
-            count, draw = more[name]
-            draw([next(free) for _ in range(count)], whole)
+            more[name].draw([next(free) for _ in range(more[name].panels)], whole)
     is_gaps_only = "s2_total_lower" not in ours and ours["missing_percent"] > 0
     if is_gaps_only and axes is None:
         figure.supxlabel("Bands are 90% intervals for the gaps only.", fontsize=9)

@@ -80,6 +80,7 @@ class OwnStatistic:
 
     def record(self, found: dict[str, Uncertain], **attrs: object) -> None:
         """Add the estimates to the result, on the axes that the function gave them."""
+        self._layout = self._with_free_axes(self._layout)  # another statistic may have come first
         self._require_free_names()
         for name, estimate in found.items():
             like = self._layout[name]
@@ -103,7 +104,7 @@ class OwnStatistic:
             raise self._error(f"raised {type(error).__name__}: {error}") from error
         found = self._arrays(returned)
         if not self._first:
-            self._layout = self._as_one_dataset(found)
+            self._layout = self._with_free_axes(self._as_one_dataset(found))
             self._require_free_names()
             self._first = found
         if set(found) != set(self._first):
@@ -166,13 +167,19 @@ class OwnStatistic:
             arrays[name] = each.rename({dim: f"{name}_{dim}" for dim in clashing})
         return xr.Dataset(arrays)
 
-    def _require_free_names(self) -> None:
-        """Refuse a name that the result has or may get, unless it is an equal axis of both."""
-        wanted = {f"{name}{end}" for name in self._layout.data_vars for end in ENDS}
-        for dim in map(str, self._layout.dims):
+    def _with_free_axes(self, layout: xr.Dataset) -> xr.Dataset:
+        """Name an axis after the statistic, if the result has another one of that name."""
+        names = {}
+        for dim in map(str, layout.dims):
             theirs = self._beside.coords.get(dim)
-            if theirs is None or not np.array_equal(theirs.values, self._layout[dim].values):
-                wanted.add(dim)
+            is_shared = theirs is not None and np.array_equal(theirs.values, layout[dim].values)
+            if self._beside.is_taken(dim) and not is_shared:
+                names[dim] = f"{self._unnamed}_{dim}"
+        return layout.rename(names)
+
+    def _require_free_names(self) -> None:
+        """Refuse a name that the result has or may get."""
+        wanted = {f"{name}{end}" for name in self._layout.data_vars for end in ENDS}
         if taken := sorted(filter(self._beside.is_taken, wanted)):
             raise self._naming_error(f"{taken[0]}, and the result has that name already")
 
