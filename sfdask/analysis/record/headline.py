@@ -80,10 +80,11 @@ def check_bias(found: Described, index: Index, psd_index: Index) -> None:
         s2 = structure_function(description.best, lags, found.samples)
         bias = -1 - np.polyfit(np.log(lags), np.log(s2), 1)[0] - true
         if not _REACH_OF_S2[0] < true < _REACH_OF_S2[1]:
+            steep = ", or add the statistic multipoint" if true < np.mean(_REACH_OF_S2) else ""
             warn(
                 "biased-slope",
                 f"The spectrum's index in the fit's range is near {true:.2f}, and the slope of S_2 "
-                "gives none near or beyond -1 or -3. Quote psd_index.",
+                f"gives none near or beyond -1 or -3. Quote psd_index{steep}.",
             )
         elif abs(bias) > _LARGE_BIAS and not index.total[0] <= true <= index.total[1]:
             why = cause if cause and lags[0] < 10 or description.noise else ""
