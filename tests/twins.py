@@ -118,6 +118,16 @@ def broken_power_law(rng, samples, indices, breaks, finer=1):
     return field / field.std()
 
 
+def morlet(field, frequency):
+    """The power of the wavelets at every sample, and their turning about the first axis."""
+    width = 6 / (2 * np.pi * frequency)
+    t = np.arange(-int(5 * width), int(5 * width) + 1)
+    wavelet = np.exp(2j * np.pi * frequency * t - (t / width) ** 2 / 2)
+    wavelet *= np.sqrt(2) / np.linalg.norm(wavelet)
+    x, y, z = (np.convolve(each, wavelet, "same") for each in field)
+    return abs(x) ** 2 + abs(y) ** 2 + abs(z) ** 2, 2 * (y * z.conj()).imag
+
+
 def as_plasma(velocity, density, observed=True, cadence=1.0, **attrs):
     """A (3, sample) velocity and a density, as users hand them over."""
     flow = as_read(velocity, observed, cadence).assign_attrs({"units": "km/s"} | attrs)

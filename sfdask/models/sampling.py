@@ -4,6 +4,7 @@ Every estimate is found again with each block taken out. The changes show how mu
 of the same process would differ, and join the gaps' interval in the total one.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,10 @@ class Uncertain(NamedTuple):
         """Return the standard error that the finite sample alone causes."""
         return np.sqrt((self.moves() ** 2).sum(0) + np.square(self.unseen))
 
+    def at_least(self, error: np.ndarray) -> "Uncertain":
+        """Raise the standard error to that of chance, where the blocks show less."""
+        return self._replace(unseen=np.sqrt((error**2 - self.standard_error() ** 2).clip(0)))
+
     def total(self) -> np.ndarray:
         """Return the two ends of the 90% interval for the process behind the record."""
         gaps = abs(self._departure(np.array(self.gaps[1:])))
@@ -112,6 +117,23 @@ class Uncertain(NamedTuple):
         with np.errstate(invalid="ignore", divide="ignore"):
             factors = np.log(np.clip(values / self.value, 1e-12, 1e12))
             return np.where(self._are_factors(), factors, values - self.value)
+
+
+def power_product(factors: Sequence[tuple[Uncertain, float]]) -> Uncertain:
+    """Multiply positive estimates of one record, each to its power."""
+    value = np.prod([each.value**power for each, power in factors], 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        sides = [
+            np.sort(power * np.log(np.divide(each.gaps[1:], each.value)), 0)
+            for each, power in factors
+        ]
+    below, above = np.linalg.norm(sides, axis=0)
+    nudged = None
+    if all(each.nudged is not None for each, _ in factors):
+        nudged = value * np.exp(sum(power * each.moves() for each, power in factors))
+    unseen = np.linalg.norm([power * each.unseen for each, power in factors], axis=0)
+    gaps = Bounded(value, value * np.exp(-below), value * np.exp(above))
+    return Uncertain(gaps, nudged, is_log=True, unseen=unseen)
 
 
 def jackknife_moves(without: np.ndarray) -> np.ndarray:
