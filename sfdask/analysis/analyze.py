@@ -23,8 +23,9 @@ from sfdask.analysis.record.described import Described
 from sfdask.analysis.record.indices import Index, inside
 from sfdask.analysis.record.ranges.description import SpectralRange
 from sfdask.analysis.record.request import Durations, Numbers, Request
+from sfdask.analysis.statistics.adding import add_statistics
 from sfdask.analysis.statistics.base import Setting
-from sfdask.analysis.statistics.chosen import Chosen, Statistics, add_statistics
+from sfdask.analysis.statistics.chosen import Chosen, Statistics
 from sfdask.analysis.stretches import check_stretches
 from sfdask.cautions import note, recording
 from sfdask.errors import SfdaskError
@@ -62,6 +63,7 @@ def analyze(
     plasma_valid_range: Range = None,
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
+    temperature: Names = None,
     exclude: object = None,
     total: bool = True,
     resamples: int = 0,
@@ -83,8 +85,8 @@ def analyze(
     speed : of the flow in km/s, which adds lags in km and wavenumbers
     model : a model of standard intervals, to give S_2 at the lags that it covers
     statistics : names, and functions as `estimate` takes them
-        "exponents", "increments", "anisotropy", "helicity", "taylor" and "alfvenicity" are built
-        in. The last needs the plasma.
+        "exponents", "increments", "anisotropy", "helicity", "taylor", "multipoint", "wavelet",
+        "regime" and "alfvenicity" are built in. The last needs the plasma.
     plasma : files, or a Dataset with ``velocity`` and ``density``
         Its flow sets lengths and directions. For "alfvenicity" and for functions, the faster
         instrument is averaged over each sample of the slower.
@@ -96,6 +98,7 @@ def analyze(
         It is taken from the flow. By default it is found in the plasma's files.
     alphas : their number for each proton, or a variable with that or their density
         Their mass then counts in Alfvén speeds.
+    temperature : the protons' temperature or thermal speed, for "regime", if it is not found
     exclude : times to leave out of both the series and the plasma, as for `read`
     total : also give the interval that covers the finite sample. False saves 16 or more calls.
     resamples : how many values to draw from that interval for each estimate, as ``_resampled``
@@ -135,7 +138,7 @@ def analyze(
     chosen = Chosen.of(statistics)
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas, exclude
-    )
+    ).with_temperature(temperature, chosen.needs_temperature)
     checked = as_series(series, options.rows.exclude)
     parts = plasma_for(checked, plasma, options)
     with recording() as said:
@@ -189,7 +192,9 @@ def analyze_grid(
     found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
     if chosen.labels:
         channels, setting = _for_statistics(series, grid, plasma, found, index, chosen)
-        add_statistics(chosen, channels, setting, result)
+        found.let_go()
+        setting = setting._replace(speed=speed or np.nan)
+        add_statistics(chosen, channels, setting, result, pictures=not shared)
     check_stretches(result, series, grid, _worth_checking(result, found, index))
     if speed:
         variables.add_lengths(result, speed)
@@ -321,13 +326,15 @@ def _for_statistics(
     if flow is None and chosen.needs_flow:
         flow = nominal_direction(str(series.attrs.get("frame", "")))
     setting = Setting(
-        field=np.ascontiguousarray(grid.field.T),
+        field=grid.field.T,
         cadence=grid.cadence,
         lags=found.lags,
         fitted=inside(found.lags, index.span),
         edges=found.edges,
         flow=np.eye(3)[0] if flow is None else flow,
         plasma=plasma,
+        series=series,
+        start=grid.start,
     )
     return Channels(series, grid, rows), setting
 

@@ -70,8 +70,8 @@ analysis_options = shared.group(
         multiple=True,
         metavar="NAME,NAME,...",
         callback=_statistics,
-        help="exponents, increments, anisotropy, helicity, taylor, alfvenicity, or your own as "
-        "FILE.py:FUNCTION.",
+        help="exponents, increments, anisotropy, helicity, taylor, multipoint, wavelet, regime, "
+        "alfvenicity, or your own as FILE.py:FUNCTION.",
     ),
     shared.plasma,
     shared.flow,

@@ -233,6 +233,12 @@ flow = group(
     click.option(
         "--alphas", metavar="RATIO|NAME", help="Their number for each proton, to count their mass."
     ),
+    click.option(
+        "--temperature",
+        multiple=True,
+        help="The protons' temperature or thermal speed, for the statistic regime. Repeat for the "
+        "parallel and the perpendicular.",
+    ),
 )
 correlation = group(
     click.option(

@@ -23,15 +23,17 @@ options = shared.group(
 
 def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
     """Read the files, and take the options that say how out of ``given``."""
+    from sfdask.analysis.statistics.chosen import Chosen
     from sfdask.series.samples import time_limits
 
     limits = shared.take(given, "start", "end")
     start, end = time_limits(limits.get("start"), limits.get("end"))
     reading = shared.take(given, *shared.READING)
-    if "alfvenicity" in cast(tuple, given.get("statistics", ())) and not given["plasma"]:
+    chosen = Chosen.of(cast(tuple, given.get("statistics")))
+    if not given.get("plasma") and chosen.takes_plasma_from(files):
         given["plasma"] = files  # a merged file has both
     series = (
-        _with_plasma(files, reading, given)
+        _with_plasma(files, reading, given, chosen.needs_temperature)
         if given.get("plasma")
         else shared.call(sfdask.read, files, **reading)
     )
@@ -46,7 +48,7 @@ def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
 
 
 def _with_plasma(
-    files: tuple[str, ...], options: shared.Options, given: shared.Options
+    files: tuple[str, ...], options: shared.Options, given: shared.Options, needs_temperature: bool
 ) -> "xr.DataArray":
     """The field, in a frame that the plasma has too. That is read into ``given``."""
     from sfdask.reading.events import excluded_times
@@ -60,6 +62,9 @@ def _with_plasma(
         contents_of(list_files(each).files) for each in (files, cast(tuple, given["plasma"]))
     )
     of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in shared.PLASMA})
+    of_plasma = of_plasma.with_temperature(
+        cast(tuple, given.get("temperature")) or None, needs_temperature
+    )
     options = options | {"exclude": excluded_times(options.get("exclude"))}
     reading, of_plasma = matched(field, plasma, shared.call(Reading, **options), of_plasma)
     series = read_with(files, reading)

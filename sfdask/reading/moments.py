@@ -7,13 +7,16 @@ from sfdask.errors import SfdaskError, shortened
 from sfdask.reading.choice import Choice, is_derived, vectors_among
 from sfdask.reading.frames import FRAMES, without_frames
 from sfdask.reading.source import Column, Source
-from sfdask.reading.units import ANGLE, DENSITY, LENGTH, SPEED, quantity_of
+from sfdask.reading.units import ANGLE, DENSITY, LENGTH, SPEED, TEMPERATURE, quantity_of
 
 # Thermal speeds, wave speeds, and corrections.
 _NO_MOMENT = re.compile(
     r"spintone|extrapol|therm|alfv|sound|sonic|ratio|(^|[\W_])(bg|w(p|perp|par)?\d?|v_?th)([\W_]|$)",
     re.I,
 )
+_THERMAL_SPEED = re.compile(r"therm|(^|[\W_])(w(p|perp|par)?\d?|v_?th)([\W_]|$)", re.I)
+_TEMPERATURE = re.compile(r"temp|^t_?(p|i|ion|perp|para?)?([\W_]|$)", re.I)  # not an energy in eV
+_PARTS = re.compile("par", re.I), re.compile("perp", re.I)
 # For each species, how a name says it, and how a description does.
 _SPECIES = {
     "protons": (r"proton|hplus|h\+", r"proton|h\+|hydrogen"),
@@ -36,6 +39,10 @@ _AZIMUTH = re.compile(r"azim|longitude|phi", re.I)
 
 class SeveralChoices(SfdaskError):
     """A file has plasma, but only its user can say which fit to take."""
+
+
+class NoChoice(SfdaskError):
+    """A file lacks one of the plasma's quantities."""
 
 
 def flow_vectors(source: Source) -> list[Choice]:
@@ -90,11 +97,45 @@ def choose_density(source: Source, flow: Choice) -> Choice | None:
     # Electrons are as dense as the ions, and serve if nothing else does.
     electrons = [each for each in _measuring(source, DENSITY) if _species(each) == "electrons"]
     found = [each for each in _of_protons(source, DENSITY) or electrons if each.width == 1]
-    if not found:
-        return None
+    return _most_like(flow, found, "density", source) if found else None
+
+
+def choose_temperature(source: Source, flow: Choice) -> Choice:
+    """Choose the protons' temperature or thermal speed, or else its parallel and other part."""
+    found = [
+        each
+        for each in source.columns
+        if each.kind == "number"
+        and each.width == 1
+        and _is_thermal(each)
+        and not is_derived(each)
+        and _species(each) == "protons"
+    ]
+    # A file that has both has one of them from the other.
+    found = [each for each in found if not is_thermal_speed(each.name, each.units)] or found
+    whole = [each for each in found if not any(part.search(each.name) for part in _PARTS)]
+    if whole or not found:
+        return _most_like(flow, whole, "temperature", source)
+    parts = ([each for each in found if part.search(each.name)] for part in _PARTS)
+    return Choice([_most_like(flow, each, "temperature", source).columns[0] for each in parts])
+
+
+def is_thermal_speed(name: str, units: str) -> bool:
+    """Tell a variable that is known to be thermal from a temperature."""
+    return quantity_of("", units) == SPEED or not units and bool(_THERMAL_SPEED.search(name))
+
+
+def _is_thermal(column: Column) -> bool:
+    if is_thermal_speed(column.name, column.units):
+        return bool(_THERMAL_SPEED.search(column.name))
+    is_temperature = quantity_of(column.name, column.units) == TEMPERATURE
+    return is_temperature and bool(_TEMPERATURE.search(_all_words(column)))
+
+
+def _most_like(flow: Choice, found: list[Column], what: str, source: Source) -> Choice:
     shared = [len(_words(each.name) & _words(flow.name)) for each in found]
     best = [Choice([each]) for each, n in zip(found, shared, strict=True) if n == max(shared)]
-    return _only(best, "density", source)
+    return _only(best, what, source)
 
 
 def _velocities(source: Source) -> list[Choice]:
@@ -153,7 +194,7 @@ def _only(found: Sequence[Choice], what: str, source: Source) -> Choice:
         names = shortened([each.name for each in found])
         raise SeveralChoices(f"it has several choices of proton {what}. {remedy}: {names}")
     names = shortened([each.name for each in source.columns if each.kind == "number"])
-    raise SfdaskError(f"found no proton {what}. {remedy}: {names}")
+    raise NoChoice(f"found no proton {what}. {remedy}: {names}")
 
 
 def _all_words(column: Column) -> str:

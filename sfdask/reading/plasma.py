@@ -21,10 +21,20 @@ from sfdask.reading.options import Names, Range, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.read import names_files, opened, warn_of
 from sfdask.reading.source import Source, as_numbers
-from sfdask.reading.units import ANGLE, DENSITY, SPEED, doubt_of_size, parse_unit, quantity_of
+from sfdask.reading.units import (
+    ANGLE,
+    DENSITY,
+    SPEED,
+    TEMPERATURE,
+    doubt_of_size,
+    parse_unit,
+    quantity_of,
+)
 
 Alphas = float | str | None
 CraftVelocity = Sequence[float] | np.ndarray | str | None
+_OUR_UNITS = {SPEED: "km/s", DENSITY: "cm^-3", TEMPERATURE: "K"}
+_KELVINS_FOR_A_SPEED = 60.574  # of 1 km/s, for protons
 _INERTIAL_FRAMES = ("hci", "hgi")  # whose third axis is the Sun's, as RTN needs
 
 
@@ -32,7 +42,8 @@ class PlasmaParts(dict[str, Piece]):
     """A piece for each quantity that was found, since each has its own times and gaps.
 
     The first is "velocity" or "speed", in km/s. The others are "density" in cm^-3, "alphas" as
-    their number for each proton, and "spacecraft" for its velocity in the frame of the first.
+    their number for each proton, "spacecraft" for its velocity in the frame of the first, and
+    "temperature" in kelvins.
     """
 
 
@@ -48,6 +59,8 @@ class PlasmaOptions:
     alphas: Alphas = None
     frame: str = ""  # the field's, which is preferred
     rows: Reading = Reading()
+    temperature: Names = None
+    reads_temperature: bool = False
 
     @classmethod
     def of(
@@ -75,9 +88,16 @@ class PlasmaOptions:
         rows = Reading(exclude=excluded_times(exclude))
         return cls(velocity, density, seconds, plasma_valid_range, craft, alphas, rows=rows)
 
+    def with_temperature(self, name: Names, is_needed: bool) -> "PlasmaOptions":
+        """Have the temperature read too, if it is needed. ``name`` is the user's."""
+        if name is not None and not is_needed:
+            raise SfdaskError("Only the statistic regime takes the temperature. Add that.")
+        return replace(self, temperature=name, reads_temperature=is_needed)
+
     def given(self) -> dict[str, object]:
         """Return the options that were set, as plain data."""
-        options = {name: each for name, each in vars(self).items() if name not in ("frame", "rows")}
+        inner = ("frame", "rows", "reads_temperature")
+        options = {name: each for name, each in vars(self).items() if name not in inner}
         return {name: np.asarray(e).tolist() for name, e in options.items() if e is not None}
 
 
@@ -104,10 +124,10 @@ def read_plasma(given: object, options: PlasmaOptions) -> PlasmaParts:
     if isinstance(given, PlasmaParts):
         return given
     if names_files(given):
-        named = {str(file): plasma_file(options, file) for file in list_files(given).files}
+        named = {str(file): _plasma_file(options, file) for file in list_files(given).files}
     else:
         try:
-            named = {"The plasma": _load(options, open_object(given))}
+            named = {"The plasma": load_plasma(options, open_object(given))}
         except SfdaskError as error:
             raise SfdaskError(f"The plasma: {error}") from None
     merged = PlasmaParts()
@@ -118,12 +138,12 @@ def read_plasma(given: object, options: PlasmaOptions) -> PlasmaParts:
     return merged
 
 
-def plasma_file(options: PlasmaOptions, path: Path) -> PlasmaParts:
+def _plasma_file(options: PlasmaOptions, path: Path) -> PlasmaParts:
     with opened(path) as source:
-        return _load(options, source)
+        return load_plasma(options, source)
 
 
-def _load(options: PlasmaOptions, source: Source) -> PlasmaParts:
+def load_plasma(options: PlasmaOptions, source: Source) -> PlasmaParts:
     names, signs = _signed_names(source, options.velocity)
     flow = (
         named_choice(source.columns, names) if names else moments.choose_flow(source, options.frame)
@@ -135,6 +155,8 @@ def _load(options: PlasmaOptions, source: Source) -> PlasmaParts:
         parts["density"] = _scalar(source, options, density, "density")
         _convert(parts["density"], DENSITY)
         parts["density"].values[parts["density"].values <= 0] = np.nan
+    if options.reads_temperature:
+        _add_temperature(parts, source, options, flow)
     if isinstance(options.alphas, str):
         parts["alphas"] = _alphas_ratio(source, options, options.alphas, parts.get("density"))
     frame = parts["velocity"].frame if "velocity" in parts else options.frame
@@ -205,6 +227,35 @@ def _from_angles(speed: Piece, angles: Piece, signs: list[int]) -> Piece:
     )
 
 
+def _add_temperature(
+    parts: PlasmaParts, source: Source, options: PlasmaOptions, flow: Choice
+) -> None:
+    """Load the protons' temperature. Unless the user named it, the rest can do without."""
+    try:
+        names = as_list(options.temperature) or _names_of(moments.choose_temperature(source, flow))
+        pieces = [_in_kelvins(_scalar(source, options, [name], "temperature")) for name in names]
+        if len(pieces) > 2:
+            raise SfdaskError("temperature takes one name, or the parallel and the perpendicular.")
+        _require_same_times(pieces[0], pieces[-1])
+    except SfdaskError as error:
+        if options.temperature:
+            raise
+        if not isinstance(error, moments.NoChoice):
+            next(iter(parts.values())).remarks.warn(f"the temperature was not read: {error}")
+        return
+    values = (pieces[0].values + 2 * pieces[-1].values) / 3
+    parts["temperature"] = replace(pieces[0], values=values, field=",".join(names))
+
+
+def _in_kelvins(piece: Piece) -> Piece:
+    """Convert a temperature, or a thermal speed of sqrt(2 k T / m) as the archives have it."""
+    piece.values[piece.values <= 0] = np.nan
+    if moments.is_thermal_speed(piece.field, piece.units):
+        kelvins = _KELVINS_FOR_A_SPEED * _convert(piece, SPEED).values ** 2
+        return replace(piece, values=kelvins, units="K")
+    return _convert(piece, TEMPERATURE)
+
+
 def _alphas_ratio(
     source: Source, options: PlasmaOptions, name: str, protons: Piece | None
 ) -> Piece:
@@ -266,7 +317,7 @@ def _scalar(source: Source, options: PlasmaOptions, names: list[str], option: st
 
 
 def _convert(piece: Piece, quantity: str) -> Piece:
-    """Bring a piece into km/s or cm^-3, and return it."""
+    """Bring a piece into km/s, cm^-3 or kelvins, and return it."""
     unit = parse_unit(piece.units)
     if unit and unit.quantity == quantity:
         piece.values = piece.values * unit.size
@@ -281,7 +332,7 @@ def _convert(piece: Piece, quantity: str) -> Piece:
                 f"{piece.field} {doubt}. Give it its unit, as in a heading or an attribute, or "
                 "name another variable."
             )
-    piece.units = "km/s" if quantity == SPEED else "cm^-3"
+    piece.units = _OUR_UNITS[quantity]
     return piece
 
 

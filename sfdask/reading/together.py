@@ -11,6 +11,7 @@ from sfdask.errors import SfdaskError
 from sfdask.reading.choice import field_frames
 from sfdask.reading.formats import open_file
 from sfdask.reading.frames import best_frame
+from sfdask.reading.listing import Paths, list_files
 from sfdask.reading.moments import flow_frames
 from sfdask.reading.options import Reading, as_list
 from sfdask.reading.plasma import PlasmaOptions
@@ -32,6 +33,11 @@ def contents_of(files: list[Path]) -> Contents:
     if not found:
         return Contents()
     return found[0]._replace(names=set().union(*(each.names for each in found)))
+
+
+def have_plasma(paths: Paths) -> bool:
+    """Say whether the files of a field hold its flow too, as merged ones do."""
+    return bool(contents_of(list_files(paths).files).flow_frames)
 
 
 def _contents(files: list[Path]) -> Iterator[Contents]:

@@ -61,8 +61,13 @@ _UNITS = {
     "electric field": [("mV/m", "mv(/m|m-1)", 1), ("V/m", "v(/m|m-1)", 1e3)],
 }
 # In the first unit of each quantity: what its median can be anywhere in space, and what is usual.
-_POSSIBLE = {MAGNETIC: (1e-3, 1e7), SPEED: (1e-3, 5000), DENSITY: (1e-5, 3e4)}
-_USUAL = {MAGNETIC: 5, SPEED: 400, DENSITY: 5}
+_POSSIBLE = {
+    MAGNETIC: (1e-3, 1e7),
+    SPEED: (1e-3, 5000),
+    DENSITY: (1e-5, 3e4),
+    TEMPERATURE: (1500, 1e9),
+}
+_USUAL = {MAGNETIC: 5, SPEED: 400, DENSITY: 5, TEMPERATURE: 1e5}
 # What a name says, where there is no unit.
 _NAMES = {
     DENSITY: re.compile(r"dens|^(proton_|ion_)?(rho|n_?(p|e|i|a|sw|ion|alpha)?)$", re.I),
@@ -100,6 +105,7 @@ def parse_unit(text: str) -> Unit | None:
     return None
 
 
+@lru_cache(maxsize=1024)
 def quantity_of(name: str, units: str) -> str:
     """What a column measures, by its unit or else by its name; empty if neither says."""
     if unit := parse_unit(units):

@@ -1,6 +1,7 @@
 """From stored numbers to measurements: fills, valid ranges and packing."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
@@ -44,10 +45,17 @@ def measurements(column: Column, options: Reading, remarks: Remarks, guess: bool
     if guess and options.fills is None:
         for component in values:
             for fill in guess_fills(component):
-                _report(fill, _blank(component, np.array([fill])), remarks)
+                if not _is_assumed_temperature(column, component, fill):
+                    _report(fill, _blank(component, np.array([fill])), remarks)
             if _is_positive(column):
                 _blank_failed_fits(component, remarks)
     return values
+
+
+def _is_assumed_temperature(column: Column, values: np.ndarray, fill: float) -> bool:
+    """Whether it is one round, usual temperature throughout, which only looks like a fill."""
+    is_usual = fill in (1e5, 1e6) and quantity_of(column.name, column.units) == TEMPERATURE
+    return is_usual and bool(np.nanmin(values) == np.nanmax(values))
 
 
 def _is_positive(column: Column) -> bool:
@@ -162,6 +170,7 @@ def _distance(value: np.ndarray, low: float, high: float) -> np.ndarray:
         return np.maximum(low - value, value - high) / (high - low)
 
 
+@lru_cache(maxsize=1024)
 def _is_sentinel(value: float) -> bool:
     if abs(value) < 98:
         return False

@@ -94,7 +94,7 @@ def _long_table(result: xr.Dataset) -> pd.DataFrame:
         # Words on an axis go with all that lies on it, and others with their namesakes.
         for label, each in words.items():
             along = each.dims == result[name].dims and "flags" not in found
-            if along and (each.dims or name.startswith(label.removesuffix("flags"))):
+            if along and (each.dims or f"{name}_".startswith(label.removesuffix("flags"))):
                 found["flags"] = each
         own = xr.Dataset({key: each for key, each in found.items() if each is not None})
         table = (own if own.dims else own.expand_dims("row")).to_dataframe().reset_index()

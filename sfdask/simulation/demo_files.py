@@ -28,6 +28,7 @@ def complete_month() -> dict[str, np.ndarray]:
         "B_RTN": np.array([3.0, -3.0, 0.0]) + waves,
         "V_RTN": np.array([420.0, 0.0, 0.0]) + along_waves * _ALFVEN_SPEED / np.sqrt(5),
         "proton_density": density,
+        "proton_temperature": 1.2e5 * (density / 5) ** (2 / 3),
     }
 
 
@@ -49,7 +50,7 @@ def write_demo_files(folder: Path = FOLDER) -> list[Path]:
     month = complete_month()
     contents = {
         "mag.cdf": {"B_RTN": "nT"},
-        "moments.cdf": {"V_RTN": "km/s", "proton_density": "cm^-3"},
+        "moments.cdf": {"V_RTN": "km/s", "proton_density": "cm^-3", "proton_temperature": "K"},
     }
     for name, units in contents.items():
         if not (folder / name).exists():

@@ -38,6 +38,8 @@ class Plasma(NamedTuple):
     # The nT in a unit of the field, over the root of the ions' mass for each proton.
     # It is NaN for a series that is no magnetic field.
     field_scale: float
+    nanotesla: float  # the first of those alone
+    samples: dict[str, Series]  # of the speed, and of the density and temperature if there are any
     grid: Grid | None  # velocity and density at the field's samples, if they were paired
 
 
@@ -91,7 +93,8 @@ def with_plasma(
         )
     some = grid.field[:, :: grid.field.shape[1] // 100_000 + 1]
     strength = float(np.nanmean(np.linalg.norm(some, axis=0)))
-    field_scale = _nanotesla(series, strength) / np.sqrt(_mass_for_each_proton(samples, options))
+    nanotesla = _nanotesla(series, strength)
+    field_scale = nanotesla / np.sqrt(_mass_for_each_proton(samples, options))
     density = _mean_density(beside)
     plasma = Plasma(
         names=" and ".join([flow.field, *([parts["density"].field] if "density" in parts else [])]),
@@ -102,6 +105,9 @@ def with_plasma(
         density=density,
         alfven_speed=float(ALFVEN_SPEED * field_scale * strength / np.sqrt(density)),
         field_scale=field_scale,
+        nanotesla=nanotesla,
+        samples={name: beside[name] for name in ("density", "temperature") if name in beside}
+        | {"speed": beside.get("speed") or beside["velocity"]},
         grid=together,
     )
     _check_taylor(plasma, samples["velocity" if "velocity" in samples else "speed"])

@@ -6,7 +6,10 @@ from sfdask.analysis.statistics import (
     exponents,
     helicity,
     increments,
+    multipoint,
+    regime,
     taylor,
+    wavelet,
 )
 from sfdask.analysis.statistics.base import Statistic
 
@@ -16,5 +19,8 @@ STATISTICS: dict[str, Statistic] = {
     "anisotropy": anisotropy.STATISTIC,
     "helicity": helicity.STATISTIC,
     "taylor": taylor.STATISTIC,
+    "multipoint": multipoint.STATISTIC,
+    "wavelet": wavelet.STATISTIC,
+    "regime": regime.STATISTIC,
     "alfvenicity": alfvenicity.STATISTIC,
 }
