@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,8 @@ def open_source(path: Path) -> Iterator[Source]:
     require_whole(path)
     with closing(CdfFile(path, string_encoding="latin-1")) as file:
         columns = {}
-        variables = {variable.name: variable for variable in file.variables()}
+        attributes, origin = file.attributes()
+        variables = {variable.name: variable for variable in file.variables(attributes)}
 
         def lookup(name: str) -> tuple[np.ndarray, Attrs] | None:
             found = variables.get(name)
@@ -35,14 +36,13 @@ def open_source(path: Path) -> Iterator[Source]:
                 columns[name] = _column(file, variable)
                 columns[name].attrs = with_pointed_values(variable.attrs, variable.is_time, lookup)
         _link(columns)
-        origin = np.ravel(file.globalattsget().get("Source_name", ""))
-        yield Source(list(columns.values()), origin=str(origin[0]) if len(origin) else "")
+        yield Source(list(columns.values()), origin=origin)
 
 
 def _column(file: CdfFile, variable: CdfVariable) -> Column:
     if variable.is_time:
-        load = partial(_times, file, variable)
-        return Column(variable.name, variable.rows, load, "time", math.prod(variable.shape))
+        times = cache(partial(_times, file, variable))  # each quantity that is read asks for them
+        return Column(variable.name, variable.rows, times, "time", math.prod(variable.shape))
     kind: Kind = "array" if len(variable.shape) > 1 else "number"
     load = partial(file.values, variable)
     return Column(variable.name, variable.rows, load, kind, math.prod(variable.shape))

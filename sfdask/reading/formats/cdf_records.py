@@ -1,28 +1,36 @@
 """The records of a CDF file. This alone uses cdflib's private names.
 
-Its public calls find a variable by name whatever the case, know one compression of blocks, and
-fill unwritten records in the wrong byte order.
+Its public calls find a variable by name whatever the case, know one compression of blocks, fill
+unwritten records in the wrong byte order, and walk all attributes again for each variable.
 """
 
 import math
 import re
+import struct
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import cdflib
 import numpy as np
-from cdflib.dataclasses import VDR
+from cdflib.dataclasses import AEDR, VDR
 from isal import isal_zlib
 
 from sfdask.errors import SfdaskError
 
 _TIME_TYPES = (31, 32, 33)
 _TEXT_TYPES = (51, 52)
+_GLOBAL = 1  # the scope of an attribute of the whole file
 _RUN_LENGTH = 1
 _GZIP = 5
 _COMPRESSED_BLOCK = 13  # the record type of a CVVR
 _GZIP_WRAPPED = 16 + isal_zlib.MAX_WBITS
+
+_ENTRY_HEAD = struct.Struct(">q4xq")  # its size, and where the next one lies
+_LONGEST_REMEMBERED = 2000  # bytes
+_MOST_REMEMBERED = 5000
+_ENTRIES: dict[tuple[int, int, bytes], AEDR] = {}
 
 
 class CdfVariable(NamedTuple):
@@ -47,7 +55,37 @@ class CdfFile(cdflib.CDF):
         """
         self._f.close()
 
-    def variables(self) -> Iterator[CdfVariable]:
+    def attributes(self) -> tuple[dict[tuple[bool, int], dict[str, object]], str]:
+        """Return each variable's attributes by (is it a zVariable, its number), and the source."""
+        found = defaultdict[tuple[bool, int], dict[str, object]](dict)
+        source = ""
+        position = self._first_adr
+        for _ in range(self._num_att):
+            attribute = self._read_adr(position)
+            position = attribute.next_adr_loc
+            plain = self._entries(attribute.first_gr_entry, attribute.num_gr_entry)
+            if attribute.scope == _GLOBAL:
+                if attribute.name == "Source_name":
+                    source = next((str(value) for _, value in plain), "")
+                continue
+            of_z = self._entries(attribute.first_z_entry, attribute.num_z_entry)
+            for is_z, entries in ((False, plain), (True, of_z)):
+                for number, value in entries:
+                    found[is_z, number].setdefault(attribute.name, value)
+        return found, source
+
+    def _entries(self, position: int, count: int) -> Iterator[tuple[int, object]]:
+        seen = set[int]()
+        while len(seen) < count and position not in seen:  # a damaged list may run in a circle
+            seen.add(position)
+            entry = self._read_aedr(position)
+            position = entry.next_aedr
+            is_single = isinstance(entry.entry, np.ndarray) and len(entry.entry) == 1
+            yield entry.entry_num, entry.entry[0] if is_single else entry.entry
+
+    def variables(
+        self, attributes: Mapping[tuple[bool, int], Mapping[str, object]]
+    ) -> Iterator[CdfVariable]:
         for is_z, position, count in (
             (True, self._first_zvariable, self._num_zvariable),
             (False, self._first_rvariable, self._num_rvariable),
@@ -61,7 +99,7 @@ class CdfFile(cdflib.CDF):
                     s for n, s in enumerate(found.dim_sizes) if s > 1 and (not varies or varies[n])
                 ]
                 kinds = found.data_type in _TIME_TYPES, found.data_type in _TEXT_TYPES
-                attrs = self._read_varatts(found.variable_number, is_z)
+                attrs = attributes.get((is_z, found.variable_number), {})
                 yield CdfVariable(
                     found.name,
                     found.max_rec + 1,
@@ -100,6 +138,20 @@ class CdfFile(cdflib.CDF):
         pad = 0 if variable.record.pad is None else np.ravel(variable.record.pad)[0]
         values[(values.data == pad).all(1)] = np.ma.masked
         return values
+
+    def _read_aedr3(self, byte_loc: int) -> AEDR:
+        """Read an attribute's entry. The files of one product have the same ones, byte for byte."""
+        self._f.seek(byte_loc)
+        head = self._f.read(_ENTRY_HEAD.size)
+        size, following = _ENTRY_HEAD.unpack(head)
+        if not _ENTRY_HEAD.size < size < _LONGEST_REMEMBERED:
+            return super()._read_aedr3(byte_loc)
+        key = self._encoding, following, self._f.read(size - _ENTRY_HEAD.size)
+        if (entry := _ENTRIES.get(key)) is None:
+            if len(_ENTRIES) > _MOST_REMEMBERED:
+                _ENTRIES.clear()
+            entry = _ENTRIES[key] = super()._read_aedr3(byte_loc)
+        return entry
 
     def _read_cpr(self, byte_loc: int) -> tuple[int, int]:
         self.compression, level = super()._read_cpr(byte_loc)
