@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -24,9 +25,20 @@ _STAMP = re.compile(
     rf"({_DATE}(([t/_:]|,? +)({CLOCK}|\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
 )
 _LONGEST = 100  # characters in a number or a time
+_ALL_ZEROS = str.maketrans("123456789", "0" * 9)
+
+
+def shape_of(text: str) -> str:
+    """Make all digits alike. Only their places tell what a text holds, and few shapes recur."""
+    return text.translate(_ALL_ZEROS)
 
 
 def cell_kind(cell: str) -> Kind:
+    return _kind_of_shape(shape_of(cell[: 2 * _LONGEST]))
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_shape(cell: str) -> Kind:
     cell = cell.strip("'")
     if cell.lower() in _MISSING:
         return "empty"
@@ -39,9 +51,9 @@ def cell_kind(cell: str) -> Kind:
 
 def column_kind(cells: pd.Series) -> Kind:
     """What most cells of a column hold."""
-    cells = cells.dropna()
     if cells.dtype.kind in "fiub":
-        return "number" if len(cells) else "empty"
+        return "empty" if pd.isna(cells.to_numpy()).all() else "number"
+    cells = cells.dropna()
     kinds = Counter(cell_kind(str(cell).strip()) for cell in cells.iloc[:: len(cells) // 50 + 1])
     del kinds["empty"]
     return kinds.most_common(1)[0][0] if kinds else "empty"

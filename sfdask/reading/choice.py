@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -338,6 +339,7 @@ def _bare(name: str) -> str:
     return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", UNIT_IN_NAME.sub("", name).lower())
 
 
+@lru_cache(maxsize=1024)
 def _stem(name: str) -> str:
     return _bare(without_frames(name))
 

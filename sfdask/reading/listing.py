@@ -211,7 +211,8 @@ def find_beside(file: Path, name: str, shared: bool = False) -> Path | None:
     stem, suffix = os.path.splitext(name)
     spellings = (name, stem + suffix.upper(), stem + suffix.lower(), name.upper(), name.lower())
     folders = label_folders(file.parent) if shared else [file.parent]
-    return next(filter(os.path.isfile, (each / way for each in folders for way in spellings)), None)
+    paths = (os.path.join(each, way) for each in folders for way in dict.fromkeys(spellings))
+    return next((Path(each) for each in paths if os.path.isfile(each)), None)
 
 
 def _included(file: Path, depth: int = 8) -> list[Path]:

@@ -103,7 +103,11 @@ def opened(path: Path) -> Iterator[Source]:
 
 def read_file(path: Path, options: Reading) -> Piece:
     with opened(path) as source:
-        piece = load_piece(source, options)
+        return read_source(options, source)
+
+
+def read_source(options: Reading, source: Source) -> Piece:
+    piece = load_piece(source, options)
     if not piece.values.shape[1]:
         piece.remarks.warnings.append("it is empty: it has no records.")
     return piece

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -38,7 +39,10 @@ class Column:
 
     def attr(self, *names: str) -> object:
         """The first of these attributes that the column has, or None."""
-        return next((self.attrs[name] for name in names if self.attrs.get(name) is not None), None)
+        for name in names:
+            if (found := self.attrs.get(name)) is not None:
+                return found
+        return None
 
     def holds_numbers(self) -> bool:
         """Whether the cells are numbers.
@@ -49,7 +53,7 @@ class Column:
             return self.load().dtype.kind in "fiub"
         return self.kind in ("number", "array")
 
-    @property
+    @cached_property
     def units(self) -> str:
         given = self.attr("units", "UNITS", "unit", "Units")
         if isinstance(given, list | tuple | np.ndarray):  # one for each component

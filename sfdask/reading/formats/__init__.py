@@ -1,8 +1,8 @@
 """One module for each format. A format hands over columns, and decides nothing about them."""
 
 import importlib
+import os
 import tempfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,7 +37,7 @@ def open_file(path: Path, is_list: bool = False) -> Iterator[Source]:
         raise SfdaskError("permission denied. Make the file readable.") from error
     except MemoryError as error:
         raise SfdaskError("it does not fit in memory. Split it, or use more memory.") from error
-    except (zlib.error, EOFError, packed.BadGzipFile) as error:
+    except packed.DAMAGE as error:
         raise SfdaskError(f"it is damaged or truncated ({error}). Download it again.") from error
     except Exception as error:  # each library has its own, and none says that the file is at fault
         raise SfdaskError(
@@ -61,8 +61,10 @@ def _unpacked(path: Path) -> Iterator[Path]:
     if stream is None:
         yield path
         return
-    with stream, tempfile.TemporaryDirectory(prefix="sfdask-") as folder:
-        plain = Path(folder, path.stem)
-        with plain.open("wb") as file:
+    handle, name = tempfile.mkstemp(Path(path.stem).suffix, "sfdask-")
+    try:
+        with stream, open(handle, "wb") as file:
             packed.copy_within_limit(stream, file, path.stat().st_size)
-        yield plain
+        yield Path(name)
+    finally:
+        os.remove(name)

@@ -1,14 +1,19 @@
 """Compressed files, and how far they may grow."""
 
 import bz2
-import gzip
 import lzma
-from gzip import BadGzipFile as BadGzipFile
+import zlib
+from gzip import BadGzipFile
 from io import BufferedIOBase
 from pathlib import Path
+from typing import cast
+
+from isal import igzip, isal_zlib
 
 from sfdask.errors import SfdaskError
 
+# What unpacking raises on a damaged file. The stub of isal has its error as an instance.
+DAMAGE = (zlib.error, cast(type[Exception], isal_zlib.error), EOFError, BadGzipFile)
 _ALWAYS_ALLOWED = 100_000_000  # bytes
 _MOST_GROWTH = 200  # measurements shrink by 3 to 10, and files of fills by about 50
 _MOST_BYTES = 8_000_000_000
@@ -19,7 +24,7 @@ def open_packed(path: Path) -> BufferedIOBase | None:
     with path.open("rb") as file:
         head = file.read(10)
     if head.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(path)
+        return igzip.IGzipFile(path)  # three times as quick as gzip's
     if head.startswith(b"BZh") and head.endswith(b"1AY&SY"):
         return bz2.BZ2File(path)
     return lzma.LZMAFile(path) if head.startswith(b"\xfd7zXZ\x00") else None

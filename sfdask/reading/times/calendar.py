@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,27 +56,43 @@ _HIGHEST |= {"millisecond": 999, "fraction": 0}
 _NAME_THEM = "Say which is which, as in --time year=column1,doy=column2,hour=column3."
 
 
+class _Name(NamedTuple):
+    """What a column's name says of its part in the time."""
+
+    roles: list[tuple[str, bool, bool]]  # each with whether it is sure, and if it is after another
+    is_fraction: bool
+    says_time: bool
+
+
+@lru_cache(maxsize=1024)
+def _read_name(name: str) -> _Name:
+    words = words_in(re.sub(r"[\[(].*", "", name))
+    bare = "".join(_FILLER.sub("", word) for word in words) or "".join(words)
+    roles = []
+    for role, names in _NAMES.items():
+        is_sure, is_possible = (bool(re.fullmatch(each, bare)) for each in names.split())
+        if is_sure or is_possible:
+            roles.append((role, is_sure, is_possible))
+    is_fraction = "frac" in name.lower() and bare.replace("fraction", "") in ("", "day")
+    return _Name(roles, is_fraction, words[:1] in (["time"], ["t"]))
+
+
 def parts_by_name(columns: list[Column]) -> Parts:
     """The columns whose names say that they are a part of the time."""
     parts: Parts = {}
     previous = ""
     for column in columns:
-        name = column.name if column.units in column.name else f"{column.name} {column.units}"
-        words = words_in(re.sub(r"[\[(].*", "", column.name))
-        bare = "".join(_FILLER.sub("", word) for word in words) or "".join(words)
+        reading = _read_name(column.name)
         role = "stamp" if column.kind in ("stamp", "time") else ""
-        fraction = re.search("frac", column.name, re.I) and re.fullmatch(
-            "(day)?", bare.replace("fraction", "")
-        )
-        if fraction and column.kind == "number" and _fits("fraction", numbers(column), whole=False):
-            role = "fraction"
-        for each, names in _NAMES.items() if column.kind == "number" else ():
-            sure, unsure = names.split()
-            follows = previous in _AFTER.get(each, ()) and re.fullmatch(unsure, bare)
-            if not role and each not in parts and (re.fullmatch(sure, bare) or follows):
-                role = each if not follows or _fits(each, numbers(column), whole=False) else ""
-        if not role and column.kind == "number" and words[:1] in (["time"], ["t"]):
-            role = "clock" if seconds_per_unit(name) else ""
+        if column.kind == "number":
+            if reading.is_fraction and _fits("fraction", numbers(column), whole=False):
+                role = "fraction"
+            for each, is_sure, is_possible in reading.roles:
+                follows = is_possible and previous in _AFTER.get(each, ())
+                if not role and each not in parts and (is_sure or follows):
+                    role = each if not follows or _fits(each, numbers(column), whole=False) else ""
+            if not role and reading.says_time:
+                role = "clock" if seconds_per_unit(f"{column.name} {column.units}") else ""
         if role not in ("", "stamp"):
             parts.setdefault(role, column)
         previous = role

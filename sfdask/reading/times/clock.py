@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ class Clock(NamedTuple):
         return ", ".join(column.name or column.alias for column in self.columns)
 
 
+@lru_cache(maxsize=1024)
 def is_time_name(name: str) -> bool:
     """Whether a name says that its column is a time. A lone T is a temperature or an axis."""
     words = [word for word in words_in(name) if not re.fullmatch("dec(imal)?|frac.*", word)]
@@ -199,8 +200,9 @@ class _Finder(NamedTuple):
 def _calendar_clock(parts: calendar.Parts) -> Clock:
     def load() -> np.ndarray:
         times = calendar.assemble(parts)
-        given = np.isfinite([calendar.numbers(column) for column in parts.values()]).all(0)
-        _require_times(np.isnat(times) & given, list(parts.values()))
+        if (undated := np.isnat(times)).any():
+            given = np.isfinite([calendar.numbers(column) for column in parts.values()]).all(0)
+            _require_times(undated & given, list(parts.values()))
         return times
 
     return Clock(list(parts.values()), load)

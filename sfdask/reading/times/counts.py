@@ -1,6 +1,7 @@
 """A time that is one column of numbers: what they count, and since when."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ def words_in(text: str) -> list[str]:
     return re.findall(r"[a-zµ]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
 
 
+@lru_cache(maxsize=1024)
 def seconds_per_unit(text: str) -> float | None:
     """The first time unit that ``text`` mentions, in seconds.
 

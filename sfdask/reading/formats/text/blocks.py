@@ -16,6 +16,7 @@ from sfdask.reading.formats.text.layout import BLANKS, Numbered, TableLayout
 _STRAY = "its rows have stray quotes or delimiters. Save it again as plain CSV."
 # In columns of fixed width, a wide negative number takes the blank before it.
 _TOUCHING = re.compile(r"(\.\d+)(?=-\d+\.\d)")
+_MINUS_AFTER_A_DIGIT = re.compile(r"-(?<=\d-)")  # which is far quicker to look for
 _NOT_IN_ROWS = (b"#", b"%", b"!", b"\0", b"\x1a")
 
 
@@ -70,10 +71,12 @@ def parse_regular(block: bytes, layout: TableLayout, types: dict[int, str | None
 def parse_lines(body: Numbered, layout: TableLayout) -> pd.DataFrame:
     """Every column, with the lines' numbers as the index."""
     width = layout.width
-    if layout.delimiter == BLANKS:
+    text = "\n".join([line for _, line in body])
+    if layout.delimiter == BLANKS and _MINUS_AFTER_A_DIGIT.search(text):
+        text = _TOUCHING.sub(r"\1 ", text)
         body = [(number, _TOUCHING.sub(r"\1 ", line)) for number, line in body]
     try:
-        cells = _read_csv("\n".join(line for _, line in body).encode(), layout)
+        cells = _read_csv(text.encode(), layout)
     except pd.errors.ParserError as error:
         where = re.search(r"in line (\d+)", str(error))
         if where is None or int(where[1]) > len(body):

@@ -17,6 +17,8 @@ _END_OF_RANGE = re.compile(r"(?<=[\dZ])/\d{4}-\d\d-\d\dT[\d:.]+Z?")
 
 
 def parse(text: Text, path: Path) -> Source | None:
+    if "DATA_UNTIL" not in text.head.upper():  # ten times as quick as the search
+        return None
     start = re.search(r"^[ \t]*DATA_UNTIL[ \t]*=[ \t]*(.*)", text.head, re.M | re.I)
     if start is None:
         return None

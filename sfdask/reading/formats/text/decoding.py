@@ -96,7 +96,8 @@ def plain(raw: bytes) -> str:
     """Some bytes of a `Text`, with plain newlines, spaces and minus signs."""
     text = _decode(raw)
     for special, usual in _PLAIN.items():
-        text = text.replace(special, usual)
+        if special[0] in text:  # one character is found far quicker than two are
+            text = text.replace(special, usual)
     if "\x00" in text:
         raise SfdaskError("it is damaged or truncated: it holds NUL bytes. Download it again.")
     return text

@@ -4,17 +4,21 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.cells import cell_kind
+from sfdask.reading.cells import cell_kind, shape_of
 from sfdask.reading.formats.arrays import require_few_columns
 from sfdask.reading.formats.text.decoding import is_comment
 from sfdask.reading.units import parse_unit
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
+_LONGEST_ROW = 100_000  # characters that are looked at
+_LONGEST_REMEMBERED = 500
 _UNIT = re.compile(r"[\[(].*[\])]|s|sec|UTC|yyyy-mm-dd.*")
 Numbered = list[tuple[int, str]]  # lines, each with its number
 
@@ -46,21 +50,35 @@ def content_lines(lines: list[str], first: int = 1) -> Numbered:
     return [
         (number, line)
         for number, line in enumerate(lines, first)
-        if line.lstrip(' \t,;|"').strip() and not is_comment(line)
+        if line[:1].isdigit() or line.lstrip(' \t,;|"').strip() and not is_comment(line)
     ]
 
 
 def find_layout(
-    lines: list[str], later: list[str], delimiter: str | None, ragged: bool, is_list: bool = False
+    lines: list[str],
+    numbered: Numbered,
+    later: list[str],
+    delimiter: str | None,
+    ragged: bool,
+    is_list: bool = False,
 ) -> TableLayout:
-    """Judge a table's layout from its first ``lines``, and some ``later`` ones."""
-    numbered = content_lines(lines)
+    """Judge a table's layout from its first ``lines``, their content, and some ``later`` ones."""
     sample = numbered[:: len(numbered) // 150 + 1] + (content_lines(later) or numbered[-20:])
     texts = [line for _, line in sample]
-    delimiter = (
-        BLANKS if ragged else delimiter or max(_DELIMITERS, key=lambda d: _score(texts, d, is_list))
-    )
-    rows = [row for line in texts if _is_data(row := split_row(line, delimiter), is_list=is_list)]
+    shapes = list(map(shape_of, texts))
+    if ragged:
+        delimiter = BLANKS
+    elif not delimiter:
+        everything = "".join(shapes)
+        scores = dict.fromkeys(_DELIMITERS, 0)
+        for each in (each for each in _DELIMITERS if each in everything or each == BLANKS):
+            scores[each] = sum(_judge(shape, each, is_list).digits for shape in shapes)
+        delimiter = max(scores, key=scores.__getitem__)
+    rows = [
+        split_row(line, delimiter)
+        for line, shape in zip(texts, shapes, strict=True)
+        if _judge(shape, delimiter, is_list).is_data
+    ]
     if not rows:
         raise SfdaskError(
             "it has no rows of a time and values. Expected CDF, netCDF, or a table with a time "
@@ -104,8 +122,11 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def split_row(line: str, delimiter: str) -> list[str]:
+    if '"' not in line and "\r" not in line and len(line) < _LONGEST_ROW:
+        cells = line.split() if delimiter == BLANKS else line.split(delimiter)
+        return (cells if delimiter == BLANKS else [cell.strip() for cell in cells]) or [""]
     line = " ".join(line.split()) if delimiter == BLANKS else line
-    cells = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+    cells = next(csv.reader([line[:_LONGEST_ROW]], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells] or [""]
 
 
@@ -116,21 +137,31 @@ def _is_data(row: list[str], least: int = 2, is_list: bool = False) -> bool:
     return kinds["number"] + kinds["stamp"] >= max(least, kinds["text"])
 
 
-def _score(lines: list[str], delimiter: str, is_list: bool) -> int:
-    """How many digits end up in cells that are numbers or times."""
-    rows = (row for line in lines if len(row := split_row(line, delimiter)) > 1)
-    cells = (
-        cell
-        for row in rows
-        if _is_data(row, 1, is_list)
-        for cell in row
-        if cell_kind(cell) != "text"
-    )
-    return sum(character.isdigit() for cell in cells for character in cell)
+class _Verdict(NamedTuple):
+    is_data: bool
+    digits: int  # that end up in cells which are numbers or times
+
+
+def _judge(shape: str, delimiter: str, is_list: bool) -> _Verdict:
+    """Say what a delimiter makes of a line. The files of one product share the shapes of theirs."""
+    judge = _remembered_verdict if len(shape) < _LONGEST_REMEMBERED else _verdict
+    return judge(shape, delimiter, is_list)
+
+
+def _verdict(shape: str, delimiter: str, is_list: bool) -> _Verdict:
+    row = split_row(shape, delimiter)
+    counts = len(row) > 1 and _is_data(row, 1, is_list)
+    digits = sum(cell.count("0") for cell in row if counts and cell_kind(cell) != "text")
+    return _Verdict(_is_data(row, is_list=is_list), digits)
+
+
+_remembered_verdict = lru_cache(maxsize=8192)(_verdict)
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
     """The mark that is last in a number and cannot be a thousands separator there."""
+    if "," not in "".join(cells):
+        return "."
     numbers = [cell for cell in cells if cell_kind(cell) == "number" and re.search("[.,]", cell)]
     clear = [cell for cell in numbers if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
     marks = {re.findall("[.,]", cell)[-1] for cell in clear or numbers}

@@ -2,6 +2,7 @@
 
 import os
 import re
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +17,7 @@ from sfdask.reading.cells import as_bytes, column_kind, to_numbers
 from sfdask.reading.formats.text import decoding
 from sfdask.reading.formats.text.blocks import parse_lines, parse_regular, regular_rows
 from sfdask.reading.formats.text.decoding import Text, split_lines
-from sfdask.reading.formats.text.layout import content_lines, find_layout
+from sfdask.reading.formats.text.layout import Numbered, content_lines, find_layout
 from sfdask.reading.headings import Heading, units_in
 from sfdask.reading.source import Column, Kind, Source
 
@@ -58,17 +59,20 @@ class Table:
         while True:  # a header may be long
             head = text.lines_from(0, text.size if text.size < 4 * size else size)
             lines = [""] * min(skip, len(found := split_lines(head))) + found[skip:]
-            if len(head) == text.size or len(content_lines(lines)) > 200 or size > 1 << 22:
+            rows = content_lines(lines)
+            if len(head) == text.size or len(rows) > 200 or size > 1 << 22:
                 break
             size *= 4
-        self.layout = find_layout(lines, self._probes(len(head)), delimiter, ragged, is_list)
+        self.layout = find_layout(lines, rows, self._probes(len(head)), delimiter, ragged, is_list)
         self.names = self.layout.names
         self.width = self.layout.width
         self._headings = {line for line in self.layout.preamble if line.strip()}
         first = len(self.layout.preamble)
-        cells = self._parse(lines[first:], first + 1, len(head) == text.size, first=True)
-        self.kinds = [self._kind(cells[index], index) for index in range(self.width)]
-        self._blocks = [self._compact(cells), *self._scan(len(head), len(lines))]
+        rows = rows[bisect_left(rows, (first + 1, "")) :]
+        cells = self._parse(rows, len(lines), len(head) == text.size, first=True)
+        columns = dict(cells.items())
+        self.kinds = [self._kind(columns[index], index) for index in range(self.width)]
+        self._blocks = [self._compact(cells.index, columns), *self._scan(len(head), len(lines))]
         self._wanted = set(range(min(self.width, _TIME_COLUMNS)))
         self._stamp_bytes = _widest(self._blocks[0].cells) + 1
         self._errors: dict[int, str] = {}
@@ -149,6 +153,8 @@ class Table:
     def _probes(self, start: int) -> list[str]:
         """A few lines from all over the rest of the file, and its last."""
         lines: list[str] = []
+        if start == self.text.size:
+            return lines
         for place in np.linspace(start, max(start, self.text.size - _PROBE_BYTES), _PROBES):
             lines += split_lines(self.text.lines_from(int(place), _PROBE_BYTES))[1:][-4:]
         return lines
@@ -156,10 +162,10 @@ class Table:
     def _kind(self, cells: pd.Series, index: int) -> Kind:
         if (kind := column_kind(cells)) != "empty":
             return kind
-        return column_kind(pd.Series(self._sample(index)))
+        return column_kind(pd.Series(list(self._sample(index))))
 
-    def _sample(self, index: int) -> list[str]:
-        return [row[index] for row in self.layout.rows if index < len(row)]
+    def _sample(self, index: int) -> Iterator[str]:
+        return (row[index] for row in self.layout.rows if index < len(row))
 
     def _scan(self, start: int, line: int) -> Iterable[_Block]:
         while rest := self.text.size - start:
@@ -170,35 +176,39 @@ class Table:
                 yield _Block(pd.RangeIndex(line, line + count), {}, start, len(block))
             else:
                 count = len(lines := split_lines(block, line)) - 1
-                yield self._compact(self._parse(lines, line, last))
+                yield self._compacted(self._parse(content_lines(lines, line), line + count, last))
             start = start + len(block)
             line = line + count
 
-    def _parse(
-        self, lines: list[str], number: int, last: bool, first: bool = False
-    ) -> pd.DataFrame:
-        rows = content_lines(lines, number)
+    def _parse(self, rows: Numbered, final: int, last: bool, first: bool = False) -> pd.DataFrame:
+        """Parse the rows of a block. Its line ``final`` has no newline after it."""
         # Headings are repeated in files that were joined.
         body = [pair for pair in rows if pair[1] not in self._headings]
         if first and not body:
             body = rows
         while last and len(body) > (1 if first else 0) and self.layout.is_footer(body[-1][1]):
             self.notes.append(f"Line {body.pop()[0]}, after the table, was ignored.")
-        unfinished = last and body and body[-1][0] == number + len(lines) - 1
-        if unfinished and self.layout.is_cut_off(lines[-1]):
+        unfinished = last and body and body[-1][0] == final
+        if unfinished and self.layout.is_cut_off(body[-1][1]):
             raise SfdaskError(f"it is truncated in line {body[-1][0]}. Download it again.")
         cells = parse_lines(body, self.layout)
         if body and body[-1][0] - body[0][0] == len(body) - 1:  # a range takes no memory
             cells.index = pd.RangeIndex(body[0][0], body[-1][0] + 1)
         return cells
 
-    def _compact(self, cells: pd.DataFrame) -> _Block:
+    def _compacted(self, cells: pd.DataFrame) -> _Block:
+        return self._compact(cells.index, dict(cells.items()))
+
+    def _compact(self, lines: pd.Index, cells: dict[int, pd.Series]) -> _Block:
         convert = {"stamp": as_bytes, "text": lambda column: column.to_numpy(object)}
-        found = {n: convert.get(self.kinds[n], pd.Series.to_numpy)(cells[n]) for n in cells}
-        return _Block(cells.index, found)
+        found = {n: convert.get(self.kinds[n], pd.Series.to_numpy)(e) for n, e in cells.items()}
+        return _Block(lines, found)
 
     def _parsed(self, indices: list[int]) -> Iterator[dict[int, np.ndarray]]:
         """The cells of each block. The parser frees the GIL, so a few blocks go at a time."""
+        if len(self._blocks) == 1:
+            yield self._blocks[0].cells
+            return
         with ThreadPoolExecutor(_THREADS) as pool:
             ahead: deque[Callable[[], dict[int, np.ndarray]]] = deque()
             for block in self._blocks:
@@ -216,7 +226,7 @@ class Table:
             width = self._stamp_bytes
             kinds = {"stamp": f"S{width}", "text": "category"}
             types = {index: kinds.get(self.kinds[index]) for index in indices}
-            cells = self._compact(parse_regular(content, self.layout, types)).cells
+            cells = self._compacted(parse_regular(content, self.layout, types)).cells
             if _widest(cells) < width or width >= _STAMP_BYTES:
                 return cells
             self._stamp_bytes = _STAMP_BYTES
