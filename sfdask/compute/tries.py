@@ -53,12 +53,14 @@ class Tries:
     def __init__(self) -> None:
         self.token = f"sfdask-tries-{uuid.uuid4().hex}"
 
-    def attempt(self, name: str, action: Callable[[], Outcome]) -> Outcome | None:
-        """Run ``action`` on a worker, or return None if its last few tries never ended."""
+    def attempt(
+        self, name: str, action: Callable[[], Outcome], most: int = _MOST_TRIES
+    ) -> Outcome | None:
+        """Run ``action`` on a worker, or return None if its last ``most`` tries never ended."""
         worker = get_worker()
         keys = [self.token, name]
         unfinished = sync(worker.loop, worker.scheduler.get_metadata, keys=keys, default=0)
-        if unfinished >= _MOST_TRIES:
+        if unfinished >= most:
             return None
         # A worker's death leaves the tries of all its threads unfinished. So a suspect runs alone.
         with _turns.taken(alone=unfinished > 0):

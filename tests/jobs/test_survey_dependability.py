@@ -19,12 +19,14 @@ from sfdask.analysis.record.request import Request
 from sfdask.analysis.statistics.chosen import Chosen
 from sfdask.cli import main
 from sfdask.compute.checkpoint import claimed
+from sfdask.jobs.surveying import kept
 from sfdask.jobs.surveying.inputs import Inputs
 from sfdask.jobs.surveying.periods import Windows
 from sfdask.jobs.surveying.survey import survey_windows
 from sfdask.jobs.surveying.windows import SurveyPlan
 from sfdask.reading.options import Reading
 from sfdask.reading.plasma import PlasmaOptions
+from sfdask.reading.read import read_file
 
 SAMPLES = 3 * 288
 FIELD = twins.as_read(twins.turbulence(2, SAMPLES, 30) + 3, cadence=300)
@@ -222,3 +224,24 @@ def test_a_users_file_resumes_until_anything_that_it_imports_is_edited(folder, t
         assert surveyed() == (30, 2)
         (tmp_path / "late.py").write_text("FACTOR = 7")
         assert surveyed() == (42, 1)
+
+
+def test_what_the_scan_keeps_of_a_file_is_whole_and_goes_when_the_file_changes(tmp_path):
+    twins.as_read(twins.turbulence(0, 200), np.arange(200) % 7 > 0).to_netcdf(
+        path := tmp_path / "b.nc"
+    )
+    piece = read_file(path, Reading())
+    packed = kept.pack({"stream": {"field": piece}}, path)
+    np.testing.assert_equal(vars(kept.unpack(packed, path)["stream"]["field"]), vars(piece))
+    path.write_bytes(b"damaged")
+    assert kept.unpack(packed, path) == {}
+
+
+@pytest.mark.slow
+def test_a_survey_of_many_small_files_equals_analyze_of_their_years(client, data):
+    years = sorted((data / "coho/voyager2").glob("198[0-5]"))
+    options = {"statistics": "regime", "fit_seconds": ("2h", "12h")}
+    found = sfdask.survey(client, years, window="1year", along="proton_beta", **options)
+    alone = sfdask.analyze(sfdask.read(years[2]), plasma=years[2], **options)
+    for name in ("index", "proton_beta", "alfven_mach_total_upper"):
+        assert float(found[name][2]) == pytest.approx(float(alone[name]), rel=1e-3)

@@ -1,5 +1,6 @@
 """From the paths and names that a survey is given to the streams that it reads."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,9 +13,9 @@ from sfdask.jobs.surveying.streams import Parts, Stream
 from sfdask.reading.listing import Paths, files_digest, list_files
 from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
-from sfdask.reading.plasma import PlasmaOptions, plasma_file
-from sfdask.reading.read import names_files, opened, read_file
-from sfdask.reading.source import as_numbers
+from sfdask.reading.plasma import PlasmaOptions, load_plasma
+from sfdask.reading.read import names_files, read_source
+from sfdask.reading.source import Source, as_numbers
 from sfdask.reading.together import Contents, contents_of, matched
 
 # The names of streams. The last is a prefix, before the name of a variable.
@@ -25,7 +26,10 @@ _OF_THE_PLASMA = ("speed", "density")  # which its windows have anyway
 
 
 class Inputs:
-    """The files and streams of a survey. ``limits`` are the first and the last time."""
+    """The files and streams of a survey.
+
+    ``limits`` are the first and the last time. ``computed`` names numbers that each window gets.
+    """
 
     def __init__(
         self,
@@ -35,6 +39,7 @@ class Inputs:
         options: PlasmaOptions,
         along: Names,
         limits: tuple[int, int],
+        computed: Sequence[str] = (),
     ) -> None:
         self.files = {FIELD: list_files(paths)}
         self.identity = reading.describe() | {"inputs": files_digest(self.files[FIELD].files)}
@@ -57,12 +62,12 @@ class Inputs:
         if plasma is not None:
             rows[FIELD], options = matched(contents[FIELD], contents[PLASMA], reading, options)
             rows[PLASMA] = options.rows
-            self.streams[PLASMA] = Stream(partial(plasma_file, options), *limits)
+            self.streams[PLASMA] = Stream(partial(load_plasma, options), *limits)
         self.streams[FIELD] = Stream(partial(_field, rows[FIELD]), *limits)
         if self.along:
             self.identity["along"] = self.along
         for name in self.along:
-            if plasma is None or name not in _OF_THE_PLASMA:
+            if name not in computed and (plasma is None or name not in _OF_THE_PLASMA):
                 holder = self.held_by[ALONG + name] = _holder_of(name, contents)
                 own = replace(rows[holder], fills=reading.fills, valid_range=reading.valid_range)
                 self.streams[ALONG + name] = Stream(partial(_variable_along, name, own), *limits)
@@ -88,25 +93,24 @@ def _holder_of(name: str, contents: dict[str, Contents]) -> str:
     )
 
 
-def _field(options: Reading, path: Path) -> Parts:
-    return {FIELD: read_file(path, options)}
+def _field(options: Reading, source: Source) -> Parts:
+    return {FIELD: read_source(options, source)}
 
 
-def _variable_along(name: str, options: Reading, path: Path) -> Parts:
+def _variable_along(name: str, options: Reading, source: Source) -> Parts:
     """Read a variable with the user's options, which may have been meant for the field alone."""
     options = replace(options, field=name)
     if as_numbers(options.fills).size:  # its own fills are not data because the field has others
         options = replace(options, fills=None, more_fills=options.fills)
-    with opened(path) as source:
-        piece = load_piece(source, options)
-        if options.valid_range is not None:
-            unlimited = load_piece(source, replace(options, valid_range=None))
-            if _valid_rows(piece) < _valid_rows(unlimited) / 2:
-                piece = unlimited
-                piece.remarks.warn(
-                    f"valid_range= (--valid-range) would remove most of {name}, so it was taken "
-                    "to be meant for the field alone."
-                )
+    piece = load_piece(source, options)
+    if options.valid_range is not None:
+        unlimited = load_piece(source, replace(options, valid_range=None))
+        if _valid_rows(piece) < _valid_rows(unlimited) / 2:
+            piece = unlimited
+            piece.remarks.warn(
+                f"valid_range= (--valid-range) would remove most of {name}, so it was taken "
+                "to be meant for the field alone."
+            )
     return {ALONG + name: piece}
 
 

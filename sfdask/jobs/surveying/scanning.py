@@ -4,23 +4,29 @@ import json
 import re
 from collections import Counter
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.cautions import recording
-from sfdask.compute.reduction import FAILURES
+from sfdask.compute.reduction import FAILURES, combine
 from sfdask.compute.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError, shortened
 from sfdask.files.bundles import Arrays
-from sfdask.jobs.surveying.streams import Parts, Stream, times_of, valid_times_of
+from sfdask.jobs.surveying import kept
+from sfdask.jobs.surveying.streams import Parts, Stream, read_together, times_of, valid_times_of
 from sfdask.reading.listing import BROKEN_LINK, Listing
 from sfdask.reading.merging import traits
 from sfdask.series.grid import native_cadence
 from sfdask.series.rounding import unrounded
 
-SCANNED = ("facts", "span", "spans")
+SCANNED = ("facts", "span", "spans", "kept", "kept_bytes")
+_SMALL_FILE = 300_000  # bytes
+_KEPT_BYTES = 40_000_000  # of all small files together
+_LONGEST_BATCH = 16
+_FEWEST_BATCHES = 32
 # How much a warning about files changes the result. The least number comes first.
 UNLIKE, UNREADABLE, DOUBTFUL, EMPTY = range(4)
 _EMPTY = "it has no valid sample in the time that was asked for."
@@ -50,9 +56,54 @@ class Remark(NamedTuple):
     remedy: str = ""
 
 
-def scan_file(stream: Stream, longest_gap: int, tries: Tries, path: Path) -> Arrays:
-    """Find when a file has data within the limits, and of what kind."""
-    parts = tries.attempt(ascii(path), partial(stream.read, path)) or KILLS_WORKERS
+def batches_of(files: list[Path]) -> list[list[Path]]:
+    """Put many small files in batches, since a task costs more than one of them."""
+    longest = min(max(len(files) // _FEWEST_BATCHES, 1), _LONGEST_BATCH)
+    batches = []
+    for is_small, alike in groupby(files, _is_small):
+        run = list(alike)
+        size = longest if is_small else 1
+        batches += [run[first : first + size] for first in range(0, len(run), size)]
+    return batches
+
+
+def _is_small(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size < _SMALL_FILE
+
+
+class Scanner(NamedTuple):
+    """Scans files on a worker. The first of the ``streams`` says when they have data."""
+
+    streams: dict[str, Stream]
+    longest_gap: int
+    files: int  # in all
+    tries: Tries
+
+    def scan(self, batch: list[Path]) -> Arrays:
+        def scan_all() -> list[Arrays]:
+            return list(map(self._scan_file, batch))
+
+        def scan_alone(path: Path) -> Arrays:
+            found = self.tries.attempt(ascii(path), partial(self._scan_file, path))
+            return found or _described(KILLS_WORKERS, self.longest_gap)
+
+        # After a worker's death, each file is tried alone, to find the one at fault.
+        found = self.tries.attempt(ascii(batch), scan_all, 1) if len(batch) > 1 else None
+        return combine(SCANNED, *(found or map(scan_alone, batch)))
+
+    def _scan_file(self, path: Path) -> Arrays:
+        names = list(self.streams) if _is_small(path) else list(self.streams)[:1]
+        found = read_together([self.streams[name] for name in names], path)
+        packed = b""
+        if _is_small(path):
+            named = zip(names, found, strict=True)
+            packed = kept.pack({n: each for n, each in named if not isinstance(each, str)}, path)
+        is_light = len(packed) < min(_KEPT_BYTES // self.files, _SMALL_FILE)
+        return _described(found[0], self.longest_gap, packed if is_light else b"")
+
+
+def _described(parts: Parts | str, longest_gap: int, packed: bytes = b"") -> Arrays:
+    """Say when a file has data within the limits, and of what kind."""
     spans = np.empty((0, 2), np.int64)
     if isinstance(parts, str):
         facts = FileFacts(problem=parts)
@@ -67,6 +118,8 @@ def scan_file(stream: Stream, longest_gap: int, tries: Tries, path: Path) -> Arr
         "facts": np.array([json.dumps(facts)]),
         "span": spans,
         "spans": np.array([len(spans)]),
+        "kept": np.frombuffer(packed, np.uint8),
+        "kept_bytes": np.array([len(packed)]),
         FAILURES: np.array(int(bool(facts.problem))),
     }
 
@@ -90,11 +143,15 @@ def _warnings_of(parts: Parts) -> list[str]:
 
 
 class Scan:
-    """What `scan_file` found in all the files of a stream, which hold ``what``."""
+    """What a `Scanner` found in all the files of a stream, which hold ``what``."""
 
     def __init__(self, listing: Listing, scanned: Arrays, what: str) -> None:
         self._files = listing.files
         facts = [FileFacts(*json.loads(text)) for text in scanned["facts"]]
+        packed = np.split(scanned["kept"], scanned["kept_bytes"].cumsum()[:-1])
+        self.kept = {
+            file: e.tobytes() for file, e in zip(self._files, packed, strict=True) if len(e)
+        }
         by_name = dict(zip(map(str, self._files), facts, strict=True))
         left_out = [Remark(UNREADABLE, str(link), BROKEN_LINK) for link in listing.broken_links]
         for name, each in by_name.items():

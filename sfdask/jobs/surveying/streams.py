@@ -11,6 +11,8 @@ from sfdask.errors import SfdaskError
 from sfdask.reading.listing import require_shared
 from sfdask.reading.merging import merge
 from sfdask.reading.piece import Piece
+from sfdask.reading.read import opened
+from sfdask.reading.source import Source
 
 Parts = dict[str, Piece]  # each quantity of a file, under its name
 
@@ -18,18 +20,28 @@ Parts = dict[str, Piece]  # each quantity of a file, under its name
 class Stream(NamedTuple):
     """One kind of series in some files. Times are nanoseconds since 1970."""
 
-    reader: Callable[[Path], Parts]
+    reader: Callable[[Source], Parts]
     first: int  # the limits of the data to use
     last: int
 
-    def read(self, path: Path) -> Parts | str:
-        """Return a file's rows within the limits, in time order; or else what is wrong with it."""
-        require_shared(path)
-        try:
-            parts = {name: merge({str(path): each})[0] for name, each in self.reader(path).items()}
-        except SfdaskError as error:
-            return str(error).removeprefix(f"{path}: ")
-        return {name: cut(piece, self.first, self.last) for name, piece in parts.items()}
+
+def read_together(streams: list[Stream], path: Path) -> list[Parts | str]:
+    """Return each stream's rows of a file, in time order within its limits; or what is wrong."""
+    require_shared(path)
+    try:
+        with opened(path) as source:
+            loaded = [each.reader(source) for each in streams]
+        return [
+            {
+                name: cut(merge({str(path): piece})[0], stream.first, stream.last)
+                for name, piece in parts.items()
+            }
+            for stream, parts in zip(streams, loaded, strict=True)
+        ]
+    except SfdaskError as error:
+        if len(streams) > 1:  # the others may be sound
+            return [read_together([each], path)[0] for each in streams]
+        return [str(error).removeprefix(f"{path}: ")]
 
 
 def times_of(piece: Piece) -> np.ndarray:

@@ -88,6 +88,7 @@ def survey(
     plasma_valid_range: Range = None,
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
+    temperature: Names = None,
     along: Names = None,
     total: bool = True,
     resamples: int = 0,
@@ -113,6 +114,7 @@ def survey(
     checkpoint : a folder that keeps finished work, so that a rerun does only the rest
     plasma : its files. Each window then has its ``speed`` and ``density``.
     along : variables of the files, whose mean each window gets. A vector gives its length.
+        The single numbers of the ``statistics``, such as ``proton_beta``, serve too.
 
     Returns
     -------
@@ -159,10 +161,10 @@ def survey(
     chosen = Chosen.of(statistics)
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
-    )
-    if chosen.needs_plasma and plasma is None:
+    ).with_temperature(temperature, chosen.needs_temperature)
+    if plasma is None and chosen.takes_plasma_from(paths):
         plasma = paths  # merged files have both
-    inputs = Inputs(paths, plasma, reading, options, along, (first, last))
+    inputs = Inputs(paths, plasma, reading, options, along, (first, last), chosen.single_numbers)
     plan = SurveyPlan(inputs.streams, request, chosen, options)
     result = survey_windows(client, inputs, plan, listed, checkpoint, progress)
     return result if table is None else in_the_tables_order(result, table)
@@ -194,7 +196,13 @@ def survey_windows(
         def run_of(some: np.ndarray) -> Run:
             span = some[:, 0].min(), some[:, 1].max()
             files = {name: scans[of].files_between(*span) for name, of in inputs.held_by.items()}
-            return Run(some, files)
+            kept = [
+                (path, scan.kept[path])
+                for name, scan in scans.items()
+                for path, _, _ in files[name]
+                if path in scan.kept
+            ]
+            return Run(some, files, kept)
 
         def spread(count: int) -> list[Run]:
             numbers = np.unique((2 * np.arange(count) + 1) * len(limits) // (2 * count))
@@ -279,8 +287,10 @@ def _identity_of(plan: SurveyPlan) -> dict[str, object]:
 def _scanned(stages: _Stages, inputs: Inputs, listed: Windows) -> dict[str, Scan]:
     scans = {}
     for name, listing in inputs.files.items():
-        task = partial(scanning.scan_file, inputs.streams[name], listed.length, Tries())
-        found = stages.run("scan" if name == FIELD else name, listing.files, task, scanning.SCANNED)
+        streams = {each: inputs.streams[each] for each, of in inputs.held_by.items() if of == name}
+        task = scanning.Scanner(streams, listed.length, len(listing.files), Tries()).scan
+        batches = scanning.batches_of(listing.files)
+        found = stages.run("scan" if name == FIELD else name, batches, task, scanning.SCANNED)
         scans[name] = Scan(listing, found, "data" if name == FIELD else name)
     return scans
 

@@ -2,7 +2,7 @@
 
 import json
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,9 +20,9 @@ from sfdask.cautions import Caution, recording, warn
 from sfdask.compute.reduction import FAILURES
 from sfdask.errors import SfdaskError, printable
 from sfdask.files.bundles import Arrays
-from sfdask.jobs.surveying import table
+from sfdask.jobs.surveying import kept, table
 from sfdask.jobs.surveying.inputs import ALONG, FIELD, PLASMA
-from sfdask.jobs.surveying.streams import Parts, Stream, cut, valid_times_of
+from sfdask.jobs.surveying.streams import Parts, Stream, cut, read_together, valid_times_of
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
@@ -44,11 +44,17 @@ class SurveyPlan(NamedTuple):
     cadence: float = np.nan  # in seconds, once the files have been scanned
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True, repr=False)
+class Run:
     """Some windows, and the files that each stream needs for them."""
 
     limits: np.ndarray  # (window, 2), in nanoseconds since 1970
     files: dict[str, list[tuple[Path, int, int]]]  # each with its first and last time
+    kept: list[tuple[Path, bytes]]  # what the scan has read of them
+
+    def tolist(self) -> list[object]:
+        """Return what a checkpoint rests on."""
+        return [self.limits, self.files]
 
     def __str__(self) -> str:
         return f"the window at {np.datetime64(int(self.limits[0, 0]), 'ns').astype('M8[s]')}"
@@ -60,10 +66,12 @@ class _WindowReader:
     def __init__(self, plan: SurveyPlan, run: Run) -> None:
         self._streams = plan.streams
         self._files = run.files
+        self._kept: dict[Path, list[bytes]] = {}
+        for path, packed in run.kept:
+            self._kept.setdefault(path, []).append(packed)
         self._held: dict[tuple[str, Path], Parts | str] = {}
-        self.lost: dict[
-            str, str
-        ] = {}  # files that were sound in the scan, and why they are not now
+        # Files that were sound in the scan, and why they are not now.
+        self.lost: dict[str, str] = {}
         self.doubts: list[tuple[str, str]] = []  # files, and what they say of a variable along
 
     def window(self, start: int, end: int) -> _Pieces:
@@ -78,7 +86,8 @@ class _WindowReader:
         pieces: _Pieces = {}
         for name, path in needed:
             if (name, path) not in self._held:
-                self._held[name, path] = self._read(name, path)
+                names = [each for each, its in needed if its == path]
+                self._read([each for each in names if (each, path) not in self._held], path)
             found = self._held[name, path]
             if isinstance(found, str):
                 warn("file", f"{path.name}: {found}")
@@ -88,15 +97,24 @@ class _WindowReader:
                     pieces.setdefault(quantity, {})[str(path)] = part
         return pieces
 
-    def _read(self, name: str, path: Path) -> Parts | str:
+    def _read(self, names: list[str], path: Path) -> None:
         # The scan saw this file, so it has gone since, and the worker is not at fault.
-        found = self._streams[name].read(path) if path.exists() else "it no longer exists."
-        if name.startswith(ALONG):
-            said = [found] if isinstance(found, str) else found[name].remarks.warnings
-            self.doubts += [(str(path), sentence) for sentence in said]
-        elif isinstance(found, str):
-            self.lost[str(path)] = found
-        return found
+        parts: dict[str, Parts | str] = dict.fromkeys(names, "it no longer exists.")
+        if path.exists():
+            parts = {}
+            for packed in self._kept.get(path, []):
+                parts |= kept.unpack(packed, path)
+            if unread := [name for name in names if name not in parts]:
+                streams = [self._streams[name] for name in unread]
+                parts |= dict(zip(unread, read_together(streams, path), strict=True))
+        for name in names:
+            found = parts[name]
+            self._held[name, path] = found
+            if name.startswith(ALONG):
+                said = [found] if isinstance(found, str) else found[name].remarks.warnings
+                self.doubts += [(str(path), sentence) for sentence in said]
+            elif isinstance(found, str):
+                self.lost[str(path)] = found
 
     def as_arrays(self) -> Arrays:
         return {
@@ -154,6 +172,7 @@ def analyze_run(plan: SurveyPlan, run: Run) -> Arrays:
             if FIELD not in pieces and not said.cautions:
                 continue
             row = _row(pieces, (end - start) / 1e9, plan)
+        _count_from(start, row)
         _add_flags(row, said.cautions)
         packer.add(row.variables, row.coords)
         limits.append((start, end))
@@ -191,6 +210,16 @@ def _row(pieces: _Pieces, seconds: float, plan: SurveyPlan) -> Builder:
     )
     row.add("spanned_percent", np.clip(100 * span / seconds, 0, 100))
     return row
+
+
+def _count_from(start: int, row: Builder) -> None:
+    """Number the points of a statistic's time axis, since no two windows share their times."""
+    for name, axis in list(row.coords.items()):
+        if axis.dtype.kind == "M":
+            del row.coords[name]
+            seconds = (axis.values - np.datetime64(start, "ns")) / np.timedelta64(1, "s")
+            attrs = {"long_name": f"{name}, from the start of the window", "units": "s"}
+            row.variables[f"{name}_elapsed"] = xr.Variable(axis.dims, seconds, attrs)
 
 
 def _add_flags(row: Builder, cautions: list[Caution]) -> None:
