@@ -25,7 +25,7 @@ def streams(seed):
     return field, 0.7 * steps.cumsum(1) + 3 * own + [[450], [0], [0]], density
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_members_have_the_records_own_coupling_in_each_sector(seed):
     field, velocity, density = streams(seed)
     members = sfdask.fill(twins.as_read(field), plasma=twins.as_plasma(velocity, density, MASK))
@@ -43,6 +43,7 @@ def test_members_have_the_records_own_coupling_in_each_sector(seed):
     assert_allclose(np.mean(drawn, 0), in_gaps(velocity, density), atol=0.15)
 
 
+@pytest.mark.slow
 def test_a_short_1_over_e_time_survives_long_gaps():
     errors = []
     for seed in range(5):

@@ -79,14 +79,19 @@ def test_a_users_statistic_holds_the_process(statistic):
 
 
 def test_with_gaps_each_interval_holds_its_own_truth():
-    of_record, of_process = [], []
+    of_record, of_process, errors, widths = [], [], [], []
     for seed in range(20):
         field = autoregression(seed)
         found = sfdask.estimate(twins.as_read(field, MASK), skipping, members=12)
-        of_record.append(holds(found, "value", skipping(twins.as_read(field)), ""))
+        truth = skipping(twins.as_read(field))
+        of_record.append(holds(found, "value", truth, ""))
+        errors.append(np.log(found["value"] / truth))
+        widths.append(np.log(found["value_upper"] / found["value_lower"]))
         of_process.append(holds(found, "value", 6 * (1 - MEMORY**LAGS)))
         assert (found["value_total_lower"] <= found["value_lower"]).all()
-    assert 0.8 < np.mean(of_record) < 1
+    assert np.mean(of_record) > 0.8
+    # Intervals are set on real wind, so a Gaussian's are wide, but under three times the least.
+    assert (np.mean(widths, 0) < 3 * 2 * 1.645 * np.std(errors, 0)).all()
     assert np.mean(of_process) > 0.82
 
 

@@ -59,7 +59,7 @@ def test_white_noise_has_its_density_at_every_frequency_and_angle():
     assert result["psd_angle"].sel(wavelet_angle=135).isnull().all()
 
 
-@pytest.mark.parametrize("scattered", [0, 0.2])
+@pytest.mark.parametrize("scattered", [pytest.param(0, marks=pytest.mark.slow), 0.2])
 def test_gaps_are_blank_and_the_rest_keeps_its_power(complete, scattered):
     mask = MASK & (np.random.default_rng(0).random(SAMPLES) >= scattered)
     mask[[0, -1]] = True
@@ -76,7 +76,7 @@ def test_gaps_are_blank_and_the_rest_keeps_its_power(complete, scattered):
     assert abs(np.log(means[0] / means[1]).mean()) < 0.15
 
 
-@pytest.mark.parametrize("hand", [1, -1])
+@pytest.mark.parametrize("hand", [pytest.param(1, marks=pytest.mark.slow), -1])
 def test_a_burst_of_waves_appears_at_its_time_and_frequency_with_its_hand(hand):
     middle = np.flatnonzero(scipy.ndimage.minimum_filter1d(MASK, 400))[500]
     t = np.arange(SAMPLES) - middle
@@ -97,6 +97,7 @@ def spectrogram(series):
     return xr.DataArray(power[1:], axes, name="power")
 
 
+@pytest.mark.slow
 def test_a_users_spectrogram_is_drawn_and_saved_like_ours(tmp_path):
     result = sfdask.analyze(twins.as_read(FIELD), statistics=["wavelet", spectrogram], total=False)
     assert result["power"].dims == ("spectrogram_frequency", "time")
