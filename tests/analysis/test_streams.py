@@ -6,6 +6,7 @@ import twins
 from numpy.testing import assert_allclose
 
 import sfdask
+from sfdask.models.fills.coupling import find_sectors
 
 SAMPLES = 6000
 MASK = twins.daily_gaps(SAMPLES, 700, 0.6) | (np.arange(SAMPLES) == SAMPLES - 1)
@@ -51,3 +52,10 @@ def test_a_short_1_over_e_time_survives_long_gaps():
         found, truth = (sfdask.analyze(twins.as_read(field, each)) for each in (MASK, True))
         errors.append(np.log(found["e_folding_time"] / truth["e_folding_time"]))
     assert np.mean(np.abs(errors)) < 0.2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_polarity_counts_only_where_the_coupling_turns_with_it(seed):
+    field, velocity, density = streams(seed)
+    assert find_sectors(np.vstack([field, velocity, density]).T).width
+    assert not find_sectors(np.vstack([field, streams(seed + 9)[1], density]).T).width

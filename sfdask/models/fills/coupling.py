@@ -16,6 +16,7 @@ DENSITY = 6
 _LOCAL = 25  # independent pairs on which a local slope rests
 _SECTOR_WIDTHS = (13, 51, 201)  # samples over which a polarity may be judged
 _SECTOR_GAIN = 1.1  # by which a polarity must strengthen the coupling, to be used
+_BEYOND_CHANCE = 2.0  # and the agreement that it must reach. Chance gives about 0.6
 _SECTOR_SHARPNESS = 4.0
 _COMPRESSION_WIDTH = 9  # samples over which the strength and the activity are also averaged
 _TREND_WIDTH = 200  # changes of the density that are slower say nothing of compressions
@@ -48,7 +49,7 @@ def find_sectors(record: np.ndarray) -> Sectors:
     def agreement(sectors: Sectors) -> float:
         polarity = np.broadcast_to(sectors.polarity(field), len(field))[1:]
         found = abs(polarity @ alignment) / np.sqrt(polarity**2 @ (alignment != 0) + 1e-300)
-        return float(found / _SECTOR_GAIN if sectors.width else found)
+        return float(found / _SECTOR_GAIN if sectors.width else max(found, _BEYOND_CHANCE))
 
     return max((Sectors(axis, width) for width in (0, *_SECTOR_WIDTHS)), key=agreement)
 
