@@ -92,10 +92,11 @@ class Scanner(NamedTuple):
         return combine(SCANNED, *(found or map(scan_alone, batch)))
 
     def _scan_file(self, path: Path) -> Arrays:
-        names = list(self.streams) if _is_small(path) else list(self.streams)[:1]
+        is_small = _is_small(path)
+        names = list(self.streams) if is_small else list(self.streams)[:1]
         found = read_together([self.streams[name] for name in names], path)
         packed = b""
-        if _is_small(path):
+        if is_small:
             named = zip(names, found, strict=True)
             packed = kept.pack({n: each for n, each in named if not isinstance(each, str)}, path)
         is_light = len(packed) < min(_KEPT_BYTES // self.files, _SMALL_FILE)
