@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,10 @@ class Quantity:
             name = name.removesuffix(end)
         column = re.sub(r"\{\w+\}", r"\\d+", self.columns)
         return name == self.name or bool(column and re.fullmatch(column, name))
+
+
+# An amplitude, a time or any other quantity whose errors are factors.
+positive = partial(Quantity, scale="log", limits=(0, np.inf))
 
 
 class Value(NamedTuple):

@@ -1,17 +1,15 @@
 """The quantities that `analyze` and `survey` give without any ``statistics``."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.quantity import Quantity, positive
 
 TAU = ("tau",)
 FREQUENCY = ("frequency",)
 RANGE = ("range",)
 _BLOCK = ("jackknife_block",)
-positive = partial(Quantity, scale="log", limits=(0, np.inf))
 
 _INDEX = Quantity(
     "index", "spectral index", label="index", printed="index", drawn=True, fitted=True

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.builder import Builder
-from sfdask.analysis.quantity import Quantity
+from sfdask.analysis.quantity import Quantity, positive
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
@@ -24,7 +24,7 @@ _EDGES = np.arange(0, 91, 10)
 _SQUARED_COSINES = tuple((np.cos(np.radians(_EDGES[1:-1])) ** 2).tolist())
 _DIRECTIONS = {"parallel": slice(0, 3), "perpendicular": slice(7, 9)}  # below 30°, and above 70°
 _FEWEST_PAIRS = 10
-_s2 = partial(Quantity, units="{squared}", scale="log", limits=(0, np.inf))
+_s2 = partial(positive, units="{squared}")
 QUANTITIES = (
     Quantity("angle", "between the flow and the local field", ("angle",), "degree"),
     _s2("s2_angle", "S_2", ("angle", "tau")),
@@ -76,11 +76,8 @@ def describe(result: xr.Dataset) -> Facts:
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     by_lag, by_angle = panels
-    for place, name in enumerate(_DIRECTIONS):
-        label = showing.with_index(name, result[f"index_{name}"])
-        showing.draw_band(by_lag, result, f"s2_{name}", place, label)
-    by_lag.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_2$")
-    showing.legend(by_lag)
+    showing.draw_by_direction(by_lag, result, _DIRECTIONS, "s2", "index")
+    by_lag.set(xlabel=showing.LAG_LABEL, ylabel="$S_2$")
     middle, lag = showing.at_the_fit(result)
     showing.draw_band(by_angle, middle, "s2_angle")
     by_angle.set(xlabel="angle between flow and local field (°)", ylabel=f"$S_2$ {lag}")

@@ -5,7 +5,6 @@ where they differ.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ import xarray as xr
 from sfdask.analysis.builder import Builder
 from sfdask.analysis.plasma.flow import INERTIAL_LENGTH
 from sfdask.analysis.plasma.means import mean_over
-from sfdask.analysis.quantity import Quantity, value_of
+from sfdask.analysis.quantity import Quantity, positive, value_of
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
@@ -32,7 +31,6 @@ _LACKS = {
     "field": "the series is not known to be a magnetic field; check its units",
     "taylor_time": "there is no Taylor time",
 }
-_positive = partial(Quantity, scale="log", limits=(0, np.inf))
 _NUMBERS = {
     "db_over_b": ("δB/B", "rms of the fluctuations, over the mean strength"),
     "db_over_b0": ("δB/B₀", "rms of the fluctuations, over the strength of the mean"),
@@ -44,11 +42,11 @@ _NUMBERS = {
 _MAY_LACK = list(_NUMBERS)[2:]
 QUANTITIES = (
     *(
-        _positive(name, meaning, label=label, printed=name, drawn=name == "db_over_b")
+        positive(name, meaning, label=label, printed=name, drawn=name == "db_over_b")
         for name, (label, meaning) in _NUMBERS.items()
     ),
-    _positive("field_strength", "mean", units="{field}"),
-    _positive("proton_temperature", "mean", units="K"),
+    positive("field_strength", "mean", units="{field}"),
+    positive("proton_temperature", "mean", units="K"),
     *(Quantity(f"{name}_flags", "why there is none", units="") for name in _MAY_LACK),
 )
 

@@ -1,6 +1,6 @@
 """What the built-in statistics share for printing and drawing."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -89,6 +89,17 @@ def _label(variable: xr.DataArray, declared: Mapping[str, Quantity]) -> str:
 def with_index(label: str, index: xr.DataArray) -> str:
     """Add a curve's index to its label, if it has one."""
     return f"{label}, index {float(index):.2f}".replace("-", "−") if index.notnull() else label
+
+
+def draw_by_direction(
+    axes: "Axes", result: xr.Dataset, directions: Iterable[str], curve: str, index: str
+) -> None:
+    """Draw a curve for each direction of the flow in log-log, with its index in the legend."""
+    for place, name in enumerate(directions):
+        label = with_index(name, result[f"{index}_{name}"])
+        draw_band(axes, result, f"{curve}_{name}", place, label)
+    axes.set(xscale="log", yscale="log")
+    legend(axes)
 
 
 def draw_reference(axes: "Axes", x: np.ndarray, y: np.ndarray, label: str | None = None) -> None:

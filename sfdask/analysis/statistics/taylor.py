@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.builder import Builder
-from sfdask.analysis.quantity import Quantity, value_of
+from sfdask.analysis.quantity import Quantity, positive, value_of
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import value_text
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _LAGS = np.arange(1, 5)
 _PARABOLIC = 1.5  # the least slope of S_2 at the first lags. Averaged inertial ranges reach 1.3
-_positive = partial(Quantity, units="s", scale="log", limits=(0, np.inf))
+_positive = partial(positive, units="s")
 QUANTITIES = (
     Quantity("taylor_lag", "last lag of the parabola", ("taylor_lag",), "s"),
     _positive(

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.builder import Builder
-from sfdask.analysis.quantity import Quantity, value_of
+from sfdask.analysis.quantity import Quantity, positive, value_of
 from sfdask.analysis.statistics import showing
 from sfdask.analysis.statistics.base import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.analysis.wording import duration_text, value_text
@@ -34,9 +34,7 @@ _ANGLES = np.arange(_WIDTH // 2, 180, _WIDTH)
 _DIRECTIONS = {"parallel": abs(_ANGLES - 90) > 60, "perpendicular": abs(_ANGLES - 90) < 20}
 _TIME = ("wavelet_time", "wavelet_frequency")
 _ANGLE = ("wavelet_angle", "wavelet_frequency")
-_power = partial(
-    Quantity, units="{density}", label="power density", scale="log", limits=(0, np.inf)
-)
+_power = partial(positive, units="{density}", label="power density")
 _helicity = partial(Quantity, label=r"magnetic helicity $\sigma_m$", limits=(-1, 1))
 QUANTITIES = (
     Quantity("wavelet_time", "middle of the cell", _TIME[:1], ""),
@@ -162,11 +160,8 @@ def describe(result: xr.Dataset) -> Facts:
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     spectra, by_angle = panels
-    for place, name in enumerate(_DIRECTIONS):
-        label = showing.with_index(name, result[f"psd_index_{name}"])
-        showing.draw_band(spectra, result, f"psd_{name}", place, label)
-    spectra.set(xscale="log", yscale="log", xlabel="frequency (Hz)", ylabel="wavelets' power")
-    showing.legend(spectra)
+    showing.draw_by_direction(spectra, result, _DIRECTIONS, "psd", "psd_index")
+    spectra.set(xlabel="frequency (Hz)", ylabel="wavelets' power")
     showing.draw_map(by_angle, result["helicity_angle"], {each.name: each for each in QUANTITIES})
     by_angle.set(xlabel="angle between flow and local field (°)", xticks=range(0, 181, 45))
 
