@@ -1,9 +1,9 @@
 """Our own Datasets as netCDF files."""
 
-import errno
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import netCDF4
 import numpy as np
@@ -11,7 +11,7 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import read_bytes
-from sfdask.files.netcdf_library import netcdf_path
+from sfdask.files.netcdf_library import open_netcdf, open_netcdf_bytes, write_netcdf
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike, is_url
 
@@ -22,11 +22,8 @@ def save_netcdf(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
         name for name, each in dataset.items() if each.size > 1000 and each.dtype.kind in "fib"
     ]
     encoding = {name: {"zlib": True, "complevel": 1} for name in large}
-    with atomic_file(path, overwrite) as temporary, netcdf_path(temporary) as name:
-        try:
-            dataset.drop_encoding().to_netcdf(name, engine="netcdf4", encoding=encoding)
-        except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise OSError(errno.ENOSPC, str(error)) from error
+    with atomic_file(path, overwrite) as temporary:
+        write_netcdf(dataset.drop_encoding(), temporary, encoding)
 
 
 def _in_utf8(dataset: xr.Dataset) -> xr.Dataset:
@@ -66,8 +63,8 @@ def netcdf_attrs(url: str) -> dict[str, object]:
 def _opened(url: str) -> Iterator[netCDF4.Dataset]:
     try:
         # Given a URL, the netCDF library would speak OPeNDAP to it.
-        source = ("remote.nc", read_bytes(url)) if is_url(url) else (url, None)
-        with netcdf_path(source[0]) as name, netCDF4.Dataset(name, memory=source[1]) as file:
+        opening = open_netcdf_bytes(read_bytes(url)) if is_url(url) else open_netcdf(Path(url))
+        with opening as file:
             yield file
     except SfdaskError:
         raise

@@ -1,9 +1,8 @@
 """netCDF files of every kind, with their groups."""
 
 import math
-import mmap
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import netCDF4
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.files.netcdf_library import netcdf_path
+from sfdask.files.netcdf_library import is_classic, open_netcdf, open_netcdf_mapped
 from sfdask.quiet import warnings_ignored
 from sfdask.reading.formats.labelled import Variable, columns_of
 from sfdask.reading.source import Source
@@ -22,23 +21,15 @@ _TRUNCATED = "it is damaged or truncated, being shorter than its header says. Do
 
 @contextmanager
 def open_source(path: Path) -> Iterator[Source]:
-    with netcdf_path(path) as name, _source(Path(name)) as source:
-        yield source
-
-
-@contextmanager
-def _source(path: Path) -> Iterator[Source]:
-    try:
-        file = netCDF4.Dataset(path)
-    except OSError as error:
-        with path.open("rb") as raw:
-            is_classic = raw.read(3) == b"CDF"
-        if error.errno == _HDF_ERROR or is_classic:
-            raise SfdaskError(
-                f"it is damaged or truncated ({error.strerror}). Download it again."
-            ) from None
-        raise
-    with file:
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(open_netcdf(path))
+        except OSError as error:
+            if error.errno == _HDF_ERROR or is_classic(path):
+                raise SfdaskError(
+                    f"it is damaged or truncated ({error.strerror}). Download it again."
+                ) from None
+            raise
         if "PYTABLES_FORMAT_VERSION" in file.ncattrs():
             raise SfdaskError("it was saved by pandas or PyTables. Pass pandas.read_hdf of it.")
         if file.data_model.startswith("NETCDF3"):
@@ -84,13 +75,11 @@ def _require_whole(path: Path, file: netCDF4.Dataset) -> None:
     needed = sum(math.prod(each.shape) * each.dtype.itemsize for each in file.variables.values())
     if needed > path.stat().st_size or not file.variables:
         raise SfdaskError(_TRUNCATED)
-    with path.open("rb") as raw, suppress(OSError):  # it cannot open the smallest buffers
-        content = mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ)
-        with netCDF4.Dataset("buffer", memory=content) as copy:
-            copy.set_auto_maskandscale(False)
-            try:
-                for variable in copy.variables.values():
-                    if variable.size:
-                        variable[(-1,) * variable.ndim]
-            except (RuntimeError, OSError):
-                raise SfdaskError(_TRUNCATED) from None
+    with suppress(OSError), open_netcdf_mapped(path) as copy:  # it cannot open the smallest buffers
+        copy.set_auto_maskandscale(False)
+        try:
+            for variable in copy.variables.values():
+                if variable.size:
+                    variable[(-1,) * variable.ndim]
+        except (RuntimeError, OSError):
+            raise SfdaskError(_TRUNCATED) from None
