@@ -10,11 +10,11 @@ jobqueue:
     memory: 4GiB                # for each job; 1 GiB for each core is plenty
     walltime: "00:30:00"        # workers retire before it, and their jobs are replaced
 
-    # The compute nodes' network, if the default one does not reach the login node.
-    # interface: ib0
-    # The login node's, if it has another name there.
+    # sfdask finds the network that joins the login node and the compute nodes. These override it.
+    # interface: ib0            # on the compute nodes
     # scheduler-options:
-    #   interface: eth1
+    #   interface: eth1         # on the login node
+    #   port: 8786              # one that its firewall leaves open
 
     # Scratch on the node itself. Left unset, it is the job's $TMPDIR.
     # local-directory: /local/$USER

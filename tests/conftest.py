@@ -3,11 +3,13 @@ import signal
 from pathlib import Path
 
 import hypothesis
-import on_slurm
 import pytest
 from archive_server import archive  # noqa: F401
 
 import sfdask
+
+pytest.register_assert_rewrite("on_slurm")
+import on_slurm  # noqa: E402
 
 # For the processes that run the tests: with one for each core, more BLAS threads only spin.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -33,8 +35,11 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_runtest_setup(item):
     # Never a site's real SLURM: these tests cancel jobs and kill workers.
-    if item.get_closest_marker("slurm") and not os.environ.get("SFDASK_LOCAL_SLURM"):
+    layout = os.environ.get("SFDASK_LOCAL_SLURM")
+    if item.get_closest_marker("slurm") and layout != "loopback":
         pytest.skip("needs SLURM: run 'cluster/local-slurm pytest -m slurm'")
+    if item.get_closest_marker("hosts") and layout != "hosts":
+        pytest.skip("needs separate hosts: run 'cluster/local-slurm --hosts pytest -m hosts'")
 
 
 @pytest.fixture(scope="session")

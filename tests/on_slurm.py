@@ -1,9 +1,13 @@
 """Helpers for the tests that run under cluster/local-slurm."""
 
+import json
+import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 # Each job takes over half a node's memory, so two jobs land on two nodes.
@@ -42,3 +46,38 @@ def start_command(*arguments, **options):
 
     options = {"stderr": subprocess.PIPE} | options
     return subprocess.Popen(command, preexec_fn=listen, text=True, **options)
+
+
+@contextmanager
+def building(store, *flags, env=(), **site):
+    """Run the command with these settings in a site's jobqueue.yaml. Its messages go to a file."""
+    settings = {name.replace("_", "-"): value for name, value in site.items()}
+    Path("site.yaml").write_text(json.dumps({"jobqueue": {"slurm": settings}}))
+    env = os.environ | {"DASK_CONFIG": os.path.abspath("site.yaml")} | dict(env)
+    arguments = ["build", store, "-o", "cube.nc", "--cluster", "slurm", "--cores", 1, *flags]
+    with open("said", "w") as said, start_command(*arguments, env=env, stderr=said) as command:
+        try:
+            yield command
+            command.wait(200)
+        finally:
+            command.kill()
+
+
+def said():
+    return Path("said").read_text()
+
+
+def assert_clear_error(command, words):
+    routine = ("build:", "The scheduler listens on")
+    lines = [line for line in said().splitlines() if line and not line.startswith(routine)]
+    assert command.returncode == 1, said()
+    assert re.search(f"Error: .*{words}", lines[-1]), said()
+    assert len(lines) <= 3, said()
+    assert "Traceback" not in said()
+    assert not jobs()
+
+
+def assert_fails(words, *arguments, **settings):
+    with building(*arguments, **settings) as command:
+        pass
+    assert_clear_error(command, words)

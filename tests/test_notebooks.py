@@ -3,13 +3,16 @@ from pathlib import Path
 
 import nbformat
 import pytest
+import xarray as xr
 from nbclient import NotebookClient
+
+import sfdask
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 
 
-@pytest.mark.slurm
-def test_the_login_node_notebook_runs_on_slurm(tmp_path, monkeypatch):
+@pytest.mark.hosts
+def test_the_login_node_notebook_needs_no_setting(client, tmp_path, monkeypatch):
     """The site's build runs every notebook locally."""
     monkeypatch.setenv("SFDASK_CLUSTER", "slurm")
     figures = 3
@@ -21,7 +24,10 @@ def test_the_login_node_notebook_runs_on_slurm(tmp_path, monkeypatch):
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == figures
-    assert (tmp_path / "sfdask-logs").exists()
+    assert any("listens on 10.1.0.1 (eth1)" in output.get("text", "") for output in outputs)
+    work = tmp_path / "sfdask-work/login-node"
+    local = sfdask.build_cube(client, work / "training.zarr")
+    xr.testing.assert_identical(sfdask.load_model(work / "cube.nc"), local)
 
 
 @pytest.mark.slow

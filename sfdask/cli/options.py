@@ -27,7 +27,8 @@ PLASMA = (
 )
 LAYOUT = ("panels", "size")
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
-_SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory")
+_SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory", "python")
+_NETWORK = ("interface", "scheduler_interface", "scheduler_port")
 
 
 def group(*decorators: Decorator) -> Decorator:
@@ -65,12 +66,19 @@ def take(options: Options, *names: str) -> Options:
 def client_for(options: Options) -> Iterator["Client"]:
     """Start the cluster that the options describe, and take those options out."""
     general = take(options, *_CLUSTER)
-    slurm = take(options, *_SLURM)
+    slurm = take(options, *_SLURM, *_NETWORK)
     if slurm and general["cluster"] != "slurm":
         flag = next(iter(slurm)).replace("_", "-")
         raise sfdask.SfdaskError(
             f"--{flag} applies to SLURM only. Add --cluster slurm, or drop it."
         )
+    scheduler = {
+        name: slurm.pop(f"scheduler_{name}")
+        for name in ("interface", "port")
+        if f"scheduler_{name}" in slurm
+    }
+    if scheduler:
+        slurm["scheduler_options"] = scheduler
     if options.pop("no_tls"):
         general["security"] = False
     with call(sfdask.connect, **general, **slurm) as client:
@@ -170,6 +178,16 @@ cluster = group(
     click.option("--partition", "--queue", "queue", help="SLURM partition."),
     click.option("--account", help="SLURM account."),
     click.option("--log-directory", help="For SLURM workers' logs. Default: sfdask-logs."),
+    click.option("--python", help="The nodes' Python. Default: this one."),
+    click.option("--interface", help="The nodes' network. Default: the one toward this host."),
+    click.option(
+        "--scheduler-interface", help="This host's network. Default: the one toward the nodes."
+    ),
+    click.option(
+        "--scheduler-port",
+        type=click.IntRange(1, 65535),
+        help="The port to which the nodes connect. Default: any that is free.",
+    ),
     click.option("--no-tls", is_flag=True, help="No keys: anyone on the machine can connect."),
 )
 checkpoint = group(

@@ -1,57 +1,29 @@
 """Each row of the troubleshooting table in docs/cluster.md, through the real command."""
 
-import json
 import os
-import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import pytest
-from on_slurm import INTERRUPTED, jobs, slurm, start_command, wait_until
+from on_slurm import (
+    INTERRUPTED,
+    assert_clear_error,
+    assert_fails,
+    building,
+    jobs,
+    said,
+    slurm,
+    wait_until,
+)
 
 import sfdask
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("empty_queue")]
-
-
-@contextmanager
-def building(store, *flags, env=(), **site):
-    """Run the command with these settings in a site's jobqueue.yaml. Its messages go to a file."""
-    settings = {name.replace("_", "-"): value for name, value in site.items()}
-    Path("site.yaml").write_text(json.dumps({"jobqueue": {"slurm": settings}}))
-    env = os.environ | {"DASK_CONFIG": os.path.abspath("site.yaml")} | dict(env)
-    arguments = ["build", store, "-o", "cube.nc", "--cluster", "slurm", "--cores", 1, *flags]
-    with open("said", "w") as said, start_command(*arguments, env=env, stderr=said) as command:
-        try:
-            yield command
-            command.wait(200)
-        finally:
-            command.kill()
-
-
-def said():
-    return Path("said").read_text()
-
-
-def assert_clear_error(command, words):
-    lines = [line for line in said().splitlines() if line and not line.startswith("build:")]
-    assert command.returncode == 1, said()
-    assert re.search(f"Error: .*{words}", lines[-1]), said()
-    assert len(lines) <= 3, said()
-    assert "Traceback" not in said()
-    assert not jobs()
-
-
-def assert_fails(words, *arguments, **settings):
-    with building(*arguments, **settings) as command:
-        pass
-    assert_clear_error(command, words)
 
 
 @pytest.mark.parametrize(
@@ -60,8 +32,12 @@ def assert_fails(words, *arguments, **settings):
         (["--partition", "nowhere"], {}, "sbatch rejected the job: .*[Ii]nvalid partition"),
         (["--walltime", "3-00:00:00"], {}, "SLURM will never start the jobs: PartitionTimeLimit"),
         (["--cores", 64], {}, "sbatch rejected the job: .*node configuration"),
-        ([], {"job_script_prologue": ["exit 3"]}, "before its workers could connect"),
-        ([], {"python": "/nowhere/python"}, "before its workers could connect.*No such file"),
+        (
+            [],
+            {"job_script_prologue": ["exit 3"]},
+            "could connect. Its log is empty",
+        ),
+        ([], {"python": "/nowhere/python"}, "cannot run this Python.*No such file"),
     ],
 )
 def test_ordinary_mistakes(small_store, flags, site, words):
@@ -122,7 +98,7 @@ def test_workers_that_cannot_connect(small_store):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         contact = {"contact_address": f"tls://127.0.0.1:{unused.getsockname()[1]}"}
-        words = "could connect.*interface.*sfdask-logs"
+        words = "cannot connect to the scheduler.*refused.*sfdask-logs"
         assert_fails(words, small_store, death_timeout=2, scheduler_options=contact)
 
 

@@ -9,13 +9,16 @@ from typing import TypeVar, cast
 
 from dask.utils import parse_timedelta
 from dask_jobqueue.slurm import SLURMCluster
+from distributed.utils import get_ip
 
-from sfdask.compute.slurm.commands import may_pass, rejection, run
+from sfdask.compute.slurm.addresses import address_toward_nodes, local_interfaces, with_interface
+from sfdask.compute.slurm.commands import cluster_in, may_pass, partition_in, rejection, run
 from sfdask.compute.slurm.job import WorkerJob
 from sfdask.compute.slurm.queue import site_setting, submit_jobs
 from sfdask.errors import SfdaskError, in_unit, require_count
 from sfdask.files.urls import writing
 
+logger = logging.getLogger("sfdask")
 _CORES_PER_JOB = 4
 _GIGABYTES_PER_CORE = 2
 Value = TypeVar("Value")
@@ -84,8 +87,12 @@ def _with_defaults(given: dict[str, object]) -> dict[str, object]:
     extra = [*setting("worker_extra_args", list[str]())]
     if not any("--lifetime" in argument for argument in extra):
         extra += _lifetime_arguments(walltime, in_unit("lifetime", given.get("lifetime"), "s"))
-    # Even a dashboard that is switched off binds every address unless it is told otherwise.
-    quiet = {"dashboard_address": "127.0.0.1:0"}
+    directives = setting("job_extra_directives", list[str]())
+    if queue := setting("queue", ""):
+        directives = [f"-p {queue}", *directives]
+    scheduler = _scheduler_options(
+        setting("scheduler_options", {}), setting("interface", ""), " ".join(directives)
+    )
     scratch = setting("local_directory", "")  # unset, workers use the node's $TMPDIR
     return {name: value for name, value in given.items() if name != "lifetime"} | {
         "silence_logs": given.get("silence_logs", logging.CRITICAL),  # the driver reports failures
@@ -98,9 +105,34 @@ def _with_defaults(given: dict[str, object]) -> dict[str, object]:
         "local_directory": os.fspath(scratch) or None,
         "shared_temp_directory": os.fspath(setting("shared_temp_directory", logs)),
         "security": given.get("security", True) or None,
-        "scheduler_options": quiet | setting("scheduler_options", {}),
+        "scheduler_options": scheduler,
         "worker_extra_args": ["--no-dashboard", "--dashboard-address=127.0.0.1:0", *extra],
     }
+
+
+def _scheduler_options(given: dict, workers_interface: str, directives: str) -> dict:
+    """Complete the scheduler's options with the one address on which it listens."""
+    site = dict(cast(dict, site_setting("scheduler_options") or {}))
+    if "host" in given or "interface" in given:  # Dask refuses the two together
+        site.pop("host", None)
+        site.pop("interface", None)
+    # Even a dashboard that is switched off binds every address unless it is told otherwise.
+    options = {"dashboard_address": "127.0.0.1:0"} | site | given
+    if any(options.get(name) for name in ("host", "interface", "contact_address")):
+        return options
+    if workers_interface in local_interfaces():
+        return options | {"interface": workers_interface}
+    partition = partition_in(directives)
+    nodes = f"the nodes of {partition or 'the default partition'}"
+    if address := address_toward_nodes(partition, cluster_in(directives)):
+        logger.warning(f"The scheduler listens on {with_interface(address)}, toward {nodes}.")
+    else:
+        address = get_ip()
+        logger.warning(
+            f"SLURM has no address for {nodes}, so the scheduler listens on "
+            f"{with_interface(address)}, by the default route. --scheduler-interface names another."
+        )
+    return options | {"host": address}
 
 
 def _lifetime_arguments(walltime: str, lifetime: object) -> list[str]:

@@ -45,7 +45,8 @@ def run(
 ) -> subprocess.CompletedProcess[str]:
     """Run a SLURM command. If it is absent or silent, that is a failure like any other."""
     # Users set these to filter their own listings, which would hide our jobs.
-    env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
+    filters = ("SQUEUE_", "SCANCEL_", "SINFO_")
+    env = {name: value for name, value in os.environ.items() if not name.startswith(filters)}
     try:
         return subprocess.run(
             command, input=script, capture_output=True, text=True, timeout=seconds, env=env
@@ -72,14 +73,40 @@ def cancel(jobs: Collection[JobId]) -> None:
         run(["scancel", *_on(cluster), *numbers])
 
 
+def node_addresses(partition: str, cluster: str) -> list[str]:
+    """List the addresses or host names of a partition's nodes. With "", of the default one's."""
+    listing = ["--noheader", "--all", "--Node", "--format=%P|%o"]
+    addresses = []
+    for line in run(["sinfo", *_on(cluster), *listing]).stdout.splitlines():
+        name, _, address = line.partition("|")
+        is_default = name.endswith("*")
+        if name.rstrip("*") in partition.split(",") or (is_default and not partition):
+            addresses.append(address)
+    return addresses
+
+
 def cluster_in(directives: str) -> str:
-    """The cluster that a job script is sent to.
+    """Find the cluster that a job script is sent to.
 
     >>> [cluster_in(f"#SBATCH {each}") for each in ("-M far", "--clusters='far'", "--mem=1G")]
     ['far', 'far', '']
     """
-    named = re.findall(r"(?<!\S)(?:-M\s*|--clusters?[=\s]+)['\"]?([\w.,-]+)", directives)
-    return os.environ.get("SBATCH_CLUSTERS") or (named[-1] if named else "")
+    return _option_in(directives, "-M", "--clusters?", "SBATCH_CLUSTERS")
+
+
+def partition_in(directives: str) -> str:
+    """Find the partition that a job script is sent to.
+
+    >>> partition_in("-p short --partition=long")
+    'long'
+    """
+    return _option_in(directives, "-p", "--partition", "SBATCH_PARTITION")
+
+
+def _option_in(directives: str, short: str, long: str, variable: str) -> str:
+    """Find an option as sbatch does: the environment wins, and then the last directive."""
+    named = re.findall(rf"(?<!\S)(?:{short}\s*|{long}[=\s]+)['\"]?([\w.,-]+)", directives)
+    return os.environ.get(variable) or (named[-1] if named else "")
 
 
 def rejection(message: str) -> SfdaskError:

@@ -7,12 +7,15 @@ import shlex
 
 from dask_jobqueue.slurm import SLURMJob
 from distributed import Security
+from distributed.comm.addressing import get_address_host
 from distributed.deploy.spec import ProcessInterface
 
+from sfdask.compute.slurm import addresses, node_check
 from sfdask.compute.slurm.commands import JobId, cancel, run
 from sfdask.compute.slurm.queue import site_setting
 
 _SUBMIT_SECONDS = 150  # sbatch itself retries for two minutes if the controller is busy
+_NAMES_AN_ADDRESS = re.compile(r"--(host|interface|listen-address)")
 
 
 class WorkerJob(SLURMJob):
@@ -29,27 +32,47 @@ class WorkerJob(SLURMJob):
         local_directory: str | None,
         worker_extra_args: list[str],
         security: Security | None = None,
+        interface: str | None = None,
         job_directives_skip: list[str] | None = None,
         **options: object,
     ) -> None:
         credentials = security.get_tls_config_for_role("worker") if security else {}
-        tls = [
-            f"--tls-{name.replace('_', '-')} {shell_path(path)}"
+        keys = {
+            name.replace("_", "-"): shell_path(path)
             for name, path in credentials.items()
             if path and name != "ciphers"
-        ]
+        }
+        tls = [f"--tls-{name} {path}" for name, path in keys.items()]
+        extra = [*worker_extra_args, *tls]
+        if not interface and not _NAMES_AN_ADDRESS.search(" ".join(worker_extra_args)):
+            # Without a host, a worker would listen on every address of its node.
+            toward = shlex.quote(get_address_host(scheduler))
+            extra.append(f'--host "$({shell_command(python)} -m {addresses.__name__} {toward})"')
         skipped = job_directives_skip or site_setting("job_directives_skip") or []
         # dask-jobqueue pastes all of these into its script as they are.
         super().__init__(
             scheduler,
             python=shell_command(python),
+            interface=interface,
             log_directory=log_directory,
             local_directory=local_directory and shell_path(local_directory),
-            worker_extra_args=[*worker_extra_args, *tls],
+            worker_extra_args=extra,
             job_directives_skip=[*skipped, "#SBATCH -e ", "#SBATCH -o "],
             **options,
         )
         self.log = os.path.join(log_directory.replace("%", "%%"), "worker-%j.log")
+        self.check = [shell_command(python), "-m", node_check.__name__, shlex.quote(scheduler)]
+        self.check += [f"--key {path}" for path in keys.values()]
+        if interface:
+            self.check.append(f"--interface {interface}")
+
+    def job_script(self) -> str:
+        """Write the script, which starts the workers and, if they fail, finds out why."""
+        return (
+            f"{super().job_script().rstrip()} && exit\n"
+            f"{' '.join(self.check)} || echo '{node_check.FINDING}{node_check.NO_PYTHON}'\n"
+            "exit 1\n"
+        )
 
     async def start(self) -> None:
         command = ["sbatch", "--parsable", f"--output={self.log}"]

@@ -16,6 +16,8 @@ from distributed import Client, Status
 
 from sfdask.compute.slurm import commands as slurm
 from sfdask.compute.slurm.commands import JobId, JobState
+from sfdask.compute.slurm.links import LinkCheck
+from sfdask.compute.slurm.node_check import explain_failure
 from sfdask.compute.watch import Watch
 from sfdask.errors import SfdaskError
 
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 _START_UP_SECONDS = 240  # for Python to start from a slow shared file system
 _MOST_FAILED_JOBS = 10
 _MOST_GENERATIONS = 5  # of jobs that were cancelled, or that ended with nothing done
-_LONGEST_PAUSE_SECONDS = 30.0
+_LONGEST_PAUSE_SECONDS = 20.0
 # SLURM gives this reason for any limit of a partition, until its next pass has found out which.
 _VAGUE_REASON = "PartitionConfig"
 _VAGUE_SECONDS = 20
@@ -37,6 +39,7 @@ class SlurmWatch(Watch):
     def __init__(self, client: Client) -> None:
         super().__init__(client)
         self.cluster: SLURMCluster = client.cluster
+        self.links = LinkCheck(client)
         self.next_look = 0.0
         self.pause = 1.0
         self.first_look = True
@@ -48,6 +51,7 @@ class SlurmWatch(Watch):
 
     def poll(self) -> None:
         super().poll()
+        self.links.poll()
         names = {
             str(info["name"]) for info in list(self.cluster.scheduler_info["workers"].values())
         }
@@ -150,14 +154,8 @@ class SlurmWatch(Watch):
 
     def _fail(self, job: JobId, what: str, working: bool) -> None:
         self.failures += 1
-        files = sorted(self._log_folder().glob(f"*-{job.number}.*"))
-        lines = [line for file in files for line in file.read_text(errors="replace").splitlines()]
-        telling = [line for line in lines if any(w in line.lower() for w in ("error", "time"))]
-        message = (
-            f"SLURM job {job.number} {what} to the scheduler at {self.cluster.scheduler_address}. "
-            "Check that compute nodes can reach that address (the 'interface' setting) and can "
-            f"run this Python. {self.logs()} " + " | ".join((telling or lines)[-2:])[-400:]
-        )
+        cause = explain_failure(self._log_folder(), job.number)
+        message = f"SLURM job {job.number} {what}. {cause} {self.logs()}"
         if not working or self.failures > _MOST_FAILED_JOBS:
             raise SfdaskError(message)
         self.report(message)  # one bad node should not stop a run that others are serving
