@@ -77,10 +77,7 @@ def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Bounded:
     """The 1/e time and the correlation time, in samples."""
     rows = time_rows(covariance, by_lag.increments, by_lag.rows, by_lag.s2)
     center, *sides = shipped()["times"].correct(rows)
-    times = Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
-    if record.layout.missing:  # many take the first whole lag past the crossing, half a lag later
-        times.upper[0] = max(times.upper[0] + 0.5, np.ceil(times.value[0]))
-    return times
+    return Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
 
 
 def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate:
