@@ -5,7 +5,9 @@ from numpy.testing import assert_allclose
 
 import sfdask
 from sfdask import SfdaskWarning
+from sfdask.analysis.record.ranges.fitting import fit_models
 from sfdask.analysis.record.ranges.model import PARAMETERS, Models, Sampler
+from sfdask.models.record import Curve
 
 SAMPLES = 60_000
 MASK = twins.daily_gaps(SAMPLES, 700, 0.4)
@@ -36,6 +38,29 @@ def test_the_model_and_its_gradient_equal_their_twins(sampling):
     for place, step in enumerate(1e-6 * np.eye(PARAMETERS)):
         change = log_density(parameters + step)[0] - found
         assert_allclose(gradient[:, place], change / 1e-6, atol=1e-4)
+
+
+def test_equations_14_and_15_weigh_each_model_by_its_misfit_and_its_form():
+    frequency = np.geomspace(3e-4, 0.45, 30)
+    bins = np.rint(2500 * frequency + 1)
+    chance = 1 / (bins * 3**0.8)
+    noise = np.sqrt(chance) * np.random.default_rng(0).normal(size=30)
+    log_y = -1.2 * np.log(frequency) - np.log1p((frequency / 0.01) ** 4) * 0.7 / 4 + noise
+    fit = fit_models(Curve(frequency, log_y, 0 * log_y, bins), 3, 1.0, 10_000)
+    residuals = log_y + chance / 2 - Sampler(frequency).log_density(fit.models)[0]
+    costs = []
+    for misfit in (0.01, 0.04, 0.12):
+        shared = misfit**2 * np.exp(-2 * abs(np.log(frequency / frequency[:, None])))
+        covariance = np.diag(chance) + shared
+        squares = (residuals * np.linalg.solve(covariance, residuals.T).T).sum(1)
+        form = 8 * fit.models.breaks + 5 * fit.models.has_floor
+        costs.append(squares + np.linalg.slogdet(covariance)[1] + form)
+    expected = -(np.array(costs) - np.min(costs, 0)[0]) / 4
+    # Each model was fitted under one of the three misfits. Odd shapes have further costs.
+    off = abs(expected - np.log(fit.weights / fit.weights[0])).min(0)
+    is_plain = fit.models.breaks == 1
+    assert is_plain.sum() > 3 and fit.models.has_floor[is_plain].any()
+    assert_allclose(off[is_plain], 0, atol=1e-6)
 
 
 @pytest.mark.parametrize("mask", [True, MASK])
