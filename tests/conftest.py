@@ -21,9 +21,10 @@ hypothesis.settings.load_profile("quick")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """CI has SLURM and the data, so a skip there is a fault."""
+    """CI has SLURM and every package, so only a lack of data may make it skip a test."""
     report = yield
-    if report.skipped and os.environ.get("SFDASK_FORBID_SKIPS"):
+    lacks_data = "SFDASK_TEST_DATA" in str(report.longrepr)
+    if report.skipped and os.environ.get("SFDASK_FORBID_SKIPS") and not lacks_data:
         report.outcome = "failed"
     return report
 

@@ -224,6 +224,8 @@ def test_spoiled_text_ends_in_a_result_or_in_our_own_error(read, seed):
 @pytest.mark.parametrize("folder", ["inputs", "inputs/more", "inputs/plasma"])
 @pytest.mark.slow
 def test_the_shared_samples_of_awkward_inputs_are_all_right(data, folder):
+    if not (data.parent / folder).is_dir():
+        pytest.skip("needs the folder of awkward inputs, beside SFDASK_TEST_DATA")
     command = [sys.executable, data.parent / "inputs/check.py", data.parent / folder]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
