@@ -200,3 +200,14 @@ def test_fourier_power_is_numpys(shape, dtype, tolerance):
         assert (found.shape, found.dtype) == (wanted.shape, dtype)
         assert abs(np.sqrt(found) - wanted).max() < tolerance * wanted.max()
         assert np.median(abs(np.sqrt(found) / wanted - 1)) < 100 * tolerance
+
+
+def test_values_that_the_transform_would_round_away_are_summed_directly():
+    """A period of 8 samples has almost no S_2 at that lag, beside a large variance."""
+    time = np.arange(4000)
+    field = 1e4 * np.sin(2 * np.pi * time / 8) + np.random.default_rng(0).normal(0, 1e-4, (3, 4000))
+    observed = time % 8 != 3  # so the interpolated series has that period too
+    lags = np.arange(1, 12)
+    curves = gapped_s2(field, observed[None], 11)
+    assert_allclose(curves.naive[0], twins.structure_function(field, observed, lags)[0], rtol=1e-6)
+    assert_allclose(curves.lint[0], twins.lint(field, observed, lags), rtol=1e-6)

@@ -1,0 +1,136 @@
+"""Measure how many random faults in the numerical code the quick tests notice.
+
+    python tests/mutate.py [--seed N] [--count N] [--only N,N,...] [TEST_PATH...]
+
+Each trial changes one operator or constant in a copy of the project, and runs the tests until one
+fails. A fault that none notices costs a whole run, so this takes about half an hour.
+"""
+
+import argparse
+import ast
+import os
+import random
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+PROJECT = Path(__file__).parents[1]
+NUMERICAL = ["kernels", "series", "models", "analysis"]
+# These only compile, word or draw results, or remake the shipped networks.
+NOT_NUMERICAL = [
+    *("kernels/cache.py", "kernels/jit.py", "analysis/wording.py", "statistics/showing.py"),
+    *("examples.py", "example_statistics.py", "real_data.py", "record/training.py"),
+]
+SHOWING = ("draw", "describe")  # the functions with which a statistic is shown
+LEAST_CONSTANT = 1e-5  # smaller ones guard against rounding or a division by zero
+OTHER_OPERATOR = {
+    **{ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult},
+    **{ast.FloorDiv: ast.Mult, ast.Pow: ast.Mult},
+    **{ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Gt: ast.LtE, ast.GtE: ast.Lt},
+}
+QUICK = "not (slurm or hosts or slow)"
+LONGEST_SECONDS = 900  # after which a fault has made a loop endless
+
+
+def is_text(node):
+    """Say whether a node builds text. A fault there is no fault of arithmetic."""
+    if isinstance(node, ast.BinOp):
+        return is_text(node.left) or is_text(node.right)
+    if isinstance(node, ast.Constant):
+        return isinstance(node.value, str)
+    return isinstance(node, ast.JoinedStr)
+
+
+def places(node):
+    """Yield the nodes that can be changed."""
+    is_showing = isinstance(node, ast.FunctionDef) and node.name in SHOWING
+    if is_showing or is_text(node):
+        return
+    if isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in OTHER_OPERATOR:
+        yield node
+    if isinstance(node, ast.Compare) and type(node.ops[0]) in OTHER_OPERATOR:
+        yield node
+    is_number = isinstance(node, ast.Constant) and type(node.value) in (int, float)
+    if is_number and not 0 < node.value < LEAST_CONSTANT:
+        yield node
+    for child in ast.iter_child_nodes(node):
+        yield from places(child)
+
+
+def change(node):
+    """Swap an operator for its opposite, or double a constant. 0 becomes 1."""
+    if isinstance(node, ast.Constant):
+        node.value = 2 * node.value or 1
+    elif isinstance(node, ast.Compare):
+        node.ops[0] = OTHER_OPERATOR[type(node.ops[0])]()
+    else:
+        node.op = OTHER_OPERATOR[type(node.op)]()
+
+
+def all_places(package):
+    found = []
+    for folder in NUMERICAL:
+        for path in sorted((package / folder).rglob("*.py")):
+            if not path.as_posix().endswith(tuple(NOT_NUMERICAL)):
+                count = len(list(places(ast.parse(path.read_text()))))
+                found += [(path, number) for number in range(count)]
+    return found
+
+
+def tests_pass(copy, paths):
+    """Run the reference first, since it notices most faults, and soonest."""
+    env = os.environ | {"PYTHONPATH": str(copy), "SFDASK_CACHE_DIR": str(copy / "kernels")}
+    stages = [["-n0", "tests/test_reference.py"], [*paths, "--ignore=tests/test_reference.py"]]
+    for stage in stages[:1] if paths == ["tests/test_reference.py"] else stages:
+        command = [sys.executable, "-m", "pytest", "-x", "-m", QUICK, *stage]
+        try:
+            done = subprocess.run(
+                command, cwd=copy, env=env, capture_output=True, timeout=LONGEST_SECONDS
+            )
+        except subprocess.TimeoutExpired:
+            return False
+        if done.returncode:
+            return False
+    return True
+
+
+def trial(copy, path, number, paths):
+    """Make one fault, and say whether it is noticed."""
+    source = path.read_text()
+    tree = ast.parse(source)
+    node = list(places(tree))[number]
+    before = ast.unparse(node)
+    change(node)
+    path.write_text(ast.unparse(tree))
+    is_noticed = not tests_pass(copy, paths)
+    path.write_text(source)
+    where = f"{path.relative_to(copy)}:{node.lineno}"
+    return is_noticed, f"{where}  {before[:60]}  to  {ast.unparse(node)[:60]}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("paths", nargs="*", default=["tests"])
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--count", type=int, default=60)
+    parser.add_argument("--only", help="the numbers of the trials to make")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / "project"
+        shutil.copytree(PROJECT, copy, ignore=shutil.ignore_patterns(".*", "site", "__pycache__"))
+        if not tests_pass(copy, given.paths):
+            sys.exit("The tests fail without any fault.")
+        drawn = random.Random(given.seed).sample(all_places(copy / "sfdask"), given.count)
+        numbers = map(int, given.only.split(",")) if given.only else range(given.count)
+        outcomes = []
+        for number in numbers:
+            is_noticed, fault = trial(copy, *drawn[number], given.paths)
+            outcomes.append(is_noticed)
+            print(f"{number:2} {'noticed' if is_noticed else 'MISSED '} {fault}", flush=True)
+    print(f"{sum(outcomes)} of {len(outcomes)} were noticed.")
+
+
+if __name__ == "__main__":
+    main()
