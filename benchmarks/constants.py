@@ -8,15 +8,15 @@ from unittest.mock import patch
 
 import numpy as np
 
-from sfdask.jobs.training_files import read_real_data
-from sfdask.models.record import bands, increments, spectra
-from sfdask.models.record.estimates import band_means, estimate_by_lag, shipped
-from sfdask.models.record.examples import examples
+from sfdask.estimators import increments, periodograms, spectrum
+from sfdask.estimators.networks import band_means, estimate_by_lag, shipped
+from training.real_files import read_real_data
+from training.whole_record.examples import examples
 
 CONSTANTS = {
     increments: "_STIFFNESS _PRIOR_SLOPE _PRIOR_WEIGHT _TRUSTED_PAIRS _PROBE_WORTH _LEAST_BROKEN",
-    spectra: "_STIFFNESS _ERROR_WEIGHT",
-    bands: "_TRUSTED_BINS _TRUSTED_KEPT",
+    periodograms: "_STIFFNESS _ERROR_WEIGHT",
+    spectrum: "_TRUSTED_BINS _TRUSTED_KEPT",
 }
 
 
@@ -27,7 +27,7 @@ def errors(real):
         for case in examples(np.random.default_rng(seed), real):
             by_lag, edges = estimate_by_lag(case.increments, shipped()), case.spectra.edges
             bins = np.column_stack([edges[4::4][:-1], edges[4::4][1:]])
-            rows = bands.band_rows(case.spectra, bins, case.increments, by_lag.rows, by_lag.s2)
+            rows = spectrum.band_rows(case.spectra, bins, case.increments, by_lag.rows, by_lag.s2)
             truth = np.log(band_means(case.truth.cells, edges, bins))
             s2 = np.log(by_lag.first.s2) - case.truth.by_lag[:, 0]
             found.append([abs(s2).mean(), abs(rows.first[:, 0] - truth).mean()])

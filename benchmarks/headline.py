@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import sfdask
-from sfdask.analysis.wording import index_text
+from sfdask.results.wording import index_text
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import realize
 

@@ -18,7 +18,7 @@ from cdflib.cdfwrite import CDF
 from timing import seconds
 
 import sfdask
-from sfdask.compute.memory import reuse_freed_memory
+from sfdask.cluster.memory import reuse_freed_memory
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import realize
 

@@ -15,10 +15,10 @@ import numpy as np
 from timing import seconds
 
 import sfdask
-from sfdask.compute.reduction import Reduction, reduce, split_subtrees, subtree_graph
-from sfdask.jobs.build import chunk_sums
-from sfdask.models.cube.tables import Edges
-from sfdask.store.opening import open_store
+from sfdask.cluster.reduction import Reduction, reduce, split_subtrees, subtree_graph
+from sfdask.cube.models.error_cube.tables import Edges
+from sfdask.cube.step4_build_cube import chunk_sums
+from sfdask.cube.store.opening import open_store
 
 PAPER_CHUNKS = 168
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfdask.compute.memory import reuse_freed_memory
+from sfdask.cluster.memory import reuse_freed_memory
 
 FIGURES = Path(__file__).parents[1] / "docs/figures"
 

@@ -10,6 +10,7 @@ import argparse
 import ast
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -17,12 +18,14 @@ import tempfile
 from pathlib import Path
 
 PROJECT = Path(__file__).parents[1]
-NUMERICAL = ["kernels", "series", "models", "analysis"]
-# These only compile, word or draw results, or remake the shipped networks.
-NOT_NUMERICAL = [
-    *("kernels/cache.py", "kernels/jit.py", "analysis/wording.py", "statistics/showing.py"),
-    *("examples.py", "example_statistics.py", "real_data.py", "record/training.py"),
+NUMERICAL = [
+    *("kernels", "series", "network", "uncertainty", "results", "cube", "plasma", "estimators"),
+    *("imputation", "statistics", "analysis", "studies"),
 ]
+# These only compile, store, schedule, word or draw.
+NOT_NUMERICAL = re.compile(
+    r"kernels/(cache|jit)|wording|showing|cube/store/|cube/step[2-5]|studies/survey/"
+)
 SHOWING = ("draw", "describe")  # the functions with which a statistic is shown
 LEAST_CONSTANT = 1e-5  # smaller ones guard against rounding or a division by zero
 OTHER_OPERATOR = {
@@ -73,7 +76,7 @@ def all_places(package):
     found = []
     for folder in NUMERICAL:
         for path in sorted((package / folder).rglob("*.py")):
-            if not path.as_posix().endswith(tuple(NOT_NUMERICAL)):
+            if not NOT_NUMERICAL.search(path.as_posix()):
                 count = len(list(places(ast.parse(path.read_text()))))
                 found += [(path, number) for number in range(count)]
     return found

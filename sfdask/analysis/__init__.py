@@ -1,1 +1,1 @@
-"""What users run on their own series. Nothing here needs a cluster."""
+"""`analyze`: its options, its warnings, and the ranges and indices of a spectrum."""

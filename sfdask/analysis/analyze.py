@@ -5,40 +5,40 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.builder import Builder
+from sfdask.analysis import checks, headline, variables
 from sfdask.analysis.catalog import quantities_for
-from sfdask.analysis.data_quality import (
+from sfdask.analysis.described import Described
+from sfdask.analysis.indices import Index, inside
+from sfdask.analysis.ranges.description import SpectralRange
+from sfdask.analysis.request import Durations, Numbers, Request
+from sfdask.cube.models.library import Model
+from sfdask.errors import SfdaskError
+from sfdask.estimators.periodograms import default_bands, transform_length
+from sfdask.files.output import stamp
+from sfdask.imputation.channels import Channels
+from sfdask.plasma.flow import Plasma, plasma_for, with_plasma
+from sfdask.plasma.frames import nominal_direction
+from sfdask.progress import progress_bar
+from sfdask.reading.objects import as_series
+from sfdask.reading.options import Names, Range
+from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
+from sfdask.results.attributes import provenance
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import BAND
+from sfdask.series.data_quality import (
     note_long_gap,
     require_enough,
     screen_outliers,
     without_repeats,
 )
-from sfdask.analysis.fills.channels import Channels
-from sfdask.analysis.plain.structure_function import provenance
-from sfdask.analysis.plasma.flow import Plasma, plasma_for, with_plasma
-from sfdask.analysis.plasma.frames import nominal_direction
-from sfdask.analysis.quantity import BAND
-from sfdask.analysis.record import cautions, headline, variables
-from sfdask.analysis.record.described import Described
-from sfdask.analysis.record.indices import Index, inside
-from sfdask.analysis.record.ranges.description import SpectralRange
-from sfdask.analysis.record.request import Durations, Numbers, Request
-from sfdask.analysis.statistics.adding import add_statistics
-from sfdask.analysis.statistics.base import Setting
-from sfdask.analysis.statistics.chosen import Chosen, Statistics
-from sfdask.analysis.stretches import check_stretches
-from sfdask.cautions import note, recording
-from sfdask.errors import SfdaskError
-from sfdask.files.output import stamp
-from sfdask.models.library import Model
-from sfdask.models.record import default_bands, transform_length
-from sfdask.models.sampling import Uncertain
-from sfdask.progress import progress_bar
-from sfdask.reading.objects import as_series
-from sfdask.reading.options import Names, Range
-from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
 from sfdask.series.grid import Grid, native_grid
 from sfdask.series.samples import Series
+from sfdask.statistics.chosen import Chosen, Statistics
+from sfdask.statistics.estimating import add_statistics
+from sfdask.statistics.statistic import Setting
+from sfdask.uncertainty.estimate import Uncertain
+from sfdask.uncertainty.stretches import check_stretches
+from sfdask.warning_log import note, recording
 
 _MAGNITUDE = ""  # its label among the components
 _FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
@@ -148,7 +148,7 @@ def analyze(
         checked.seconds = None
         result = analyze_grid(checked, grid, request, chosen, flow)
         if alone and not request.fit_seconds:
-            cautions.check_coarser_grid(result, *alone)
+            checks.check_coarser_grid(result, *alone)
     return result.assign_attrs(said.as_attrs())
 
 
@@ -195,7 +195,9 @@ def analyze_grid(
         found.let_go()
         setting = setting._replace(speed=speed or np.nan)
         add_statistics(chosen, channels, setting, result, pictures=not shared)
-    check_stretches(result, series, grid, _worth_checking(result, found, index))
+    check_stretches(
+        result.variables | result.coords, series, grid, _worth_checking(result, found, index)
+    )
     if speed:
         variables.add_lengths(result, speed)
     if speed and plasma:
@@ -239,7 +241,7 @@ def _add_own_results(
     if not any(np.nanmin(row) < np.nanmax(row) for row in grid.field):
         raise SfdaskError("The series is constant, so it has no fluctuations. Check the field.")
     # These two need the grid as it was measured.
-    strength_factor = cautions.strength_factor(grid)
+    strength_factor = checks.strength_factor(grid)
     parts = _parts(grid, series.labels) if request.components else {}
 
     with progress_bar("analyze", 2 + len(parts)) as bar:
@@ -270,11 +272,11 @@ def _add_own_results(
             f"The fit from {given[0]:g} to {given[1]:g} s has too few points: the lags cover "
             f"{lags[0] * cadence:.4g} to {lags[-1] * cadence:.4g} s. Move it."
         )
-    cautions.check_fit(found, index, given, lags * cadence, result.variables["tau_flags"].values)
+    checks.check_fit(found, index, given, lags * cadence, result.variables["tau_flags"].values)
     if given and request.chosen_by_user:
         headline.check_bias(found, index, psd_index)
-    cautions.check_trend(found, strength_factor, cadence)
-    cautions.check_coverage(found, 0 if shared else int(np.isnan(found.psd.value).sum()))
+    checks.check_trend(found, strength_factor, cadence)
+    checks.check_coverage(found, 0 if shared else int(np.isnan(found.psd.value).sum()))
     spanned = found.samples * cadence / result.estimates["e_folding_time"].value
     if spanned < _FEWEST_TIMES:
         note(

@@ -7,9 +7,9 @@ from string import Formatter
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.quantity import INTERVAL_ENDS, TREND, Quantity, own_variables
-from sfdask.analysis.record import quantities
-from sfdask.analysis.statistics.table import STATISTICS
+from sfdask.analysis import quantities
+from sfdask.results.quantity import INTERVAL_ENDS, TREND, Quantity, own_variables
+from sfdask.statistics.table import STATISTICS
 
 
 def quantities_for(

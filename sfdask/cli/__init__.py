@@ -5,15 +5,15 @@ import warnings
 import click
 
 from sfdask.cli import (
-    analyzing,
-    correcting,
+    analyze,
+    build_and_train,
+    correct,
     demo,
-    filling,
-    inspecting,
-    learning,
-    preparing,
-    studying,
-    surveying,
+    fill,
+    info,
+    pool_and_compare,
+    prepare_and_fetch,
+    survey,
 )
 from sfdask.cli.terminal import say
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
@@ -88,19 +88,19 @@ def main() -> None:
 
 
 for _command in (
-    analyzing.analyze,
-    correcting.correct,
+    analyze.analyze,
+    correct.correct,
     demo.demo,
-    filling.fill,
-    inspecting.info,
-    learning.build,
-    learning.evaluate,
-    learning.train,
-    preparing.fetch,
-    preparing.prepare,
-    preparing.synthesize,
-    studying.compare,
-    studying.pool,
-    surveying.survey,
+    fill.fill,
+    info.info,
+    build_and_train.build,
+    build_and_train.evaluate,
+    build_and_train.train,
+    prepare_and_fetch.fetch,
+    prepare_and_fetch.prepare,
+    prepare_and_fetch.synthesize,
+    pool_and_compare.compare,
+    pool_and_compare.pool,
+    survey.survey,
 ):
     main.add_command(_command)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import click
 
 import sfdask
+from sfdask.cli.build_and_train import print_scores
 from sfdask.cli.figure_files import FigureFiles
-from sfdask.cli.learning import print_scores
 from sfdask.cli.terminal import say
 
 if TYPE_CHECKING:

@@ -95,7 +95,7 @@ def check_checkpoint_flags(options: Options) -> None:
 @contextmanager
 def checkpoints(options: Options, output: str | None, count: int = 1) -> Iterator[list[str | None]]:
     """Yield ``count`` folders. Default ones are removed once the block has saved its output."""
-    from sfdask.compute.checkpoint import discard_checkpoint
+    from sfdask.cluster.checkpoint import discard_checkpoint
 
     check_checkpoint_flags(options)
     named = options.pop("checkpoint")

@@ -20,10 +20,10 @@ _MOST_BYTES = 8 << 30
 
 def load(files: tuple[str, ...], any_kind: bool = False) -> "xr.Dataset | None":
     """Load a result of `analyze` or `survey`, or of ``any_kind``, if the files are just one."""
+    from sfdask.files.netcdf import load_netcdf, netcdf_attrs
     from sfdask.files.output import require_format
     from sfdask.files.urls import absolute_url
-    from sfdask.results.saving import with_own_names
-    from sfdask.store.netcdf import load_netcdf, netcdf_attrs
+    from sfdask.saving.save_result import with_own_names
 
     attrs: dict[str, object] = {}
     if len(files) == 1 and files[0].lower().endswith(".nc"):
@@ -74,7 +74,7 @@ def show(
     series: "xr.DataArray | None" = None,
 ) -> None:
     """Print a result, and save it and its figure."""
-    from sfdask.cli.answers import print_comparison, print_pool
+    from sfdask.cli.study_summaries import print_comparison, print_pool
     from sfdask.cli.summaries import print_analysis, print_survey, print_variables
 
     kind = result.attrs["sfdask_format"]

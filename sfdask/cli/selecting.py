@@ -23,8 +23,8 @@ options = shared.group(
 
 def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
     """Read the files, and take the options that say how out of ``given``."""
-    from sfdask.analysis.statistics.chosen import Chosen
     from sfdask.series.samples import time_limits
+    from sfdask.statistics.chosen import Chosen
 
     limits = shared.take(given, "start", "end")
     start, end = time_limits(limits.get("start"), limits.get("end"))
@@ -91,7 +91,7 @@ def check_outputs(files: tuple[str, ...], outputs: tuple[str, ...], overwrite: b
 
 
 def check_names(inputs: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:
-    from sfdask.results.saving import require_result_suffix
+    from sfdask.saving.save_result import require_result_suffix
 
     taken = set(map(absolute_url, inputs))
     for name in outputs:

@@ -6,20 +6,14 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, statistics_of, survey_table
-from sfdask.analysis.quantity import main_variables, own_variables, value_of, without_own
-from sfdask.analysis.statistics.base import Facts
-from sfdask.analysis.statistics.table import STATISTICS
-from sfdask.analysis.studies.common import by_polarity
-from sfdask.analysis.wording import (
-    duration_text,
-    headline_kind,
-    index_text,
-    range_texts,
-    value_text,
-    window_text,
-)
-from sfdask.cautions import MEANINGS, WEIGHTS
 from sfdask.cli.terminal import say
+from sfdask.results.quantity import main_variables, own_variables, value_of, without_own
+from sfdask.results.wording import headline_kind, index_text, range_texts, value_text, window_text
+from sfdask.series.samples import duration_text
+from sfdask.statistics.statistic import Facts
+from sfdask.statistics.table import STATISTICS
+from sfdask.studies.common_axes import by_polarity
+from sfdask.warning_log import MEANINGS, WEIGHTS
 
 _SAMPLINGS = {"averaged": "like means over the cadence", "thinned": "thinned, and so aliased"}
 

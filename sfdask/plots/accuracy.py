@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from sfdask.jobs.evaluation.summary import summarize
+from sfdask.cube.step5_summarize import summarize
 from sfdask.plots.style import line_style, new_figure, plain
 
 _POINTS_SHOWN = 4000

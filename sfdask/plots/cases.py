@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 
-from sfdask.analysis.intervals.correct import CURVES, correct
-from sfdask.analysis.plain.structure_function import units_to_power
+from sfdask.cube.models.library import Model
+from sfdask.cube.step6_correct import CURVES, correct
+from sfdask.cube.store.opening import Intervals, open_store
 from sfdask.errors import require_count
 from sfdask.kernels.s2 import complete_s2
-from sfdask.models.library import Model
 from sfdask.plots.style import draw_curves, labelled, new_figure
 from sfdask.quiet import warnings_ignored
-from sfdask.store.opening import Intervals, open_store
+from sfdask.results.attributes import units_to_power
 
 
 def case_studies(

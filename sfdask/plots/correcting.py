@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sfdask.analysis.intervals.correct import CURVES
-from sfdask.analysis.intervals.equivalent_spectrum import equivalent_spectrum
-from sfdask.analysis.intervals.fits import fit_power_law
+from sfdask.analysis.refit import fit_power_law
+from sfdask.cube.step6_correct import CURVES
+from sfdask.cube.step7_equivalent_spectrum import equivalent_spectrum
 from sfdask.errors import require_count
 from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series

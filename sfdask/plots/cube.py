@@ -12,10 +12,10 @@ from matplotlib.collections import QuadMesh
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from sfdask.jobs.stored_curves import estimates_in
-from sfdask.models.cube.tables import AXES, Edges, require_sums
+from sfdask.cube.models.error_cube.tables import AXES, Edges, require_sums
+from sfdask.cube.store.opening import Intervals, open_store
+from sfdask.cube.stored_curves import estimates_in
 from sfdask.plots.style import line_style, new_figure
-from sfdask.store.opening import Intervals, open_store
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
 _INTERVALS_SHOWN = 25

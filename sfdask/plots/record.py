@@ -11,9 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from sfdask.analysis.quantity import value_of, without_own
-from sfdask.analysis.statistics.showing import LAG_LABEL
-from sfdask.analysis.wording import headline_kind, index_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
 from sfdask.plots.statistics import drawings
@@ -27,7 +24,10 @@ from sfdask.plots.style import (
     plain,
 )
 from sfdask.reading.objects import as_series
+from sfdask.results.quantity import value_of, without_own
+from sfdask.results.wording import headline_kind, index_text
 from sfdask.series.samples import Series
+from sfdask.statistics.showing import LAG_LABEL
 
 _ION_MARGIN = 300  # the axis is widened by up to this factor to show the ion inertial length
 _COLOR = line_style("corrected")["color"]

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
 from sfdask.analysis.catalog import declared_in, statistics_of
-from sfdask.analysis.quantity import Quantity, own_variables
-from sfdask.analysis.statistics.showing import draw_band, draw_map
-from sfdask.analysis.statistics.table import STATISTICS
 from sfdask.plots.style import plain
+from sfdask.results.quantity import Quantity, own_variables
+from sfdask.statistics.showing import draw_band, draw_map
+from sfdask.statistics.table import STATISTICS
 
 
 class Drawing(NamedTuple):

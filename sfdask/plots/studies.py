@@ -9,14 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from sfdask.analysis.catalog import declared_in, quoted
-from sfdask.analysis.quantity import RATIO, TREND, value_of
-from sfdask.analysis.statistics.showing import COLORS, draw_band
-from sfdask.analysis.studies.common import require_alike
-from sfdask.analysis.studies.differences import change_of
-from sfdask.analysis.wording import duration_text, value_text
 from sfdask.errors import SfdaskError
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
 from sfdask.plots.style import REFERENCE, label_of, log_if_wide, plain
+from sfdask.results.quantity import RATIO, TREND, value_of
+from sfdask.results.wording import value_text
+from sfdask.series.samples import duration_text
+from sfdask.statistics.showing import COLORS, draw_band
+from sfdask.studies.common_axes import require_alike
+from sfdask.studies.differences import change_of
 
 _CURVES = ("s2", "psd", "kurtosis")
 _NUMBERS = ("index", "inertial_index", "level", "e_folding_time")

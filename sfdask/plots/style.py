@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from sfdask.analysis.catalog import declared_in
-from sfdask.analysis.quantity import OWNER
+from sfdask.results.quantity import OWNER
 from sfdask.series.samples import Series
 
 

@@ -8,11 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfdask.analysis.catalog import declared_in, survey_table
-from sfdask.analysis.quantity import main_variables, own_variables, value_of
-from sfdask.analysis.record.quantities import MISSING
-from sfdask.analysis.studies.common import by_polarity
-from sfdask.analysis.wording import duration_text, window_text
-from sfdask.cautions import MAY_BIAS
+from sfdask.analysis.quantities import MISSING
 from sfdask.errors import SfdaskError
 from sfdask.plots.layout import OwnAxes, Panels, Size, chosen_panels, finish, own_axes, width_of
 from sfdask.plots.style import (
@@ -24,6 +20,11 @@ from sfdask.plots.style import (
     new_figure,
     plain,
 )
+from sfdask.results.quantity import main_variables, own_variables, value_of
+from sfdask.results.wording import window_text
+from sfdask.series.samples import duration_text
+from sfdask.studies.common_axes import by_polarity
+from sfdask.warning_log import MAY_BIAS
 
 _MOST_PARTS = 4
 _MOST_OWN = 3

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sfdask.cautions import warn
 from sfdask.errors import SfdaskError, shortened
 from sfdask.reading import rows
 from sfdask.reading.cells import CLOCK, as_bytes
@@ -21,6 +20,7 @@ from sfdask.reading.source import ROW_NUMBERS, Column, Source
 from sfdask.reading.times.clock import Clock, find_clock, named_clock
 from sfdask.reading.times.stamps import UnreadableDates
 from sfdask.series.samples import Duration, as_seconds, time_limits
+from sfdask.warning_log import warn
 
 _MOST_EVENTS = 1_000_000
 _FOOTNOTE = r"\s*\(\w\)\s*$"  # as in "1998/01/28 1600(A)"

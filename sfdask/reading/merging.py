@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.reading.options import more_than_a_few
 from sfdask.reading.piece import Piece
 from sfdask.reading.rows import alternate
 from sfdask.reading.times.arithmetic import UNIX_EPOCH, offset_times
 from sfdask.reading.units import usual_spelling
+from sfdask.warning_log import warn
 
 COUNTED = {
     "fills": "Rows with fill values or empty cells, which count as gaps",

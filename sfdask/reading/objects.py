@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.options import Excluded, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.series.rounding import unrounded
 from sfdask.series.samples import MAX_COMPONENTS, Series
+from sfdask.warning_log import warn
 
 _DEFAULTS = Reading()
 _SIMULATED = (

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sfdask.cautions import warn
 from sfdask.errors import SfdaskError
 from sfdask.progress import progress_bar
 from sfdask.reading.events import excluded_times
@@ -21,6 +20,7 @@ from sfdask.reading.merging import COUNTED, merge
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.source import Source
+from sfdask.warning_log import warn
 
 
 def read(

@@ -1,1 +1,1 @@
-"""Results as files: netCDF and CSV."""
+"""What a result holds: its quantities, how it is built, and how it is put in words."""

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.cautions import note, warn
 from sfdask.errors import SfdaskError
 from sfdask.kernels.cells import add_to_cells
 from sfdask.series.samples import Series
+from sfdask.warning_log import note, warn
 
 MAX_CELLS = 200_000_000
 _MOSTLY_ADJACENT = 0.5  # share of valid rows next to another, above which rows set the cadence

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.cautions import recording
 from sfdask.series.grid import Grid, native_axis, native_grid
 from sfdask.series.samples import Series
+from sfdask.warning_log import recording
 
 _LEAST_COVERED = 0.5  # of the faster one's samples within a slower one, for their mean to count
 _SAME_RATE = 1.1

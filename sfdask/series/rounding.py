@@ -6,7 +6,7 @@ the same. Gaps at random do not do that.
 
 import numpy as np
 
-from sfdask.cautions import warn
+from sfdask.warning_log import warn
 
 _SAMPLE = 20_000  # steps that are looked at
 _FAIR_SHARE = 0.12  # of the cadence; the grid takes finer rounding as jitter

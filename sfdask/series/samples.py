@@ -53,6 +53,20 @@ def as_seconds(name: str, duration: Duration) -> float:
     return seconds
 
 
+def duration_text(seconds: float) -> str:
+    """Write a duration in the largest unit of which it has at least two.
+
+    >>> [duration_text(each) for each in (0.2185, 90, 1800, 40_000, 3e7)]
+    ['0.218 s', '90 s', '30 min', '11.1 h', '347 d']
+    """
+    unit, size = "s", 1
+    for larger_unit, larger_size in (("min", 60), ("h", 3600), ("d", 86_400)):
+        if seconds >= 2 * larger_size:
+            unit, size = larger_unit, larger_size
+    rounded = float(f"{seconds / size:.3g}")
+    return f"{rounded:g} {unit}"
+
+
 def time_limits(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
     """The first instant of ``start``, and the first one after ``end``. Either may be None.
 

@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 
 import sfdask
 from sfdask import SfdaskWarning
-from sfdask.analysis.record.ranges.fitting import fit_models
-from sfdask.analysis.record.ranges.model import PARAMETERS, Models, Sampler
-from sfdask.models.record import Curve
+from sfdask.analysis.ranges.fitting import fit_models
+from sfdask.analysis.ranges.model import PARAMETERS, Models, Sampler
+from sfdask.estimators.networks import Curve
 
 SAMPLES = 60_000
 MASK = twins.daily_gaps(SAMPLES, 700, 0.4)

@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask.kernels.s2 import complete_s2
-from sfdask.models.slopes import log_slope
 from sfdask.simulation.gaps import KINDS, Gaps, simulate_masks
+from sfdask.uncertainty.slopes import log_slope
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -1,0 +1,126 @@
+"""The warnings of `analyze` about a record and its fit."""
+
+import numpy as np
+import xarray as xr
+
+from sfdask.analysis import indices
+from sfdask.analysis.described import Described
+from sfdask.analysis.indices import Index, Span
+from sfdask.analysis.ranges.description import SpectralRange
+from sfdask.series.grid import Grid
+from sfdask.series.samples import duration_text
+from sfdask.warning_log import warn
+
+_MOST_MISSING = 0.95  # beyond this share, the model has seen little
+_LONGEST_GAP = 0.75  # the same for one gap
+_USUAL_INERTIAL = (-2.15, -1.33)
+_CHANGED_INDEX = 0.15
+_TREND_BLOCKS = 40
+_TREND_DEGREE = 4
+_TREND_SHARE = 0.93
+_TREND_FACTOR = 3
+_TREND_SLOPE = 1.35
+
+
+def check_fit(
+    found: Described, index: Index, given: Span | None, tau: np.ndarray, flags: np.ndarray
+) -> None:
+    """Warn if there is no index, or if its range is doubtful. ``given`` is the user's range."""
+    if np.isnan(index.value):
+        advice = "" if given else " To fit a range anyway, set fit_seconds= (--fit-seconds)."
+        warn("no-index", f"No index from S_2: {index.why}.{advice}")
+    elif given:
+        _check_given_range(given, tau, flags)
+    elif not (found.description.headline and found.description.headline.kind == "inertial"):
+        warn("not-inertial", f"No inertial range was found, so the index is that of {index.why}.")
+    elif not _USUAL_INERTIAL[0] < index.value < _USUAL_INERTIAL[1]:
+        other = "an outer" if index.value > _USUAL_INERTIAL[1] else "a kinetic"
+        warn(
+            "not-inertial",
+            f"An index of {index.value:.2f} is unusual for an inertial range, so this may be "
+            f"{other} one. Look at the figure.",
+        )
+
+
+def _check_given_range(given: Span, tau: np.ndarray, flags: np.ndarray) -> None:
+    if given[0] < tau[0] / 1.3 or given[1] > tau[-1] * 1.3:
+        warn(
+            "fit-range",
+            f"The fit from {given[0]:g} to {given[1]:g} s is cut short: the lags cover "
+            f"{tau[0]:.4g} to {tau[-1]:.4g} s.",
+        )
+    inside = flags[indices.inside(tau, given)]
+    if np.mean(inside != "") > 1 / 3:
+        kinds = " or ".join(sorted(set(inside) - {""}))
+        warn(
+            "fit-range", f"Much of the fit's range is flagged ({kinds}), so the index may mislead."
+        )
+
+
+def check_coverage(record: Described, empty_bands: int) -> None:
+    """Warn if the record is nearly all gaps, or too short for some bands."""
+    if record.missing > _MOST_MISSING or record.longest_gap > _LONGEST_GAP * record.samples:
+        warn(
+            "sparse",
+            f"{record.missing:.1%} of the record is missing, so the intervals may be too "
+            "narrow. If one gap makes up most of that, analyze its two sides apart.",
+        )
+    if empty_bands:
+        warn(
+            "empty-bands",
+            f"{empty_bands} band(s) hold no Fourier frequency of this record, and are NaN.",
+        )
+
+
+def strength_factor(grid: Grid) -> float:
+    """Return the factor by which the strength changes smoothly over the record; else 1."""
+    some = grid.field[:, :: grid.field.shape[1] // 20_000 + 1]
+    places = np.flatnonzero(~np.isnan(some[0]))
+    if (size := len(places) // _TREND_BLOCKS) < 5:
+        return 1.0
+    blocks = places[: size * _TREND_BLOCKS].reshape(_TREND_BLOCKS, size)
+    strength = np.linalg.norm(some[:, blocks], axis=0)
+    # Without a mean field, the strength is itself a fluctuation.
+    if np.median(strength.std(1) / (strength.mean(1) + 1e-300)) > 0.25 or not strength.all():
+        return 1.0
+    times = blocks.mean(1)
+    level = np.log(strength.mean(1))
+    smooth = np.polynomial.Chebyshev.fit(times, level, _TREND_DEGREE)(times)
+    return float(np.exp(np.ptp(smooth))) if smooth.var() > _TREND_SHARE * level.var() else 1.0
+
+
+def check_trend(found: Described, factor: float, cadence: float) -> None:
+    """Warn if a trend sets the long lags. ``factor`` is the `strength_factor`."""
+    samples = found.samples
+    advice = "Analyze shorter stretches (--start and --end, or survey)."
+    lags = samples / np.array([300, 30, 5])
+    log_s2 = np.log(found.relative_s2(lags))
+    short, long = np.diff(log_s2) / np.diff(np.log(lags))
+    if factor > _TREND_FACTOR and found.components > 1:
+        warn(
+            "trend",
+            f"The field's strength changes smoothly by a factor of {factor:.0f}. That trend, and "
+            f"not turbulence, sets both times and S_2 at long lags. {advice}",
+        )
+    elif samples >= 300 and long > max(_TREND_SLOPE, short + 0.2):
+        warn(
+            "trend",
+            f"Beyond {duration_text(lags[1] * cadence)}, S_2 rises as the lag to the power of "
+            f"{long:.1f}. A trend, and not turbulence, sets that and both times. {advice}",
+        )
+
+
+def check_coarser_grid(result: xr.Dataset, alone: SpectralRange | None, cadence: float) -> None:
+    """Warn if the field ``alone``, at its own ``cadence``, has another headline."""
+    if alone is None:
+        return
+    index = float(result["psd_index"])
+    same_kind = (alone.kind == "inertial") == bool(result["inertial_index"].notnull())
+    if not (same_kind and abs(index - alone.slope.value) < _CHANGED_INDEX):
+        warn(
+            "cadence",
+            f"Every statistic is on the plasma's grid of {duration_text(result.attrs['cadence'])}, "
+            f"where the index is {index:.2f}. At its own {duration_text(cadence)}, the field has "
+            f"{alone.slope.value:.2f} in its {alone.kind} range. For that, leave out alfvenicity "
+            "and your own functions.",
+        )

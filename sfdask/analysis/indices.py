@@ -1,0 +1,63 @@
+"""The spectral index from a straight fit to S_2 or to the spectrum.
+
+`analyze` and `fit_power_law` both call `straight_fit` on the curves of the result, so they agree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sfdask.uncertainty.estimate import Uncertain
+from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.slopes import slope_half_width, slope_weights
+
+Span = tuple[float, float]  # in units of the cadence
+FLAT_SLOPE = 0.15  # of S_2. Below it, a spectrum is no steeper than 1/f, and S_2 cannot tell
+_MOST_POINTS = 200  # enough for a smooth band
+
+
+class Index(NamedTuple):
+    value: float = np.nan
+    gaps: Span = (np.nan, np.nan)  # the interval for this record without gaps
+    total: Span = (np.nan, np.nan)  # and for the process behind it
+    span: Span = (np.nan, np.nan)  # of the lags or frequencies that were fitted
+    why: str = ""  # how the range came about, or why there is none
+    nudged: np.ndarray | None = None  # as `Uncertain` has it, for a straight fit
+
+
+class _Errors(NamedTuple):
+    """How the gaps' errors along a curve carry over to its slope. Set on the training records."""
+
+    length: float  # in the logarithm of the axis, over which points share their error
+    own: float  # the share of the variance that each point has for itself
+    widening: float
+
+
+_OF_S2 = _Errors(length=6.0, own=0.1, widening=1.21)
+_OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=0.95)
+
+
+def straight_fit(x: np.ndarray, found: Uncertain, is_spectrum: bool) -> Uncertain:
+    """Fit the index by least squares along the last axis. Points that are NaN are left out."""
+    errors = _OF_SPECTRUM if is_spectrum else _OF_S2
+    curve = found.gaps
+    known = curve.value > 0
+    some = slice(None, None, len(x) // _MOST_POINTS + 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        weights = slope_weights(x, known * 1.0)
+        slope = (np.where(known, np.log(curve.value), 0) * weights).sum(-1)
+        half = np.where(known, np.log(curve.upper / curve.lower) / 2, 0)
+        half_width = errors.widening * slope_half_width(
+            x[some], known[..., some] * 1.0, half[..., some], errors.length, errors.own
+        )
+    index = np.where(known.sum(-1) > 1, slope if is_spectrum else -1 - slope, np.nan)
+    gaps = Bounded(index, index - half_width, index + half_width)
+    if found.nudged is None:
+        return Uncertain(gaps)
+    moves = (np.where(known, found.moves(), 0) * weights).sum(-1)
+    unseen = np.linalg.norm(np.where(known, found.unseen, 0) * weights, axis=-1)
+    return Uncertain(gaps, index + (moves if is_spectrum else -moves), unseen=unseen)
+
+
+def inside(x: np.ndarray, span: Span) -> np.ndarray:
+    return (x >= span[0] * (1 - 1e-9)) & (x <= span[1] * (1 + 1e-9))

@@ -1,1 +1,0 @@
-"""Structure functions of a series as it is, without any correction."""

@@ -1,0 +1,153 @@
+"""The quantities that `analyze` and `survey` give without any ``statistics``."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfdask.results.quantity import Quantity, positive
+
+TAU = ("tau",)
+FREQUENCY = ("frequency",)
+RANGE = ("range",)
+_BLOCK = ("jackknife_block",)
+
+_INDEX = Quantity(
+    "index", "spectral index", label="index", printed="index", drawn=True, fitted=True
+)
+_PSD_INDEX = Quantity("psd_index", "spectral index", fitted=True)
+_S2 = positive("s2", "S_2, summed over components", TAU, "{squared}", label="$S_2$")
+_PSD = positive(
+    "psd",
+    "one-sided power density, summed over components",
+    FREQUENCY,
+    "{density}",
+    "power density",
+)
+MISSING = Quantity("missing_percent", "of the samples", units="%", label="missing")
+
+ALWAYS = (
+    Quantity("tau", "lag", TAU, "s", r"lag $\tau$", "log"),
+    Quantity("lag", "lag in samples", TAU),
+    Quantity("frequency", "middle of the band", FREQUENCY, "Hz", "frequency", "log"),
+    Quantity("band_start", "lower edge of the band", FREQUENCY, "Hz"),
+    Quantity("band_end", "upper edge of the band", FREQUENCY, "Hz"),
+    Quantity("range", "number of the power law", RANGE),
+    _INDEX,
+    _PSD_INDEX,
+    _S2,
+    positive(
+        "level",
+        "S_2 in the middle of a survey's range",
+        units="{squared}",
+        label="$S_2$",
+        drawn=True,
+        fitted=True,
+    ),
+    positive("s2_naive", "S_2 of the observed pairs", TAU, "{squared}"),
+    positive("s2_lint", "S_2 after interpolation", TAU, "{squared}"),
+    Quantity("pairs", "pairs with both samples observed", TAU),
+    Quantity(
+        "kurtosis",
+        "S_4/S_2^2",
+        TAU,
+        label="kurtosis $S_4/S_2^2$",
+        scale="log",
+        limits=(1, np.inf),
+        columns="kurtosis",
+    ),
+    Quantity("gaussian_kurtosis", "of equal Gaussian components"),
+    Quantity("local_slope", "of log S_2 on log lag, within a factor of 2", TAU),
+    Quantity("noise_share", "share of S_2 that a white noise floor explains", TAU),
+    Quantity("tau_flags", "why a lag says little of the turbulence", TAU, ""),
+    _PSD,
+    # With these, a finished result can be fitted over another range.
+    Quantity("jackknife_block", "number of the block", _BLOCK),
+    Quantity("s2_blocks", "s2, moved by each block's error", (*_BLOCK, *TAU), "{squared}"),
+    Quantity("psd_blocks", "psd, moved by each block's error", (*_BLOCK, *FREQUENCY), "{density}"),
+    Quantity("psd_chance", "relative error of psd that blocks are too short to show", FREQUENCY),
+    Quantity("psd_model", "fitted model", FREQUENCY, "{density}"),
+    Quantity("noise_floor", "white noise", units="{density}"),
+    *positive(
+        "e_folding_time",
+        "where the autocovariance falls to 1/e",
+        units="s",
+        label="1/e time",
+        drawn=True,
+    ).with_plain(),
+    positive(
+        "correlation_time", "its integral up to the first zero", units="s", label="correlation time"
+    ),
+    Quantity("fit_tau_start", "start of index's range", units="s"),
+    Quantity("fit_tau_end", "end of index's range", units="s"),
+    Quantity("fit_frequency_start", "start of psd_index's range", units="Hz"),
+    Quantity("fit_frequency_end", "end of psd_index's range", units="Hz"),
+    Quantity("range_kind", "name of the range", RANGE, ""),
+    Quantity("range_index", "spectral index", RANGE),
+    Quantity("inertial_index", "spectral index of the inertial range", label="inertial index"),
+    positive("break_frequency", "where the range begins", RANGE, "Hz"),
+    Quantity("range_end", "where it ends, or sinks into the noise", RANGE, "Hz"),
+    MISSING,
+    # These two are kept free even without a plasma, since surveys run along them.
+    Quantity("speed", "of the flow past the spacecraft", units="km/s", printed="speed"),
+    Quantity("density", "mean, of the protons", units="cm^-3", printed="density"),
+)
+
+
+def _of_parts(whole: Quantity) -> tuple[Quantity, Quantity]:
+    plain = replace(whole, printed="", drawn=False)
+    return (
+        replace(
+            plain,
+            name=f"{whole.name}_component",
+            meaning=f"{whole.name} of each component",
+            dims=("component", *whole.dims),
+        ),
+        replace(plain, name=f"{whole.name}_magnitude", meaning=f"{whole.name} of the magnitude"),
+    )
+
+
+OF_COMPONENTS = (
+    Quantity("component", "of the vector", ("component",), ""),
+    *(part for whole in (_S2, _PSD, _INDEX, _PSD_INDEX) for part in _of_parts(whole)),
+    Quantity(
+        "compressibility",
+        "S_2 of the magnitude over that of the vector",
+        TAU,
+        scale="log",
+        limits=(0, 1),
+        columns="compressibility",
+        printed="compressibility",
+    ),
+)
+
+# By Taylor's hypothesis. Each time that a statistic gives may have its length too.
+OF_LENGTHS = (
+    Quantity("distance", "lag times the speed", TAU, "km"),
+    Quantity("wavenumber", "2 pi times the frequency, over the speed", FREQUENCY, "rad/km"),
+    *positive(
+        "e_folding_length", "e_folding_time times the speed", units="km", label="1/e length"
+    ).with_plain(),
+    positive(
+        "correlation_length",
+        "correlation_time times the speed",
+        units="km",
+        label="correlation length",
+    ),
+)
+
+OF_PLASMA = (
+    Quantity("bulk_speed", "of the plasma's mean velocity", units="km/s"),
+    Quantity("alfven_speed", "of the mean strength and density", units="km/s"),
+    Quantity("ion_inertial_length", "at the mean density", units="km"),
+    Quantity("ion_inertial_frequency", "where the wavenumber is 1 over it", units="Hz"),
+)
+
+OF_SURVEYS = (
+    Quantity("window", "number of the window"),
+    Quantity("start", "of the window"),
+    Quantity("end", "of the window, excluded"),
+    Quantity("flags", "the window's warnings", units=""),
+    Quantity("flag_codes", "their kinds", units=""),
+    Quantity("flag_weight", "of the gravest: 1 informs, 2 may bias the results, 3 spoils them"),
+    Quantity("spanned_percent", "of the window, from its first sample to its last", units="%"),
+)

@@ -1,1 +1,0 @@
-"""`analyze`: the statistics of a whole record, at its own cadence."""

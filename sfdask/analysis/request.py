@@ -1,0 +1,121 @@
+"""The options of `analyze`, checked, and put in units of a record's cadence."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sfdask.analysis.indices import Span
+from sfdask.cube.models.interface import Predictor
+from sfdask.cube.models.library import Model, as_predictor
+from sfdask.errors import SfdaskError, in_unit
+from sfdask.estimators.increments import knot_lags
+from sfdask.estimators.periodograms import default_bands
+from sfdask.estimators.structure_function import choose_lags
+from sfdask.reading.source import as_numbers
+from sfdask.results.builder import checked_resamples
+from sfdask.series.samples import Duration, as_seconds
+
+Numbers = Sequence[float] | np.ndarray | None
+Durations = tuple[Duration, Duration] | None
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Request:
+    lags: np.ndarray | None  # in samples
+    bands: np.ndarray | None  # in hertz
+    fit_seconds: Span | None
+    fit_hertz: Span | None
+    despike: bool
+    components: bool
+    speed: float | None  # in km/s
+    predictor: Predictor | None
+    total: bool = True
+    resamples: int = 0
+    chosen_by_user: bool = True  # the fit's range; a survey chooses its own with the bias in mind
+
+    @classmethod
+    def of(
+        cls,
+        lags: Numbers = None,
+        bands: Numbers = None,
+        fit_seconds: Durations = None,
+        fit_hertz: tuple[float, float] | None = None,
+        despike: bool = False,
+        components: bool = False,
+        speed: float | None = None,
+        model: Model | None = None,
+        total: bool = True,
+        resamples: int = 0,
+    ) -> "Request":
+        """Check the options as users give them."""
+        bands = in_unit("bands", bands, "Hz")
+        fit_hertz = in_unit("fit_hertz", fit_hertz, "Hz")
+        lags = in_unit("lags, which count samples,", lags, None)
+        speed = in_unit("speed", speed, "km/s")
+        edges = None if bands is None else as_numbers(bands)
+        if edges is not None and not (
+            1 < len(edges) <= _MOST_POINTS
+            and edges[0] >= 0
+            and (np.diff(edges) > 0).all()
+            and np.isfinite(edges[-1])
+        ):
+            raise SfdaskError(f"bands must be 2 to {_MOST_POINTS:,} rising edges in hertz.")
+        if lags is not None and np.size(lags) > _MOST_POINTS:
+            raise SfdaskError(
+                f"analyze takes up to {_MOST_POINTS:,} lags. Space them evenly in log."
+            )
+        if speed is not None and not (as_numbers(speed).size == 1 and 0 < float(speed) < np.inf):
+            raise SfdaskError(f"speed must be a positive number of km/s, not {speed!r}.")
+        ends = np.ravel(np.array(in_unit("fit_seconds", fit_seconds, "s"), object))
+        seconds = None if fit_seconds is None else [as_seconds("fit_seconds", end) for end in ends]
+        in_lags = _span("fit_seconds", seconds)
+        in_hertz = _span("fit_hertz", fit_hertz)
+        if in_lags and not in_hertz:
+            in_hertz = 1 / in_lags[1], 1 / in_lags[0]
+        if in_hertz and not in_lags:
+            in_lags = 1 / in_hertz[1], 1 / in_hertz[0]
+        if lags is not None:
+            lags = np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags)))
+        return cls(
+            lags,
+            edges,
+            in_lags,
+            in_hertz,
+            bool(despike),
+            bool(components),
+            None if speed is None else float(speed),
+            None if model is None else as_predictor(model),
+            bool(total),
+            checked_resamples(resamples, total),
+        )
+
+    def lags_for(self, samples: int, cadence: float) -> np.ndarray:
+        """Choose the lags. By default they pass a fifth of the record only for a fit's range."""
+        if self.lags is not None:
+            return self.lags
+        lags = knot_lags(
+            max(
+                samples / 5,
+                min(self.fit_seconds[1] / cadence, samples / 2) if self.fit_seconds else 0,
+            )
+        )
+        if self.fit_seconds:
+            low = np.ceil(self.fit_seconds[0] / cadence)
+            high = np.floor(self.fit_seconds[1] / cadence)
+            if np.count_nonzero((lags >= low) & (lags <= high)) < 2 and low < high < samples:
+                return np.union1d(lags, [int(low), int(high)])
+        return lags
+
+    def bands_for(self, length: int, cadence: float) -> np.ndarray:
+        return default_bands(length) / cadence if self.bands is None else self.bands
+
+
+def _span(name: str, given: object) -> Span | None:
+    if given is None:
+        return None
+    ends = np.sort(as_numbers(given))
+    if len(ends) != 2 or not 0 < ends[0] < ends[1] < np.inf:
+        raise SfdaskError(f"{name} must be two different positive numbers, not {given!r}.")
+    return float(ends[0]), float(ends[1])

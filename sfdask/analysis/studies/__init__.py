@@ -1,1 +1,0 @@
-"""`pool` and `compare`: from finished results to the answer of a question."""

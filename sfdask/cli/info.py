@@ -1,0 +1,142 @@
+"""``sfdask info``."""
+
+import json
+import os
+from contextlib import suppress
+
+import click
+
+import sfdask
+from sfdask.cli import options as shared
+from sfdask.cli import saved
+from sfdask.cli.figure_files import FigureFiles
+from sfdask.cli.terminal import say
+
+
+@click.command()
+@click.argument("paths", nargs=-1)
+@shared.reading
+def info(paths: tuple[str, ...], **options: object) -> None:
+    """Describe a store, a model, a result or data files; without PATHS, the shipped models."""
+    from sfdask.cube.models.library import SHIPPED
+
+    own = {path: facts for path in paths or SHIPPED if (facts := _own_facts(path))}
+    if data := [path for path in paths if path not in own]:
+        own[" ".join(data[:3]) + (" ..." if len(data) > 3 else "")] = _data_facts(data, options)
+    for name, facts in own.items():
+        say(name)
+        for key, value in facts.items():
+            for line in _lines(key, value):
+                say(f"  {key:22} {line}")
+        if name in paths and (result := saved.load((name,))) is not None:
+            say("")
+            saved.show(result, (), FigureFiles(None, False))
+
+
+def _own_facts(path: str) -> dict[str, object]:
+    """What a file of sfdask's says about itself; nothing for any other."""
+    from sfdask.cube.models.library import SHIPPED, is_pickle
+    from sfdask.cube.store.chunks import read_attrs
+    from sfdask.cube.store.opening import open_store
+    from sfdask.files.netcdf import netcdf_attrs
+    from sfdask.files.urls import absolute_url, is_url
+
+    attrs: dict[str, object] = {}
+    if path.endswith(".pkl") and is_pickle(absolute_url(path)):
+        attrs = {"sfdask_format": "model"}
+    elif is_url(path) and not path.endswith(".nc") or os.path.isdir(f"{path}/field"):
+        attrs = {"sfdask_format": "store"}
+    elif os.path.isdir(path):
+        attrs = read_attrs(absolute_url(path))
+    elif path.endswith(".nc"):
+        with suppress(sfdask.SfdaskError):  # reading it as data says what is wrong
+            attrs = netcdf_attrs(absolute_url(path))
+    if path in SHIPPED or attrs.get("sfdask_format") == "model":
+        return sfdask.load_model(path).attrs
+    if attrs.get("sfdask_format") == "store":
+        store = open_store(path)
+        sizes = {"intervals": store.intervals, "versions": store.versions}
+        return sizes | {"chunks": len(store.chunks)} | store.attrs
+    return attrs if "sfdask_format" in attrs else {}
+
+
+def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
+    """Describe the field of some files, their plasma, or both."""
+    from sfdask.warning_log import recording
+
+    with recording(passes_on=False):
+        plasma = {} if options["field"] else _plasma_facts(paths, options)
+    try:
+        return _field_facts(paths, options) | plasma
+    except sfdask.SfdaskError:
+        if not plasma or _has_field(paths):
+            raise
+        return plasma
+
+
+def _has_field(paths: list[str]) -> bool:
+    from sfdask.reading.listing import list_files
+    from sfdask.reading.together import contents_of
+
+    return bool(contents_of(list_files(paths).files).field_frames)
+
+
+def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
+    import numpy as np
+
+    from sfdask.reading.events import excluded_times
+    from sfdask.reading.moments import SeveralChoices
+    from sfdask.reading.options import Reading
+    from sfdask.reading.plasma import PlasmaOptions, read_plasma
+
+    own = {"valid_range": None, "exclude": excluded_times(options["exclude"])}
+    rows = shared.call(Reading, **options | own)
+    try:
+        parts = read_plasma(paths, PlasmaOptions(rows=rows))
+    except sfdask.SfdaskError as error:
+        return {"plasma": str(error)} if isinstance(error.__context__, SeveralChoices) else {}
+    facts: dict[str, object] = {}
+    for quantity, piece in parts.items():
+        valid = np.isfinite(piece.values).all(0)
+        frame = f" in {piece.frame.upper()}" if piece.frame and len(piece.values) == 3 else ""
+        lines = [f"{piece.field}{frame}, valid in {valid.sum():,} of {len(valid):,} rows"]
+        if valid.any() and piece.times is not None:
+            means = "  ".join(f"{mean:.6g}" for mean in piece.values[:, valid].mean(1))
+            lines.append(" to ".join(str(time)[:23] for time in piece.times[valid][[0, -1]]))
+            lines.append(f"mean {means} {piece.units}")
+        facts[quantity] = "\n".join(lines + piece.remarks.warnings)
+    return facts
+
+
+def _field_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
+    series = shared.call(sfdask.read, paths, **options)
+    valid = series.dropna("time")
+    facts: dict[str, object] = {"rows": len(series), "valid rows": len(valid)}
+    if len(valid):
+        facts["time"] = " to ".join(str(time)[:23] for time in valid["time"].values[[0, -1]])
+        facts["means"] = "  ".join(f"{mean:.6g}" for mean in valid.values.mean(0))
+    return facts | {key: series.attrs[key] for key in ("field", "units", "notes")}
+
+
+def _lines(key: str, value: object) -> list[str]:
+    try:
+        return _summary(key, value)
+    except (ValueError, TypeError, KeyError, AttributeError):  # not what sfdask writes there
+        return str(value).splitlines()
+
+
+def _summary(key: str, value: object) -> list[str]:
+    if key == "trained_on":
+        return [
+            f"{store['intervals']:,} x {store['settings']['versions']} intervals of "
+            f"{store['settings']['correlation_times']:g} correlation times, "
+            f"{store['settings']['gaps']['kind']} gaps, from "
+            + ", ".join(list(store["sources"])[:4])
+            + (", ..." if len(store["sources"]) > 4 else "")
+            for store in json.loads(str(value))
+        ]
+    if key == "skipped":
+        return [f"{name}: {reason}" for name, reason in json.loads(str(value)).items()]
+    if key == "sources" and str(value).startswith("{"):
+        return [f"{len(json.loads(str(value))):,}"]
+    return str(value).splitlines()

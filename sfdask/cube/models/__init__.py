@@ -1,0 +1,1 @@
+"""The models of standard intervals: the error cube, the gap-aware one, and the published table."""

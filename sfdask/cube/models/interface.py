@@ -1,0 +1,109 @@
+"""What every model offers. Nothing outside a model's own folder asks which one it has."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sfdask.errors import require_choice
+from sfdask.files.output import stamp
+from sfdask.kernels.s2 import Curves
+
+if TYPE_CHECKING:  # importing Zarr would slow every command
+    from sfdask.cube.store.chunks import Store
+
+NORMALIZATIONS = ("observed", "complete")
+OUTSIDE = "outside what the model was trained on"
+_SPAN_MARGIN = 1.5  # correlation times are rarely known better
+
+
+class Gapped(NamedTuple):
+    """One interval under several masks, with its naive and LINT S_2."""
+
+    field: np.ndarray  # (component, sample)
+    observed: np.ndarray  # (version, sample)
+    curves: Curves
+    lag_scale: float = 1.0  # lags of the model in one lag of the data
+    standardized: bool = False  # whether each complete component has variance 1
+    with_fourth: bool = False  # whether S_4 is to be corrected too
+
+
+class Prediction(NamedTuple):
+    """A corrected curve and its band, each on (version, lag)."""
+
+    corrected: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    borrowed: np.ndarray  # True where the cube's own bin was too thin
+    fourth_factor: np.ndarray | None = None  # on request: what corrects the LINT S_4
+
+
+class Predictor(ABC):
+    """A model, unpacked into plain arrays."""
+
+    band: str  # says what ``lower`` and ``upper`` mean
+    borrowing = "some lags fall in thin or empty bins of the cube, and borrow from neighbors"
+    corrects_fourth = False  # whether it corrects S_4, and so the kurtosis
+
+    def __init__(self, model: xr.Dataset) -> None:
+        self.attrs = dict(model.attrs)
+        self.name = str(model.attrs["model"])
+        self.normalization = str(model.attrs["normalization"])
+        self.samples = int(model.attrs["samples"])
+        self.max_lag = int(model.attrs["max_lag"])
+        self.correlation_times = float(model.attrs["correlation_times"])
+        stores = json.loads(model.attrs["trained_on"])
+        settings = [store["settings"] for store in stores]
+        self.spans = [float(each["correlation_times"]) for each in settings]
+        self.most_missing = max(float(s["gaps"]["missing"][1]) for s in settings)
+        require_choice("its normalization", self.normalization, NORMALIZATIONS)
+        if not (0 < self.max_lag < self.samples and 0 < self.correlation_times <= self.samples):
+            raise ValueError("its samples, max_lag and correlation_times do not fit together")
+        content = [np.ascontiguousarray(model[name]).tobytes() for name in sorted(map(str, model))]
+        self.digest = hashlib.sha256(b"".join(content)).hexdigest()
+        self.shortest = self.samples  # the shortest interval that it has learned from
+
+    @classmethod
+    def restore(cls, model: xr.Dataset) -> xr.Dataset:
+        """The model with everything that follows from its saved parts worked out afresh."""
+        return model
+
+    @property
+    def samples_per_correlation_time(self) -> float:
+        return self.samples / self.correlation_times
+
+    @abstractmethod
+    def predict(self, gapped: Gapped) -> Prediction:
+        """The corrected S_2 and its band."""
+
+    def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray | None:
+        """Return the length for `slope_half_width` of a fit centered on each lag, if known."""
+        return None
+
+    def cautions(self, components: int, samples: int, max_lag: int, lag_scale: float) -> list[str]:
+        """Sentences on where intervals of this shape lie outside the model's range."""
+        cautions = []
+        if not self.shortest <= samples <= self.samples:
+            trained = " to ".join(sorted({f"{self.shortest:,}", f"{self.samples:,}"}, key=len))
+            cautions.append(f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples).")
+        span = samples * lag_scale / self.samples_per_correlation_time
+        if not min(self.spans) / _SPAN_MARGIN <= span <= _SPAN_MARGIN * max(self.spans):
+            cautions.append(f"Intervals that span {span:.3g} correlation times are {OUTSIDE}.")
+        return cautions
+
+
+def model_attrs(kind: str, stores: list["Store"], **settings: object) -> dict[str, object]:
+    """The attributes of a model learned from ``stores``."""
+    trained_on = json.dumps([each.provenance() for each in stores])
+    layout = {"samples": stores[0].samples, "correlation_times": stores[0].correlation_times}
+    return stamp("model") | {"model": kind, "trained_on": trained_on} | layout | settings
+
+
+def scale_components(field: np.ndarray) -> np.ndarray:
+    """Give the known samples of each component mean 0 and, unless constant, variance 1."""
+    centered = field - np.nanmean(field, 1, float, keepdims=True)
+    deviation = np.nanstd(centered, 1, keepdims=True)
+    return centered / np.where(deviation > 0, deviation, 1)

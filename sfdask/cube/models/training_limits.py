@@ -1,0 +1,33 @@
+"""Where a series lies outside what a model was trained on."""
+
+import numpy as np
+
+from sfdask.cube.models.interface import Predictor
+from sfdask.uncertainty.slopes import log_slope
+
+# S_2 of white noise has slope 0 and that of a smooth signal 2. Turbulence lies well between.
+_TURBULENT_SLOPES = (0.1, 1.7)
+
+
+def interval_cautions(
+    predictor: Predictor, missing: float, naive: np.ndarray, pairs: np.ndarray, borrowed: np.ndarray
+) -> list[str]:
+    """Short phrases on one corrected interval. One without gaps needs no model, and gets none."""
+    if not missing:
+        return []
+    cautions = []
+    if missing > (most := predictor.most_missing):
+        cautions.append(f"over {most:g}% missing, which is more than the model was trained on")
+    lags = np.arange(1, len(naive) + 1)
+    # Geometric spacing, and only lags with many pairs, so that the slope is not just noise.
+    some = np.unique(np.geomspace(1, max(1, len(lags) // 8), 24).astype(int)) - 1
+    some = some[pairs[some] >= 50]
+    if len(some) > 5:
+        slope = log_slope(lags[some], naive[some])
+        if not _TURBULENT_SLOPES[0] < slope < _TURBULENT_SLOPES[1]:
+            cautions.append(
+                "noise or a smooth signal, unlike the turbulence the model was trained on"
+            )
+    if borrowed.any():
+        cautions.append(predictor.borrowing)
+    return cautions

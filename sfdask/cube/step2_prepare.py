@@ -1,0 +1,245 @@
+"""`prepare`: data files to a store, with no data passing through the client."""
+
+import hashlib
+import re
+from collections import Counter
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from distributed import Client
+
+from sfdask.cluster.checkpoint import digest
+from sfdask.cluster.client import require_client
+from sfdask.cluster.reduction import FAILURES, Reduction, reduce
+from sfdask.cluster.tries import KILLS_WORKERS, Tries
+from sfdask.cube.step3_gapped_store import Report, StoreLayout, fill_store
+from sfdask.cube.store.chunks import require_visible
+from sfdask.cube.store.writer import REPLACEMENT, StoreWriter, is_store_file
+from sfdask.errors import SfdaskError, in_unit, require_choice
+from sfdask.files.bundles import Arrays, read_arrays, write_arrays
+from sfdask.files.urls import PathLike, absolute_url
+from sfdask.reading.events import excluded_times
+from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
+from sfdask.reading.merging import merge
+from sfdask.reading.objects import checked_series
+from sfdask.reading.options import Fills, Names, Range, Reading
+from sfdask.reading.read import read_file
+from sfdask.series.correlation import RULES
+from sfdask.series.intervals import Interval, Standard, cut_intervals
+from sfdask.series.samples import Duration, as_seconds
+from sfdask.simulation.gaps import Gaps, as_gaps
+from sfdask.version import __version__
+
+_DESCRIBED = ("start", "cadence", "correlation_time")
+
+
+def prepare(
+    client: Client,
+    paths: Paths,
+    store: PathLike,
+    *,
+    versions: int = 25,
+    seed: int = 0,
+    gaps: str | Gaps | np.ndarray = "paper",
+    samples: int = 10_000,
+    correlation_times: float = 10.0,
+    max_missing: float = 1.0,
+    block: Duration | None = None,
+    correlation_time: Duration | None = None,
+    correlation_rule: str = "first-zero",
+    field: Names = None,
+    time: Names = None,
+    date_format: str | None = None,
+    fills: Fills = None,
+    valid_range: Range = None,
+    keep: Names = None,
+    exclude: object = None,
+    chunk_intervals: int | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> Report:
+    """Cut files into standardized intervals, simulate gaps, and write both to a Zarr store.
+
+    A file that gives no interval is skipped and reported. An interrupted call resumes when it
+    is repeated.
+
+    Parameters
+    ----------
+    versions : gapped versions of each interval
+    gaps : a kind of `Gaps`, a `Gaps`, or boolean masks
+    samples, correlation_times : the length of an interval, in samples and in correlation times
+    max_missing : percent of an interval that may be missing, and is then interpolated
+    block : the stretch that shares one correlation time; by default about 45 of them
+    correlation_time, correlation_rule : a fixed correlation time, or how to estimate it
+    field, time, date_format, fills, valid_range, keep, exclude : as for `read`
+    chunk_intervals : intervals in each chunk, and so in each task
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/intervals.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.prepare(
+    ...         client, "sfdask-demo/mag.cdf", "cut.zarr",
+    ...         samples=500, correlation_time="40min", versions=5,
+    ...     )
+    >>> report.intervals > 0
+    True
+    """
+    require_client(client)
+    layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
+    require_choice("correlation_rule", correlation_rule, RULES)
+    if not 0 <= in_unit("max_missing", max_missing, None) < 100:
+        raise SfdaskError(f"max_missing must be a percentage below 100, not {max_missing}.")
+    standard = Standard(
+        layout.samples,
+        correlation_times,
+        max_missing,
+        None if block is None else as_seconds("block", block),
+        None if correlation_time is None else as_seconds("correlation_time", correlation_time),
+        correlation_rule,
+    )
+    reading = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
+    listing = list_files(paths)
+    files = _outside(listing.files, store)
+    settings = (
+        layout.describe() | asdict(standard) | reading.describe() | {"inputs": files_digest(files)}
+    )
+    writer = StoreWriter.claim(store, "prepare", settings, overwrite)
+
+    stage = partial(_stage, writer.url, writer.scratch, standard, reading, Tries())
+    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "units", "reason")
+    job = Reduction("read", list(enumerate(files)), stage, {}, rows, reading_basis(files))
+    staged = reduce(client, job, f"{writer.scratch}/read", progress)
+    components, chosen, reasons = _select(staged, files)
+    counts = Counter(staged["input"][chosen].tolist())
+    skipped = {str(file): reason for file, reason in listing.left_out.items()}
+    skipped |= {str(file): reasons[n] for n, file in enumerate(files) if n not in counts}
+    if not counts:
+        writer.abandon()
+        listed = "".join(f"\n  {name}: {reason}" for name, reason in list(skipped.items())[:20])
+        raise SfdaskError(f"No file gave an interval, so no store was written:{listed}")
+
+    described = {name: staged[name][chosen] for name in _DESCRIBED}
+    described["source"] = np.array([files[number].name for number in staged["input"][chosen]])
+    identities = [f"{s}@{t}" for s, t in zip(described["source"], described["start"], strict=True)]
+    items = list(zip(staged["input"][chosen], staged["place"][chosen], identities, strict=True))
+    collect = partial(_collect, writer.scratch)
+    basis = {
+        "version": __version__,
+        "intervals": digest([identities, [*staged["checksum"][chosen]]]),
+    }
+    checksums = fill_store(client, writer, layout, items, components, collect, progress, basis)
+    units = " or ".join(np.unique(staged["units"][chosen]))
+    writer.finish(
+        checksums, described, units, sources=Counter(described["source"]), skipped=skipped
+    )
+    return Report(
+        writer.destination,
+        len(items),
+        versions,
+        {str(files[number]): count for number, count in counts.items()},
+        skipped,
+        {str(files[number]): reasons[number] for number in counts if reasons[number]},
+    )
+
+
+def _outside(files: list[Path], store: PathLike) -> list[Path]:
+    """Leave out the store's own files, which turn up when it lies in the folder of inputs."""
+    folders = [f"{absolute_url(store)}{ending}" for ending in ("", REPLACEMENT)]
+    own = {file for file in files if any(map(file.resolve().is_relative_to, folders))}
+    if foreign := [file for file in own if not is_store_file(file.name)]:
+        raise SfdaskError(f"The input {foreign[0]} lies inside the store. Move it out first.")
+    return [file for file in files if file not in own]
+
+
+def _stage(
+    url: str,
+    scratch: str,
+    standard: Standard,
+    reading: Reading,
+    tries: Tries,
+    item: tuple[int, Path],
+) -> Arrays:
+    """Cut one file on a worker, leave its intervals beside the store, and describe them."""
+    number, path = item
+    require_visible(url)
+    require_shared(path)
+    cut = partial(_cut_file, path, standard, reading)
+    units, outcomes = tries.attempt(str(number), cut) or (None, [KILLS_WORKERS])
+    kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
+    reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    for place, interval in enumerate(kept):
+        write_arrays(f"{scratch}/intervals/{number}-{place}.npz", {"field": interval.field})
+    # Reasons differ in their numbers alone, so one of each kind is enough.
+    kinds = list({re.sub(r"[\d.,]+", "", reason): reason for reason in reasons[::-1]}.values())[
+        ::-1
+    ]
+    more = f" (and {len(reasons) - len(kinds)} more)" if len(reasons) > len(kinds) else ""
+    return {
+        "start": np.array([interval.start for interval in kept], "M8[ns]"),
+        "cadence": np.array([interval.cadence for interval in kept]),
+        "correlation_time": np.array([interval.correlation_time for interval in kept]),
+        "components": np.array([len(interval.field) for interval in kept], int),
+        "checksum": np.array(
+            [hashlib.sha256(each.field.data).hexdigest()[:16] for each in kept], str
+        ),
+        "units": np.full(len(kept), units or ""),
+        FAILURES: np.array(int(units is None)),
+        "input": np.full(len(kept), number),
+        "place": np.arange(len(kept)),
+        "reason": np.array(["; ".join(kinds)[:1000] + more]),
+    }
+
+
+def _cut_file(
+    path: Path, standard: Standard, reading: Reading
+) -> tuple[str | None, list[Interval | str]]:
+    """The file's units (None if it is unreadable), and its intervals or why there are none."""
+    try:
+        piece = read_file(path, reading)
+        series = checked_series(merge({str(path): piece})[0], {})
+        piece.times = None  # the series has its own
+        return piece.units, [*cut_intervals(series, standard), *piece.remarks.warnings]
+    except SfdaskError as error:
+        return None, [str(error).removeprefix(f"{path}: ")]
+    except Exception as error:  # one odd file must not stop a run of thousands
+        return None, [f"{type(error).__name__}: {error}"]
+
+
+def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[str]]:
+    """Keep intervals with the commonest number of components, each once."""
+    reasons = staged["reason"].tolist()
+    components = int(np.bincount(staged["components"], minlength=1).argmax())
+    chosen = np.ones(len(staged["input"]), bool)
+    first_seen: dict[object, int] = {}
+    for row, number in enumerate(staged["input"]):
+        original = first_seen.setdefault(staged["checksum"][row], row)
+        if staged["components"][row] != components:
+            reason = f"it has {staged['components'][row]} components, and most have {components}"
+        elif original != row:
+            reason = f"it repeats data of {files[staged['input'][original]]}"
+        else:
+            continue
+        chosen[row] = False
+        reasons[number] = reason
+    return components, chosen, reasons
+
+
+def _collect(scratch: str, item: tuple[int, int, str]) -> tuple[np.ndarray, str]:
+    number, place, identity = item
+    staged = read_arrays(f"{scratch}/intervals/{number}-{place}.npz")
+    if staged is None:
+        raise SfdaskError(
+            f"An interval staged in {scratch} is lost. Delete the store and run again."
+        )
+    return staged["field"], identity

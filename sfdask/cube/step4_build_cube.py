@@ -1,0 +1,107 @@
+"""`build_cube`: a store to the error cube."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+from distributed import Client
+
+from sfdask.cluster.reduction import Reduction, reduce
+from sfdask.cube.models.error_cube.tables import MOST_BINS, Edges, assemble_cube, power_scale
+from sfdask.cube.models.interface import NORMALIZATIONS, model_attrs
+from sfdask.cube.store.checksums import contents_basis
+from sfdask.cube.store.chunks import Loadable
+from sfdask.cube.store.opening import ExternalLayout, Intervals, open_store
+from sfdask.cube.stored_curves import estimates_in
+from sfdask.errors import SfdaskError, require_choice, require_count
+from sfdask.files.bundles import Arrays
+from sfdask.files.urls import PathLike
+from sfdask.kernels.binning import accumulate
+
+
+def build_cube(
+    client: Client,
+    store: Intervals,
+    *,
+    bins: int | Sequence[int] = 25,
+    normalization: str = "observed",
+    checkpoint: PathLike | None = None,
+    max_lag: int | None = None,
+    progress: bool | None = None,
+    seed: int = 0,
+    **layout: Unpack[ExternalLayout],
+) -> xr.Dataset:
+    """Bin the error of LINT over every gapped interval of a store.
+
+    The result is the same to the bit on any number of workers.
+
+    Parameters
+    ----------
+    store : a path, a URL or a Dataset
+        One from `prepare` or `synthesize`, or your own with ``field(interval, component, sample)``.
+        Without ``observed(interval, version, sample)``, masks are simulated from ``seed``.
+    **layout : for your own store
+        ``names`` maps field, observed and the dimensions to your names. ``gaps`` and ``versions``
+        are as for `prepare`, and ``correlation_times`` is what an interval spans, by default 10.
+    bins : bins on each axis, or on (lag, gap, power)
+    normalization : {"observed", "complete"}
+        "complete" is the paper's, and uses variances that really gapped data do not have.
+    checkpoint : a folder that keeps finished work, so that a rerun does only the rest
+    max_lag : by default a fifth of the interval
+
+    References
+    ----------
+    Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
+
+    The manual: docs/models.md.
+
+    Examples
+    --------
+    >>> import sfdask
+    >>> with sfdask.connect() as client:
+    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
+    ...     cube = sfdask.build_cube(client, "made.zarr", bins=5)
+    >>> cube["factor"].shape
+    (5, 5, 5)
+    """
+    require_choice("normalization", normalization, NORMALIZATIONS)
+    counts = list(bins) if isinstance(bins, Sequence) else [bins] * 3
+    shape = tuple(require_count("bins", count) for count in counts)
+    if len(shape) != 3 or np.prod(shape, dtype=float) > MOST_BINS:
+        raise SfdaskError(f"bins must be one count or three, for {MOST_BINS:,} bins at most.")
+    source = open_store(store, seed, **layout)
+    max_lag = source.samples // 5 if max_lag is None else max_lag
+    max_lag = require_count("max_lag", max_lag, 2, source.samples - 1)
+    edges = Edges.make(shape, max_lag)
+    settings = {"normalization": normalization, "max_lag": max_lag}
+    job = Reduction(
+        "build",
+        source.chunks,
+        partial(chunk_sums, edges, normalization, max_lag),
+        settings | {"bins": shape, "store": source.fingerprint},
+        basis=contents_basis(client, [source], checkpoint),
+    )
+    sums = reduce(client, job, checkpoint, progress)
+    return assemble_cube(sums, edges, model_attrs("cube", [source], **settings))
+
+
+def chunk_sums(edges: Edges, normalization: str, max_lag: int, chunk: Loadable) -> Arrays:
+    """Compute the cube's sums over one chunk, on a worker."""
+    lint = np.zeros((*edges.shape, 3))
+    naive = np.zeros((*edges.shape[:2], 3))
+    lint_curve, naive_curve = np.zeros((2, 2, max_lag))
+    lag_bins = edges.lag_bins(np.arange(1, max_lag + 1))
+    for (field, _, curves, *_), truth in estimates_in(*chunk.load(), normalization, max_lag):
+        scale = power_scale(curves, len(field), normalization)
+        tables, cells = edges.locate(curves, field.shape[1], scale, lag_bins)
+        accumulate(curves.lint, truth, cells, lint.reshape(-1, 3), lint_curve)
+        accumulate(curves.naive, truth, tables, naive.reshape(-1, 3), naive_curve)
+    sums = {}
+    for prefix, table in (("", lint), ("naive_", naive)):
+        for index, name in enumerate(("count", "pe_sum", "pe_sum_sq")):
+            sums[prefix + name] = table[..., index].copy()
+    for name, (count, total) in (("lint", lint_curve), ("naive", naive_curve)):
+        sums |= {f"{name}_curve_count": count, f"{name}_curve_sum": total}
+    return sums

@@ -1,0 +1,157 @@
+"""All that the model estimates of one series, be it a vector, a component or a magnitude."""
+
+import numpy as np
+
+from sfdask.cube.models.interface import Predictor
+from sfdask.estimators import curves, jackknife_sums
+from sfdask.estimators.correlation_times import measure_covariance, naive_times
+from sfdask.estimators.gapped_record import make_record
+from sfdask.estimators.increments import TINY
+from sfdask.estimators.networks import Curve
+from sfdask.estimators.periodograms import default_bands, first_bins, transform_length
+from sfdask.estimators.record_with_lines import Separated
+from sfdask.estimators.spectral_lines import find_lines
+from sfdask.kernels.record import SEEN_PAIRS
+from sfdask.uncertainty.estimate import Uncertain, jackknife_moves
+from sfdask.uncertainty.interval import Bounded
+
+_TIME_ERRORS = np.array([2.0, 3.0])
+_RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
+
+
+class CorrectedRecord:
+    """The curves and times that a series would have had without its gaps.
+
+    Time counts in samples, and frequency in cycles for each sample. Values keep the series' units.
+
+    Parameters
+    ----------
+    field : (component, sample), whose first and last samples are ``observed``
+    lags, edges : of S_2 and of the spectrum's bands
+    predictor : a model of standard intervals, for S_2 at the lags that it covers
+    in_place : whether ``field`` may be overwritten, to save a copy
+    """
+
+    def __init__(
+        self,
+        field: np.ndarray,
+        observed: np.ndarray,
+        lags: np.ndarray,
+        edges: np.ndarray,
+        predictor: Predictor | None = None,
+        in_place: bool = False,
+    ) -> None:
+        self._record = record = make_record(field, observed, in_place)
+        self.lags = lags
+        self.edges = edges
+        self.components, self.samples = field.shape
+        self.variance = record.variance
+        self.missing = record.layout.missing  # as a share of the samples
+        self.longest_gap = record.layout.longest
+
+        self._by_lag = curves.by_lag_of(record, lags, predictor)
+        lines = find_lines(record) if self.missing and not predictor else None
+        self._separated = Separated(record, lines, lags) if lines else None
+        if self._separated:
+            self._by_lag = self._separated.by_lag(self._by_lag)
+        increments = self._by_lag.increments
+        self.outer_scale = increments.outer
+        # The model also works at lags of its own, which nobody asked for.
+        self._asked = np.isin(increments.lags, lags)
+        s2, kurtosis = curves.s2_and_kurtosis(record, self._by_lag)
+        s4 = kurtosis.value * s2.value**2
+        unit = self.variance + TINY**2
+        second, fourth = jackknife_sums.moments_without(
+            increments, s2.value / unit, np.nan_to_num(s4) / unit**2
+        )
+        self.s2 = _with_blocks(s2, second).part(self._asked)
+        self.kurtosis = _with_blocks(kurtosis, fourth - 2 * second).part(self._asked)
+        self.naive = increments.naive()[self._asked] * self.variance
+        self.lint = increments.lint()[self._asked] * self.variance
+        self.pairs = increments.sums[SEEN_PAIRS][self._asked].astype(np.int64)
+        self.psd, self.continuum = self._spectrum()
+
+    def times(self) -> Uncertain:
+        """Estimate the 1/e time and the correlation time."""
+        if self._separated:
+            covariance = measure_covariance(self._separated.whole)
+            times = self._separated.times(self._by_lag, covariance)
+        else:
+            covariance = measure_covariance(self._record)
+            times = curves.times_of(self._record, self._by_lag, covariance)
+        without = jackknife_sums.times_without(self._record, self._by_lag.increments, covariance)
+        found = _with_blocks(times, without)
+        # A first crossing jumps, which small changes do not show. Gaussian noise has this error.
+        least = _TIME_ERRORS * np.sqrt(times.value[0] / (self.samples * self.components**0.8))
+        found = found.at_least(least)
+        # Up to the 1/e time the correlation is over 1/e, so its integral cannot be less than this.
+        floor = np.fmin(found.total()[0, 0] / np.e, times.lower[1])
+        plain = np.array([naive_times(self._by_lag.increments), covariance.times])
+        plain = plain if self.missing else np.array([times.value] * 2)
+        return found._replace(limits=(np.nan_to_num([0, floor]), np.inf), plain=plain)
+
+    def let_go(self) -> None:
+        """Free the copies of the record. `times` cannot be called after this."""
+        del self._record, self._separated
+
+    def observed_moments(self) -> dict[str, Uncertain]:
+        """Return the observed pairs' own S_2 and kurtosis, nudged to those without each block."""
+        s2, s4 = jackknife_sums.observed_without(self._by_lag.increments)[..., self._asked]
+        with np.errstate(invalid="ignore", divide="ignore"):
+            without = {"s2": s2 * self.variance, "kurtosis": s4 / s2**2}
+        return {
+            name: Uncertain(Bounded(*[np.median(each, 0)] * 3), each, is_log=True, to_removal=1)
+            for name, each in without.items()
+        }
+
+    def relative_s2(self, lags: np.ndarray) -> np.ndarray:
+        """Return S_2 over the variance at any lags, from the model's own."""
+        return np.exp(self._by_lag.increments.at(lags, self._by_lag.s2.center))
+
+    def local_slopes(self) -> np.ndarray:
+        """Fit the slope of S_2 around each lag, with its two neighbors at least."""
+        increments = self._by_lag.increments
+        log_x = np.log(increments.lags[increments.is_knot])
+        log_y = self._by_lag.s2.center[increments.is_knot]
+        place = np.arange(len(log_x))
+        near = (abs(log_x - log_x[:, None]) <= _RADIUS + 1e-9) | (abs(place - place[:, None]) <= 1)
+        centered = near * (log_x - (near @ log_x / near.sum(1))[:, None])
+        slopes = centered @ log_y / np.maximum((centered**2).sum(1), 1e-300)
+        return np.interp(np.log(self.lags), log_x, slopes)
+
+    def _spectrum(self) -> tuple[Uncertain, Curve]:
+        """Estimate the density in the given bands, and its logarithm in the default ones.
+
+        A band without a Fourier frequency is NaN. The default bands leave steady sinusoids out.
+        Ranges are fitted to them, so that the choice of bands does not move the ranges.
+        """
+        length = transform_length(self.samples)
+        given = _bins_of_bands(self.edges, length)
+        default = _bins_of_bands(default_bands(length), length)
+        filled = given[:, 1] > given[:, 0]
+        bins, places = np.unique(np.r_[given[filled], default], axis=0, return_inverse=True)
+        of_given, of_default = np.split(places.ravel(), [filled.sum()])
+        if self._separated:
+            estimate, continuum = self._separated.spectrum(bins)
+        else:
+            estimate, continuum = curves.spectrum_of(self._record, self._by_lag, bins)
+        densities = np.full((3, len(given)), np.nan)
+        densities[:, filled] = Bounded.of(estimate).part(of_given).times(self.variance)
+        found = _with_blocks(
+            Bounded(*densities), jackknife_sums.spectrum_without(self._record, self.edges)
+        )
+        # A block is too short for a band of few frequencies, whose error is then that of chance.
+        # Components are unequal, so they count for less.
+        independent = np.diff(given)[:, 0] * self.components**0.8
+        least = np.sqrt(1 / (independent - 0.5).clip(0.5))
+        return found.at_least(least), continuum.part(of_default)
+
+
+def _with_blocks(found: Bounded, log_without: np.ndarray) -> Uncertain:
+    return Uncertain(found, found.value * np.exp(jackknife_moves(log_without)), is_log=True)
+
+
+def _bins_of_bands(edges: np.ndarray, length: int) -> np.ndarray:
+    """Return each band's first Fourier bin and the one after its last, on (band, 2)."""
+    bins = first_bins(edges, length)
+    return np.column_stack([bins[:-1], bins[1:]])

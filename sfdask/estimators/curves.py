@@ -1,0 +1,111 @@
+"""The statistics that a record would have had without its gaps, in its own units."""
+
+import numpy as np
+
+from sfdask.cube.models.interface import Gapped, Predictor
+from sfdask.estimators.correlation_times import Covariance, time_rows
+from sfdask.estimators.gapped_record import Record
+from sfdask.estimators.increments import TINY, measure_increments
+from sfdask.estimators.networks import (
+    ByLag,
+    Curve,
+    band_means,
+    estimate_bands,
+    estimate_by_lag,
+    shipped,
+)
+from sfdask.estimators.periodograms import (
+    cell_edges,
+    measure_spectra,
+    periodogram,
+    transform_length,
+)
+from sfdask.estimators.steep_tail import smoothly_filled
+from sfdask.kernels import record as columns
+from sfdask.kernels.s2 import gapped_s2
+from sfdask.network.ensemble import Estimate
+from sfdask.uncertainty.interval import Bounded
+
+_PHASES = 3  # thinned copies of a record that a model of standard intervals corrects
+# The network's intervals of the 1/e time hold 93% on the training records, and these 91%.
+_TIME_WIDTH = np.array([0.92, 1.0])
+_TAIL = np.log([0.03, 0.08])  # the frequencies over which a smooth fill takes over
+_TAIL_MISFIT = 0.25  # of the log density that such a fill gives its gaps
+
+
+def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> ByLag:
+    by_lag = estimate_by_lag(measure_increments(record, lags), shipped())
+    if predictor and record.layout.missing:
+        by_lag = by_lag._replace(s2=_with_model(record, by_lag, predictor))
+    return by_lag
+
+
+def s2_and_kurtosis(record: Record, by_lag: ByLag) -> tuple[Bounded, Bounded]:
+    found = by_lag.increments
+    whole = found.intact == 1
+    lint = found.lint()
+    # The observed pairs alone set a floor, and where no pair is broken the sums are the answer.
+    s2 = (
+        np.where(whole, lint, np.maximum(each, found.lint(columns.SEEN_2)))
+        for each in Bounded.of(by_lag.s2)
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        direct = found.lint(columns.ALL_4) / lint**2
+    kurtosis = (np.where(whole, direct, each.clip(1)) for each in Bounded.of(by_lag.kurtosis))
+    return Bounded(*s2).times(record.variance), Bounded(*kurtosis)
+
+
+def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Estimate, Curve]:
+    """The log density, in units of the variance, in (band, 2) runs of Fourier frequencies."""
+    spectra = measure_spectra(record, by_lag.increments, by_lag.first, bins.ravel())
+    estimate, curve = estimate_bands(spectra, bins, by_lag, shipped())
+    if record.layout.missing and (smooth := smoothly_filled(record)):
+        log_f = np.log(curve.x)
+        missing = record.layout.missing
+        # How lively the gaps are is as open as it is at the foot of the tail.
+        level = curve.half_width[abs(log_f - _TAIL[0]).argmin()]
+        chance = 2 * missing / (np.diff(bins)[:, 0] * len(record.filled))
+        half_width = np.sqrt(level**2 + 1.645**2 * chance + (_TAIL_MISFIT * missing) ** 2)
+        drawn = np.array([np.log(plain_spectrum(smooth, bins) + TINY**2), half_width, half_width])
+        share = np.interp(log_f, _TAIL, [0, 1])
+        estimate = Estimate(*(share * drawn + (1 - share) * np.array(estimate)))
+    return estimate, curve._replace(log_y=estimate.center, half_width=estimate.half_width)
+
+
+def plain_spectrum(record: Record, bins: np.ndarray) -> np.ndarray:
+    """The band means of the record as it is filled."""
+    edges = cell_edges(transform_length(len(record.observed)), bins.ravel())
+    return band_means(periodogram(record, edges), edges, bins)
+
+
+def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Bounded:
+    """The 1/e time and the correlation time, in samples."""
+    rows = time_rows(covariance, by_lag.increments, by_lag.rows, by_lag.s2)
+    center, *sides = shipped()["times"].correct(rows)
+    return Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
+
+
+def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate:
+    """S_2 from a model of standard intervals, at the lags that it sees on thinned copies."""
+    lags = by_lag.increments.lags
+    stride = -(-len(record.observed) // predictor.samples)
+    count = len(record.observed) // stride
+    max_lag = max(1, count * predictor.max_lag // predictor.samples)
+    found = []
+    for phase in np.unique(np.arange(_PHASES) * stride // _PHASES):
+        field, observed = (
+            each[..., phase::stride][..., :count] for each in (record.filled, record.observed[None])
+        )
+        if observed.sum() >= 10:
+            curves = gapped_s2(field, observed, max_lag)
+            scale = predictor.samples_per_correlation_time * stride / by_lag.increments.outer
+            found.append(predictor.predict(Gapped(field, observed, curves, scale))[:3])
+    if not found:
+        return by_lag.s2
+    log_lags = np.log(np.arange(1, max_lag + 1) * stride)
+    center, lower, upper = (
+        np.interp(np.log(lags), log_lags, each[0])
+        for each in np.log(np.clip(found, 1e-30, 1e30)).mean(0)
+    )
+    covered = (lags >= stride) & (lags <= max_lag * stride)
+    return Estimate(*np.where(covered, [center, center - lower, upper - center], by_lag.s2))

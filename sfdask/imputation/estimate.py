@@ -1,0 +1,107 @@
+"""`estimate`: what any statistic would have been without the gaps."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from sfdask.errors import SfdaskError
+from sfdask.files.output import stamp
+from sfdask.imputation.channels import open_channels
+from sfdask.imputation.measuring import Measure, estimate_all
+from sfdask.imputation.own_statistic import OwnStatistic
+from sfdask.imputation.trials import MEMBERS
+from sfdask.reading.options import Names, Range
+from sfdask.reading.plasma import PlasmaOptions
+from sfdask.results.attributes import provenance
+from sfdask.results.builder import Builder, checked_resamples
+from sfdask.results.quantity import BAND
+from sfdask.uncertainty.stretches import check_stretches
+from sfdask.warning_log import recording
+
+
+def estimate(
+    series: object,
+    statistic: Callable[..., object],
+    *,
+    members: int = MEMBERS,
+    seed: int = 0,
+    despike: bool = False,
+    plasma: object = None,
+    velocity: Names = None,
+    density: Names = None,
+    plasma_shift: float | None = None,
+    plasma_valid_range: Range = None,
+    exclude: object = None,
+    total: bool = True,
+    resamples: int = 0,
+) -> xr.Dataset:
+    """Estimate the value that a statistic would have had if the record had no gaps.
+
+    ``statistic`` is called on each member of `fill`, one at a time, and up to 15 more times: on
+    a livelier member, on interpolated series, and on series with NaN, where it may fail. If
+    it skips NaN, the estimate gains from that. Without gaps, one call does all that. Then
+    it is called with each of 16 blocks taken out, for the error of the finite sample.
+
+    Parameters
+    ----------
+    series : what `read` returns, or any object that it takes
+    statistic : a function of a DataArray on (``time``, ``component``)
+        It returns a number, an array, a DataArray, or a dict or Dataset of them, with the same
+        shapes each time. It may change its argument.
+    members, seed, despike : as in `fill`. Fewer members are quicker, and give wider intervals.
+    plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
+        The statistic's argument then has the coordinates ``velocity`` in km/s and ``density`` in
+        cm^-3. A statistic of two arguments gets a Dataset of them as its second.
+    total : also give the interval that covers the finite sample. False saves 16 or more calls.
+    resamples : how many values to draw from that interval for each estimate, as ``_resampled``
+        They vary together as the estimates do, so a formula of them has its own interval.
+    exclude : times to leave out of both the series and the plasma, as for `read`
+
+    Returns
+    -------
+    Dataset
+        What the statistic returns, or ``value`` for a bare number or array. Each has a 90%
+        interval for the process behind the record, ``_total_lower`` to ``_total_upper``, which is
+        the one to quote. ``_lower`` and ``_upper`` cover the gaps alone.
+
+    References
+    ----------
+    Künsch 1989, The jackknife and the bootstrap for general stationary observations, Ann.
+    Statist. 17.
+
+    The manual: docs/statistics.md and docs/errors.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> def mean_strength(field):
+    ...     return ((field**2).sum("component", skipna=False) ** 0.5).mean()
+    >>> result = sfdask.estimate(series, mean_strength)
+    >>> bool(result["value_total_lower"] < result["value"] < result["value_total_upper"])
+    True
+    """
+    if not callable(statistic):
+        raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
+    result = Builder([], None, total, checked_resamples(resamples, total))
+    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
+    channels, said = open_channels(series, members, seed, despike, False, plasma, options)
+    own = OwnStatistic(statistic, channels.blank(), "value", result)
+    with recording() as more:
+        (found,) = estimate_all(channels, [Measure(own)], total, members, seed)
+        own.record(found)
+        check_stretches(result.variables, channels.series, channels.grid, result.estimates)
+    said.cautions += more.cautions
+    said.notes += more.notes
+    attrs = stamp("estimate") | provenance(channels.series.attrs) | said.as_attrs()
+    return result.dataset(attrs).assign_attrs(
+        statistic=own.name,
+        band=BAND,
+        field_units=str(channels.series.attrs.get("units", "")),
+        missing_percent=100 * float(np.isnan(channels.rows()).any(1).mean()),
+        members=members,
+        seed=seed,
+    )

@@ -1,0 +1,89 @@
+"""`fill`: complete series that a gapped record could have been."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import xarray as xr
+
+from sfdask.files.output import stamp
+from sfdask.imputation.channels import labelled, open_channels
+from sfdask.progress import progress_bar
+from sfdask.reading.options import Names, Range
+from sfdask.reading.plasma import PlasmaOptions
+from sfdask.results.attributes import provenance
+
+NOT_MEASURED = "Not measurements: wherever `observed` is false, sfdask simulated the values."
+_THREADS = 2  # each holds a member and its working copies
+
+
+def fill(
+    series: object,
+    *,
+    members: int = 8,
+    seed: int = 0,
+    despike: bool = False,
+    plasma: object = None,
+    velocity: Names = None,
+    density: Names = None,
+    plasma_shift: float | None = None,
+    plasma_valid_range: Range = None,
+    exclude: object = None,
+) -> xr.DataArray:
+    """Draw complete series that keep every observed sample, and are like the record in its gaps.
+
+    They have its spectrum, intermittency, anisotropy and nearly constant magnitude. They cannot
+    know of an event that lies wholly in a gap, nor when anything in a gap happened.
+
+    Parameters
+    ----------
+    series : what `read` returns, or any object that it takes
+    members : how many. More of them leave the first unchanged.
+    seed : the same one gives the same members
+    despike : turn outliers into gaps first
+    plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
+        Both are filled together, on the slower's grid.
+    exclude : times to leave out of both the series and the plasma, as for `read`
+
+    Returns
+    -------
+    DataArray
+        On (``member``, ``time``, ``component``), at the record's own cadence. The coordinate
+        ``observed`` says which samples are measurements. With plasma, the coordinates
+        ``velocity``, ``density`` and ``plasma_observed`` come with it.
+
+    References
+    ----------
+    The manual: docs/statistics.md and docs/method.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> series = sfdask.read("sfdask-demo/mag.cdf")
+    >>> members = sfdask.fill(series, members=2)
+    >>> members.dims
+    ('member', 'time', 'component')
+    """
+    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
+    channels, said = open_channels(series, members, seed, despike, True, plasma, options)
+    drawn = np.empty((members, *channels.shape))
+    filler = None if channels.is_complete else channels.filler()
+
+    def draw(number: int) -> None:
+        drawn[number] = filler.member(seed, number) if filler else channels.rows()
+
+    with progress_bar("fill", members, "member") as bar, ThreadPoolExecutor(_THREADS) as pool:
+        draw(0)  # alone, since it may compile the kernels
+        bar.update()
+        for _ in pool.map(draw, range(1, members)):
+            bar.update()
+    result = labelled(channels.blank().expand_dims(member=np.arange(members)), drawn)
+    result.coords["observed"] = "time", channels.grid.observed
+    if channels.plasma is not None:
+        result.coords["plasma_observed"] = "time", ~np.isnan(channels.plasma[0])
+    return result.rename("simulated_field").assign_attrs(
+        stamp("members") | provenance(channels.series.attrs) | said.as_attrs(),
+        comment=NOT_MEASURED,
+        seed=seed,
+    )

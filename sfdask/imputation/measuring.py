@@ -1,0 +1,215 @@
+"""The one adapter between statistics, which give named arrays, and the trials that they need."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from sfdask.imputation import jackknife_series
+from sfdask.imputation.channels import Channels
+from sfdask.imputation.combining import combine
+from sfdask.imputation.own_statistic import StatisticError
+from sfdask.imputation.trials import MEMBERS, Role, calls, run_trials
+from sfdask.memory import require_memory
+from sfdask.progress import progress_bar
+from sfdask.quiet import warnings_ignored
+from sfdask.uncertainty.estimate import BLOCKS, Uncertain, jackknife_moves
+from sfdask.uncertainty.interval import Bounded
+
+# A built-in statistic or a user's: from a series on (sample, channel) to named arrays.
+Compute = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+_COPIES = 3  # of the numbers of all calls, while they are combined
+_USUAL_BOUNDS = (0.0, 1.0, -1.0)  # of amplitudes, shares and correlations
+
+
+class Measure:
+    """A statistic as a function whose numbers lie in one row.
+
+    ``positive`` names the arrays whose errors are factors. If it is None, nothing is known of the
+    statistic, and more calls find the bounds of its values where they matter.
+
+    ``rough`` is a quicker form, which takes only some of the pairs. Its error is nearly the same
+    on every member, so it serves for all but the first, less the error that it has there.
+    """
+
+    def __init__(
+        self, compute: Compute, positive: Sequence[str] | None = None, rough: Compute | None = None
+    ) -> None:
+        self._compute = compute
+        self._rough = rough
+        self._rough_error: dict[str, np.ndarray] = {}
+        self.quotes_plain = False  # whether its naive and LINT values are results, and so exact
+        self.on_whole: Callable[[np.ndarray], object] = lambda _: None  # gets the first series
+        self.positive = positive
+        self.shapes: dict[str, tuple[int, ...]] = {}
+        self.on_call: Callable[[], object] = lambda: None
+        self.rows_held = 1  # at once, by whoever calls it
+
+    def __call__(self, values: np.ndarray, role: Role) -> np.ndarray:
+        """Where the statistic need not work, a failure gives NaN."""
+        self.on_call()
+        values = np.ascontiguousarray(values)
+        required = role is Role.MEMBER
+        try:
+            if required or self.positive is not None:  # a built-in statistic gives no warnings
+                found = self._numbers(values, role)
+            else:
+                with warnings_ignored(), np.errstate(all="ignore"):
+                    found = self._numbers(values, role)
+        except StatisticError:
+            if required:
+                raise
+            return np.full(self.size, np.nan)
+        if not self.shapes:
+            self.shapes = {name: np.shape(each) for name, each in found.items()}
+            needed = 8 * _COPIES * self.size * self.rows_held
+            require_memory(needed, f"The statistic's {self.size:,} numbers", "Let it return fewer")
+            self.on_whole(values)
+        return np.concatenate([np.ravel(each) for each in found.values()], dtype=float)
+
+    def _numbers(self, values: np.ndarray, role: Role) -> Mapping[str, np.ndarray]:
+        if self._rough is None or role is Role.RECORD and self.quotes_plain:
+            return self._compute(values)
+        rough = self._rough(values)
+        are_factors = self.positive or ()
+        with np.errstate(all="ignore"):
+            if self._rough_error:
+                return {
+                    name: each / error if name in are_factors else each - error
+                    for (name, each), error in zip(
+                        rough.items(), self._rough_error.values(), strict=True
+                    )
+                }
+            exact = self._compute(values)
+            for name, each in rough.items():
+                is_factor = name in are_factors
+                error = each / exact[name] if is_factor else each - exact[name]
+                self._rough_error[name] = np.where(np.isfinite(error), error, float(is_factor))
+        return exact
+
+    @property
+    def size(self) -> int:
+        return sum(int(np.prod(shape)) for shape in self.shapes.values())
+
+    def named(self, row: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the numbers along the last axis their names and shapes back."""
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
+        parts = zip(self.shapes.items(), np.split(row, ends[:-1], -1), strict=True)
+        return {name: part.reshape((*row.shape[:-1], *shape)) for (name, shape), part in parts}
+
+
+def estimate_all(
+    channels: Channels,
+    measures: Sequence[Measure],
+    total: bool,
+    members: int = MEMBERS,
+    seed: int = 0,
+) -> list[dict[str, Uncertain]]:
+    """Estimate what each statistic would have given without the gaps. They share their members."""
+    if not measures:
+        return []
+    count = (1 if channels.is_complete else calls(members)) + (BLOCKS if total else 0)
+    with progress_bar("estimate", count * len(measures), "call") as bar:
+        for measure in measures:
+            measure.on_call = bar.update
+            measure.rows_held = count
+
+        def measure_all(values: np.ndarray, role: Role) -> np.ndarray:
+            return np.concatenate([measure(values, role) for measure in measures])
+
+        if channels.is_complete:
+            whole = channels.rows()
+            of_members = measure_all(whole, Role.MEMBER)[None]
+            gaps = np.repeat(of_members, 5, 0)
+        else:
+            filler = channels.filler()
+            trials = run_trials(filler, measure_all, members, seed)
+            of_members = trials.members
+            gaps = np.vstack([combine(trials, filler), trials.naive, trials.lint])
+            whole = filler.member(seed, 0) if total else np.empty(0)
+            del filler
+
+        cuts = np.cumsum([measure.size for measure in measures])[:-1]
+        parts = zip(measures, np.split(gaps, cuts, 1), np.split(of_members, cuts, 1), strict=True)
+        return [_estimates(*part, whole if total else None) for part in parts]
+
+
+def _estimates(
+    measure: Measure, gaps: np.ndarray, of_members: np.ndarray, whole: np.ndarray | None
+) -> dict[str, Uncertain]:
+    """Name one statistic's estimates. A ``whole`` series, the first member, gives their blocks.
+
+    The rows of ``gaps`` are the value, its two ends, and the naive and the LINT value.
+    """
+    members = measure.named(of_members)
+    found = {
+        name: Uncertain(
+            Bounded(*each[:3]),
+            is_log=name in (measure.positive or ()),
+            members=members[name],
+            plain=each[3:],
+        )
+        for name, each in measure.named(gaps).items()
+    }
+    if whole is None:
+        return found
+    without, scale = _without_each_block(measure, whole, of_members[0])
+    for name, values in measure.named(without).items():
+        estimate = found[name]
+        with np.errstate(all="ignore"):
+            if estimate.is_log:
+                nudged = estimate.value * np.exp(scale * jackknife_moves(np.log(values)))
+            else:
+                nudged = estimate.value + scale * jackknife_moves(values)
+        found[name] = estimate._replace(nudged=nudged, to_removal=estimate.to_removal / scale)
+    return found if measure.positive is not None else _with_bounds(measure, found, whole)
+
+
+def _without_each_block(
+    measure: Measure, whole: np.ndarray, of_whole: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return the numbers on (block, number), and the factor on their jackknife's moves."""
+    known = np.isfinite(of_whole)
+
+    def copes(without: np.ndarray) -> bool:
+        is_lost = np.isnan(without).mean(0) > 0.5
+        # A built-in statistic skips NaN, and loses only a number that has too few pairs.
+        return measure.positive is not None or not (is_lost & known).any()
+
+    middle = BLOCKS // 2
+    first = measure(jackknife_series.blanked(whole, middle), Role.TRIAL)
+    if copes(first[None]) or np.isfinite(first[known]).mean() > 0.9:
+        others = [block for block in range(BLOCKS) if block != middle]
+        without = [measure(jackknife_series.blanked(whole, block), Role.TRIAL) for block in others]
+        without.insert(middle, first)
+        if copes(np.array(without)):
+            return np.array(without), 1.0
+    swapped = [
+        measure(jackknife_series.swapped(whole, block), Role.TRIAL) for block in range(BLOCKS)
+    ]
+    return np.array(swapped), jackknife_series.SWAP_SCALE
+
+
+def _with_bounds(
+    measure: Measure, found: dict[str, Uncertain], whole: np.ndarray
+) -> dict[str, Uncertain]:
+    """Stop each total interval at a usual bound that the statistic never passes.
+
+    A block alone scatters four times as widely as the record. So if the interval reaches a value
+    that the statistic can pass, some block passes it.
+    """
+    value = np.concatenate([np.ravel(each.value) for each in found.values()])
+    lower, upper = np.hstack([each.total().reshape(2, -1) for each in found.values()])
+    bounds = np.array(_USUAL_BOUNDS)[:, None]
+    is_floor = (lower < bounds) & (bounds <= value) & (bounds < 1)
+    is_ceiling = (upper > bounds) & (bounds >= value) & (bounds == 1)
+    for block in range(BLOCKS):
+        if not (is_floor | is_ceiling).any():
+            break
+        alone = measure(jackknife_series.repeated(whole, block), Role.TRIAL)
+        is_floor &= ~(alone < bounds)
+        is_ceiling &= ~(alone > bounds)
+    floors = measure.named(np.where(is_floor, bounds, -np.inf).max(0))
+    ceilings = measure.named(np.where(is_ceiling, bounds, np.inf).min(0))
+    return {
+        name: each._replace(limits=(floors[name], ceilings[name])) for name, each in found.items()
+    }

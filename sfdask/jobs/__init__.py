@@ -1,1 +1,0 @@
-"""What runs on a cluster: each job is a function for one chunk, and a finish."""

@@ -1,1 +1,0 @@
-"""`evaluate`, and the tables that sum it up."""

@@ -1,1 +1,0 @@
-"""All that is learned: the corrections of standard intervals and of whole records, and fills."""

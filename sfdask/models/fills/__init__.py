@@ -1,1 +1,0 @@
-"""Complete series that a gapped record could have been."""

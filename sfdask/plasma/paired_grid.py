@@ -1,0 +1,98 @@
+"""The field and the plasma on one grid, with their stamps brought into step."""
+
+import numpy as np
+
+from sfdask.errors import SfdaskError
+from sfdask.plasma.frames import check_axes
+from sfdask.reading.times.placement import StampOffset
+from sfdask.series.coupling import best_fit, fit_at
+from sfdask.series.data_quality import FEWEST_OBSERVED, screen_outliers, without_repeats
+from sfdask.series.grid import Grid
+from sfdask.series.pairing import Pair, grid_from_any_start
+from sfdask.series.samples import Series, duration_text
+from sfdask.warning_log import note, recording, warn
+
+_PREFIX = "In the plasma: "
+
+
+def paired_grids(
+    field: Series, plasma: Series, shift: float | None, despike: bool
+) -> tuple[Grid, Grid]:
+    """Return both where they overlap. The rows of ``plasma`` are the velocity and the density.
+
+    ``shift`` is the user's, in place of what the files say of their stamps.
+    """
+    pair = Pair(field, _measurements(plasma, despike))
+    if shift is None:
+        shift = _shift_of_the_files(pair, field, plasma)
+    grids = pair.grids(shift)
+    known = np.flatnonzero(grids[0].observed & ~np.isnan(grids[1].field).any(0))
+    if len(known) < FEWEST_OBSERVED:
+        raise SfdaskError(
+            f"Field, velocity and density overlap in only {len(known)} samples. Give files of "
+            "the same days."
+        )
+    _check_shift(pair, shift)
+    known = np.flatnonzero(grids[0].observed & grids[1].observed)
+    part = slice(known[0], known[-1] + 1)
+    start = grids[0].start + known[0] * grids[0].cadence
+    grid, together = (Grid(each.field[:, part].copy(), each.cadence, start) for each in grids)
+    if not (np.nanmin(together.field[:3], 1) < np.nanmax(together.field[:3], 1)).any():
+        raise SfdaskError("The velocity is constant, so it has no fluctuations. Check the plasma.")
+    check_axes(grid.field, together.field[:3], str(field.attrs.get("frame", "")))
+    note(
+        f"Field and plasma share a grid of {duration_text(grid.cadence)}, the slower one's, "
+        f"where they overlap. The plasma misses {1 - together.observed.mean():.1%} of it."
+    )
+    return grid, together
+
+
+def _measurements(plasma: Series, despike: bool) -> Series:
+    """Screen the plasma at its own cadence, before any averaging can hide a fault."""
+    with recording(passes_on=False):  # pairing repeats the warnings about its times
+        own = grid_from_any_start(plasma)
+    with recording(prefix=_PREFIX):
+        once = without_repeats(plasma, own, may_change=True, noisy=True)
+        velocity = once._replace(field=once.field[:3].copy())
+        outliers = screen_outliers(plasma, velocity, despike)
+    if once is not own:
+        seconds = once.start + np.arange(once.field.shape[1]) * once.cadence
+        plasma = Series(once.field, seconds, plasma.origin)
+    if despike and len(outliers):
+        assert plasma.seconds is not None
+        places = np.rint((plasma.seconds - once.start) / once.cadence)
+        values = np.where(np.isin(places, outliers), np.nan, plasma.values)
+        plasma = Series(values, plasma.seconds, plasma.origin)
+    return plasma
+
+
+def _shift_of_the_files(pair: Pair, field: Series, plasma: Series) -> float:
+    """Return the seconds by which the plasma's stamps must move, for both to mark middles."""
+    of_field, of_plasma = (StampOffset.from_attrs(each.attrs) for each in (field, plasma))
+    declared = of_plasma.declared - of_field.declared
+    shift = declared + of_plasma.described - of_field.described
+    if shift != declared and fit_at(pair, declared).beats(fit_at(pair, shift), errors=2):
+        note(
+            f"The files' descriptions of their time stamps would move the plasma by {shift:+.3g} "
+            "s. Velocity and field fit better without that, so it was not applied."
+        )
+        shift = declared
+    if shift:
+        note(
+            f"The plasma's time stamps were moved by {shift:+.3g} s, since the files say that "
+            "theirs are not the middles of the samples. plasma_shift= (--plasma-shift) sets this."
+        )
+    return shift
+
+
+def _check_shift(pair: Pair, shift: float) -> None:
+    present = fit_at(pair, shift)
+    best = best_fit(pair, shift)
+    if best.beats(present):
+        warn(
+            "stamps",
+            f"Velocity and field correlate by {best.mean:.2f} with the plasma's time stamps moved "
+            f"by {best.shift:+.4g} s, and by {present.mean:.2f} as they were paired. If stamps "
+            "mark the start or the end of their samples, or a clock is off, set "
+            f"plasma_shift={best.shift:.4g} (--plasma-shift).",
+        )

@@ -1,0 +1,1 @@
+"""Results as files: netCDF and CSV."""

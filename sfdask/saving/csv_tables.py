@@ -1,0 +1,122 @@
+"""Results as CSV."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sfdask.analysis.catalog import survey_table
+from sfdask.files.output import atomic_file
+from sfdask.files.urls import PathLike
+from sfdask.results.quantity import main_variables, value_of
+
+_FIRST_IN_A_SURVEY = ("start", "end", "missing_percent", "flags")
+_ENDS = ("lower", "upper", "total_lower", "total_upper")
+
+
+def save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
+    """Write one row for each point, under ``#`` lines with the attributes and the units."""
+    kind = result.attrs.get("sfdask_format")
+    if kind == "survey":  # a plain table, so that a spreadsheet opens it as it is
+        _write_csv(_window_table(result), {}, path, overwrite)
+        return
+    remarks = {key: np.asarray(value).tolist() for key, value in result.attrs.items()}
+    if kind in ("analysis", "estimate", "pool", "comparison"):
+        make_table = _long_table
+    elif kind == "members":
+        make_table = _member_table
+    else:
+        make_table = _wide_table
+        if fits := [str(name) for name in result if str(name).startswith("fit_")]:
+            remarks |= {name: result[name].values.tolist() for name in [*fits, "estimator"]}
+            result = result.drop_vars([*fits, "estimator"])
+        if "mpe" in result:  # an evaluation's curves do not fit its table of intervals
+            result = result.drop_dims("lag")
+    for name, variable in result.variables.items():
+        if how := variable.attrs.get("range"):
+            remarks[f"range of {name}"] = how
+        if units := variable.attrs.get("units"):
+            remarks[f"units of {name}"] = units
+    _write_csv(make_table(result), remarks, path, overwrite)
+
+
+def _window_table(survey: xr.Dataset) -> pd.DataFrame:
+    if "window" not in survey.dims:  # one window was selected
+        survey = survey.expand_dims("window")
+    table = survey_table(survey).to_dataframe().reset_index()
+    first = [name for name in _FIRST_IN_A_SURVEY if name in table]
+    return table[[*first, *(name for name in table if name not in first)]]
+
+
+def _write_csv(
+    table: pd.DataFrame, remarks: dict[str, object], path: PathLike, overwrite: bool
+) -> None:
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
+        table[name] = table[name].map(_as_text, na_action="ignore")
+    with (
+        atomic_file(path, overwrite) as temporary,
+        temporary.open("w", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        for key, value in remarks.items():
+            for line in str(value).splitlines():
+                file.write(f"# {key}: {_defuse(line)}\n")
+        table.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")
+
+
+def _wide_table(result: xr.Dataset) -> pd.DataFrame:
+    leading = [dim for dim in ("interval", "version") if dim in result.dims]
+    others = [dim for dim in result.dims if dim not in leading]
+    return result.to_dataframe([*leading, *others]).reset_index()
+
+
+def _member_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each member and time, with a column for each component."""
+    vectors = [str(name) for name, each in result.variables.items() if each.ndim == 3]
+    columns = {
+        f"simulated_{name.removeprefix('simulated_')}_{label}": result[name].variable[..., place]
+        for name in vectors
+        for place, label in enumerate(result["component"].values)
+    }
+    return _wide_table(result.drop_dims("component").assign(columns))
+
+
+def _long_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each value of each quantity, since they lie on different axes."""
+    parts = []
+    words = {str(name): each for name, each in result.items() if each.dtype.kind in "UO"}
+    for name in main_variables(result):
+        if name in words or "jackknife_block" in result[name].dims:
+            continue
+        value, gaps, total = value_of(result, name)
+        ends = [*(gaps or (None, None)), *(total or (None, None))]
+        found = {"value": value} | dict(zip(_ENDS, ends, strict=True))
+        # Words on an axis go with all that lies on it, and others with their namesakes.
+        for label, each in words.items():
+            along = each.dims == result[name].dims and "flags" not in found
+            if along and (each.dims or f"{name}_".startswith(label.removesuffix("flags"))):
+                found["flags"] = each
+        own = xr.Dataset({key: each for key, each in found.items() if each is not None})
+        table = (own if own.dims else own.expand_dims("row")).to_dataframe().reset_index()
+        parts.append(table.assign(quantity=name, units=result[name].attrs.get("units")))
+    whole = pd.concat(parts)
+    order = [
+        "quantity",
+        *dict.fromkeys([*result.coords, *result.dims]),
+        "value",
+        *_ENDS,
+        "units",
+        "flags",
+    ]
+    return whole[[column for column in dict.fromkeys(order) if column in whole]]
+
+
+def _as_text(cell: object) -> str:
+    """Keep a spreadsheet from running a cell as a formula, and a reader from seeing a comment."""
+    text = " ".join(str(cell).replace("#", "no. ").split())
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def _defuse(line: str) -> str:
+    """A spreadsheet splits a remark at its delimiters too, so no piece may start a formula."""
+    return re.sub(r'([,;\t][ "]*)(?=[=@]|[-+](?![\d.]+[\],]))', r"\1'", line).replace('"', "'")

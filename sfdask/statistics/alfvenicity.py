@@ -1,0 +1,149 @@
+"""Cross helicity, residual energy (Bruno & Carbone 2013) and the cascade rate, at each lag.
+
+With v and b the increments of the velocity and of the field in Alfvén units, the first is
+2<v·b> and the second <v² - b²>, both over <v² + b²>. The cascade rate is that of Politano &
+Pouquet's (1998) law for isotropy, as MacBride et al. (2008) apply it to a flow past a spacecraft.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.statistics import elsasser_sums, vector_means
+from sfdask.results.quantity import Quantity, value_of
+from sfdask.results.wording import value_text
+from sfdask.series.samples import duration_text
+from sfdask.statistics import polarity, showing
+from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ONE_SECTOR = 0.75  # share of the samples with the usual polarity
+_TAU = ("tau",)
+_RATIOS = {
+    "cross_helicity": r"cross helicity $\sigma_c$",
+    "residual_energy": r"residual energy $\sigma_r$",
+}
+QUANTITIES = (
+    Quantity(
+        "s2_velocity",
+        "S_2 of the velocity",
+        _TAU,
+        "(km/s)^2",
+        scale="log",
+        limits=(0, np.inf),
+        columns="s2_velocity",
+    ),
+    *(
+        each
+        for name, label in _RATIOS.items()
+        for each in Quantity(
+            name,
+            f"normalized {name.replace('_', ' ')}",
+            _TAU,
+            label=label.split()[-1],
+            limits=(-1, 1),
+            columns=name,
+            printed=name,
+            drawn=True,
+            by_polarity=name == "cross_helicity",
+        ).with_plain()
+    ),
+    Quantity(
+        "cascade_rate",
+        "of the energy",
+        _TAU,
+        "W/kg",
+        label="cascade rate",
+        columns="cascade_rate",
+        printed="cascade_rate",
+    ),
+    *polarity.QUANTITIES,
+)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    assert setting.plasma is not None
+    flow = vector_means(values[:, 3:6])[1] - setting.plasma.spacecraft
+    speed = np.linalg.norm(flow)
+    sums = np.zeros((len(setting.lags), 5))
+    strides = setting.strides(setting.lags, steady=True)
+    elsasser_sums(
+        values, setting.lags, strides, flow / speed, float(setting.plasma.field_scale), sums
+    )
+    kinetic, magnetic, cross, third = sums.T[1:] / sums.T[0]
+    return {
+        "s2_velocity": kinetic,
+        "cross_helicity": 2 * cross / (kinetic + magnetic),
+        "residual_energy": (kinetic - magnetic) / (kinetic + magnetic),
+        "cascade_rate": 1e6 * 3 / 8 * third / (speed * setting.lags * setting.cadence),
+    }
+
+
+def describe(result: xr.Dataset) -> Facts:
+    middle, lag = showing.at_the_fit(result)
+    share = float(result["polarity_share"])
+    helicity = [
+        value_text(middle, "cross_helicity", after=f" {lag}"),
+        f"{_outward(result)} is outward, for the field's polarity {share:.0%} of the time",
+    ]
+    if share < _ONE_SECTOR:
+        helicity.append("the record mixes sectors, whose cross helicities cancel")
+    return {
+        "cross helicity": helicity,
+        "residual energy": [value_text(middle, "residual_energy", after=f" {lag}")],
+        "cascade rate": [
+            value_text(middle, "cascade_rate", ".3g", f" W/kg {lag}"),
+            *_needed(middle),
+        ],
+    }
+
+
+def _needed(result: xr.Dataset) -> list[str]:
+    """Say how long a record would show the cascade rate, if this one cannot."""
+    rate = value_of(result, "cascade_rate")
+    if not rate.may_be_zero or not rate.value:
+        return []
+    low, high = rate.interval
+    # The error falls as the root of the length.
+    factor = float((high - low) / (2 * rate.value)) ** 2
+    seconds = max(factor, 1) * result.attrs["samples"] * result.attrs["cadence"]
+    return [f"a rate of this size needs a record of about {duration_text(float(f'{seconds:.1g}'))}"]
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    ratios, rate = panels
+    tau = result["tau"].values
+    for place, (name, label) in enumerate(_RATIOS.items()):
+        showing.draw_band(ratios, result, name, place, label)
+    showing.draw_band(rate, result, "cascade_rate")
+    for axes in panels:
+        showing.draw_reference(axes, tau, 0 * tau)
+        axes.set(xscale="log", xlabel=showing.LAG_LABEL)
+    ratios.set(ylim=(-1.05, 1.05), ylabel=r"$\sigma_c$, $\sigma_r$")
+    title = rf"{_outward(result)} $\sigma_c$ is outward"
+    if result["polarity_share"] < _ONE_SECTOR:
+        title += ", but sectors are mixed"
+    ratios.set_title(title, loc="left", fontsize=9)
+    showing.legend(ratios)
+    rate.set_ylabel("cascade rate (W/kg)")
+
+
+def _outward(result: xr.Dataset) -> str:
+    return "positive" if result["outward_sign"] > 0 else "negative"
+
+
+STATISTIC = Statistic(
+    QUANTITIES,
+    compute,
+    describe,
+    draw,
+    panels=2,
+    finish=polarity.finish,
+    takes_strides=True,
+    needs_vector=True,
+    needs_plasma=True,
+)

@@ -1,0 +1,96 @@
+"""S_2 against the angle between the flow and the local mean field (Horbury et al. 2008).
+
+The local field of a pair is the mean of its two samples, as in Cho & Vishniac (2000).
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.statistics import angle_sums
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity, positive
+from sfdask.results.wording import value_text
+from sfdask.statistics import showing
+from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EDGES = np.arange(0, 91, 10)
+_SQUARED_COSINES = tuple((np.cos(np.radians(_EDGES[1:-1])) ** 2).tolist())
+_DIRECTIONS = {"parallel": slice(0, 3), "perpendicular": slice(7, 9)}  # below 30°, and above 70°
+_FEWEST_PAIRS = 10
+_s2 = partial(positive, units="{squared}")
+QUANTITIES = (
+    Quantity("angle", "between the flow and the local field", ("angle",), "degree"),
+    _s2("s2_angle", "S_2", ("angle", "tau")),
+    *(
+        _s2(f"s2_{name}", f"S_2 with the flow {name} to the field", ("tau",), columns=f"s2_{name}")
+        for name in _DIRECTIONS
+    ),
+    *(
+        Quantity(
+            f"index_{name}",
+            f"-1 - the slope of s2_{name}",
+            label=f"{name} index",
+            fitted=True,
+            printed=f"index_{name}",
+            drawn=name == "perpendicular",
+        )
+        for name in _DIRECTIONS
+    ),
+)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    sums = np.zeros((len(setting.lags), len(_EDGES) - 1, 2))
+    strides = setting.strides(setting.lags, steady=True)
+    angle_sums(values, setting.lags, strides, setting.flow, _SQUARED_COSINES, sums)
+
+    def mean(both: np.ndarray) -> np.ndarray:
+        return both[..., 1] / np.where(both[..., 0] >= _FEWEST_PAIRS, both[..., 0], np.nan)
+
+    found = {"s2_angle": mean(sums).T}
+    for name, angles in _DIRECTIONS.items():
+        found[f"s2_{name}"] = s2 = mean(sums[:, angles].sum(1))
+        found[f"index_{name}"] = -1 - setting.slope(s2)
+    return found
+
+
+def finish(_found: Estimates, _setting: Setting, result: Builder) -> None:
+    result.add_coordinate("angle", _EDGES[1:] - 5)
+
+
+def describe(result: xr.Dataset) -> Facts:
+    middle, lag = showing.at_the_fit(result)
+    ratio = float(middle["s2_perpendicular"] / middle["s2_parallel"])
+    lines = [f"{name} index {value_text(result, f'index_{name}')}" for name in _DIRECTIONS]
+    if ratio > 0:
+        lines.append(f"S_2 is {ratio:.2f} times as large across the field, {lag}")
+    return {"anisotropy": lines}
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    by_lag, by_angle = panels
+    showing.draw_by_direction(by_lag, result, _DIRECTIONS, "s2", "index")
+    by_lag.set(xlabel=showing.LAG_LABEL, ylabel="$S_2$")
+    middle, lag = showing.at_the_fit(result)
+    showing.draw_band(by_angle, middle, "s2_angle")
+    by_angle.set(xlabel="angle between flow and local field (°)", ylabel=f"$S_2$ {lag}")
+    by_angle.set(xlim=(0, 90), ylim=(0, None), xticks=_EDGES[::3])
+
+
+STATISTIC = Statistic(
+    QUANTITIES,
+    compute,
+    describe,
+    draw,
+    panels=2,
+    finish=finish,
+    takes_strides=True,
+    needs_vector=True,
+)

@@ -1,0 +1,112 @@
+"""Structure functions of the orders 1 to 6, and their scaling exponents (Frisch 1995, ch. 8)."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.statistics import power_sums
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity, value_of, with_intervals
+from sfdask.results.wording import value_text
+from sfdask.statistics import showing
+from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.uncertainty.interval import Bounded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ORDERS = np.arange(1, 7)
+FLAG = "too few samples"
+QUANTITIES = (
+    Quantity("order", "of the structure function", ("order",)),
+    Quantity(
+        "sf",
+        "mean of |increment|^order",
+        ("order", "tau"),
+        "({field})^order",
+        scale="log",
+        limits=(0, np.inf),
+    ),
+    Quantity(
+        "zeta",
+        "slope of sf",
+        ("order",),
+        label=r"$\zeta(4)$",
+        fitted=True,
+        columns="zeta_{order}",
+        printed="zeta_4",
+        drawn=True,
+    ),
+    Quantity("order_flags", "why an order may mislead", ("order",), ""),
+)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    sums = np.zeros((len(setting.lags), len(ORDERS) + 1))
+    power_sums(values, setting.lags, setting.strides(setting.lags), sums)
+    sf = sums.T[1:] / sums.T[0]
+    return {"sf": sf, "zeta": setting.slope(sf)}
+
+
+def finish(found: Estimates, setting: Setting, result: Builder) -> None:
+    """Make the orders 2 and 4 those that the result has already, and move the others along."""
+    s2 = result.estimates["s2"]
+    s4 = result.estimates["kurtosis"].value * s2.value**2
+    second, fourth = np.log([s2.value, s4] / found["sf"].value[[1, 3]])
+    p = ORDERS[:, None]
+    log_factor = np.where(p < 2, p / 2 * second, second + (p - 2) / 2 * (fourth - second))
+    found["sf"] = found["sf"].times(np.exp(log_factor))
+    for of_all_orders, of_second in zip(found["sf"].gaps, s2.gaps, strict=True):
+        of_all_orders[1] = of_second
+    if found["sf"].nudged is not None:
+        found["sf"].nudged[:, 1] = s2.nudged
+
+    zeta = found["zeta"]
+    shift = setting.slope(found["sf"].value) - zeta.value
+    nudged = None if zeta.nudged is None else zeta.nudged + shift
+    found["zeta"] = zeta._replace(gaps=Bounded(*np.add(zeta.gaps, shift)), nudged=nudged)
+
+    # Dudok de Wit (2004, Phys. Rev. E 70, 055302): N samples give orders up to log10(N) - 1.
+    highest = np.log10(np.count_nonzero(~np.isnan(setting.field[:, 0]))) - 1
+    result.add_coordinate("order", ORDERS)
+    result.add("order_flags", np.where(highest < ORDERS, FLAG, ""))
+
+
+def describe(result: xr.Dataset) -> Facts:
+    lines = []
+    for order in ORDERS:
+        row = result.sel(order=order)
+        line = f"zeta({order}) = {value_text(row, 'zeta')}"
+        lines.append(f"{line}, {FLAG}" if row["order_flags"].item() else line)
+    return {"exponents": lines}
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    curves, exponents = panels
+    for place, order in enumerate(ORDERS):
+        rooted = with_intervals(result, "sf").sel(order=order) ** (1 / order)
+        showing.draw_band(curves, rooted, "sf", place, f"$p$ = {order}")
+    curves.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_p^{1/p}$")
+    showing.legend(curves, 2)
+    showing.draw_reference(exponents, np.arange(7), np.arange(7) / 3, "$p/3$")
+    zeta = result["zeta"].values
+    flagged = result["order_flags"].values != ""
+    errors = abs(np.array(value_of(result, "zeta").interval) - zeta)
+    for chosen, face, label in (
+        (~flagged, showing.COLORS[0], "90% interval"),
+        (flagged, "white", FLAG),
+    ):
+        if chosen.any():
+            points = ORDERS[chosen], zeta[chosen], errors[:, chosen]
+            exponents.errorbar(
+                *points, fmt="o", color=showing.COLORS[0], mfc=face, capsize=2, label=label
+            )
+    exponents.set(xlabel="order $p$", ylabel=r"$\zeta(p)$", xlim=(0, 6.3))
+    showing.legend(exponents)
+
+
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=2, finish=finish, takes_strides=True
+)

@@ -1,0 +1,89 @@
+"""The normalized reduced magnetic helicity about the flow's axis (Matthaeus & Goldstein 1982).
+
+It is 2 Im(B_2 B_3*) over the trace, with the axes 1 (the flow), 2 and 3 right-handed, and
+transforms that go with exp(-2πift). It is +1 where the field turns right-handedly about the flow
+as time goes on. By Taylor's hypothesis, that field has the positive helicity B · curl B.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.fft
+import xarray as xr
+from scipy.special import stdtrit
+
+from sfdask.estimators.periodograms import first_bins, tapered, transform_length
+from sfdask.kernels.turning import turning_sums
+from sfdask.results.quantity import Quantity, value_of
+from sfdask.results.wording import value_text
+from sfdask.statistics import polarity, showing
+from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
+from sfdask.uncertainty.estimate import BLOCKS, TO_90_PERCENT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FALSE_ALARMS = 0.05  # the chance that a record without helicity has a band named
+QUANTITIES = (
+    Quantity(
+        "magnetic_helicity",
+        "normalized, about the flow",
+        ("frequency",),
+        label=r"$\sigma_m$",
+        limits=(-1, 1),
+        columns="magnetic_helicity",
+        printed="magnetic_helicity",
+        drawn=True,
+        by_polarity=True,
+    ),
+    *polarity.QUANTITIES,
+)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    # Differences are nearly white, so zeros in their gaps smear little power about.
+    rows = np.ascontiguousarray(values.T)
+    if np.isnan(rows[0]).any():
+        rows = np.diff(rows)
+        rows[:, np.isnan(rows[0])] = 0
+    length = transform_length(len(values))
+    spectra = scipy.fft.rfft(tapered(rows - rows.mean(1, keepdims=True)), length)
+    bounds = first_bins(setting.edges, length)
+    bands = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    sums = np.zeros((3, len(bounds) - 1))
+    turning_sums(spectra[:, bounds[0] :], setting.flow, bands, np.ones(len(bands)), sums)
+    return {"magnetic_helicity": sums[2] / sums[1]}
+
+
+def describe(result: xr.Dataset) -> Facts:
+    span = result.attrs["samples"] * result.attrs["cadence"]
+    counts = (result["band_end"] - result["band_start"]).values * span
+    found = value_of(result, "magnetic_helicity")
+    low, high = (each.values for each in found.interval)
+    # Few frequencies scatter by this much, whatever the blocks say.
+    error = np.fmax((high - low) / (2 * TO_90_PERCENT), np.sqrt(0.5 / counts))
+    scores = np.nan_to_num(abs(found.value.values) / error)
+    if scores.max() < -stdtrit(2 * BLOCKS, _FALSE_ALARMS / (2 * len(scores))):
+        return {"helicity": [f"none of the {len(scores)} bands differs from 0 by more than chance"]}
+    band = result.isel(frequency=scores.argmax())
+    text = value_text(band, "magnetic_helicity")
+    return {"helicity": [f"{text} at {float(band['frequency']):.3g} Hz, the clearest of all bands"]}
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    (axes,) = panels
+    frequency = result["frequency"].values
+    showing.draw_reference(axes, frequency, 0 * frequency)
+    showing.draw_band(axes, result, "magnetic_helicity")
+    axes.set(
+        xscale="log",
+        ylim=(-1.05, 1.05),
+        xlabel="frequency (Hz)",
+        ylabel=r"magnetic helicity $\sigma_m$",
+    )
+
+
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=1, finish=polarity.finish, needs_vector=True
+)

@@ -1,0 +1,101 @@
+"""The distribution of increments (Sorriso-Valvo et al. 1999), and the PVI (Greco et al. 2008)."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.statistics import increment_counts
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity, with_intervals
+from sfdask.results.wording import value_text
+from sfdask.series.samples import duration_text
+from sfdask.statistics import showing
+from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+THRESHOLDS = np.array([2, 3, 5])
+_WIDTH = 0.5  # of a bin, in deviations
+_BINS = 20  # on each side of the middle one
+CENTERS = np.arange(-_BINS, _BINS + 1) * _WIDTH
+QUANTITIES = (
+    Quantity("scale", "lag", ("scale",), "s"),
+    Quantity("increment", "over its rms", ("increment",)),
+    Quantity("pvi", "threshold", ("pvi",)),
+    Quantity(
+        "increment_pdf",
+        "of all components together",
+        ("scale", "increment"),
+        limits=(0, 1 / _WIDTH),
+    ),
+    Quantity(
+        "pvi_share",
+        "share of the pairs above this PVI",
+        ("scale", "pvi"),
+        label="share of PVI > 3",
+        limits=(0, 1),
+        columns="pvi_over_{pvi}",
+        printed="pvi_over_3",
+        drawn=True,
+    ),
+)
+
+
+def _lags(setting: Setting) -> np.ndarray:
+    return 10 ** np.arange(min(int(np.log10(len(setting.field) / 5)), 4) + 1)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    densities = []
+    shares = []
+    lags = _lags(setting)
+    for lag, stride in zip(lags.tolist(), setting.strides(lags).tolist(), strict=True):
+        histogram = np.zeros(len(CENTERS) + 2)
+        above = np.zeros(len(THRESHOLDS))
+        scales = np.zeros(values.shape[1])
+        pairs = increment_counts(values, lag, stride, _WIDTH, THRESHOLDS, scales, histogram, above)
+        densities.append(histogram[1:-1] / (histogram.sum() * _WIDTH))
+        shares.append(above / pairs)
+    return {"increment_pdf": np.array(densities), "pvi_share": np.array(shares)}
+
+
+def finish(_found: Estimates, setting: Setting, result: Builder) -> None:
+    result.add_coordinate("scale", _lags(setting) * setting.cadence)
+    result.add_coordinate("increment", CENTERS)
+    result.add_coordinate("pvi", THRESHOLDS)
+
+
+def describe(result: xr.Dataset) -> Facts:
+    first = with_intervals(result, "pvi_share").isel(scale=0)
+    lag = duration_text(float(first["scale"]))
+    return {
+        "PVI": [
+            f"above {each} at {lag}: {value_text(first.sel(pvi=each), 'pvi_share', '.2%')}"
+            for each in THRESHOLDS
+        ]
+    }
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    (axes,) = panels
+    pdf = with_intervals(result, "increment_pdf")
+    pdf = pdf.where(pdf["increment_pdf"] > 0)
+    for place, seconds in enumerate(result["scale"].values):
+        showing.draw_band(
+            axes, pdf.isel(scale=place), "increment_pdf", place, duration_text(seconds)
+        )
+    x = np.linspace(-5, 5, 101)
+    showing.draw_reference(axes, x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), "Gaussian")
+    limits = max(float(pdf["increment_pdf"].min()) / 2, 1e-6), 3
+    axes.set(
+        yscale="log", ylim=limits, xlabel="increment over its rms", ylabel="probability density"
+    )
+    showing.legend(axes)
+
+
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=1, finish=finish, takes_strides=True
+)

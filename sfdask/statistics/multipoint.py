@@ -1,0 +1,69 @@
+"""The five-point structure function, whose slope gives indices from -1 to -9.
+
+Its fourth differences remove any cubic, so the smooth large scales cannot swamp a steep range.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.statistics import five_point_sums
+from sfdask.results.quantity import Quantity
+from sfdask.results.wording import value_text
+from sfdask.series.samples import duration_text
+from sfdask.statistics import showing
+from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NORM = 35  # half the sum of the squared weights, so that white noise gives what S_2 does
+QUANTITIES = (
+    Quantity(
+        "s2_five_point",
+        "five-point structure function, summed over components",
+        ("tau",),
+        "{squared}",
+        label="five-point $S_2$",
+        scale="log",
+        limits=(0, np.inf),
+        columns="s2_five_point",
+    ),
+    Quantity(
+        "index_five_point",
+        "-1 - the slope of s2_five_point",
+        label="five-point index",
+        fitted=True,
+        printed="index_five_point",
+        drawn=True,
+    ),
+)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    sums = np.zeros((len(setting.lags), 2))
+    five_point_sums(values, setting.lags, setting.strides(setting.lags), sums)
+    s2 = sums[:, 1] / (_NORM * sums[:, 0])
+    return {"s2_five_point": s2, "index_five_point": -1 - setting.slope(s2)}
+
+
+def describe(result: xr.Dataset) -> Facts:
+    if result["index_five_point"].isnull():
+        why = "it needs a range of lags under a quarter of the record; set one with --fit-seconds"
+        return {"five-point index": [f"none: {why}"]}
+    lags = " to ".join(duration_text(float(result[f"fit_tau_{end}"])) for end in ("start", "end"))
+    return {"five-point index": [value_text(result, "index_five_point", after=f" from {lags}")]}
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    (axes,) = panels
+    label = showing.with_index("five points", result["index_five_point"])
+    showing.draw_band(axes, result, "s2_five_point", label=label)
+    showing.draw_reference(axes, result["tau"].values, result["s2"].values, "two points")
+    axes.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_2$")
+    showing.legend(axes)
+
+
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, takes_strides=True)

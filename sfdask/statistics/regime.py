@@ -1,0 +1,127 @@
+"""The numbers that say what kind of plasma a record is of. Each is made of the record's means.
+
+They follow the Wind database of daniel-wrench/reynolds_scales_project. docs/statistics.md says
+where they differ.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.statistics import ALFVEN_SPEED, vector_means
+from sfdask.plasma.flow import INERTIAL_LENGTH
+from sfdask.plasma.means import mean_over
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity, positive, value_of
+from sfdask.results.wording import value_text
+from sfdask.statistics import showing
+from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.uncertainty.estimate import Uncertain, power_product
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_BETA = 3.4700e-5  # 2 μ0 n k T / B², for one proton in each cubic centimeter, 1 K and 1 nT
+_NO_PLASMA = "it needs the plasma, in plasma= (--plasma)"
+_LACKS = {
+    "density": "the plasma has no proton density here",
+    "temperature": "no proton temperature was found here; name it in temperature= (--temperature)",
+    "field": "the series is not known to be a magnetic field; check its units",
+    "taylor_time": "there is no Taylor time",
+}
+_NUMBERS = {
+    "db_over_b": ("δB/B", "rms of the fluctuations, over the mean strength"),
+    "db_over_b0": ("δB/B₀", "rms of the fluctuations, over the strength of the mean"),
+    "proton_beta": ("proton β", "the protons' pressure over the field's"),
+    "alfven_mach": ("Alfvén Mach", "bulk speed over the Alfvén speed"),
+    "reynolds_di": ("Re from d_i", "(correlation length / ion inertial length)^(4/3)"),
+    "reynolds_taylor": ("Re from λ_T", "(correlation length / Taylor length)^2"),
+}
+_MAY_LACK = list(_NUMBERS)[2:]
+QUANTITIES = (
+    *(
+        positive(name, meaning, label=label, printed=name, drawn=name == "db_over_b")
+        for name, (label, meaning) in _NUMBERS.items()
+    ),
+    positive("field_strength", "mean", units="{field}"),
+    positive("proton_temperature", "mean", units="K"),
+    *(Quantity(f"{name}_flags", "why there is none", units="") for name in _MAY_LACK),
+)
+
+
+def compute(values: np.ndarray, _setting: Setting) -> Numbers:
+    strength, mean, variance = vector_means(values)
+    rms = np.sqrt(variance)
+    of_mean = np.linalg.norm(mean)
+    return {"db_over_b": rms / strength, "db_over_b0": rms / of_mean, "field_strength": strength}
+
+
+def finish(found: Estimates, setting: Setting, result: Builder) -> None:
+    """Multiply the field's estimates with the plasma's means, and say why any is missing."""
+    plasma = setting.plasma
+    nothing = found["field_strength"].times(np.nan)
+    parts: dict[str, Uncertain] = dict.fromkeys(("density", "temperature", "speed"), nothing)
+    if plasma:
+        parts |= {name: mean_over(each, setting.span) for name, each in plasma.samples.items()}
+        # The length of the mean velocity has the error of the mean speed.
+        parts["speed"] = parts["speed"].times(plasma.bulk_speed / parts["speed"].value)
+    parts["field"] = found["field_strength"].times(plasma.nanotesla if plasma else np.nan)
+    parts |= {name: result.estimates[name] for name in ("correlation_time", "taylor_time")}
+    to_mach = plasma.nanotesla / (ALFVEN_SPEED * plasma.field_scale) if plasma else np.nan
+    to_lengths = setting.speed / parts["speed"].value / INERTIAL_LENGTH
+    recipes = {
+        "proton_beta": (_BETA, {"density": 1.0, "temperature": 1, "field": -2}),
+        "alfven_mach": (to_mach, {"speed": 1, "density": 0.5, "field": -1}),
+        "reynolds_di": (
+            to_lengths ** (4 / 3),
+            {"correlation_time": 4 / 3, "speed": 4 / 3, "density": 2 / 3},
+        ),
+        "reynolds_taylor": (1.0, {"correlation_time": 2.0, "taylor_time": -2}),
+    }
+    for name, (factor, powers) in recipes.items():
+        found[name] = power_product([(parts[part], p) for part, p in powers.items()]).times(factor)
+        lacks = [_LACKS[part] for part in powers if part in _LACKS and np.isnan(parts[part].value)]
+        lacks_plasma = not plasma and "density" in powers
+        result.add(f"{name}_flags", _NO_PLASMA if lacks_plasma else "; ".join(lacks))
+    found["proton_temperature"] = parts["temperature"]
+
+
+def describe(result: xr.Dataset) -> Facts:
+    lines = []
+    for name, (label, _) in _NUMBERS.items():
+        why = result[f"{name}_flags"].item() if name in _MAY_LACK else ""
+        lines.append(f"{label}: none, since {why}" if why else f"{label} = {_text(result, name)}")
+    return {"regime": lines}
+
+
+def _text(result: xr.Dataset, name: str) -> str:
+    return value_text(result, name, ".3g", signed=False)
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    (axes,) = panels
+    for row, name in enumerate(_NUMBERS):
+        found = value_of(result, name)
+        axes.plot(list(map(float, found.interval)), [row, row], color=showing.COLORS[0])
+        axes.plot(float(found.value), row, "o", color=showing.COLORS[0], ms=4)
+        text = f"{float(found.value):.3g}" if found.value.notnull() else "none"
+        axes.annotate(text, (1.02, row), xycoords=("axes fraction", "data"), va="center", size=8)
+    axes.update_datalim([(0.09, 0), (11, 0)])  # so that the ticks are whole decades
+    axes.axvline(1, color="0.35", lw=0.9, ls=":")
+    axes.set_yticks(range(len(_NUMBERS)), [label for label, _ in _NUMBERS.values()], fontsize=8)
+    axes.set(xscale="log", ylim=(len(_NUMBERS) - 0.5, -0.5), xlabel="value")
+    axes.autoscale(axis="x")
+
+
+STATISTIC = Statistic(
+    QUANTITIES,
+    compute,
+    describe,
+    draw,
+    panels=1,
+    finish=finish,
+    needs_temperature=True,
+    needs=("taylor",),
+)

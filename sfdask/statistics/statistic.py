@@ -1,0 +1,81 @@
+"""What a built-in statistic is made of."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sfdask.plasma.flow import Plasma
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity
+from sfdask.series.samples import Series
+from sfdask.uncertainty.estimate import Uncertain
+from sfdask.uncertainty.slopes import log_slope
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PAIRS_IN_A_LAG = 2
+_STEADY_THINNING = 8  # times as many pairs as at the longest lags
+Numbers = dict[str, np.ndarray]
+Estimates = dict[str, Uncertain]
+Facts = dict[str, list[str]]  # lines to print, under their headings
+
+
+class Setting(NamedTuple):
+    """What `analyze` has settled for the record."""
+
+    field: np.ndarray  # (sample, component), with NaN in gaps
+    cadence: float
+    lags: np.ndarray
+    fitted: np.ndarray  # which of the lags lie in the fit's range
+    edges: np.ndarray  # of the bands, in cycles for each sample
+    flow: np.ndarray  # a unit vector
+    plasma: Plasma | None
+    series: Series  # for its times
+    start: float  # of the record, in the series' seconds
+    speed: float = np.nan  # of the flow past the spacecraft
+    thinning: int = 1  # the most samples from one pair to the next
+
+    def strides(self, lags: np.ndarray, steady: bool = False) -> np.ndarray:
+        """Say how far apart the pairs of each lag are taken. Those within a lag are much alike.
+
+        A ``steady`` statistic, which no few pairs set, needs only some even at the first lags.
+        """
+        least = 1 + self.thinning // _STEADY_THINNING if steady else 1
+        return (lags // _PAIRS_IN_A_LAG).clip(least, self.thinning)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Return the seconds of the first and of the last sample."""
+        return self.start, self.start + (len(self.field) - 1) * self.cadence
+
+    def time_at(self, samples: np.ndarray) -> np.ndarray:
+        return self.series.time_at(self.start + samples * self.cadence)
+
+    def slope(self, curves: np.ndarray) -> np.ndarray:
+        """Fit the slope in log-log over the fit's range, along the last axis."""
+        if self.fitted.sum() < 2:
+            return np.full(curves.shape[:-1], np.nan)
+        return log_slope(self.lags[self.fitted], curves[..., self.fitted])
+
+
+class Statistic(NamedTuple):
+    """One entry of the table of statistics."""
+
+    quantities: tuple[Quantity, ...]
+    # From (sample, channel) to numbers. It skips NaN. Those named like a quantity go in the result.
+    compute: Callable[[np.ndarray, Setting], Numbers]
+    describe: Callable[[xr.Dataset], Facts]
+    draw: Callable[[Sequence["Axes"], xr.Dataset], None]
+    panels: int
+    # It adds coordinates and flags to the result, and may change the estimates before they go in.
+    finish: Callable[[Estimates, Setting, Builder], None] | None = None
+    # It adds what shows the record in time, from a member. Surveys leave that out.
+    picture: Callable[[Setting, Builder, np.ndarray], None] | None = None
+    takes_strides: bool = False  # whether it heeds the setting's strides
+    needs: tuple[str, ...] = ()  # other statistics, which come earlier in the table
+    needs_temperature: bool = False
+    needs_vector: bool = False
+    needs_plasma: bool = False

@@ -1,0 +1,172 @@
+"""A Morlet spectrogram, and its means against the angle to the local mean field.
+
+The local field is the mean under the wavelet's envelope (Horbury et al. 2008), and the helicity
+is that of `helicity`, about the flow.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from sfdask.kernels.turning import turning_sums
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity, positive, value_of
+from sfdask.results.wording import value_text
+from sfdask.series import morlet
+from sfdask.series.samples import duration_text
+from sfdask.statistics import showing
+from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.uncertainty.slopes import log_slope
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CELLS = 512  # along time
+_TIMES_IN_A_CELL = 16  # at least
+_FEWEST_TIMES = 256  # of a frequency, for its means
+_SHOWN = 0.6  # the share of a cell's wavelets that must lie on measurements
+_UNBROKEN = 0.97  # the same for one wavelet, to count in the means without any fill
+_FEWEST = 3  # independent coefficients in a mean
+_WIDTH = 10  # of a bin, in degrees
+_ANGLES = np.arange(_WIDTH // 2, 180, _WIDTH)
+_DIRECTIONS = {"parallel": abs(_ANGLES - 90) > 60, "perpendicular": abs(_ANGLES - 90) < 20}
+_TIME = ("wavelet_time", "wavelet_frequency")
+_ANGLE = ("wavelet_angle", "wavelet_frequency")
+_power = partial(positive, units="{density}", label="power density")
+_helicity = partial(Quantity, label=r"magnetic helicity $\sigma_m$", limits=(-1, 1))
+QUANTITIES = (
+    Quantity("wavelet_time", "middle of the cell", _TIME[:1], ""),
+    Quantity("wavelet_frequency", "of the wavelet", _TIME[1:], "Hz", "frequency", "log"),
+    Quantity("wavelet_angle", "between flow and local field", _ANGLE[:1], "degree", "angle"),
+    _power("wavelet_power", "summed over components", _TIME),
+    _helicity("wavelet_helicity", "normalized, about the flow", _TIME),
+    _power("psd_angle", "mean of the wavelets' power", _ANGLE),
+    _helicity("helicity_angle", "of the wavelets at this angle", _ANGLE),
+    *(_power(f"psd_{name}", f"with the flow {name}", _ANGLE[1:]) for name in _DIRECTIONS),
+    *(
+        Quantity(
+            f"psd_index_{name}",
+            f"slope of psd_{name}",
+            label=f"{name} index of the wavelets",
+            fitted=True,
+            printed=f"psd_index_{name}",
+        )
+        for name in _DIRECTIONS
+    ),
+)
+
+
+def compute(values: np.ndarray, setting: Setting) -> Numbers:
+    transform = morlet.Morlet(values)
+    cycles = _hertz(setting) * setting.cadence
+    sums = np.array([_by_angle(transform, each, setting.flow) for each in cycles])
+
+    def means(of_bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _means(of_bins, of_bins[:, 0] >= _FEWEST, setting.cadence)
+
+    found = dict(zip(("psd_angle", "helicity_angle"), means(sums), strict=True))
+    found["independent"] = sums[:, 0].T
+    lags = setting.lags[setting.fitted]
+    shortest, longest = (lags[0], lags[-1]) if len(lags) else (0, 0)
+    fitted = (shortest <= 1 / cycles) & (1 / cycles <= longest)
+    for name, angles in _DIRECTIONS.items():
+        found[f"psd_{name}"] = psd = means(sums[..., angles].sum(2))[0]
+        slope = log_slope(cycles[fitted], psd[fitted]) if fitted.sum() > 1 else np.nan
+        found[f"psd_index_{name}"] = np.asarray(slope)
+    return found
+
+
+def _by_angle(transform: morlet.Morlet, frequency: float, flow: np.ndarray) -> np.ndarray:
+    """Sum the independent coefficients, their power and their turning, on (3, angle)."""
+    band = transform.band(frequency, _FEWEST_TIMES)
+    angles = np.degrees(np.arccos(transform.local_cosines(frequency, band.step, flow).clip(-1, 1)))
+    bins = (angles / _WIDTH).astype(np.uint16).clip(max=len(_ANGLES) - 1)
+    weights = (band.coverage > _UNBROKEN) * np.float32(morlet.INDEPENDENT * frequency * band.step)
+    sums = np.zeros((3, len(_ANGLES)))
+    turning_sums(band.coefficients, flow, bins, weights, sums)
+    return sums
+
+
+def picture(setting: Setting, result: Builder, whole: np.ndarray) -> None:
+    """Add the spectrogram. The fills only keep the edges of gaps from making stripes."""
+    transform = morlet.Morlet(whole, ~np.isnan(setting.field[:, 0]))
+    cycles = _hertz(setting) * setting.cadence
+    cells = min(_MOST_CELLS, len(whole) // 2)
+
+    def by_cell(frequency: float) -> np.ndarray:
+        """Sum as `_by_angle` does, with the coverage as the weight, over each cell's times."""
+        band = transform.band(frequency, _TIMES_IN_A_CELL * cells)
+        edges = np.ceil((np.arange(cells + 1) * len(whole) / cells - 0.5) / band.step)
+        counts = np.diff(edges.clip(0, len(band.coverage)).astype(int))
+        bins = np.arange(cells, dtype=np.uint16).repeat(counts)
+        sums = np.zeros((3, cells))
+        turning_sums(band.coefficients, setting.flow, bins, band.coverage.clip(0), sums)
+        return sums / counts
+
+    sums = np.array([by_cell(each) for each in cycles])
+    power, helicity = _means(sums, sums[:, 0] >= _SHOWN, setting.cadence)
+    middles = (np.arange(cells) + 0.5) * len(whole) / cells - 0.5
+    result.add_coordinate("wavelet_time", setting.time_at(middles))
+    result.add("wavelet_power", power)
+    result.add("wavelet_helicity", helicity)
+
+
+def _hertz(setting: Setting) -> np.ndarray:
+    return morlet.frequencies(len(setting.field), setting.cadence)
+
+
+def _means(sums: np.ndarray, usable: np.ndarray, cadence: float) -> tuple[np.ndarray, np.ndarray]:
+    """Turn sums on (frequency, 3, ...) into the power and the helicity, on (..., frequency)."""
+    weight, power, turning = (np.where(usable, sums[:, k], np.nan).T for k in range(3))
+    return cadence * power / weight, turning / power
+
+
+def finish(found: Estimates, setting: Setting, result: Builder) -> None:
+    """Add the axes. A mean of few coefficients errs by chance, even if all lie in one block."""
+    counts = found["independent"].value
+    by_name = {f"psd_{name}": counts[angles].sum(0) for name, angles in _DIRECTIONS.items()}
+    for name, count in (by_name | {"psd_angle": counts, "helicity_angle": counts}).items():
+        if result.total:
+            found[name] = found[name].at_least(np.sqrt(0.5 / count.clip(_FEWEST)))
+    result.add_coordinate("wavelet_frequency", _hertz(setting))
+    result.add_coordinate("wavelet_angle", _ANGLES)
+
+
+def describe(result: xr.Dataset) -> Facts:
+    lines = [f"{name} index {value_text(result, f'psd_index_{name}')}" for name in _DIRECTIONS]
+    found = value_of(result, "helicity_angle")
+    low, high = found.interval
+    # Among hundreds of bins, some differ from 0 by chance, so a value must be three half-widths.
+    margin = (abs(found.value) - 1.5 * (high - low)).fillna(-1)
+    if found.total is None:
+        lines.append("only the total intervals can show a clear helicity")
+    elif margin.max() > 0:
+        cell = result.isel(margin.argmax(...))
+        place = f" at {int(cell['wavelet_angle'])}° and {float(cell['wavelet_frequency']):.3g} Hz"
+        lines.append(f"the clearest helicity is {value_text(cell, 'helicity_angle', after=place)}")
+    else:
+        lines.append("no angle and frequency has a clear helicity")
+    if "wavelet_power" in result:
+        cells = result.sizes["wavelet_time"]
+        length = duration_text(result.attrs["samples"] * result.attrs["cadence"] / cells)
+        shown = float(result["wavelet_power"].notnull().mean())
+        lines.append(
+            f"the spectrogram has {cells} cells of {length}, and {shown:.0%} were measured"
+        )
+    return {"wavelets": lines}
+
+
+def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
+    spectra, by_angle = panels
+    showing.draw_by_direction(spectra, result, _DIRECTIONS, "psd", "psd_index")
+    spectra.set(xlabel="frequency (Hz)", ylabel="wavelets' power")
+    showing.draw_map(by_angle, result["helicity_angle"], {each.name: each for each in QUANTITIES})
+    by_angle.set(xlabel="angle between flow and local field (°)", xticks=range(0, 181, 45))
+
+
+STATISTIC = Statistic(
+    QUANTITIES, compute, describe, draw, panels=2, finish=finish, picture=picture, needs_vector=True
+)

@@ -1,0 +1,1 @@
+"""Many windows of a mission: `survey`, and then `pool` and `compare`."""

@@ -1,0 +1,1 @@
+"""Intervals, the jackknife, slopes, and medians over windows."""

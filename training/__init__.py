@@ -1,0 +1,1 @@
+"""Remaking the networks that sfdask ships. Only maintainers run this."""

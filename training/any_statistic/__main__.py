@@ -1,0 +1,29 @@
+"""Rebuilds the shipped network that corrects any statistic, in 20 minutes on two cores.
+
+Usage: python -m training.any_statistic PATHS...     (docs/method.md lists them)
+With SFDASK_CLUSTER=slurm it runs there, from a working folder that the nodes share.
+"""
+
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import sfdask
+from sfdask.imputation.combining import SHIPPED_FILE
+from sfdask.network.ensemble import save_ensembles
+from training.any_statistic.train import train_fills
+from training.real_files import read_real_data
+
+FILES_OF_EXAMPLES = 110
+
+if __name__ == "__main__":
+    real = read_real_data(sys.argv[1:])
+    cluster = os.environ.get("SFDASK_CLUSTER", "local")
+    with tempfile.TemporaryDirectory(dir=os.getcwd()) as work, sfdask.connect(cluster) as client:
+        networks = train_fills(client, real, Path(work), FILES_OF_EXAMPLES)
+    sources = sorted(map(os.path.basename, sys.argv[1:]))
+    save_ensembles(
+        networks, json.dumps({"sources": sources, "version": sfdask.__version__}), SHIPPED_FILE
+    )

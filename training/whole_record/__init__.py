@@ -1,0 +1,1 @@
+"""Training the networks that correct S_2, the spectrum and the times."""
