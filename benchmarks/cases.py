@@ -20,8 +20,8 @@ PAIRS = {
     "plasma/solo/*mag-rtn*": "plasma/solo/*swa-pas*",
 }
 HELD_OUT_SAMPLES = 700  # the hourly missions have few longer stretches without gaps
-MOST_BRIDGED = 0.1  # share of such a stretch
-LONGEST_BRIDGED = 20  # samples
+MOST_INTERPOLATED = 0.1  # share of such a stretch
+LONGEST_INTERPOLATED = 20  # samples
 
 
 def command_line(description):
@@ -106,15 +106,17 @@ def held_out(data, channels):
     for mission in hourly_missions(data):
         record = mission[:channels]
         share = np.convolve(is_known(record), np.ones(HELD_OUT_SAMPLES), "valid") / HELD_OUT_SAMPLES
-        while share.max() > 1 - MOST_BRIDGED:
+        while share.max() > 1 - MOST_INTERPOLATED:
             first = share.argmax()
             share[max(first - HELD_OUT_SAMPLES, 0) : first + HELD_OUT_SAMPLES] = 0
             part = record[:, first : first + HELD_OUT_SAMPLES]
             known = np.flatnonzero(is_known(part))
             # A long gap ends a stretch, and 500 samples must be left.
-            for run in np.split(known, np.flatnonzero(np.diff(known) > LONGEST_BRIDGED + 1) + 1):
+            for run in np.split(
+                known, np.flatnonzero(np.diff(known) > LONGEST_INTERPOLATED + 1) + 1
+            ):
                 stretch = part[:, run[0] : run[-1] + 1]
-                if stretch.shape[1] >= 500 and is_known(stretch).mean() >= 1 - MOST_BRIDGED:
+                if stretch.shape[1] >= 500 and is_known(stretch).mean() >= 1 - MOST_INTERPOLATED:
                     found.append(interpolate(stretch, is_known(stretch)))
     return found
 

@@ -14,9 +14,9 @@ import sfdask
 TRIALS = 2000
 
 
-def survey(rng, windows, likeness, overlap):
+def survey(rng, windows, autocorrelation, overlap):
     """Lognormal values with a median of 1. ``overlap`` windows share each stretch of time."""
-    memory = likeness ** (1 / overlap)
+    memory = autocorrelation ** (1 / overlap)
     steps = rng.standard_normal((windows + overlap + 199, TRIALS))
     series = scipy.signal.lfilter([1], [1, -memory], steps, axis=0)[200:]
     means = scipy.signal.convolve(series, np.ones((overlap, 1)), "valid")
@@ -38,7 +38,9 @@ def main(seed):
     rng = np.random.default_rng(seed)
     print("| windows | overlap | | neighbors correlate by 0 | 0.4 | 0.8 |")
     for windows, overlap in ((30, 1), (120, 1), (120, 4), (1000, 1)):
-        surveys = [survey(rng, windows, likeness, overlap) for likeness in (0, 0.4, 0.8)]
+        surveys = [
+            survey(rng, windows, autocorrelation, overlap) for autocorrelation in (0, 0.4, 0.8)
+        ]
         medians = [score(sfdask.pool(each), "value", 0, np.log) for each in surveys]
         trends = [
             score(sfdask.pool(e, "radius", 1), "value_trend", 0, np.positive) for e in surveys

@@ -48,7 +48,7 @@ WEIGHTS = {
 }
 
 
-class Caution(NamedTuple):
+class LoggedWarning(NamedTuple):
     """One warning."""
 
     code: str  # a key of `WEIGHTS`
@@ -60,20 +60,20 @@ class Caution(NamedTuple):
 
 
 @dataclass
-class Said:
+class WarningLog:
     """The warnings and notes of a piece of work, each once."""
 
-    cautions: list[Caution] = field(default_factory=list)
+    warnings: list[LoggedWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def as_attrs(self) -> dict[str, str]:
         """Return the attributes in which a result keeps them."""
-        sentences = [caution.sentence for caution in self.cautions]
+        sentences = [warning.sentence for warning in self.warnings]
         return {"notes": "\n".join(self.notes), "warnings": "\n".join(sentences)}
 
 
 class _Listener(NamedTuple):
-    said: Said
+    log: WarningLog
     passes_on: bool
     prefix: str
 
@@ -85,9 +85,9 @@ def warn(code: str, sentence: str) -> None:
     """Give a warning of the kind ``code``."""
     for listener in reversed(_listeners.get()):
         sentence = listener.prefix + sentence
-        if Caution(code, sentence) in listener.said.cautions:
+        if LoggedWarning(code, sentence) in listener.log.warnings:
             return
-        listener.said.cautions.append(Caution(code, sentence))
+        listener.log.warnings.append(LoggedWarning(code, sentence))
         if not listener.passes_on:
             return
     warnings.warn(sentence, SfdaskWarning, stacklevel=_depth_in_sfdask())
@@ -97,25 +97,25 @@ def note(sentence: str) -> None:
     """Add a note to the result that is being made."""
     for listener in reversed(_listeners.get()):
         sentence = listener.prefix + sentence
-        if sentence not in listener.said.notes:
-            listener.said.notes.append(sentence)
+        if sentence not in listener.log.notes:
+            listener.log.notes.append(sentence)
         if not listener.passes_on:
             return
 
 
 @contextmanager
-def recording(*, passes_on: bool = True, prefix: str = "") -> Iterator[Said]:
+def recording(*, passes_on: bool = True, prefix: str = "") -> Iterator[WarningLog]:
     """Collect what this thread says within the block, with ``prefix`` before each sentence.
 
-    >>> with recording(passes_on=False) as said:
+    >>> with recording(passes_on=False) as log:
     ...     warn("trend", "The field grows.")
-    >>> said.cautions
-    [Caution(code='trend', sentence='The field grows.')]
+    >>> log.warnings
+    [LoggedWarning(code='trend', sentence='The field grows.')]
     """
-    listener = _Listener(Said(), passes_on, prefix)
+    listener = _Listener(WarningLog(), passes_on, prefix)
     token = _listeners.set((*_listeners.get(), listener))
     try:
-        yield listener.said
+        yield listener.log
     finally:
         _listeners.reset(token)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-import twins
+import references
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -29,23 +29,23 @@ def gapped(draw, least=2):
 
 
 @given(gapped())
-def test_the_fft_kernel_equals_its_twin(series):
+def test_the_fft_kernel_equals_its_reference(series):
     field, mask = series
     lags = range(1, len(mask))
     curves, (naive, pairs) = (
         gapped_s2(field, mask[None], lags[-1]),
-        twins.structure_function(field, mask, lags),
+        references.structure_function(field, mask, lags),
     )
     assert_array_equal(curves.pairs[0], pairs)
     assert_allclose(curves.naive[0], naive, rtol=1e-6, atol=1e-15)
-    assert_allclose(curves.lint[0], twins.lint(field, mask, lags), rtol=1e-6, atol=1e-15)
+    assert_allclose(curves.lint[0], references.lint(field, mask, lags), rtol=1e-6, atol=1e-15)
 
 
 @given(gapped(), st.sampled_from([0.5, 1, 2, 3, 4]))
-def test_direct_moments_equal_their_twin(series, order):
+def test_direct_moments_equal_their_reference(series, order):
     field, mask = series
     lags = np.arange(1, len(mask))
-    expected = twins.structure_function(field, mask, lags, order)[0]
+    expected = references.structure_function(field, mask, lags, order)[0]
     assert_allclose(moments(field, mask, lags, order)[0], expected, rtol=1e-12)
 
 
@@ -85,7 +85,9 @@ def test_times_come_back_however_they_are_written(tmp_path_factory, start, step,
 
 @given(SEEDS, st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0")))
 def test_a_result_that_is_saved_loads_the_same(tmp_path_factory, seed, source):
-    series = twins.as_read(twins.turbulence(seed, 100, 10), twins.daily_gaps(100, 30))
+    series = references.as_read(
+        references.turbulence(seed, 100, 10), references.daily_gaps(100, 30)
+    )
     result = sfdask.structure_function(series.assign_attrs(sources=source))
     folder = tmp_path_factory.mktemp("saved")
     for name in ("r.nc", "r.csv"):

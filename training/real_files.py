@@ -18,8 +18,8 @@ from training.real_data import RealData
 
 _HOUR = 3600
 _AVERAGES = (900, _HOUR)  # in seconds, of a year with a faster cadence
-_LONGEST_BRIDGED = 20  # samples; a longer gap ends a stretch
-_MOST_BRIDGED = 0.07  # share of a stretch
+_LONGEST_INTERPOLATED = 20  # samples; a longer gap ends a stretch
+_MOST_INTERPOLATED = 0.07  # share of a stretch
 _SHORTEST = 2000  # samples
 _SHORTEST_HOURLY = 700
 
@@ -45,15 +45,15 @@ def read_real_data(paths: Iterable[str]) -> RealData:
 
 
 def complete_stretches(
-    values: np.ndarray, shortest: int, most_bridged: float = _MOST_BRIDGED
+    values: np.ndarray, shortest: int, most_interpolated: float = _MOST_INTERPOLATED
 ) -> Iterator[np.ndarray]:
-    """Find the nearly complete parts of (channel, sample), and bridge their short gaps."""
+    """Find the nearly complete parts of (channel, sample), and interpolate their short gaps."""
     observed = ~np.isnan(values).any(0)
     starts, ends = gap_edges(np.r_[True, observed, True])
-    cuts = (ends - starts > _LONGEST_BRIDGED) | (starts == 1) | (ends == len(observed) + 1)
+    cuts = (ends - starts > _LONGEST_INTERPOLATED) | (starts == 1) | (ends == len(observed) + 1)
     for first, stop in zip([0, *ends[cuts] - 1], [*starts[cuts] - 1, len(observed)], strict=True):
         known = observed[first:stop]
-        if len(known) >= shortest and known.mean() >= 1 - most_bridged:
+        if len(known) >= shortest and known.mean() >= 1 - most_interpolated:
             yield interpolate(values[:, first:stop], known)
 
 

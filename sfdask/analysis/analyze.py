@@ -141,7 +141,7 @@ def analyze(
     ).with_temperature(temperature, chosen.needs_temperature)
     checked = as_series(series, options.rows.exclude)
     parts = plasma_for(checked, plasma, options)
-    with recording() as said:
+    with recording() as log:
         grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)
         alone = _headline_alone(checked, grid) if flow and flow.grid else None
         checked.values = grid.field  # a long record is held only once
@@ -149,7 +149,7 @@ def analyze(
         result = analyze_grid(checked, grid, request, chosen, flow)
         if alone and not request.fit_seconds:
             checks.check_coarser_grid(result, *alone)
-    return result.assign_attrs(said.as_attrs())
+    return result.assign_attrs(log.as_attrs())
 
 
 def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:

@@ -44,7 +44,9 @@ def _fitted(found: Described, span: Span, is_spectrum: bool) -> Index:
     value, low, high = map(float, fit.gaps)
     least, most = fit.total()
     span = x[chosen][0], x[chosen][-1]
-    return Index(value, (low, high), (least, most), span, "the range that was given", fit.nudged)
+    return Index(
+        value, (low, high), (least, most), span, "the range that was given", fit.replicates
+    )
 
 
 def _telling_lags(found: Described, index: Index) -> Span:

@@ -22,7 +22,7 @@ class Index(NamedTuple):
     total: Span = (np.nan, np.nan)  # and for the process behind it
     span: Span = (np.nan, np.nan)  # of the lags or frequencies that were fitted
     why: str = ""  # how the range came about, or why there is none
-    nudged: np.ndarray | None = None  # as `Uncertain` has it, for a straight fit
+    replicates: np.ndarray | None = None  # as `Uncertain` has it, for a straight fit
 
 
 class _Errors(NamedTuple):
@@ -52,11 +52,11 @@ def straight_fit(x: np.ndarray, found: Uncertain, is_spectrum: bool) -> Uncertai
         )
     index = np.where(known.sum(-1) > 1, slope if is_spectrum else -1 - slope, np.nan)
     gaps = Bounded(index, index - half_width, index + half_width)
-    if found.nudged is None:
+    if found.replicates is None:
         return Uncertain(gaps)
-    moves = (np.where(known, found.moves(), 0) * weights).sum(-1)
+    deviations = (np.where(known, found.deviations(), 0) * weights).sum(-1)
     unseen = np.linalg.norm(np.where(known, found.unseen, 0) * weights, axis=-1)
-    return Uncertain(gaps, index + (moves if is_spectrum else -moves), unseen=unseen)
+    return Uncertain(gaps, index + (deviations if is_spectrum else -deviations), unseen=unseen)
 
 
 def inside(x: np.ndarray, span: Span) -> np.ndarray:

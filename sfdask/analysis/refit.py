@@ -29,7 +29,7 @@ def fit_power_law(
     Dataset
         ``index`` (the spectral index) and ``slope`` (of the structure function; index = -1 -
         slope) on ``estimator``. After the gap-aware model, ``index_lower`` and ``index_upper``
-        are a 90% interval for the corrected index. Each has a ``combined_`` twin.
+        are a 90% interval for the corrected index. Each has a ``combined_`` counterpart.
 
         For a result of `analyze` or `survey`, fresh or saved: ``index``, ``slope`` and
         ``psd_index`` of its curves, with intervals for the gaps, by default over its own range.
@@ -74,12 +74,12 @@ def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | N
         points = Bounded(*(part[curve + end].values for end in ENDS))
         found = Uncertain(points, is_log=True)
         if f"{curve}_blocks" in part:  # results of earlier versions lack them
-            nudged = part[f"{curve}_blocks"].transpose("jackknife_block", ...).values
+            replicates = part[f"{curve}_blocks"].transpose("jackknife_block", ...).values
             unseen = part["psd_chance"].values if curve == "psd" else 0.0
-            found = found._replace(nudged=nudged, unseen=unseen)
+            found = found._replace(replicates=replicates, unseen=unseen)
         index = straight_fit(part[axis].values, found, is_spectrum=curve == "psd")
         ends = dict(zip(ENDS, index.gaps, strict=True))
-        if index.nudged is not None:
+        if index.replicates is not None:
             ends |= dict(zip(TOTAL_ENDS, index.total(), strict=True))
         for end, values in ends.items():
             fit[name + end] = part[curve].dims[:-1], values

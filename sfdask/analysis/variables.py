@@ -34,8 +34,8 @@ def add_curves(result: Builder, found: Described, edges: np.ndarray, cadence: fl
     result.add_estimate("psd", found.psd.times(cadence))
     if result.total:
         result.add_coordinate("jackknife_block", np.arange(BLOCKS))
-        result.add("s2_blocks", found.s2.nudged)
-        result.add("psd_blocks", result.estimates["psd"].nudged)
+        result.add("s2_blocks", found.s2.replicates)
+        result.add("psd_blocks", result.estimates["psd"].replicates)
         result.add("psd_chance", found.psd.unseen)
 
 
@@ -92,14 +92,14 @@ def add_components(
     with np.errstate(invalid="ignore", divide="ignore"):
         vector = result.estimates["s2"]
         ratio = magnitude.s2.times(1 / vector.value)
-        ratio = ratio._replace(nudged=ratio.nudged * np.exp(-vector.moves()))
+        ratio = ratio._replace(replicates=ratio.replicates * np.exp(-vector.deviations()))
     result.add_estimate("compressibility", ratio)
 
 
 def _stacked(parts: list[Uncertain]) -> Uncertain:
     return Uncertain(
         Bounded(*np.stack([each.gaps for each in parts], 1)),
-        np.stack([np.asarray(each.nudged) for each in parts], 1),
+        np.stack([np.asarray(each.replicates) for each in parts], 1),
         is_log=True,
         unseen=np.array([each.unseen for each in parts]),
     )
@@ -133,9 +133,9 @@ def add_plasma(result: Builder, plasma: Plasma, speed: float) -> None:
 
 def _add_index(result: Builder, name: str, found: list[Index], **attrs: object) -> None:
     rows = np.transpose([[each.value, *each.gaps, *each.total] for each in found])
-    nudges = [each.nudged for each in found if each.nudged is not None]
-    nudged = np.transpose(nudges) if len(nudges) == len(found) else None
-    estimate = Uncertain(Bounded(*rows[:3]), nudged)
+    of_each = [each.replicates for each in found if each.replicates is not None]
+    replicates = np.transpose(of_each) if len(of_each) == len(found) else None
+    estimate = Uncertain(Bounded(*rows[:3]), replicates)
     total = rows[3:]
     if not result.quantities[name].dims:
         estimate = estimate.part(0)

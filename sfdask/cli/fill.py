@@ -12,9 +12,9 @@ from sfdask.cli.terminal import say
 
 @click.command()
 @click.argument("files", nargs=-1, required=True)
-@shared.output("Save the members, as .nc or .csv.")
+@shared.output("Save the realizations, as .nc or .csv.")
 @click.option("--members", type=int, help="How many complete series. Default: 8.")
-@click.option("--seed", type=int, help="The same one gives the same members. Default: 0.")
+@click.option("--seed", type=int, help="The same one gives the same realizations. Default: 0.")
 @shared.plasma
 @shared.despike
 @selecting.options
@@ -27,5 +27,5 @@ def fill(files: tuple[str, ...], output: str, overwrite: bool, **options: object
         members = shared.call(sfdask.fill, series, **options)
     sfdask.save_result(members, output, overwrite=overwrite)
     simulated = 1 - float(members["observed"].mean())
-    say(f"Saved {output}: {len(members):,} members of {members.sizes['time']:,} samples.")
+    say(f"Saved {output}: {len(members):,} realizations of {members.sizes['time']:,} samples.")
     say(f"{simulated:.1%} of each is simulated, and the variable 'observed' says which.")

@@ -104,7 +104,7 @@ def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object
             means = "  ".join(f"{mean:.6g}" for mean in piece.values[:, valid].mean(1))
             lines.append(" to ".join(str(time)[:23] for time in piece.times[valid][[0, -1]]))
             lines.append(f"mean {means} {piece.units}")
-        facts[quantity] = "\n".join(lines + piece.remarks.warnings)
+        facts[quantity] = "\n".join(lines + piece.log.warnings)
     return facts
 
 

@@ -209,7 +209,7 @@ def _cut_file(
         piece = read_file(path, reading)
         series = checked_series(merge({str(path): piece})[0], {})
         piece.times = None  # the series has its own
-        return piece.units, [*cut_intervals(series, standard), *piece.remarks.warnings]
+        return piece.units, [*cut_intervals(series, standard), *piece.log.warnings]
     except SfdaskError as error:
         return None, [str(error).removeprefix(f"{path}: ")]
     except Exception as error:  # one odd file must not stop a run of thousands

@@ -10,7 +10,7 @@ import xarray as xr
 
 from sfdask.cube.models import interface
 from sfdask.cube.models.library import Model, as_predictor
-from sfdask.cube.models.training_limits import interval_cautions
+from sfdask.cube.models.training_limits import interval_warnings
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import interpolate, moments
@@ -105,10 +105,10 @@ def correct(
         raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
     per_correlation_time = predictor.samples_per_correlation_time
     native = native_grid(checked)
-    with recording(passes_on=False) as said:
+    with recording(passes_on=False) as log:
         outliers = screen_outliers(checked, native, despike)
         check_for_filled_gaps(checked, native)
-    cautions = [caution.sentence for caution in said.cautions]
+    warning_texts = [warning.sentence for warning in log.warnings]
     if despike and len(outliers):
         places = np.arange(native.field.shape[1])
         checked = replace(
@@ -137,7 +137,7 @@ def correct(
             on_lag = _correct_interval(predictor, part, max_lag, standard.lag_scale, kurtosis)
             missing = 100 - 100 * float(observed[window].mean())
             checked_curves = (on_lag[name] for name in ("naive", "pairs", "borrowed"))
-            flags = interval_cautions(predictor, missing, *checked_curves)
+            flags = interval_warnings(predictor, missing, *checked_curves)
             # An overlapping interval counts in the combined curve only for what it adds.
             rows.append(
                 _CorrectedInterval(start, int(unused[window].sum()), missing, flags, on_lag)
@@ -157,12 +157,12 @@ def correct(
         result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
 
     if standard.correlation.warning:
-        cautions.append(standard.correlation.warning)
-    cautions += predictor.cautions(len(field), length, max_lag, standard.lag_scale)
+        warning_texts.append(standard.correlation.warning)
+    warning_texts += predictor.range_warnings(len(field), length, max_lag, standard.lag_scale)
     for flag, count in Counter(flag for row in rows for flag in row.flags).items():
-        cautions.append(f"{count} of {len(rows)} intervals: {flag}.")
+        warning_texts.append(f"{count} of {len(rows)} intervals: {flag}.")
     notes = _notes(checked, len(starts) - len(rows), int(unused.sum()), rows, length)
-    notes += said.notes
+    notes += log.notes
     if standard.grid.cadence > standard.native_cadence:
         notes.append(
             f"These curves describe the series averaged to {standard.grid.cadence:.4g} s, whose "
@@ -185,11 +185,11 @@ def correct(
             "scale_components": int(scale_components),
             "unused_samples": int(unused.sum()),
             "notes": "\n".join(notes),
-            "warnings": "\n".join(cautions),
+            "warnings": "\n".join(warning_texts),
         }
     )
-    for caution in cautions:
-        warnings.warn(caution, SfdaskWarning, stacklevel=2)
+    for warning in warning_texts:
+        warnings.warn(warning, SfdaskWarning, stacklevel=2)
     return result
 
 

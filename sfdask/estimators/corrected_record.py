@@ -12,7 +12,7 @@ from sfdask.estimators.periodograms import default_bands, first_bins, transform_
 from sfdask.estimators.record_with_lines import Separated
 from sfdask.estimators.spectral_lines import find_lines
 from sfdask.kernels.record import SEEN_PAIRS
-from sfdask.uncertainty.estimate import Uncertain, jackknife_moves
+from sfdask.uncertainty.estimate import Uncertain, jackknife_deviations
 from sfdask.uncertainty.interval import Bounded
 
 _TIME_ERRORS = np.array([2.0, 3.0])
@@ -95,7 +95,7 @@ class CorrectedRecord:
         del self._record, self._separated
 
     def observed_moments(self) -> dict[str, Uncertain]:
-        """Return the observed pairs' own S_2 and kurtosis, nudged to those without each block."""
+        """Return the observed pairs' own S_2 and kurtosis, with their jackknife replicates."""
         s2, s4 = jackknife_sums.observed_without(self._by_lag.increments)[..., self._asked]
         with np.errstate(invalid="ignore", divide="ignore"):
             without = {"s2": s2 * self.variance, "kurtosis": s4 / s2**2}
@@ -148,7 +148,7 @@ class CorrectedRecord:
 
 
 def _with_blocks(found: Bounded, log_without: np.ndarray) -> Uncertain:
-    return Uncertain(found, found.value * np.exp(jackknife_moves(log_without)), is_log=True)
+    return Uncertain(found, found.value * np.exp(jackknife_deviations(log_without)), is_log=True)
 
 
 def _bins_of_bands(edges: np.ndarray, length: int) -> np.ndarray:

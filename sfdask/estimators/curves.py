@@ -62,7 +62,7 @@ def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Estima
     if record.layout.missing and (smooth := smoothly_filled(record)):
         log_f = np.log(curve.x)
         missing = record.layout.missing
-        # How lively the gaps are is as open as it is at the foot of the tail.
+        # How active the gaps are is as open as it is at the foot of the tail.
         level = curve.half_width[abs(log_f - _TAIL[0]).argmin()]
         chance = 2 * missing / (np.diff(bins)[:, 0] * len(record.filled))
         half_width = np.sqrt(level**2 + 1.645**2 * chance + (_TAIL_MISFIT * missing) ** 2)

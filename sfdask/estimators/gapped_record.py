@@ -1,10 +1,10 @@
-"""A record with its gaps listed and bridged."""
+"""A record with its gaps listed and interpolated."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.kernels.record import bridge_gaps
+from sfdask.kernels.record import interpolate_gaps
 
 _LENGTH_POINTS = 64
 
@@ -41,7 +41,7 @@ class Record(NamedTuple):
 
 
 def make_record(field: np.ndarray, observed: np.ndarray, in_place: bool = False) -> Record:
-    """Scale a series, and bridge its gaps with straight lines.
+    """Scale a series, and interpolate its gaps linearly.
 
     ``field`` is (component, sample). What it holds in the gaps is ignored.
     """
@@ -54,7 +54,7 @@ def make_record(field: np.ndarray, observed: np.ndarray, in_place: bool = False)
         known -= mean
         variance += float(known @ known) / len(known)
     starts, ends = gap_edges(observed)
-    bridge_gaps(filled, starts, ends)
+    interpolate_gaps(filled, starts, ends)
     filled *= variance**-0.5 if variance else 0.0
     return Record(filled, variance, observed, starts, ends, _describe(len(observed), starts, ends))
 

@@ -136,7 +136,7 @@ def first_estimate(increments: Increments) -> FirstEstimate:
     independent = increments.sums[kernels.SEEN_PAIRS] / lags
     trust = independent / (independent + _TRUSTED_PAIRS)
     s2_observed = smooth * np.nan_to_num((increments.naive() + TINY) / smooth, nan=1) ** trust
-    # Interpolation tells how lively these very gaps are, but among many gaps that averages out.
+    # Interpolation tells how active these very gaps are, but among many gaps that averages out.
     stretches = layout.stretches(broken, lags)
     innovation = increments.lint() - intact_sum - broken * kept * smooth
     innovation /= 1 + (1 - kept) ** 2 * stretches / _PROBE_WORTH

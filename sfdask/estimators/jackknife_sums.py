@@ -28,7 +28,7 @@ def moments_without(increments: Increments, s2: np.ndarray, s4: np.ndarray) -> n
         (s2, sums[columns.ALL_2], sums[columns.SEEN_2]),
         (s4, sums[columns.ALL_4], sums[columns.SEEN_4]),
     ):
-        # What interpolation has lost goes to the broken pairs, more so in lively blocks.
+        # What interpolation has lost goes to the broken pairs, more so in active blocks.
         naive = observed.sum(0) / (seen.sum(0) + TINY) + TINY**2
         prior = _PRIOR_SHARE * pairs + TINY
         claims = (pairs - seen) * (observed / naive + prior) / (seen + prior)

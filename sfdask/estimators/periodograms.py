@@ -9,7 +9,7 @@ import scipy.fft
 from sfdask.estimators.gapped_record import Record, gap_edges
 from sfdask.estimators.increments import TINY, FirstEstimate, Increments
 from sfdask.kernels.power import fourier_power, quick_length
-from sfdask.kernels.record import bridge_gaps
+from sfdask.kernels.record import interpolate_gaps
 
 _TAPERED = 0.1  # share of the record under the cosine ends of the Tukey window
 _LONGEST_EXACT = 1 << 18  # longer records are padded to a length that transforms quickly
@@ -209,7 +209,7 @@ def _simulate(
     complete = scipy.fft.irfft(phases * np.sqrt(density * (length / 2)), length)[:, :samples]
     del phases, frequency
     filled = complete.copy()
-    bridge_gaps(filled, *gap_edges(observed))
+    interpolate_gaps(filled, *gap_edges(observed))
 
     def cell_means(found: np.ndarray) -> np.ndarray:
         # These bins need not be the record's own, so their running sum is interpolated.

@@ -1,4 +1,4 @@
-"""A record as `fill` and `estimate` take it, and its members as users see them."""
+"""A record as `fill` and `estimate` take it, and its realizations as users see them."""
 
 import math
 from typing import NamedTuple
@@ -8,8 +8,8 @@ import xarray as xr
 
 from sfdask.errors import require_count
 from sfdask.imputation.coupling import DENSITY, FIELD, VELOCITY
-from sfdask.imputation.imputer import Filler
-from sfdask.imputation.paired_imputer import PairedFiller
+from sfdask.imputation.imputer import Imputer
+from sfdask.imputation.paired_imputer import PairedImputer
 from sfdask.memory import SURELY_FITS, free_bytes, require_memory
 from sfdask.plasma.flow import plasma_for, with_plasma
 from sfdask.reading.objects import as_series
@@ -22,11 +22,11 @@ from sfdask.series.data_quality import (
 )
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
-from sfdask.warning_log import Said, recording, warn
+from sfdask.warning_log import WarningLog, recording, warn
 
 INHERITED = "cadence"  # an attribute of every series that a statistic is given
 _MOST_MISSING = 0.95
-_WORKING_COPIES = {False: 10, True: 22}  # of one member, without and with plasma
+_WORKING_COPIES = {False: 10, True: 22}  # of one realization, without and with plasma
 
 
 class Channels(NamedTuple):
@@ -53,11 +53,11 @@ class Channels(NamedTuple):
         """Return a copy of all channels, on (sample, channel), with NaN in gaps."""
         return np.concatenate([part.T for part in self._parts], 1, out=np.empty(self.shape))
 
-    def filler(self) -> Filler:
-        return Filler(self.grid.field.T) if self.plasma is None else PairedFiller(self.rows())
+    def imputer(self) -> Imputer:
+        return Imputer(self.grid.field.T) if self.plasma is None else PairedImputer(self.rows())
 
     def blank(self) -> xr.DataArray:
-        """The coordinates and attributes of a member, for `labelled`."""
+        """The coordinates and attributes of a realization, for `labelled`."""
         series = self.series
         components, samples = self.grid.field.shape
         seconds = self.grid.start + np.arange(samples) * self.grid.cadence
@@ -95,15 +95,15 @@ def open_channels(
     holds_all: bool,
     plasma: object,
     options: PlasmaOptions,
-) -> tuple[Channels, Said]:
-    """Read and screen a record. A caller that does not hold all members needs two of them."""
+) -> tuple[Channels, WarningLog]:
+    """Read and screen a record. A caller that does not hold all realizations needs two of them."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
     series = as_series(given, options.rows.exclude)
     parts = plasma_for(series, plasma, options)
-    with recording() as said:
+    with recording() as log:
         channels = _checked_channels(series, parts, options, despike, members if holds_all else 1)
-    return channels, said
+    return channels, log
 
 
 def _checked_channels(
@@ -124,10 +124,10 @@ def _checked_channels(
     return channels
 
 
-def _require_memory(member_bytes: int, members: int, working: int) -> None:
-    if (needed := member_bytes * (members + working)) > SURELY_FITS:
-        most = free_bytes() // member_bytes - working
+def _require_memory(realization_bytes: int, members: int, working: int) -> None:
+    if (needed := realization_bytes * (members + working)) > SURELY_FITS:
+        most = free_bytes() // realization_bytes - working
         fewer = f"Ask for at most {most}, or use estimate, which holds one at a time"
         require_memory(
-            needed, f"{members:,} members", fewer if most > 0 else "Use a shorter record"
+            needed, f"{members:,} realizations", fewer if most > 0 else "Use a shorter record"
         )

@@ -1,7 +1,7 @@
 """From the trials of any statistic to its estimate and interval (eq. 18 of docs/method.md).
 
-The members' mean is the first estimate, and their deviation its unit. A small network corrects it.
-Its inputs are differences between trials, so it never learns what the statistic is.
+The realizations' mean is the first estimate, and their deviation its unit. A small network corrects
+it. Its inputs are differences between trials, so it never learns what the statistic is.
 """
 
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.imputation.imputer import Filler
+from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.trials import Trials, control_lags
 from sfdask.network.ensemble import Rows, load_ensembles
 from sfdask.quiet import warnings_ignored
@@ -17,9 +17,9 @@ from sfdask.quiet import warnings_ignored
 SHIPPED_FILE = Path(__file__).with_name("any-statistic.npz")
 NAME = "statistic"
 _NUMBERS_AT_ONCE = 10_000
-_PILE = 0.2  # share of the members
+_PILE = 0.2  # share of the realizations
 _WIDEST = 8  # deviations
-_EXACT = 1e-11  # members that differ by less than this share do so by rounding
+_EXACT = 1e-11  # realizations that differ by less than this share do so by rounding
 
 
 class Problem(NamedTuple):
@@ -42,56 +42,56 @@ class Problem(NamedTuple):
         )
 
 
-def combine(trials: Trials, filler: Filler) -> np.ndarray:
+def combine(trials: Trials, imputer: Imputer) -> np.ndarray:
     """Return the estimate and the two ends of its 90% interval, on (3, number)."""
     # The network's inputs take 3 kB for each number.
-    firsts = range(0, trials.members.shape[1], _NUMBERS_AT_ONCE)
+    firsts = range(0, trials.realizations.shape[1], _NUMBERS_AT_ONCE)
     parts = (trials.numbers(slice(first, first + _NUMBERS_AT_ONCE)) for first in firsts)
-    return np.hstack([_combined(part, filler) for part in parts])
+    return np.hstack([_combined(part, imputer) for part in parts])
 
 
-def _combined(trials: Trials, filler: Filler) -> np.ndarray:
-    problem = pose(trials, filler)
+def _combined(trials: Trials, imputer: Imputer) -> np.ndarray:
+    problem = pose(trials, imputer)
     network = load_ensembles(SHIPPED_FILE)[NAME]
     center, below, above = network.correct(problem.rows).target(0)
     # Far from its training data, the network can ask for any width.
-    widest = _WIDEST * np.sqrt(1 + 24 / len(trials.members)) * problem.rows.scale[:, 0]
+    widest = _WIDEST * np.sqrt(1 + 24 / len(trials.realizations)) * problem.rows.scale[:, 0]
     below = np.minimum(below, widest)
     above = np.minimum(above, 2 * widest)
     value, *ends = (problem.back(each) for each in (center, center - below, center + above))
     found = np.array([value, np.minimum(*ends), np.maximum(*ends)])
     found = found.clip(*_bounds(trials))
-    # What no member changes is known.
-    same = (trials.members == trials.members[0]).all(0) | (problem.rows.scale[:, 0] == 0)
-    return np.where(same, trials.members[0], found)
+    # What no realization changes is known.
+    same = (trials.realizations == trials.realizations[0]).all(0) | (problem.rows.scale[:, 0] == 0)
+    return np.where(same, trials.realizations[0], found)
 
 
 def _bounds(trials: Trials) -> tuple[np.ndarray, np.ndarray]:
     """Find the values that a statistic cannot pass, such as an observed maximum, or a share's 1."""
-    members = np.where(np.isfinite(trials.members), trials.members, np.nan)
+    realizations = np.where(np.isfinite(trials.realizations), trials.realizations, np.nan)
     plain = np.array([trials.naive, trials.lint])
     bounds = []
     for sign in (1, -1):
-        least = np.fmin.reduce(sign * members)
-        ties = np.count_nonzero(sign * members == least, 0)
-        # Members pile up at a bound. Or the measurements alone reach it, interpolated or not.
-        is_piled = (ties >= max(_PILE * len(members), 2)) | (sign * plain == least).any(0)
+        least = np.fmin.reduce(sign * realizations)
+        ties = np.count_nonzero(sign * realizations == least, 0)
+        # Realizations pile up at a bound. Or the measurements alone reach it, interpolated or not.
+        is_piled = (ties >= max(_PILE * len(realizations), 2)) | (sign * plain == least).any(0)
         is_measured = (plain[0] == plain[1]) & (sign * plain[0] <= least)
         bounds.append(sign * np.select([is_measured, is_piled], [sign * plain[0], least], -np.inf))
-    lowest = np.fmin.reduce(np.vstack([members, trials.livelier, plain]))
-    highest = np.fmax.reduce(np.vstack([members, trials.livelier, plain]))
+    lowest = np.fmin.reduce(np.vstack([realizations, trials.inflated, plain]))
+    highest = np.fmax.reduce(np.vstack([realizations, trials.inflated, plain]))
     # What is never negative stays so, and shares and correlations stay within one.
     floor = np.select(
-        [np.fmin.reduce(members) >= 0, (lowest >= -1) & (highest <= 1)], [0, -1], -np.inf
+        [np.fmin.reduce(realizations) >= 0, (lowest >= -1) & (highest <= 1)], [0, -1], -np.inf
     )
     ceiling = np.where((lowest >= -1) & (highest <= 1), 1, np.inf)
     return np.maximum(bounds[0], floor), np.minimum(bounds[1], ceiling)
 
 
 @np.errstate(all="ignore")
-def pose(trials: Trials, filler: Filler) -> Problem:
+def pose(trials: Trials, imputer: Imputer) -> Problem:
     with warnings_ignored():  # means of NaN
-        return _pose(trials, filler)
+        return _pose(trials, imputer)
 
 
 def _scaled(values: np.ndarray, is_log: np.ndarray) -> np.ndarray:
@@ -100,21 +100,26 @@ def _scaled(values: np.ndarray, is_log: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _pose(trials: Trials, filler: Filler) -> Problem:
-    is_log = np.count_nonzero(trials.members <= 0, 0) == 0
-    members, livelier, naive, lint, hidden = (_scaled(each, is_log) for each in trials[:5])
-    sign = np.where(livelier - members[0] < 0, -1.0, 1.0)
-    members, livelier, naive, lint, hidden = (
-        sign * e for e in (members, livelier, naive, lint, hidden)
+def _pose(trials: Trials, imputer: Imputer) -> Problem:
+    is_log = np.count_nonzero(trials.realizations <= 0, 0) == 0
+    realizations, inflated, naive, lint, cross_validated = (
+        _scaled(each, is_log) for each in trials[:5]
     )
-    count = np.isfinite(members).sum(0)
-    mean = np.where(2 * count >= len(members), np.nanmean(members, 0), np.nan)
-    deviation = np.nan_to_num(np.nanstd(members, 0, ddof=1))
+    sign = np.where(inflated - realizations[0] < 0, -1.0, 1.0)
+    realizations, inflated, naive, lint, cross_validated = (
+        sign * e for e in (realizations, inflated, naive, lint, cross_validated)
+    )
+    count = np.isfinite(realizations).sum(0)
+    mean = np.where(2 * count >= len(realizations), np.nanmean(realizations, 0), np.nan)
+    deviation = np.nan_to_num(np.nanstd(realizations, 0, ddof=1))
     deviation *= deviation > _EXACT * np.where(is_log, 1, abs(mean))
-    scores = (members - mean) / deviation
-    differences = {"median": np.nanmedian(members, 0) - mean, "livelier": livelier - members[0]}
+    scores = (realizations - mean) / deviation
+    differences = {
+        "median": np.nanmedian(realizations, 0) - mean,
+        "inflated": inflated - realizations[0],
+    }
     features = {name: np.arcsinh(each / deviation) for name, each in differences.items()}
-    errors = (hidden - members[: len(hidden), None]) / deviation
+    errors = (cross_validated - realizations[: len(cross_validated), None]) / deviation
     features |= _method_features((np.array([naive, lint, mean]) - mean) / deviation, errors)
     features |= {
         "skewness": np.nanmean(scores**3, 0),
@@ -122,24 +127,24 @@ def _pose(trials: Trials, filler: Filler) -> Problem:
         "lowest": np.nanmin(scores, 0),
         "is_log": is_log,
         "log_deviation": np.log(deviation).clip(-7, 1) * is_log,
-        "few": len(members) ** -0.5,
+        "few": len(realizations) ** -0.5,
     }
-    features |= _control_features(np.nan_to_num(scores), trials.controls, filler)
-    features |= _record_features(filler)
+    features |= _control_features(np.nan_to_num(scores), trials.controls, imputer)
+    features |= _record_features(imputer)
     return Problem(Rows(features, mean[:, None], deviation[:, None]), is_log, sign)
 
 
 def _method_features(values: np.ndarray, errors: np.ndarray) -> dict[str, np.ndarray]:
     """Say what each method gives, and how it erred where measurements were hidden.
 
-    ``values`` are on (method, number), from the members' mean, and ``errors`` on (hiding, method,
-    number). Both are in the members' deviations.
+    ``values`` are on (method, number), from the realizations' mean, and ``errors`` on (mask,
+    method, number). Both are in the realizations' deviations.
     """
     biases = np.nanmean(errors, 0)
     spreads = np.nanstd(errors, 0, ddof=1)
     squares = np.nanmean(errors**2, 0)
     copes = np.isfinite(values + spreads)
-    # One refill has its own chance error, which the members' mean has not.
+    # One refill has its own chance error, which the realizations' mean has not.
     squares[-1] = np.maximum(squares[-1] - 1, 1)
     weights = np.where(copes, 1 / (squares + 0.3), 0)
     weights /= weights.sum(0)
@@ -160,7 +165,7 @@ def _method_features(values: np.ndarray, errors: np.ndarray) -> dict[str, np.nda
             of_method |= {
                 "value": values[place],
                 "trusted": weights[place] * values[place],
-                # Is it further from the members than it was from the refills?
+                # Is it further from the realizations than it was from the refills?
                 "surprise": (values[place] - np.nanmean(apart, 0))
                 / np.hypot(np.nanstd(apart, 0, ddof=1), 0.5),
             }
@@ -172,12 +177,12 @@ def _method_features(values: np.ndarray, errors: np.ndarray) -> dict[str, np.nda
 
 
 def _control_features(
-    scores: np.ndarray, controls: np.ndarray, filler: Filler
+    scores: np.ndarray, controls: np.ndarray, imputer: Imputer
 ) -> dict[str, np.ndarray]:
     """What the whole-record model says of the S_2 and the kurtosis that the statistic goes with."""
-    lags = control_lags(len(filler.observed))
+    lags = control_lags(len(imputer.observed))
     features = dict[str, np.ndarray]()
-    for place, (center, half_width) in enumerate(filler.control_moments(lags)):
+    for place, (center, half_width) in enumerate(imputer.control_moments(lags)):
         values = controls[:, place]
         deviation = values.std(0, ddof=1) + 1e-9
         correlation = scores.T @ ((values - values.mean(0)) / deviation) / (len(values) - 1)
@@ -190,23 +195,23 @@ def _control_features(
             f"width_{place}": weights @ np.log(half_width / deviation + 0.1).clip(max=4),
             f"deviation_{place}": weights @ np.log(deviation).clip(-7),
             f"lag_{place}": weights
-            @ np.log(lags / (1 + filler.process.layout.typical)).clip(-6, 6),
+            @ np.log(lags / (1 + imputer.process.layout.typical)).clip(-6, 6),
         }
     return features
 
 
-def _record_features(filler: Filler) -> dict[str, float]:
-    layout = filler.process.layout
-    short, long = filler.process.excess_kurtosis(np.array([1, 1 + layout.typical]))
+def _record_features(imputer: Imputer) -> dict[str, float]:
+    layout = imputer.process.layout
+    short, long = imputer.process.excess_kurtosis(np.array([1, 1 + layout.typical]))
     return {
-        "missing": 1 - float(filler.observed.mean()),
+        "missing": 1 - float(imputer.observed.mean()),
         "gap_share": np.log((1 + layout.typical) / layout.samples),
         "run_share": np.log(layout.typical_run / layout.samples),
         "gap_length": np.log1p(layout.typical),
         "intermittency": short,
         "intermittency_at_gaps": long,
-        "keeps_strength": filler.process.keeps_strength,
-        "paired": filler.paired,
-        "one_sided": filler.one_sided,
-        "components": filler.process.lead,
+        "keeps_strength": imputer.process.keeps_strength,
+        "paired": imputer.paired,
+        "one_sided": imputer.one_sided,
+        "components": imputer.process.lead,
     }

@@ -10,7 +10,7 @@ from sfdask.files.output import stamp
 from sfdask.imputation.channels import open_channels
 from sfdask.imputation.measuring import Measure, estimate_all
 from sfdask.imputation.own_statistic import OwnStatistic
-from sfdask.imputation.trials import MEMBERS
+from sfdask.imputation.trials import REALIZATIONS
 from sfdask.reading.options import Names, Range
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.results.attributes import provenance
@@ -24,7 +24,7 @@ def estimate(
     series: object,
     statistic: Callable[..., object],
     *,
-    members: int = MEMBERS,
+    members: int = REALIZATIONS,
     seed: int = 0,
     despike: bool = False,
     plasma: object = None,
@@ -38,10 +38,10 @@ def estimate(
 ) -> xr.Dataset:
     """Estimate the value that a statistic would have had if the record had no gaps.
 
-    ``statistic`` is called on each member of `fill`, one at a time, and up to 15 more times: on
-    a livelier member, on interpolated series, and on series with NaN, where it may fail. If
-    it skips NaN, the estimate gains from that. Without gaps, one call does all that. Then
-    it is called with each of 16 blocks taken out, for the error of the finite sample.
+    ``statistic`` is called on each realization of `fill`, one at a time, and up to 15 more times:
+    on a realization with inflated variance, on interpolated series, and on series with NaN, where
+    it may fail. If it skips NaN, the estimate gains from that. Without gaps, one call does all
+    that. Then it is called with each of 16 blocks taken out, for the error of the finite sample.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def estimate(
     statistic : a function of a DataArray on (``time``, ``component``)
         It returns a number, an array, a DataArray, or a dict or Dataset of them, with the same
         shapes each time. It may change its argument.
-    members, seed, despike : as in `fill`. Fewer members are quicker, and give wider intervals.
+    members, seed, despike : as in `fill`. Fewer realizations are quicker, and give wider intervals.
     plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
         The statistic's argument then has the coordinates ``velocity`` in km/s and ``density`` in
         cm^-3. A statistic of two arguments gets a Dataset of them as its second.
@@ -88,15 +88,15 @@ def estimate(
         raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
     result = Builder([], None, total, checked_resamples(resamples, total))
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
-    channels, said = open_channels(series, members, seed, despike, False, plasma, options)
+    channels, log = open_channels(series, members, seed, despike, False, plasma, options)
     own = OwnStatistic(statistic, channels.blank(), "value", result)
     with recording() as more:
         (found,) = estimate_all(channels, [Measure(own)], total, members, seed)
         own.record(found)
         check_stretches(result.variables, channels.series, channels.grid, result.estimates)
-    said.cautions += more.cautions
-    said.notes += more.notes
-    attrs = stamp("estimate") | provenance(channels.series.attrs) | said.as_attrs()
+    log.warnings += more.warnings
+    log.notes += more.notes
+    attrs = stamp("estimate") | provenance(channels.series.attrs) | log.as_attrs()
     return result.dataset(attrs).assign_attrs(
         statistic=own.name,
         band=BAND,

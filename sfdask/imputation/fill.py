@@ -13,7 +13,7 @@ from sfdask.reading.plasma import PlasmaOptions
 from sfdask.results.attributes import provenance
 
 NOT_MEASURED = "Not measurements: wherever `observed` is false, sfdask simulated the values."
-_THREADS = 2  # each holds a member and its working copies
+_THREADS = 2  # each holds a realization and its working copies
 
 
 def fill(
@@ -38,7 +38,7 @@ def fill(
     ----------
     series : what `read` returns, or any object that it takes
     members : how many. More of them leave the first unchanged.
-    seed : the same one gives the same members
+    seed : the same one gives the same realizations
     despike : turn outliers into gaps first
     plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
         Both are filled together, on the slower's grid.
@@ -66,14 +66,14 @@ def fill(
     ('member', 'time', 'component')
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
-    channels, said = open_channels(series, members, seed, despike, True, plasma, options)
+    channels, log = open_channels(series, members, seed, despike, True, plasma, options)
     drawn = np.empty((members, *channels.shape))
-    filler = None if channels.is_complete else channels.filler()
+    imputer = None if channels.is_complete else channels.imputer()
 
     def draw(number: int) -> None:
-        drawn[number] = filler.member(seed, number) if filler else channels.rows()
+        drawn[number] = imputer.realization(seed, number) if imputer else channels.rows()
 
-    with progress_bar("fill", members, "member") as bar, ThreadPoolExecutor(_THREADS) as pool:
+    with progress_bar("fill", members, "realization") as bar, ThreadPoolExecutor(_THREADS) as pool:
         draw(0)  # alone, since it may compile the kernels
         bar.update()
         for _ in pool.map(draw, range(1, members)):
@@ -83,7 +83,7 @@ def fill(
     if channels.plasma is not None:
         result.coords["plasma_observed"] = "time", ~np.isnan(channels.plasma[0])
     return result.rename("simulated_field").assign_attrs(
-        stamp("members") | provenance(channels.series.attrs) | said.as_attrs(),
+        stamp("members") | provenance(channels.series.attrs) | log.as_attrs(),
         comment=NOT_MEASURED,
         seed=seed,
     )

@@ -1,27 +1,27 @@
-"""Which stretches of a record may bridge which of its gaps."""
+"""Which stretches of a record may fill which of its gaps."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.kernels.bridges import SHORTCUT
+from sfdask.kernels.block_bootstrap import SHORTCUT
 
-_CLASS_RATIO = 1.5  # gaps whose lengths lie within this factor share their donors
-_SMALL_GAP = 8  # a donor may hold a filled gap of so many samples
-_GAP_IN_DONOR = 1 / 3  # or of this share of itself
-_LEAST_SHARE = 0.3  # of the observed samples, which donors must cover
-_PLENTY = 100  # of separate donors, whatever they cover
+_CLASS_RATIO = 1.5  # gaps whose lengths lie within this factor share their source blocks
+_SMALL_GAP = 8  # a source block may hold a filled gap of so many samples
+_GAP_IN_SOURCE = 1 / 3  # or of this share of itself
+_LEAST_SHARE = 0.3  # of the observed samples, which source blocks must cover
+_PLENTY = 100  # of separate source blocks, whatever they cover
 _FEWEST = 1.5
 
 
 class GapClass(NamedTuple):
-    """Gaps of about one length. If donors are too short for them, they are halved by anchors."""
+    """Gaps of about one length. Anchors halve them, until source blocks are long enough."""
 
     gaps: np.ndarray  # (gap, 2): the samples on each side
     halvings: int
     pieces: np.ndarray  # as ``gaps``, after the halvings
-    runs: tuple[np.ndarray, np.ndarray, np.ndarray]  # as `kernels.bridges.bridge` takes them
+    runs: tuple[np.ndarray, np.ndarray, np.ndarray]  # as `resample_gaps` takes them
     span: int  # of the longest gap, from side to side
 
     @property
@@ -30,7 +30,7 @@ class GapClass(NamedTuple):
 
 
 def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[GapClass]:
-    """Group gaps by length, from the shortest up, so that a filled one can lie in a later donor."""
+    """Group gaps by length, from the shortest up, so that a source block can hold a filled one."""
     lengths = ends - starts
     kinds = (np.log(lengths) / np.log(_CLASS_RATIO)).astype(int)
     for kind in np.unique(kinds):
@@ -40,13 +40,13 @@ def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[
         halvings = 0
         runs = np.zeros(1, np.int64), np.ones(1, np.int64)
         while (piece := -(-span // 2**halvings)) > 1:
-            bars = lengths > min(max(_GAP_IN_DONOR * piece, _SMALL_GAP), shortest - 1)
+            bars = lengths > min(max(_GAP_IN_SOURCE * piece, _SMALL_GAP), shortest - 1)
             firsts = np.r_[0, ends[bars]]
             stops = np.r_[starts[bars], samples]
             places = stops - firsts - piece
             share = (stops - firsts)[places > 0].sum() / (stops - firsts).sum()
-            donors = places.clip(0).sum() / piece
-            if donors >= _PLENTY or share >= _LEAST_SHARE and donors >= _FEWEST:
+            sources = places.clip(0).sum() / piece
+            if sources >= _PLENTY or share >= _LEAST_SHARE and sources >= _FEWEST:
                 runs = firsts[places > 0], places[places > 0].cumsum()
                 break
             halvings += 1

@@ -1,4 +1,4 @@
-"""Drawing the members of a gapped record (eq. 16 and 17 of docs/method.md)."""
+"""Drawing the realizations of a gapped record (eq. 16 and 17 of docs/method.md)."""
 
 from copy import copy
 
@@ -7,11 +7,11 @@ import numpy as np
 from sfdask.estimators.gapped_record import gap_edges
 from sfdask.imputation.gap_classes import GapClass, gap_classes
 from sfdask.imputation.process import FittedProcess, complete_rows
-from sfdask.kernels import bridges
+from sfdask.kernels import block_bootstrap
 from sfdask.kernels.anchors import NEIGHBORS, draw_anchors
 
 # Set on the training records; docs/method.md says how.
-_TRIES = 8  # donors that are looked at
+_TRIES = 8  # source blocks that are looked at
 _VICINITY = 100  # within so many lengths of the gap
 _WINDOW = 0.3  # in lengths of the gap
 _CHORD_FLOOR = 0.05  # in its expected squared chord
@@ -22,20 +22,21 @@ _CASCADE = 1.3
 _ANCHOR_ACTIVITY = 0.5
 _STRENGTH_SPREAD = 0.25
 _SHORT = 8
-_SHARED = 0.8  # of each spread: what all the gaps of one member have in common
+_SHARED = 0.8  # of each spread: what all the gaps of one realization have in common
 _INTERMITTENT = 0.7  # the excess kurtosis from which the gains apply in full
 
 
-class Filler:
-    """Draws the members of a record.
+class Imputer:
+    """Draws the realizations of a record.
 
-    ``record`` is (sample, channel), with NaN in gaps. Up to three channels choose the donors.
+    ``record`` is (sample, channel), with NaN in gaps. Up to three channels choose the source
+    blocks.
     """
 
     paired = False  # whether the next three are a vector that is turned along with them
     control = slice(3)  # the channels whose S_2 a statistic is compared with
     one_sided = 0.0  # the share of the gaps that one instrument has
-    _is_used_once = False  # so that a member may take the record's memory
+    _is_used_once = False  # so that a realization may take the record's memory
 
     def __init__(self, record: np.ndarray) -> None:
         self._take(record)
@@ -43,14 +44,14 @@ class Filler:
         self._plan()
 
     def refilled(self, record: np.ndarray, seed: int, number: int) -> np.ndarray:
-        """Fill another record of this process, such as a member with new gaps. It is used up."""
+        """Fill a realization that was given new gaps. This overwrites it."""
         other = copy(self)
         other._take(record)
         other._plan()
         other._is_used_once = True
-        return other.member(seed, number)
+        return other.realization(seed, number)
 
-    def member(self, seed: int, number: int, liveliness: float = 0.0) -> np.ndarray:
+    def realization(self, seed: int, number: int, inflation: float = 0.0) -> np.ndarray:
         """Draw one on (sample, channel). ``liveliness`` raises the log size of what is filled."""
         process = self.process
         rng = np.random.default_rng([seed, number])
@@ -66,14 +67,14 @@ class Filler:
             np.empty((NEIGHBORS,) * 2),
             np.empty(channels + 1),
         )
-        # The record shows only roughly how lively its gaps are, so members differ in that too.
-        donors, anchors, strengths = _SHARED * rng.standard_normal(3)
+        # The record shows only roughly how active its gaps are, so realizations differ in that too.
+        sources, anchors, strengths = _SHARED * rng.standard_normal(3)
         starts, ends = self._edges
-        work = bridges.work_for(channels)
+        work = block_bootstrap.work_for(channels)
         for each, anchoring, rules in zip(self._classes, self._anchoring, self._rules, strict=True):
             if anchoring:
                 mixing, spread, width = anchoring
-                width = width + liveliness + anchors * rules.gain_spread
+                width = width + inflation + anchors * rules.gain_spread
                 widths = np.repeat(width[:, None], 2 ** (each.halvings - 1), 1)
                 noise = process.noise if each.piece > 4 else 0 * process.noise
                 draws = process.s2, noise, mixing, spread, widths
@@ -87,10 +88,10 @@ class Filler:
                 self._fading(rules),
             )
             rules = rules._replace(
-                gain=liveliness + donors * rules.gain_spread,
+                gain=inflation + sources * rules.gain_spread,
                 strength_gain=strengths * rules.strength_spread,
             )
-            bridges.bridge(values, ready, self._sums, *arguments, rules, state, work)
+            block_bootstrap.resample_gaps(values, ready, self._sums, *arguments, rules, state, work)
         if process.wave is not None:
             values += process.wave.T
             values[self.observed] = self._record[self.observed]
@@ -100,9 +101,9 @@ class Filler:
         """Return a copy of the record."""
         return self._record.copy()
 
-    def hide(self, member: np.ndarray, shift: int) -> None:
-        """Give a member the record's gaps, moved on by ``shift`` samples."""
-        np.copyto(member, np.nan, where=np.roll(np.isnan(self._record), shift, 0))
+    def mask_with_shifted_gaps(self, realization: np.ndarray, shift: int) -> None:
+        """Give a realization the record's gaps, moved on by ``shift`` samples."""
+        np.copyto(realization, np.nan, where=np.roll(np.isnan(self._record), shift, 0))
 
     def control_moments(self, lags: np.ndarray) -> np.ndarray:
         return self.process.log_moments(lags)
@@ -115,10 +116,12 @@ class Filler:
         """Find what belongs to the process, and holds under any gaps."""
         self.process = process = FittedProcess(record, min(3, record.shape[1]))
         turned = 6 if self.paired else 3
-        self._channels = bridges.ChannelUse(process.lead, turned if process.keeps_strength else 0)
+        self._channels = block_bootstrap.ChannelUse(
+            process.lead, turned if process.keeps_strength else 0
+        )
 
     def _plan(self) -> None:
-        """Find all that the members share: the classes of gaps, and how each is bridged."""
+        """Find all that the realizations share: the classes of gaps, and how each is filled."""
         self._sums = self.process.step_sums(self._record, self.observed)
         self._ready = self.observed.copy()
         self._ready[[0, -1]] = True
@@ -127,10 +130,10 @@ class Filler:
         self._anchoring = [self._anchor_settings(each) for each in self._classes]
         self._rules = [self._rules_for(each) for each in self._classes]
 
-    def _fading(self, rules: bridges.DonorRules) -> np.ndarray:
+    def _fading(self, rules: block_bootstrap.BootstrapRules) -> np.ndarray:
         return np.array([self.process.fading(rules.smoothing)] * 2)
 
-    def _rules_for(self, gaps: GapClass) -> bridges.DonorRules:
+    def _rules_for(self, gaps: GapClass) -> block_bootstrap.BootstrapRules:
         piece = gaps.piece
         anchored = gaps.halvings > 0
         # In a Gaussian process, a gap's chord and sides say nothing of what lies within it.
@@ -139,7 +142,7 @@ class Filler:
         )
         chord_cost, activity_cost = _COSTS[anchored]
         chord_gain, activity_gain = _GAINS[anchored]
-        return bridges.DonorRules(
+        return block_bootstrap.BootstrapRules(
             tries=min(_TRIES, 2 * piece - 1),
             vicinity=_VICINITY * (gaps.span + 10),
             window=max(4, int(_WINDOW * gaps.span)),

@@ -25,22 +25,22 @@ def swapped(values: np.ndarray, block: int) -> np.ndarray:
     if end == first:
         return changed
     start = min((first + len(values) // 2) % len(values), len(values) - (end - first))
-    donor = values[start : start + end - first].copy()
+    source = values[start : start + end - first].copy()
     sides = values[[max(first - 1, 0), min(end, len(values) - 1)]]
     has_plasma = values.shape[1] > DENSITY
     if values.shape[1] >= 3:
-        turn = _best_turn(donor[[0, -1], FIELD], sides[:, FIELD])
+        turn = _best_turn(source[[0, -1], FIELD], sides[:, FIELD])
         for vector in (FIELD, VELOCITY) if has_plasma else (FIELD,):
-            donor[:, vector] = donor[:, vector] @ turn
-    changed[first:end] = _bent(donor, sides)
+            source[:, vector] = source[:, vector] @ turn
+    changed[first:end] = _bent(source, sides)
     if has_plasma:
         changed[first:end, DENSITY:] = np.exp(
-            _bent(*(np.log(e[:, DENSITY:]) for e in (donor, sides)))
+            _bent(*(np.log(e[:, DENSITY:]) for e in (source, sides)))
         )
     if values.shape[1] >= 3:
         usual = _strength(values[:: len(values) // 2000 + 1])
         if usual.std() < _STEADY_STRENGTH * usual.mean():
-            wanted = abs(_bent(_strength(donor), _strength(sides)))
+            wanted = abs(_bent(_strength(source), _strength(sides)))
             changed[first:end, FIELD] *= wanted / (_strength(changed[first:end]) + 1e-300)
     return changed
 
@@ -53,9 +53,9 @@ def repeated(values: np.ndarray, block: int) -> np.ndarray:
     return np.pad(values[first:end], ((0, len(values) - (end - first)), (0, 0)), "reflect")
 
 
-def _bent(donor: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    before, after = sides - donor[[0, -1]]
-    return donor + np.linspace(before, after, len(donor))
+def _bent(source: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    before, after = sides - source[[0, -1]]
+    return source + np.linspace(before, after, len(source))
 
 
 def _strength(values: np.ndarray) -> np.ndarray:

@@ -8,11 +8,11 @@ from sfdask.imputation import jackknife_series
 from sfdask.imputation.channels import Channels
 from sfdask.imputation.combining import combine
 from sfdask.imputation.own_statistic import StatisticError
-from sfdask.imputation.trials import MEMBERS, Role, calls, run_trials
+from sfdask.imputation.trials import REALIZATIONS, Role, calls, run_trials
 from sfdask.memory import require_memory
 from sfdask.progress import progress_bar
 from sfdask.quiet import warnings_ignored
-from sfdask.uncertainty.estimate import BLOCKS, Uncertain, jackknife_moves
+from sfdask.uncertainty.estimate import BLOCKS, Uncertain, jackknife_deviations
 from sfdask.uncertainty.interval import Bounded
 
 # A built-in statistic or a user's: from a series on (sample, channel) to named arrays.
@@ -28,7 +28,7 @@ class Measure:
     statistic, and more calls find the bounds of its values where they matter.
 
     ``rough`` is a quicker form, which takes only some of the pairs. Its error is nearly the same
-    on every member, so it serves for all but the first, less the error that it has there.
+    on every realization, so it serves for all but the first, less the error that it has there.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class Measure:
         """Where the statistic need not work, a failure gives NaN."""
         self.on_call()
         values = np.ascontiguousarray(values)
-        required = role is Role.MEMBER
+        required = role is Role.REALIZATION
         try:
             if required or self.positive is not None:  # a built-in statistic gives no warnings
                 found = self._numbers(values, role)
@@ -101,13 +101,13 @@ def estimate_all(
     channels: Channels,
     measures: Sequence[Measure],
     total: bool,
-    members: int = MEMBERS,
+    realizations: int = REALIZATIONS,
     seed: int = 0,
 ) -> list[dict[str, Uncertain]]:
-    """Estimate what each statistic would have given without the gaps. They share their members."""
+    """Estimate what each statistic would have given without the gaps, on shared realizations."""
     if not measures:
         return []
-    count = (1 if channels.is_complete else calls(members)) + (BLOCKS if total else 0)
+    count = (1 if channels.is_complete else calls(realizations)) + (BLOCKS if total else 0)
     with progress_bar("estimate", count * len(measures), "call") as bar:
         for measure in measures:
             measure.on_call = bar.update
@@ -118,56 +118,60 @@ def estimate_all(
 
         if channels.is_complete:
             whole = channels.rows()
-            of_members = measure_all(whole, Role.MEMBER)[None]
-            gaps = np.repeat(of_members, 5, 0)
+            of_realizations = measure_all(whole, Role.REALIZATION)[None]
+            gaps = np.repeat(of_realizations, 5, 0)
         else:
-            filler = channels.filler()
-            trials = run_trials(filler, measure_all, members, seed)
-            of_members = trials.members
-            gaps = np.vstack([combine(trials, filler), trials.naive, trials.lint])
-            whole = filler.member(seed, 0) if total else np.empty(0)
-            del filler
+            imputer = channels.imputer()
+            trials = run_trials(imputer, measure_all, realizations, seed)
+            of_realizations = trials.realizations
+            gaps = np.vstack([combine(trials, imputer), trials.naive, trials.lint])
+            whole = imputer.realization(seed, 0) if total else np.empty(0)
+            del imputer
 
         cuts = np.cumsum([measure.size for measure in measures])[:-1]
-        parts = zip(measures, np.split(gaps, cuts, 1), np.split(of_members, cuts, 1), strict=True)
+        parts = zip(
+            measures, np.split(gaps, cuts, 1), np.split(of_realizations, cuts, 1), strict=True
+        )
         return [_estimates(*part, whole if total else None) for part in parts]
 
 
 def _estimates(
-    measure: Measure, gaps: np.ndarray, of_members: np.ndarray, whole: np.ndarray | None
+    measure: Measure, gaps: np.ndarray, of_realizations: np.ndarray, whole: np.ndarray | None
 ) -> dict[str, Uncertain]:
-    """Name one statistic's estimates. A ``whole`` series, the first member, gives their blocks.
+    """Name one statistic's estimates. The first realization, ``whole``, gives their replicates.
 
     The rows of ``gaps`` are the value, its two ends, and the naive and the LINT value.
     """
-    members = measure.named(of_members)
+    realizations = measure.named(of_realizations)
     found = {
         name: Uncertain(
             Bounded(*each[:3]),
             is_log=name in (measure.positive or ()),
-            members=members[name],
+            realizations=realizations[name],
             plain=each[3:],
         )
         for name, each in measure.named(gaps).items()
     }
     if whole is None:
         return found
-    without, scale = _without_each_block(measure, whole, of_members[0])
+    without, scale = _without_each_block(measure, whole, of_realizations[0])
     for name, values in measure.named(without).items():
         estimate = found[name]
         with np.errstate(all="ignore"):
             if estimate.is_log:
-                nudged = estimate.value * np.exp(scale * jackknife_moves(np.log(values)))
+                replicates = estimate.value * np.exp(scale * jackknife_deviations(np.log(values)))
             else:
-                nudged = estimate.value + scale * jackknife_moves(values)
-        found[name] = estimate._replace(nudged=nudged, to_removal=estimate.to_removal / scale)
+                replicates = estimate.value + scale * jackknife_deviations(values)
+        found[name] = estimate._replace(
+            replicates=replicates, to_removal=estimate.to_removal / scale
+        )
     return found if measure.positive is not None else _with_bounds(measure, found, whole)
 
 
 def _without_each_block(
     measure: Measure, whole: np.ndarray, of_whole: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Return the numbers on (block, number), and the factor on their jackknife's moves."""
+    """Return the numbers on (block, number), and the factor on their jackknife deviations."""
     known = np.isfinite(of_whole)
 
     def copes(without: np.ndarray) -> bool:

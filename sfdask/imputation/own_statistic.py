@@ -85,7 +85,7 @@ class OwnStatistic:
         for name, estimate in found.items():
             like = self._layout[name]
             if f"{name}_total" in found:  # whose own interval has the names of this one's total
-                estimate = estimate._replace(nudged=None)
+                estimate = estimate._replace(replicates=None)
                 note(f"{name} has no total interval, since {name}_total takes its names.")
             dims = tuple(map(str, like.dims))
             self._beside.add_undeclared(name, dims, like.attrs | attrs, estimate)

@@ -1,7 +1,7 @@
-"""Members of a field and its plasma together (eq. 19 of docs/method.md).
+"""Realizations of a field and its plasma together (eq. 19 of docs/method.md).
 
-Donors carry all channels. What was measured in a gap of the other instrument is then put back,
-and the drawn channels change so that they go with it as they do beside the gap.
+Source blocks carry all channels. What was measured in a gap of the other instrument is then put
+back, and the drawn channels change so that they go with it as they do beside the gap.
 """
 
 import numpy as np
@@ -9,18 +9,20 @@ import numpy as np
 from sfdask.imputation import coupling
 from sfdask.imputation.coupling import DENSITY, FIELD, VELOCITY
 from sfdask.imputation.gap_classes import GapClass
-from sfdask.imputation.imputer import Filler
+from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.process import FittedProcess
-from sfdask.kernels.bridges import DonorRules
+from sfdask.kernels.block_bootstrap import BootstrapRules
 from sfdask.kernels.following import add_coupled, pin
 
-_VICINITY = 10  # the coupling changes with time, so donors lie within so many lengths of the gap
+_VICINITY = (
+    10  # the coupling changes with time, so source blocks lie within so many lengths of the gap
+)
 _EXCURSION = 0.3  # of the density's logarithm past its measured range; more is compressed
 _CHANNELS = 7
 
 
-class PairedFiller(Filler):
-    """Draws the members of a field and its plasma.
+class PairedImputer(Imputer):
+    """Draws the realizations of a field and its plasma.
 
     ``record`` has B, V and n on (sample, 7), each quantity with its own NaN. This overwrites it.
     """
@@ -28,14 +30,14 @@ class PairedFiller(Filler):
     paired = True
     control = VELOCITY
 
-    def member(self, seed: int, number: int, liveliness: float = 0.0) -> np.ndarray:
-        drawn = super().member(seed, number, liveliness)
+    def realization(self, seed: int, number: int, inflation: float = 0.0) -> np.ndarray:
+        drawn = super().realization(seed, number, inflation)
         self._restrain_density(drawn)
         values = self._with_all_measured(drawn) if self.one_sided else drawn
-        # The velocity loses its donors' coupling, and gets that of its own place.
+        # The velocity loses its source blocks' coupling, and gets that of its own place.
         weights = _to_alfven_units(drawn)
-        of_donors = coupling.local_slopes(drawn, VELOCITY, FIELD, weights)
-        add_coupled(values, VELOCITY.start, drawn, FIELD.start, weights, -of_donors)
+        of_sources = coupling.local_slopes(drawn, VELOCITY, FIELD, weights)
+        add_coupled(values, VELOCITY.start, drawn, FIELD.start, weights, -of_sources)
         del drawn
         weights = _to_alfven_units(values) * self._sectors.polarity(values[:, FIELD])
         add_coupled(values, VELOCITY.start, values, FIELD.start, weights, self._of_velocity)
@@ -86,15 +88,15 @@ class PairedFiller(Filler):
         if self._has_plasma_alone:
             strength = coupling.magnitude(values[:, FIELD])
             ones = np.ones(len(values))
-            of_donors = coupling.local_slopes(drawn, FIELD, VELOCITY, ones)
+            of_sources = coupling.local_slopes(drawn, FIELD, VELOCITY, ones)
             is_alone = (self._lacks_field & ~np.isnan(self._record[:, VELOCITY.start])) * ones
-            add_coupled(values, FIELD.start, drawn, VELOCITY.start, is_alone, -of_donors)
+            add_coupled(values, FIELD.start, drawn, VELOCITY.start, is_alone, -of_sources)
             add_coupled(values, FIELD.start, values, VELOCITY.start, is_alone, self._of_field)
             pin(values, self._record, FIELD.start, FIELD.stop)
             if self.process.keeps_strength:
                 factor = strength / (coupling.magnitude(values[:, FIELD]) + 1e-300)
                 values[:, FIELD] *= np.where(self._lacks_field, factor, 1)[:, None]
-        # A strong and lively field is a compressed one, whose plasma is dense.
+        # A strong and active field is a compressed one, whose plasma is dense.
         values[:, DENSITY] = drawn[:, DENSITY]
         values[:, DENSITY] += self._compression @ coupling.compression_signs(values[:, FIELD])
         values[:, DENSITY] -= self._compression @ coupling.compression_signs(drawn[:, FIELD])
@@ -111,12 +113,12 @@ class PairedFiller(Filler):
         bound = density[outside].clip(low, high)
         density[outside] = bound + _EXCURSION * np.arcsinh((density[outside] - bound) / _EXCURSION)
 
-    def _fading(self, rules: DonorRules) -> np.ndarray:
+    def _fading(self, rules: BootstrapRules) -> np.ndarray:
         return np.array(
             [self.process.fading(rules.smoothing), self._velocity.fading(rules.plasma_smoothing)]
         )
 
-    def _rules_for(self, gaps: GapClass) -> DonorRules:
+    def _rules_for(self, gaps: GapClass) -> BootstrapRules:
         rules = super()._rules_for(gaps)
         # The velocity and the density do not grow with the field's activity, so nothing is scaled.
         return rules._replace(

@@ -1,4 +1,4 @@
-"""Calling a statistic on members, and on the few other series that show how far to trust them."""
+"""Calling a statistic on realizations, and on a few other series that show their errors."""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -8,45 +8,46 @@ import numpy as np
 
 from sfdask.estimators.increments import TINY, block_sums
 from sfdask.imputation.coupling import interpolated
-from sfdask.imputation.imputer import Filler
+from sfdask.imputation.imputer import Imputer
 from sfdask.kernels import record as columns
 
 
 class Role(Enum):
-    """What a series is. On all but a member, a statistic that fails gives NaN."""
+    """What a series is. On all but a realization, a statistic that fails gives NaN."""
 
-    MEMBER = auto()
+    REALIZATION = auto()
     RECORD = auto()  # with its gaps, or interpolated
     TRIAL = auto()
 
 
 Measure = Callable[[np.ndarray, Role], np.ndarray]  # from (sample, channel) to numbers
-LIVELIER = 0.3  # the logarithm of the factor on all that is filled in, for one more call
-MEMBERS = 24
-_HIDINGS = 4  # members that get the gaps again, elsewhere
+INFLATION = 0.3  # the logarithm of the factor on all that is filled in, for one more call
+REALIZATIONS = 24
+_VALIDATION_MASKS = 4  # realizations that get the gaps again, elsewhere
 _CONTROL_LAGS = 10
 
 
 class Trials(NamedTuple):
     """The last axis runs over the statistic's numbers."""
 
-    members: np.ndarray  # (member, number)
-    livelier: np.ndarray  # of the first member, with more in its gaps
+    realizations: np.ndarray  # (realization, number)
+    inflated: np.ndarray  # of the first realization, with more in its gaps
     naive: np.ndarray  # of the record with its gaps
     lint: np.ndarray
-    # (hiding, 3, number): the first few members with the gaps moved: naive, LINT and filled again
-    hidden: np.ndarray
-    controls: np.ndarray  # (member, 2, lag): the logarithms of their S_2 and kurtosis
+    # (mask, 3, number): the first few realizations with the gaps moved: naive, LINT and filled
+    # again
+    cross_validated: np.ndarray
+    controls: np.ndarray  # (realization, 2, lag): the logarithms of their S_2 and kurtosis
 
     def numbers(self, part: slice) -> "Trials":
         """Select some of the statistic's numbers."""
         return Trials._make([*(each[..., part] for each in self[:-1]), self.controls])
 
     def first(self, count: int) -> "Trials":
-        """Keep what a run with fewer members would have."""
+        """Keep what a run with fewer realizations would have."""
         return self._replace(
-            members=self.members[:count],
-            hidden=self.hidden[: hidings(count)],
+            realizations=self.realizations[:count],
+            cross_validated=self.cross_validated[: validation_masks(count)],
             controls=self.controls[:count],
         )
 
@@ -55,43 +56,45 @@ def control_lags(samples: int) -> np.ndarray:
     return np.unique(np.geomspace(1, max(samples // 5, 1), _CONTROL_LAGS).astype(np.int64))
 
 
-def run_trials(filler: Filler, measure: Measure, members: int, seed: int) -> Trials:
-    """Call a statistic on members and on the other trial series.
+def run_trials(imputer: Imputer, measure: Measure, realizations: int, seed: int) -> Trials:
+    """Call a statistic on realizations and on the other trial series.
 
     Moved gaps hide measurements, so they show how each method errs on this very record. One
-    member is held at a time. ``measure`` is called ``calls(members)`` times, and must leave its
-    argument as it is.
+    realization is held at a time. ``measure`` is called ``calls(realizations)`` times, and must
+    leave its argument as it is.
     """
     found = []
-    hidden = []
+    cross_validated = []
     controls = []
-    samples = len(filler.observed)
-    for number in range(members):
-        member = filler.member(seed, number)
-        controls.append(_log_moments(member[:, filler.control]))
-        found.append(measure(member, Role.MEMBER))
-        if number < hidings(members):
+    samples = len(imputer.observed)
+    for number in range(realizations):
+        realization = imputer.realization(seed, number)
+        controls.append(_log_moments(realization[:, imputer.control]))
+        found.append(measure(realization, Role.REALIZATION))
+        if number < validation_masks(realizations):
             shift = _shift(number, samples)
-            filler.hide(member, shift)
-            naive = measure(member, Role.TRIAL)
-            member = interpolated(member)
-            lint = measure(member, Role.TRIAL)
-            filler.hide(member, shift)
-            member = filler.refilled(member, seed + 1, number)
-            hidden.append([naive, lint, measure(member, Role.TRIAL)])
-        del member
-    livelier = measure(filler.member(seed, 0, LIVELIER), Role.TRIAL)
-    naive = measure(filler.gapped(), Role.RECORD)
-    lint = measure(interpolated(filler.gapped()), Role.RECORD)
-    return Trials(np.array(found), livelier, naive, lint, np.array(hidden), np.array(controls))
+            imputer.mask_with_shifted_gaps(realization, shift)
+            naive = measure(realization, Role.TRIAL)
+            realization = interpolated(realization)
+            lint = measure(realization, Role.TRIAL)
+            imputer.mask_with_shifted_gaps(realization, shift)
+            realization = imputer.refilled(realization, seed + 1, number)
+            cross_validated.append([naive, lint, measure(realization, Role.TRIAL)])
+        del realization
+    inflated = measure(imputer.realization(seed, 0, INFLATION), Role.TRIAL)
+    naive = measure(imputer.gapped(), Role.RECORD)
+    lint = measure(interpolated(imputer.gapped()), Role.RECORD)
+    return Trials(
+        np.array(found), inflated, naive, lint, np.array(cross_validated), np.array(controls)
+    )
 
 
-def hidings(members: int) -> int:
-    return min(max(members // 3, 2), _HIDINGS)
+def validation_masks(realizations: int) -> int:
+    return min(max(realizations // 3, 2), _VALIDATION_MASKS)
 
 
-def calls(members: int) -> int:
-    return members + 3 * hidings(members) + 3
+def calls(realizations: int) -> int:
+    return realizations + 3 * validation_masks(realizations) + 3
 
 
 def _shift(number: int, samples: int) -> int:

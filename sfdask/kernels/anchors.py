@@ -1,4 +1,4 @@
-"""Single samples drawn inside gaps that are longer than any stretch that could bridge them.
+"""Single samples drawn inside gaps that are longer than any stretch that could fill them.
 
 Each is kriged from known samples on both sides, with the record's S_2 (eq. 17 of docs/method.md).
 """
@@ -86,7 +86,7 @@ def draw_anchors(
     values : (sample, channel), which is changed
     gaps : (gap, 2): the samples on each side. ``starts`` and ``ends`` are of all the record's.
     s2 : at each lag from 0
-    noise_variance : which the draws go without, since the donors between them bring their own
+    noise_variance : which the draws go without, since the source blocks bring their own
     mixing : (halving, channel, channel), from unit normals to a draw in units of ``s2``. One more
         row and column, for the logarithm of the strength of the first three, keep that strength.
     spread : (halving,), the deviation of the log width that each halving adds, for intermittency

@@ -18,7 +18,7 @@ _LONGEST_RUN = 2048  # samples that stay in the cache while every lag is taken
 
 
 @kernel
-def bridge_gaps(rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
+def interpolate_gaps(rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
     """Interpolate each of (row, sample) in place, across gaps that touch neither end."""
     for row in range(len(rows)):
         values = rows[row]

@@ -153,10 +153,10 @@ def _invert(plan: FftPlan, work: _Buffers, first: _Sums, second: _Sums, last: in
     transform(rows, plan)
     for lag in range(last + 1):
         real, imag, _, _ = coefficients(rows, plan, lag)
-        for member in range(2):
-            work.sums[member, 0, lag] = lane(imag, 2 * member + 1)
-            work.sums[member, 1, lag] = lane(real, 2 * member)
-            work.sums[member, 2, lag] = lane(real, 2 * member + 1)
+        for which in range(2):
+            work.sums[which, 0, lag] = lane(imag, 2 * which + 1)
+            work.sums[which, 1, lag] = lane(real, 2 * which)
+            work.sums[which, 2, lag] = lane(real, 2 * which + 1)
 
 
 @helper

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sfdask.series.samples import Series
-from sfdask.uncertainty.estimate import BLOCKS, TO_90_PERCENT, Uncertain, jackknife_moves
+from sfdask.uncertainty.estimate import BLOCKS, TO_90_PERCENT, Uncertain, jackknife_deviations
 from sfdask.uncertainty.interval import Bounded
 
 _A_GAP = 1.5  # usual steps between two samples
@@ -24,9 +24,11 @@ def mean_over(samples: Series, span: tuple[float, float]) -> Uncertain:
     counts = np.bincount(blocks, minlength=BLOCKS)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = np.asarray(sums.sum() / counts.sum())
-        moves = jackknife_moves(np.log((sums.sum() - sums) / (counts.sum() - counts)))
+        deviations = jackknife_deviations(np.log((sums.sum() - sums) / (counts.sum() - counts)))
     # The observed part is a sample of the record, and errs the less the more of it that is.
     steps = np.diff(np.r_[span[0], seconds, span[1]])
     missing = min((steps[steps > _A_GAP * usual] - usual).sum() / np.ptp(span), 1)
-    factor = np.exp(TO_90_PERCENT * np.sqrt(missing * (moves**2).sum()))
-    return Uncertain(Bounded(mean, mean / factor, mean * factor), mean * np.exp(moves), is_log=True)
+    factor = np.exp(TO_90_PERCENT * np.sqrt(missing * (deviations**2).sum()))
+    return Uncertain(
+        Bounded(mean, mean / factor, mean * factor), mean * np.exp(deviations), is_log=True
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from sfdask.errors import SfdaskError, shortened
 from sfdask.reading.frames import FRAMES, frames_described, frames_in, without_frames
 from sfdask.reading.headings import UNIT_IN_NAME
-from sfdask.reading.options import Reading, Remarks, as_list
+from sfdask.reading.options import Reading, ReadingLog, as_list
 from sfdask.reading.source import Column, Source
 from sfdask.reading.units import LENGTH, MAGNETIC, SPEED, parse_unit, quantity_of
 from sfdask.reading.values import measurements
@@ -68,7 +68,7 @@ class Choice(NamedTuple):
         return sum(column.width for column in self.columns)
 
 
-def choose(columns: list[Column], options: Reading, source: Source, remarks: Remarks) -> Choice:
+def choose(columns: list[Column], options: Reading, source: Source, log: ReadingLog) -> Choice:
     """The field's columns. A note says why, where others would have done too."""
     if not columns:
         raise SfdaskError("it has no numeric variable on a time axis. Check time= (--time).")
@@ -82,7 +82,7 @@ def choose(columns: list[Column], options: Reading, source: Source, remarks: Rem
     magnetic = [column for column in usable if _is_magnetic(column)]
     if vectors := vectors_among(magnetic) or _unitless_vectors(usable, magnetic):
         return _best(
-            [each for each in vectors if each.frame == options.frame] or vectors, source, remarks
+            [each for each in vectors if each.frame == options.frame] or vectors, source, log
         )
     lettered = len(usable) == 3 and all(len(column.name) == 1 for column in usable)
     may_hold_field = len(magnetic) >= 3  # under names whose axes are unknown
@@ -106,7 +106,7 @@ def choose(columns: list[Column], options: Reading, source: Source, remarks: Rem
         not only_speeds or source.in_memory or bool(vectors_among(plain))
     )  # three speeds are no vector
     if source.in_memory and len(vectors := vectors_among(plain)) == 1 and not may_hold_field:
-        return _best(vectors, source, remarks)
+        return _best(vectors, source, log)
     alone = (
         len(pool) == len(columns)
         or bool(magnetic)
@@ -119,7 +119,7 @@ def choose(columns: list[Column], options: Reading, source: Source, remarks: Rem
         and (len(plain) == 1 and not _hides_vector(plain, usable) or alike and not magnetic)
     ):
         if len(plain) < len(columns):
-            remarks.note(
+            log.note(
                 f"Chose {choice.name}, and left out {len(columns) - len(plain)} other column(s)."
             )
         return choice
@@ -252,7 +252,7 @@ def named_choice(columns: list[Column], names: list[str]) -> Choice:
     return Choice(chosen, _shared_frame(chosen), picks, ",".join(names))
 
 
-def _best(vectors: list[Choice], source: Source, remarks: Remarks) -> Choice:
+def _best(vectors: list[Choice], source: Source, log: ReadingLog) -> Choice:
     def rank(choice: Choice) -> tuple[int, int, bool, int]:
         first = choice.columns[0]
         # A vector that is a few records short is as fine as the others on its axis.
@@ -266,9 +266,7 @@ def _best(vectors: list[Choice], source: Source, remarks: Remarks) -> Choice:
     if others and rank(others[0]) == rank(best) and best.columns[0].rows:
         raise _undecided("it has several magnetic field vectors", [each.name for each in vectors])
     if passed_over := "; ".join(choice.name for choice in others):
-        remarks.note(
-            f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM)."
-        )
+        log.note(f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM).")
     return best
 
 
@@ -276,7 +274,7 @@ def _unitless_vectors(usable: list[Column], magnetic: list[Column]) -> list[Choi
     """Vectors that say nothing of themselves, but whose length is a magnitude beside them."""
 
     def load(columns: Sequence[Column]) -> np.ndarray:
-        return np.vstack([measurements(each, Reading(), Remarks(), True) for each in columns])
+        return np.vstack([measurements(each, Reading(), ReadingLog(), True) for each in columns])
 
     named = [each for each in usable if _MAGNITUDE.search(each.name) and not each.units]
     scalars = [each for each in magnetic + named if each.width == 1]

@@ -15,7 +15,7 @@ from sfdask.reading import rows
 from sfdask.reading.cells import CLOCK, as_bytes
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
-from sfdask.reading.options import Excluded, Names, Reading, Remarks, as_list
+from sfdask.reading.options import Excluded, Names, Reading, ReadingLog, as_list
 from sfdask.reading.source import ROW_NUMBERS, Column, Source
 from sfdask.reading.times.clock import Clock, find_clock, named_clock
 from sfdask.reading.times.stamps import UnreadableDates
@@ -156,11 +156,15 @@ def _clock(source: Source, names: Names, default: str, options: EventOptions) ->
     wanted = _with_time_of_day(source, as_list(names or known.get(default)))
     reading = Reading(time=wanted, date_format=options.date_format)
     if reading.time:
-        return named_clock(source, reading, Remarks())
+        return named_clock(source, reading, ReadingLog())
     # A list of single times, such as shocks, may leave no doubt about its time.
     is_clear = sum(each.kind in ("stamp", "time") for each in source.columns) <= 1
     axis = source.columns[0].axis
-    if default == "start" and is_clear and (clock := find_clock(source, axis, reading, Remarks())):
+    if (
+        default == "start"
+        and is_clear
+        and (clock := find_clock(source, axis, reading, ReadingLog()))
+    ):
         return clock
     listed = shortened([each.name for each in source.columns if each.name], 30)
     raise SfdaskError(

@@ -33,12 +33,10 @@ def as_series(series: object, exclude: Excluded = None) -> Series:
     except SfdaskError as error:
         advice = " To set options, pass it through sfdask.read."
         raise SfdaskError(f"The series: {str(error).rstrip('.')}.{advice}") from None
-    for sentence in piece.remarks.warnings:
+    for sentence in piece.log.warnings:
         warn("file", sentence)
-    if piece.remarks.notes:
-        attrs["notes"] = "\n".join(
-            [*str(attrs.get("notes", "")).splitlines(), *piece.remarks.notes]
-        )
+    if piece.log.notes:
+        attrs["notes"] = "\n".join([*str(attrs.get("notes", "")).splitlines(), *piece.log.notes])
     return checked_series(piece, {"field": piece.field} | attrs if piece.field else attrs)
 
 

@@ -52,7 +52,7 @@ class Reading:
 
 
 @dataclass
-class Remarks:
+class ReadingLog:
     """Sentences for the user. Each warning is a note too."""
 
     notes: list[str] = field(default_factory=list)

@@ -15,7 +15,7 @@ from sfdask.reading.choice import (
     why_no_vector,
     without_magnitude,
 )
-from sfdask.reading.options import Reading, Remarks, as_list, more_than_a_few
+from sfdask.reading.options import Reading, ReadingLog, as_list, more_than_a_few
 from sfdask.reading.source import ROW_NUMBERS, Column, Source
 from sfdask.reading.times.calendar import parts_by_name
 from sfdask.reading.times.clock import Clock, find_clock, is_time_name, named_clock
@@ -37,14 +37,14 @@ class Piece:
     frame: str
     units: str
     origin: str
-    remarks: Remarks
+    log: ReadingLog
     stamp_offset: StampOffset = StampOffset()
     source_rows: int = 0  # before any were dropped or cut off
 
 
 def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Piece:
-    remarks = Remarks()
-    clocks = _clocks(source, options, remarks)
+    log = ReadingLog()
+    clocks = _clocks(source, options, log)
     timing = {column for clock in clocks.values() if clock for column in clock.columns}
     candidates = [
         column
@@ -53,61 +53,61 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     ]
     if options.field is None and len(candidates) > 1:
         candidates = [column for column in candidates if not is_time_name(column.name)]
-    choice = choose(candidates, options, source, remarks)
+    choice = choose(candidates, options, source, log)
     clock = clocks[choice.columns[0].axis]
     source.expect([*choice.columns, *timing, *filter(rows.may_select_rows, candidates)])
     times = clock.load() if clock else None
-    values = _values(choice, options, remarks, guess_fills, None if times is None else len(times))
-    units = _one_unit(choice, values, remarks)
-    values, labels = _components(choice, values, options.field is not None, source, remarks)
+    values = _values(choice, options, log, guess_fills, None if times is None else len(times))
+    units = _one_unit(choice, values, log)
+    values, labels = _components(choice, values, options.field is not None, source, log)
     if guess_fills and options.fills is None:
-        blank_zero_vectors(values, remarks)
+        blank_zero_vectors(values, log)
     if times is not None and clock is not None:
         others = [column for column in candidates if column not in choice.columns]
         beside = [column for column in others if column.axis == choice.columns[0].axis]
-        kept = _kept_rows(source, clocks, clock, times, options, remarks)
+        kept = _kept_rows(source, clocks, clock, times, options, log)
         if any(map(rows.may_select_rows, beside)):
             valid = np.flatnonzero(~np.isnan(values).any(0) & (True if kept is None else kept))
             rows.require_one_source(beside, valid, values[:, valid])
         if kept is None:
-            rows.mention_flags(others, choice.name, remarks)
+            rows.mention_flags(others, choice.name, log)
         else:
             times = times[kept]
             values = values[:, kept]
         unused = [c for c in source.columns if c.axis == choice.columns[0].axis and c not in timing]
-        _check_times(times, values, clock, unused, remarks)
+        _check_times(times, values, clock, unused, log)
         if options.exclude:
-            values = rows.without_times(options.exclude, times, values, remarks)
+            values = rows.without_times(options.exclude, times, values, log)
     elif options.exclude:
         raise SfdaskError("exclude= needs rows that have a time. Set those rows to NaN yourself.")
     elif options.keep:
         raise SfdaskError("keep= needs rows that have a time. Select the rows yourself.")
-    remarks.notes[:0] = source.notes
+    log.notes[:0] = source.notes
     for sentence in source.warnings:
-        remarks.warn(sentence)
-    piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin, remarks)
+        log.warn(sentence)
+    piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin, log)
     piece.source_rows = choice.columns[0].rows
     if times is not None and clock is not None:
         piece.stamp_offset = stamp_offset(clock.columns[0], choice.columns[0], times)
     return piece
 
 
-def _clocks(source: Source, options: Reading, remarks: Remarks) -> dict[str, Clock | None]:
+def _clocks(source: Source, options: Reading, log: ReadingLog) -> dict[str, Clock | None]:
     """The clock of each axis that has one."""
     if options.time:
-        named = named_clock(source, options, remarks)
+        named = named_clock(source, options, log)
         first = named.columns[0]
         return {
             c.axis: named for c in source.columns if c.axis == first.axis or c.rows == first.rows
         }
     axes = dict.fromkeys(column.axis for column in source.columns if column.axis != ROW_NUMBERS)
-    found = {axis: clock for axis in axes if (clock := find_clock(source, axis, options, remarks))}
+    found = {axis: clock for axis in axes if (clock := find_clock(source, axis, options, log))}
     if found:
         return dict(found)
     if source.in_memory:
         numbers = [column.name for column in source.columns if column.axis == ROW_NUMBERS]
         fallback = replace(options, time=numbers)
-        return dict.fromkeys(axes, named_clock(source, fallback, remarks) if numbers else None)
+        return dict.fromkeys(axes, named_clock(source, fallback, log) if numbers else None)
     listed = "; ".join([column.name for column in source.columns if column.width == 1][:40])
     raise SfdaskError(
         "no time column found. Give a table a header row (such as time, or year, doy, hour), keep "
@@ -116,7 +116,7 @@ def _clocks(source: Source, options: Reading, remarks: Remarks) -> dict[str, Clo
 
 
 def _values(
-    choice: Choice, options: Reading, remarks: Remarks, guess: bool, count: int | None
+    choice: Choice, options: Reading, log: ReadingLog, guess: bool, count: int | None
 ) -> np.ndarray:
     picks = choice.picks or [slice(0, column.width) for column in choice.columns]
     values = np.empty(0)
@@ -131,9 +131,9 @@ def _values(
             column = replace(
                 column, load=to_numbers(cells, place="row" if column.lines is None else "line").view
             )
-        part = measurements(column, options, remarks, guess)[picked]
+        part = measurements(column, options, log, guess)[picked]
         if count is not None and (short := count - column.rows):
-            say = remarks.warn if more_than_a_few(abs(short), count) else remarks.note
+            say = log.warn if more_than_a_few(abs(short), count) else log.note
             say(
                 f"{column.name} has {column.rows:,} records for {count:,} times. "
                 "They were paired in order."
@@ -147,7 +147,7 @@ def _values(
     return values
 
 
-def _one_unit(choice: Choice, values: np.ndarray, remarks: Remarks) -> str:
+def _one_unit(choice: Choice, values: np.ndarray, log: ReadingLog) -> str:
     """Convert columns of one quantity to the unit of the first. Several quantities have no unit."""
     first = choice.columns[0].units
     units = [parse_unit(each.units) for each in choice.columns]
@@ -156,17 +156,17 @@ def _one_unit(choice: Choice, values: np.ndarray, remarks: Remarks) -> str:
     for row, unit in zip(values if len(values) == len(units) else (), units, strict=False):
         if unit and units[0] and unit != units[0]:
             row *= unit.size / units[0].size
-            remarks.note(f"A component in {unit.name} was converted to {first}.")
+            log.note(f"A component in {unit.name} was converted to {first}.")
     return first
 
 
 def _components(
-    choice: Choice, values: np.ndarray, named: bool, source: Source, remarks: Remarks
+    choice: Choice, values: np.ndarray, named: bool, source: Source, log: ReadingLog
 ) -> tuple[np.ndarray, list[str]]:
     """Check that the columns are the components of one vector, and label them."""
     if len(values) == 4 and (len(choice.columns) == 1 or not named):
         if (kept := without_magnitude(values)) is not None:
-            remarks.note("One of the four columns is the magnitude, and was left out.")
+            log.note("One of the four columns is the magnitude, and was left out.")
             values = values[kept]
         elif not named and not source.in_memory:
             raise SfdaskError(
@@ -180,12 +180,12 @@ def _components(
         doubt = f"{choice.name or 'The series'} {doubt}, so it is no vector as it stands."
         if not named and not source.in_memory:
             raise SfdaskError(f"{doubt} Convert it, or name one column with field= (--field).")
-        remarks.warn(doubt)
+        log.warn(doubt)
     if len(values) > 1 and values.shape[1] > 20:
         first = values[:, :2000]
         rising = (first[:, 1:] > first[:, :-1]).all(1)
         if rising.any() and not rising.all() and not named:
-            remarks.warn(
+            log.warn(
                 f"Component {rising.argmax()} rises like a time, but was taken as data. If it is "
                 "the time, name it so, or pass (times, values)."
             )
@@ -204,7 +204,7 @@ def _kept_rows(
     clock: Clock,
     times: np.ndarray,
     options: Reading,
-    remarks: Remarks,
+    log: ReadingLog,
 ) -> np.ndarray | None:
     def on_rows(column: Column, holds: np.ndarray) -> np.ndarray:
         own = clocks.get(column.axis)
@@ -219,10 +219,10 @@ def _kept_rows(
     if not (conditions := as_list(options.keep)):
         return None
     kept = np.all([rows.meeting(each, source.columns, on_rows) for each in conditions], 0)
-    say = remarks.note if kept.any() else remarks.warn
+    say = log.note if kept.any() else log.warn
     say(f"Rows dropped for not meeting {' and '.join(conditions)}: {(~kept).sum():,}.")
     if kept.any() and kept.mean() < _MOSTLY_KEPT and not all(map(rows.names_a_source, conditions)):
-        remarks.warn(
+        log.warn(
             f"keep= (--keep) removes over {1 - _MOSTLY_KEPT:.0%} of the rows. They become gaps, "
             "which are corrected as if they had been like the rest. To study one kind of wind, "
             "select windows of a survey instead, with along= (--along)."
@@ -231,7 +231,7 @@ def _kept_rows(
 
 
 def _check_times(
-    times: np.ndarray, values: np.ndarray, clock: Clock, beside: list[Column], remarks: Remarks
+    times: np.ndarray, values: np.ndarray, clock: Clock, beside: list[Column], log: ReadingLog
 ) -> None:
     """Refuse a time that leaves many rows with data undated, or gives them the same one."""
     if (times[1:] > times[:-1]).all():
@@ -247,7 +247,7 @@ def _check_times(
         sentence = f"{undated:,} of {total:,} rows with data have no time in {clock.name}"
         if undated > total / 2:
             raise SfdaskError(f"{sentence}. {remedy}.")
-        remarks.warn(f"{sentence}, and were dropped.")
+        log.warn(f"{sentence}, and were dropped.")
     order = np.flatnonzero(valid)[times[valid].argsort(kind="stable")]
     same = np.flatnonzero(times[order][1:] == times[order][:-1])
     differ = ~np.isclose(values[:, order[same]], values[:, order[same + 1]], 1e-4, 0).all(0)

@@ -164,10 +164,10 @@ def load_plasma(options: PlasmaOptions, source: Source) -> PlasmaParts:
         parts["spacecraft"] = craft
 
     # What all quantities have to say, such as that flags were not applied, is said once.
-    said: set[str] = set()
+    log: set[str] = set()
     for piece in parts.values():
-        piece.remarks.warnings[:] = [each for each in piece.remarks.warnings if each not in said]
-        said.update(piece.remarks.warnings)
+        piece.log.warnings[:] = [each for each in piece.log.warnings if each not in log]
+        log.update(piece.log.warnings)
     return parts
 
 
@@ -223,7 +223,7 @@ def _from_angles(speed: Piece, angles: Piece, signs: list[int]) -> Piece:
         field=f"{speed.field},{angles.field}",
         labels=list("RTN"),
         frame="rtn",
-        remarks=angles.remarks,
+        log=angles.log,
     )
 
 
@@ -241,7 +241,7 @@ def _add_temperature(
         if options.temperature:
             raise
         if not isinstance(error, moments.NoChoice):
-            next(iter(parts.values())).remarks.warn(f"the temperature was not read: {error}")
+            next(iter(parts.values())).log.warn(f"the temperature was not read: {error}")
         return
     values = (pieces[0].values + 2 * pieces[-1].values) / 3
     parts["temperature"] = replace(pieces[0], values=values, field=",".join(names))

@@ -109,7 +109,7 @@ def read_file(path: Path, options: Reading) -> Piece:
 def read_source(options: Reading, source: Source) -> Piece:
     piece = load_piece(source, options)
     if not piece.values.shape[1]:
-        piece.remarks.warnings.append("it is empty: it has no records.")
+        piece.log.warnings.append("it is empty: it has no records.")
     return piece
 
 
@@ -117,7 +117,7 @@ def warn_of(pieces: dict[str, Piece]) -> None:
     """Give each warning of some named pieces once, under the first name that has it."""
     first_with: dict[str, str] = {}
     for name, piece in pieces.items():
-        for sentence in piece.remarks.warnings:
+        for sentence in piece.log.warnings:
             first_with.setdefault(sentence, name)
     for sentence, name in first_with.items():
         warn("file", f"{name}: {sentence}" if name else sentence)
@@ -129,7 +129,7 @@ def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArra
     whole, counts = merge(pieces)
     notes = [
         *notes,
-        *dict.fromkeys(note for each in pieces.values() for note in each.remarks.notes),
+        *dict.fromkeys(note for each in pieces.values() for note in each.log.notes),
     ]
     notes += [f"{COUNTED[key]}: {count:,}." for key, count in counts.items() if count]
     return xr.DataArray(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.options import Remarks, more_than_a_few
+from sfdask.reading.options import ReadingLog, more_than_a_few
 from sfdask.reading.source import Column
 from sfdask.reading.times.calendar import numbers
 
@@ -60,14 +60,14 @@ def meeting(
 
 
 def without_times(
-    stretches: Sequence[tuple[int, int]], times: np.ndarray, values: np.ndarray, remarks: Remarks
+    stretches: Sequence[tuple[int, int]], times: np.ndarray, values: np.ndarray, log: ReadingLog
 ) -> np.ndarray:
     """Return the values, with NaN from the start of each stretch until before its end."""
     starts, ends = np.sort(np.transpose(stretches)).astype("M8[ns]")
     inside = starts.searchsorted(times, "right") > ends.searchsorted(times, "right")
     if not inside.any():
         return values
-    remarks.note("The times of exclude= (--exclude) count as gaps.")
+    log.note("The times of exclude= (--exclude) count as gaps.")
     return np.where(inside, np.nan, values)
 
 
@@ -88,7 +88,7 @@ def may_select_rows(column: Column) -> bool:
     return column.width == 1 and (column.kind == "text" or bool(named))
 
 
-def mention_flags(columns: list[Column], field: str, remarks: Remarks) -> None:
+def mention_flags(columns: list[Column], field: str, log: ReadingLog) -> None:
     """Report the quality flags that are set.
 
     Flags mean something else in every mission, so they are never applied unasked.
@@ -114,7 +114,7 @@ def mention_flags(columns: list[Column], field: str, remarks: Remarks) -> None:
             described.append(f"{column.name} ({listed})")
             varies |= len(values) > 1 or has_empty_cells
     if described:
-        (remarks.warn if varies else remarks.note)(
+        (log.warn if varies else log.note)(
             f"Quality flags were not applied: {'; '.join(described)}. To apply one, set keep= "
             "(--keep) to a condition such as 'NAME == 0'."
         )

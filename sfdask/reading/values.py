@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import Reading, Remarks
+from sfdask.reading.options import Reading, ReadingLog
 from sfdask.reading.source import MOST_ROWS, Column, as_numbers
 from sfdask.reading.units import DENSITY, TEMPERATURE, quantity_of
 
@@ -19,7 +19,7 @@ _LEAST_DISTINCT = 8  # other values, for their range to mean anything
 _MOST_FILLS = 4  # on one side
 
 
-def measurements(column: Column, options: Reading, remarks: Remarks, guess: bool) -> np.ndarray:
+def measurements(column: Column, options: Reading, log: ReadingLog, guess: bool) -> np.ndarray:
     """A column as (component, row) floats, with NaN for all that is no measurement."""
     stored, masked = _stored(column)
     with np.errstate(invalid="ignore"):
@@ -36,19 +36,19 @@ def measurements(column: Column, options: Reading, remarks: Remarks, guess: bool
             _blank(component, as_numbers(options.more_fills))
     option = options.range_option
     if options.valid_range is None:
-        _apply_range(values, _declared_range(column, stored.dtype), column.name, option, remarks)
+        _apply_range(values, _declared_range(column, stored.dtype), column.name, option, log)
     _unpack(values, column)
     if options.valid_range is not None:
         _apply_range(
-            values, list(as_numbers(options.valid_range)[:, None]), column.name, option, remarks
+            values, list(as_numbers(options.valid_range)[:, None]), column.name, option, log
         )
     if guess and options.fills is None:
         for component in values:
             for fill in guess_fills(component):
                 if not _is_assumed_temperature(column, component, fill):
-                    _report(fill, _blank(component, np.array([fill])), remarks)
+                    _report(fill, _blank(component, np.array([fill])), log)
             if _is_positive(column):
-                _blank_failed_fits(component, remarks)
+                _blank_failed_fits(component, log)
     return values
 
 
@@ -64,7 +64,7 @@ def _is_positive(column: Column) -> bool:
     return bool(speed) or quantity_of(column.name, column.units) in (DENSITY, TEMPERATURE)
 
 
-def _blank_failed_fits(values: np.ndarray, remarks: Remarks) -> None:
+def _blank_failed_fits(values: np.ndarray, log: ReadingLog) -> None:
     """Blank 0 and -1 in a quantity that is positive.
 
     Plasma instruments write 0 or -1 there. Fluctuations about a mean have other such values.
@@ -73,7 +73,7 @@ def _blank_failed_fits(values: np.ndarray, remarks: Remarks) -> None:
     others = (values < 0) & (values != -1)
     if np.count_nonzero(others) <= 0.01 * np.count_nonzero(positive) > 0:
         for fill in (0, -1):
-            _report(fill, _blank(values, np.array([fill])), remarks)
+            _report(fill, _blank(values, np.array([fill])), log)
 
 
 def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:
@@ -98,7 +98,7 @@ def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:
     return values if _unpack(values, column) else stored, absent
 
 
-def blank_zero_vectors(values: np.ndarray, remarks: Remarks) -> None:
+def blank_zero_vectors(values: np.ndarray, log: ReadingLog) -> None:
     """Blank vectors of exactly zero, unless the data are so coarse that near misses abound."""
     if len(values) < 3 or np.count_nonzero(values[0] == 0) < 3:
         return
@@ -107,7 +107,7 @@ def blank_zero_vectors(values: np.ndarray, remarks: Remarks) -> None:
     near = np.count_nonzero(zeros == len(values) - 1)
     if max(3, 10 * near) <= empty.sum() < len(empty):
         values[:, empty] = np.nan
-        _report(0, int(empty.sum()), remarks)
+        _report(0, int(empty.sum()), log)
 
 
 def guess_fills(values: np.ndarray) -> list[float]:
@@ -179,10 +179,10 @@ def _is_sentinel(value: float) -> bool:
     return rounded_nines or any(_SENTINEL.fullmatch(text) for text in texts)
 
 
-def _report(fill: float, count: int, remarks: Remarks) -> None:
+def _report(fill: float, count: int, log: ReadingLog) -> None:
     sentence = f"{fill:.7g} was taken as a fill value. If it is data, set fills= (--fill)."
-    if count and sentence not in remarks.notes:
-        remarks.warn(sentence)
+    if count and sentence not in log.notes:
+        log.warn(sentence)
 
 
 def _stored(column: Column) -> tuple[np.ndarray, np.ndarray | None]:
@@ -252,7 +252,7 @@ def _beyond(values: np.ndarray, limits: list[np.ndarray]) -> np.ndarray:
 
 
 def _apply_range(
-    values: np.ndarray, limits: list[np.ndarray], name: str, option: str, remarks: Remarks
+    values: np.ndarray, limits: list[np.ndarray], name: str, option: str, log: ReadingLog
 ) -> None:
     if not any(map(len, limits)) or not (beyond := _beyond(values, limits)).any():
         return
@@ -262,7 +262,7 @@ def _apply_range(
     real = lost > 0.01 * rows and len(np.unique(values[beyond])) > _MOST_FILLS
     values[beyond] = np.nan
     low, high = (f"{end[0]:g}" if len(end) else "no limit" for end in limits)
-    (remarks.warn if real else remarks.note)(
+    (log.warn if real else log.note)(
         f"The valid range of {name}, {low} to {high}, removes {lost:,} of {rows:,} rows. To use "
         f"another, set {option}= (--{option.replace('_', '-')})."
     )

@@ -96,7 +96,7 @@ class Builder:
         self.variables[name] = xr.Variable(dims, found.value, dict(attrs))
         for end, side, values in zip(ENDS[1:], _SIDES, found.gaps[1:], strict=True):
             add(end, values, f"{side} end of the 90% interval for the gaps alone")
-        if total is None and self.total and found.nudged is not None:
+        if total is None and self.total and found.replicates is not None:
             total = found.total()
         if total is None:
             return

@@ -39,10 +39,10 @@ class Quantity:
     by_polarity: bool = False  # whether its sign turns with the field's polarity
 
     def with_plain(self) -> tuple["Quantity", ...]:
-        """Return it with its twins from the observed samples alone, and after interpolation."""
+        """Return it with its estimates from the observed samples alone, and after interpolation."""
         bare = replace(self, label="", columns="", printed="", drawn=False)
-        twins = (replace(bare, name=self.name + end, meaning=how) for end, how in PLAIN.items())
-        return (self, *twins)
+        plain = (replace(bare, name=self.name + end, meaning=how) for end, how in PLAIN.items())
+        return (self, *plain)
 
     def may_take(self, name: str) -> bool:
         """Whether ``name`` is this one's, that of one of its columns, or an end of theirs."""

@@ -25,7 +25,7 @@ def save_csv(result: xr.Dataset, path: PathLike, overwrite: bool) -> None:
     if kind in ("analysis", "estimate", "pool", "comparison"):
         make_table = _long_table
     elif kind == "members":
-        make_table = _member_table
+        make_table = _realization_table
     else:
         make_table = _wide_table
         if fits := [str(name) for name in result if str(name).startswith("fit_")]:
@@ -70,8 +70,8 @@ def _wide_table(result: xr.Dataset) -> pd.DataFrame:
     return result.to_dataframe([*leading, *others]).reset_index()
 
 
-def _member_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row for each member and time, with a column for each component."""
+def _realization_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row for each realization and time, with a column for each component."""
     vectors = [str(name) for name, each in result.variables.items() if each.ndim == 3]
     columns = {
         f"simulated_{name.removeprefix('simulated_')}_{label}": result[name].variable[..., place]

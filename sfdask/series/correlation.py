@@ -117,7 +117,7 @@ def _zero_filled_acf(field: np.ndarray, max_lag: int) -> np.ndarray:
 
 
 def _allow_for_gaps(acf: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Scale each lag by the pairs that it lacks, and bridge the lags that have too few.
+    """Scale each lag by the pairs that it lacks, and interpolate the lags that have too few.
 
     Periodic gaps leave almost no pairs at half their period, where noise would fake a zero.
     """

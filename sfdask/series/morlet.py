@@ -38,7 +38,7 @@ class Band(NamedTuple):
 
 
 class Morlet:
-    """The transform of ``values`` on (sample, 3). Straight lines bridge any NaN.
+    """The transform of ``values`` on (sample, 3). Any NaN is interpolated.
 
     ``observed`` says which samples are measurements; by default, all but NaN.
     """
@@ -89,7 +89,7 @@ class Morlet:
 
 
 def _closed(component: np.ndarray, is_known: np.ndarray, length: int) -> np.ndarray:
-    """Bridge the gaps, and lead the end back to the start, so that nothing jumps."""
+    """Interpolate the gaps, and lead the end back to the start, so that nothing jumps."""
     closed = np.empty(length)
     samples = len(component)
     closed[:samples] = component

@@ -1,7 +1,7 @@
-"""Rolls of a spacecraft: the field leaves its course for a while, abruptly or not, and comes back.
+"""Rolls of a spacecraft: the field leaves its running median for a while, and comes back.
 
-The course is a running median, so a record that drifts as far as a roll goes hides none. A roll is
-judged by how far the field strays from its course on both sides.
+That median follows slow changes, so a record that drifts as far as a roll goes hides none. A roll
+is judged by how far the field strays from the median on both sides.
 """
 
 import numpy as np
@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 _SHORTEST = 8  # samples
 _LONGEST = 1000
-_BLOCK = 125  # the course is the median of the medians of some such blocks
+_BLOCK = 125  # the running median is the median of the medians of some such blocks
 _BLOCKS = 17
 _AROUND = 2000  # samples on each side, which show the spread
-_USUAL = 0.9  # the quantile of the distance from the course that stands for the spread
+_USUAL = 0.9  # the quantile of the distance from the running median that stands for the spread
 _FAR = 5.5  # spreads, at which a roll is seen
 _BACK = 1.5  # and at which it has ended
 _MOST_ROLLS = 2000
@@ -24,7 +24,7 @@ def find_rolls(values: np.ndarray) -> np.ndarray:
     found = [np.empty(0, np.int64)]
     if values.shape[1] < _BLOCK * _BLOCKS:
         return found[0]
-    distance = _distance_from_course(values)
+    distance = _distance_from_median(values)
     spreads = _rough_spreads(distance)
     far = np.flatnonzero((distance > _FAR * spreads) & (spreads > 0))
     # Where a run of enough far samples begins.
@@ -42,11 +42,11 @@ def find_rolls(values: np.ndarray) -> np.ndarray:
     return np.concatenate(found)
 
 
-def _distance_from_course(values: np.ndarray) -> np.ndarray:
+def _distance_from_median(values: np.ndarray) -> np.ndarray:
     squares = np.zeros(values.shape[1], np.float32)
     for row in values:
-        course = _running_median(_in_blocks(row)[:, _BLOCK // 10])
-        squares += (row - _for_each_sample(course, len(row))).astype(np.float32) ** 2
+        running_median = _running_median(_in_blocks(row)[:, _BLOCK // 10])
+        squares += (row - _for_each_sample(running_median, len(row))).astype(np.float32) ** 2
     return np.sqrt(squares, out=squares)
 
 
@@ -93,7 +93,7 @@ def _is_roll(values: np.ndarray, distance: np.ndarray, part: slice) -> bool:
     after = slice(part.stop, part.stop + _AROUND)
     if min(len(distance[before]), len(distance[after])) < _SHORTEST:
         return False
-    # In a storm or a sheath, the field goes far all the time, so the livelier side counts.
+    # In a storm or a sheath, the field goes far all the time, so the more active side counts.
     spread = max(_spread(distance[before]), _spread(distance[after]))
     left = values[:, before][:, -_SHORTEST:].mean(1)
     returned = values[:, after][:, :_SHORTEST].mean(1)
@@ -102,7 +102,7 @@ def _is_roll(values: np.ndarray, distance: np.ndarray, part: slice) -> bool:
 
 
 def _spread(distance: np.ndarray) -> float:
-    """The usual distance from the course. Another roll nearby does not raise it."""
+    """The usual distance from the running median. Another roll nearby does not raise it."""
     most, usual = np.quantile(distance, [0.7, _USUAL])
     return float(min(usual, 2.5 * most))
 

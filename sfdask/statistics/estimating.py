@@ -9,7 +9,7 @@ import numpy as np
 from sfdask.imputation.channels import Channels
 from sfdask.imputation.measuring import Measure, estimate_all
 from sfdask.imputation.own_statistic import OwnStatistic, name_of
-from sfdask.imputation.trials import MEMBERS
+from sfdask.imputation.trials import REALIZATIONS
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import OWNER, PLAIN
 from sfdask.statistics.chosen import Chosen
@@ -17,7 +17,7 @@ from sfdask.statistics.statistic import Numbers, Setting, Statistic
 from sfdask.statistics.table import STATISTICS
 
 _LONG = 60_000  # samples
-_FEWEST_MEMBERS = 6
+_FEWEST_REALIZATIONS = 6
 _FEWEST_PAIRS = 10_000  # at one lag, when they are thinned
 
 
@@ -36,13 +36,15 @@ def add_statistics(
         if statistic.picture and pictures:
             measure.on_whole = partial(statistic.picture, setting, result)
     others = [*(_as_measure(each, setting) for each in of_both), *map(Measure, own)]
-    # In a long record the gaps' error is small beside the sample's, so few members show it.
-    members = int(np.clip(MEMBERS * _LONG // len(setting.field), _FEWEST_MEMBERS, MEMBERS))
-    estimate = partial(estimate_all, total=result.total, members=members)
+    # In a long record the gaps' error is small beside the sample's, so few realizations show it.
+    realizations = int(
+        np.clip(REALIZATIONS * _LONG // len(setting.field), _FEWEST_REALIZATIONS, REALIZATIONS)
+    )
+    estimate = partial(estimate_all, total=result.total, realizations=realizations)
     if channels.plasma is None:
         found = estimate(channels, field_measures + others)
     else:
-        # Statistics of the field alone get members of it alone.
+        # Statistics of the field alone get realizations of it alone.
         of_field_alone = partial(estimate, channels._replace(plasma=None), field_measures)
         # A Dask worker's task is not on the main thread, and has no second core.
         if len(setting.field) > _LONG and not own and current_thread() is main_thread():

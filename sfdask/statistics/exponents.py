@@ -60,13 +60,13 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     found["sf"] = found["sf"].times(np.exp(log_factor))
     for of_all_orders, of_second in zip(found["sf"].gaps, s2.gaps, strict=True):
         of_all_orders[1] = of_second
-    if found["sf"].nudged is not None:
-        found["sf"].nudged[:, 1] = s2.nudged
+    if found["sf"].replicates is not None:
+        found["sf"].replicates[:, 1] = s2.replicates
 
     zeta = found["zeta"]
     shift = setting.slope(found["sf"].value) - zeta.value
-    nudged = None if zeta.nudged is None else zeta.nudged + shift
-    found["zeta"] = zeta._replace(gaps=Bounded(*np.add(zeta.gaps, shift)), nudged=nudged)
+    replicates = None if zeta.replicates is None else zeta.replicates + shift
+    found["zeta"] = zeta._replace(gaps=Bounded(*np.add(zeta.gaps, shift)), replicates=replicates)
 
     # Dudok de Wit (2004, Phys. Rev. E 70, 055302): N samples give orders up to log10(N) - 1.
     highest = np.log10(np.count_nonzero(~np.isnan(setting.field[:, 0]))) - 1

@@ -72,7 +72,7 @@ class Statistic(NamedTuple):
     panels: int
     # It adds coordinates and flags to the result, and may change the estimates before they go in.
     finish: Callable[[Estimates, Setting, Builder], None] | None = None
-    # It adds what shows the record in time, from a member. Surveys leave that out.
+    # It adds what shows the record in time, from a realization. Surveys leave that out.
     picture: Callable[[Setting, Builder, np.ndarray], None] | None = None
     takes_strides: bool = False  # whether it heeds the setting's strides
     needs: tuple[str, ...] = ()  # other statistics, which come earlier in the table

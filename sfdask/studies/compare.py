@@ -54,7 +54,7 @@ def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = N
     >>> bool(found["index_total_lower"] < 0 < found["index_total_upper"])
     True
     """
-    with recording() as said:
+    with recording() as log:
         by = _by_pairs if _are_paired(_one_thing(first), _one_thing(second)) else _by_intervals
         found, one = by(first, second, fit_seconds)
     if not found.data_vars or ("s2" in one and "s2" not in found):
@@ -62,7 +62,7 @@ def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = N
             "The results lack total intervals, so no difference can be judged. Make them again "
             "with this version, and without total=False (--no-total)."
         )
-    found.attrs = stamp("comparison") | said.as_attrs()
+    found.attrs = stamp("comparison") | log.as_attrs()
     found.attrs |= {key: one.attrs[key] for key in _KEPT_ATTRS if key in one.attrs}
     found.attrs |= {"first": _label(first), "second": _label(second)}
     return found.assign_attrs(supported="\n".join(_supported(found)))

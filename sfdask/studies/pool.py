@@ -68,14 +68,14 @@ def pool(
     >>> sfdask.pool(result, by="level", bins=2)["windows"].values
     array([5, 5])
     """
-    with recording() as said:
+    with recording() as log:
         named = named_surveys(result)
         surveys = [usable_windows(each, name) for name, each in named.items()]
         of_by = grouping.values_by(surveys, list(named), by) if by else None
         if by is None and bins is not None:
             raise SfdaskError("bins= (--bins) needs a number to put in bins. Add by= (--by).")
         pooled = pool_windows(comparable(surveys, fit_seconds), by, of_by, bins)
-    return pooled.assign_attrs(said.as_attrs(), sources="\n".join(named))
+    return pooled.assign_attrs(log.as_attrs(), sources="\n".join(named))
 
 
 def named_surveys(given: Surveys) -> dict[str, xr.Dataset]:

@@ -16,7 +16,7 @@ BLOCKS = 16
 TO_90_PERCENT = 1.85  # standard errors
 _GAPS_WEIGHT = 0.5  # the two errors overlap, since the blocks of a filled record differ by chance
 _NORMAL_90 = 1.645
-_SHARED_BY_GAPS = 0.7  # of the variance of a curve's error, where no members show it
+_SHARED_BY_GAPS = 0.7  # of the variance of a curve's error, where no realizations show it
 
 
 class Uncertain(NamedTuple):
@@ -24,10 +24,10 @@ class Uncertain(NamedTuple):
 
     gaps: Bounded
     # (block, ...): the value, moved by each block's part of the error. The moves add in quadrature.
-    nudged: np.ndarray | None = None
+    replicates: np.ndarray | None = None
     is_log: bool = False  # whether errors are factors
     unseen: np.ndarray | float = 0.0  # the standard error that blocks are too short to show
-    members: np.ndarray | None = None  # (member, ...): how the gaps' errors go together
+    realizations: np.ndarray | None = None  # (realization, ...): how the gaps' errors go together
     plain: np.ndarray | None = None  # (2, ...): from the observed samples, and after interpolation
     limits: tuple[np.ndarray | float, np.ndarray | float] = (-np.inf, np.inf)
     to_removal: float = (BLOCKS / (BLOCKS - 1)) ** 0.5  # from a move to the whole block's effect
@@ -38,32 +38,34 @@ class Uncertain(NamedTuple):
 
     def times(self, factor: np.ndarray | float) -> "Uncertain":
         """Multiply by a positive factor."""
-        nudged = None if self.nudged is None else self.nudged * factor
+        replicates = None if self.replicates is None else self.replicates * factor
         limits = (self.limits[0] * factor, self.limits[1] * factor)
         plain = None if self.plain is None else self.plain * factor
         gaps = self.gaps.times(factor)
-        return self._replace(gaps=gaps, nudged=nudged, plain=plain, limits=limits)
+        return self._replace(gaps=gaps, replicates=replicates, plain=plain, limits=limits)
 
     def part(self, chosen: np.ndarray | int) -> "Uncertain":
         """Select along the last axis."""
-        nudged = None if self.nudged is None else self.nudged[..., chosen]
+        replicates = None if self.replicates is None else self.replicates[..., chosen]
         unseen, *limits = (
             np.broadcast_to(each, np.shape(self.value))[..., chosen]
             for each in (self.unseen, *self.limits)
         )
         gaps = Bounded(*(each[..., chosen] for each in self.gaps))
         plain = None if self.plain is None else self.plain[..., chosen]
-        found = self._replace(gaps=gaps, nudged=nudged, unseen=unseen, members=None, plain=plain)
+        found = self._replace(
+            gaps=gaps, replicates=replicates, unseen=unseen, realizations=None, plain=plain
+        )
         return found._replace(limits=(limits[0], limits[1]))
 
-    def moves(self) -> np.ndarray:
+    def deviations(self) -> np.ndarray:
         """Return each block's part of the error, in the logarithm if errors are factors."""
-        assert self.nudged is not None
-        return self._departure(self.nudged)
+        assert self.replicates is not None
+        return self._departure(self.replicates)
 
     def standard_error(self) -> np.ndarray:
         """Return the standard error that the finite sample alone causes."""
-        return np.sqrt((self.moves() ** 2).sum(0) + np.square(self.unseen))
+        return np.sqrt((self.deviations() ** 2).sum(0) + np.square(self.unseen))
 
     def at_least(self, error: np.ndarray) -> "Uncertain":
         """Raise the standard error to that of chance, where the blocks show less."""
@@ -74,11 +76,13 @@ class Uncertain(NamedTuple):
         gaps = abs(self._departure(np.array(self.gaps[1:])))
         sample = TO_90_PERCENT * self.standard_error()
         below, above = np.maximum(gaps, np.hypot(sample, _GAPS_WEIGHT * gaps))
-        return self.moved_by(np.array([-below, above]))
+        return self.shifted_by(np.array([-below, above]))
 
-    def moved_by(self, moves: np.ndarray) -> np.ndarray:
+    def shifted_by(self, deviations: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            moved = np.where(self._are_factors(), self.value * np.exp(moves), self.value + moves)
+            moved = np.where(
+                self._are_factors(), self.value * np.exp(deviations), self.value + deviations
+            )
         return moved.clip(*self.limits)
 
     def resampled(self, count: int, total: np.ndarray, stream: int) -> np.ndarray:
@@ -90,21 +94,21 @@ class Uncertain(NamedTuple):
         shape = np.shape(self.value)
         own = np.random.default_rng([2, stream]).standard_normal((2, count, *shape))
         scores = own[0]
-        if self.nudged is not None:
+        if self.replicates is not None:
             gaps = abs(self._departure(np.array(self.gaps[1:]))).mean(0) / _NORMAL_90
-            by_blocks = np.tensordot(_shared_draws(0, count, BLOCKS), self.moves(), 1)
+            by_blocks = np.tensordot(_shared_draws(0, count, BLOCKS), self.deviations(), 1)
             scores = by_blocks + self.unseen * own[0] + gaps * self._gap_scores(own[1])
         with np.errstate(invalid="ignore", divide="ignore"):
             scores = np.nan_to_num((scores - scores.mean(0)) / scores.std(0)) / _NORMAL_90
         below, above = abs(self._departure(total))
-        return self.moved_by(scores * np.where(scores < 0, below, above))
+        return self.shifted_by(scores * np.where(scores < 0, below, above))
 
     def _gap_scores(self, own: np.ndarray) -> np.ndarray:
-        if self.members is None:
+        if self.realizations is None:
             shared = _shared_draws(1, len(own), 1).reshape(-1, *[1] * (own.ndim - 1))
             return _SHARED_BY_GAPS**0.5 * shared + (1 - _SHARED_BY_GAPS) ** 0.5 * own
         with np.errstate(invalid="ignore", divide="ignore"):
-            centered = self.members - self.members.mean(0)
+            centered = self.realizations - self.realizations.mean(0)
             pattern = np.nan_to_num(centered / np.linalg.norm(centered, axis=0))
         return np.tensordot(_shared_draws(1, len(own), len(pattern)), pattern, 1)
 
@@ -128,15 +132,15 @@ def power_product(factors: Sequence[tuple[Uncertain, float]]) -> Uncertain:
             for each, power in factors
         ]
     below, above = np.linalg.norm(sides, axis=0)
-    nudged = None
-    if all(each.nudged is not None for each, _ in factors):
-        nudged = value * np.exp(sum(power * each.moves() for each, power in factors))
+    replicates = None
+    if all(each.replicates is not None for each, _ in factors):
+        replicates = value * np.exp(sum(power * each.deviations() for each, power in factors))
     unseen = np.linalg.norm([power * each.unseen for each, power in factors], axis=0)
     gaps = Bounded(value, value * np.exp(-below), value * np.exp(above))
-    return Uncertain(gaps, nudged, is_log=True, unseen=unseen)
+    return Uncertain(gaps, replicates, is_log=True, unseen=unseen)
 
 
-def jackknife_moves(without: np.ndarray) -> np.ndarray:
+def jackknife_deviations(without: np.ndarray) -> np.ndarray:
     """Turn the values without each block into moves. Blocks that gave NaN are made up for."""
     known = np.isfinite(without)
     count = known.sum(0)

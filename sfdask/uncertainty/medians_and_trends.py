@@ -12,7 +12,7 @@ from sfdask.quiet import warnings_ignored
 from sfdask.uncertainty.interval import Bounded
 
 FEWEST_WINDOWS = 4  # the extremes of three hold a median only 75% of the time
-_LIKENESSES = np.linspace(0, 0.95, 39)
+_AUTOCORRELATIONS = np.linspace(0, 0.95, 39)
 _RANK_FREEDOM = 4  # ranks need less of Student's allowance than a mean does; set on simulations
 _HUBER = 1.345  # deviations, beyond which a window pulls no harder on a trend
 _MAD_TO_DEVIATION = 1.483
@@ -44,7 +44,7 @@ class Neighbors:
         """Return each number's median, with a 90% interval between two ranks."""
         count = np.isfinite(values).sum(0)
         share = np.isfinite(values).any(1) * 1.0
-        factor = self._variance_factor(share, self._likeness(values, 1), of_signs=True)
+        factor = self._variance_factor(share, self._autocorrelation(values, 1), of_signs=True)
         half = _student(_RANK_FREEDOM * count / factor) * np.sqrt(factor / (4 * count.clip(1)))
         ordered = np.sort(values, 0)
         middle = _at_rank(ordered, (count - 1) / 2, count)
@@ -69,7 +69,9 @@ class Neighbors:
             stiffness = (offsets**2).sum(0) * (weights == 1).sum(0) / known.sum(0)
             used = known.any(1)
             pattern = (x[:, 0] - x[used].mean()) * used
-            factor = self._variance_factor(pattern, self._likeness(residuals, 2), of_signs=False)
+            factor = self._variance_factor(
+                pattern, self._autocorrelation(residuals, 2), of_signs=False
+            )
             count = known.sum(0)
             variance = (
                 factor * (pulls**2).sum(0) / stiffness**2 * count / (count - 2 * factor).clip(1)
@@ -78,7 +80,7 @@ class Neighbors:
         slope = np.where(count > FEWEST_WINDOWS, slope, np.nan)
         return Bounded(slope, slope - half, slope + half)
 
-    def _likeness(self, values: np.ndarray, fitted: int) -> np.ndarray:
+    def _autocorrelation(self, values: np.ndarray, fitted: int) -> np.ndarray:
         """Estimate the correlation of neighbors that hardly overlap, from their ranks."""
         count = np.isfinite(values).sum(0)
         scores = ndtri(rankdata(values, axis=0, nan_policy="omit") / (count + 1))
@@ -93,21 +95,21 @@ class Neighbors:
             )
             # A short series looks less correlated than it is, more so for each fitted parameter.
             found += fitted * (1 + 3 * found) * self._apart / count
-        return np.where(pairs > 2, np.nan_to_num(found), 0).clip(0, _LIKENESSES[-1])
+        return np.where(pairs > 2, np.nan_to_num(found), 0).clip(0, _AUTOCORRELATIONS[-1])
 
     def _variance_factor(
-        self, weights: np.ndarray, likeness: np.ndarray, of_signs: bool
+        self, weights: np.ndarray, autocorrelation: np.ndarray, of_signs: bool
     ) -> np.ndarray:
         """Say how much more a weighted sum varies than it would over independent windows."""
         products = scipy.signal.correlate(weights, weights)[len(weights) - 1 :]
         if not products[0] > 0:
-            return np.ones_like(likeness)
+            return np.ones_like(autocorrelation)
         distance = (np.arange(len(weights)) / self._apart).clip(1)
-        correlation = self._overlap + (1 - self._overlap) * _LIKENESSES[:, None] ** distance
+        correlation = self._overlap + (1 - self._overlap) * _AUTOCORRELATIONS[:, None] ** distance
         if of_signs:  # a median rests on which side of it each window falls
             correlation = 2 / np.pi * np.arcsin(correlation.clip(max=1))
         factors = 1 + 2 * correlation[:, 1:] @ products[1:] / products[0]
-        return np.interp(likeness, _LIKENESSES, factors).clip(1)
+        return np.interp(autocorrelation, _AUTOCORRELATIONS, factors).clip(1)
 
 
 def _student(independent: np.ndarray) -> np.ndarray:

@@ -73,12 +73,12 @@ def _warn_of(
 
 def _findings(name: str, estimate: Uncertain, quoted: np.ndarray) -> list[_Finding]:
     """List the blocks that set one of an estimate's numbers, each with its greatest change."""
-    if estimate.nudged is None or np.size(estimate.value) > _MOST_NUMBERS:
+    if estimate.replicates is None or np.size(estimate.value) > _MOST_NUMBERS:
         return []
-    moves = np.nan_to_num(estimate.moves())
-    effects = estimate.to_removal * (moves - np.median(moves, 0))
-    without = estimate.moved_by(effects).reshape(len(moves), -1)
-    effects = abs(effects).reshape(len(moves), -1)
+    deviations = np.nan_to_num(estimate.deviations())
+    effects = estimate.to_removal * (deviations - np.median(deviations, 0))
+    without = estimate.shifted_by(effects).reshape(len(deviations), -1)
+    effects = abs(effects).reshape(len(deviations), -1)
     values = np.ravel(quoted)
     # The estimate may be that of the observed pairs. The result must change as much as they do.
     changes = np.minimum(_change(np.ravel(estimate.value), without), _change(values, without))

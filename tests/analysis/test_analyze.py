@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -11,8 +11,8 @@ from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import realize
 
 SAMPLES = 12_001
-FIELD, MASK = twins.turbulence(11, SAMPLES, 300), twins.daily_gaps(SAMPLES, 1000)
-SERIES, EVERY = twins.as_read(FIELD, MASK, 3), np.ones(SAMPLES, bool)
+FIELD, MASK = references.turbulence(11, SAMPLES, 300), references.daily_gaps(SAMPLES, 1000)
+SERIES, EVERY = references.as_read(FIELD, MASK, 3), np.ones(SAMPLES, bool)
 BOUNDED = ("s2", "kurtosis", "psd", "index", "e_folding_time", "correlation_time")
 
 
@@ -28,13 +28,13 @@ def holds(result, name, truth, interval=None):
 
 
 def test_without_gaps_everything_equals_its_definition():
-    result = sfdask.analyze(twins.as_read(FIELD, cadence=3), fit_seconds=(30, 900))
+    result = sfdask.analyze(references.as_read(FIELD, cadence=3), fit_seconds=(30, 900))
     lags, edges = result["lag"].values, np.r_[result["band_start"], result["band_end"][-1]]
-    s2, s4 = (twins.structure_function(FIELD, EVERY, lags, order)[0] for order in (2, 4))
+    s2, s4 = (references.structure_function(FIELD, EVERY, lags, order)[0] for order in (2, 4))
     for end in ("", "_lower", "_upper"):
         assert_allclose(result[f"s2{end}"], s2, rtol=1e-10)
         assert_allclose(result[f"kurtosis{end}"], s4 / s2**2, rtol=1e-10)
-        assert_allclose(result[f"psd{end}"], twins.band_spectrum(FIELD, edges, 3), rtol=1e-6)
+        assert_allclose(result[f"psd{end}"], references.band_spectrum(FIELD, edges, 3), rtol=1e-6)
     assert (lags[0], lags[-1] >= SAMPLES / 5) == (1, True)
     inside = (lags >= 10) & (lags <= 300)
     assert_allclose(
@@ -45,25 +45,25 @@ def test_without_gaps_everything_equals_its_definition():
         result["psd_index"], np.polyfit(np.log(fitted["frequency"]), np.log(fitted), 1)[0]
     )
     assert result["index_total_lower"] < result["index_lower"] == result["index_upper"]
-    acf = twins.autocorrelation(FIELD)
+    acf = references.autocorrelation(FIELD)
     assert np.ceil(result["e_folding_time"] / 3) == np.argmax(acf < 1 / np.e)
     assert_allclose(result["correlation_time"], 3 * np.trapezoid(acf[: np.argmax(acf < 0)]), 1e-3)
 
 
-def test_with_gaps_the_plain_estimates_equal_their_twins_and_lags_do_not_interact():
+def test_with_gaps_the_plain_estimates_equal_their_references_and_lags_do_not_interact():
     lags = [1, 7, 499, 500, 6000]
     result = sfdask.analyze(SERIES, lags=lags)
-    naive, pairs = twins.structure_function(FIELD, MASK, lags)
+    naive, pairs = references.structure_function(FIELD, MASK, lags)
     assert_allclose(result["s2_naive"], naive, rtol=1e-10)
     assert_array_equal(result["pairs"], pairs)
-    assert_allclose(result["s2_lint"], twins.lint(FIELD, MASK, lags), rtol=1e-10)
+    assert_allclose(result["s2_lint"], references.lint(FIELD, MASK, lags), rtol=1e-10)
     assert result["tau_flags"].values[3] == "no pairs"
     assert_allclose(sfdask.analyze(SERIES, lags=[7])["s2"], result["s2"][1:2], rtol=1e-5)
 
 
 def test_units_offsets_and_empty_ends_change_nothing():
     plain = sfdask.analyze(SERIES)
-    padded = twins.as_read(
+    padded = references.as_read(
         np.pad(FIELD * 1e-9 + 4e-8, ((0, 0), (50, 70))), np.pad(MASK, (50, 70)), 3
     )
     for series in (padded, padded.dropna("time")):
@@ -78,10 +78,10 @@ def test_units_offsets_and_empty_ends_change_nothing():
 def test_estimates_beat_both_plain_ones_and_their_intervals_hold(samples, components):
     errors, held = [], []
     for seed in range(50):
-        field = twins.turbulence(1000 + seed, samples, samples / 20)[:components]
+        field = references.turbulence(1000 + seed, samples, samples / 20)[:components]
         options = {"fit_seconds": (samples / 300, samples / 30)}
         truth, found = (
-            sfdask.analyze(twins.as_read(field, mask), **options)
+            sfdask.analyze(references.as_read(field, mask), **options)
             for mask in (True, some_mask(seed, samples))
         )
         errors.append(
@@ -101,11 +101,11 @@ def test_the_total_interval_holds_the_index_of_the_process(gapped, intermittent)
     for seed in range(150):
         # Steps of random size leave the slope of a random walk's S_2 at 1.
         hurst = 0.5 if intermittent else rng.uniform(0.2, 0.45)
-        field = twins.fractional_brownian(rng, 4000, hurst)
+        field = references.fractional_brownian(rng, 4000, hurst)
         if intermittent:
-            sizes = np.exp(0.35 * twins.fractional_brownian(rng, 4000, 0.05, 1))
+            sizes = np.exp(0.35 * references.fractional_brownian(rng, 4000, 0.05, 1))
             field = (np.diff(field, prepend=0) * sizes).cumsum(1)
-        series = twins.as_read(field, some_mask(seed, 4000) if gapped else True)
+        series = references.as_read(field, some_mask(seed, 4000) if gapped else True)
         held.append(
             holds(
                 sfdask.analyze(series, fit_seconds=(4, 100)), "index", -1 - 2 * hurst, "index_total"
@@ -117,8 +117,8 @@ def test_the_total_interval_holds_the_index_of_the_process(gapped, intermittent)
 def test_a_spin_tone_survives_the_gaps():
     tone = 3 * np.diff(FIELD).std() * np.sin(2 * np.pi * np.arange(SAMPLES) / 7.3)
     edges = np.geomspace(0.02, 0.45, 25)
-    truth = twins.band_spectrum(FIELD + tone, edges)
-    found = sfdask.analyze(twins.as_read(FIELD + tone, MASK), bands=edges)["psd"].values
+    truth = references.band_spectrum(FIELD + tone, edges)
+    found = sfdask.analyze(references.as_read(FIELD + tone, MASK), bands=edges)["psd"].values
     line = np.digitize(1 / 7.3, edges) - 1
     assert found[line] == pytest.approx(truth[line], rel=0.25)
     assert found[line] > 10 * max(found[line - 2], found[line + 2])
@@ -126,7 +126,7 @@ def test_a_spin_tone_survives_the_gaps():
 
 @pytest.mark.parametrize("mask", [True, MASK])
 def test_white_noise_gets_no_index_unless_a_range_is_given(mask):
-    noise = twins.as_read(np.random.default_rng(0).normal(size=(3, SAMPLES)), mask)
+    noise = references.as_read(np.random.default_rng(0).normal(size=(3, SAMPLES)), mask)
     with pytest.warns(SfdaskWarning, match="No index from S_2: S_2 is flat"):
         result = sfdask.analyze(noise)
     assert result[["index", "psd_index"]].isnull().to_dataarray().all()
@@ -140,7 +140,7 @@ def test_white_noise_gets_no_index_unless_a_range_is_given(mask):
 
 def test_the_default_range_lies_between_a_noise_floor_and_the_outer_scale():
     process = realize(np.random.default_rng(2), 400_000, outer=10_000, noise=2)
-    result = sfdask.analyze(twins.as_read(process.field, twins.daily_gaps(400_000, 1800)))
+    result = sfdask.analyze(references.as_read(process.field, references.daily_gaps(400_000, 1800)))
     assert result["tau_flags"].values[0] == "noise"
     assert 10 < result["fit_tau_start"] < result["fit_tau_end"] / 8 <= 10_000 / 8
     assert float(result["index"]) == pytest.approx(-5 / 3, abs=0.1)
@@ -148,9 +148,12 @@ def test_the_default_range_lies_between_a_noise_floor_and_the_outer_scale():
 
 
 def test_two_weeks_with_a_year_between_them():
-    field, mask = twins.turbulence(3, 540_000, 300), abs(np.arange(540_000) - 270_000) > 260_000
+    field, mask = (
+        references.turbulence(3, 540_000, 300),
+        abs(np.arange(540_000) - 270_000) > 260_000,
+    )
     with pytest.warns(SfdaskWarning, match="analyze its two sides apart"):
-        result = sfdask.analyze(twins.as_read(field, mask, 60).dropna("time"))
+        result = sfdask.analyze(references.as_read(field, mask, 60).dropna("time"))
     short = result.isel(tau=result["lag"].values < 300)
     assert_allclose(short["s2"], short["s2_naive"], rtol=0.35)
     assert result["tau_flags"].values[-1] == "no pairs"
@@ -159,10 +162,10 @@ def test_two_weeks_with_a_year_between_them():
 
 
 def test_components_magnitude_and_lengths():
-    series = twins.as_read(FIELD).assign_coords(component=list("RTN"))
+    series = references.as_read(FIELD).assign_coords(component=list("RTN"))
     result = sfdask.analyze(series, components=True, speed=400, lags=[1, 30])
     parts = [
-        twins.structure_function(row[None], EVERY, [1, 30])[0]
+        references.structure_function(row[None], EVERY, [1, 30])[0]
         for row in (*FIELD, np.linalg.norm(FIELD, axis=0))
     ]
     assert_allclose(result["s2_component"].sel(component=list("RTN")), parts[:3])
@@ -176,7 +179,7 @@ def test_components_magnitude_and_lengths():
 
 @pytest.mark.parametrize("model", ["cube", "gap-aware"])
 def test_a_model_of_standard_intervals_gives_the_lags_that_it_covers(model):
-    series = twins.as_read(FIELD[:, :9400], MASK[:9400])
+    series = references.as_read(FIELD[:, :9400], MASK[:9400])
     result, own = sfdask.analyze(series, model=model), sfdask.analyze(series)
     assert (result["s2"] != own["s2"])[:-1].all()
     assert_allclose(result["s2"], own["s2"], rtol=0.6)
@@ -189,23 +192,23 @@ def test_outliers_are_named_and_despike_makes_them_gaps(length, size):
     spoiled[0, 3600 : 3600 + length] += size * FIELD.std()
     without[3600 : 3600 + length] = False
     with pytest.warns(SfdaskWarning, match=rf"{length} outlier.*2020-01-01T01:00:00.*raise S_2 by"):
-        sfdask.analyze(twins.as_read(spoiled))
-    expected = sfdask.analyze(twins.as_read(FIELD, without))
-    xr.testing.assert_equal(sfdask.analyze(twins.as_read(spoiled), despike=True), expected)
+        sfdask.analyze(references.as_read(spoiled))
+    expected = sfdask.analyze(references.as_read(FIELD, without))
+    xr.testing.assert_equal(sfdask.analyze(references.as_read(spoiled), despike=True), expected)
 
 
 def test_a_shock_and_a_current_sheet_stay():
     field = FIELD + 30 * FIELD.std() * (np.arange(SAMPLES) > 5000)
     field[1, 9000:] *= -1
-    assert sfdask.analyze(twins.as_read(field), despike=True).outliers == 0
+    assert sfdask.analyze(references.as_read(field), despike=True).outliers == 0
 
 
 @pytest.mark.parametrize("fast", [slice(0, 6000), slice(3000, 9000)])
 def test_a_faster_part_of_the_record_is_thinned_and_never_averaged(fast):
     kept = np.arange(SAMPLES) % 4 == 0
-    slow = twins.as_read(FIELD)[kept]
+    slow = references.as_read(FIELD)[kept]
     kept[fast] = True
-    mixed = twins.as_read(FIELD)[kept]
+    mixed = references.as_read(FIELD)[kept]
     result, expected = sfdask.analyze(mixed), sfdask.analyze(slow)
     for name in ("tau", "s2", "psd"):
         assert_allclose(result[name], expected[name])
@@ -218,7 +221,7 @@ def test_a_faster_part_of_the_record_is_thinned_and_never_averaged(fast):
 def test_every_other_sample_missing_in_a_part_is_a_gap():
     observed = EVERY.copy()
     observed[SAMPLES * 3 // 4 :: 2] = False
-    assert sfdask.analyze(twins.as_read(FIELD, observed)).cadence == 1
+    assert sfdask.analyze(references.as_read(FIELD, observed)).cadence == 1
 
 
 @pytest.mark.parametrize("factor", [2, 15])
@@ -233,7 +236,7 @@ def test_a_record_that_was_interpolated_onto_faster_times_is_noticed(factor):
 def test_gaps_that_were_filled_beforehand_are_noticed(fill, save):
     gapped = pd.DataFrame(FIELD.T + 5)
     gapped[3600:6000] = np.nan
-    filled = twins.as_read(save(getattr(gapped, fill)().to_numpy().T))
+    filled = references.as_read(save(getattr(gapped, fill)().to_numpy().T))
     with pytest.warns(SfdaskWarning, match="20% of the record is constant or straight.*T01:00"):
         sfdask.analyze(filled)
     assert "straight" in sfdask.correct(filled).warnings
@@ -260,7 +263,7 @@ def test_odd_records_give_finite_ordered_intervals(seed):
     rng = np.random.default_rng(seed)
     samples = int(rng.integers(50, 3000))
     field = rng.standard_cauchy((rng.integers(1, 4), samples)).cumsum(1).round()
-    mask = twins.daily_gaps(samples, rng.integers(2, samples), rng.uniform(0, 0.95))
+    mask = references.daily_gaps(samples, rng.integers(2, samples), rng.uniform(0, 0.95))
     mask[:20] = mask[-1] = True
     with np.errstate(divide="raise", invalid="raise", over="raise"):
         result = sfdask.analyze(field.T * np.where(mask, 1, np.nan)[:, None], fit_seconds=(1, 8))

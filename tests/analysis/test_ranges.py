@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -10,19 +10,19 @@ from sfdask.analysis.ranges.model import PARAMETERS, Models, Sampler
 from sfdask.estimators.networks import Curve
 
 SAMPLES = 60_000
-MASK = twins.daily_gaps(SAMPLES, 700, 0.4)
+MASK = references.daily_gaps(SAMPLES, 700, 0.4)
 
 
 def process(indices, breaks, finer=1, samples=SAMPLES, seed=0):
-    return twins.broken_power_law(np.random.default_rng(seed), samples, indices, breaks, finer)
+    return references.broken_power_law(np.random.default_rng(seed), samples, indices, breaks, finer)
 
 
 def analyzed(field, mask=True, **options):
-    return sfdask.analyze(twins.as_read(field, mask), **options)
+    return sfdask.analyze(references.as_read(field, mask), **options)
 
 
 @pytest.mark.parametrize("sampling", range(3))
-def test_the_model_and_its_gradient_equal_their_twins(sampling):
+def test_the_model_and_its_gradient_equal_their_references(sampling):
     parameters = np.array([[-3, -1.1, -0.6, -1, 0, np.log(1e-3), np.log(0.02), 0, -4, np.log(6)]])
     frequency = np.geomspace(1e-4, 0.49, 30)
 
@@ -152,12 +152,12 @@ def test_short_gaps_lay_no_floor_under_a_steep_tail():
     mask = np.random.default_rng(0).random(20_000) > 0.1
     mask[[0, -1]], mask[5000:5300] = True, False
     result = analyzed(field, mask, bands=edges)
-    assert_allclose(result["psd"], twins.band_spectrum(field, edges), rtol=0.1)
+    assert_allclose(result["psd"], references.band_spectrum(field, edges), rtol=0.1)
 
 
 def test_a_wave_goes_on_through_gaps_of_its_own_period():
     wave = 4 * np.sin(2 * np.pi * np.arange(SAMPLES) / 1200 + np.array([[0], [1], [2]]))
-    field, mask = process([-1.6], [1e-3]) + wave, twins.daily_gaps(SAMPLES, 1200, 0.55)
+    field, mask = process([-1.6], [1e-3]) + wave, references.daily_gaps(SAMPLES, 1200, 0.55)
     end = np.flatnonzero(mask)[-1] + 1
     truth, found = analyzed(field[:, :end]), analyzed(field, mask)
     assert abs(np.log(found["s2"] / truth["s2"])).mean() < 0.08
@@ -193,8 +193,8 @@ def test_real_records_at_1_au_give_their_inertial_index(data):
         result = sfdask.analyze(series := sfdask.read(path))
         # Between these frequencies, all of them are past the outer range and far from Nyquist's.
         edges = np.geomspace(7e-4, 3e-3, 8)
-        field = twins.interpolated(series.values.T, series.notnull().all("component").values)
-        density = twins.band_spectrum(field.astype(float), edges, result.cadence)
+        field = references.interpolated(series.values.T, series.notnull().all("component").values)
+        density = references.band_spectrum(field.astype(float), edges, result.cadence)
         slope = np.polyfit(np.log(edges[1:]), np.log(density), 1)[0]
         assert float(result["index"]) == pytest.approx(slope, abs=0.15)
 

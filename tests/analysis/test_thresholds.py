@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -10,20 +10,22 @@ from sfdask import SfdaskError
 
 SAMPLES = 3000
 TIME = np.arange(SAMPLES)
-WAVES = twins.broken_power_law(np.random.default_rng(1), SAMPLES, [-1.67], [0.005])
+WAVES = references.broken_power_law(np.random.default_rng(1), SAMPLES, [-1.67], [0.005])
 WAVES /= WAVES.std()
 FIELD = 0.3 * WAVES + [[5], [0], [0]]
 STRENGTH = np.linalg.norm(FIELD, axis=0).mean()
 
 
 def said(field=FIELD, observed=True, **options):
-    result = sfdask.analyze(twins.as_read(field, observed), total=False, **options)
+    result = sfdask.analyze(references.as_read(field, observed), total=False, **options)
     return f"{result.warnings}\n{result.notes}"
 
 
 def with_plasma(speed=400, swing=1.0, density=5.0):
     velocity = swing * (WAVES - WAVES.mean(1, keepdims=True)) / WAVES.var(1).sum() ** 0.5
-    return said(plasma=twins.as_plasma(velocity + [[speed], [0], [0]], density * np.ones(SAMPLES)))
+    return said(
+        plasma=references.as_plasma(velocity + [[speed], [0], [0]], density * np.ones(SAMPLES))
+    )
 
 
 def with_hole(share):
@@ -38,22 +40,22 @@ def with_growth(factor):
     return said(FIELD * factor ** (TIME / SAMPLES))
 
 
-def with_bridged_gap(share):
-    return said(twins.interpolated(FIELD, abs(TIME - 1000) > share * SAMPLES / 2))
+def with_interpolated_gap(share):
+    return said(references.interpolated(FIELD, abs(TIME - 1000) > share * SAMPLES / 2))
 
 
 def with_index(index):
-    return said(twins.broken_power_law(np.random.default_rng(2), 30_000, [index], [1e-3]))
+    return said(references.broken_power_law(np.random.default_rng(2), 30_000, [index], [1e-3]))
 
 
 def with_a_faster_part(share):
-    series = twins.as_read(FIELD)
+    series = references.as_read(FIELD)
     is_kept = (TIME % 2 == 0) | (TIME < 2 * share * SAMPLES / 2 / (1 - share))
     return sfdask.analyze(series[is_kept], total=False).warnings
 
 
 def with_fit(**ends):
-    result = sfdask.structure_function(twins.as_read(FIELD), lags=np.arange(10, 101))
+    result = sfdask.structure_function(references.as_read(FIELD), lags=np.arange(10, 101))
     with pytest.warns() as warned:
         sfdask.fit_power_law(result, seconds=(ends.get("low", 10), ends.get("high", 100)))
         sfdask.fit_power_law(result, hertz=(0.001, 0.1))  # so that there is always a warning
@@ -77,7 +79,10 @@ CASES = {
     "one gap that is nearly all": (with_hole, (0.74, 0.76, "76.0% of the record is missing")),
     "gaps that are nearly all": (with_runs, (0.94, 0.961, "96.0% of the record is missing")),
     "a growing field": (with_growth, (2.8, 3.4, "changes smoothly by a factor of 3")),
-    "a filled gap": (with_bridged_gap, (0.02, 0.055, "5% of the record is constant or straight")),
+    "a filled gap": (
+        with_interpolated_gap,
+        (0.02, 0.055, "5% of the record is constant or straight"),
+    ),
     "a steep inertial range": (with_index, (-2.05, -2.25, "may be a kinetic one")),
     "a shallow inertial range": (with_index, (-1.42, -1.27, "may be an outer one")),
     "samples between the grid's": (with_a_faster_part, (0.08, 0.12, "leaves out 12%")),
@@ -103,7 +108,7 @@ def test_the_warning_of_outliers_has_their_number_time_and_effect():
     field = FIELD.copy()
     field[1, [600, 2000]] += 8
     raised, clean = (
-        twins.structure_function(field, observed, [1])[0][0]
+        references.structure_function(field, observed, [1])[0][0]
         for observed in (TIME >= 0, ~np.isin(TIME, [600, 2000]))
     )
     words = said(field)
@@ -113,7 +118,7 @@ def test_the_warning_of_outliers_has_their_number_time_and_effect():
 
 def test_correct_counts_the_intervals_and_samples_that_it_leaves_out():
     observed = (TIME < 1000) | (TIME >= 2000) | (abs(TIME - 1500) < 2)
-    series = twins.as_read(FIELD, observed)
+    series = references.as_read(FIELD, observed)
     notes = sfdask.correct(series, correlation_time=1000, interval_samples=500).notes
     assert "constant or all but empty: 2." in notes and "in no interval: 3." in notes
 
@@ -132,16 +137,16 @@ def test_correct_counts_the_intervals_and_samples_that_it_leaves_out():
     ],
 )
 def test_an_option_is_refused_just_past_its_limit(option, allowed, refused):
-    assert sfdask.analyze(twins.as_read(FIELD), **{option: allowed})["s2"].notnull().all()
+    assert sfdask.analyze(references.as_read(FIELD), **{option: allowed})["s2"].notnull().all()
     with pytest.raises(SfdaskError, match=option):
-        sfdask.analyze(twins.as_read(FIELD), **{option: refused})
+        sfdask.analyze(references.as_read(FIELD), **{option: refused})
 
 
 @pytest.mark.parametrize(("samples", "valid"), [(50, 19), (49, 20)])
 def test_the_shortest_record_has_20_valid_samples_that_span_50(samples, valid):
     def record(samples, valid):
         observed = (TIME[:samples] < valid - 1) | (TIME[:samples] == samples - 1)
-        return twins.as_read(FIELD[:, :samples], observed)
+        return references.as_read(FIELD[:, :samples], observed)
 
     assert sfdask.analyze(record(50, 20))["s2"].notnull().all()
     with pytest.raises(SfdaskError, match=f"{valid} valid ones span {samples}"):
@@ -149,7 +154,7 @@ def test_the_shortest_record_has_20_valid_samples_that_span_50(samples, valid):
 
 
 def test_a_refit_gives_the_slope_that_belongs_to_its_index():
-    result = sfdask.analyze(twins.as_read(FIELD))
+    result = sfdask.analyze(references.as_read(FIELD))
     fit = sfdask.fit_power_law(result, seconds=(3, 40))
     part = result.sel(tau=slice(3, 40))
     slope = np.polyfit(np.log(part["tau"]), np.log(part["s2"]), 1)[0]

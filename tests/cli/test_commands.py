@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 
@@ -29,7 +29,9 @@ def run(tmp_path, monkeypatch):
 
 @pytest.fixture
 def own_file(tmp_path):
-    frame = twins.as_read(twins.turbulence(0, 30_000, 300), twins.daily_gaps(30_000)).to_pandas()
+    frame = references.as_read(
+        references.turbulence(0, 30_000, 300), references.daily_gaps(30_000)
+    ).to_pandas()
     frame.set_axis(["Bx [nT]", "By [nT]", "Bz [nT]"], axis=1).to_csv(tmp_path / "own.csv")
     return tmp_path / "own.csv"
 
@@ -48,7 +50,9 @@ def test_importing_and_help_load_nothing_heavy():
 @pytest.mark.parametrize("verb", ["analyze", "correct"])
 @pytest.mark.slow
 def test_one_record_needs_no_cluster_store_or_figure_code(verb, tmp_path):
-    twins.as_read(twins.turbulence(1, 3000, 100)).to_dataset(name="B").to_netcdf(tmp_path / "b.nc")
+    references.as_read(references.turbulence(1, 3000, 100)).to_dataset(name="B").to_netcdf(
+        tmp_path / "b.nc"
+    )
     line = [sys.executable, "-X", "importtime", "-m", "sfdask", verb, tmp_path / "b.nc"]
     log = subprocess.run(line, capture_output=True, text=True, check=True).stderr
     imported = {each.rpartition("|")[2].strip() for each in log.splitlines()}
@@ -101,7 +105,7 @@ def test_the_readmes_analysis_runs_on_the_demos_files(run, tmp_path):
     printed = run("analyze", *files, "--statistics", "alfvenicity", "-o", "a.nc")
     assert "Warning" not in printed
     month = complete_month()
-    truth = twins.alfvenicity(month["B_RTN"].T, month["V_RTN"].T, month["proton_density"], 10)
+    truth = references.alfvenicity(month["B_RTN"].T, month["V_RTN"].T, month["proton_density"], 10)
     found = xr.load_dataset(tmp_path / "a.nc")["cross_helicity"].sel(tau=480, method="nearest")
     assert float(found) == pytest.approx(truth["cross_helicity"], abs=0.03)
 
@@ -226,9 +230,9 @@ def test_the_voyager_interstellar_study(run, data, tmp_path):
     ],
 )
 def test_bad_input_gets_a_sentence_and_changes_nothing(run, own_file, tmp_path, arguments, cause):
-    before = twins.files_of(tmp_path)
+    before = references.files_of(tmp_path)
     assert cause in run(*arguments.split(), status=1)
-    assert twins.files_of(tmp_path) == before
+    assert references.files_of(tmp_path) == before
 
 
 def test_the_program_shows_its_own_log_and_not_that_of_libraries():
@@ -263,9 +267,9 @@ def test_a_full_disk_leaves_earlier_outputs_whole(client, own_file, tmp_path, mo
     monkeypatch.setenv("SFDASK_CACHE_DIR", "")  # or each kernel is compiled twice
     sfdask.synthesize(client, tmp_path / "store", intervals=2)
     (tmp_path / "r.nc").write_text("earlier")
-    before = twins.files_of(tmp_path)
+    before = references.files_of(tmp_path)
     run_restricted(["correct", own_file, "-o", tmp_path / "r.nc", "--overwrite"], fill_the_disk)
-    assert twins.files_of(tmp_path) == before
+    assert references.files_of(tmp_path) == before
     again = [
         "synthesize",
         "-o",
@@ -277,7 +281,7 @@ def test_a_full_disk_leaves_earlier_outputs_whole(client, own_file, tmp_path, mo
         1,
     ]
     run_restricted(again, fill_the_disk)
-    assert before.items() <= twins.files_of(tmp_path).items()
+    assert before.items() <= references.files_of(tmp_path).items()
 
 
 def test_a_folder_without_permission_is_a_clear_error(small_store, tmp_path):
@@ -318,7 +322,9 @@ def test_analyze_with_no_options_on_a_whole_real_day(run, data, tmp_path):
     printed = run("analyze", path, "-o", "r.nc")
     result, field = xr.load_dataset(tmp_path / "r.nc"), xr.load_dataset(path)["B_RTN"].values.T
     lags = result["lag"].values
-    direct = twins.structure_function(field.astype(float), np.ones(field.shape[1], bool), lags)[0]
+    direct = references.structure_function(
+        field.astype(float), np.ones(field.shape[1], bool), lags
+    )[0]
     assert result["s2"].values == pytest.approx(direct, rel=1e-9)
     assert (lags[0], lags[-1] >= field.shape[1] / 5) == (1, True)
     assert -1.75 < result["index"] < -1.45

@@ -15,7 +15,7 @@ import distributed
 import numpy as np
 import psutil
 import pytest
-import twins
+import references
 import xarray as xr
 from crashing import CrashOnOpening
 from on_slurm import FLAGS, JOBS, jobs, saved, slurm, start_command, wait_until
@@ -147,7 +147,7 @@ def test_a_stopped_client_resumes_without_redoing_saved_work(big, stop):
 
 def test_prepare_killed_mid_write_resumes_to_the_same_store(client, tmp_path):
     for seed in range(8):
-        twins.as_read(twins.turbulence(seed, 80_000, 100)).to_netcdf(f"{seed}.nc")
+        references.as_read(references.turbulence(seed, 80_000, 100)).to_netcdf(f"{seed}.nc")
     options = ["*.nc", "-o", "store", "--versions", 400, "--chunk-intervals", 2]
     with start_command("prepare", *options, *FLAGS) as first:
         wait_until(lambda: len(saved("store/.unfinished/write")) >= 4)
@@ -161,7 +161,7 @@ def test_prepare_killed_mid_write_resumes_to_the_same_store(client, tmp_path):
     for name in ("store", "clean"):
         sfdask.prepare(client, "*.nc", name, versions=400, chunk_intervals=2)
     assert Path("store/field/0.0.0").stat().st_mtime_ns == written
-    assert twins.files_of(tmp_path / "store") == twins.files_of(tmp_path / "clean")
+    assert references.files_of(tmp_path / "store") == references.files_of(tmp_path / "clean")
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_the_reason_for_pending_is_shown_and_an_adaptive_cluster_works(small_sto
 def test_the_unattended_pipeline(tmp_path, monkeypatch):
     for seed, folder in enumerate(("my training", "test")):
         (tmp_path / folder).mkdir()
-        twins.as_read(twins.turbulence(seed, 40_000, 100)).to_netcdf(f"{folder}/b.nc")
+        references.as_read(references.turbulence(seed, 40_000, 100)).to_netcdf(f"{folder}/b.nc")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     monkeypatch.setenv("DASK_CONFIG", str(REPOSITORY / "cluster/jobqueue.yaml"))
     script = REPOSITORY / "cluster/pipeline.sbatch"
@@ -217,7 +217,9 @@ def test_the_unattended_pipeline(tmp_path, monkeypatch):
 
 
 def test_a_survey_that_loses_a_job_gives_the_same_table(client, tmp_path):
-    whole = twins.as_read(twins.turbulence(0, 900_000, 300), twins.daily_gaps(900_000))
+    whole = references.as_read(
+        references.turbulence(0, 900_000, 300), references.daily_gaps(900_000)
+    )
     for number in range(12):
         whole[number * 75_000 : (number + 1) * 75_000].to_netcdf(f"{number:02}.nc")
     options = ["*.nc", "--window", "2h", "--step", "20min", "-o", "slurm.csv"]
@@ -231,7 +233,7 @@ def test_a_survey_that_loses_a_job_gives_the_same_table(client, tmp_path):
 
 
 def test_a_survey_leaves_out_the_file_that_kills_its_worker():
-    whole = twins.as_read(twins.turbulence(0, 10_800, 100), np.ones(10_800, bool))
+    whole = references.as_read(references.turbulence(0, 10_800, 100), np.ones(10_800, bool))
     for hour in range(3):
         whole[hour * 3600 : (hour + 1) * 3600].to_netcdf(f"hour{hour}.nc")
     with sfdask.connect("slurm", **JOBS) as client:
@@ -244,10 +246,10 @@ def test_a_survey_leaves_out_the_file_that_kills_its_worker():
 
 
 def test_a_survey_with_plasma_and_a_users_file_gives_the_same_table():
-    field = twins.turbulence(0, 7200, 100)
-    whole = twins.as_read(field, twins.daily_gaps(7200, 500))
+    field = references.turbulence(0, 7200, 100)
+    whole = references.as_read(field, references.daily_gaps(7200, 500))
     whole.to_netcdf("mag.nc")
-    plasma = twins.as_plasma(field + [[4000], [0], [0]], 5 + abs(field[0]) / 100)
+    plasma = references.as_plasma(field + [[4000], [0], [0]], 5 + abs(field[0]) / 100)
     plasma.isel(time=slice(None, None, 2)).to_netcdf("plasma.nc")
     Path("own.py").write_text("def flux(b):\n    return (b.velocity[:, 0] * b.density).mean()\n")
     line = ["survey", "mag.nc", "--plasma", "plasma.nc", "--window", "30min", "--along", "speed"]
@@ -260,7 +262,9 @@ def test_a_survey_with_plasma_and_a_users_file_gives_the_same_table():
 
 
 def test_a_survey_of_events_gives_the_same_table(client):
-    whole = twins.as_read(twins.turbulence(0, 7200, 100), twins.daily_gaps(7200, 500))
+    whole = references.as_read(
+        references.turbulence(0, 7200, 100), references.daily_gaps(7200, 500)
+    )
     whole.to_netcdf("mag.nc")
     events = whole["time"][[5000, 100, 900]].to_pandas().to_frame("start")
     events.to_csv("events.csv", index=False)

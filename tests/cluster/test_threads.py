@@ -5,20 +5,22 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from distributed import Client
 
 import sfdask
 from sfdask.quiet import warnings_ignored
 
-SERIES = twins.as_read(twins.turbulence(1, 7200, 40), twins.daily_gaps(7200, 90, 0.2), 120)
+SERIES = references.as_read(
+    references.turbulence(1, 7200, 40), references.daily_gaps(7200, 90, 0.2), 120
+)
 
 
 @pytest.fixture(scope="module")
 def threaded():
     with (
-        twins.threaded_cluster(workers=1, processes=False) as cluster,
+        references.threaded_cluster(workers=1, processes=False) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client

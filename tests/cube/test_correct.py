@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -9,8 +9,8 @@ import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 
 MODELS = pytest.mark.parametrize("model", ["cube", "gap-aware"])
-FIELD, MASK, LAGS = twins.turbulence(5), twins.daily_gaps(10_000), np.arange(1, 2001)
-SERIES = twins.as_read(FIELD, MASK)
+FIELD, MASK, LAGS = references.turbulence(5), references.daily_gaps(10_000), np.arange(1, 2001)
+SERIES = references.as_read(FIELD, MASK)
 
 
 def correct(series=SERIES, **options):
@@ -21,12 +21,12 @@ def correct(series=SERIES, **options):
 def test_one_standard_interval(model):
     result = correct(model=model)
     assert dict(result.sizes) == {"interval": 1, "lag": 2000}
-    naive, pairs = twins.structure_function(FIELD, MASK, LAGS)
+    naive, pairs = references.structure_function(FIELD, MASK, LAGS)
     one = result.isel(interval=0)
     assert_array_equal(one["tau"], LAGS)
     assert_array_equal(one["pairs"], pairs)
     assert_allclose(one["naive"], naive, rtol=1e-6)
-    assert_allclose(one["lint"], twins.lint(FIELD, MASK, LAGS), rtol=1e-6)
+    assert_allclose(one["lint"], references.lint(FIELD, MASK, LAGS), rtol=1e-6)
     assert_allclose(one["gap_percent"], 100 - 100 * pairs / (10_000 - LAGS))
     assert (
         (one["lower"] > 0) & (one["lower"] <= one["corrected"]) & (one["corrected"] <= one["upper"])
@@ -36,7 +36,7 @@ def test_one_standard_interval(model):
 
 @MODELS
 def test_a_complete_series_comes_back_unchanged(model):
-    result = correct(twins.as_read(FIELD), model=model)
+    result = correct(references.as_read(FIELD), model=model)
     for name in ("corrected", "lower", "upper"):
         assert_allclose(result[name], result["lint"], rtol=1e-9)
     assert not result.attrs["warnings"]
@@ -52,7 +52,7 @@ def test_results_scale_with_the_units(model, unit):
 
 def test_the_correction_vanishes_with_the_gaps():
     def change(count):
-        result = correct(twins.as_read(FIELD, abs(np.arange(10_000) - 4000.25) > count / 2))
+        result = correct(references.as_read(FIELD, abs(np.arange(10_000) - 4000.25) > count / 2))
         return float(abs(result["corrected"] / result["lint"] - 1).mean())
 
     assert change(1) < 1e-4
@@ -63,14 +63,14 @@ def test_the_correction_is_smooth_enough_to_differentiate():
     def roughness(curve):
         return np.diff(np.gradient(np.log(curve), np.log(LAGS))[10:]).std()
 
-    result, truth = correct().isel(interval=0), twins.lint(FIELD, MASK | True, LAGS)
+    result, truth = correct().isel(interval=0), references.lint(FIELD, MASK | True, LAGS)
     assert roughness(result["corrected"]) < 1.5 * roughness(truth)
     assert roughness(result["corrected"] / result["lint"]) < 0.2 * roughness(truth)
     assert (np.diff(result["corrected"][:300]) > 0).all()
 
 
 def test_pandas_numpy_and_absent_rows_give_the_same():
-    whole = twins.as_read(FIELD, MASK | (np.arange(10_000) > 9000))
+    whole = references.as_read(FIELD, MASK | (np.arange(10_000) > 9000))
     expected = correct(whole)["corrected"]
     frame = whole.to_pandas()
     for series in (
@@ -88,26 +88,26 @@ def test_pandas_numpy_and_absent_rows_give_the_same():
 
 
 def test_a_long_series_loses_no_data_unreported():
-    field, mask = twins.turbulence(1, 45_000), twins.daily_gaps(45_000)
+    field, mask = references.turbulence(1, 45_000), references.daily_gaps(45_000)
     mask[10_000:20_000] = False
-    result = correct(twins.as_read(field, mask))
+    result = correct(references.as_read(field, mask))
     assert_array_equal(
         (result["start"] - result["start"][0]).dt.seconds, [0, 20_000, 30_000, 35_000]
     )
     assert "all but empty: 1." in result.notes
     assert "overlaps the one before it by 5,000" in result.notes
     assert_allclose(
-        result["lint"][1], twins.lint(field[:, 20_000:30_000], mask[20_000:30_000], LAGS)
+        result["lint"][1], references.lint(field[:, 20_000:30_000], mask[20_000:30_000], LAGS)
     )
     weights = [mask[first : first + 10_000].sum() for first in (0, 20_000, 30_000, 40_000)]
     assert_allclose(result["combined_corrected"], np.average(result["corrected"], 0, weights))
-    assert correct(twins.as_read(field[:, :10_400])).unused_samples == 400
+    assert correct(references.as_read(field[:, :10_400])).unused_samples == 400
 
 
 def test_fine_data_are_averaged_and_coarse_data_are_not_upsampled():
-    fine = correct(twins.as_read(FIELD.repeat(4, 1), MASK.repeat(4), 0.25))
+    fine = correct(references.as_read(FIELD.repeat(4, 1), MASK.repeat(4), 0.25))
     assert_allclose(fine["corrected"], correct()["corrected"], rtol=1e-6)
-    coarse = correct(twins.as_read(FIELD, MASK, 60), correlation_time=pd.Timedelta("5h"))
+    coarse = correct(references.as_read(FIELD, MASK, 60), correlation_time=pd.Timedelta("5h"))
     assert (coarse.cadence, coarse.interval_samples, float(coarse["tau"][-1])) == (60, 3000, 36_000)
 
 
@@ -137,8 +137,16 @@ def test_components_can_be_scaled():
 @pytest.mark.parametrize(
     "series, options, flag",
     [
-        (twins.as_read(FIELD, twins.daily_gaps(10_000, 500, 0.98)), {}, "over 95% missing"),
-        (twins.as_read(np.random.default_rng(0).normal(size=(3, 10_000)), MASK), {}, "noise or"),
+        (
+            references.as_read(FIELD, references.daily_gaps(10_000, 500, 0.98)),
+            {},
+            "over 95% missing",
+        ),
+        (
+            references.as_read(np.random.default_rng(0).normal(size=(3, 10_000)), MASK),
+            {},
+            "noise or",
+        ),
         (SERIES[:120], {}, "120 samples are outside"),
         (SERIES, {"correlation_time": 2}, "500 correlation times are outside"),
         (SERIES[:, 0], {"model": "cube"}, "3 components"),
@@ -188,9 +196,9 @@ def test_the_band_is_finite_and_positive_on_odd_input(seed):
     rng = np.random.default_rng(seed)
     samples = int(rng.integers(50, 3000))
     field = rng.standard_cauchy((rng.integers(1, 4), samples)).cumsum(1).round()
-    mask = twins.daily_gaps(samples, rng.integers(2, samples), rng.uniform(0, 0.95))
+    mask = references.daily_gaps(samples, rng.integers(2, samples), rng.uniform(0, 0.95))
     mask[:12] = True
-    result = correct(twins.as_read(field, mask), kurtosis=True)
+    result = correct(references.as_read(field, mask), kurtosis=True)
     for name in ("corrected", "lower", "upper", "kurtosis_corrected"):
         assert (np.isfinite(result[name]) & (result[name] > 0)).all()
 

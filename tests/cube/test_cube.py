@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -17,7 +17,7 @@ def test_the_cube_equals_plain_loops(client, small_store, normalization, bins, m
         client, small_store, bins=bins, normalization=normalization, max_lag=max_lag
     )
     for prefix, expected in zip(
-        ("", "naive_"), twins.cube_sums(small_store, bins, max_lag, normalization), strict=True
+        ("", "naive_"), references.cube_sums(small_store, bins, max_lag, normalization), strict=True
     ):
         assert_array_equal(cube[f"{prefix}count"], expected[0])
         assert_allclose(cube[f"{prefix}pe_sum"], expected[1], rtol=1e-7, atol=1e-6)
@@ -74,7 +74,7 @@ def test_a_known_bias_gives_the_papers_factor_and_band(cube):
         known["pe_sum_sq"][:] = 1e6 * (mean**2 + deviation**2)
         return rederive(known)
 
-    series = twins.as_read(twins.turbulence(0), twins.daily_gaps(10_000))
+    series = references.as_read(references.turbulence(0), references.daily_gaps(10_000))
     result = sfdask.correct(series, model=uniform(-20, 10), correlation_time=1000)
     for name, factor in (("corrected", 100 / 80), ("lower", 100 / 100), ("upper", 100 / 60)):
         assert_allclose(result[name] / result["lint"], factor)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 import zarr
 from click.testing import CliRunner
@@ -40,9 +40,9 @@ def written(dataset, path, zarr_format=3, chunks=None):
 @pytest.mark.parametrize("chunks", [{}, {"interval": 7, "sample": 110, "component": 1}])
 def test_any_order_and_chunks_give_our_bits(client, plain, expected, tmp_path, zarr_format, chunks):
     path = written(plain.transpose("sample", ..., "interval"), tmp_path / "s", zarr_format, chunks)
-    before = twins.files_of(path)
+    before = references.files_of(path)
     xr.testing.assert_equal(sfdask.build_cube(client, path), expected)
-    assert twins.files_of(path) == before
+    assert references.files_of(path) == before
 
 
 def test_datasets_in_memory_lazy_or_in_dask(client, ours, plain, expected):

@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from crashing import CrashOnOpening
 from numpy.testing import assert_allclose, assert_array_equal
@@ -19,7 +19,9 @@ def inputs(tmp_path):
     folder = tmp_path / "inputs"
     folder.mkdir()
     for seed in range(3):
-        twins.as_read(twins.turbulence(seed, 1500, 10)).to_netcdf(folder / f"good{seed}.nc")
+        references.as_read(references.turbulence(seed, 1500, 10)).to_netcdf(
+            folder / f"good{seed}.nc"
+        )
     return folder
 
 
@@ -50,14 +52,14 @@ def test_a_store_without_gaps_has_no_error(client, tmp_path):
 
 
 def test_prepare_skips_bad_files_with_reasons_and_changes_none(client, inputs, tmp_path):
-    field = twins.turbulence(9, 1500, 10)
-    twins.as_read(field[:, :100]).to_netcdf(inputs / "short.nc")
-    twins.as_read(field, twins.daily_gaps(1500, 100)).to_netcdf(inputs / "gappy.nc")
-    twins.as_read(field * 0).to_netcdf(inputs / "flat.nc")
-    twins.as_read(field[:1]).to_netcdf(inputs / "scalar.nc")
+    field = references.turbulence(9, 1500, 10)
+    references.as_read(field[:, :100]).to_netcdf(inputs / "short.nc")
+    references.as_read(field, references.daily_gaps(1500, 100)).to_netcdf(inputs / "gappy.nc")
+    references.as_read(field * 0).to_netcdf(inputs / "flat.nc")
+    references.as_read(field[:1]).to_netcdf(inputs / "scalar.nc")
     (inputs / "corrupt.nc").write_bytes((inputs / "good0.nc").read_bytes()[:3000])
     shutil.copy(inputs / "good0.nc", inputs / "twice.nc")
-    before = twins.files_of(inputs)
+    before = references.files_of(inputs)
     report = sfdask.prepare(client, inputs, tmp_path / "s", correlation_time=20, **SMALL)
     reasons = {
         "short": "too short",
@@ -68,9 +70,9 @@ def test_prepare_skips_bad_files_with_reasons_and_changes_none(client, inputs, t
     for name, reason in (reasons | {"corrupt": "damaged", "twice": "repeats"}).items():
         assert reason in report.skipped[str(inputs / f"{name}.nc")]
     assert list(report.kept.values()) == [5, 5, 5]
-    assert twins.files_of(inputs) == before
+    assert references.files_of(inputs) == before
     assert_allclose(
-        xr.open_zarr(tmp_path / "s")["field"][6], twins.turbulence(1, 1500, 10)[:, 300:600]
+        xr.open_zarr(tmp_path / "s")["field"][6], references.turbulence(1, 1500, 10)[:, 300:600]
     )
 
 
@@ -88,7 +90,7 @@ def test_prepare_without_any_interval_says_why_and_leaves_nothing(client, inputs
 
 
 def test_only_stores_are_overwritten_and_only_on_request(client, copy, inputs):
-    before = twins.files_of(copy), twins.files_of(inputs)
+    before = references.files_of(copy), references.files_of(inputs)
     with pytest.raises(SfdaskError, match="already exists"):
         sfdask.synthesize(client, copy, intervals=2, **SMALL)
     for other in (inputs, inputs / "good0.nc"):
@@ -96,7 +98,7 @@ def test_only_stores_are_overwritten_and_only_on_request(client, copy, inputs):
             sfdask.synthesize(client, other, intervals=2, overwrite=True, **SMALL)
     with pytest.raises(SfdaskError, match="No file gave"):
         sfdask.prepare(client, inputs, copy, overwrite=True)
-    assert (twins.files_of(copy), twins.files_of(inputs)) == before
+    assert (references.files_of(copy), references.files_of(inputs)) == before
     sfdask.synthesize(client, copy, intervals=2, overwrite=True, **SMALL)
     assert xr.open_zarr(copy).sizes["interval"] == 2
     assert sorted(path.name for path in copy.parent.iterdir()) == ["copy.zarr", "inputs"]
@@ -193,10 +195,10 @@ def test_a_file_that_kills_its_worker_is_skipped(inputs, tmp_path):
 @pytest.mark.parametrize("options", [{}, {"block": 5000}])
 def test_prepare_starts_again_after_each_long_gap(client, tmp_path, options):
     mask = np.arange(4000) % 400 >= 70
-    twins.as_read(twins.turbulence(0, 4000, 5), mask).to_netcdf(tmp_path / "a.nc")
-    twins.as_read(twins.turbulence(1, 4000, 5), twins.daily_gaps(4000, 90, 0.03)).to_netcdf(
-        tmp_path / "b.nc"
-    )
+    references.as_read(references.turbulence(0, 4000, 5), mask).to_netcdf(tmp_path / "a.nc")
+    references.as_read(
+        references.turbulence(1, 4000, 5), references.daily_gaps(4000, 90, 0.03)
+    ).to_netcdf(tmp_path / "b.nc")
     report = sfdask.prepare(
         client, tmp_path, tmp_path / "s", correlation_time=20, **SMALL | options
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -24,13 +24,13 @@ def scores(client, store):
 def test_scores_equal_those_of_correct_by_hand(store, scores):
     stored = xr.open_zarr(store).isel(interval=7, version=3)
     field, mask = stored["field"].values.astype(float), stored["observed"].values
-    truth = twins.structure_function(field, mask | True, LAGS)[0]
+    truth = references.structure_function(field, mask | True, LAGS)[0]
     true_slope = np.polyfit(np.log(LAGS[49:500]), np.log(truth[49:500]), 1)[0]
     found = scores.isel(interval=7, version=3)
     assert float(found["tgp"]) == pytest.approx(100 - 100 * mask.mean())
     for model in ("cube", "gap-aware"):
         result = sfdask.correct(
-            twins.as_read(field, mask), model=model, correlation_time=1000
+            references.as_read(field, mask), model=model, correlation_time=1000
         ).isel(interval=0)
         for estimator, name in (("naive", "naive"), ("lint", "lint"), (model, "corrected")):
             row, curve = found.sel(estimator=estimator), result[name].values
@@ -67,7 +67,7 @@ def test_the_index_interval_and_the_kurtosis_hold_on_unseen_turbulence(store):
     for interval, version in itertools.product(range(60), range(3)):
         field, mask = stored["field"].values[interval], stored["observed"].values[interval, version]
         result = sfdask.correct(
-            twins.as_read(field, mask), correlation_time=1000, kurtosis=True
+            references.as_read(field, mask), correlation_time=1000, kurtosis=True
         ).isel(interval=0)
         fit, truth = (
             sfdask.fit_power_law(result),
@@ -160,12 +160,12 @@ def test_a_third_model_needs_only_its_entry_in_the_library(monkeypatch):
         def predict(self, gapped):
             return interface.Prediction(*[2 * gapped.curves.lint] * 3, gapped.curves.pairs < 0)
 
-        def cautions(self, *shape):
+        def range_warnings(self, *shape):
             return ["It only doubles."]
 
     monkeypatch.setitem(library._PREDICTORS, "doubling", Doubling)
     model = xr.Dataset(attrs=sfdask.load_model("cube").attrs | {"model": "doubling"})
-    result = sfdask.correct(twins.turbulence(0).T, model=model, correlation_time=1000)
+    result = sfdask.correct(references.turbulence(0).T, model=model, correlation_time=1000)
     assert_allclose(result["corrected"], 2 * result["lint"])
     assert result.attrs["warnings"] == "It only doubles."
     assert np.isnan(sfdask.fit_power_law(result)["index_lower"]).all()

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
@@ -13,7 +13,7 @@ import sfdask
 from sfdask import SfdaskError
 from sfdask.cli import main
 
-SERIES = twins.as_read(twins.turbulence(5), twins.daily_gaps(10_000))
+SERIES = references.as_read(references.turbulence(5), references.daily_gaps(10_000))
 
 
 def lookup(dimensions=3, mean=-20.0):

@@ -9,7 +9,7 @@ import dask.array
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from hypothesis import HealthCheck, example, given, settings
@@ -75,7 +75,7 @@ def test_a_rewritten_dataset(client, tmp_path, job, write, opened):
 
 def write_listing(path, day, seed):
     minutes = np.arange(1440)
-    field = twins.turbulence(seed, 1440, 30).T
+    field = references.turbulence(seed, 1440, 30).T
     rows = np.c_[np.full(1440, 2020), np.full(1440, day), minutes // 60, minutes % 60, field]
     np.savetxt(path, rows, "%4d%4d%3d%3d%8.2f%8.2f%8.2f")
     path.with_suffix(".fmt").write_text(FORMAT.format("BX", "BZ"))

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+import references
 import scipy.optimize
 import scipy.signal
-import twins
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -28,7 +28,7 @@ def gapped():
     observed = np.ones(SAMPLES, bool)
     for first, end in ((100, 400), (520, 525), (700, 760), (1100, 1290)):
         observed[first:end] = False
-    field = twins.turbulence(3, SAMPLES, 100)
+    field = references.turbulence(3, SAMPLES, 100)
     field /= np.sqrt(field[:, observed].var(1).sum())
     return field, observed, measure_increments(make_record(field, observed), NO_LAGS)
 
@@ -36,8 +36,8 @@ def gapped():
 def test_equation_1_the_smooth_curve_minimizes_its_cost(gapped):
     field, observed, increments = gapped
     lags = increments.lags
-    naive, pairs = twins.structure_function(field, observed, lags)
-    floor = 0.7 * twins.lint(field, observed, lags)
+    naive, pairs = references.structure_function(field, observed, lags)
+    floor = 0.7 * references.lint(field, observed, lags)
     steps = np.diff(np.log(lags))
 
     def residuals(y):
@@ -53,11 +53,11 @@ def test_equation_1_the_smooth_curve_minimizes_its_cost(gapped):
 def test_equations_3_to_6_the_first_estimate_and_its_error(gapped):
     field, observed, increments = gapped
     found = first_estimate(increments)
-    gaps = twins.gap_lengths(observed)
+    gaps = references.gap_lengths(observed)
     typical_gap = np.repeat(gaps, gaps).mean()
     for place, lag in enumerate(increments.lags):
-        (naive,), (pairs,) = twins.structure_function(field, observed, [lag])
-        (lint,) = twins.lint(field, observed, [lag])
+        (naive,), (pairs,) = references.structure_function(field, observed, [lag])
+        (lint,) = references.lint(field, observed, [lag])
         smooth, k = increments.smooth[place], increments.kept[place]
         b = 1 - pairs / (SAMPLES - lag)
         m = pairs / lag
@@ -109,11 +109,11 @@ def test_equation_9_the_true_s2_gives_back_the_complete_records_time():
     observed = np.arange(20_000) % 37 < 20
     record = make_record(field, observed)
     increments = measure_increments(record, NO_LAGS)
-    true_s2 = twins.structure_function(field, observed | True, increments.lags)[0]
+    true_s2 = references.structure_function(field, observed | True, increments.lags)[0]
     told = Estimate(np.log(true_s2 / record.variance), *np.zeros((2, len(true_s2))))
     covariance = measure_covariance(record)
     rows = time_rows(covariance, increments, estimate_by_lag(increments, shipped()).rows, told)
-    true = np.interp(-1 / np.e, -twins.autocorrelation(field)[:20], np.arange(20))
+    true = np.interp(-1 / np.e, -references.autocorrelation(field)[:20], np.arange(20))
     assert covariance.times[0] > 1.2 * true  # interpolation alone is far off
     assert np.exp(rows.first[0, 0]) == pytest.approx(true, rel=0.02)
 
@@ -134,7 +134,9 @@ def test_equation_11_a_sinusoid_has_its_own_s2_under_gaps_that_hide_most_of_it()
     wave = np.sin(2 * np.pi * np.arange(4000) / period + np.array([[0], [1], [2]]))
     field = wave + np.random.default_rng(0).normal(0, noise, wave.shape)
     lags = np.array([1, 5, 20, 60, 150])
-    result = sfdask.analyze(twins.as_read(field, twins.daily_gaps(4000, 390, 0.7)), lags=lags)
+    result = sfdask.analyze(
+        references.as_read(field, references.daily_gaps(4000, 390, 0.7)), lags=lags
+    )
     true = 3 * (1 - np.cos(2 * np.pi * lags / period) + 2 * noise**2)
     assert_allclose(result["s2"], true, rtol=0.03)
     assert (result["s2_lint"][:3] < 0.5 * true[:3]).all()

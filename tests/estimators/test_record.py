@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 
 from sfdask.estimators.gapped_record import gap_edges, make_record
@@ -11,29 +11,29 @@ from sfdask.estimators.periodograms import fit_spectrum
 from sfdask.kernels import record as kernels
 from sfdask.simulation.processes import realize
 
-MASK = twins.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)
+MASK = references.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)
 MASK[[0, -1]] = True
 LAGS = np.array([1, 9, 60, 299])
 
 
 @pytest.mark.parametrize("components", [1, 2, 3])
 def test_sums_match_brute_force(components):
-    field = twins.turbulence(4, 300, 30)[:components]
+    field = references.turbulence(4, 300, 30)[:components]
     record = make_record(np.where(MASK, field, np.nan), MASK)
     field = field / np.sqrt(field[:, MASK].var(1).sum())
     expected = [
         300 - LAGS,
-        *(twins.lint(field, MASK, LAGS, order) * (300 - LAGS) for order in (2, 4)),
+        *(references.lint(field, MASK, LAGS, order) * (300 - LAGS) for order in (2, 4)),
     ]
-    expected.append(twins.structure_function(field, MASK, LAGS)[1])
-    expected += [np.prod(twins.structure_function(field, MASK, LAGS, n), 0) for n in (1, 2, 4)]
+    expected.append(references.structure_function(field, MASK, LAGS)[1])
+    expected += [np.prod(references.structure_function(field, MASK, LAGS, n), 0) for n in (1, 2, 4)]
     assert_allclose(block_sums(record.filled, record.observed, LAGS).sum(1).T, expected, rtol=1e-6)
 
 
 def test_the_expected_interpolation_matches_the_covariance_algebra():
     s2, sums = np.arange(300.0) ** (2 / 3), np.zeros((3, 2))
     kernels.expected_broken(MASK, *gap_edges(MASK), np.flatnonzero(~MASK), LAGS[:3], s2, sums)
-    blend = twins.interpolated(np.eye(300), MASK).T
+    blend = references.interpolated(np.eye(300), MASK).T
     between = s2[abs(np.arange(300) - np.arange(300)[:, None])]
     for lag, (weight, total) in zip(LAGS, sums, strict=False):
         broken = (blend[lag:] - blend[:-lag])[~(MASK[lag:] & MASK[:-lag])]

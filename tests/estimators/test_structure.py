@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import references
 import scipy.signal
-import twins
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gamma
@@ -10,7 +10,7 @@ from scipy.special import gamma
 import sfdask
 from sfdask import SfdaskError
 
-FIELD, MASK = twins.turbulence(0, 1000), twins.daily_gaps(1000, 150)
+FIELD, MASK = references.turbulence(0, 1000), references.daily_gaps(1000, 150)
 
 
 def analytic(s2, tau):
@@ -20,21 +20,21 @@ def analytic(s2, tau):
 @pytest.mark.parametrize("order", [1, 2, 3.5, 4])
 @pytest.mark.parametrize("choice", [{"max_lag": 120}, {"lags": [30, 2, 999]}])
 def test_structure_functions_of_any_order(order, choice):
-    series, lags = twins.as_read(FIELD, MASK, 3), choice.get("lags", range(1, 121))
+    series, lags = references.as_read(FIELD, MASK, 3), choice.get("lags", range(1, 121))
     naive, lint = (
         sfdask.structure_function(series, order=order, gaps=gaps, **choice)
         for gaps in ("skip", "interpolate")
     )
-    expected, pairs = twins.structure_function(FIELD, MASK, lags, order)
+    expected, pairs = references.structure_function(FIELD, MASK, lags, order)
     assert_allclose(naive["sf"], expected, rtol=1e-6)
     assert_array_equal(naive["pairs"], pairs)
-    assert_allclose(lint["sf"], twins.lint(FIELD, MASK, lags, order), rtol=1e-6)
+    assert_allclose(lint["sf"], references.lint(FIELD, MASK, lags, order), rtol=1e-6)
     assert_array_equal(naive["tau"], 3 * np.array(lags))
     assert naive["sf"].units == f"nT^{order}"
 
 
 def test_results_share_nothing():
-    first = sfdask.structure_function(twins.as_read(FIELD))
+    first = sfdask.structure_function(references.as_read(FIELD))
     kept = first.copy(deep=True)
     second = sfdask.structure_function(2 * FIELD.T, order=3)
     second["tau"].attrs["units"] = "h"
@@ -135,7 +135,7 @@ def test_the_calibrated_spectrum_of_a_real_day_has_no_cliff(data):
 
 def test_one_sparse_interval_leaves_the_others_their_calibrated_spectra():
     mask = (np.arange(20_000) < 10_000) | (np.arange(20_000) % 2500 < 3)
-    series = twins.as_read(twins.turbulence(0, 20_000), mask)
+    series = references.as_read(references.turbulence(0, 20_000), mask)
     spectrum = sfdask.equivalent_spectrum(
         sfdask.correct(series, correlation_time=1000), form="calibrated"
     )

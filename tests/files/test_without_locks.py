@@ -9,7 +9,7 @@ import sys
 
 import psutil
 import pytest
-import twins
+import references
 import xarray as xr
 
 import sfdask
@@ -31,7 +31,9 @@ def without_locks(folder, error):
 
 
 def record(samples=3000):
-    return twins.as_read(twins.turbulence(0, samples, 30), twins.daily_gaps(samples, 300))
+    return references.as_read(
+        references.turbulence(0, samples, 30), references.daily_gaps(samples, 300)
+    )
 
 
 @pytest.mark.parametrize("error", [errno.ENOLCK, DVS_ERROR])

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -11,8 +11,8 @@ from sfdask.kernels import anchors
 from training.whole_record.examples import any_mask
 
 SAMPLES = 6000
-FIELD, MASK = twins.turbulence(3, SAMPLES, 200), twins.daily_gaps(SAMPLES, 900, 0.6)
-SERIES, EVERY = twins.as_read(FIELD, MASK, 3), np.ones(SAMPLES, bool)
+FIELD, MASK = references.turbulence(3, SAMPLES, 200), references.daily_gaps(SAMPLES, 900, 0.6)
+SERIES, EVERY = references.as_read(FIELD, MASK, 3), np.ones(SAMPLES, bool)
 
 
 def mean_size(series):
@@ -39,9 +39,9 @@ def test_odd_records_get_finite_members_and_ordered_intervals(seed):
     ).round() * 10.0 ** rng.integers(-9, 9)
     mask = np.roll(any_mask(rng, samples), seed % 2 * 7) | (np.arange(samples) % 50 < 2)
     field[1:2] *= seed % 3 > 0
-    members = sfdask.fill(twins.as_read(field, mask), members=2)
+    members = sfdask.fill(references.as_read(field, mask), members=2)
     assert np.isfinite(members).all()
-    found = sfdask.estimate(twins.as_read(field, mask), mean_size, members=3)
+    found = sfdask.estimate(references.as_read(field, mask), mean_size, members=3)
     assert 0 < found["value_lower"] <= found["value"] <= found["value_upper"] < np.inf
 
 
@@ -49,15 +49,15 @@ def test_odd_records_get_finite_members_and_ordered_intervals(seed):
 @pytest.mark.parametrize("components", [1, 3])
 def test_members_of_a_gaussian_process_have_its_s2_and_kurtosis(components, noise):
     rng, lags, samples = np.random.default_rng(0), [1, 10, 100], 30_000
-    field = twins.fractional_brownian(rng, samples, 1 / 3, components)
+    field = references.fractional_brownian(rng, samples, 1 / 3, components)
     field += rng.normal(0, noise, field.shape)
-    mask = twins.daily_gaps(samples, 1000, 0.6) & (rng.random(samples) > 0.1)
+    mask = references.daily_gaps(samples, 1000, 0.6) & (rng.random(samples) > 0.1)
 
     def moments(values):
-        s2, s4 = (twins.structure_function(values, mask | True, lags, p)[0] for p in (2, 4))
+        s2, s4 = (references.structure_function(values, mask | True, lags, p)[0] for p in (2, 4))
         return [s2, s4 / s2**2]
 
-    members = sfdask.fill(twins.as_read(field, mask), members=4).values
+    members = sfdask.fill(references.as_read(field, mask), members=4).values
     assert_allclose(np.mean([moments(each.T) for each in members], 0), moments(field), rtol=0.13)
 
 
@@ -80,7 +80,7 @@ def test_members_of_real_wind_are_as_intermittent_and_incompressible(data):
     whole = (
         sfdask.read(data / "wind/wi_h0_mfi_20200101_v05.cdf").interpolate_na("time").dropna("time")
     )
-    mask = twins.daily_gaps(len(whole), 700, 0.6)
+    mask = references.daily_gaps(len(whole), 700, 0.6)
 
     def character(values):
         squares = ((values[10:] - values[:-10]) ** 2).sum(1)
@@ -96,7 +96,7 @@ def test_members_of_real_wind_are_as_intermittent_and_incompressible(data):
 
 def test_a_wave_goes_on_in_the_gaps():
     wave = 5 * FIELD.std() * np.sin(np.arange(SAMPLES) / 7)
-    member = sfdask.fill(twins.as_read(FIELD + wave, MASK), members=1)[0]
+    member = sfdask.fill(references.as_read(FIELD + wave, MASK), members=1)[0]
     inside = ~MASK & (np.arange(SAMPLES) < np.flatnonzero(MASK)[-1])
     assert np.corrcoef(member.values[inside, 0], wave[inside])[0, 1] > 0.9
 
@@ -127,11 +127,11 @@ def test_without_gaps_the_statistic_is_called_once_and_returned():
         calls.append(series.dims)
         return {"size": mean_size(series), "short": [1, 2], "means": series.mean("time")}
 
-    found = sfdask.estimate(twins.as_read(FIELD), statistic, total=False)
+    found = sfdask.estimate(references.as_read(FIELD), statistic, total=False)
     assert calls == [("time", "component")]
     for end in ("", "_lower", "_upper"):
         assert_allclose(found[f"means{end}"], FIELD.mean(1))
-        assert found[f"size{end}"] == mean_size(twins.as_read(FIELD))
+        assert found[f"size{end}"] == mean_size(references.as_read(FIELD))
     assert "units" not in found["means"].attrs
 
 
@@ -146,11 +146,11 @@ def test_estimates_beat_both_plain_ones_and_their_intervals_hold(data):
         return np.log([np.nanquantile(each, share) for each in turns for share in (0.5, 0.9)])
 
     for part in np.array_split(whole, 14):
-        mask = twins.daily_gaps(len(part), rng.integers(400, 900), 0.55)
+        mask = references.daily_gaps(len(part), rng.integers(400, 900), 0.55)
         mask[-1], truth = True, statistic(part)
         gapped = np.where(mask[:, None], part, np.nan)
         found = sfdask.estimate(gapped, statistic, members=12)
-        plain = statistic(gapped), statistic(twins.interpolated(part.T, mask).T)
+        plain = statistic(gapped), statistic(references.interpolated(part.T, mask).T)
         errors.append([abs(each - truth) for each in (found["value"].values, *plain)])
         held.append((found["value_lower"] <= truth) & (truth <= found["value_upper"]))
     ours, *peers = np.nanmean(errors, (0, 2))
@@ -220,22 +220,25 @@ def test_a_bad_statistic_is_named(body, cause):
 
 
 def test_a_smooth_series_gets_no_jumps_at_the_sides_of_its_gaps():
-    field = twins.broken_power_law(np.random.default_rng(0), SAMPLES, [-6], [0.02])
-    member = sfdask.fill(twins.as_read(field, MASK), members=1)[0].values
+    field = references.broken_power_law(np.random.default_rng(0), SAMPLES, [-6], [0.02])
+    member = sfdask.fill(references.as_read(field, MASK), members=1)[0].values
     assert abs(np.diff(member, axis=0)).max() < 2 * abs(np.diff(field)).max()
 
 
 def test_a_constant_magnitude_stays_so():
     shifted = FIELD / FIELD.std() + [[4], [0], [0]]
-    members = sfdask.fill(twins.as_read(5 * shifted / np.linalg.norm(shifted, axis=0), MASK))
+    members = sfdask.fill(references.as_read(5 * shifted / np.linalg.norm(shifted, axis=0), MASK))
     assert_allclose(np.linalg.norm(members, axis=2)[:, :-500], 5, rtol=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_magnitude_that_varies_much_does_not_run_away_in_long_gaps(seed):
-    direction, mask = twins.turbulence(seed, SAMPLES, 60), twins.daily_gaps(SAMPLES, 1200, 0.8)
-    swell = twins.turbulence(seed + 9, SAMPLES, 600)[0]
+    direction, mask = (
+        references.turbulence(seed, SAMPLES, 60),
+        references.daily_gaps(SAMPLES, 1200, 0.8),
+    )
+    swell = references.turbulence(seed + 9, SAMPLES, 600)[0]
     strength = np.exp(0.8 * swell / swell.std())
     field = strength * direction / np.linalg.norm(direction, axis=0)
-    members = sfdask.fill(twins.as_read(field, mask), members=60)
+    members = sfdask.fill(references.as_read(field, mask), members=60)
     assert np.linalg.norm(members, axis=2).max() < 10 * strength.max()

@@ -2,21 +2,21 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 
 import sfdask
 from sfdask.imputation.coupling import find_sectors
 
 SAMPLES = 6000
-MASK = twins.daily_gaps(SAMPLES, 700, 0.6) | (np.arange(SAMPLES) == SAMPLES - 1)
+MASK = references.daily_gaps(SAMPLES, 700, 0.6) | (np.arange(SAMPLES) == SAMPLES - 1)
 
 
 def streams(seed):
     """Dense where the field is strong, with outward waves in both sectors."""
     rng = np.random.default_rng(seed)
     waves, own, slow = (
-        twins.broken_power_law(rng, SAMPLES, [-5 / 3], [f]) for f in (0.03, 0.03, 0.004)
+        references.broken_power_law(rng, SAMPLES, [-5 / 3], [f]) for f in (0.03, 0.03, 0.004)
     )
     compression = np.exp(0.6 * slow[0] / slow[0].std())
     polarity = np.tanh(20 * np.sin(np.arange(SAMPLES) / 77))
@@ -29,7 +29,9 @@ def streams(seed):
 @pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_members_have_the_records_own_coupling_in_each_sector(seed):
     field, velocity, density = streams(seed)
-    members = sfdask.fill(twins.as_read(field), plasma=twins.as_plasma(velocity, density, MASK))
+    members = sfdask.fill(
+        references.as_read(field), plasma=references.as_plasma(velocity, density, MASK)
+    )
 
     def in_gaps(velocity, density):
         parts = [~MASK & (side * field[1] > 0) for side in (1, -1)]
@@ -49,7 +51,7 @@ def test_a_short_1_over_e_time_survives_long_gaps():
     errors = []
     for seed in range(5):
         field = streams(seed)[0] * [[1], [0.2], [1]]
-        found, truth = (sfdask.analyze(twins.as_read(field, each)) for each in (MASK, True))
+        found, truth = (sfdask.analyze(references.as_read(field, each)) for each in (MASK, True))
         errors.append(np.log(found["e_folding_time"] / truth["e_folding_time"]))
     assert np.mean(np.abs(errors)) < 0.2
 

@@ -1,5 +1,5 @@
 import numpy as np
-import twins
+import references
 from numpy.testing import assert_allclose
 
 from sfdask.kernels import following
@@ -10,16 +10,16 @@ GAPPED = np.where(RNG.random((50, 6)) < 0.15, np.nan, RNG.normal(size=(50, 6)))
 GAPPED[[0, -1], 1] = np.nan
 
 
-def test_pinning_equals_its_twin():
+def test_pinning_equals_its_reference():
     found, expected = VALUES.copy(), VALUES.copy()
     following.pin(found, GAPPED, 1, 4)
     for channel in (1, 2, 3):
         misfit = (GAPPED - VALUES)[:, channel]
-        expected[:, channel] += twins.interpolated(misfit[None], ~np.isnan(misfit))[0]
+        expected[:, channel] += references.interpolated(misfit[None], ~np.isnan(misfit))[0]
     assert_allclose(found, expected)
 
 
-def test_the_sums_of_a_coupling_equal_their_twins():
+def test_the_sums_of_a_coupling_equal_their_references():
     found, expected = np.zeros((2, 2, 3, 7))
     following.coupling_sums(GAPPED, 3, 0, WEIGHTS, found)
     for band, lag in enumerate(following.LAGS):
@@ -30,7 +30,7 @@ def test_the_sums_of_a_coupling_equal_their_twins():
     assert_allclose(found, expected)
 
 
-def test_following_equals_its_twin():
+def test_following_equals_its_reference():
     found, slopes = VALUES.copy(), RNG.normal(size=(2, 7))
     following.add_coupled(found, 3, VALUES, 0, WEIGHTS, slopes)
     steps = np.diff(VALUES[:, :3], axis=0)

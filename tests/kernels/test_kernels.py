@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -15,13 +15,15 @@ from sfdask.kernels.power import fourier_power, quick_length
 from sfdask.kernels.s2 import complete_s2, gapped_s2
 
 
-def assert_matches_twin(field, masks, max_lag):
+def assert_matches_reference(field, masks, max_lag):
     curves, lags = gapped_s2(field, masks, max_lag), range(1, max_lag + 1)
     for version, mask in enumerate(masks):
-        naive, pairs = twins.structure_function(field, mask, lags)
+        naive, pairs = references.structure_function(field, mask, lags)
         assert_array_equal(curves.pairs[version], pairs)
         assert_allclose(curves.naive[version], naive, rtol=1e-6)
-        assert_allclose(curves.lint[version], twins.lint(field, mask, lags), rtol=1e-6, atol=1e-20)
+        assert_allclose(
+            curves.lint[version], references.lint(field, mask, lags), rtol=1e-6, atol=1e-20
+        )
         assert_allclose(curves.variance[version], field[:, mask].var(1).sum(), rtol=1e-6, atol=1e-9)
 
 
@@ -32,12 +34,12 @@ def test_s2_matches_brute_force_for_any_shape(seed):
     masks = rng.random((versions, samples)) < rng.random((versions, 1))
     masks[np.arange(versions), rng.integers(samples, size=versions)] = True
     field = rng.normal(size=(components, samples)).cumsum(1)
-    assert_matches_twin(field, masks, int(rng.integers(1, samples)))
+    assert_matches_reference(field, masks, int(rng.integers(1, samples)))
 
 
 @pytest.mark.parametrize("signal", ["large mean", "steep", "spike", "periodic"])
 def test_s2_keeps_its_accuracy_on_hard_signals(signal):
-    field, rng = twins.turbulence(1), np.random.default_rng(0)
+    field, rng = references.turbulence(1), np.random.default_rng(0)
     if signal == "large mean":
         field += 1e4 * field.std()
     elif signal == "steep":
@@ -47,9 +49,9 @@ def test_s2_keeps_its_accuracy_on_hard_signals(signal):
     else:  # S_2 is exactly 0 at every seventh lag
         field = np.tile(field[:, :7], 1429)[:, :10_000]
     masks = np.array(
-        [twins.daily_gaps(10_000) & (rng.random(10_000) > 0.1), rng.random(10_000) > 0.97]
+        [references.daily_gaps(10_000) & (rng.random(10_000) > 0.1), rng.random(10_000) > 0.97]
     )
-    assert_matches_twin(field, masks, 2000)
+    assert_matches_reference(field, masks, 2000)
 
 
 def test_a_straight_line_has_quadratic_s2():
@@ -59,7 +61,7 @@ def test_a_straight_line_has_quadratic_s2():
 
 
 def test_a_version_does_not_depend_on_its_neighbors():
-    field, masks = twins.turbulence(2, 500), np.random.default_rng(0).random((20, 500)) > 0.5
+    field, masks = references.turbulence(2, 500), np.random.default_rng(0).random((20, 500)) > 0.5
     changed = masks.copy()
     changed[1:11] = ~changed[1:11]
     assert_array_equal(
@@ -69,11 +71,11 @@ def test_a_version_does_not_depend_on_its_neighbors():
 
 @pytest.mark.parametrize("order", [0.5, 1, 2, 3, 4, 6])
 def test_direct_moments_match_brute_force(order):
-    mask, lags = twins.daily_gaps(600, 100), np.array([1, 7, 50, 599])
-    field = np.where(mask, twins.turbulence(3, 600), np.nan)
+    mask, lags = references.daily_gaps(600, 100), np.array([1, 7, 50, 599])
+    field = np.where(mask, references.turbulence(3, 600), np.nan)
     for found, expected in zip(
         moments(field, mask, lags, order),
-        twins.structure_function(field, mask, lags, order),
+        references.structure_function(field, mask, lags, order),
         strict=True,
     ):
         assert_allclose(found, expected, rtol=1e-12)
@@ -86,10 +88,10 @@ def test_interpolation_holds_the_ends():
 
 @pytest.fixture
 def filled():
-    mask = twins.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)
+    mask = references.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)
     mask[:6] = mask[-9:] = False
     field, work, lengths = (
-        twins.turbulence(4, 300, 30),
+        references.turbulence(4, 300, 30),
         gap_features.make_work(300, 3),
         np.zeros(300, int),
     )
@@ -101,7 +103,7 @@ def filled():
 
 def test_relaxing_fills_are_conditional_means(filled):
     field, mask, work = filled
-    assert_allclose(work.fills[0], twins.interpolated(field, mask), atol=1e-4)
+    assert_allclose(work.fills[0], references.interpolated(field, mask), atol=1e-4)
     distance = abs(np.arange(300) - np.arange(300)[:, None])
     for fill, share in zip(work.fills[1:], gap_features.RELAXATIONS, strict=True):
         covariance = np.exp(-distance / (300 * share))[mask]
@@ -118,10 +120,10 @@ def test_increment_sums_match_brute_force(filled):
         np.empty((3, gap_features.BLOCKS, 3)),
     )
     gap_features.increment_sums(work, lags, totals, blocks)
-    seen = {order: twins.structure_function(field, mask, lags, order) for order in (1, 2, 4)}
+    seen = {order: references.structure_function(field, mask, lags, order) for order in (1, 2, 4)}
     expected = [np.prod(seen[order], 0) for order in (1, 4)]
-    expected += [twins.lint(field, mask, lags, order) * (300 - lags) for order in (1, 2, 4)]
-    expected += [twins.lint(fill, mask | True, lags) * (300 - lags) for fill in work.fills[1:]]
+    expected += [references.lint(field, mask, lags, order) * (300 - lags) for order in (1, 2, 4)]
+    expected += [references.lint(fill, mask | True, lags) * (300 - lags) for fill in work.fills[1:]]
     assert_allclose(totals.T, expected, rtol=1e-4)
     assert_allclose(blocks.sum(1).T, [300 - lags, seen[2][1], np.prod(seen[2], 0)], rtol=1e-4)
 
@@ -130,7 +132,7 @@ def test_expected_lint_matches_the_covariance_algebra(filled):
     _, mask, work = filled
     s2, lags, found = np.arange(300.0) ** (2 / 3), np.array([1, 9, 60]), np.empty((3, 2))
     gap_features.expected_lint(work, int((~mask).sum()), lags, s2, found)
-    blend = twins.interpolated(np.eye(300), mask).T
+    blend = references.interpolated(np.eye(300), mask).T
     between = s2[abs(np.arange(300) - np.arange(300)[:, None])]
     for lag, mean in zip(lags, found[:, 0], strict=True):
         broken = (blend[lag:] - blend[:-lag])[~(mask[lag:] & mask[:-lag])]
@@ -139,8 +141,8 @@ def test_expected_lint_matches_the_covariance_algebra(filled):
 
 def test_normalize_uses_the_observed_samples_alone():
     field, mask, work = (
-        twins.turbulence(0, 300)[:2] + 50,
-        twins.daily_gaps(300, 70),
+        references.turbulence(0, 300)[:2] + 50,
+        references.daily_gaps(300, 70),
         gap_features.make_work(300, 1),
     )
     variance, alignment = gap_features.normalize(np.where(mask, field, -7), mask, work)
@@ -158,7 +160,7 @@ def test_spread_knots_interpolates_linearly():
 
 @pytest.mark.slow
 def test_kernels_run_as_plain_python_for_a_debugger(tmp_path):
-    series = twins.as_read(twins.turbulence(0, 200, 20), twins.daily_gaps(200, 50))
+    series = references.as_read(references.turbulence(0, 200, 20), references.daily_gaps(200, 50))
     series.to_netcdf(tmp_path / "b.nc")
     command = [sys.executable, "-m", "sfdask", "correct", "b.nc", "-o", "r.nc", "--kurtosis"]
     subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, cwd=tmp_path, check=True)
@@ -209,5 +211,7 @@ def test_values_that_the_transform_would_round_away_are_summed_directly():
     observed = time % 8 != 3  # so the interpolated series has that period too
     lags = np.arange(1, 12)
     curves = gapped_s2(field, observed[None], 11)
-    assert_allclose(curves.naive[0], twins.structure_function(field, observed, lags)[0], rtol=1e-6)
-    assert_allclose(curves.lint[0], twins.lint(field, observed, lags), rtol=1e-6)
+    assert_allclose(
+        curves.naive[0], references.structure_function(field, observed, lags)[0], rtol=1e-6
+    )
+    assert_allclose(curves.lint[0], references.lint(field, observed, lags), rtol=1e-6)

@@ -6,7 +6,7 @@ first estimate for its answer, so each test fails if the product already does th
 
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -42,9 +42,9 @@ def switch_off(monkeypatch, ensemble):
 def cases(count, samples):
     """Complete records with their gaps."""
     for seed in range(count):
-        observed = twins.daily_gaps(samples, samples // (3 + seed % 9), 0.65)
+        observed = references.daily_gaps(samples, samples // (3 + seed % 9), 0.65)
         observed[-20:] = True
-        yield twins.turbulence(90_000 + seed, samples, samples / 15), observed
+        yield references.turbulence(90_000 + seed, samples, samples / 15), observed
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +52,8 @@ def records():
     """Each gapped record, with what `analyze` gives for it and for the complete one."""
     found = []
     for field, observed in cases(24, 2000):
-        series = twins.as_read(field, observed)
-        found.append((series, sfdask.analyze(series), sfdask.analyze(twins.as_read(field))))
+        series = references.as_read(field, observed)
+        found.append((series, sfdask.analyze(series), sfdask.analyze(references.as_read(field))))
     return found
 
 
@@ -79,8 +79,10 @@ def test_estimate_errs_more_without_its_network(monkeypatch):
     def error():
         errors = []
         for field, observed in cases(16, 1500):
-            found = sfdask.estimate(twins.as_read(field, observed), sizes, members=6, total=False)
-            errors.append(abs(found["value"].values - sizes(twins.as_read(field))).mean())
+            found = sfdask.estimate(
+                references.as_read(field, observed), sizes, members=6, total=False
+            )
+            errors.append(abs(found["value"].values - sizes(references.as_read(field))).mean())
         return np.mean(errors)
 
     with_it = error()

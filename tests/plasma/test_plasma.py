@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,12 +11,12 @@ from sfdask.cli import main
 
 SAMPLES, LAGS = 4000, [1, 10, 100]
 TURBULENCE = [
-    twins.fractional_brownian(np.random.default_rng(n), SAMPLES, 0.3) / 15 for n in range(3)
+    references.fractional_brownian(np.random.default_rng(n), SAMPLES, 0.3) / 15 for n in range(3)
 ]
 FIELD, DENSITY = TURBULENCE[0] + [[-5], [1], [0]], 5 * np.exp(0.1 * TURBULENCE[2][0])
 VELOCITY = 8 * TURBULENCE[0] + 3 * TURBULENCE[1] + [[400], [0], [0]]
-MASK = twins.daily_gaps(SAMPLES, 300, 0.5) | (np.arange(SAMPLES) == SAMPLES - 1)
-SERIES, PLASMA = twins.as_read(FIELD), twins.as_plasma(VELOCITY, DENSITY)
+MASK = references.daily_gaps(SAMPLES, 300, 0.5) | (np.arange(SAMPLES) == SAMPLES - 1)
+SERIES, PLASMA = references.as_read(FIELD), references.as_plasma(VELOCITY, DENSITY)
 
 
 def alfvenic(series, plasma, **options):
@@ -24,13 +24,13 @@ def alfvenic(series, plasma, **options):
 
 
 def assert_as_defined(result, *measured, cadence=1.0, **tolerance):
-    truths = [twins.alfvenicity(*measured, lag, cadence) for lag in LAGS]
+    truths = [references.alfvenicity(*measured, lag, cadence) for lag in LAGS]
     for name in truths[0]:
         assert_allclose(result[name], [each[name] for each in truths], **tolerance)
 
 
 def test_without_gaps_everything_equals_its_definition_in_any_units():
-    in_si = twins.as_plasma(1e3 * VELOCITY, 1e6 * DENSITY, units="m/s")
+    in_si = references.as_plasma(1e3 * VELOCITY, 1e6 * DENSITY, units="m/s")
     in_si["density"].attrs["units"] = "m^-3"
     for series, plasma in ((SERIES, PLASMA), ((SERIES * 1e-9).assign_attrs(units="T"), in_si)):
         assert_as_defined(result := alfvenic(series, plasma), FIELD, VELOCITY, DENSITY, rtol=1e-9)
@@ -46,9 +46,9 @@ def test_the_faster_is_averaged_over_each_sample_of_the_slower(field_is_faster):
 
     means, later = [slow(each) for each in (FIELD, VELOCITY, DENSITY)], np.timedelta64(2, "s")
     slower = (
-        twins.as_plasma(*means[1:], cadence=5)
+        references.as_plasma(*means[1:], cadence=5)
         if field_is_faster
-        else twins.as_read(means[0], cadence=5)
+        else references.as_read(means[0], cadence=5)
     )
     slower["time"] = slower["time"] + later
     result = alfvenic(*((SERIES, slower) if field_is_faster else (slower, PLASMA)))
@@ -57,7 +57,7 @@ def test_the_faster_is_averaged_over_each_sample_of_the_slower(field_is_faster):
 
 
 def test_plasma_that_was_held_on_the_grid_of_the_field_is_used_once():
-    held = twins.as_plasma(VELOCITY[:, ::8].repeat(8, 1), DENSITY[::8].repeat(8))
+    held = references.as_plasma(VELOCITY[:, ::8].repeat(8, 1), DENSITY[::8].repeat(8))
     with pytest.warns(SfdaskWarning, match="In the plasma: 8.% of the samples repeat"):
         assert alfvenic(SERIES, held).cadence == 8
 
@@ -67,8 +67,8 @@ def test_plasma_that_was_held_on_the_grid_of_the_field_is_used_once():
 )
 def test_gaps_keep_the_coupling(field_mask, plasma_mask):
     series, plasma = (
-        twins.as_read(FIELD, field_mask),
-        twins.as_plasma(VELOCITY, DENSITY, plasma_mask),
+        references.as_read(FIELD, field_mask),
+        references.as_plasma(VELOCITY, DENSITY, plasma_mask),
     )
     result, truth = alfvenic(series, plasma), alfvenic(SERIES, PLASMA)
     assert_allclose(result["cross_helicity"], truth["cross_helicity"], atol=0.05)
@@ -82,26 +82,29 @@ def test_gaps_keep_the_coupling(field_mask, plasma_mask):
 
 
 def test_the_measured_field_tells_the_velocity_in_the_plasmas_gaps():
-    members = sfdask.fill(SERIES, plasma=twins.as_plasma(VELOCITY, DENSITY, MASK))
-    guesses = members["velocity"].mean("member").values.T, twins.interpolated(VELOCITY, MASK)
+    members = sfdask.fill(SERIES, plasma=references.as_plasma(VELOCITY, DENSITY, MASK))
+    guesses = members["velocity"].mean("member").values.T, references.interpolated(VELOCITY, MASK)
     assert np.std(guesses[0] - VELOCITY) < 0.55 * np.std(guesses[1] - VELOCITY)
 
 
 def test_a_density_that_varies_much_does_not_run_away_in_long_gaps():
-    swell, mask = twins.turbulence(10, SAMPLES, 100)[0], twins.daily_gaps(SAMPLES, 300, 0.8)
-    density, field = np.exp(swell / swell.std()), twins.turbulence(1, SAMPLES, 60)
-    plasma = twins.as_plasma(VELOCITY, density, mask)
-    filled = sfdask.fill(twins.as_read(field, mask), plasma=plasma, members=40)["density"]
+    swell, mask = (
+        references.turbulence(10, SAMPLES, 100)[0],
+        references.daily_gaps(SAMPLES, 300, 0.8),
+    )
+    density, field = np.exp(swell / swell.std()), references.turbulence(1, SAMPLES, 60)
+    plasma = references.as_plasma(VELOCITY, density, mask)
+    filled = sfdask.fill(references.as_read(field, mask), plasma=plasma, members=40)["density"]
     assert density.min() / 5 < filled.min() < density[mask].min()
     assert density.max() * 5 > filled.max() > density[mask].max()
 
 
 def test_a_field_that_follows_the_measured_velocity_keeps_its_magnitude():
     field = 5 * FIELD / np.linalg.norm(FIELD, axis=0)
-    plasma = twins.as_plasma(VELOCITY + 30 * field, DENSITY)
-    members = sfdask.fill(twins.as_read(field, MASK), plasma=plasma)
+    plasma = references.as_plasma(VELOCITY + 30 * field, DENSITY)
+    members = sfdask.fill(references.as_read(field, MASK), plasma=plasma)
     assert_allclose(np.linalg.norm(members, axis=2), 5, rtol=0.01)
-    guesses = members.mean("member").values.T, twins.interpolated(field, MASK)
+    guesses = members.mean("member").values.T, references.interpolated(field, MASK)
     assert np.std(guesses[0] - field) < 0.7 * np.std(guesses[1] - field)
 
 
@@ -115,13 +118,13 @@ def test_a_statistic_gets_the_plasma_in_either_way():
 
 
 def test_the_flow_sets_the_direction_and_leaves_the_field_its_cadence():
-    backwards = twins.as_plasma(-VELOCITY[:, ::4] * [[1], [0], [0]], DENSITY[::4], cadence=4)
+    backwards = references.as_plasma(-VELOCITY[:, ::4] * [[1], [0], [0]], DENSITY[::4], cadence=4)
     plain, turned = (
         sfdask.analyze(SERIES, statistics=["helicity"], plasma=each) for each in (None, backwards)
     )
     assert_allclose(turned["magnetic_helicity"], -plain["magnetic_helicity"])
     with pytest.warns(SfdaskWarning, match="too slow for Taylor's hypothesis"):
-        sfdask.analyze(SERIES, plasma=twins.as_plasma(VELOCITY / 10, DENSITY))
+        sfdask.analyze(SERIES, plasma=references.as_plasma(VELOCITY / 10, DENSITY))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +132,7 @@ def test_the_flow_sets_the_direction_and_leaves_the_field_its_cadence():
     [
         (
             SERIES.assign_attrs(frame="GSM"),
-            twins.as_plasma(VELOCITY, DENSITY, frame="GSE"),
+            references.as_plasma(VELOCITY, DENSITY, frame="GSE"),
             "in GSM and the velocity in GSE",
         ),
         (SERIES.assign_attrs(frame="GSE"), PLASMA, "the velocity cannot be"),

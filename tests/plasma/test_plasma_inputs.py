@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
@@ -12,17 +12,17 @@ from sfdask import SfdaskError, SfdaskWarning
 from sfdask.cli import main
 
 SAMPLES, DENSITY = 1000, np.full(1000, 4.0)
-WAVES = twins.turbulence(5, 8 * SAMPLES, 300)
+WAVES = references.turbulence(5, 8 * SAMPLES, 300)
 WAVES = 2 * WAVES / WAVES.std()
 VELOCITY = 21.812 / 2 * WAVES.reshape(3, -1, 8).mean(2) + [[400], [0], [0]]
-FIELD = twins.as_read(WAVES + [[5], [0], [0]]).assign_attrs(frame="RTN")
+FIELD = references.as_read(WAVES + [[5], [0], [0]]).assign_attrs(frame="RTN")
 SECOND = np.timedelta64(1_000_000_000, "ns")
 KMS = {"units": "km/s"}
 
 
 def plasma(velocity=VELOCITY, density=DENSITY, late=0.0, **attrs):
     """Pure Alfvén waves, with stamps that are ``late`` seconds after the middles."""
-    made = twins.as_plasma(velocity, density, cadence=8, frame="RTN")
+    made = references.as_plasma(velocity, density, cadence=8, frame="RTN")
     return made.assign_coords(time=("time", made["time"].values + (3.5 + late) * SECOND, attrs))
 
 
@@ -69,7 +69,7 @@ def test_another_frame_still_gives_the_speed():
 @pytest.mark.parametrize("frame, sign", [("RTN", 1), ("GSE", -1), ("GSM", -1), ("MSO", -1)])
 def test_without_plasma_the_frame_sets_the_hand_of_the_helicity(frame, sign):
     phase = 0.3 * np.arange(WAVES.shape[1])
-    series = twins.as_read(0.01 * WAVES + [0 * phase, np.cos(phase), np.sin(phase)])
+    series = references.as_read(0.01 * WAVES + [0 * phase, np.cos(phase), np.sin(phase)])
     result = sfdask.analyze(
         series.assign_attrs(frame=frame), statistics="helicity", bands=[0.04, 0.06]
     )
@@ -139,9 +139,11 @@ def test_a_speed_and_two_angles_give_the_velocity():
 
 
 def test_a_headline_that_the_plasmas_grid_changes_is_reported():
-    field = twins.broken_power_law(np.random.default_rng(0), 8 * SAMPLES, [-1, -1.7], [1e-4, 0.04])
+    field = references.broken_power_law(
+        np.random.default_rng(0), 8 * SAMPLES, [-1, -1.7], [1e-4, 0.04]
+    )
     assert "At its own 1 s, the field has -1." in (
-        alfvenic(plasma(), twins.as_read(field)).warnings
+        alfvenic(plasma(), references.as_read(field)).warnings
     )
     assert "At its own" not in alfvenic(plasma()).warnings
 

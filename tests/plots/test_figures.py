@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
@@ -12,7 +12,9 @@ import sfdask
 
 @pytest.fixture(scope="module")
 def series():
-    return twins.as_read(twins.turbulence(0, 2000, 200), twins.daily_gaps(2000, 450, 0.3), 2.0)
+    return references.as_read(
+        references.turbulence(0, 2000, 200), references.daily_gaps(2000, 450, 0.3), 2.0
+    )
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +87,6 @@ def test_a_correction_shows_its_curves_and_the_papers_spectrum(series):
 def test_thinning_a_long_series_hides_no_outlier(result, axes):
     field = np.zeros((1, 200_000))
     field[0, [77_777, 123_457]] = 9, -7
-    sfdask.plots.analysis(result, twins.as_read(field), panels="series", axes=axes)
+    sfdask.plots.analysis(result, references.as_read(field), panels="series", axes=axes)
     drawn = axes.lines[0].get_ydata()
     assert (len(drawn) < 50_000, drawn.min(), drawn.max()) == (True, -7, 9)

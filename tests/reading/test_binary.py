@@ -4,7 +4,7 @@ import shutil
 import cdflib
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from cdflib.cdfwrite import CDF
 from numpy.testing import assert_allclose, assert_array_equal
@@ -131,7 +131,7 @@ def test_overlapping_files_merge_and_newer_versions_win(tmp_path):
 
 
 def test_a_saved_series_reads_again(tmp_path):
-    series = twins.as_read(twins.turbulence(0, 200), twins.daily_gaps(200, 50), 0.25)
+    series = references.as_read(references.turbulence(0, 200), references.daily_gaps(200, 50), 0.25)
     series.T.to_netcdf(tmp_path / "plain.nc")
     shutil.copy(tmp_path / "plain.nc", tmp_path / "odd [1] näme.nc")
     again = sfdask.read(tmp_path / "odd [1] näme.nc")

@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import FIELD, GAPPED, GAPS, NT, ROWS, TIMES, assert_is, table, write_cdf
@@ -160,7 +160,7 @@ def test_options_take_quantities_or_refuse_them():
     u = pytest.importorskip("astropy.units", reason="needs the extra 'interop'")
     from astropy.time import Time, TimeDelta
 
-    series = twins.as_read(twins.turbulence(1, 3000, 100))
+    series = references.as_read(references.turbulence(1, 3000, 100))
     plain = sfdask.analyze(series, fit_seconds=(12, 120), speed=400, bands=[0.01, 0.02, 0.1])
     for fit in ([0.2, 2] * u.min, (12 * u.s, 2 * u.min), TimeDelta([12, 120] * u.s)):
         found = sfdask.analyze(

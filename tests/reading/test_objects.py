@@ -5,7 +5,7 @@ import socket
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose
 from samples import FIELD, GAPPED, GAPS, ROWS, TIMES, UNIX, assert_is, filled, frame
@@ -13,7 +13,7 @@ from samples import FIELD, GAPPED, GAPS, ROWS, TIMES, UNIX, assert_is, filled, f
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 
-EXPECTED = twins.structure_function(FIELD.T, ~GAPS, [1, 5])[0]
+EXPECTED = references.structure_function(FIELD.T, ~GAPS, [1, 5])[0]
 PLAIN = frame(GAPPED).reset_index(drop=True)
 DIMS = ("row", "axis")
 

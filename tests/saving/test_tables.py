@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -14,7 +14,9 @@ COLUMNS = {"value": "", **{e: f"_{e}" for e in ("lower", "upper", "total_lower",
 
 @pytest.fixture(scope="module")
 def series():
-    return twins.as_read(twins.turbulence(0, 1200, 50), twins.daily_gaps(1200, 250, 0.3))
+    return references.as_read(
+        references.turbulence(0, 1200, 50), references.daily_gaps(1200, 250, 0.3)
+    )
 
 
 @pytest.fixture

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_array_equal
 
 import sfdask
 from sfdask.series.outliers import find_outliers
 
-FIELD = twins.turbulence(3, 3000, 300)
+FIELD = references.turbulence(3, 3000, 300)
 
 
 def outliers(field):
@@ -23,7 +23,9 @@ def test_a_spike_goes_wherever_it_is_and_its_neighbors_stay(places):
 def test_a_livelier_part_far_away_hides_nothing():
     spiked = FIELD.copy()
     spiked[0, 1000:1040] += 40 * FIELD.std()
-    stormy = FIELD[:, -1:] + 100 * (twins.turbulence(4, 30_000, 300) * np.linspace(0, 1, 30_000))
+    stormy = FIELD[:, -1:] + 100 * (
+        references.turbulence(4, 30_000, 300) * np.linspace(0, 1, 30_000)
+    )
     assert_array_equal(outliers(np.hstack([spiked, stormy])), np.arange(1000, 1040))
 
 
@@ -36,7 +38,7 @@ def test_spikes_are_found_where_they_abound():
 def test_removed_samples_are_drawn_as_removed():
     spiked = FIELD.copy()
     spiked[1, [0, 700]] += 40 * FIELD.std()
-    series = twins.as_read(spiked)
+    series = references.as_read(spiked)
     figure = sfdask.plots.analysis(sfdask.analyze(series, despike=True), series)
     removed, *kept = figure.axes[0].get_lines()
     assert removed.get_label() == "removed"
@@ -46,7 +48,7 @@ def test_removed_samples_are_drawn_as_removed():
 
 def wandering(samples=6000):
     """A field that never jumps. Nine samples in ten lie within 1 of its middle."""
-    field = twins.broken_power_law(np.random.default_rng(5), samples, [-1.67], [0.02])
+    field = references.broken_power_law(np.random.default_rng(5), samples, [-1.67], [0.02])
     return field / np.quantile(np.linalg.norm(field, axis=0), 0.9)
 
 

@@ -3,7 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
@@ -22,14 +22,14 @@ def red_noise(samples, scale, seed=0):
 
 
 def test_correlation_time_of_red_noise_is_its_scale():
-    series = twins.as_read(red_noise(400_000, 100), cadence=2)
+    series = references.as_read(red_noise(400_000, 100), cadence=2)
     assert sfdask.correlation_time(series) == pytest.approx(200, rel=0.1)
 
 
 @pytest.mark.parametrize("period", [40, 150, 600, 3000])
 def test_periodic_gaps_do_not_derail_the_correlation_time(period):
     field = red_noise(200_000, 300)
-    gapped = twins.as_read(field, twins.daily_gaps(200_000, period, 0.65))
+    gapped = references.as_read(field, references.daily_gaps(200_000, period, 0.65))
     assert sfdask.correlation_time(gapped) == pytest.approx(
         sfdask.correlation_time(field.T), rel=0.2
     )
@@ -58,7 +58,7 @@ def test_a_changing_cadence_is_never_upsampled():
 def test_a_run_between_grid_points_gets_no_false_gaps():
     seconds = np.r_[np.arange(500.0), 600.5 + np.arange(500) + 0.01 * (-1) ** np.arange(500)]
     grid = native_grid(as_series(pd.Series(np.sin(seconds), seconds)))
-    assert (grid.observed.sum(), len(twins.gap_lengths(grid.observed))) == (1000, 1)
+    assert (grid.observed.sum(), len(references.gap_lengths(grid.observed))) == (1000, 1)
 
 
 @pytest.mark.parametrize(
@@ -70,14 +70,16 @@ def test_durations(value):
 
 def test_intervals_span_ten_correlation_times_and_hold_averages():
     field = red_noise(90_000, 500)
-    first, second = cut_intervals(as_series(twins.as_read(field)), Standard(correlation_time=4000))
+    first, second = cut_intervals(
+        as_series(references.as_read(field)), Standard(correlation_time=4000)
+    )
     assert (first.cadence, second.start - first.start) == (4, np.timedelta64(40_000, "s"))
     assert_allclose(first.field, field[:, :40_000].reshape(3, -1, 4).mean(2), rtol=1e-5, atol=1e-5)
 
 
 def test_long_files_are_cut_into_blocks_with_their_own_correlation_times():
     field = np.hstack([red_noise(100_000, 20), red_noise(100_000, 200)])
-    intervals = list(cut_intervals(as_series(twins.as_read(field)), Standard()))
+    intervals = list(cut_intervals(as_series(references.as_read(field)), Standard()))
     assert len(intervals) == 20
     assert {interval.cadence for interval in intervals} == {1}
     assert intervals[-1].correlation_time > 4 * intervals[0].correlation_time
@@ -91,15 +93,15 @@ def test_uneven_sampling_is_not_gridded_silently():
 
 @pytest.mark.parametrize("gapped", [False, True])
 def test_the_quick_correlation_time_of_a_long_block_is_the_exact_one(gapped):
-    mask = twins.daily_gaps(300_000, 7000) if gapped else np.ones(300_000, bool)
-    read = twins.as_read(twins.turbulence(5, 300_000, 5000), mask).dropna("time")
+    mask = references.daily_gaps(300_000, 7000) if gapped else np.ones(300_000, bool)
+    read = references.as_read(references.turbulence(5, 300_000, 5000), mask).dropna("time")
     series = as_series(read)
     quick = quick_correlation_time(series, native_axis(series))
     assert quick == pytest.approx(sfdask.correlation_time(read), rel=0.01 if gapped else 0.001)
 
 
 def test_a_strong_quick_wave_is_left_to_the_exact_rule():
-    slow = twins.turbulence(5, 300_000, 5000)
+    slow = references.turbulence(5, 300_000, 5000)
     series = as_series((slow / slow.std(1, keepdims=True) + 2 * np.sin(np.arange(300_000.0))).T)
     assert quick_correlation_time(series, native_axis(series)) is None
 

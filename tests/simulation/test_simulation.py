@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
@@ -32,7 +32,7 @@ def test_only_non_overlapping_chunks_keep_their_share():
         return np.array(
             [
                 lengths[lengths > 100].sum() / lengths.sum()
-                for lengths in map(twins.gap_lengths, masks)
+                for lengths in map(references.gap_lengths, masks)
             ]
         )
 
@@ -42,7 +42,7 @@ def test_only_non_overlapping_chunks_keep_their_share():
 
 def test_periodic_gaps_repeat():
     gaps = Gaps("periodic", missing=(60, 60), chunk_share=(100, 100), period=(10, 10))
-    lengths = twins.gap_lengths(simulate_masks(gaps, 0, "a", 1, 10_000)[0])
+    lengths = references.gap_lengths(simulate_masks(gaps, 0, "a", 1, 10_000)[0])
     assert_allclose(lengths[lengths > 1][1:-1], 600, atol=1)
 
 
@@ -53,7 +53,7 @@ def test_given_masks_are_used_as_they_are():
 
 
 def test_turbulence_varies_as_the_solar_wind_does():
-    fields, lags = [twins.turbulence(seed) for seed in range(60)], np.arange(20, 201)
+    fields, lags = [references.turbulence(seed) for seed in range(60)], np.arange(20, 201)
     index = 1 + log_slope(lags, np.array([complete_s2(field, 200)[19:] for field in fields]))
     assert 1.5 < np.median(index) < 1.75
     assert np.std(index) > 0.07

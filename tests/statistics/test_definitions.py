@@ -6,8 +6,8 @@ the files of their subjects.
 
 import numpy as np
 import pytest
+import references
 import scipy.signal
-import twins
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -19,7 +19,7 @@ EDGES = np.array([0.004, 0.02, 0.1, 0.2])
 
 @pytest.fixture(scope="module")
 def field():
-    rough = twins.turbulence(5, SAMPLES + 100, 100)
+    rough = references.turbulence(5, SAMPLES + 100, 100)
     smooth = scipy.signal.convolve(rough, scipy.signal.windows.gaussian(101, 5)[None], "valid")
     return smooth / smooth.std() + [[0.7], [0.3], [0]]
 
@@ -27,7 +27,7 @@ def field():
 @pytest.fixture(scope="module")
 def result(field):
     return sfdask.analyze(
-        twins.as_read(field, cadence=CADENCE),
+        references.as_read(field, cadence=CADENCE),
         statistics=["increments", "anisotropy", "helicity", "taylor"],
         lags=LAGS,
         bands=EDGES,
@@ -77,7 +77,7 @@ def test_helicity_and_polarity(field, result):
 
 def test_the_taylor_time(field, result):
     lags = np.arange(1, 5)
-    s2 = twins.structure_function(field, np.ones(SAMPLES, bool), lags)[0]
+    s2 = references.structure_function(field, np.ones(SAMPLES, bool), lags)[0]
     seconds = CADENCE * lags
     curvatures = [np.linalg.lstsq(seconds[:n, None] ** 2, s2[:n])[0][0] for n in lags]
     times = np.sqrt(field.var(1).sum() / curvatures)

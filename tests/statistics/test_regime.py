@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-import twins
+import references
 import xarray as xr
 from scipy import constants
 
@@ -10,10 +10,10 @@ from sfdask.reading.plasma import PlasmaOptions, read_plasma
 
 SAMPLES = 3000
 RNG = np.random.default_rng(0)
-FIELD = twins.broken_power_law(RNG, SAMPLES, [-5 / 3, -5], [0.005, 0.03]) + [[3], [4], [0]]
-SERIES = twins.as_read(FIELD).assign_attrs(units="nT")
-DENSITY = 4 * np.exp(0.1 * twins.turbulence(1, SAMPLES, 50)[0].clip(-3, 3))
-PLASMA = twins.as_plasma(RNG.normal(size=(3, SAMPLES)) + [[400], [0], [0]], DENSITY)
+FIELD = references.broken_power_law(RNG, SAMPLES, [-5 / 3, -5], [0.005, 0.03]) + [[3], [4], [0]]
+SERIES = references.as_read(FIELD).assign_attrs(units="nT")
+DENSITY = 4 * np.exp(0.1 * references.turbulence(1, SAMPLES, 50)[0].clip(-3, 3))
+PLASMA = references.as_plasma(RNG.normal(size=(3, SAMPLES)) + [[400], [0], [0]], DENSITY)
 STRENGTH = np.linalg.norm(FIELD, axis=0).mean()
 KELVINS = 1e5
 BETA = 2 * constants.mu_0 * 1e6 * DENSITY.mean() * constants.k * KELVINS / (1e-9 * STRENGTH) ** 2
@@ -84,7 +84,7 @@ def test_a_doubtful_temperature_gives_no_beta(columns, cause):
 
 
 def test_what_the_data_cannot_give_has_its_reason():
-    result = regime(twins.as_read(twins.turbulence(0, 30 * SAMPLES)[:, ::30]))
+    result = regime(references.as_read(references.turbulence(0, 30 * SAMPLES)[:, ::30]))
     assert result["db_over_b"].notnull()
     for name in ("proton_beta", "alfven_mach", "reynolds_di"):
         assert result[name].isnull()
@@ -95,7 +95,7 @@ def test_what_the_data_cannot_give_has_its_reason():
 
 
 def test_gaps_in_the_plasma_alone_widen_the_interval_for_the_gaps():
-    seen = xr.DataArray(twins.daily_gaps(SAMPLES, 500, 0.5), dims="time")
+    seen = xr.DataArray(references.daily_gaps(SAMPLES, 500, 0.5), dims="time")
     result = regime(plasma=PLASMA.assign(T=column(KELVINS, "K")).where(seen))
     assert result["proton_beta_lower"] < BETA < result["proton_beta_upper"] < 1.5 * BETA
 

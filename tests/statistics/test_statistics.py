@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -9,13 +9,13 @@ import sfdask
 from sfdask import SfdaskError
 
 SAMPLES = 8192
-FIELD, EVERY = twins.turbulence(5, SAMPLES, 300), np.ones(SAMPLES, bool)
-MASK = twins.daily_gaps(SAMPLES, 500, 0.4) | (np.arange(SAMPLES) == SAMPLES - 1)
+FIELD, EVERY = references.turbulence(5, SAMPLES, 300), np.ones(SAMPLES, bool)
+MASK = references.daily_gaps(SAMPLES, 500, 0.4) | (np.arange(SAMPLES) == SAMPLES - 1)
 ALL = ["exponents", "increments", "anisotropy", "helicity", "taylor"]
 
 
 def analyzed(field, statistic, mask=True, **options):
-    return sfdask.analyze(twins.as_read(field, mask), statistics=[statistic], **options)
+    return sfdask.analyze(references.as_read(field, mask), statistics=[statistic], **options)
 
 
 def test_a_cascade_gives_its_known_exponents():
@@ -31,13 +31,15 @@ def test_a_cascade_gives_its_known_exponents():
 
 
 @pytest.mark.parametrize("mask", [True, MASK])
-def test_exponents_equal_their_twins_and_repeat_no_other_value_differently(mask):
+def test_exponents_equal_their_references_and_repeat_no_other_value_differently(mask):
     result = analyzed(FIELD, "exponents", mask, lags=[1, 9, 80], fit_seconds=(1, 80))
     for end in ("", "_lower", "_upper"):
         assert_allclose(result[f"sf{end}"].sel(order=2), result[f"s2{end}"])
     assert_allclose(result["sf"].sel(order=4), result["kurtosis"] * result["s2"] ** 2)
     assert_allclose(result["zeta"].sel(order=2), -1 - result["index"], rtol=1e-6)
-    truth = [twins.structure_function(FIELD, EVERY, [1, 9, 80], order)[0] for order in range(1, 7)]
+    truth = [
+        references.structure_function(FIELD, EVERY, [1, 9, 80], order)[0] for order in range(1, 7)
+    ]
     rooted = (result["sf"] / truth) ** (1 / result["order"])
     assert_allclose(rooted, 1, rtol=1e-9 if mask is True else 0.2)
 
@@ -95,7 +97,7 @@ def test_all_statistics_and_a_function_save_and_draw(tmp_path):
     def largest(series):
         return abs(series).max("time")
 
-    series = twins.as_read(FIELD, MASK)
+    series = references.as_read(FIELD, MASK)
     result = sfdask.analyze(series, statistics=[*ALL, largest])
     assert_allclose(result["largest"], sfdask.estimate(series, largest)["value"])
     for name in ("r.nc", "r.csv"):
@@ -124,9 +126,9 @@ def test_bad_statistics_are_refused(field, statistic, cause):
 
 @pytest.mark.slow
 def test_a_long_record_stays_exact_without_gaps_and_near_that_with_them():
-    field = twins.broken_power_law(np.random.default_rng(0), 130_000, [-5 / 3], [0.001])
+    field = references.broken_power_law(np.random.default_rng(0), 130_000, [-5 / 3], [0.001])
     lags, every = [1, 30, 3000], np.ones(130_000, bool)
-    truth = [twins.structure_function(field, every, lags, order)[0] for order in range(1, 7)]
+    truth = [references.structure_function(field, every, lags, order)[0] for order in range(1, 7)]
     assert_allclose(analyzed(field, "exponents", lags=lags)["sf"], truth, rtol=1e-9)
     every[70_000:70_020] = False  # so few that thinned pairs could miss them
     assert_allclose(analyzed(field, "exponents", every, lags=lags)["sf"], truth, rtol=2e-3)

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import references
 import scipy.signal
-import twins
 import xarray as xr
 from numpy.testing import assert_allclose
 
@@ -12,12 +12,12 @@ import sfdask
 from sfdask import SfdaskWarning
 
 SAMPLES = 6000
-FIELD = twins.broken_power_law(np.random.default_rng(0), SAMPLES, [-5 / 3], [0.002])
-MASK = twins.daily_gaps(SAMPLES, 1000, 0.4) | (np.arange(SAMPLES) == SAMPLES - 1)
+FIELD = references.broken_power_law(np.random.default_rng(0), SAMPLES, [-5 / 3], [0.002])
+MASK = references.daily_gaps(SAMPLES, 1000, 0.4) | (np.arange(SAMPLES) == SAMPLES - 1)
 
 
 def wavelets(field, mask=True, cadence=1.0, **options):
-    series = twins.as_read(field, mask, cadence)
+    series = references.as_read(field, mask, cadence)
     return sfdask.analyze(series, statistics="wavelet", **{"total": False} | options)
 
 
@@ -32,9 +32,9 @@ def in_cells(values, cells):
 
 
 @pytest.mark.parametrize("place", [10, 20])
-def test_the_spectrogram_equals_its_twin(complete, place):
+def test_the_spectrogram_equals_its_reference(complete, place):
     cut = complete.isel(wavelet_frequency=place, wavelet_time=slice(30, -30))
-    power, turning = twins.morlet(FIELD, float(cut["wavelet_frequency"]))
+    power, turning = references.morlet(FIELD, float(cut["wavelet_frequency"]))
     power, turning = (in_cells(e, complete.sizes["wavelet_time"])[30:-30] for e in (power, turning))
     assert np.median(abs(cut["wavelet_power"] / power - 1)) < 0.03
     assert np.median(abs(cut["wavelet_helicity"] - turning / power)) < 0.02
@@ -99,7 +99,9 @@ def spectrogram(series):
 
 @pytest.mark.slow
 def test_a_users_spectrogram_is_drawn_and_saved_like_ours(tmp_path):
-    result = sfdask.analyze(twins.as_read(FIELD), statistics=["wavelet", spectrogram], total=False)
+    result = sfdask.analyze(
+        references.as_read(FIELD), statistics=["wavelet", spectrogram], total=False
+    )
     assert result["power"].dims == ("spectrogram_frequency", "time")
     figure = sfdask.plots.analysis(result, panels=["power", "wavelet_helicity"])
     shapes = [axes.collections[0].get_array().T.shape for axes in figure.axes]
@@ -115,7 +117,7 @@ def test_a_users_spectrogram_is_drawn_and_saved_like_ours(tmp_path):
 
 @pytest.mark.slow
 def test_windows_keep_their_means_and_count_time_from_their_starts(client, tmp_path):
-    twins.as_read(FIELD).to_netcdf(path := tmp_path / "b.nc")
+    references.as_read(FIELD).to_netcdf(path := tmp_path / "b.nc")
     chosen = ["wavelet", "regime", spectrogram]
     result = sfdask.survey(client, path, window="25min", statistics=chosen, along="db_over_b")
     assert "wavelet_power" not in result
@@ -125,9 +127,9 @@ def test_windows_keep_their_means_and_count_time_from_their_starts(client, tmp_p
     assert sfdask.pool(result, by="db_over_b", bins=2)["windows"].values.tolist() == [2, 2]
 
 
-def test_five_points_equal_their_twin():
+def test_five_points_equal_their_reference():
     lags = [1, 7, 1499, 1500]
-    found = sfdask.analyze(twins.as_read(FIELD), statistics="multipoint", lags=lags)
+    found = sfdask.analyze(references.as_read(FIELD), statistics="multipoint", lags=lags)
     for lag, value in zip(lags[:-1], found["s2_five_point"].values, strict=False):
         fourth = FIELD
         for _ in range(4):
@@ -139,11 +141,14 @@ def test_five_points_equal_their_twin():
 @pytest.mark.parametrize("kind", ["long", "scattered"])
 def test_five_points_give_an_index_that_s2_cannot(kind):
     rng = np.random.default_rng(1)
-    field = twins.broken_power_law(rng, 12_000, [-3.6], [0.0005])
-    mask = twins.daily_gaps(12_000, 700, 0.4) if kind == "long" else rng.random(12_000) > 0.4
+    field = references.broken_power_law(rng, 12_000, [-3.6], [0.0005])
+    mask = references.daily_gaps(12_000, 700, 0.4) if kind == "long" else rng.random(12_000) > 0.4
     with pytest.warns(SfdaskWarning, match="add the statistic multipoint"):
         result = sfdask.analyze(
-            twins.as_read(field, mask), statistics="multipoint", fit_seconds=(4, 100), total=False
+            references.as_read(field, mask),
+            statistics="multipoint",
+            fit_seconds=(4, 100),
+            total=False,
         )
     assert float(result["index_five_point"]) == pytest.approx(-3.6, abs=0.15)
     assert result["index"] > -3

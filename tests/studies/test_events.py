@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,7 +16,7 @@ from sfdask.reading.events import EventOptions, read_events
 TIMES = pd.date_range("2020-01-01", periods=14_400, freq="min")
 LOUD = np.where(TIMES.hour < 12, 1, 3)
 FIELD = pd.DataFrame(
-    (twins.turbulence(0, len(TIMES), 20) * LOUD).T, TIMES, [f"B{e} [nT]" for e in "xyz"]
+    (references.turbulence(0, len(TIMES), 20) * LOUD).T, TIMES, [f"B{e} [nT]" for e in "xyz"]
 )
 FIT = {"fit_seconds": (120, 1200)}
 TABLE = """name,start,end,speed,kind

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+import references
 import scipy.signal
-import twins
 import xarray as xr
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -24,9 +24,9 @@ def survey_of(days=1, attrs=(), **variables):
     return xr.Dataset(found, times, {"sfdask_format": "survey", **dict(attrs)})
 
 
-def neighbors(likeness, windows=120, days=1):
+def neighbors(autocorrelation, windows=120, days=1):
     steps = np.random.default_rng(11).standard_normal((windows + days + 99, 500))
-    series = scipy.signal.lfilter([1], [1, -likeness], steps, axis=0)[100:]
+    series = scipy.signal.lfilter([1], [1, -autocorrelation], steps, axis=0)[100:]
     return scipy.signal.convolve(series, np.ones((days, 1)), "valid")
 
 
@@ -36,13 +36,13 @@ def holds(result, name, truth):
 
 def record(seed, samples=4000, cadence=1.0, factor=1.0, index=-5 / 3, **options):
     field = realize(np.random.default_rng(seed), samples, index=index, outer=100 / cadence).field
-    return sfdask.analyze(twins.as_read(factor * field, cadence=cadence), **options)
+    return sfdask.analyze(references.as_read(factor * field, cadence=cadence), **options)
 
 
 @pytest.mark.parametrize("likeness, days", [(0, 1), (0.4, 1), (0.8, 1), (0, 4)])
-def test_medians_and_trends_hold_where_neighbors_are_alike(likeness, days):
+def test_medians_and_trends_hold_where_neighbors_are_alike(autocorrelation, days):
     x = np.linspace(-1, 1, 120)
-    values = neighbors(likeness, days=days)
+    values = neighbors(autocorrelation, days=days)
     pooled = sfdask.pool(survey_of(days, value=values))
     assert_allclose(pooled["value"][0], np.median(values, 0))
     assert 0.85 < holds(pooled, "value", 0).mean() < 0.95
@@ -148,7 +148,7 @@ def test_what_cannot_be_compared_is_said():
     usual = record(0, fit_seconds=(2, 10))
     with pytest.warns(SfdaskWarning, match="fit ranges differ.*index.*left out"):
         assert "index" not in sfdask.compare(usual, record(1, fit_seconds=(20, 100)))
-    series = twins.as_read(twins.turbulence(0, 2000, 100))
+    series = references.as_read(references.turbulence(0, 2000, 100))
     others = {
         "in nT.2 in one result, and in pT.2": sfdask.analyze(series.assign_attrs(units="pT")),
         "3 component.*and another of 1": sfdask.analyze(series[:, :1]),
@@ -165,7 +165,7 @@ def test_what_cannot_be_compared_is_said():
 
 
 def test_estimates_and_groups_are_compared():
-    series = twins.as_read(twins.turbulence(0, 4000, 20))
+    series = references.as_read(references.turbulence(0, 4000, 20))
     found = sfdask.compare(sfdask.estimate(2 * series, np.std), sfdask.estimate(series, np.std))
     assert float(found["value_ratio"]) == pytest.approx(2)
     assert found.supported == "value"
@@ -215,19 +215,19 @@ def test_figures_take_panels_sizes_and_the_users_axes():
         sfdask.plots.analysis(first, axes=own)
 
 
-def test_plain_twins_equal_their_definitions():
-    field = twins.turbulence(0, 3000, 30)
-    velocity = [[400], [0], [0]] + 5 * field + 3 * twins.turbulence(1, 3000, 30)
-    mask = twins.daily_gaps(3000, 310, 0.4)
+def test_plain_estimates_equal_their_definitions():
+    field = references.turbulence(0, 3000, 30)
+    velocity = [[400], [0], [0]] + 5 * field + 3 * references.turbulence(1, 3000, 30)
+    mask = references.daily_gaps(3000, 310, 0.4)
     mask[[0, -1]] = True
-    plasma = twins.as_plasma(velocity, np.full(3000, 5.0), mask)
+    plasma = references.as_plasma(velocity, np.full(3000, 5.0), mask)
     found = sfdask.analyze(
-        twins.as_read(field, mask), plasma=plasma, statistics="alfvenicity", lags=[3]
+        references.as_read(field, mask), plasma=plasma, statistics="alfvenicity", lags=[3]
     )
-    field, velocity = twins.interpolated(field, mask), twins.interpolated(velocity, mask)
-    expected = twins.alfvenicity(field, velocity, np.full(3000, 5.0), 3)["cross_helicity"]
+    field, velocity = references.interpolated(field, mask), references.interpolated(velocity, mask)
+    expected = references.alfvenicity(field, velocity, np.full(3000, 5.0), 3)["cross_helicity"]
     assert_allclose(found["cross_helicity_lint"], expected, rtol=1e-3)
-    crossing = np.argmax(twins.autocorrelation(field) < np.exp(-1))
+    crossing = np.argmax(references.autocorrelation(field) < np.exp(-1))
     assert crossing - 1 <= found["e_folding_time_lint"] <= crossing
     assert float(found["e_folding_time_naive"] / found["e_folding_time"]) == pytest.approx(
         1, abs=0.3

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -11,7 +11,9 @@ import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 
 SAMPLES, DAY = 10 * 1440, np.timedelta64(1, "D")
-WHOLE = twins.as_read(twins.turbulence(8, SAMPLES, 100), twins.daily_gaps(SAMPLES, 300, 0.4), 60)
+WHOLE = references.as_read(
+    references.turbulence(8, SAMPLES, 100), references.daily_gaps(SAMPLES, 300, 0.4), 60
+)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
@@ -29,8 +29,8 @@ from sfdask.studies.survey.survey import survey_windows
 from sfdask.studies.survey.window_tasks import SurveyPlan
 
 SAMPLES = 3 * 288
-FIELD = twins.as_read(twins.turbulence(2, SAMPLES, 30) + 3, cadence=300)
-VELOCITY = 20 * twins.turbulence(3, SAMPLES, 30) + [[400], [0], [0]]
+FIELD = references.as_read(references.turbulence(2, SAMPLES, 30) + 3, cadence=300)
+VELOCITY = 20 * references.turbulence(3, SAMPLES, 30) + [[400], [0], [0]]
 OPTIONS = {"window": "1d", "fit_seconds": (600, 6000)}
 
 
@@ -80,7 +80,7 @@ def test_a_window_that_fails_for_its_data_is_flagged_and_the_run_goes_on(client,
 
     velocity = VELOCITY.copy()
     velocity[:, 288:576] = [[400], [0], [0]]
-    write_days(tmp_path, **twins.as_plasma(velocity, 5 + velocity[1] / 99, cadence=300))
+    write_days(tmp_path, **references.as_plasma(velocity, 5 + velocity[1] / 99, cadence=300))
     with pytest.warns(SfdaskWarning, match="2 of 3 windows lack some results"):
         result = sfdask.survey(client, tmp_path, statistics=["alfvenicity", fussy], **OPTIONS)
     assert_array_equal(result["fussy"], [1, np.nan, np.nan])
@@ -219,7 +219,7 @@ def test_a_users_file_resumes_until_anything_that_it_imports_is_edited(folder, t
     (tmp_path / "statistics.py").write_text(USERS_FILE)
     (tmp_path / "helper.py").write_text("def factor():\n    return 2")
     (tmp_path / "late.py").write_text("FACTOR = 5")
-    with twins.threaded_cluster(workers=1, processes=True) as plain:
+    with references.threaded_cluster(workers=1, processes=True) as plain:
         assert surveyed() == (30, 0)
         assert surveyed() == (30, 2)
         (tmp_path / "late.py").write_text("FACTOR = 7")
@@ -227,7 +227,7 @@ def test_a_users_file_resumes_until_anything_that_it_imports_is_edited(folder, t
 
 
 def test_what_the_scan_keeps_of_a_file_is_whole_and_goes_when_the_file_changes(tmp_path):
-    twins.as_read(twins.turbulence(0, 200), np.arange(200) % 7 > 0).to_netcdf(
+    references.as_read(references.turbulence(0, 200), np.arange(200) % 7 > 0).to_netcdf(
         path := tmp_path / "b.nc"
     )
     piece = read_file(path, Reading())

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import twins
+import references
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,10 +14,10 @@ from sfdask.cli import main
 from sfdask.studies.survey.periods import Period, window_limits
 
 SAMPLES, CADENCE = 94 * 144, 600  # January to March 2020, and three days
-FIELD = twins.fractional_brownian(np.random.default_rng(0), SAMPLES, 0.3) / 20 + 3
-WHOLE = twins.as_read(FIELD, twins.daily_gaps(SAMPLES, 144, 0.3), CADENCE)
+FIELD = references.fractional_brownian(np.random.default_rng(0), SAMPLES, 0.3) / 20 + 3
+WHOLE = references.as_read(FIELD, references.daily_gaps(SAMPLES, 144, 0.3), CADENCE)
 DISTANCE = xr.DataArray(np.linspace(1, 2, SAMPLES), dims="time", attrs={"units": "au"})
-PLASMA = twins.as_plasma(
+PLASMA = references.as_plasma(
     10 * FIELD + [[400], [0], [0]], 5 + 0 * FIELD[0] + DISTANCE.values, True, CADENCE
 )[{"time": slice(0, 60 * 144, 2)}]
 

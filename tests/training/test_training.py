@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import twins
+import references
 from numpy.testing import assert_allclose
 
 from sfdask.estimators.networks import SHIPPED_FILE
@@ -40,7 +40,7 @@ def test_the_trainer_learns_a_known_correction_and_its_interval(client, tmp_path
     "train, file", [(train_record, SHIPPED_FILE), (train_fills, combining.SHIPPED_FILE)]
 )
 def test_training_makes_networks_like_the_shipped_ones(client, tmp_path, train, file):
-    stretches = [twins.turbulence(seed, 2000) for seed in range(6)]
+    stretches = [references.turbulence(seed, 2000) for seed in range(6)]
     trained, shipped = (
         train(client, RealData(stretches, stretches, []), tmp_path, 1, 3),
         load_ensembles(file),

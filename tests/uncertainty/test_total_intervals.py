@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
+import references
 import scipy.signal
-import twins
 from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
@@ -13,10 +13,10 @@ import sfdask
 from sfdask import SfdaskWarning
 from sfdask.cli import main
 from sfdask.simulation.processes import realize
-from sfdask.uncertainty.estimate import jackknife_moves
+from sfdask.uncertainty.estimate import jackknife_deviations
 
 SAMPLES = 4000
-MASK = twins.daily_gaps(SAMPLES, 370, 0.5)
+MASK = references.daily_gaps(SAMPLES, 370, 0.5)
 MASK[[0, -1]] = True
 MEMORY = 0.9  # of the autoregression below, whose S_2 is 6 (1 - MEMORY**lag)
 LAGS = np.array([1, 5, 30])
@@ -50,7 +50,7 @@ def printed(result, tmp_path):
 def test_the_jackknife_of_a_mean_is_its_standard_error():
     values = np.random.default_rng(0).standard_normal(16)
     without = np.array([np.delete(values, block).mean() for block in range(16)])
-    assert_allclose(np.linalg.norm(jackknife_moves(without)), values.std(ddof=1) / 4)
+    assert_allclose(np.linalg.norm(jackknife_deviations(without)), values.std(ddof=1) / 4)
 
 
 @pytest.mark.parametrize("mask", [True, MASK], ids=["complete", "gapped"])
@@ -58,7 +58,7 @@ def test_the_jackknife_of_a_mean_is_its_standard_error():
 def test_analyzes_curves_and_time_hold_the_process(mask):
     held = []
     for seed in range(40):
-        found = sfdask.analyze(twins.as_read(autoregression(seed), mask), lags=LAGS)
+        found = sfdask.analyze(references.as_read(autoregression(seed), mask), lags=LAGS)
         turn = np.exp(2j * np.pi * found["frequency"])
         density = 6 * (1 - MEMORY**2) / abs(1 - MEMORY * turn) ** 2
         truths = {
@@ -82,8 +82,8 @@ def test_with_gaps_each_interval_holds_its_own_truth():
     of_record, of_process, errors, widths = [], [], [], []
     for seed in range(20):
         field = autoregression(seed)
-        found = sfdask.estimate(twins.as_read(field, MASK), skipping, members=12)
-        truth = skipping(twins.as_read(field))
+        found = sfdask.estimate(references.as_read(field, MASK), skipping, members=12)
+        truth = skipping(references.as_read(field))
         of_record.append(holds(found, "value", truth, ""))
         errors.append(np.log(found["value"] / truth))
         widths.append(np.log(found["value_upper"] / found["value_lower"]))
@@ -97,11 +97,13 @@ def test_with_gaps_each_interval_holds_its_own_truth():
 
 def test_every_interval_has_a_total_one_unless_that_is_declined(tmp_path):
     field = autoregression(0) + [[4], [0], [0]]
-    plasma = twins.as_plasma([[400], [0], [0]] + 9 * autoregression(1), np.full(SAMPLES, 5.0), MASK)
+    plasma = references.as_plasma(
+        [[400], [0], [0]] + 9 * autoregression(1), np.full(SAMPLES, 5.0), MASK
+    )
     names = ["exponents", "increments", "anisotropy", "helicity", "taylor", "alfvenicity", refusing]
     options = {"statistics": names, "plasma": plasma, "components": True}
-    found = sfdask.analyze(twins.as_read(field, MASK), **options)
-    plain = sfdask.analyze(twins.as_read(field, MASK), total=False, **options)
+    found = sfdask.analyze(references.as_read(field, MASK), **options)
+    plain = sfdask.analyze(references.as_read(field, MASK), total=False, **options)
     for name in (name for name in plain.data_vars if f"{name}_lower" in plain):
         if not name.endswith("_total"):
             assert_allclose(found[name], plain[name])
@@ -121,7 +123,7 @@ def test_no_end_is_impossible():
         return {"largest": np.nanmax(steps), "share": np.mean(steps[np.isfinite(steps)] < 1.65)}
 
     for seed in range(6):
-        series = twins.as_read(autoregression(seed), MASK)
+        series = references.as_read(autoregression(seed), MASK)
         found = sfdask.estimate(series, bounded, members=12)
         assert found["largest_lower"] >= bounded(series)["largest"]
         assert found["share_upper"] <= found["share_total_upper"] <= 1
@@ -158,7 +160,7 @@ def test_a_band_of_helicity_is_named_only_beyond_chance(tmp_path):
 def test_a_long_gap_gets_a_note():
     mask = np.ones(SAMPLES, bool)
     mask[1000:2200] = False
-    notes = sfdask.analyze(twins.as_read(autoregression(0), mask)).attrs["notes"]
+    notes = sfdask.analyze(references.as_read(autoregression(0), mask)).attrs["notes"]
     assert "One gap is 30% of the record" in notes
 
 
@@ -168,7 +170,7 @@ def test_a_magnetic_cloud_gets_its_turbulences_index_or_none(seed):
     angle = np.linspace(-1.3, 1.3, samples)
     rotation = 18 * np.array([0.2 + 0 * angle, np.sin(angle), np.cos(angle)])
     turbulence = realize(np.random.default_rng(seed), samples, outer=60, intermittency=0.7).field
-    found = sfdask.analyze(twins.as_read(rotation + turbulence / turbulence.std(), cadence=16))
+    found = sfdask.analyze(references.as_read(rotation + turbulence / turbulence.std(), cadence=16))
     assert np.isnan(found["index"]) or abs(found["index"] + 5 / 3) < 0.25
 
 

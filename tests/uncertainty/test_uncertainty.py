@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+import references
 import scipy.optimize
 import scipy.signal
 import scipy.stats
-import twins
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -13,14 +13,14 @@ from sfdask.uncertainty.estimate import Uncertain, power_product
 from sfdask.uncertainty.interval import Bounded
 from sfdask.uncertainty.medians_and_trends import Neighbors
 
-MOVES = np.resize([1, -1], 16) / 4  # they add up, in quadrature, to a standard error of 1
+DEVIATIONS = np.resize([1, -1], 16) / 4  # they add up, in quadrature, to a standard error of 1
 
 
 def test_equation_20_the_blocks_of_s2_are_a_jackknife_that_is_widened_at_long_lags():
     samples, lags = 4096, np.array([2, 40, 300])
     # A random walk has no outer scale within the record, so its blocks are alike at any long lag.
     field = np.random.default_rng(1).normal(size=(3, samples)).cumsum(1)
-    result = sfdask.analyze(twins.as_read(field), lags=lags)
+    result = sfdask.analyze(references.as_read(field), lags=lags)
     found = np.linalg.norm(np.log(result["s2_blocks"] / result["s2"]), axis=0)
     for lag, error in zip(lags, found, strict=True):
         squares = ((field[:, lag:] - field[:, :-lag]) ** 2).sum(0)
@@ -43,25 +43,29 @@ def test_equation_20_the_blocks_of_s2_are_a_jackknife_that_is_widened_at_long_la
 )
 def test_equation_21_the_total_interval(below, above, error, expected):
     gaps = Bounded(*np.array([0.0, -below, above]))
-    assert_allclose(Uncertain(gaps, error * MOVES).total(), expected)
-    as_factors = Uncertain(Bounded(*np.exp(gaps)), np.exp(error / 2 * np.repeat(MOVES, 4)), True)
+    assert_allclose(Uncertain(gaps, error * DEVIATIONS).total(), expected)
+    as_factors = Uncertain(
+        Bounded(*np.exp(gaps)), np.exp(error / 2 * np.repeat(DEVIATIONS, 4)), True
+    )
     assert_allclose(np.log(as_factors.total()), expected)
 
 
 def test_a_product_of_powers_has_the_errors_of_many_draws():
-    def factor(value, gaps, moves):
+    def factor(value, gaps, deviations):
         ends = value * np.exp([0, -1.645 * gaps, 1.645 * gaps])
-        return Uncertain(Bounded(*ends), value * np.exp(moves), is_log=True)
+        return Uncertain(Bounded(*ends), value * np.exp(deviations), is_log=True)
 
-    other_moves = np.resize([1, 1, 1, -3], 16) / np.sqrt(48)
-    x, y = factor(2.0, 0.1, 0.3 * MOVES), factor(5.0, 0.05, 0.2 * other_moves)
+    other_deviations = np.resize([1, 1, 1, -3], 16) / np.sqrt(48)
+    x, y = factor(2.0, 0.1, 0.3 * DEVIATIONS), factor(5.0, 0.05, 0.2 * other_deviations)
     found = power_product([(x, 3), (y, -0.5)])
     rng = np.random.default_rng(0)
     by_gaps = np.exp(rng.normal(np.log([2, 5]), [0.1, 0.05], (200_000, 2)))
     products = by_gaps[:, 0] ** 3 / np.sqrt(by_gaps[:, 1])
     assert_allclose(found.gaps, np.quantile(products, [0.5, 0.05, 0.95]), rtol=0.005)
     # The two come from the same blocks, so their errors are not independent.
-    by_blocks = np.exp(rng.normal(size=(200_000, 16)) @ np.transpose([x.moves(), y.moves()]))
+    by_blocks = np.exp(
+        rng.normal(size=(200_000, 16)) @ np.transpose([x.deviations(), y.deviations()])
+    )
     products = by_blocks[:, 0] ** 3 / np.sqrt(by_blocks[:, 1])
     assert found.standard_error() == pytest.approx(np.log(products).std(), rel=0.005)
 

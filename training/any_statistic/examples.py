@@ -8,9 +8,9 @@ from scipy.stats import zscore
 
 from sfdask.imputation.combining import pose
 from sfdask.imputation.coupling import DENSITY, FIELD, VELOCITY
-from sfdask.imputation.imputer import Filler
-from sfdask.imputation.paired_imputer import PairedFiller
-from sfdask.imputation.trials import MEMBERS, Role, Trials, run_trials
+from sfdask.imputation.imputer import Imputer
+from sfdask.imputation.paired_imputer import PairedImputer
+from sfdask.imputation.trials import REALIZATIONS, Role, Trials, run_trials
 from sfdask.kernels.statistics import ALFVEN_SPEED
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import any_process
@@ -39,17 +39,17 @@ def training_set(rng: np.random.Generator, real: RealData, records: int) -> Trai
         lags = np.geomspace(rng.uniform(1, 3), len(mask) / rng.uniform(5, 20), _LAGS).astype(int)
         if paired:
             measure = partial(plasma_statistics, lags)
-            filler: Filler = PairedFiller(_with_plasma_gaps(rng, field, mask))
+            imputer: Imputer = PairedImputer(_with_plasma_gaps(rng, field, mask))
         else:
             measure = partial(
                 field_statistics, lags, rng.uniform(0.5, 5), int(rng.integers(len(field)))
             )
-            filler = Filler(np.ascontiguousarray(np.where(mask, field, np.nan).T))
-        truth = measure(field.T, Role.MEMBER)
-        trials = run_trials(filler, measure, MEMBERS, int(rng.integers(2**31)))
-        for count in (MEMBERS, rng.choice([MEMBERS, *_FEWER])):
+            imputer = Imputer(np.ascontiguousarray(np.where(mask, field, np.nan).T))
+        truth = measure(field.T, Role.REALIZATION)
+        trials = run_trials(imputer, measure, REALIZATIONS, int(rng.integers(2**31)))
+        for count in (REALIZATIONS, rng.choice([REALIZATIONS, *_FEWER])):
             some, true = _disguised(rng, trials.first(count), truth)
-            problem = pose(some, filler)
+            problem = pose(some, imputer)
             rows = problem.rows
             residual = (problem.forward(true)[:, None] - rows.first) / np.where(
                 rows.scale > 0, rows.scale, np.nan
@@ -144,19 +144,19 @@ def _disguised(
     rng: np.random.Generator, trials: Trials, truth: np.ndarray
 ) -> tuple[Trials, np.ndarray]:
     """Change statistics as users would: some to logarithms, and some so that they fail on NaN."""
-    logged = (rng.random(len(truth)) < 0.5) & (trials.members > 0).all(0)
+    logged = (rng.random(len(truth)) < 0.5) & (trials.realizations > 0).all(0)
     offset = rng.normal(0, 3, len(truth))
     blind = np.where(rng.random(len(truth)) < 0.25, np.nan, 0)
     with np.errstate(all="ignore"):
-        offset -= np.log(trials.members[0])
-        members, livelier, naive, lint, hidden, truth = (
+        offset -= np.log(trials.realizations[0])
+        realizations, inflated, naive, lint, cross_validated, truth = (
             np.where(logged, np.log(each) + offset, each) for each in (*trials[:5], truth)
         )
     return Trials(
-        members,
-        livelier,
+        realizations,
+        inflated,
         naive + blind,
         lint,
-        hidden + [blind, *np.zeros((2, len(blind)))],
+        cross_validated + [blind, *np.zeros((2, len(blind)))],
         trials.controls,
     ), truth

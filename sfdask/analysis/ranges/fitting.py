@@ -105,7 +105,7 @@ def _gap_covariance(curve: Curve, independent: np.ndarray) -> np.ndarray:
     """Gaps cost each band some of its frequencies. The rest of their error is shared."""
     variance = (curve.half_width / 1.645) ** 2
     shared = np.maximum(variance - independent, 0.25 * variance)
-    level = _LEVEL_SHARE * shared.min()  # how lively the gaps are moves every band alike
+    level = _LEVEL_SHARE * shared.min()  # how active the gaps are moves every band alike
     tilt = _TILT_SHARE * np.sqrt(shared - level)
     apart = np.log(curve.x / curve.x[:, None]) / _GAP_LENGTH
     return np.diag(independent) + level + np.outer(tilt, tilt) * np.exp(-(apart**2) / 2)

@@ -83,16 +83,20 @@ class Predictor(ABC):
         """Return the length for `slope_half_width` of a fit centered on each lag, if known."""
         return None
 
-    def cautions(self, components: int, samples: int, max_lag: int, lag_scale: float) -> list[str]:
+    def range_warnings(
+        self, components: int, samples: int, max_lag: int, lag_scale: float
+    ) -> list[str]:
         """Sentences on where intervals of this shape lie outside the model's range."""
-        cautions = []
+        warning_texts = []
         if not self.shortest <= samples <= self.samples:
             trained = " to ".join(sorted({f"{self.shortest:,}", f"{self.samples:,}"}, key=len))
-            cautions.append(f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples).")
+            warning_texts.append(
+                f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples)."
+            )
         span = samples * lag_scale / self.samples_per_correlation_time
         if not min(self.spans) / _SPAN_MARGIN <= span <= _SPAN_MARGIN * max(self.spans):
-            cautions.append(f"Intervals that span {span:.3g} correlation times are {OUTSIDE}.")
-        return cautions
+            warning_texts.append(f"Intervals that span {span:.3g} correlation times are {OUTSIDE}.")
+        return warning_texts
 
 
 def model_attrs(kind: str, stores: list["Store"], **settings: object) -> dict[str, object]:

@@ -9,15 +9,15 @@ from sfdask.uncertainty.slopes import log_slope
 _TURBULENT_SLOPES = (0.1, 1.7)
 
 
-def interval_cautions(
+def interval_warnings(
     predictor: Predictor, missing: float, naive: np.ndarray, pairs: np.ndarray, borrowed: np.ndarray
 ) -> list[str]:
     """Short phrases on one corrected interval. One without gaps needs no model, and gets none."""
     if not missing:
         return []
-    cautions = []
+    warning_texts = []
     if missing > (most := predictor.most_missing):
-        cautions.append(f"over {most:g}% missing, which is more than the model was trained on")
+        warning_texts.append(f"over {most:g}% missing, which is more than the model was trained on")
     lags = np.arange(1, len(naive) + 1)
     # Geometric spacing, and only lags with many pairs, so that the slope is not just noise.
     some = np.unique(np.geomspace(1, max(1, len(lags) // 8), 24).astype(int)) - 1
@@ -25,9 +25,9 @@ def interval_cautions(
     if len(some) > 5:
         slope = log_slope(lags[some], naive[some])
         if not _TURBULENT_SLOPES[0] < slope < _TURBULENT_SLOPES[1]:
-            cautions.append(
+            warning_texts.append(
                 "noise or a smooth signal, unlike the turbulence the model was trained on"
             )
     if borrowed.any():
-        cautions.append(predictor.borrowing)
-    return cautions
+        warning_texts.append(predictor.borrowing)
+    return warning_texts

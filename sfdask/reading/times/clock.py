@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfdask.errors import SfdaskError
 from sfdask.reading.cells import CLOCK, as_bytes
-from sfdask.reading.options import Reading, Remarks, as_list, more_than_a_few
+from sfdask.reading.options import Reading, ReadingLog, as_list, more_than_a_few
 from sfdask.reading.source import Column, Source
 from sfdask.reading.times import calendar
 from sfdask.reading.times.arithmetic import NOT_A_TIME, as_nanoseconds
@@ -45,7 +45,7 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_WORD.fullmatch(words[0]) or counted or words[-1] in ("time", "epoch"))
 
 
-def named_clock(source: Source, options: Reading, remarks: Remarks) -> Clock:
+def named_clock(source: Source, options: Reading, log: ReadingLog) -> Clock:
     """The clock that the user named, as ``name``, or as ``role=name`` for calendar columns."""
     known = {
         name: each for each in source.columns[::-1] for name in (each.alias, each.name) if name
@@ -60,7 +60,7 @@ def named_clock(source: Source, options: Reading, remarks: Remarks) -> Clock:
     if any(each.width > 1 or each.rows != columns[0].rows for each in columns):
         raise SfdaskError("time= (--time) must name single columns of one length.")
     if not any(role for role, _, _ in pairs):
-        clock = _Finder(source, options, remarks, columns).clock(named=True)
+        clock = _Finder(source, options, log, columns).clock(named=True)
     elif all(role in calendar.ROLES for role, _, _ in pairs):
         clock = _calendar_clock({role: known[name] for role, _, name in pairs})
     else:
@@ -73,15 +73,15 @@ def named_clock(source: Source, options: Reading, remarks: Remarks) -> Clock:
     return clock
 
 
-def find_clock(source: Source, axis: str, options: Reading, remarks: Remarks) -> Clock | None:
+def find_clock(source: Source, axis: str, options: Reading, log: ReadingLog) -> Clock | None:
     columns = [each for each in source.columns if each.axis == axis and each.width == 1]
-    return _Finder(source, options, remarks, columns).clock(named=False)
+    return _Finder(source, options, log, columns).clock(named=False)
 
 
 class _Finder(NamedTuple):
     source: Source
     options: Reading
-    remarks: Remarks
+    log: ReadingLog
     columns: list[Column]
 
     def clock(self, named: bool) -> Clock | None:
@@ -107,7 +107,7 @@ class _Finder(NamedTuple):
             return _calendar_clock(parts)
         if (named or not self.source.headed) and (parts := calendar.parts_by_place(numeric, named)):
             roles = ", ".join(f"{column.name} as the {role}" for role, column in parts.items())
-            self.remarks.note(f"Took {roles}.")
+            self.log.note(f"Took {roles}.")
             return _calendar_clock(parts)
         if titled := [each for each in numeric if is_time_name(each.name)]:
             return self._counted(titled[0])
@@ -117,7 +117,7 @@ class _Finder(NamedTuple):
         def load() -> np.ndarray:
             count, absent = counts(column)
             given = count[~absent] if absent.any() else count
-            found = from_count(column, given, self.remarks, self.source.in_memory)
+            found = from_count(column, given, self.log, self.source.in_memory)
             _require_times(np.isnat(found), [column])
             if not absent.any():
                 return found
@@ -137,7 +137,7 @@ class _Finder(NamedTuple):
                 rises = np.count_nonzero(later > 0) > 0.99 * len(later)
                 if rises and (self.source.headed or np.ptp(later[:20]) == 0):
                     continue
-                self.remarks.warn(
+                self.log.warn(
                     f"{column.name or column.alias} only counts the rows, but no other column is a "
                     "time. The rows were taken to be 1 s apart."
                 )

@@ -13,7 +13,7 @@ from sfdask.files.bundles import Arrays
 from sfdask.results.quantity import INTERVAL_ENDS
 from sfdask.studies.survey import window_rows
 from sfdask.studies.survey.inputs import ALONG
-from sfdask.studies.survey.scanning import DOUBTFUL, UNREADABLE, Remark, Scan, grouped
+from sfdask.studies.survey.scanning import DOUBTFUL, UNREADABLE, FileWarning, Scan, grouped
 from sfdask.studies.survey.window_tasks import SurveyPlan
 
 _LARGE_BIAS = 0.15
@@ -63,24 +63,24 @@ def _free_name(name: str, result: xr.Dataset, plan: SurveyPlan) -> str:
 def about_files(found: Arrays, scans: list[Scan]) -> tuple[dict[str, str], list[str], list[str]]:
     """Return the files left out with their reasons, the warnings of lost data, and the others."""
     skipped = {name: why for scan in scans for name, why in scan.skipped.items()}
-    remarks = [remark for scan in scans for remark in scan.remarks]
+    file_warnings = [file_warning for scan in scans for file_warning in scan.file_warnings]
     for of_run in map(json.loads, found["files"]):
         skipped |= of_run["lost"]
-        remarks += [Remark(UNREADABLE, *each) for each in of_run["lost"].items()]
-        remarks += [Remark(DOUBTFUL, *each) for each in of_run["doubts"]]
-    grave = grouped([each for each in remarks if each.rank < DOUBTFUL])
-    return skipped, grave, grouped([each for each in remarks if each.rank >= DOUBTFUL])
+        file_warnings += [FileWarning(UNREADABLE, *each) for each in of_run["lost"].items()]
+        file_warnings += [FileWarning(DOUBTFUL, *each) for each in of_run["doubts"]]
+    grave = grouped([each for each in file_warnings if each.rank < DOUBTFUL])
+    return skipped, grave, grouped([each for each in file_warnings if each.rank >= DOUBTFUL])
 
 
 def about_results(result: xr.Dataset, chose_its_range: bool) -> list[str]:
     """Return the warnings about the windows as a whole."""
-    cautions = []
+    warning_texts = []
     codes = [str(each).split() for each in result["flag_codes"].values]
     counts = Counter(code for of_window in codes for code in of_window)
     for code, what in (("axes", "have doubtful axes"), ("incomplete", "lack some results")):
         if counts[code]:
             first = next(n for n, of_window in enumerate(codes) if code in of_window)
-            cautions.append(
+            warning_texts.append(
                 f"{counts[code]:,} of {len(codes):,} windows {what} (the flag '{code}'). The first "
                 f"says: {result['flags'].values[first]}"
             )
@@ -90,8 +90,8 @@ def about_results(result: xr.Dataset, chose_its_range: bool) -> list[str]:
         and differences.size
         and abs(bias := float(differences.median())) > _LARGE_BIAS
     ):
-        cautions.append(
+        warning_texts.append(
             f"The slope of S_2 over the shared range is typically {bias:+.2f} from the index of "
             "the windows' inertial ranges, which are narrow. Quote inertial_index."
         )
-    return cautions
+    return warning_texts

@@ -107,7 +107,7 @@ def _variable_along(name: str, options: Reading, source: Source) -> Parts:
         unlimited = load_piece(source, replace(options, valid_range=None))
         if _valid_rows(piece) < _valid_rows(unlimited) / 2:
             piece = unlimited
-            piece.remarks.warn(
+            piece.log.warn(
                 f"valid_range= (--valid-range) would remove most of {name}, so it was taken "
                 "to be meant for the field alone."
             )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sfdask.reading.options import Remarks
+from sfdask.reading.options import ReadingLog
 from sfdask.reading.piece import Piece
 from sfdask.reading.times.placement import StampOffset
 from sfdask.studies.survey.streams import Parts, times_of
@@ -21,7 +21,7 @@ def pack(streams: dict[str, Parts], path: Path) -> bytes:
     arrays = []
     for stream, parts in streams.items():
         for quantity, piece in parts.items():
-            bare = vars(piece) | {"times": None, "values": None, "remarks": vars(piece.remarks)}
+            bare = vars(piece) | {"times": None, "values": None, "log": vars(piece.log)}
             described.append([stream, quantity, piece.values.shape, bare])
             arrays += [times_of(piece).astype("<i8"), piece.values.astype("<f8")]
     line = json.dumps([_version_of(path), described]).encode()
@@ -40,7 +40,7 @@ def unpack(packed: bytes, path: Path) -> dict[str, Parts]:
         times, values, numbers = np.split(numbers, [rows, rows * (1 + components)])
         bare["times"] = times.view("<i8").astype("M8[ns]")
         bare["values"] = values.reshape(components, rows).astype(float)
-        bare["remarks"] = Remarks(**bare["remarks"])
+        bare["log"] = ReadingLog(**bare["log"])
         bare["stamp_offset"] = StampOffset(*bare["stamp_offset"])
         streams.setdefault(stream, {})[quantity] = Piece(**bare)
     return streams

@@ -47,7 +47,7 @@ class FileFacts(NamedTuple):
     cadence: float = np.nan
 
 
-class Remark(NamedTuple):
+class FileWarning(NamedTuple):
     """Something to say about one file."""
 
     rank: int
@@ -140,7 +140,7 @@ def _facts_of(parts: Parts, times: np.ndarray) -> FileFacts:
 
 def _warnings_of(parts: Parts) -> list[str]:
     with_rows = [piece for piece in parts.values() if piece.source_rows]
-    return [sentence for piece in with_rows for sentence in piece.remarks.warnings]
+    return [sentence for piece in with_rows for sentence in piece.log.warnings]
 
 
 class Scan:
@@ -154,26 +154,28 @@ class Scan:
             file: e.tobytes() for file, e in zip(self._files, packed, strict=True) if len(e)
         }
         by_name = dict(zip(map(str, self._files), facts, strict=True))
-        left_out = [Remark(UNREADABLE, str(link), BROKEN_LINK) for link in listing.broken_links]
+        left_out = [
+            FileWarning(UNREADABLE, str(link), BROKEN_LINK) for link in listing.broken_links
+        ]
         for name, each in by_name.items():
             if each.problem:
-                left_out.append(Remark(UNREADABLE, name, each.problem))
+                left_out.append(FileWarning(UNREADABLE, name, each.problem))
             elif each.is_empty:
                 left_out.append(
-                    Remark(EMPTY, name, _EMPTY if what == "data" else f"it has no {what}.")
+                    FileWarning(EMPTY, name, _EMPTY if what == "data" else f"it has no {what}.")
                 )
         left_out += _unlike_the_others(by_name)
         self.skipped = {str(file): reason for file, reason in listing.left_out.items()}
-        self.skipped |= {remark.file: remark.sentence for remark in left_out}
-        self.remarks = left_out + [
-            Remark(DOUBTFUL, name, sentence)
+        self.skipped |= {file_warning.file: file_warning.sentence for file_warning in left_out}
+        self.file_warnings = left_out + [
+            FileWarning(DOUBTFUL, name, sentence)
             for name, each in by_name.items()
             for sentence in each.warnings
         ]
 
         is_used = (scanned["spans"] > 0) & [name not in self.skipped for name in by_name]
         if not is_used.any():
-            listed = "".join(f"\n  {line}" for line in grouped(self.remarks))
+            listed = "".join(f"\n  {line}" for line in grouped(self.file_warnings))
             raise SfdaskError(f"No file has {what} to survey{':' + listed if listed else _BEYOND}")
         owners = np.repeat(np.arange(len(facts)), scanned["spans"])
         self.spans = scanned["span"][is_used[owners]]
@@ -204,14 +206,14 @@ class Scan:
         return found
 
 
-def grouped(remarks: list[Remark]) -> list[str]:
+def grouped(file_warnings: list[FileWarning]) -> list[str]:
     """Write one sentence for each cause, those that change the result most first."""
-    causes: dict[tuple[int, str], list[Remark]] = {}
-    for remark in sorted(dict.fromkeys(remarks), key=lambda each: each.rank):
+    causes: dict[tuple[int, str], list[FileWarning]] = {}
+    for file_warning in sorted(dict.fromkeys(file_warnings), key=lambda each: each.rank):
         # The same cause may count other rows, or name another line, in each file.
         causes.setdefault(
-            (remark.rank, re.sub(r"(?<= )[\d,]*\d\b", "", remark.sentence)), []
-        ).append(remark)
+            (file_warning.rank, re.sub(r"(?<= )[\d,]*\d\b", "", file_warning.sentence)), []
+        ).append(file_warning)
     sentences = []
     for (rank, _), alike in causes.items():
         first = alike[0]
@@ -231,17 +233,19 @@ def _main_names(names: dict[str, str]) -> str:
     return f"{flow} and {names['density']}" if "density" in names else flow
 
 
-def _unlike_the_others(facts: dict[str, FileFacts]) -> list[Remark]:
+def _unlike_the_others(facts: dict[str, FileFacts]) -> list[FileWarning]:
     """Find the files that cannot be one series with most of the others."""
     alike = {name: each.traits for name, each in facts.items() if each.traits}
-    remarks = []
+    file_warnings = []
     for kind in list(next(iter(alike.values()), {})):
         counts = Counter(found[kind] for found in alike.values() if found[kind])
         for name, found in list(alike.items()):
             if found[kind] and found[kind] != (usual := counts.most_common(1)[0][0]):
                 sentence = f"it and most others have different {kind}: {found[kind]} and {usual}."
-                remarks.append(
-                    Remark(UNLIKE, name, sentence, _ONE_SOURCE if kind == "sources" else _ONE_KIND)
+                file_warnings.append(
+                    FileWarning(
+                        UNLIKE, name, sentence, _ONE_SOURCE if kind == "sources" else _ONE_KIND
+                    )
                 )
                 del alike[name]
-    return remarks
+    return file_warnings

@@ -226,9 +226,9 @@ def survey_windows(
 
     result = assembling.assemble(found, plan, inputs.along)
     skipped, grave, slight = assembling.about_files(found, list(scans.values()))
-    cautions = [*grave, *assembling.about_results(result, ranges is not None), *slight]
-    for caution in cautions:
-        warn("file", caution)
+    warning_texts = [*grave, *assembling.about_results(result, ranges is not None), *slight]
+    for warning in warning_texts:
+        warn("file", warning)
     assert request.fit_seconds and request.fit_hertz
     sources = (file.name for each in scans.values() for file in each.used)
     return result.assign_attrs(
@@ -242,7 +242,7 @@ def survey_windows(
         despike=int(request.despike),
         statistics=" ".join(plan.chosen.names),
         notes="\n".join(dict.fromkeys(e for each in inputs.files.values() for e in each.notes)),
-        warnings="\n".join(cautions),
+        warnings="\n".join(warning_texts),
     )
 
 

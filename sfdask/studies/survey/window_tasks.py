@@ -26,7 +26,7 @@ from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey import kept, window_rows
 from sfdask.studies.survey.inputs import ALONG, FIELD, PLASMA
 from sfdask.studies.survey.streams import Parts, Stream, cut, read_together, valid_times_of
-from sfdask.warning_log import Caution, recording, warn
+from sfdask.warning_log import LoggedWarning, recording, warn
 
 ANALYZED = ("limits", "files", *window_rows.ROWS)
 LEAST_SPANNED = 50  # percent of a window, between its first and last sample
@@ -111,8 +111,8 @@ class _WindowReader:
             found = parts[name]
             self._held[name, path] = found
             if name.startswith(ALONG):
-                said = [found] if isinstance(found, str) else found[name].remarks.warnings
-                self.doubts += [(str(path), sentence) for sentence in said]
+                log = [found] if isinstance(found, str) else found[name].log.warnings
+                self.doubts += [(str(path), sentence) for sentence in log]
             elif isinstance(found, str):
                 self.lost[str(path)] = found
 
@@ -167,13 +167,13 @@ def analyze_run(plan: SurveyPlan, run: Run) -> Arrays:
     packer = window_rows.Packer(plan.request.lags, plan.cadence)
     limits = []
     for start, end in run.limits.tolist():
-        with recording(passes_on=False) as said:
+        with recording(passes_on=False) as log:
             pieces = reader.window(start, end)
-            if FIELD not in pieces and not said.cautions:
+            if FIELD not in pieces and not log.warnings:
                 continue
             row = _row(pieces, (end - start) / 1e9, plan)
         _count_from(start, row)
-        _add_flags(row, said.cautions)
+        _add_flags(row, log.warnings)
         packer.add(row.variables, row.coords)
         limits.append((start, end))
     return (
@@ -222,11 +222,11 @@ def _count_from(start: int, row: Builder) -> None:
             row.variables[f"{name}_elapsed"] = xr.Variable(axis.dims, seconds, attrs)
 
 
-def _add_flags(row: Builder, cautions: list[Caution]) -> None:
-    cautions = sorted(cautions, key=lambda each: -each.weight)
-    row.add("flags", printable(" ".join(each.sentence for each in cautions)))
-    row.add("flag_codes", " ".join(dict.fromkeys(each.code for each in cautions)))
-    row.add("flag_weight", max((each.weight for each in cautions), default=0))
+def _add_flags(row: Builder, warning_texts: list[LoggedWarning]) -> None:
+    warning_texts = sorted(warning_texts, key=lambda each: -each.weight)
+    row.add("flags", printable(" ".join(each.sentence for each in warning_texts)))
+    row.add("flag_codes", " ".join(dict.fromkeys(each.code for each in warning_texts)))
+    row.add("flag_weight", max((each.weight for each in warning_texts), default=0))
 
 
 def _analyze_or_flag(pieces: _Pieces, plan: SurveyPlan) -> xr.Dataset | None:
@@ -244,7 +244,7 @@ def _analyze_or_flag(pieces: _Pieces, plan: SurveyPlan) -> xr.Dataset | None:
     failures = []
     for some, chosen in attempts:
         try:
-            with recording(passes_on=False) as said:
+            with recording(passes_on=False) as log:
                 result = _analyze(some, plan, chosen)
         except Exception as error:
             if isinstance(error, StatisticError | MemoryError) and not isinstance(
@@ -255,8 +255,8 @@ def _analyze_or_flag(pieces: _Pieces, plan: SurveyPlan) -> xr.Dataset | None:
             continue
         for sentence in failures:
             warn("incomplete", sentence)
-        for caution in said.cautions:
-            warn(*caution)
+        for warning in log.warnings:
+            warn(*warning)
         return result
     warn("failed", failures[-1])
     return None

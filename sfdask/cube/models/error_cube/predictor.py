@@ -29,19 +29,23 @@ class CubePredictor(Predictor):
     def restore(cls, model: xr.Dataset) -> xr.Dataset:
         return rederive(model)
 
-    def cautions(self, components: int, samples: int, max_lag: int, lag_scale: float) -> list[str]:
-        cautions = super().cautions(components, samples, max_lag, lag_scale)
+    def range_warnings(
+        self, components: int, samples: int, max_lag: int, lag_scale: float
+    ) -> list[str]:
+        warning_texts = super().range_warnings(components, samples, max_lag, lag_scale)
         if max_lag * lag_scale > 1.01 * self.max_lag:
             last = self.max_lag / lag_scale
-            cautions.append(f"Lags above {last:.0f} are {OUTSIDE}, and use its last lag bin.")
+            warning_texts.append(f"Lags above {last:.0f} are {OUTSIDE}, and use its last lag bin.")
         if components != 3:
-            cautions.append(f"The cube is made for 3 components, and this series has {components}.")
+            warning_texts.append(
+                f"The cube is made for 3 components, and this series has {components}."
+            )
         if self.normalization == "complete":
-            cautions.append(
+            warning_texts.append(
                 "This cube expects the variance of the complete interval, which gaps hide. The "
                 "observed one stands in, so expect larger errors than its evaluation shows."
             )
-        return cautions
+        return warning_texts
 
     def predict(self, gapped: Gapped) -> Prediction:
         field = gapped.field

@@ -169,9 +169,9 @@ def _amda(text: Text, _path: Path) -> Source | None:
         return None
     described = {}
     for block in re.split(r"(?m)^#\s*PARAMETER_ID\s*:", text.head[: names.start()])[1:]:
-        said = dict(re.findall(r"(?m)^#\s*PARAMETER_(\w+)[ \t]*:[ \t]*(.*?)\s*$", block))
+        log = dict(re.findall(r"(?m)^#\s*PARAMETER_(\w+)[ \t]*:[ \t]*(.*?)\s*$", block))
         keys = {"units": "UNITS", "coordinate_system": "COORDINATE_SYSTEM", "fill": "FILL_VALUE"}
-        described[block.partition("\n")[0].strip()] = {k: said.get(v) for k, v in keys.items()}
+        described[block.partition("\n")[0].strip()] = {k: log.get(v) for k, v in keys.items()}
     listed = map(str.strip, names[1].split(","))
     headings = [Heading(name, described.get(name.partition("[")[0], {})) for name in listed]
     return Table(text, text.line_at(names.end())).source(headings)

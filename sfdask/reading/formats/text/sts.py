@@ -12,12 +12,12 @@ from sfdask.reading.source import Source
 
 @dataclass
 class _Object:
-    said: dict[str, str] = field(default_factory=dict)
+    log: dict[str, str] = field(default_factory=dict)
     children: list["_Object"] = field(default_factory=list)
 
     def heading(self, name: str = "", width: int = 1) -> Heading:
-        attrs = {"units": self.said.get("UNITS"), "fill": self.said.get("MISSING_CONSTANT")}
-        return Heading(name or self.said.get("NAME", ""), attrs, width)
+        attrs = {"units": self.log.get("UNITS"), "fill": self.log.get("MISSING_CONSTANT")}
+        return Heading(name or self.log.get("NAME", ""), attrs, width)
 
 
 def parse(text: Text, _path: Path) -> Source | None:
@@ -36,7 +36,7 @@ def parse(text: Text, _path: Path) -> Source | None:
         elif key == "END_OBJECT" and len(stack) > 1:
             stack.pop()
         else:
-            stack[-1].said[key] = value.strip("\"'")
+            stack[-1].log[key] = value.strip("\"'")
     headings = [each for record in records for item in record.children for each in _headings(item)]
     table = Table(text, text.line_at(end))
     if table.fits(headings):
@@ -47,7 +47,7 @@ def parse(text: Text, _path: Path) -> Source | None:
 
 
 def _headings(item: _Object) -> list[Heading]:
-    name = item.said.get("NAME", "")
+    name = item.log.get("NAME", "")
     parts = [each.heading() for each in item.children]
     if [part.name for part in parts[:3]] != ["X", "Y", "Z"]:
         return parts or [item.heading()]

@@ -24,28 +24,26 @@ class TableLabel:
     rows: int = 0
     followed: bool = False  # by something else in the same file
 
-    def add(self, said: Mapping[str, object], starts: list[int | None], size: int) -> None:
+    def add(self, log: Mapping[str, object], starts: list[int | None], size: int) -> None:
         """A column with one item at each of ``starts``. Keys are in lower case."""
         if len(starts) + sum(each.width for each in self.headings) > MOST_COLUMNS:
             raise ValueError(f"it has more than {MOST_COLUMNS:,} columns")
-        constants = [k for k in said if k.endswith(("_constant", "_saturation")) or k == "missing"]
+        constants = [k for k in log if k.endswith(("_constant", "_saturation")) or k == "missing"]
         attrs = {
-            "units": said.get("unit", said.get("units")),
-            "description": said.get("description"),
-            "coordinate_system": said.get(
-                "coordinate_system_id", said.get("coordinate_system_name")
-            ),
-            "fill": [float(str(said[key])) for key in constants if _is_number(said[key])],
-            "scale_factor": number(said, "scaling_factor"),
-            "add_offset": number(said, "offset" if "offset" in said else "value_offset"),
-            "valid_min": number(said, "valid_minimum"),
-            "valid_max": number(said, "valid_maximum"),
-            "date_format": _date_format(str(said.get("ppi_time_format", ""))),
+            "units": log.get("unit", log.get("units")),
+            "description": log.get("description"),
+            "coordinate_system": log.get("coordinate_system_id", log.get("coordinate_system_name")),
+            "fill": [float(str(log[key])) for key in constants if _is_number(log[key])],
+            "scale_factor": number(log, "scaling_factor"),
+            "add_offset": number(log, "offset" if "offset" in log else "value_offset"),
+            "valid_min": number(log, "valid_minimum"),
+            "valid_max": number(log, "valid_maximum"),
+            "date_format": _date_format(str(log.get("ppi_time_format", ""))),
         }
-        self.headings.append(Heading(str(said.get("name", "")), attrs, len(starts)))
+        self.headings.append(Heading(str(log.get("name", "")), attrs, len(starts)))
         for start in starts:
             if start is not None and (start < 0 or size < 1):
-                raise ValueError(f"{said.get('name')} has no place in the row")
+                raise ValueError(f"{log.get('name')} has no place in the row")
             self.spans += [] if start is None else [(start, size)]
 
 
@@ -57,8 +55,8 @@ def _date_format(declared: str) -> str | None:
     return re.sub(r"%(\w+)%", lambda part: _TIME_PARTS[part[1]], declared)
 
 
-def number(said: Mapping[str, object], key: str) -> float | None:
-    value = str(said.get(key, "")).strip()
+def number(log: Mapping[str, object], key: str) -> float | None:
+    value = str(log.get(key, "")).strip()
     # The limits of a time are dates.
     if value.upper() in _NOT_GIVEN or key.startswith("valid_") and not _is_number(value):
         return None
@@ -67,8 +65,8 @@ def number(said: Mapping[str, object], key: str) -> float | None:
     return float(value)
 
 
-def count(said: Mapping[str, object], key: str, default: int = 0, most: float = 1e15) -> int:
-    found = number(said, key)
+def count(log: Mapping[str, object], key: str, default: int = 0, most: float = 1e15) -> int:
+    found = number(log, key)
     if found is not None and not 0 <= found <= most:
         raise ValueError(f"{key.upper()} is {found:g}")
     return default if found is None else int(found)

@@ -27,12 +27,12 @@ def describe(text: str, path: Path, attached: bool) -> TableLabel:
     parent, name, table = max(
         here or tables or [(label, "", label)], key=lambda each: count(_said(each[2]), "rows")
     )
-    said = _said(table)
+    log = _said(table)
     place = _place(parent, name)[1]
-    if str(said.get("interchange_format")).upper() == "BINARY":
+    if str(log.get("interchange_format")).upper() == "BINARY":
         raise ValueError("it describes a binary table")
-    delimiter = DELIMITERS.get(str(said.get("field_delimiter")).lower())
-    described = TableLabel(delimiter=delimiter, rows=count(said, "rows"), followed=len(here) > 1)
+    delimiter = DELIMITERS.get(str(log.get("field_delimiter")).lower())
+    described = TableLabel(delimiter=delimiter, rows=count(log, "rows"), followed=len(here) > 1)
     if isinstance(place, pvl.Quantity):
         described.offset = int(place.value) - 1
     elif place and str(parent.get("RECORD_TYPE")).upper() == "FIXED_LENGTH":
@@ -41,7 +41,7 @@ def describe(text: str, path: Path, attached: bool) -> TableLabel:
         described.skipped_lines = min(int(place) - 1, 100_000)
     elif attached:
         described.skipped_lines = _label_of(text).count("\n") + 1
-    _add_columns(described, table, path, count(said, "row_prefix_bytes"), "", 0)
+    _add_columns(described, table, path, count(log, "row_prefix_bytes"), "", 0)
     return described
 
 
@@ -90,21 +90,21 @@ def _add_columns(
     if depth > _DEEPEST:
         raise ValueError("its structures nest too deeply")
     for key, value in block.items():
-        said = _said(value) if isinstance(value, Mapping) else {}
-        start = origin + count(said, "start_byte", 1) - 1
+        log = _said(value) if isinstance(value, Mapping) else {}
+        start = origin + count(log, "start_byte", 1) - 1
         if key.startswith("^") and key.upper().endswith("STRUCTURE"):
             if (file := find_beside(path, str(value), shared=True)) is None:
                 raise ValueError(f"{value} is neither beside it nor in a folder LABEL above")
             _add_columns(described, _load(read_text(file)), path, origin, suffix, depth + 1)
-        elif said and key.upper() in ("COLUMN", "FIELD"):
-            items = count(said, "items", 1, MOST_COLUMNS) or 1
-            size = count(said, "item_bytes", count(said, "bytes") // items)
-            step = count(said, "item_offset", size)
-            fixed = "start_byte" in said
+        elif log and key.upper() in ("COLUMN", "FIELD"):
+            items = count(log, "items", 1, MOST_COLUMNS) or 1
+            size = count(log, "item_bytes", count(log, "bytes") // items)
+            step = count(log, "item_offset", size)
+            fixed = "start_byte" in log
             starts = [start + n * step if fixed else None for n in range(items)]
-            described.add(said | {"name": f"{said.get('name', '')}{suffix}"}, starts, size)
-        elif said:  # a container or a group
-            for n in range(times := count(said, "repetitions", 1, MOST_COLUMNS)):
-                first = start + n * count(said, "bytes")
+            described.add(log | {"name": f"{log.get('name', '')}{suffix}"}, starts, size)
+        elif log:  # a container or a group
+            for n in range(times := count(log, "repetitions", 1, MOST_COLUMNS)):
+                first = start + n * count(log, "bytes")
                 more = f"[{n}]" if times > 1 else ""
                 _add_columns(described, value, path, first, suffix + more, depth + 1)

@@ -31,11 +31,11 @@ def describe(label: Path, path: Path) -> TableLabel | None:
     if not tables:
         raise ValueError("it describes no table of text")
     table = max(tables, key=lambda each: count(_said(each), "records"))
-    said = _said(table)
+    log = _said(table)
     described = TableLabel(
-        delimiter=DELIMITERS.get(str(said.get("field_delimiter")).lower()),
-        offset=count(said, "offset"),
-        rows=count(said, "records"),
+        delimiter=DELIMITERS.get(str(log.get("field_delimiter")).lower()),
+        offset=count(log, "offset"),
+        rows=count(log, "records"),
         followed=len(tables) > 1,
     )
     for record in table:
@@ -54,17 +54,17 @@ def _add_fields(described: TableLabel, parent: Element, origins: list[int], suff
     ``origins`` are where each repetition of ``parent`` starts.
     """
     for element in parent:
-        said = _said(element)
+        log = _said(element)
         if element.tag.startswith("Field_"):
-            first = count(said, "field_location") - 1
+            first = count(log, "field_location") - 1
             fixed = element.tag == "Field_Character"
             starts = [origin + first if fixed else None for origin in origins]
-            said["name"] = f"{said.get('name', '')}{suffix}"
-            described.add(said, starts, count(said, "field_length"))
+            log["name"] = f"{log.get('name', '')}{suffix}"
+            described.add(log, starts, count(log, "field_length"))
         elif element.tag.startswith("Group_Field_"):
-            times = count(said, "repetitions", 1, MOST_COLUMNS // len(origins)) or 1
-            first = count(said, "group_location", 1) - 1
-            step = count(said, "group_length") // times
+            times = count(log, "repetitions", 1, MOST_COLUMNS // len(origins)) or 1
+            first = count(log, "group_location", 1) - 1
+            step = count(log, "group_length") // times
             inner = [origin + first + n * step for origin in origins for n in range(times)]
             if sum("Field_" in each.tag for each in element) == 1:  # the items of one vector
                 _add_fields(described, element, inner, suffix)

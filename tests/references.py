@@ -149,11 +149,11 @@ def alfvenicity(field, velocity, density, lag, cadence=1.0):
     }
 
 
-def bridged(values, gap, first, gain, turned, smoothing, edge_weights, fading):
+def resampled_gap(values, gap, first, gain, turned, smoothing, edge_weights, fading):
     """The inside of a gap between two samples, from the donor that begins at ``first``."""
     (a, b), span = gap, gap[1] - gap[0]
     ours = values[a - smoothing : b + smoothing + 1]
-    donor = values[first - smoothing : first + span + smoothing + 1]
+    source = values[first - smoothing : first + span + smoothing + 1]
     inside, share = slice(smoothing + 1, smoothing + span), np.arange(span + 1)[:, None] / span
 
     def axes(one, other):
@@ -162,21 +162,21 @@ def bridged(values, gap, first, gain, turned, smoothing, edge_weights, fading):
         chord /= np.linalg.norm(chord)
         return np.array([mean, chord, np.cross(mean, chord)])
 
-    def bent(ours, donor, weights):
-        misfit = ours - gain * donor
+    def bent(ours, source, weights):
+        misfit = ours - gain * source
         before, after = misfit[1 : smoothing + 1].mean(0), misfit[-smoothing - 1 : -1].mean(0)
         left = np.r_[fading, np.zeros(span)][: span + 1, None] * (1 - share)
         bend = before + share * (after - before)
         bend += (misfit[smoothing] - before) * left + (misfit[-smoothing - 1] - after) * left[::-1]
         outer = misfit[[0, -1]] - [before, after] - np.outer([-1, 1], after - before) / span
-        return gain * donor[inside] + (bend + weights @ outer)[1:-1]
+        return gain * source[inside] + (bend + weights @ outer)[1:-1]
 
     weights = edge_weights[span, : span + 1] * (smoothing == 1)
     if not turned:
-        return bent(ours, donor, weights)
+        return bent(ours, source, weights)
     turn = axes(*values[[a, b]]).T @ axes(*values[[first, first + span]])
-    filled = bent(ours, donor @ turn.T, weights)
-    strengths = (np.linalg.norm(each, axis=1, keepdims=True) for each in (ours, donor))
+    filled = bent(ours, source @ turn.T, weights)
+    strengths = (np.linalg.norm(each, axis=1, keepdims=True) for each in (ours, source))
     factor = bent(*strengths, 0 * weights) / np.linalg.norm(filled, axis=1, keepdims=True)
     return filled * factor.clip(0.5, 1.6)
 

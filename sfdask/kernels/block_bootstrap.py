@@ -1,4 +1,4 @@
-"""Bridging gaps with stretches of the record itself, the donors (eq. 16 of docs/method.md)."""
+"""The block bootstrap: a source block of the record fills each gap (eq. 16 of docs/method.md)."""
 
 from typing import NamedTuple
 
@@ -21,13 +21,15 @@ _STRENGTH_COST = 0.2
 _FILLED_COST = 0.5
 
 
-class DonorRules(NamedTuple):
-    """How the donors of some gaps are chosen and scaled."""
+class BootstrapRules(NamedTuple):
+    """How the source blocks of some gaps are chosen and scaled."""
 
     tries: int
     vicinity: int  # places around the gap's, among which they are drawn
     window: int  # samples on each side that show the activity
-    smoothing: int  # samples on each side whose mean a donor meets, so that noise makes no ramp
+    smoothing: (
+        int  # samples on each side whose mean a source block meets, so that noise makes no ramp
+    )
     chord_floor: float  # a squared chord far below this is as good as none
     chord_cost: float  # of the square of a difference in the logarithm
     activity_cost: float
@@ -41,21 +43,21 @@ class DonorRules(NamedTuple):
 
 
 class ChannelUse(NamedTuple):
-    leading: int  # how many channels choose the donor
+    leading: int  # how many channels choose the source block
     turned: int  # how many belong to vectors that are turned with it
 
 
 class Work(NamedTuple):
-    """Buffers for one gap. The misfit is what a donor lacks to meet the gap's sides.
+    """Buffers for one gap. The misfit is what a source block lacks to meet the gap's sides.
 
     The last axis runs over the channels and the strength. Pairs are (before the gap, after it).
     """
 
     gap_axes: np.ndarray  # (3, 3)
-    donor_axes: np.ndarray
+    source_axes: np.ndarray
     turn: np.ndarray  # from the second to the first
     gap_sides: np.ndarray  # (2, channel): the means beside the gap
-    donor_sides: np.ndarray
+    source_sides: np.ndarray
     offset: np.ndarray  # (channel,): the straight line through the misfit of those means
     slope: np.ndarray
     departure: np.ndarray  # (2, channel): the misfit of the sides' own samples, less that line
@@ -119,10 +121,10 @@ def _choose(
     channels: ChannelUse,
     a: int,
     b: int,
-    rules: DonorRules,
+    rules: BootstrapRules,
     state: np.ndarray,
 ) -> tuple[int, float]:
-    """The first sample of the best of some donors, and the factor that suits it to the gap."""
+    """Choose a source block. Returns its first sample, and the factor that suits it to the gap."""
     firsts, passed, shortcuts = runs
     lead, turned = channels
     span = b - a
@@ -193,9 +195,9 @@ def _side(
 
 @helper
 def _find_turn(values: np.ndarray, a: int, first: int, span: int, work: Work) -> None:
-    """Set the rotation that takes the donor's mean field and chord into the gap's."""
+    """Set the rotation that takes the source block's mean field and chord into the gap's."""
     ours = work.gap_axes
-    theirs = work.donor_axes
+    theirs = work.source_axes
     _frame(values, a, a + span, ours)
     _frame(values, first, first + span, theirs)
     is_defined = np.isfinite(ours[2, 0] + theirs[2, 0])
@@ -215,7 +217,7 @@ def _mean_sides(
     a: int,
     b: int,
     turned: int,
-    rules: DonorRules,
+    rules: BootstrapRules,
     out: np.ndarray,
 ) -> None:
     """Average the samples on each side of a stretch, in each channel."""
@@ -238,13 +240,13 @@ def _measure_misfit(
     is_sharp: bool,
     work: Work,
 ) -> None:
-    """Find what the donor from ``first`` lacks in each channel, at the gap from ``a``."""
+    """Find what the source block from ``first`` lacks in each channel, at the gap from ``a``."""
     for channel in range(values.shape[1]):
         start = work.gap_sides[0, channel] - gain * _turned(
-            work.donor_sides[0], channel, turned, work.turn
+            work.source_sides[0], channel, turned, work.turn
         )
         end = work.gap_sides[1, channel] - gain * _turned(
-            work.donor_sides[1], channel, turned, work.turn
+            work.source_sides[1], channel, turned, work.turn
         )
         work.offset[channel] = start
         work.slope[channel] = (end - start) / span
@@ -269,8 +271,8 @@ def _measure_strength_misfit(
     values: np.ndarray, a: int, first: int, span: int, swell: float, work: Work
 ) -> None:
     """Do the same for the field's magnitude, whose changes are scaled by ``swell``."""
-    start = work.gap_sides[0, _STRENGTH] - swell * work.donor_sides[0, _STRENGTH]
-    end = work.gap_sides[1, _STRENGTH] - swell * work.donor_sides[1, _STRENGTH]
+    start = work.gap_sides[0, _STRENGTH] - swell * work.source_sides[0, _STRENGTH]
+    end = work.gap_sides[1, _STRENGTH] - swell * work.source_sides[1, _STRENGTH]
     work.offset[_STRENGTH] = start
     work.slope[_STRENGTH] = (end - start) / span
     for side in range(2):
@@ -293,7 +295,7 @@ def _bend(work: Work, fading: np.ndarray, channel: int, step: int, span: int) ->
 
 
 @summing_kernel
-def bridge(
+def resample_gaps(
     values: np.ndarray,
     ready: np.ndarray,
     sums: np.ndarray,
@@ -302,11 +304,11 @@ def bridge(
     channels: ChannelUse,
     edge_weights: np.ndarray,
     fading: np.ndarray,
-    rules: DonorRules,
+    rules: BootstrapRules,
     state: np.ndarray,
     work: Work,
 ) -> None:
-    """Fill each gap with a donor, turned, scaled, and bent so that it meets both sides.
+    """Fill each gap with a source block, turned, scaled, and bent so that it meets both sides.
 
     Parameters
     ----------
@@ -314,7 +316,7 @@ def bridge(
     ready : (sample,), whether each has its value; kept up to date
     sums : (sample, 2), running over the observed steps
     gaps : (gap, 2): the samples on each side
-    runs : where donors may start: the first place in each run, the running count of places, and
+    runs : where source blocks may start: each run's first place, the running count of places, and
         the run of every SHORTCUT-th place
     edge_weights : (span, sample in it, side), by which the steps beside a gap bend its fill
     fading : (field or plasma, sample), by which a side's own departure from its mean goes on
@@ -332,7 +334,7 @@ def bridge(
             swell *= np.exp(rules.strength_gain + spread * (normal(state) - spread))
 
         _mean_sides(values, ready, a, b, turned, rules, work.gap_sides)
-        _mean_sides(values, ready, first, first + span, turned, rules, work.donor_sides)
+        _mean_sides(values, ready, first, first + span, turned, rules, work.source_sides)
         if turned:
             _find_turn(values, a, first, span, work)
             _measure_strength_misfit(values, a, first, span, swell, work)
@@ -341,16 +343,16 @@ def bridge(
         weights = edge_weights[min(span, longest)]
         for step in range(1, span):
             row = values[a + step]
-            donor = values[first + step]
+            source = values[first + step]
             left = weights[step, 0] if step < longest else 0.0
             right = weights[min(span, longest) - (span - step), 1] if span - step < longest else 0.0
             for channel in range(len(row)):
-                row[channel] = gain * _turned(donor, channel, turned, work.turn)
+                row[channel] = gain * _turned(source, channel, turned, work.turn)
                 row[channel] += _bend(work, fading, channel, step, span)
                 row[channel] += left * work.outer_misfit[0, channel]
                 row[channel] += right * work.outer_misfit[1, channel]
             if turned:
-                wanted = swell * strength(donor) + _bend(work, fading, _STRENGTH, step, span)
+                wanted = swell * strength(source) + _bend(work, fading, _STRENGTH, step, span)
                 factor = min(max(wanted / (strength(row) + 1e-300), 0.5), 1.6)
                 for k in range(3):
                     row[k] *= factor
