@@ -16,6 +16,7 @@ from sfdask.network.ensemble import Ensemble
 from sfdask.network.layers import standardized
 from sfdask.network.quantiles import residual_histogram, widening
 from sfdask.simulation.gaps import seeded_generator
+from sfdask.uncertainty.interval import Interval
 from training.fit_network import Architecture, TrainingSet, fit
 
 # From the name of a batch, and whether it is held out, to its rows. It runs on a worker.
@@ -77,8 +78,9 @@ def _calibrated(ensemble: Ensemble, held_out: list[TrainingSet]) -> Ensemble:
     """Widen the intervals until they hold on each kind of row."""
     by_kind: dict[int, np.ndarray] = {}  # each on (target, bin)
     for rows in held_out:
-        estimate = ensemble.apply(rows.inputs.astype(np.float32), 0 * rows.scale, rows.scale)
-        residual = np.where(rows.scale > 1e-7, rows.residual - estimate.center, np.nan)
+        inputs = rows.inputs.astype(np.float32)
+        estimate = Interval(*ensemble.apply(inputs, 0 * rows.scale, rows.scale))
+        residual = np.where(rows.scale > 1e-7, rows.residual - estimate.value, np.nan)
         side = np.where(residual > 0, estimate.above, estimate.below)
         for kind in np.unique(rows.kind):
             counted = (rows.kind == kind) & (rows.weight == 1)

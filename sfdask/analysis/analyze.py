@@ -8,7 +8,7 @@ import xarray as xr
 from sfdask.analysis import checks, headline, variables
 from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.described import Described
-from sfdask.analysis.indices import Index, inside
+from sfdask.analysis.indices import IndexFit, inside
 from sfdask.analysis.ranges.description import SpectralRange
 from sfdask.analysis.request import Durations, Numbers, Request
 from sfdask.cube.models.library import Model
@@ -36,7 +36,7 @@ from sfdask.series.samples import Series
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.statistics.estimating import add_statistics
 from sfdask.statistics.statistic import Setting
-from sfdask.uncertainty.estimate import Uncertain
+from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.stretches import check_stretches
 from sfdask.warning_log import note, recording
 
@@ -229,7 +229,7 @@ def analyze_grid(
 
 def _add_own_results(
     result: Builder, series: Series, grid: Grid, request: Request, shared: bool, keeps_grid: bool
-) -> tuple[Described, Index]:
+) -> tuple[Described, IndexFit]:
     """Add the curves, times, indices and ranges, and warn of what is doubtful in them."""
     observed = grid.observed
     cadence = grid.cadence
@@ -286,7 +286,7 @@ def _add_own_results(
     return found, index
 
 
-def _worth_checking(result: Builder, found: Described, index: Index) -> dict[str, Uncertain]:
+def _worth_checking(result: Builder, found: Described, index: IndexFit) -> dict[str, Estimate]:
     """Pick the results that users quote: a statistic's curve counts in the middle of the fit."""
     fitted = np.flatnonzero(inside(found.lags, index.span))
     middle = int(np.median(fitted)) if len(fitted) else len(found.lags) // 2
@@ -316,7 +316,7 @@ def _for_statistics(
     grid: Grid,
     plasma: Plasma | None,
     found: Described,
-    index: Index,
+    index: IndexFit,
     chosen: Chosen,
 ) -> tuple[Channels, Setting]:
     """Gather what the chosen statistics need of the record and of its analysis."""
@@ -350,16 +350,16 @@ def _parts(grid: Grid, labels: list[str]) -> dict[str, np.ndarray]:
 
 
 def _indices(
-    found: Described, request: Request, cadence: float, vector: Index | None = None
-) -> tuple[Index, Index]:
+    found: Described, request: Request, cadence: float, vector: IndexFit | None = None
+) -> tuple[IndexFit, IndexFit]:
     """Find the index from S_2 and from the spectrum. A part takes the range of its ``vector``."""
     if not found.variance:
-        return Index(), Index()
+        return IndexFit(), IndexFit()
     if request.fit_seconds and request.fit_hertz:
         lags = request.fit_seconds[0] / cadence, request.fit_seconds[1] / cadence
         frequencies = request.fit_hertz[0] * cadence, request.fit_hertz[1] * cadence
         return headline.given_indices(found, lags, frequencies)
     if vector is None:
         return headline.default_indices(found)
-    index = Index() if np.isnan(vector.value) else found.description.index_over(vector.span)
+    index = IndexFit() if np.isnan(vector.value) else found.description.index_over(vector.span)
     return index, index

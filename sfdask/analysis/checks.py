@@ -5,7 +5,7 @@ import xarray as xr
 
 from sfdask.analysis import indices
 from sfdask.analysis.described import Described
-from sfdask.analysis.indices import Index, Span
+from sfdask.analysis.indices import IndexFit, Span
 from sfdask.analysis.ranges.description import SpectralRange
 from sfdask.series.grid import Grid
 from sfdask.series.samples import duration_text
@@ -23,7 +23,7 @@ _TREND_SLOPE = 1.35
 
 
 def check_fit(
-    found: Described, index: Index, given: Span | None, tau: np.ndarray, flags: np.ndarray
+    found: Described, index: IndexFit, given: Span | None, tau: np.ndarray, flags: np.ndarray
 ) -> None:
     """Warn if there is no index, or if its range is doubtful. ``given`` is the user's range."""
     if np.isnan(index.value):

@@ -4,7 +4,7 @@ import numpy as np
 
 from sfdask.analysis import indices
 from sfdask.analysis.described import Described
-from sfdask.analysis.indices import Index, Span
+from sfdask.analysis.indices import IndexFit, Span
 from sfdask.analysis.ranges.model import structure_function
 from sfdask.analysis.ranges.naming import FLAT_INDEX
 from sfdask.estimators.increments import knot_lags
@@ -18,38 +18,36 @@ _SMALL_BIAS = 0.03
 _LARGE_BIAS = 0.1
 
 
-def default_indices(found: Described) -> tuple[Index, Index]:
+def default_indices(found: Described) -> tuple[IndexFit, IndexFit]:
     """Give both indices that of one range of the spectrum: the inertial one, if there is one."""
     if (headline := found.description.headline) is None:
         flat = found.description.noise > 0 or found.description.ranges[-1].slope.value > FLAT_INDEX
         why = "S_2 is flat or dominated by noise at nearly all lags"
-        none = Index(why=why if flat else "the record is too short or sparse to show a power law")
+        none = IndexFit(
+            why=why if flat else "the record is too short or sparse to show a power law"
+        )
         return none, none
     index = headline.slope._replace(why=f"the {headline.kind} range")
     lags = _telling_lags(found, index)
     return index._replace(span=lags), index
 
 
-def given_indices(found: Described, lags: Span, frequencies: Span) -> tuple[Index, Index]:
+def given_indices(found: Described, lags: Span, frequencies: Span) -> tuple[IndexFit, IndexFit]:
     """Fit straight lines to S_2 over some lags, and to the spectrum over some frequencies."""
     return _fitted(found, lags, is_spectrum=False), _fitted(found, frequencies, is_spectrum=True)
 
 
-def _fitted(found: Described, span: Span, is_spectrum: bool) -> Index:
+def _fitted(found: Described, span: Span, is_spectrum: bool) -> IndexFit:
     x, curve = (band_centers(found.edges), found.psd) if is_spectrum else (found.lags, found.s2)
     chosen = indices.inside(x, span) & (curve.value > 0)
     if chosen.sum() < 2:
-        return Index(why="the range holds fewer than two points")
+        return IndexFit(why="the range holds fewer than two points")
     fit = indices.straight_fit(x[chosen], curve.part(chosen), is_spectrum)
-    value, low, high = map(float, fit.gaps)
-    least, most = fit.total()
     span = x[chosen][0], x[chosen][-1]
-    return Index(
-        value, (low, high), (least, most), span, "the range that was given", fit.replicates
-    )
+    return IndexFit(fit._replace(given_total=fit.total()), span, "the range that was given")
 
 
-def _telling_lags(found: Described, index: Index) -> Span:
+def _telling_lags(found: Described, index: IndexFit) -> Span:
     """The widest run of lags within the range over which the slope of S_2 gives its index."""
     samples = found.samples
     description = found.description
@@ -69,7 +67,7 @@ def _telling_lags(found: Described, index: Index) -> Span:
     return float(lags[first[best]]), float(lags[last[best]])
 
 
-def check_bias(found: Described, index: Index, psd_index: Index) -> None:
+def check_bias(found: Described, index: IndexFit, psd_index: IndexFit) -> None:
     """Warn where a slope over a given range is not the index of the plasma's spectrum."""
     description = found.description
     causes = _SAMPLING_FAULTS[description.best.sampling[0]]
@@ -89,7 +87,10 @@ def check_bias(found: Described, index: Index, psd_index: Index) -> None:
                 f"The spectrum's index in the fit's range is near {true:.2f}, and the slope of S_2 "
                 f"gives none near or beyond -1 or -3. Quote psd_index{steep}.",
             )
-        elif abs(bias) > _LARGE_BIAS and not index.total[0] <= true <= index.total[1]:
+        elif (
+            abs(bias) > _LARGE_BIAS
+            and not index.estimate.total()[0] <= true <= index.estimate.total()[1]
+        ):
             why = cause if cause and lags[0] < 10 or description.noise else ""
             warn(
                 "biased-slope",

@@ -7,22 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.uncertainty.estimate import Uncertain
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.slopes import slope_half_width, slope_weights
 
 Span = tuple[float, float]  # in units of the cadence
 FLAT_SLOPE = 0.15  # of S_2. Below it, a spectrum is no steeper than 1/f, and S_2 cannot tell
 _MOST_POINTS = 200  # enough for a smooth band
+_UNKNOWN = Estimate(Interval(*np.full(3, np.nan)), given_total=np.full(2, np.nan))
 
 
-class Index(NamedTuple):
-    value: float = np.nan
-    gaps: Span = (np.nan, np.nan)  # the interval for this record without gaps
-    total: Span = (np.nan, np.nan)  # and for the process behind it
-    span: Span = (np.nan, np.nan)  # of the lags or frequencies that were fitted
+class IndexFit(NamedTuple):
+    """A spectral index, and the range that it was fitted over."""
+
+    estimate: Estimate = _UNKNOWN
+    span: Span = (np.nan, np.nan)  # of the lags or frequencies
     why: str = ""  # how the range came about, or why there is none
-    replicates: np.ndarray | None = None  # as `Uncertain` has it, for a straight fit
+
+    @property
+    def value(self) -> float:
+        return float(self.estimate.value)
 
 
 class _Errors(NamedTuple):
@@ -37,7 +41,7 @@ _OF_S2 = _Errors(length=6.0, own=0.1, widening=1.21)
 _OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=0.95)
 
 
-def straight_fit(x: np.ndarray, found: Uncertain, is_spectrum: bool) -> Uncertain:
+def straight_fit(x: np.ndarray, found: Estimate, is_spectrum: bool) -> Estimate:
     """Fit the index by least squares along the last axis. Points that are NaN are left out."""
     errors = _OF_SPECTRUM if is_spectrum else _OF_S2
     curve = found.gaps
@@ -51,12 +55,12 @@ def straight_fit(x: np.ndarray, found: Uncertain, is_spectrum: bool) -> Uncertai
             x[some], known[..., some] * 1.0, half[..., some], errors.length, errors.own
         )
     index = np.where(known.sum(-1) > 1, slope if is_spectrum else -1 - slope, np.nan)
-    gaps = Bounded(index, index - half_width, index + half_width)
+    gaps = Interval(index, index - half_width, index + half_width)
     if found.replicates is None:
-        return Uncertain(gaps)
+        return Estimate(gaps)
     deviations = (np.where(known, found.deviations(), 0) * weights).sum(-1)
     unseen = np.linalg.norm(np.where(known, found.unseen, 0) * weights, axis=-1)
-    return Uncertain(gaps, index + (deviations if is_spectrum else -deviations), unseen=unseen)
+    return Estimate(gaps, index + (deviations if is_spectrum else -deviations), unseen=unseen)
 
 
 def inside(x: np.ndarray, span: Span) -> np.ndarray:

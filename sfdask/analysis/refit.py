@@ -9,8 +9,8 @@ from sfdask.cube.step7_spectral_index import fit_curves
 from sfdask.errors import SfdaskError
 from sfdask.results.quantity import ENDS, TOTAL_ENDS
 from sfdask.series.samples import Duration
-from sfdask.uncertainty.estimate import Uncertain
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
 
 
 def fit_power_law(
@@ -71,8 +71,8 @@ def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | N
                 f"The fit's range has too few points: {axis} covers {x[0]:.4g} to {x[-1]:.4g} "
                 f"{result[axis].attrs['units']}. Give another in seconds= or hertz=."
             )
-        points = Bounded(*(part[curve + end].values for end in ENDS))
-        found = Uncertain(points, is_log=True)
+        points = Interval(*(part[curve + end].values for end in ENDS))
+        found = Estimate(points, is_log=True)
         if f"{curve}_blocks" in part:  # results of earlier versions lack them
             replicates = part[f"{curve}_blocks"].transpose("jackknife_block", ...).values
             unseen = part["psd_chance"].values if curve == "psd" else 0.0

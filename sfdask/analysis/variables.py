@@ -3,12 +3,13 @@
 import numpy as np
 
 from sfdask.analysis.described import Described
-from sfdask.analysis.indices import FLAT_SLOPE, Index
+from sfdask.analysis.indices import FLAT_SLOPE, IndexFit
 from sfdask.estimators.periodograms import band_centers
 from sfdask.plasma.flow import INERTIAL_LENGTH, Plasma
 from sfdask.results.builder import Builder
-from sfdask.uncertainty.estimate import BLOCKS, Uncertain
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
+from sfdask.uncertainty.jackknife import BLOCKS
 
 
 def add_curves(result: Builder, found: Described, edges: np.ndarray, cadence: float) -> None:
@@ -45,7 +46,7 @@ def add_times(result: Builder, found: Described, cadence: float) -> None:
     result.add_estimate("correlation_time", seconds.part(1))
 
 
-def add_indices(result: Builder, index: Index, psd_index: Index, cadence: float) -> None:
+def add_indices(result: Builder, index: IndexFit, psd_index: IndexFit, cadence: float) -> None:
     """Add the two indices that are quoted, with their ranges."""
     _add_index(result, "index", [index], range=index.why)
     result.add("fit_tau_start", index.span[0] * cadence)
@@ -59,14 +60,14 @@ def add_ranges(result: Builder, found: Described, cadence: float) -> None:
     """Add the power laws of the spectrum, and their model."""
     description = found.description
     ranges = description.ranges
-    inertial = next((each.slope for each in ranges if each.kind == "inertial"), Index())
+    inertial = next((each.slope for each in ranges if each.kind == "inertial"), IndexFit())
     result.add_coordinate("range", np.arange(len(ranges)))
     result.add("range_kind", [each.kind for each in ranges])
     _add_index(result, "range_index", [each.slope for each in ranges])
     _add_index(result, "inertial_index", [inertial])
     breaks = np.transpose([each.begins for each in ranges]) / cadence
     result.add_estimate(
-        "break_frequency", Uncertain(Bounded(*breaks), is_log=True), total=breaks[1:]
+        "break_frequency", Estimate(Interval(*breaks), is_log=True, given_total=breaks[1:])
     )
     result.add("range_end", [each.slope.span[1] / cadence for each in ranges])
 
@@ -96,16 +97,16 @@ def add_components(
     result.add_estimate("compressibility", ratio)
 
 
-def _stacked(parts: list[Uncertain]) -> Uncertain:
-    return Uncertain(
-        Bounded(*np.stack([each.gaps for each in parts], 1)),
+def _stacked(parts: list[Estimate]) -> Estimate:
+    return Estimate(
+        Interval(*np.stack([each.gaps for each in parts], 1)),
         np.stack([np.asarray(each.replicates) for each in parts], 1),
         is_log=True,
         unseen=np.array([each.unseen for each in parts]),
     )
 
 
-def add_component_indices(result: Builder, name: str, found: list[Index]) -> None:
+def add_component_indices(result: Builder, name: str, found: list[IndexFit]) -> None:
     """Add one of the two indices for each component, and for the magnitude, which comes last."""
     _add_index(result, f"{name}_component", found[:-1])
     _add_index(result, f"{name}_magnitude", found[-1:])
@@ -131,13 +132,14 @@ def add_plasma(result: Builder, plasma: Plasma, speed: float) -> None:
     result.add("ion_inertial_frequency", speed / (2 * np.pi * length))
 
 
-def _add_index(result: Builder, name: str, found: list[Index], **attrs: object) -> None:
-    rows = np.transpose([[each.value, *each.gaps, *each.total] for each in found])
-    of_each = [each.replicates for each in found if each.replicates is not None]
-    replicates = np.transpose(of_each) if len(of_each) == len(found) else None
-    estimate = Uncertain(Bounded(*rows[:3]), replicates)
-    total = rows[3:]
+def _add_index(result: Builder, name: str, fits: list[IndexFit], **attrs: object) -> None:
+    """Add one index, or several along the dimension that their quantity declares."""
+    gaps = Interval(*np.transpose([fit.estimate.gaps for fit in fits]))
+    total = np.transpose([fit.estimate.total() for fit in fits])
+    replicates = [fit.estimate.replicates for fit in fits if fit.estimate.replicates is not None]
+    estimate = Estimate(gaps, given_total=total)
+    if len(replicates) == len(fits):
+        estimate = estimate._replace(replicates=np.transpose(replicates))
     if not result.quantities[name].dims:
         estimate = estimate.part(0)
-        total = total[:, 0]
-    result.add_estimate(name, estimate, total, "", **attrs)
+    result.add_estimate(name, estimate, "", **attrs)

@@ -7,7 +7,13 @@ import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, statistics_of, survey_table
 from sfdask.cli.terminal import say
-from sfdask.results.quantity import main_variables, own_variables, value_of, without_own
+from sfdask.results.quantity import (
+    interval_label,
+    interval_of,
+    main_variables,
+    own_variables,
+    without_own,
+)
 from sfdask.results.wording import headline_kind, index_text, range_texts, value_text, window_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics.statistic import Facts
@@ -216,11 +222,11 @@ def _near_the_cadence(result: xr.Dataset) -> list[str]:
 
 
 def _time(result: xr.Dataset, name: str) -> list[str]:
-    found = value_of(result, name)
+    found = interval_of(result, name)
     text = duration_text(float(found.value))
-    low, high = map(float, found.interval)
+    low, high = map(float, found.ends)
     if high > low:
-        text += f" ({found.level}: {duration_text(low)} to {duration_text(high)})"
+        text += f" ({interval_label(result, name)}: {duration_text(low)} to {duration_text(high)})"
     if "speed" in result:
         text += f", or {float(found.value * result['speed']):.3g} km"
     return [text]

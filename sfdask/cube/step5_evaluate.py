@@ -161,9 +161,9 @@ def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadabl
         ):
             true_slope = log_slope(lags, truth[inertial])
             predictions = [
-                model.predict(gapped._replace(lag_scale=scale)) for model, scale in models
+                model.predict(gapped._replace(lag_scale=scale)).s2 for model, scale in models
             ]
-            curves = [gapped.curves.naive, gapped.curves.lint, *(p.corrected for p in predictions)]
+            curves = [gapped.curves.naive, gapped.curves.lint, *(p.value for p in predictions)]
             for column, curve in enumerate(curves, first):
                 mape = np.empty(len(curve))
                 score_curves(curve, truth, mape, by_lag[column])

@@ -229,14 +229,22 @@ def _correct_interval(
     lags = np.arange(1, max_lag + 1)
     curves = gapped_s2(field, observed, max_lag)
     gapped = interface.Gapped(field, observed, curves, lag_scale, with_fourth=kurtosis)
-    found = predictor.predict(gapped)._asdict() | curves._asdict()
-    on_lag = {name: found[name][0] for name in (*CURVES, "pairs", "borrowed")}
+    predicted = predictor.predict(gapped)
+    on_lag = {
+        "naive": curves.naive[0],
+        "lint": curves.lint[0],
+        "corrected": predicted.s2.value[0],
+        "lower": predicted.s2.lower[0],
+        "upper": predicted.s2.upper[0],
+        "pairs": curves.pairs[0],
+        "borrowed": predicted.borrowed[0],
+    }
     on_lag["gap_percent"] = 100 * (1 - on_lag["pairs"] / (field.shape[1] - lags))
-    if kurtosis:
+    if predicted.fourth_factor is not None:
         on_lag["s4_naive"] = moments(field, observed[0], lags, 4)[0]
         filled = interpolate(field, observed[0])
         on_lag["s4_lint"] = moments(filled, np.ones_like(observed[0]), lags, 4)[0]
-        on_lag["s4_corrected"] = on_lag["s4_lint"] * found["fourth_factor"][0]
+        on_lag["s4_corrected"] = on_lag["s4_lint"] * predicted.fourth_factor[0]
     return on_lag
 
 

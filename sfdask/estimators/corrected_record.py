@@ -12,8 +12,9 @@ from sfdask.estimators.periodograms import default_bands, first_bins, transform_
 from sfdask.estimators.record_with_lines import Separated
 from sfdask.estimators.spectral_lines import find_lines
 from sfdask.kernels.record import SEEN_PAIRS
-from sfdask.uncertainty.estimate import Uncertain, jackknife_deviations
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
+from sfdask.uncertainty.jackknife import jackknife_deviations
 
 _TIME_ERRORS = np.array([2.0, 3.0])
 _RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
@@ -71,7 +72,7 @@ class CorrectedRecord:
         self.pairs = increments.sums[SEEN_PAIRS][self._asked].astype(np.int64)
         self.psd, self.continuum = self._spectrum()
 
-    def times(self) -> Uncertain:
+    def times(self) -> Estimate:
         """Estimate the 1/e time and the correlation time."""
         if self._separated:
             covariance = measure_covariance(self._separated.whole)
@@ -94,32 +95,32 @@ class CorrectedRecord:
         """Free the copies of the record. `times` cannot be called after this."""
         del self._record, self._separated
 
-    def observed_moments(self) -> dict[str, Uncertain]:
+    def observed_moments(self) -> dict[str, Estimate]:
         """Return the observed pairs' own S_2 and kurtosis, with their jackknife replicates."""
         s2, s4 = jackknife_sums.observed_without(self._by_lag.increments)[..., self._asked]
         with np.errstate(invalid="ignore", divide="ignore"):
             without = {"s2": s2 * self.variance, "kurtosis": s4 / s2**2}
         return {
-            name: Uncertain(Bounded(*[np.median(each, 0)] * 3), each, is_log=True, to_removal=1)
+            name: Estimate(Interval(*[np.median(each, 0)] * 3), each, is_log=True, to_removal=1)
             for name, each in without.items()
         }
 
     def relative_s2(self, lags: np.ndarray) -> np.ndarray:
         """Return S_2 over the variance at any lags, from the model's own."""
-        return np.exp(self._by_lag.increments.at(lags, self._by_lag.s2.center))
+        return np.exp(self._by_lag.increments.at(lags, self._by_lag.s2.value))
 
     def local_slopes(self) -> np.ndarray:
         """Fit the slope of S_2 around each lag, with its two neighbors at least."""
         increments = self._by_lag.increments
         log_x = np.log(increments.lags[increments.is_knot])
-        log_y = self._by_lag.s2.center[increments.is_knot]
+        log_y = self._by_lag.s2.value[increments.is_knot]
         place = np.arange(len(log_x))
         near = (abs(log_x - log_x[:, None]) <= _RADIUS + 1e-9) | (abs(place - place[:, None]) <= 1)
         centered = near * (log_x - (near @ log_x / near.sum(1))[:, None])
         slopes = centered @ log_y / np.maximum((centered**2).sum(1), 1e-300)
         return np.interp(np.log(self.lags), log_x, slopes)
 
-    def _spectrum(self) -> tuple[Uncertain, Curve]:
+    def _spectrum(self) -> tuple[Estimate, Curve]:
         """Estimate the density in the given bands, and its logarithm in the default ones.
 
         A band without a Fourier frequency is NaN. The default bands leave steady sinusoids out.
@@ -136,9 +137,9 @@ class CorrectedRecord:
         else:
             estimate, continuum = curves.spectrum_of(self._record, self._by_lag, bins)
         densities = np.full((3, len(given)), np.nan)
-        densities[:, filled] = Bounded.of(estimate).part(of_given).times(self.variance)
+        densities[:, filled] = estimate.exp().part(of_given).times(self.variance)
         found = _with_blocks(
-            Bounded(*densities), jackknife_sums.spectrum_without(self._record, self.edges)
+            Interval(*densities), jackknife_sums.spectrum_without(self._record, self.edges)
         )
         # A block is too short for a band of few frequencies, whose error is then that of chance.
         # Components are unequal, so they count for less.
@@ -147,8 +148,8 @@ class CorrectedRecord:
         return found.at_least(least), continuum.part(of_default)
 
 
-def _with_blocks(found: Bounded, log_without: np.ndarray) -> Uncertain:
-    return Uncertain(found, found.value * np.exp(jackknife_deviations(log_without)), is_log=True)
+def _with_blocks(found: Interval, log_without: np.ndarray) -> Estimate:
+    return Estimate(found, found.value * np.exp(jackknife_deviations(log_without)), is_log=True)
 
 
 def _bins_of_bands(edges: np.ndarray, length: int) -> np.ndarray:

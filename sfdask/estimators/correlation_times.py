@@ -12,7 +12,8 @@ from sfdask.estimators.gapped_record import Record
 from sfdask.estimators.increments import TINY, Increments, coarse_covariances
 from sfdask.estimators.network_inputs import Features, in_units, layout_features
 from sfdask.kernels.power import lagged_products
-from sfdask.network.ensemble import Estimate, Rows
+from sfdask.network.ensemble import Rows
+from sfdask.uncertainty.interval import Interval
 
 _LAST_LAG = 0.6  # share of the record. About its own mean, even a ramp has its zero before that
 _POINTS_PER_DECADE = 60
@@ -84,7 +85,7 @@ def _by_observed_pairs(increments: Increments, otherwise: np.ndarray) -> tuple[n
     return np.log(times), float(in_long_gaps * min(paired, 1))
 
 
-def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: Estimate) -> Rows:
+def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: Interval) -> Rows:
     """One row, for the logarithms of the two times."""
     lags = covariance.lags
     samples = increments.layout.samples
@@ -102,7 +103,7 @@ def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: 
     def log_times(values: np.ndarray) -> np.ndarray:
         return np.log(two_times(lags, values))
 
-    center = np.exp(s2.center)
+    center = np.exp(s2.value)
     corrected = with_s2(center)
     of_lint = log_times(covariance.values)
     plain = log_times(corrected)

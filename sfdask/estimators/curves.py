@@ -23,8 +23,7 @@ from sfdask.estimators.periodograms import (
 from sfdask.estimators.steep_tail import smoothly_filled
 from sfdask.kernels import record as columns
 from sfdask.kernels.s2 import gapped_s2
-from sfdask.network.ensemble import Estimate
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.interval import NORMAL_90, Interval
 
 _PHASES = 3  # thinned copies of a record that a model of standard intervals corrects
 # The network's intervals of the 1/e time hold 93% on the training records, and these 91%.
@@ -40,22 +39,22 @@ def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> 
     return by_lag
 
 
-def s2_and_kurtosis(record: Record, by_lag: ByLag) -> tuple[Bounded, Bounded]:
+def s2_and_kurtosis(record: Record, by_lag: ByLag) -> tuple[Interval, Interval]:
     found = by_lag.increments
     whole = found.intact == 1
     lint = found.lint()
     # The observed pairs alone set a floor, and where no pair is broken the sums are the answer.
     s2 = (
         np.where(whole, lint, np.maximum(each, found.lint(columns.SEEN_2)))
-        for each in Bounded.of(by_lag.s2)
+        for each in by_lag.s2.exp()
     )
     with np.errstate(invalid="ignore", divide="ignore"):
         direct = found.lint(columns.ALL_4) / lint**2
-    kurtosis = (np.where(whole, direct, each.clip(1)) for each in Bounded.of(by_lag.kurtosis))
-    return Bounded(*s2).times(record.variance), Bounded(*kurtosis)
+    kurtosis = (np.where(whole, direct, each.clip(1)) for each in by_lag.kurtosis.exp())
+    return Interval(*s2).times(record.variance), Interval(*kurtosis)
 
 
-def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Estimate, Curve]:
+def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Interval, Curve]:
     """The log density, in units of the variance, in (band, 2) runs of Fourier frequencies."""
     spectra = measure_spectra(record, by_lag.increments, by_lag.first, bins.ravel())
     estimate, curve = estimate_bands(spectra, bins, by_lag, shipped())
@@ -65,11 +64,12 @@ def spectrum_of(record: Record, by_lag: ByLag, bins: np.ndarray) -> tuple[Estima
         # How active the gaps are is as open as it is at the foot of the tail.
         level = curve.half_width[abs(log_f - _TAIL[0]).argmin()]
         chance = 2 * missing / (np.diff(bins)[:, 0] * len(record.filled))
-        half_width = np.sqrt(level**2 + 1.645**2 * chance + (_TAIL_MISFIT * missing) ** 2)
-        drawn = np.array([np.log(plain_spectrum(smooth, bins) + TINY**2), half_width, half_width])
+        half_width = np.sqrt(level**2 + NORMAL_90**2 * chance + (_TAIL_MISFIT * missing) ** 2)
+        log_density = np.log(plain_spectrum(smooth, bins) + TINY**2)
+        drawn = np.array(Interval.around(log_density, half_width, half_width))
         share = np.interp(log_f, _TAIL, [0, 1])
-        estimate = Estimate(*(share * drawn + (1 - share) * np.array(estimate)))
-    return estimate, curve._replace(log_y=estimate.center, half_width=estimate.half_width)
+        estimate = Interval(*(share * drawn + (1 - share) * np.array(estimate)))
+    return estimate, curve._replace(log_y=estimate.value, half_width=estimate.half_width)
 
 
 def plain_spectrum(record: Record, bins: np.ndarray) -> np.ndarray:
@@ -78,14 +78,14 @@ def plain_spectrum(record: Record, bins: np.ndarray) -> np.ndarray:
     return band_means(periodogram(record, edges), edges, bins)
 
 
-def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Bounded:
+def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Interval:
     """The 1/e time and the correlation time, in samples."""
     rows = time_rows(covariance, by_lag.increments, by_lag.rows, by_lag.s2)
-    center, *sides = shipped()["times"].correct(rows)
-    return Bounded.of(Estimate(center, *(_TIME_WIDTH * each for each in sides))).part(0)
+    found = Interval(*shipped()["times"].correct(rows)[:, 0])
+    return Interval.around(found.value, _TIME_WIDTH * found.below, _TIME_WIDTH * found.above).exp()
 
 
-def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate:
+def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Interval:
     """S_2 from a model of standard intervals, at the lags that it sees on thinned copies."""
     lags = by_lag.increments.lags
     stride = -(-len(record.observed) // predictor.samples)
@@ -99,7 +99,7 @@ def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate
         if observed.sum() >= 10:
             curves = gapped_s2(field, observed, max_lag)
             scale = predictor.samples_per_correlation_time * stride / by_lag.increments.outer
-            found.append(predictor.predict(Gapped(field, observed, curves, scale))[:3])
+            found.append(predictor.predict(Gapped(field, observed, curves, scale)).s2)
     if not found:
         return by_lag.s2
     log_lags = np.log(np.arange(1, max_lag + 1) * stride)
@@ -108,4 +108,4 @@ def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Estimate
         for each in np.log(np.clip(found, 1e-30, 1e30)).mean(0)
     )
     covered = (lags >= stride) & (lags <= max_lag * stride)
-    return Estimate(*np.where(covered, [center, center - lower, upper - center], by_lag.s2))
+    return Interval(*np.where(covered, [center, lower, upper], by_lag.s2))

@@ -11,7 +11,7 @@ from sfdask.estimators.gapped_record import Record
 from sfdask.estimators.increments import TINY, Increments
 from sfdask.estimators.periodograms import tapered
 from sfdask.kernels import record as columns
-from sfdask.uncertainty.estimate import BLOCKS, block_edges
+from sfdask.uncertainty.jackknife import BLOCKS, block_edges
 
 _PRIOR_SHARE = 0.2  # of a block's pairs, with which its activity leans on the record's
 _MOST_LEFT_OUT = 1 - 1e-6

@@ -9,7 +9,8 @@ from sfdask.estimators.increments import FirstEstimate, Increments, first_estima
 from sfdask.estimators.network_inputs import lag_rows
 from sfdask.estimators.periodograms import Spectra
 from sfdask.estimators.spectrum import band_rows
-from sfdask.network.ensemble import Ensembles, Estimate, Rows, load_ensembles
+from sfdask.network.ensemble import Ensembles, Rows, load_ensembles
+from sfdask.uncertainty.interval import Interval
 
 SHIPPED_FILE = Path(__file__).with_name("whole-record.npz")
 
@@ -36,25 +37,26 @@ class ByLag(NamedTuple):
     increments: Increments
     first: FirstEstimate
     rows: Rows
-    s2: Estimate
-    kurtosis: Estimate
+    s2: Interval
+    kurtosis: Interval
 
 
 def estimate_by_lag(increments: Increments, networks: Ensembles) -> ByLag:
-    rows = lag_rows(increments, first := first_estimate(increments))
-    both = networks["lags"].correct(rows)
-    return ByLag(increments, first, rows, both.target(0), both.target(1))
+    first = first_estimate(increments)
+    rows = lag_rows(increments, first)
+    both = Interval(*networks["lags"].correct(rows))
+    return ByLag(increments, first, rows, both.part(0), both.part(1))
 
 
 def estimate_bands(
     spectra: Spectra, bins: np.ndarray, by_lag: ByLag, networks: Ensembles
-) -> tuple[Estimate, Curve]:
+) -> tuple[Interval, Curve]:
     """The logarithm of the mean density in each band of ``bins`` (band, 2)."""
     rows = band_rows(spectra, bins, by_lag.increments, by_lag.rows, by_lag.s2)
-    density = networks["bands"].correct(rows).target(0)
+    density = Interval(*networks["bands"].correct(rows)).part(0)
     frequency = np.sqrt((bins - 0.5).prod(1)) / spectra.length
     counts = np.diff(bins)[:, 0]
-    return density, Curve(frequency, density.center, density.half_width, counts)
+    return density, Curve(frequency, density.value, density.half_width, counts)
 
 
 def band_means(cells: np.ndarray, edges: np.ndarray, bins: np.ndarray) -> np.ndarray:

@@ -13,8 +13,7 @@ from sfdask.estimators.increments import TINY, measure_increments
 from sfdask.estimators.networks import ByLag, Curve
 from sfdask.estimators.spectral_lines import Lines
 from sfdask.kernels.record import ALL_4
-from sfdask.network.ensemble import Estimate
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.interval import Interval
 
 _TO_90_PERCENT = 2.0  # standard errors, for one that a few blocks gave
 
@@ -41,27 +40,29 @@ class Separated:
         total = self._added(s2, rest, whole)
         crossed = (2 + 4 / found.components) * (s2.value - rest) * (whole - rest).clip(0)
         lost = kurtosis.value * s2.value**2 - found.lint(ALL_4) * variance**2
-        s4 = np.maximum(self.increments.lint(ALL_4) + lost + crossed, np.exp(2 * total.center))
+        s4 = np.maximum(self.increments.lint(ALL_4) + lost + crossed, np.exp(2 * total.value))
         share = (kurtosis.value * s2.value**2 / s4).clip(max=1)
-        sides = (
-            np.hypot(share * each, total.half_width / 2) for each in self.rest_by_lag.kurtosis[1:]
-        )
-        return plain._replace(s2=total, kurtosis=Estimate(np.log(s4) - 2 * total.center, *sides))
+        of_rest = self.rest_by_lag.kurtosis
+        below = np.hypot(share * of_rest.below, total.half_width / 2)
+        above = np.hypot(share * of_rest.above, total.half_width / 2)
+        log_kurtosis = np.log(s4) - 2 * total.value
+        return plain._replace(s2=total, kurtosis=Interval.around(log_kurtosis, below, above))
 
-    def spectrum(self, bins: np.ndarray) -> tuple[Estimate, Curve]:
+    def spectrum(self, bins: np.ndarray) -> tuple[Interval, Curve]:
         """Return the spectrum with the lines, and its curve without them."""
         estimate, curve = curves.spectrum_of(self.rest, self.rest_by_lag, bins)
         variance = self.rest.variance
         rest, whole = (curves.plain_spectrum(each, bins) for each in (self.rest, self.whole))
-        total = self._added(Bounded.of(estimate).times(variance), rest * variance, whole)
+        total = self._added(estimate.exp().times(variance), rest * variance, whole)
         return total, curve._replace(log_y=curve.log_y + np.log(variance + TINY))
 
-    def times(self, by_lag: ByLag, covariance: Covariance) -> Bounded:
+    def times(self, by_lag: ByLag, covariance: Covariance) -> Interval:
         rows = time_rows(covariance, self.increments, by_lag.rows, by_lag.s2)
-        return Bounded.of(Estimate(rows.first, rows.scale, rows.scale)).part(0)
+        return Interval.around(rows.first[0], rows.scale[0], rows.scale[0]).exp()
 
-    def _added(self, rest: Bounded, rest_filled: np.ndarray, whole_filled: np.ndarray) -> Estimate:
+    def _added(self, rest: Interval, rest_filled: np.ndarray, whole_filled: np.ndarray) -> Interval:
         line = whole_filled - rest_filled
         value = np.maximum(rest.value + line, rest.lower) + TINY**2
-        below, above = (np.hypot(end - rest.value, self.error * line) / value for end in rest[1:])
-        return Estimate(np.log(value), -np.log1p(-below.clip(max=0.9)), np.log1p(above))
+        below = np.hypot(rest.below, self.error * line) / value
+        above = np.hypot(rest.above, self.error * line) / value
+        return Interval.around(np.log(value), -np.log1p(-below.clip(max=0.9)), np.log1p(above))

@@ -12,7 +12,8 @@ from sfdask.estimators.network_inputs import (
     log_ratio,
 )
 from sfdask.estimators.periodograms import Spectra
-from sfdask.network.ensemble import Estimate, Rows
+from sfdask.network.ensemble import Rows
+from sfdask.uncertainty.interval import Interval
 
 _SMOOTHING = 1.25  # simulations are averaged over this factor in frequency each way, and 2 bins
 _LAG_PER_PERIOD = 1 / 3  # S_2 responds most to periods of about three lags
@@ -33,7 +34,7 @@ _FROM_LAGS = (
 
 
 def band_rows(
-    spectra: Spectra, bins: np.ndarray, increments: Increments, by_lag: Rows, s2: Estimate
+    spectra: Spectra, bins: np.ndarray, increments: Increments, by_lag: Rows, s2: Interval
 ) -> Rows:
     """Make the network's rows of a spectrum.
 
@@ -98,7 +99,7 @@ def band_rows(
         features[f"{name}_relaxing"] = in_units(ratio * lint / np.exp(first), scale)
     for factor in (0.3, 1, 3):
         lags = (period * _LAG_PER_PERIOD * factor).clip(1)
-        features[f"s2_shift_at_{factor}"] = increments.at(lags, s2.center - by_lag.first[:, 0])
+        features[f"s2_shift_at_{factor}"] = increments.at(lags, s2.value - by_lag.first[:, 0])
         features[f"s2_half_width_at_{factor}"] = increments.at(lags, np.log(s2.half_width + 1e-5))
     for name in _FROM_LAGS:
         features[name] = increments.at(

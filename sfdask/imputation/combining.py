@@ -13,6 +13,7 @@ from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.trials import Trials, control_lags
 from sfdask.network.ensemble import Rows, load_ensembles
 from sfdask.quiet import warnings_ignored
+from sfdask.uncertainty.interval import Interval
 
 SHIPPED_FILE = Path(__file__).with_name("any-statistic.npz")
 NAME = "statistic"
@@ -53,7 +54,8 @@ def combine(trials: Trials, imputer: Imputer) -> np.ndarray:
 def _combined(trials: Trials, imputer: Imputer) -> np.ndarray:
     problem = pose(trials, imputer)
     network = load_ensembles(SHIPPED_FILE)[NAME]
-    center, below, above = network.correct(problem.rows).target(0)
+    corrected = Interval(*network.correct(problem.rows)).part(0)
+    center, below, above = corrected.value, corrected.below, corrected.above
     # Far from its training data, the network can ask for any width.
     widest = _WIDEST * np.sqrt(1 + 24 / len(trials.realizations)) * problem.rows.scale[:, 0]
     below = np.minimum(below, widest)

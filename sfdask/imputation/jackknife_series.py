@@ -3,7 +3,7 @@
 import numpy as np
 
 from sfdask.imputation.coupling import DENSITY, FIELD, VELOCITY
-from sfdask.uncertainty.estimate import block_edges
+from sfdask.uncertainty.jackknife import block_edges
 
 # Swapped blocks differ from each other twice over, and their seams add a little.
 SWAP_SCALE = 0.96 / 2**0.5

@@ -12,8 +12,9 @@ from sfdask.imputation.trials import REALIZATIONS, Role, calls, run_trials
 from sfdask.memory import require_memory
 from sfdask.progress import progress_bar
 from sfdask.quiet import warnings_ignored
-from sfdask.uncertainty.estimate import BLOCKS, Uncertain, jackknife_deviations
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
+from sfdask.uncertainty.jackknife import BLOCKS, jackknife_deviations
 
 # A built-in statistic or a user's: from a series on (sample, channel) to named arrays.
 Compute = Callable[[np.ndarray], Mapping[str, np.ndarray]]
@@ -103,7 +104,7 @@ def estimate_all(
     total: bool,
     realizations: int = REALIZATIONS,
     seed: int = 0,
-) -> list[dict[str, Uncertain]]:
+) -> list[dict[str, Estimate]]:
     """Estimate what each statistic would have given without the gaps, on shared realizations."""
     if not measures:
         return []
@@ -137,15 +138,15 @@ def estimate_all(
 
 def _estimates(
     measure: Measure, gaps: np.ndarray, of_realizations: np.ndarray, whole: np.ndarray | None
-) -> dict[str, Uncertain]:
+) -> dict[str, Estimate]:
     """Name one statistic's estimates. The first realization, ``whole``, gives their replicates.
 
     The rows of ``gaps`` are the value, its two ends, and the naive and the LINT value.
     """
     realizations = measure.named(of_realizations)
     found = {
-        name: Uncertain(
-            Bounded(*each[:3]),
+        name: Estimate(
+            Interval(*each[:3]),
             is_log=name in (measure.positive or ()),
             realizations=realizations[name],
             plain=each[3:],
@@ -194,8 +195,8 @@ def _without_each_block(
 
 
 def _with_bounds(
-    measure: Measure, found: dict[str, Uncertain], whole: np.ndarray
-) -> dict[str, Uncertain]:
+    measure: Measure, found: dict[str, Estimate], whole: np.ndarray
+) -> dict[str, Estimate]:
     """Stop each total interval at a usual bound that the statistic never passes.
 
     A block alone scatters four times as widely as the record. So if the interval reaches a value

@@ -12,7 +12,7 @@ from sfdask.imputation.channels import INHERITED, labelled
 from sfdask.quiet import filters_kept
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import ENDS
-from sfdask.uncertainty.estimate import Uncertain
+from sfdask.uncertainty.estimate import Estimate
 from sfdask.warning_log import note
 
 Function = Callable[..., object]
@@ -78,7 +78,7 @@ class OwnStatistic:
         self._first: dict[str, xr.DataArray] = {}
         self._layout = xr.Dataset()  # the first call's arrays, with their axes named apart
 
-    def record(self, found: dict[str, Uncertain], **attrs: object) -> None:
+    def record(self, found: dict[str, Estimate], **attrs: object) -> None:
         """Add the estimates to the result, on the axes that the function gave them."""
         self._layout = self._with_free_axes(self._layout)  # another statistic may have come first
         self._require_free_names()

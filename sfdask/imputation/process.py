@@ -71,7 +71,7 @@ class FittedProcess:
         by_lag = self._by_lag
         at = self._by_lag.increments.at
         found = np.array(
-            [[at(lags, e.center), at(lags, e.half_width)] for e in (by_lag.s2, by_lag.kurtosis)]
+            [[at(lags, e.value), at(lags, e.half_width)] for e in (by_lag.s2, by_lag.kurtosis)]
         )
         found[0, 0] += np.log(self._variance)
         if self.wave is not None:  # they are of the rest alone
@@ -83,7 +83,7 @@ class FittedProcess:
 
     def excess_kurtosis(self, lags: np.ndarray) -> np.ndarray:
         """The logarithm of the kurtosis over a Gaussian's."""
-        found = self._by_lag.increments.at(lags, self._by_lag.kurtosis.center)
+        found = self._by_lag.increments.at(lags, self._by_lag.kurtosis.value)
         return (found - np.log(1 + 2 / self.lead)).clip(0, 3)
 
     def best_smoothing(self, span: int) -> int:
@@ -156,7 +156,7 @@ class FittedProcess:
         """Return S_2 at every lag. It is that of a spectrum, so kriging with it cannot fail."""
         by_lag = self._by_lag
         log_f, log_density = fit_spectrum(
-            by_lag.increments, by_lag.first._replace(s2=np.exp(by_lag.s2.center))
+            by_lag.increments, by_lag.first._replace(s2=np.exp(by_lag.s2.value))
         )
         edges = np.geomspace(np.exp(1.5 * log_f[0] - 0.5 * log_f[1]), 0.5, _BOXES * len(log_f) + 1)
         density = np.exp(np.interp(np.log(edges[:-1] * edges[1:]) / 2, log_f, log_density))

@@ -29,23 +29,8 @@ class Rows(NamedTuple):
         return np.nan_to_num(matrix, copy=False).clip(-30, 30)
 
 
-class Estimate(NamedTuple):
-    """Values with the two sides of their intervals, on (row, target) or (row,)."""
-
-    center: np.ndarray
-    below: np.ndarray  # the half-width of the 90% interval
-    above: np.ndarray
-
-    def target(self, index: int) -> "Estimate":
-        return Estimate(*(part[:, index] for part in self))
-
-    @property
-    def half_width(self) -> np.ndarray:
-        return (self.below + self.above) / 2
-
-
 class Ensemble(NamedTuple):
-    """Networks whose outputs are averaged. `network.intervals` describes those."""
+    """Networks whose outputs are averaged. `network.quantiles` describes those."""
 
     inputs: tuple[str, ...]  # the names of the features, in their order
     mean: np.ndarray
@@ -53,15 +38,18 @@ class Ensemble(NamedTuple):
     networks: list[Layers]
     widening: np.ndarray  # (target,): what makes the intervals hold on unseen data
 
-    def apply(self, matrix: np.ndarray, first: np.ndarray, scale: np.ndarray) -> Estimate:
+    def apply(self, matrix: np.ndarray, first: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """Return the estimates and the two ends of their 90% intervals, on (3, row, target)."""
         # In single precision, the last digits would depend on the number of BLAS threads.
         inputs = standardized(matrix, self.mean, self.deviation).astype(float)
         outputs = np.mean([activations(layers, inputs)[-1] for layers in self.networks], 0)
         shift, *sides = np.moveaxis(outputs.reshape(*first.shape, 3).astype(float), 2, 0)
         below, above = (half_widths(side) * scale * self.widening for side in sides)
-        return Estimate(first + shift * scale, below, above)
+        value = first + shift * scale
+        return np.array([value, value - below, value + above])
 
-    def correct(self, rows: Rows) -> Estimate:
+    def correct(self, rows: Rows) -> np.ndarray:
+        """Correct some first estimates, and return what `apply` does."""
         return self.apply(rows.matrix(self.inputs), rows.first, rows.scale)
 
 

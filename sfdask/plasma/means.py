@@ -3,13 +3,14 @@
 import numpy as np
 
 from sfdask.series.samples import Series
-from sfdask.uncertainty.estimate import BLOCKS, TO_90_PERCENT, Uncertain, jackknife_deviations
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import TO_90_PERCENT, Estimate
+from sfdask.uncertainty.interval import Interval
+from sfdask.uncertainty.jackknife import BLOCKS, jackknife_deviations
 
 _A_GAP = 1.5  # usual steps between two samples
 
 
-def mean_over(samples: Series, span: tuple[float, float]) -> Uncertain:
+def mean_over(samples: Series, span: tuple[float, float]) -> Estimate:
     """Average a positive quantity, or the length of a vector, between two times in seconds.
 
     Its blocks are those of the field, so the errors of the two go together as they should.
@@ -29,6 +30,6 @@ def mean_over(samples: Series, span: tuple[float, float]) -> Uncertain:
     steps = np.diff(np.r_[span[0], seconds, span[1]])
     missing = min((steps[steps > _A_GAP * usual] - usual).sum() / np.ptp(span), 1)
     factor = np.exp(TO_90_PERCENT * np.sqrt(missing * (deviations**2).sum()))
-    return Uncertain(
-        Bounded(mean, mean / factor, mean * factor), mean * np.exp(deviations), is_log=True
+    return Estimate(
+        Interval(mean, mean / factor, mean * factor), mean * np.exp(deviations), is_log=True
     )

@@ -24,7 +24,12 @@ from sfdask.plots.style import (
     plain,
 )
 from sfdask.reading.objects import as_series
-from sfdask.results.quantity import value_of, without_own
+from sfdask.results.quantity import (
+    has_total_interval,
+    interval_label,
+    interval_of,
+    without_own,
+)
 from sfdask.results.wording import headline_kind, index_text
 from sfdask.series.samples import Series
 from sfdask.statistics.showing import LAG_LABEL
@@ -138,8 +143,8 @@ def _draw_kurtosis(axes: Axes, result: xr.Dataset) -> None:
         axes.axhline(float(result["gaussian_kurtosis"]), **REFERENCE | {"label": "Gaussian"})
         _legend_above(axes, axes.get_lines()[-1:])
     axes.set(xlabel=LAG_LABEL, ylabel="kurtosis $S_4/S_2^2$")
-    lowest, highest = value_of(result, "kurtosis").interval
-    if highest.max() < 10 * lowest.min():
+    lowest, highest = interval_of(result, "kurtosis").ends
+    if np.fmax.reduce(highest) < 10 * np.fmin.reduce(lowest):
         axes.set(yscale="linear", ylim=(1, None))
     else:
         axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
@@ -167,12 +172,12 @@ def _draw_bounded(axes: Axes, result: xr.Dataset, name: str) -> np.ndarray:
     x = result[result[name].dims[0]].values
     gapped = result["missing_percent"] > 0
     axes.set(xscale="log", yscale="log")
-    found = value_of(result, name)
+    found = interval_of(result, name)
     label = "estimate" if gapped else "measured"
-    if found.total or gapped:
-        label += f" ({found.level})"
+    if has_total_interval(result, name) or gapped:
+        label += f" ({interval_label(result, name)})"
     axes.plot(x, found.value, color=_COLOR, lw=1.6, label=label)
-    axes.fill_between(x, *found.interval, color=_COLOR, alpha=0.25, lw=0)
+    axes.fill_between(x, *found.ends, color=_COLOR, alpha=0.25, lw=0)
     return x
 
 

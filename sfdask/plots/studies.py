@@ -12,7 +12,12 @@ from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.errors import SfdaskError
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
 from sfdask.plots.style import REFERENCE, label_of, log_if_wide, plain
-from sfdask.results.quantity import RATIO, TREND, value_of
+from sfdask.results.quantity import (
+    RATIO,
+    TREND,
+    has_interval,
+    interval_of,
+)
 from sfdask.results.wording import value_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics.showing import COLORS, draw_band
@@ -130,7 +135,7 @@ def _with_axes(result: xr.Dataset, count: int) -> list[str]:
         str(name)
         for name, each in result.items()
         if len(set(each.dims) - {"group"}) == count
-        and any(value_of(result, str(name))[1:])
+        and has_interval(result, str(name))
         and not str(name).endswith((TREND, RATIO))
     ]
 
@@ -175,7 +180,7 @@ def _draw_curves(
 
 def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int]) -> None:
     shown = result.isel(place)
-    found = value_of(shown, name)
+    found = interval_of(shown, name)
     if "bin_start" in result.coords:
         x = result[result.attrs["by"]].values
         axes.set_xlabel(label_of(result, result.attrs["by"]))
@@ -185,7 +190,7 @@ def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int
         pairs = zip(result["group"].values, result["windows"].values, strict=True)
         axes.set_xticks(x, [f"{plain(label)}\n({count:,})" for label, count in pairs])
         axes.set_xlim(-0.5, len(x) - 0.5)
-    axes.vlines(x, *found.interval, color=COLORS[0], lw=1.2)
+    axes.vlines(x, *found.ends, color=COLORS[0], lw=1.2)
     axes.plot(x, found.value, "o", color=COLORS[0], ms=4)
     label = label_of(result, name)
     if name == "level" or "tau" in place:

@@ -20,7 +20,13 @@ from sfdask.plots.style import (
     new_figure,
     plain,
 )
-from sfdask.results.quantity import main_variables, own_variables, value_of
+from sfdask.results.quantity import (
+    has_interval,
+    has_total_interval,
+    interval_of,
+    main_variables,
+    own_variables,
+)
 from sfdask.results.wording import window_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.common_axes import by_polarity
@@ -194,16 +200,16 @@ def _panels(result: xr.Dataset, asked: Panels, is_turned: bool) -> list[_Panel]:
 
 
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:
-    found = value_of(shown, name)
-    values = found.value.values
+    found = interval_of(shown, name)
+    values = found.value
     flagged = np.zeros(len(values), bool)
     if "flag_weight" in shown:
         flagged = shown["flag_weight"].values >= MAY_BIAS
     elif "flags" in shown:
         flagged = shown["flags"].values != ""
-    if found.gaps or found.total:
-        label = "90% interval" if found.total else "90%, gaps only"
-        axes.vlines(x, *found.interval, color=_COLOR, alpha=0.45, lw=size / 4, label=label)
+    if has_interval(shown, name):
+        label = "90% interval" if has_total_interval(shown, name) else "90%, gaps only"
+        axes.vlines(x, *found.ends, color=_COLOR, alpha=0.45, lw=size / 4, label=label)
     axes.plot(x[~flagged], values[~flagged], "o", ms=size, color=_COLOR, label="window")
     axes.plot(x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="may be biased")
 

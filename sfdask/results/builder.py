@@ -9,8 +9,8 @@ import xarray as xr
 from sfdask.errors import SfdaskError, require_count
 from sfdask.results.attributes import units_to_power
 from sfdask.results.quantity import ENDS, PLAIN, RESAMPLED, TOTAL_ENDS, Quantity
-from sfdask.uncertainty.estimate import Uncertain
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
 
 _FEWEST_RESAMPLES = 20
 _MOST_RESAMPLES = 10_000
@@ -46,7 +46,7 @@ class Builder:
         }
         self.variables: dict[str, xr.Variable] = {}
         self.coords: dict[str, xr.Variable] = {}
-        self.estimates: dict[str, Uncertain] = {}
+        self.estimates: dict[str, Estimate] = {}
 
     def add(self, name: str, values: object, **attrs: object) -> None:
         """Add a variable that has no interval."""
@@ -60,18 +60,17 @@ class Builder:
     def add_estimate(
         self,
         name: str,
-        found: Uncertain,
-        total: np.ndarray | None = None,
+        found: Estimate,
         like: str = "",
         **attrs: object,
     ) -> None:
-        """Add a variable with its intervals. ``total`` is for one that no blocks gave.
+        """Add a variable with its intervals.
 
         A multiple of another estimate names that in ``like``, so that their resamples agree.
         """
         limits = self.quantities[name].limits
-        found = found._replace(gaps=Bounded(*np.clip(found.gaps, *limits)), limits=limits)
-        self.add_undeclared(name, self._dims(name), self._attrs(name), found, total, like)
+        found = found._replace(gaps=Interval(*np.clip(found.gaps, *limits)), limits=limits)
+        self.add_undeclared(name, self._dims(name), self._attrs(name), found, like)
         self.variables[name].attrs |= attrs
         for end, values in zip(PLAIN, () if found.plain is None else found.plain, strict=False):
             if name + end in self.quantities:
@@ -82,8 +81,7 @@ class Builder:
         name: str,
         dims: tuple[str, ...],
         attrs: Mapping[str, object],
-        found: Uncertain,
-        total: np.ndarray | None = None,
+        found: Estimate,
         like: str = "",
     ) -> None:
         """Add an estimate that brings its own dimensions and attributes, as a user's does."""
@@ -94,18 +92,16 @@ class Builder:
 
         self.estimates[name] = found
         self.variables[name] = xr.Variable(dims, found.value, dict(attrs))
-        for end, side, values in zip(ENDS[1:], _SIDES, found.gaps[1:], strict=True):
+        for end, side, values in zip(ENDS[1:], _SIDES, found.gaps.ends, strict=True):
             add(end, values, f"{side} end of the 90% interval for the gaps alone")
-        if total is None and self.total and found.replicates is not None:
-            total = found.total()
-        if total is None:
+        by_jackknife = self.total and found.replicates is not None
+        if not by_jackknife and found.given_total is None:
             return
-        for end, side, values in zip(TOTAL_ENDS, _SIDES, total, strict=True):
+        for end, side, values in zip(TOTAL_ENDS, _SIDES, found.total(), strict=True):
             add(end, values, f"{side} end of the 90% interval for the gaps and the finite sample")
         if self._resamples:
-            drawn = found.resampled(
-                self._resamples, total, zlib.crc32(ascii(like or name).encode())
-            )
+            stream = zlib.crc32(ascii(like or name).encode())
+            drawn = found.resampled(self._resamples, stream)
             add(RESAMPLED, drawn, "resampled", ("resample",))
 
     def is_taken(self, name: str) -> bool:

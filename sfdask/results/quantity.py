@@ -3,10 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+
+from sfdask.uncertainty.interval import Interval
 
 ENDS = ("", "_lower", "_upper")  # of an estimate, and of its interval for the gaps
 TOTAL_ENDS = ("_total_lower", "_total_upper")  # of the interval that covers the finite sample too
@@ -56,40 +57,43 @@ class Quantity:
 positive = partial(Quantity, scale="log", limits=(0, np.inf))
 
 
-class Value(NamedTuple):
-    """A variable of a result, with the intervals that it has."""
-
-    value: xr.DataArray
-    gaps: tuple[xr.DataArray, xr.DataArray] | None
-    total: tuple[xr.DataArray, xr.DataArray] | None
-
-    @property
-    def interval(self) -> tuple[xr.DataArray, xr.DataArray]:
-        """The interval to show: the total one, or else that for the gaps, or else none."""
-        return self.total or self.gaps or (self.value, self.value)
-
-    @property
-    def level(self) -> str:
-        """What `interval` is, in a few words."""
-        return "90%" if self.total else "90%, gaps only"
-
-    @property
-    def may_be_zero(self) -> bool:
-        """Whether the record cannot tell the sign of a single value."""
-        return self.total is not None and bool(self.total[0] < 0 < self.total[1])
+def has_gap_interval(result: xr.Dataset, name: str) -> bool:
+    return all(name + end in result.variables for end in ENDS)
 
 
-def value_of(result: xr.Dataset, name: str) -> Value:
-    """Return a variable with its intervals."""
+def has_total_interval(result: xr.Dataset, name: str) -> bool:
+    if f"{name}_total" in result.variables:
+        return False  # the ends with these names are those of that variable
+    return all(name + end in result.variables for end in TOTAL_ENDS)
 
-    def ends(lower: str, upper: str) -> tuple[xr.DataArray, xr.DataArray] | None:
-        if name + lower in result.variables and name + upper in result.variables:
-            return result[name + lower], result[name + upper]
-        return None
 
-    # The ends of a variable named x_total are not the total interval of x.
-    total = None if f"{name}_total" in result.variables else ends(*TOTAL_ENDS)
-    return Value(result[name], ends(*ENDS[1:]), total)
+def has_interval(result: xr.Dataset, name: str) -> bool:
+    return has_total_interval(result, name) or has_gap_interval(result, name)
+
+
+def interval_of(result: xr.Dataset, name: str) -> Interval:
+    """Return a variable with the interval to show: the total one, or else that for the gaps.
+
+    A variable that has neither gets an interval without width.
+    """
+    if has_total_interval(result, name):
+        lower, upper = TOTAL_ENDS
+    elif has_gap_interval(result, name):
+        lower, upper = ENDS[1:]
+    else:
+        lower = upper = ""
+    return Interval(result[name].values, result[name + lower].values, result[name + upper].values)
+
+
+def interval_label(result: xr.Dataset, name: str) -> str:
+    """Say in a few words which interval `interval_of` gives."""
+    return "90%" if has_total_interval(result, name) else "90%, gaps only"
+
+
+def may_be_zero(result: xr.Dataset, name: str) -> bool:
+    """Say whether the record cannot tell the sign of a single value."""
+    found = interval_of(result, name)
+    return has_total_interval(result, name) and bool(found.lower < 0 < found.upper)
 
 
 def with_intervals(result: xr.Dataset, name: str) -> xr.Dataset:

@@ -3,7 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from sfdask.results.quantity import value_of
+from sfdask.results.quantity import (
+    interval_label,
+    interval_of,
+    may_be_zero,
+)
 from sfdask.series.samples import duration_text
 
 
@@ -11,20 +15,20 @@ def value_text(
     result: xr.Dataset, name: str, form: str = ".2f", after: str = "", signed: bool = True
 ) -> str:
     """Write a single value with its interval, if that has any width, and some words ``after``."""
-    found = value_of(result, name)
+    found = interval_of(result, name)
     value = float(found.value)
-    low, high = map(float, found.interval)
+    low, high = map(float, found.ends)
     if np.isnan(value):
         return "none"
     if not high > low:
         return f"{value:{form}}{after}"
-    text = f"{value:{form}} ({found.level}: {low:{form}} to {high:{form}}){after}"
-    return f"{text}, not distinguishable from 0" if signed and found.may_be_zero else text
+    text = f"{value:{form}} ({interval_label(result, name)}: {low:{form}} to {high:{form}}){after}"
+    return f"{text}, not distinguishable from 0" if signed and may_be_zero(result, name) else text
 
 
 def index_text(result: xr.Dataset, name: str) -> str:
     """Write an index with its interval, in enough digits to show that."""
-    low, high = map(float, value_of(result, name).interval)
+    low, high = map(float, interval_of(result, name).ends)
     digits = np.ceil(-np.log10(np.fmax(high - low, 1e-6) / 3))
     return value_text(result, name, f".{max(2, int(digits))}f", signed=False)
 

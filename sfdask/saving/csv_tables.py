@@ -9,7 +9,11 @@ import xarray as xr
 from sfdask.analysis.catalog import survey_table
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike
-from sfdask.results.quantity import main_variables, value_of
+from sfdask.results.quantity import (
+    has_gap_interval,
+    has_total_interval,
+    main_variables,
+)
 
 _FIRST_IN_A_SURVEY = ("start", "end", "missing_percent", "flags")
 _ENDS = ("lower", "upper", "total_lower", "total_upper")
@@ -88,15 +92,17 @@ def _long_table(result: xr.Dataset) -> pd.DataFrame:
     for name in main_variables(result):
         if name in words or "jackknife_block" in result[name].dims:
             continue
-        value, gaps, total = value_of(result, name)
-        ends = [*(gaps or (None, None)), *(total or (None, None))]
-        found = {"value": value} | dict(zip(_ENDS, ends, strict=True))
+        found = {"value": result[name]}
+        if has_gap_interval(result, name):
+            found |= {end: result[f"{name}_{end}"] for end in _ENDS[:2]}
+        if has_total_interval(result, name):
+            found |= {end: result[f"{name}_{end}"] for end in _ENDS[2:]}
         # Words on an axis go with all that lies on it, and others with their namesakes.
         for label, each in words.items():
             along = each.dims == result[name].dims and "flags" not in found
             if along and (each.dims or f"{name}_".startswith(label.removesuffix("flags"))):
                 found["flags"] = each
-        own = xr.Dataset({key: each for key, each in found.items() if each is not None})
+        own = xr.Dataset(found)
         table = (own if own.dims else own.expand_dims("row")).to_dataframe().reset_index()
         parts.append(table.assign(quantity=name, units=result[name].attrs.get("units")))
     whole = pd.concat(parts)

@@ -12,7 +12,11 @@ import numpy as np
 import xarray as xr
 
 from sfdask.kernels.statistics import elsasser_sums, vector_means
-from sfdask.results.quantity import Quantity, value_of
+from sfdask.results.quantity import (
+    Quantity,
+    interval_of,
+    may_be_zero,
+)
 from sfdask.results.wording import value_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics import polarity, showing
@@ -104,10 +108,10 @@ def describe(result: xr.Dataset) -> Facts:
 
 def _needed(result: xr.Dataset) -> list[str]:
     """Say how long a record would show the cascade rate, if this one cannot."""
-    rate = value_of(result, "cascade_rate")
-    if not rate.may_be_zero or not rate.value:
+    rate = interval_of(result, "cascade_rate")
+    if not may_be_zero(result, "cascade_rate") or not rate.value:
         return []
-    low, high = rate.interval
+    low, high = rate.ends
     # The error falls as the root of the length.
     factor = float((high - low) / (2 * rate.value)) ** 2
     seconds = max(factor, 1) * result.attrs["samples"] * result.attrs["cadence"]

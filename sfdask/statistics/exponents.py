@@ -8,11 +8,11 @@ import xarray as xr
 
 from sfdask.kernels.statistics import power_sums
 from sfdask.results.builder import Builder
-from sfdask.results.quantity import Quantity, value_of, with_intervals
+from sfdask.results.quantity import Quantity, interval_of, with_intervals
 from sfdask.results.wording import value_text
 from sfdask.statistics import showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.interval import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,7 +66,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     zeta = found["zeta"]
     shift = setting.slope(found["sf"].value) - zeta.value
     replicates = None if zeta.replicates is None else zeta.replicates + shift
-    found["zeta"] = zeta._replace(gaps=Bounded(*np.add(zeta.gaps, shift)), replicates=replicates)
+    found["zeta"] = zeta._replace(gaps=Interval(*np.add(zeta.gaps, shift)), replicates=replicates)
 
     # Dudok de Wit (2004, Phys. Rev. E 70, 055302): N samples give orders up to log10(N) - 1.
     highest = np.log10(np.count_nonzero(~np.isnan(setting.field[:, 0]))) - 1
@@ -93,7 +93,7 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.draw_reference(exponents, np.arange(7), np.arange(7) / 3, "$p/3$")
     zeta = result["zeta"].values
     flagged = result["order_flags"].values != ""
-    errors = abs(np.array(value_of(result, "zeta").interval) - zeta)
+    errors = abs(np.array(interval_of(result, "zeta").ends) - zeta)
     for chosen, face, label in (
         (~flagged, showing.COLORS[0], "90% interval"),
         (flagged, "white", FLAG),

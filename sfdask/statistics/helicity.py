@@ -15,11 +15,12 @@ from scipy.special import stdtrit
 
 from sfdask.estimators.periodograms import first_bins, tapered, transform_length
 from sfdask.kernels.turning import turning_sums
-from sfdask.results.quantity import Quantity, value_of
+from sfdask.results.quantity import Quantity, interval_of
 from sfdask.results.wording import value_text
 from sfdask.statistics import polarity, showing
 from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
-from sfdask.uncertainty.estimate import BLOCKS, TO_90_PERCENT
+from sfdask.uncertainty.estimate import TO_90_PERCENT
+from sfdask.uncertainty.jackknife import BLOCKS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,11 +60,11 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
 def describe(result: xr.Dataset) -> Facts:
     span = result.attrs["samples"] * result.attrs["cadence"]
     counts = (result["band_end"] - result["band_start"]).values * span
-    found = value_of(result, "magnetic_helicity")
-    low, high = (each.values for each in found.interval)
+    found = interval_of(result, "magnetic_helicity")
+    low, high = found.ends
     # Few frequencies scatter by this much, whatever the blocks say.
     error = np.fmax((high - low) / (2 * TO_90_PERCENT), np.sqrt(0.5 / counts))
-    scores = np.nan_to_num(abs(found.value.values) / error)
+    scores = np.nan_to_num(abs(found.value) / error)
     if scores.max() < -stdtrit(2 * BLOCKS, _FALSE_ALARMS / (2 * len(scores))):
         return {"helicity": [f"none of the {len(scores)} bands differs from 0 by more than chance"]}
     band = result.isel(frequency=scores.argmax())

@@ -14,11 +14,11 @@ from sfdask.kernels.statistics import ALFVEN_SPEED, vector_means
 from sfdask.plasma.flow import INERTIAL_LENGTH
 from sfdask.plasma.means import mean_over
 from sfdask.results.builder import Builder
-from sfdask.results.quantity import Quantity, positive, value_of
+from sfdask.results.quantity import Quantity, interval_of, positive
 from sfdask.results.wording import value_text
 from sfdask.statistics import showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
-from sfdask.uncertainty.estimate import Uncertain, power_product
+from sfdask.uncertainty.estimate import Estimate, power_product
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     """Multiply the field's estimates with the plasma's means, and say why any is missing."""
     plasma = setting.plasma
     nothing = found["field_strength"].times(np.nan)
-    parts: dict[str, Uncertain] = dict.fromkeys(("density", "temperature", "speed"), nothing)
+    parts: dict[str, Estimate] = dict.fromkeys(("density", "temperature", "speed"), nothing)
     if plasma:
         parts |= {name: mean_over(each, setting.span) for name, each in plasma.samples.items()}
         # The length of the mean velocity has the error of the mean speed.
@@ -103,10 +103,10 @@ def _text(result: xr.Dataset, name: str) -> str:
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     (axes,) = panels
     for row, name in enumerate(_NUMBERS):
-        found = value_of(result, name)
-        axes.plot(list(map(float, found.interval)), [row, row], color=showing.COLORS[0])
+        found = interval_of(result, name)
+        axes.plot(list(map(float, found.ends)), [row, row], color=showing.COLORS[0])
         axes.plot(float(found.value), row, "o", color=showing.COLORS[0], ms=4)
-        text = f"{float(found.value):.3g}" if found.value.notnull() else "none"
+        text = f"{float(found.value):.3g}" if np.isfinite(found.value) else "none"
         axes.annotate(text, (1.02, row), xycoords=("axes fraction", "data"), va="center", size=8)
     axes.update_datalim([(0.09, 0), (11, 0)])  # so that the ticks are whole decades
     axes.axvline(1, color="0.35", lw=0.9, ls=":")

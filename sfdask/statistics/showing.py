@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.results.quantity import Quantity, value_of
+from sfdask.results.quantity import Quantity, interval_of
 from sfdask.series.samples import duration_text
 
 if TYPE_CHECKING:
@@ -28,11 +28,11 @@ def at_the_fit(result: xr.Dataset) -> tuple[xr.Dataset, str]:
 
 def draw_band(axes: "Axes", result: xr.Dataset, name: str, color: int = 0, label: str = "") -> None:
     """Draw a curve with its interval."""
-    found = value_of(result, name)
-    x = result[found.value.dims[0]].values
+    found = interval_of(result, name)
+    x = result[result[name].dims[0]].values
     shade = COLORS[color % len(COLORS)]
     axes.plot(x, found.value, color=shade, lw=1.4, label=label or None)
-    axes.fill_between(x, *found.interval, color=shade, alpha=0.22, lw=0)
+    axes.fill_between(x, *found.ends, color=shade, alpha=0.22, lw=0)
 
 
 def draw_map(axes: "Axes", variable: xr.DataArray, declared: Mapping[str, Quantity]) -> None:

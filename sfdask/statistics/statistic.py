@@ -10,7 +10,7 @@ from sfdask.plasma.flow import Plasma
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
 from sfdask.series.samples import Series
-from sfdask.uncertainty.estimate import Uncertain
+from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.slopes import log_slope
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _PAIRS_IN_A_LAG = 2
 _STEADY_THINNING = 8  # times as many pairs as at the longest lags
 Numbers = dict[str, np.ndarray]
-Estimates = dict[str, Uncertain]
+Estimates = dict[str, Estimate]
 Facts = dict[str, list[str]]  # lines to print, under their headings
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 from sfdask.kernels.statistics import power_sums, vector_means
 from sfdask.results.builder import Builder
-from sfdask.results.quantity import Quantity, positive, value_of
+from sfdask.results.quantity import Quantity, interval_of, positive
 from sfdask.results.wording import value_text
 from sfdask.statistics import showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
@@ -84,7 +84,7 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     time = float(result["taylor_time"])
     showing.draw_band(axes, result, "taylor_fit", label="parabolas")
     if np.isfinite(time):
-        errors = [[abs(float(end) - time)] for end in value_of(result, "taylor_time").interval]
+        errors = [[abs(float(end) - time)] for end in interval_of(result, "taylor_time").ends]
         axes.errorbar(0, time, errors, fmt="o", color="black", clip_on=False, label="at zero lag")
     else:
         axes.set_title("the cadence is too coarse for a Taylor time", loc="left", fontsize=9)

@@ -13,7 +13,12 @@ import xarray as xr
 
 from sfdask.kernels.turning import turning_sums
 from sfdask.results.builder import Builder
-from sfdask.results.quantity import Quantity, positive, value_of
+from sfdask.results.quantity import (
+    Quantity,
+    has_total_interval,
+    interval_of,
+    positive,
+)
 from sfdask.results.wording import value_text
 from sfdask.series import morlet
 from sfdask.series.samples import duration_text
@@ -137,11 +142,11 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
 
 def describe(result: xr.Dataset) -> Facts:
     lines = [f"{name} index {value_text(result, f'psd_index_{name}')}" for name in _DIRECTIONS]
-    found = value_of(result, "helicity_angle")
-    low, high = found.interval
+    found = interval_of(result, "helicity_angle")
+    low, high = found.ends
     # Among hundreds of bins, some differ from 0 by chance, so a value must be three half-widths.
-    margin = (abs(found.value) - 1.5 * (high - low)).fillna(-1)
-    if found.total is None:
+    margin = (abs(result["helicity_angle"]) - 1.5 * (high - low)).fillna(-1)
+    if not has_total_interval(result, "helicity_angle"):
         lines.append("only the total intervals can show a clear helicity")
     elif margin.max() > 0:
         cell = result.isel(margin.argmax(...))

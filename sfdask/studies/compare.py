@@ -8,10 +8,19 @@ from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
-from sfdask.results.quantity import OWNER, RATIO, TOTAL_ENDS, TREND, main_variables, value_of
+from sfdask.results.quantity import (
+    OWNER,
+    RATIO,
+    TOTAL_ENDS,
+    TREND,
+    has_gap_interval,
+    has_total_interval,
+    interval_of,
+    main_variables,
+)
 from sfdask.studies import pool
 from sfdask.studies.common_axes import by_polarity, on_common_axes
-from sfdask.studies.differences import bounded_of, change_of, difference, ratio
+from sfdask.studies.differences import change_of, difference, ratio
 from sfdask.warning_log import note, recording
 
 _KINDS = {"analysis": "a record", "estimate": "a record", "survey": "a group", "pool": "a group"}
@@ -75,7 +84,7 @@ def _by_intervals(
     one, two = _on_one_footing(first, second, fit)
     found = xr.Dataset(coords={name: e.variable for name, e in one.coords.items() if e.dims})
     for name in main_variables(one):
-        if value_of(one, name).total and not name.endswith(TREND):
+        if has_total_interval(one, name) and not name.endswith(TREND):
             _add(found, name, one, two)
     return found, one
 
@@ -105,7 +114,7 @@ def _by_pairs(
     ]
     one, two = pool.comparable(usable, fit)
     changes = xr.Dataset(coords=one.coords)
-    for name in (name for name in main_variables(one) if value_of(one, name).gaps):
+    for name in (name for name in main_variables(one) if has_gap_interval(one, name)):
         before, after = one.variables[name], two.variables[name]
         changes[name] = before.copy(data=(before - after).values)
         changes[name].attrs["long_name"] = f"{name}: first less second"
@@ -177,7 +186,7 @@ def _label(result: xr.Dataset) -> str:
 def _add(found: xr.Dataset, name: str, one: xr.Dataset, two: xr.Dataset) -> None:
     """Add the difference of one quantity, and its ratio if it is positive."""
     like = one[name]
-    pair = bounded_of(one, name), bounded_of(two.transpose(*like.dims, ...), name)
+    pair = interval_of(one, name), interval_of(two.transpose(*like.dims, ...), name)
     attrs = {key: each for key, each in like.attrs.items() if key in ("units", OWNER)}
     parts = {name: (difference(*pair), attrs | {"long_name": f"{name}: first less second"})}
     if _is_positive(name, one, two):

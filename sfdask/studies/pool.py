@@ -9,13 +9,13 @@ from sfdask.analysis.catalog import declared_in, statistics_of
 from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
-from sfdask.results.quantity import OWNER, TOTAL_ENDS, TREND, main_variables, value_of
+from sfdask.results.quantity import OWNER, TOTAL_ENDS, TREND, interval_of, main_variables
 from sfdask.statistics.table import STATISTICS
 from sfdask.studies import grouping
 from sfdask.studies.common_axes import by_polarity, on_common_axes
-from sfdask.studies.differences import bounded_of, difference
+from sfdask.studies.differences import difference
 from sfdask.studies.grouping import Bins, Groups
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.medians_and_trends import FEWEST_WINDOWS, Neighbors
 from sfdask.warning_log import SPOILS, note, recording, warn
 
@@ -203,7 +203,7 @@ def _add(
     pooled: xr.Dataset,
     name: str,
     like: xr.Variable,
-    found: np.ndarray | Bounded,
+    found: np.ndarray | Interval,
     leading: tuple[str, ...],
     attrs: Mapping[str, object],
 ) -> None:
@@ -253,7 +253,7 @@ def _check_two_indices(pooled: xr.Dataset, by: str) -> None:
     names = ("index", "inertial_index")
     if "index" + TREND in pooled:
         where = f"With {by}"
-        ends = np.array([value_of(pooled, name + TREND).interval for name in names])
+        ends = np.array([interval_of(pooled, name + TREND).ends for name in names])
     else:
         known = pooled.isel(
             group=(pooled["index_total_lower"] + pooled["inertial_index_total_lower"])
@@ -264,7 +264,7 @@ def _check_two_indices(pooled: xr.Dataset, by: str) -> None:
             return
         order = known["index"].values.argsort()
         where = "From {} to {}".format(*known["group"].values[order[[0, -1]]])
-        pairs = [[bounded_of(known.isel(group=order[e]), name) for e in (-1, 0)] for name in names]
+        pairs = [[interval_of(known.isel(group=order[e]), name) for e in (-1, 0)] for name in names]
         ends = np.array([difference(*pair)[1:] for pair in pairs])
     signs = np.sign(ends).sum(1) // 2 * (ends.prod(1) > 0)
     if np.isfinite(ends).all() and signs[0] != signs[1]:

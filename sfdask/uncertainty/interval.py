@@ -1,27 +1,48 @@
-"""Values with the interval that gaps leave them."""
+"""Values with one 90% interval."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.network.ensemble import Estimate
+NORMAL_90 = 1.645  # standard deviations from the middle of a normal variable to its 95% point
 
 
-class Bounded(NamedTuple):
-    """Values with the two ends of their 90% interval."""
+class Interval(NamedTuple):
+    """Values with the two ends of their 90% interval. All three have one shape."""
 
     value: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
 
     @classmethod
-    def of(cls, logarithm: Estimate) -> "Bounded":
-        """Undo the logarithm of a network's estimate."""
-        center, below, above = logarithm
-        return cls(np.exp(center), np.exp(center - below), np.exp(center + above))
+    def around(cls, value: np.ndarray, below: np.ndarray, above: np.ndarray) -> "Interval":
+        """Make an interval that reaches so far below and above its value."""
+        return cls(value, value - below, value + above)
 
-    def times(self, factor: np.ndarray | float) -> "Bounded":
-        return Bounded(*(each * factor for each in self))
+    @property
+    def ends(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.lower, self.upper
 
-    def part(self, chosen: np.ndarray | int) -> "Bounded":
-        return Bounded(*(each[chosen] for each in self))
+    @property
+    def below(self) -> np.ndarray:
+        return self.value - self.lower
+
+    @property
+    def above(self) -> np.ndarray:
+        return self.upper - self.value
+
+    @property
+    def half_width(self) -> np.ndarray:
+        return (self.upper - self.lower) / 2
+
+    def exp(self) -> "Interval":
+        """Undo a logarithm."""
+        return Interval(*np.exp(self))
+
+    def times(self, factor: np.ndarray | float) -> "Interval":
+        """Multiply by a positive factor."""
+        return Interval(self.value * factor, self.lower * factor, self.upper * factor)
+
+    def part(self, chosen: np.ndarray | int) -> "Interval":
+        """Select along the last axis."""
+        return Interval(self.value[..., chosen], self.lower[..., chosen], self.upper[..., chosen])

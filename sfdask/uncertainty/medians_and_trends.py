@@ -9,7 +9,7 @@ from scipy.special import ndtri, stdtrit
 from scipy.stats import rankdata
 
 from sfdask.quiet import warnings_ignored
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.interval import Interval
 
 FEWEST_WINDOWS = 4  # the extremes of three hold a median only 75% of the time
 _AUTOCORRELATIONS = np.linspace(0, 0.95, 39)
@@ -40,7 +40,7 @@ class Neighbors:
         # The fewest steps to a window that is mostly new.
         self._apart = 1 + int(np.count_nonzero(self._overlap > 0.15))
 
-    def medians(self, values: np.ndarray) -> Bounded:
+    def medians(self, values: np.ndarray) -> Interval:
         """Return each number's median, with a 90% interval between two ranks."""
         count = np.isfinite(values).sum(0)
         share = np.isfinite(values).any(1) * 1.0
@@ -49,9 +49,9 @@ class Neighbors:
         ordered = np.sort(values, 0)
         middle = _at_rank(ordered, (count - 1) / 2, count)
         ends = (_at_rank(ordered, (count - 1) / 2 + side * half * count, count) for side in (-1, 1))
-        return Bounded(middle, *(np.where(count < FEWEST_WINDOWS, np.nan, end) for end in ends))
+        return Interval(middle, *(np.where(count < FEWEST_WINDOWS, np.nan, end) for end in ends))
 
-    def slopes(self, x: np.ndarray, values: np.ndarray) -> Bounded:
+    def slopes(self, x: np.ndarray, values: np.ndarray) -> Interval:
         """Fit a line to each number, robustly, and return the slopes with 90% intervals."""
         known = np.isfinite(values + x[:, None])
         x = np.nan_to_num(x)[:, None]
@@ -78,7 +78,7 @@ class Neighbors:
             )
             half = _student(count / factor - 1) * np.sqrt(variance)
         slope = np.where(count > FEWEST_WINDOWS, slope, np.nan)
-        return Bounded(slope, slope - half, slope + half)
+        return Interval(slope, slope - half, slope + half)
 
     def _autocorrelation(self, values: np.ndarray, fitted: int) -> np.ndarray:
         """Estimate the correlation of neighbors that hardly overlap, from their ranks."""

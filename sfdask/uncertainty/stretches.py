@@ -10,7 +10,8 @@ from sfdask.errors import shortened
 from sfdask.series.data_quality import time_text
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series, duration_text
-from sfdask.uncertainty.estimate import Uncertain, block_edges
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.jackknife import block_edges
 from sfdask.warning_log import warn
 
 _STANDS_OUT = 15  # times the usual effect of a block
@@ -34,7 +35,7 @@ def check_stretches(
     variables: Mapping[str, xr.Variable],
     series: Series,
     grid: Grid,
-    estimates: dict[str, Uncertain],
+    estimates: dict[str, Estimate],
 ) -> None:
     """Warn with the times of each block that sets an estimate, and with the value without it."""
     if grid.field.shape[1] < _FEWEST_SAMPLES:
@@ -71,7 +72,7 @@ def _warn_of(
     )
 
 
-def _findings(name: str, estimate: Uncertain, quoted: np.ndarray) -> list[_Finding]:
+def _findings(name: str, estimate: Estimate, quoted: np.ndarray) -> list[_Finding]:
     """List the blocks that set one of an estimate's numbers, each with its greatest change."""
     if estimate.replicates is None or np.size(estimate.value) > _MOST_NUMBERS:
         return []

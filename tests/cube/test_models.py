@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import sfdask
 from sfdask.cube.models import interface, library
 from sfdask.cube.models.gap_aware import architecture
+from sfdask.uncertainty.interval import Interval
 
 LAGS = np.arange(1, 2001)
 
@@ -158,7 +159,9 @@ def test_a_third_model_needs_only_its_entry_in_the_library(monkeypatch):
         band = "none"
 
         def predict(self, gapped):
-            return interface.Prediction(*[2 * gapped.curves.lint] * 3, gapped.curves.pairs < 0)
+            return interface.Prediction(
+                Interval(*[2 * gapped.curves.lint] * 3), gapped.curves.pairs < 0
+            )
 
         def range_warnings(self, *shape):
             return ["It only doubles."]

@@ -15,7 +15,7 @@ from sfdask.estimators.networks import estimate_by_lag, shipped
 from sfdask.estimators.periodograms import fit_spectrum, measure_spectra
 from sfdask.estimators.spectrum import band_rows
 from sfdask.estimators.steep_tail import smoothly_filled
-from sfdask.network.ensemble import Estimate
+from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.slopes import slope_half_width
 
 NO_LAGS = np.empty(0, np.int64)
@@ -110,7 +110,7 @@ def test_equation_9_the_true_s2_gives_back_the_complete_records_time():
     record = make_record(field, observed)
     increments = measure_increments(record, NO_LAGS)
     true_s2 = references.structure_function(field, observed | True, increments.lags)[0]
-    told = Estimate(np.log(true_s2 / record.variance), *np.zeros((2, len(true_s2))))
+    told = Interval.around(np.log(true_s2 / record.variance), 0, 0)
     covariance = measure_covariance(record)
     rows = time_rows(covariance, increments, estimate_by_lag(increments, shipped()).rows, told)
     true = np.interp(-1 / np.e, -references.autocorrelation(field)[:20], np.arange(20))

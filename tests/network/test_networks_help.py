@@ -23,10 +23,10 @@ def test_a_network_shifts_the_first_estimate_and_sets_its_two_half_widths():
 
     ensemble = Ensemble(("x",), np.array([1]), np.array([2]), [network(1), network(3)], 1.5)
     rows = Rows({"x": np.array([2.0, -5.0])}, np.array([[10.0], [20]]), np.array([[0.1], [0.2]]))
-    center, below, above = ensemble.correct(rows).target(0)
+    center, lower, upper = ensemble.correct(rows)[..., 0]
     assert_allclose(center, [10 + 0.1 * 2 * 0.5, 20])
-    assert_allclose(below, [1.5 * 0.1 * 2, 1.5 * 0.2 * 2])
-    assert_allclose(above, [1.5 * 0.1 * 3, 1.5 * 0.2 * 3])
+    assert_allclose(center - lower, [1.5 * 0.1 * 2, 1.5 * 0.2 * 2])
+    assert_allclose(upper - center, [1.5 * 0.1 * 3, 1.5 * 0.2 * 3])
 
 
 def switch_off(monkeypatch, ensemble):
@@ -34,7 +34,7 @@ def switch_off(monkeypatch, ensemble):
 
     def without_shift(self, matrix, first, scale):
         found = apply(self, matrix, first, scale)
-        return found._replace(center=first) if self is ensemble else found
+        return found - found[0] + first if self is ensemble else found
 
     monkeypatch.setattr(Ensemble, "apply", without_shift)
 

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from sfdask.estimators.networks import SHIPPED_FILE
 from sfdask.imputation import combining
 from sfdask.network.ensemble import Rows, load_ensembles, save_ensembles
+from sfdask.uncertainty.interval import Interval
 from training.any_statistic.train import train_fills
 from training.fit_network import Architecture, TrainingSet
 from training.real_data import RealData
@@ -28,8 +29,8 @@ def test_the_trainer_learns_a_known_correction_and_its_interval(client, tmp_path
     x, y = np.array([[-0.7, 0, 0.7], [-0.8, 0, 0.8]])
     # In another order than in training.
     rows = Rows({"y": y, "x": x}, np.zeros((3, 1)), np.ones((3, 1)))
-    found = load_ensembles(tmp_path / "learned.npz")["x"].correct(rows).target(0)
-    assert_allclose(found.center, x, atol=0.04)
+    found = Interval(*load_ensembles(tmp_path / "learned.npz")["x"].correct(rows)).part(0)
+    assert_allclose(found.value, x, atol=0.04)
     assert_allclose(found.half_width, 0.1645 * np.exp(y), rtol=0.25)
     with pytest.raises(KeyError, match="differ in .'y', 'z'"):
         learned.correct(rows._replace(features={"x": x, "z": y}))

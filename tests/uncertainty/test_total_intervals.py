@@ -13,7 +13,7 @@ import sfdask
 from sfdask import SfdaskWarning
 from sfdask.cli import main
 from sfdask.simulation.processes import realize
-from sfdask.uncertainty.estimate import jackknife_deviations
+from sfdask.uncertainty.jackknife import jackknife_deviations
 
 SAMPLES = 4000
 MASK = references.daily_gaps(SAMPLES, 370, 0.5)

@@ -9,8 +9,8 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 import sfdask
-from sfdask.uncertainty.estimate import Uncertain, power_product
-from sfdask.uncertainty.interval import Bounded
+from sfdask.uncertainty.estimate import Estimate, power_product
+from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.medians_and_trends import Neighbors
 
 DEVIATIONS = np.resize([1, -1], 16) / 4  # they add up, in quadrature, to a standard error of 1
@@ -42,10 +42,10 @@ def test_equation_20_the_blocks_of_s2_are_a_jackknife_that_is_widened_at_long_la
     ],
 )
 def test_equation_21_the_total_interval(below, above, error, expected):
-    gaps = Bounded(*np.array([0.0, -below, above]))
-    assert_allclose(Uncertain(gaps, error * DEVIATIONS).total(), expected)
-    as_factors = Uncertain(
-        Bounded(*np.exp(gaps)), np.exp(error / 2 * np.repeat(DEVIATIONS, 4)), True
+    gaps = Interval(*np.array([0.0, -below, above]))
+    assert_allclose(Estimate(gaps, error * DEVIATIONS).total(), expected)
+    as_factors = Estimate(
+        Interval(*np.exp(gaps)), np.exp(error / 2 * np.repeat(DEVIATIONS, 4)), True
     )
     assert_allclose(np.log(as_factors.total()), expected)
 
@@ -53,7 +53,7 @@ def test_equation_21_the_total_interval(below, above, error, expected):
 def test_a_product_of_powers_has_the_errors_of_many_draws():
     def factor(value, gaps, deviations):
         ends = value * np.exp([0, -1.645 * gaps, 1.645 * gaps])
-        return Uncertain(Bounded(*ends), value * np.exp(deviations), is_log=True)
+        return Estimate(Interval(*ends), value * np.exp(deviations), is_log=True)
 
     other_deviations = np.resize([1, 1, 1, -3], 16) / np.sqrt(48)
     x, y = factor(2.0, 0.1, 0.3 * DEVIATIONS), factor(5.0, 0.05, 0.2 * other_deviations)
@@ -71,7 +71,7 @@ def test_a_product_of_powers_has_the_errors_of_many_draws():
 
 
 def test_a_negative_power_swaps_the_two_sides_of_an_interval():
-    found = power_product([(Uncertain(Bounded(*np.array([4.0, 1, 5]))), -2)])
+    found = power_product([(Estimate(Interval(*np.array([4.0, 1, 5]))), -2)])
     assert_allclose(found.gaps, [1 / 16, 1 / 25, 1])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from sfdask.analysis.indices import Index, Span
+from sfdask.analysis.indices import IndexFit, Span
 from sfdask.analysis.ranges import naming
 from sfdask.analysis.ranges.fitting import Fit, fit_models
 from sfdask.analysis.ranges.model import (
@@ -18,6 +18,8 @@ from sfdask.analysis.ranges.model import (
     log_source,
 )
 from sfdask.estimators.corrected_record import CorrectedRecord
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import NORMAL_90, Interval
 
 _WIDEST_INTERVAL = 1.5  # of an index that is worth giving
 _WIDENING = 1.3  # makes the intervals hold 90% on the training records
@@ -27,8 +29,8 @@ _SLOPE_POINTS = 12
 
 class SpectralRange(NamedTuple):
     kind: str
-    slope: Index  # its span ends where the noise floor overtakes it
-    begins: tuple[float, float, float]  # the frequency of its break, and its interval
+    slope: IndexFit  # its span ends where the noise floor overtakes it
+    begins: Interval  # the frequency of its break
 
 
 class Description(NamedTuple):
@@ -54,12 +56,12 @@ class Description(NamedTuple):
         """Return the best model's density, as an instrument would measure it."""
         return np.exp(Sampler(frequency).log_density(self.best)[0][0])
 
-    def index_over(self, span: Span) -> Index:
+    def index_over(self, span: Span) -> IndexFit:
         """The mean slope of the plasma's own spectrum between two frequencies."""
         log_f = np.log(np.geomspace(*span, _SLOPE_POINTS))
         weights = (log_f - log_f.mean()) / (log_f.var() * _SLOPE_POINTS)
         source, gradient = log_source(self.fit.models.parameters, log_f)
-        return _mixed(self.fit, source @ weights, gradient @ weights)._replace(span=span)
+        return IndexFit(_mixed(self.fit, source @ weights, gradient @ weights), span)
 
 
 def describe(record: CorrectedRecord) -> Description:
@@ -80,9 +82,9 @@ def describe(record: CorrectedRecord) -> Description:
         gradient = (columns >= 0) & (columns <= same[:, None])
         index = _mixed(fit, (gradient * fit.models.parameters).sum(1), gradient * 1.0)
         span = float(np.exp(start)), float(np.exp(end))
-        ranges.append(SpectralRange(kind, index._replace(span=span), _break(fit, number)))
+        ranges.append(SpectralRange(kind, IndexFit(index, span), _break(fit, number)))
     headline = ranges[found.headline[0]] if found.headline[0] >= 0 else None
-    if headline and np.ptp(headline.slope.total) > _WIDEST_INTERVAL:
+    if headline and np.ptp(headline.slope.estimate.total()) > _WIDEST_INTERVAL:
         headline = None
     noise = float(fit.weights @ fit.models.floor) if fit.models.has_floor[0] else 0.0
     if ranges[-1].kind == "flat":
@@ -90,20 +92,20 @@ def describe(record: CorrectedRecord) -> Description:
     return Description(fit, ranges, headline, noise)
 
 
-def _break(fit: Fit, number: int) -> tuple[float, float, float]:
+def _break(fit: Fit, number: int) -> Interval:
     if not number:
-        return np.nan, np.nan, np.nan
+        return Interval(*np.full(3, np.nan))
     breaks = np.where(fit.models.free, fit.models.parameters, np.inf)[:, BREAKS]
     nearest = abs(breaks - breaks[0, number - 1]).argmin(1)
     places = breaks[np.arange(len(breaks)), nearest]
     gradient = np.arange(PARAMETERS) == BREAKS.start + nearest[:, None]
     weights = np.where(np.isfinite(places), fit.weights, 0)
     found = _mixed(fit._replace(weights=weights), np.where(weights, places, places[0]), gradient)
-    value, low, high = np.exp([found.value, *found.total])
-    return value, low, min(high, 0.5)
+    value, low, high = np.exp([found.value, *found.total()])
+    return Interval(value, low, np.minimum(high, 0.5))
 
 
-def _mixed(fit: Fit, values: np.ndarray, gradient: np.ndarray) -> Index:
+def _mixed(fit: Fit, values: np.ndarray, gradient: np.ndarray) -> Estimate:
     """The best model's value, within the 5% and 95% points of all models together."""
     total, gaps = (
         np.einsum("ki,kij,kj->k", gradient, each, gradient).clip(0)
@@ -114,9 +116,10 @@ def _mixed(fit: Fit, values: np.ndarray, gradient: np.ndarray) -> Index:
     grid = np.sort((values + deviation * np.linspace(-3, 3, 9)[:, None]).ravel())
     below = ndtr((grid[:, None] - values) / deviation) @ fit.weights / fit.weights.sum()
     low, high = _WIDENING * (np.interp([0.05, 0.95], below, grid) - value)
-    low = min(low, -1.645 * deviation[0])
-    high = max(high, 1.645 * deviation[0])
+    low = min(low, -NORMAL_90 * deviation[0])
+    high = max(high, NORMAL_90 * deviation[0])
     share = float(np.clip(fit.weights @ gaps / (fit.weights @ total + 1e-18), 0, 1)) ** 0.35
     if share <= 1e-4:
         share = 0.0
-    return Index(value, (value + share * low, value + share * high), (value + low, value + high))
+    of_gaps = Interval(*(value + share * np.array([0, low, high])))
+    return Estimate(of_gaps, given_total=value + np.array([low, high]))

@@ -11,6 +11,7 @@ import xarray as xr
 from sfdask.errors import require_choice
 from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
+from sfdask.uncertainty.interval import Interval
 
 if TYPE_CHECKING:  # importing Zarr would slow every command
     from sfdask.cube.store.chunks import Store
@@ -32,11 +33,9 @@ class Gapped(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """A corrected curve and its band, each on (version, lag)."""
+    """What a model says of a gapped interval. Each part is on (version, lag)."""
 
-    corrected: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
+    s2: Interval  # the corrected curve, and its band
     borrowed: np.ndarray  # True where the cube's own bin was too thin
     fourth_factor: np.ndarray | None = None  # on request: what corrects the LINT S_4
 

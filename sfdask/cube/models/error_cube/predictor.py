@@ -9,6 +9,7 @@ import xarray as xr
 from sfdask.cube.models.error_cube.tables import Edges, power_scale, rederive
 from sfdask.cube.models.interface import OUTSIDE, Gapped, Prediction, Predictor, scale_components
 from sfdask.kernels.s2 import gapped_s2
+from sfdask.uncertainty.interval import Interval
 
 _KNOTS = 20
 
@@ -67,7 +68,7 @@ class CubePredictor(Predictor):
         with np.errstate(divide="ignore", invalid="ignore"):
             upper = corrected / np.maximum(1 - spread, 0)
         borrowed = self.borrowed.take(cells) & has_gaps.astype(bool)
-        return Prediction(corrected, corrected / (1 + spread), upper, borrowed)
+        return Prediction(Interval(corrected, corrected / (1 + spread), upper), borrowed)
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,7 @@ from sfdask.cube.models.gap_aware.features import (
 )
 from sfdask.cube.models.interface import Gapped, Prediction, Predictor
 from sfdask.errors import SfdaskError
+from sfdask.uncertainty.interval import Interval
 
 ORDERS = (2, 4)
 # Where slopes are calibrated, as shares of the largest lag. The second is the paper's range.
@@ -81,7 +82,9 @@ class GapAwarePredictor(Predictor):
         below, above = (np.exp(second[..., side] @ linear) for side in architecture.SIDES)
         factor = np.exp(fourth[..., architecture.CENTER] @ cubic) if gapped.with_fourth else None
         borrowed = np.zeros(lint.shape, bool)
-        return Prediction(corrected, corrected / below, corrected * above, borrowed, factor)
+        return Prediction(
+            Interval(corrected, corrected / below, corrected * above), borrowed, factor
+        )
 
     def at_knots(self, features: Features) -> np.ndarray:
         """Apply the networks at the knots.
