@@ -8,7 +8,7 @@ import numpy as np
 from sfdask.network.adamw import minimize
 from sfdask.network.ensemble import Rows, half_widths
 from sfdask.network.layers import Layers, activations, backpropagate, random_weights
-from sfdask.network.quantiles import quantile_gradient
+from sfdask.network.loss import loss_gradient
 
 _BATCH_ROWS = 1024
 _SLOPE_WEIGHT = 0.7
@@ -102,8 +102,5 @@ def _loss_gradient(
     if design.run > 1:
         tilt = np.linspace(-2, 2, design.run)[:, None]
         gradient += _SLOPE_WEIGHT * tilt * np.sign((tilt * error).sum(1, keepdims=True))
-    total = np.empty_like(outputs)
-    # Light gaps have small errors, and would be ignored if they did not count for more.
-    total[..., 0] = gradient * scale / np.sqrt(scale.mean(1, keepdims=True) + 0.002)
-    total[..., 1:] = quantile_gradient(error, half_widths(outputs[..., 1:]) * scale[..., None])
+    total = loss_gradient(error, gradient, scale, half_widths(outputs[..., 1:]))
     return (total * weight[..., None]).reshape(rows.size, -1) / np.float32(rows.size)

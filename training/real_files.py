@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from sfdask.estimators.gapped_record import gap_edges
 from sfdask.imputation.channels import open_channels
-from sfdask.kernels.direct import interpolate
+from sfdask.kernels.interpolation import gap_edges, interpolate
 from sfdask.quiet import warnings_ignored
 from sfdask.reading.objects import as_series
 from sfdask.reading.plasma import PlasmaOptions
@@ -49,9 +48,9 @@ def complete_stretches(
 ) -> Iterator[np.ndarray]:
     """Find the nearly complete parts of (channel, sample), and interpolate their short gaps."""
     observed = ~np.isnan(values).any(0)
-    starts, ends = gap_edges(np.r_[True, observed, True])
-    cuts = (ends - starts > _LONGEST_INTERPOLATED) | (starts == 1) | (ends == len(observed) + 1)
-    for first, stop in zip([0, *ends[cuts] - 1], [*starts[cuts] - 1, len(observed)], strict=True):
+    starts, ends = gap_edges(observed)
+    cuts = (ends - starts > _LONGEST_INTERPOLATED) | (starts == 0) | (ends == len(observed))
+    for first, stop in zip([0, *ends[cuts]], [*starts[cuts], len(observed)], strict=True):
         known = observed[first:stop]
         if len(known) >= shortest and known.mean() >= 1 - most_interpolated:
             yield interpolate(values[:, first:stop], known)

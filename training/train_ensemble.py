@@ -14,7 +14,7 @@ from sfdask.cluster.reduction import Reduction, reduce
 from sfdask.files.bundles import Arrays, write_arrays
 from sfdask.network.ensemble import Ensemble
 from sfdask.network.layers import standardized
-from sfdask.network.quantiles import residual_histogram, widening
+from sfdask.network.loss import residual_histogram, widening
 from sfdask.simulation.gaps import seeded_generator
 from sfdask.uncertainty.interval import Interval
 from training.fit_network import Architecture, TrainingSet, fit

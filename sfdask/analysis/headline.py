@@ -9,6 +9,7 @@ from sfdask.analysis.ranges.model import structure_function
 from sfdask.analysis.ranges.naming import FLAT_INDEX
 from sfdask.estimators.increments import knot_lags
 from sfdask.estimators.periodograms import band_centers
+from sfdask.uncertainty.slopes import log_slope, slope_weights
 from sfdask.warning_log import warn
 
 NARROWEST = 8  # the factor that the lags of a default range span, where they can
@@ -58,8 +59,7 @@ def _telling_lags(found: Described, index: IndexFit) -> Span:
     slope = -1 - index.value
     first, last = np.triu_indices(len(lags), 1)
     within = (np.arange(len(lags)) >= first[:, None]) & (np.arange(len(lags)) <= last[:, None])
-    centered = within * (log_lags - (within @ log_lags / within.sum(1))[:, None])
-    bias = abs(centered @ log_s2 / (centered**2).sum(1) - slope)
+    bias = abs(slope_weights(log_lags, within) @ log_s2 - slope)
     width = log_lags[last] - log_lags[first]
     outside = (ends[0] - log_lags[first]).clip(0) + (log_lags[last] - ends[1]).clip(0)
     narrow = (np.log(NARROWEST) - width).clip(0)
@@ -79,7 +79,7 @@ def check_bias(found: Described, index: IndexFit, psd_index: IndexFit) -> None:
         lags = lags[indices.inside(lags, index.span)]
         true = description.index_over((min(1 / lags[-1], 0.4), min(1 / lags[0], 0.5))).value
         s2 = structure_function(description.best, lags, found.samples)
-        bias = -1 - np.polyfit(np.log(lags), np.log(s2), 1)[0] - true
+        bias = -1 - log_slope(lags, s2) - true
         if not _REACH_OF_S2[0] < true < _REACH_OF_S2[1]:
             steep = ", or add the statistic multipoint" if true < np.mean(_REACH_OF_S2) else ""
             warn(
@@ -100,7 +100,7 @@ def check_bias(found: Described, index: IndexFit, psd_index: IndexFit) -> None:
             )
     if np.isfinite(psd_index.value) and cause:
         frequency = np.geomspace(*psd_index.span, 12)
-        seen = np.polyfit(np.log(frequency), np.log(description.density(frequency)), 1)[0]
+        seen = log_slope(frequency, description.density(frequency))
         if abs(seen - (true := description.index_over(psd_index.span).value)) > _LARGE_BIAS:
             warn(
                 "biased-slope",

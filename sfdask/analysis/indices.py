@@ -48,7 +48,7 @@ def straight_fit(x: np.ndarray, found: Estimate, is_spectrum: bool) -> Estimate:
     known = curve.value > 0
     some = slice(None, None, len(x) // _MOST_POINTS + 1)
     with np.errstate(invalid="ignore", divide="ignore"):
-        weights = slope_weights(x, known * 1.0)
+        weights = slope_weights(np.log(x), known)
         slope = (np.where(known, np.log(curve.value), 0) * weights).sum(-1)
         half = np.where(known, np.log(curve.upper / curve.lower) / 2, 0)
         half_width = errors.widening * slope_half_width(

@@ -13,7 +13,8 @@ from sfdask.cube.models.library import Model, as_predictor
 from sfdask.cube.models.training_limits import interval_warnings
 from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.output import stamp
-from sfdask.kernels.direct import interpolate, moments
+from sfdask.kernels.direct import moments
+from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance, units_to_power

@@ -15,6 +15,7 @@ from sfdask.kernels.record import SEEN_PAIRS
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.jackknife import jackknife_deviations
+from sfdask.uncertainty.slopes import slope_weights
 
 _TIME_ERRORS = np.array([2.0, 3.0])
 _RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
@@ -116,8 +117,7 @@ class CorrectedRecord:
         log_y = self._by_lag.s2.value[increments.is_knot]
         place = np.arange(len(log_x))
         near = (abs(log_x - log_x[:, None]) <= _RADIUS + 1e-9) | (abs(place - place[:, None]) <= 1)
-        centered = near * (log_x - (near @ log_x / near.sum(1))[:, None])
-        slopes = centered @ log_y / np.maximum((centered**2).sum(1), 1e-300)
+        slopes = slope_weights(log_x, near) @ log_y
         return np.interp(np.log(self.lags), log_x, slopes)
 
     def _spectrum(self) -> tuple[Estimate, Curve]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.kernels.record import interpolate_gaps
+from sfdask.kernels.interpolation import gap_edges, interpolate_gaps
 
 _LENGTH_POINTS = 64
 
@@ -57,11 +57,6 @@ def make_record(field: np.ndarray, observed: np.ndarray, in_place: bool = False)
     interpolate_gaps(filled, starts, ends)
     filled *= variance**-0.5 if variance else 0.0
     return Record(filled, variance, observed, starts, ends, _describe(len(observed), starts, ends))
-
-
-def gap_edges(observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    changes = np.flatnonzero(observed[1:] != observed[:-1]) + 1
-    return changes[::2].copy(), changes[1::2].copy()
 
 
 def _describe(samples: int, starts: np.ndarray, ends: np.ndarray) -> GapLayout:

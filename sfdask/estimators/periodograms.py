@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from sfdask.estimators.gapped_record import Record, gap_edges
+from sfdask.estimators.gapped_record import Record
 from sfdask.estimators.increments import TINY, FirstEstimate, Increments
+from sfdask.kernels.interpolation import gap_edges, interpolate_gaps
 from sfdask.kernels.power import fourier_power, quick_length
-from sfdask.kernels.record import interpolate_gaps
 
 _TAPERED = 0.1  # share of the record under the cosine ends of the Tukey window
 _LONGEST_EXACT = 1 << 18  # longer records are padded to a length that transforms quickly

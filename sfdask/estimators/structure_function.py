@@ -8,7 +8,8 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError, in_unit, require_choice, require_count
 from sfdask.files.output import stamp
-from sfdask.kernels.direct import interpolate, moments
+from sfdask.kernels.direct import moments
+from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance, units_to_power

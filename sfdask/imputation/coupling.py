@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sfdask.kernels import following
+from sfdask.kernels.interpolation import interpolate_channels
 
 FIELD = slice(0, 3)
 VELOCITY = slice(3, 6)
@@ -39,7 +40,7 @@ class Sectors(NamedTuple):
 
 def find_sectors(record: np.ndarray) -> Sectors:
     """Choose the polarity, or none, under which the steps of velocity and field agree best."""
-    field = interpolated(record[:, FIELD])
+    field = interpolate_channels(record[:, FIELD])
     directions = field / (magnitude(field)[:, None] + 1e-300)
     axis = np.linalg.eigh(directions.T @ directions)[1][:, -1]
     steps = [np.diff(record[:, each], axis=0) for each in (FIELD, VELOCITY)]
@@ -89,7 +90,9 @@ def compression_signs(field: np.ndarray) -> np.ndarray:
 def compression_slopes(record: np.ndarray) -> np.ndarray:
     """Regress the density on the field's `compression_signs`."""
     known = ~np.isnan(record[:, 0] + record[:, DENSITY])
-    rows = np.vstack([compression_signs(interpolated(record[:, FIELD])), record[:, DENSITY]])
+    rows = np.vstack(
+        [compression_signs(interpolate_channels(record[:, FIELD])), record[:, DENSITY]]
+    )
     rows = rows[:, known][:, :_MOST_FITTED]
     rows -= _smoothed(rows, _TREND_WIDTH)
     signs, density = rows[:-1], rows[-1]
@@ -97,13 +100,6 @@ def compression_slopes(record: np.ndarray) -> np.ndarray:
     normal = signs @ signs.T
     normal += (1e-3 * normal.trace() + 1e-300) * np.eye(len(normal))
     return np.linalg.solve(normal, signs @ density)
-
-
-def interpolated(record: np.ndarray) -> np.ndarray:
-    """Bridge each channel's gaps with straight lines. Ends take the nearest value."""
-    values = np.zeros(record.shape)
-    following.pin(values, np.ascontiguousarray(record), 0, record.shape[1])
-    return values
 
 
 def magnitude(vectors: np.ndarray) -> np.ndarray:

@@ -4,11 +4,11 @@ from copy import copy
 
 import numpy as np
 
-from sfdask.estimators.gapped_record import gap_edges
 from sfdask.imputation.gap_classes import GapClass, gap_classes
 from sfdask.imputation.process import FittedProcess, complete_rows
 from sfdask.kernels import block_bootstrap
 from sfdask.kernels.anchors import NEIGHBORS, draw_anchors
+from sfdask.kernels.interpolation import gap_edges
 
 # Set on the training records; docs/method.md says how.
 _TRIES = 8  # source blocks that are looked at

@@ -13,6 +13,7 @@ from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.process import FittedProcess
 from sfdask.kernels.block_bootstrap import BootstrapRules
 from sfdask.kernels.following import add_coupled, pin
+from sfdask.kernels.interpolation import interpolate_channels
 
 _VICINITY = (
     10  # the coupling changes with time, so source blocks lie within so many lengths of the gap
@@ -76,7 +77,7 @@ class PairedImputer(Imputer):
         record = self._record
         weights = _to_alfven_units(record)
         if self._sectors.width:
-            weights *= self._sectors.polarity(coupling.interpolated(record[:, FIELD]))
+            weights *= self._sectors.polarity(interpolate_channels(record[:, FIELD]))
         self._of_velocity = coupling.local_slopes(record, VELOCITY, FIELD, weights)
         if self._has_plasma_alone:
             self._of_field = coupling.local_slopes(record, FIELD, VELOCITY, np.ones(len(record)))

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.estimators.increments import TINY, block_sums
-from sfdask.imputation.coupling import interpolated
 from sfdask.imputation.imputer import Imputer
 from sfdask.kernels import record as columns
+from sfdask.kernels.interpolation import interpolate_channels
 
 
 class Role(Enum):
@@ -75,7 +75,7 @@ def run_trials(imputer: Imputer, measure: Measure, realizations: int, seed: int)
             shift = _shift(number, samples)
             imputer.mask_with_shifted_gaps(realization, shift)
             naive = measure(realization, Role.TRIAL)
-            realization = interpolated(realization)
+            realization = interpolate_channels(realization)
             lint = measure(realization, Role.TRIAL)
             imputer.mask_with_shifted_gaps(realization, shift)
             realization = imputer.refilled(realization, seed + 1, number)
@@ -83,7 +83,7 @@ def run_trials(imputer: Imputer, measure: Measure, realizations: int, seed: int)
         del realization
     inflated = measure(imputer.realization(seed, 0, INFLATION), Role.TRIAL)
     naive = measure(imputer.gapped(), Role.RECORD)
-    lint = measure(interpolated(imputer.gapped()), Role.RECORD)
+    lint = measure(interpolate_channels(imputer.gapped()), Role.RECORD)
     return Trials(
         np.array(found), inflated, naive, lint, np.array(cross_validated), np.array(controls)
     )

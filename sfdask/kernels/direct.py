@@ -1,18 +1,8 @@
-"""Structure functions of any order by direct sums, and linear interpolation."""
+"""Structure functions of any order by direct sums."""
 
 import numpy as np
 
 from sfdask.kernels.jit import summing_kernel
-
-
-def interpolate(field: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Fill the gaps of a (component, sample) series linearly; ends take the nearest value."""
-    known = np.flatnonzero(observed)
-    missing = np.flatnonzero(~observed)
-    filled = np.array(field, float, order="C")
-    for component in filled:
-        component[missing] = np.interp(missing, known, component[known])
-    return filled
 
 
 @summing_kernel

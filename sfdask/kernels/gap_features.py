@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.kernels.interpolation import expected_square
 from sfdask.kernels.jit import Index, helper, kernel, summing_kernel
 
 BLOCKS = 40  # stretches of an interval, in each of which the activity is measured
@@ -205,19 +206,13 @@ def _support(work: Work, t: int) -> tuple[int, int, float]:
     return work.before[np.uint64(t)], work.after[np.uint64(t)], work.share[np.uint64(t)]
 
 
-@helper
-def _between(s2: np.ndarray, first: int, second: int) -> float:
-    return s2[np.uint64(abs(second - first))]
-
-
 @kernel
 def expected_lint(
     work: Work, missing: int, lags: np.ndarray, s2: np.ndarray, out: np.ndarray
 ) -> None:
     """What LINT would give, on average, for the pairs that this very mask breaks.
 
-    An interpolated increment is a weighted sum of four samples, so its mean square follows from
-    the structure function ``s2`` (at lags from 0). Evenly spread missing samples are probed.
+    ``s2`` is the structure function at lags from 0. Evenly spread missing samples are probed.
     ``out`` (lag, 2) receives that mean, and the share of those pairs that reach an end gap.
     """
     samples = len(work.weight)
@@ -228,16 +223,13 @@ def expected_lint(
     for probe in range(probes):
         t = work.missing[int((probe + 0.5) * missing / probes)]
         a, b, u = _support(work, t)
-        smoothing = u * (1 - u) * _between(s2, a, b)
         for direction in (-1, 1):
             for index in range(len(lags)):
                 partner = t + direction * lags[index]
                 if not 0 <= partner < samples:
                     break
                 c, d, v = _support(work, partner)
-                mean = (1 - u) * ((1 - v) * _between(s2, a, c) + v * _between(s2, a, d))
-                mean += u * ((1 - v) * _between(s2, b, c) + v * _between(s2, b, d))
-                mean -= smoothing + v * (1 - v) * _between(s2, c, d)
+                mean = expected_square(s2, (a, b, u), (c, d, v))
                 share = 0.5 + 0.5 * work.weight[np.uint64(partner)]  # two missing ones meet twice
                 sums[index, _WEIGHT] += share
                 sums[index, _MEAN] += share * mean

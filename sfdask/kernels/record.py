@@ -3,6 +3,7 @@
 import numpy as np
 
 from sfdask.kernels.draws import first_above
+from sfdask.kernels.interpolation import expected_square
 from sfdask.kernels.jit import helper, kernel, summing_kernel
 
 # The columns of `lag_sums`. d is an increment after linear interpolation.
@@ -15,21 +16,6 @@ SEEN_2 = 5
 SEEN_4 = 6
 COLUMNS = 7
 _LONGEST_RUN = 2048  # samples that stay in the cache while every lag is taken
-
-
-@kernel
-def interpolate_gaps(rows: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
-    """Interpolate each of (row, sample) in place, across gaps that touch neither end."""
-    for row in range(len(rows)):
-        values = rows[row]
-        for gap in range(len(starts)):
-            before = starts[gap] - 1
-            after = ends[gap]
-            level = values[before]
-            slope = (values[after] - values[before]) / (after - before)
-            inside = values[before:after]
-            for step in range(1, len(inside)):
-                inside[step] = level + slope * step
 
 
 @summing_kernel
@@ -99,25 +85,19 @@ def expected_broken(
 ) -> None:
     """What interpolation would give, on average, for the pairs that these very gaps break.
 
-    An interpolated increment is a weighted sum of four samples, so its mean square follows from
-    the structure function ``s2``, at every lag from 0. ``probes`` are missing samples that stand
+    ``s2`` is the structure function at every lag from 0. ``probes`` are missing samples that stand
     for all. ``out`` (lag, 2), which starts at zero, receives the weight and the weighted sum.
     """
     for t in probes:
-        a, b, u = _support(starts, ends, t)
-        smoothing = u * (1 - u) * s2[b - a]
+        probe = _support(starts, ends, t)
         for index in range(len(lags)):
             for partner in (t - lags[index], t + lags[index]):
                 if not 0 <= partner < len(observed):
                     continue
-                c = partner
-                d = partner
-                v = 0.0
+                other = partner, partner, 0.0
                 weight = 1.0
                 if not observed[partner]:
-                    c, d, v = _support(starts, ends, partner)
+                    other = _support(starts, ends, partner)
                     weight = 0.5  # they meet twice
-                mean = (1 - u) * ((1 - v) * s2[abs(c - a)] + v * s2[abs(d - a)])
-                mean += u * ((1 - v) * s2[abs(c - b)] + v * s2[abs(d - b)])
                 out[index, 0] += weight
-                out[index, 1] += weight * (mean - smoothing - v * (1 - v) * s2[d - c])
+                out[index, 1] += weight * expected_square(s2, probe, other)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.kernels.direct import interpolate, moments
+from sfdask.kernels.direct import moments
 from sfdask.kernels.fft import FftPlan, coefficients, fast_length, make_plan, transform
+from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.jit import helper, kernel
 from sfdask.kernels.lanes import WIDTH, Lanes, empty_rows, lane, load, pack, store
 from sfdask.kernels.signals import (

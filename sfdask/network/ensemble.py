@@ -30,7 +30,7 @@ class Rows(NamedTuple):
 
 
 class Ensemble(NamedTuple):
-    """Networks whose outputs are averaged. `network.quantiles` describes those."""
+    """Networks whose outputs are averaged. `network.loss` describes those."""
 
     inputs: tuple[str, ...]  # the names of the features, in their order
     mean: np.ndarray

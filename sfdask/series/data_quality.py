@@ -4,6 +4,7 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.kernels.direct import moments
+from sfdask.kernels.interpolation import gap_edges
 from sfdask.series.filled import straight_runs, upsampled_share
 from sfdask.series.grid import Grid
 from sfdask.series.held import find_held
@@ -115,10 +116,11 @@ def check_for_filled_gaps(series: Series, grid: Grid, noisy: bool = False) -> No
 def note_long_gap(series: Series, grid: Grid) -> None:
     """Note a gap that is so large a share of the record that it may hide an event."""
     observed = grid.observed
-    edges = np.flatnonzero(np.diff(observed, prepend=True, append=True)).reshape(-1, 2)
-    if not len(edges):
+    starts, ends = gap_edges(observed)
+    if not len(starts):
         return
-    first, end = edges[np.diff(edges).argmax()]
+    longest = (ends - starts).argmax()
+    first, end = starts[longest], ends[longest]
     if (share := (end - first) / len(observed)) >= _LONG_GAP:
         note(
             f"One gap is {share:.0%} of the record, from {time_text(series, grid, first)} to "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.kernels.direct import interpolate
+from sfdask.kernels.interpolation import interpolate
 from sfdask.series.correlation import estimate_correlation, quick_correlation_time
 from sfdask.series.grid import Axis, Grid, coarsen, is_coarser, native_axis, native_grid
 from sfdask.series.samples import Series

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from sfdask.kernels.interpolation import gap_edges, interpolate_gaps
+
 OMEGA = 6.0  # radians of the wave in one deviation of its Gaussian envelope
 INDEPENDENT = np.sqrt(2 * np.pi) / OMEGA  # coefficients in each period
 _HIGHEST = 0.36  # so that the wavelet's band ends below Nyquist's frequency
@@ -93,10 +95,7 @@ def _closed(component: np.ndarray, is_known: np.ndarray, length: int) -> np.ndar
     closed = np.empty(length)
     samples = len(component)
     closed[:samples] = component
-    if not is_known.all():
-        sides = np.flatnonzero(is_known & ~(np.roll(is_known, 1) & np.roll(is_known, -1)))
-        missing = np.flatnonzero(~is_known)
-        closed[missing] = np.interp(missing, sides, component[sides]) if len(sides) else 0
+    interpolate_gaps(closed[None, :samples], *gap_edges(is_known))
     closed[samples - 1 :] = np.linspace(closed[samples - 1], closed[0], length - samples + 1, False)
     return closed
 

@@ -17,6 +17,7 @@ from sfdask.results.quantity import Quantity, interval_of, positive
 from sfdask.results.wording import value_text
 from sfdask.statistics import showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.uncertainty.slopes import slope_weights
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,7 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     power_sums(values, _LAGS, np.ones_like(_LAGS), sums)
     s2 = sums[:, 2] / sums[:, 0]
     times = np.sqrt(vector_means(values)[2] * np.cumsum(_LAGS**4) / np.cumsum(s2 * _LAGS**2))
-    slope = (_LAGS - _LAGS.mean()) @ times / (_LAGS.var() * len(_LAGS))
+    slope = slope_weights(_LAGS) @ times
     return {
         "taylor_time": setting.cadence * (times.mean() - slope * _LAGS.mean()),
         "taylor_fit": setting.cadence * times,

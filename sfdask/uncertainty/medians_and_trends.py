@@ -10,6 +10,7 @@ from scipy.stats import rankdata
 
 from sfdask.quiet import warnings_ignored
 from sfdask.uncertainty.interval import Interval
+from sfdask.uncertainty.slopes import slope_weights
 
 FEWEST_WINDOWS = 4  # the extremes of three hold a median only 75% of the time
 _AUTOCORRELATIONS = np.linspace(0, 0.95, 39)
@@ -61,7 +62,7 @@ class Neighbors:
             for _ in range(12):
                 center, level = ((weights * each).sum(0) / weights.sum(0) for each in (x, y))
                 offsets = (x - center) * known
-                slope = (weights * offsets * y).sum(0) / (weights * offsets**2).sum(0)
+                slope = (slope_weights(x.T, weights.T).T * y).sum(0)
                 residuals = np.where(known, y - level - slope * offsets, np.nan)
                 scale = _MAD_TO_DEVIATION * np.nanmedian(abs(residuals), 0) + 1e-300
                 weights = np.nan_to_num(np.minimum(1, _HUBER * scale / abs(residuals)))

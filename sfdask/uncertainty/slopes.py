@@ -1,4 +1,4 @@
-"""Slopes in log-log space, and how a band on S_2 carries over to them."""
+"""Least-squares slopes, and how a band on S_2 carries over to them."""
 
 import numpy as np
 
@@ -8,20 +8,28 @@ def default_slope_lags(max_lag: int) -> tuple[int, int]:
     return max(1, max_lag // 40), max(2, max_lag // 4)
 
 
-def slope_weights(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """What multiplies log y to give its weighted least-squares slope on log x."""
-    log_x = np.log(x)
-    centered = log_x - (weights * log_x).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+def slope_weights(x: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    """Return the factors whose sum with y is y's least-squares slope on x, along the last axis.
+
+    A point with the weight 0 is left out, so each row of ``weights`` can choose its own points.
+
+    >>> float(slope_weights(np.array([0, 1, 2])) @ [5, 7, 9])
+    2.0
+    """
+    if weights is None:
+        weights = np.ones(len(x))
+    mean = (weights * x).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
+    centered = x - mean
     return weights * centered / (weights * centered**2).sum(-1, keepdims=True)
 
 
 def log_slope(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The slope along the last axis, from the positive values of ``y``; NaN with fewer than two."""
+    """Fit the log-log slope along the last axis, to the positive ``y``. It needs two of them."""
     known = y > 0
     if known.all():
-        return np.log(y) @ slope_weights(x, np.ones(len(x)))
+        return np.log(y) @ slope_weights(np.log(x))
     with np.errstate(invalid="ignore", divide="ignore"):
-        slope = (np.log(np.where(known, y, 1)) * slope_weights(x, known * 1.0)).sum(-1)
+        slope = (np.log(np.where(known, y, 1)) * slope_weights(np.log(x), known)).sum(-1)
     return np.where(known.sum(-1) > 1, slope, np.nan)
 
 
@@ -34,6 +42,6 @@ def slope_half_width(
     in log lag. The share ``own`` of their variance is not correlated at all.
     """
     distance = np.log(lags / lags[:, None]) / length
-    terms = half_width * slope_weights(lags, weights)
+    terms = half_width * slope_weights(np.log(lags), weights)
     correlation = (1 - own) / (1 + distance**2) + own * np.eye(len(lags))
     return np.sqrt(np.maximum((terms @ correlation * terms).sum(-1), 0))

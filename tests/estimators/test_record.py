@@ -5,10 +5,11 @@ import pytest
 import references
 from numpy.testing import assert_allclose
 
-from sfdask.estimators.gapped_record import gap_edges, make_record
+from sfdask.estimators.gapped_record import make_record
 from sfdask.estimators.increments import block_sums, first_estimate, measure_increments
 from sfdask.estimators.periodograms import fit_spectrum
 from sfdask.kernels import record as kernels
+from sfdask.kernels.interpolation import gap_edges
 from sfdask.simulation.processes import realize
 
 MASK = references.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask.kernels import gap_features
-from sfdask.kernels.direct import interpolate, moments
+from sfdask.kernels.direct import moments
+from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.power import fourier_power, quick_length
 from sfdask.kernels.s2 import complete_s2, gapped_s2
 

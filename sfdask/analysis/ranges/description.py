@@ -20,6 +20,7 @@ from sfdask.analysis.ranges.model import (
 from sfdask.estimators.corrected_record import CorrectedRecord
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import NORMAL_90, Interval
+from sfdask.uncertainty.slopes import slope_weights
 
 _WIDEST_INTERVAL = 1.5  # of an index that is worth giving
 _WIDENING = 1.3  # makes the intervals hold 90% on the training records
@@ -59,7 +60,7 @@ class Description(NamedTuple):
     def index_over(self, span: Span) -> IndexFit:
         """The mean slope of the plasma's own spectrum between two frequencies."""
         log_f = np.log(np.geomspace(*span, _SLOPE_POINTS))
-        weights = (log_f - log_f.mean()) / (log_f.var() * _SLOPE_POINTS)
+        weights = slope_weights(log_f)
         source, gradient = log_source(self.fit.models.parameters, log_f)
         return IndexFit(_mixed(self.fit, source @ weights, gradient @ weights), span)
 

@@ -9,7 +9,7 @@ import numpy as np
 from sfdask.cube.models.gap_aware.features import gap_features, knot_lags
 from sfdask.cube.models.gap_aware.learning import lag_weights, true_log_ratio
 from sfdask.cube.models.gap_aware.predictor import ORDERS, SLOPE_RANGES, GapAwarePredictor
-from sfdask.network.quantiles import residual_histogram, widening
+from sfdask.network.loss import residual_histogram, widening
 from sfdask.uncertainty.slopes import slope_half_width, slope_weights
 
 _LENGTHS = np.geomspace(0.3, 30, 41)
@@ -32,7 +32,7 @@ def residual_histograms(
     for rows, (low, high) in zip(slope, SLOPE_RANGES, strict=True):
         inside = weights * ((lags >= low * lags[-1]) & (lags <= high * lags[-1]))
         if len(set(lags[inside > 0])) > 1:
-            slope_error = error[..., 0] @ slope_weights(lags, inside)
+            slope_error = error[..., 0] @ slope_weights(np.log(lags), inside)
             for row, length in zip(rows, _LENGTHS, strict=True):
                 allowed = slope_half_width(lags, inside, (below + above)[..., 0] / 2, length)
                 row += residual_histogram(slope_error, allowed)

@@ -16,7 +16,7 @@ from sfdask.cube.models.gap_aware.features import (
 )
 from sfdask.cube.models.gap_aware.predictor import ORDERS, SHORTEST
 from sfdask.kernels.direct import moments
-from sfdask.network.quantiles import quantile_gradient
+from sfdask.network.loss import loss_gradient
 from sfdask.uncertainty.slopes import slope_weights
 
 _VARIED_SHARE = 0.4
@@ -94,25 +94,23 @@ def lag_weights(samples: int) -> np.ndarray:
 _REFERENCE = 2000 * LAG_SHARE
 _KNOT_WEIGHTS = (0.4 / KNOTS + 0.6 * lag_weights(_REFERENCE))[:, None].astype(np.float32)
 _INERTIAL = (knot_lags(_REFERENCE) >= 45) & (knot_lags(_REFERENCE) <= 520)
-_SLOPE = slope_weights(knot_lags(_REFERENCE), lag_weights(_REFERENCE) * _INERTIAL)
+_SLOPE = slope_weights(np.log(knot_lags(_REFERENCE)), lag_weights(_REFERENCE) * _INERTIAL)
 _ORDER_WEIGHTS = np.array([1, 0.15], np.float32)
+_SLOPE_WEIGHT = 0.5  # of the inertial slope's error in the loss, beside that of the level
+_BAND_WEIGHT = 0.4
 
 
 def _loss_gradient(examples: Examples, rows: np.ndarray, outputs: np.ndarray) -> np.ndarray:
     """The derivative of the absolute errors of level, slope and steps, and the band's loss."""
     scale = examples.scale[rows]
     error = outputs[..., 0] * scale - examples.target[rows]
-    # Light gaps have small errors, and would be ignored if they did not count for more.
-    emphasis = _ORDER_WEIGHTS / np.sqrt(scale.mean(1, keepdims=True) + 0.002)
 
-    gradient = _KNOT_WEIGHTS * np.sign(error)
-    gradient += 0.5 * _SLOPE[:, None] * np.sign(_SLOPE @ error)[:, None]
-    steps = np.sign(np.diff(error, axis=1)) * (1.0 / KNOTS)
-    gradient[:, 1:] += steps
-    gradient[:, :-1] -= steps
+    pull = _KNOT_WEIGHTS * np.sign(error)
+    pull += _SLOPE_WEIGHT * _SLOPE[:, None] * np.sign(_SLOPE @ error)[:, None]
+    steps = np.sign(np.diff(error, axis=1)) / KNOTS
+    pull[:, 1:] += steps
+    pull[:, :-1] -= steps
 
-    total = np.empty_like(outputs)
-    total[..., 0] = gradient * scale * emphasis
-    sides = quantile_gradient(error, np.exp(outputs[..., 1:].clip(-12, 5)) * scale[..., None])
-    total[..., 1:] = (0.4 * _KNOT_WEIGHTS * _ORDER_WEIGHTS * (scale > 1e-9))[..., None] * sides
-    return total / len(rows)
+    half_widths = np.exp(outputs[..., 1:].clip(-12, 5))
+    band_weights = _BAND_WEIGHT * _KNOT_WEIGHTS * _ORDER_WEIGHTS * (scale > 1e-9)
+    return loss_gradient(error, pull * _ORDER_WEIGHTS, scale, half_widths, band_weights) / len(rows)
