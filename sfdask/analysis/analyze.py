@@ -213,6 +213,7 @@ def analyze_grid(
         "end": str(end),
         "cadence": grid.cadence,
         "samples": found.samples,
+        "components": found.components,
         "sampling": found.description.sampling,
         "outliers": len(outliers),
         "despike": int(request.despike),

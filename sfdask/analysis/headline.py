@@ -5,41 +5,49 @@ import numpy as np
 from sfdask.analysis import indices
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, Span
-from sfdask.analysis.ranges.model import structure_function
+from sfdask.analysis.ranges.description import SLOPE_POINTS, Description
+from sfdask.analysis.ranges.model import SAMPLINGS, structure_function
 from sfdask.analysis.ranges.naming import FLAT_INDEX
 from sfdask.estimators.increments import knot_lags
 from sfdask.estimators.periodograms import band_centers
+from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.slopes import log_slope, slope_weights
 from sfdask.warning_log import warn
 
 NARROWEST = 8  # the factor that the lags of a default range span, where they can
 _REACH_OF_S2 = (-2.6, -1.15)  # beyond these indices, its slope hardly responds
-_SAMPLING_FAULTS: tuple[list[str], ...] = ([], ["aliasing"], ["averaging over each sample"])
-_SMALL_BIAS = 0.03
-_LARGE_BIAS = 0.1
+_SAMPLING_FAULTS = {"thinned": "aliasing", "averaged": "averaging over each sample"}
+_SAMPLING_LAGS = 10  # below which those faults bias S_2
+_SMALL_BIAS = 0.03  # of an index, which a default range may have at no cost
+_LARGE_BIAS = 0.1  # which is worth a warning
+# A default range is as wide in log lag as it can be. Each fault costs it so much of that width,
+# for each unit. They are large, so that width only decides among ranges that are nearly faultless.
+_BIAS_COST = 30
+_OVERHANG_COST = 30  # of lags that lie outside the power law
+_NARROWNESS_COST = 40  # the largest, since a slope over very few lags is mostly noise
 
 
 def default_indices(found: Described) -> tuple[IndexFit, IndexFit]:
     """Give both indices that of one range of the spectrum: the inertial one, if there is one."""
-    if (headline := found.description.headline) is None:
-        flat = found.description.noise > 0 or found.description.ranges[-1].slope.value > FLAT_INDEX
-        why = "S_2 is flat or dominated by noise at nearly all lags"
-        none = IndexFit(
-            why=why if flat else "the record is too short or sparse to show a power law"
-        )
-        return none, none
-    index = headline.slope._replace(why=f"the {headline.kind} range")
-    lags = _telling_lags(found, index)
-    return index._replace(span=lags), index
+    description = found.description
+    if description.headline is not None:
+        index = description.headline.slope._replace(why=f"the {description.headline.kind} range")
+        return index._replace(span=_lags_that_show(found, index)), index
+    if description.noise > 0 or description.ranges[-1].slope.value > FLAT_INDEX:
+        none = IndexFit(why="S_2 is flat or dominated by noise at nearly all lags")
+    else:
+        none = IndexFit(why="the record is too short or sparse to show a power law")
+    return none, none
 
 
 def given_indices(found: Described, lags: Span, frequencies: Span) -> tuple[IndexFit, IndexFit]:
     """Fit straight lines to S_2 over some lags, and to the spectrum over some frequencies."""
-    return _fitted(found, lags, is_spectrum=False), _fitted(found, frequencies, is_spectrum=True)
+    of_s2 = _fitted(found.lags, found.s2, lags, is_spectrum=False)
+    of_spectrum = _fitted(band_centers(found.edges), found.psd, frequencies, is_spectrum=True)
+    return of_s2, of_spectrum
 
 
-def _fitted(found: Described, span: Span, is_spectrum: bool) -> IndexFit:
-    x, curve = (band_centers(found.edges), found.psd) if is_spectrum else (found.lags, found.s2)
+def _fitted(x: np.ndarray, curve: Estimate, span: Span, is_spectrum: bool) -> IndexFit:
     chosen = indices.inside(x, span) & (curve.value > 0)
     if chosen.sum() < 2:
         return IndexFit(why="the range holds fewer than two points")
@@ -48,62 +56,82 @@ def _fitted(found: Described, span: Span, is_spectrum: bool) -> IndexFit:
     return IndexFit(fit._replace(given_total=fit.total()), span, "the range that was given")
 
 
-def _telling_lags(found: Described, index: IndexFit) -> Span:
-    """The widest run of lags within the range over which the slope of S_2 gives its index."""
-    samples = found.samples
-    description = found.description
-    lags = knot_lags(max(samples / 20, NARROWEST))
-    log_s2 = np.log(structure_function(description.best, lags, samples))
-    ends = np.log([1 / index.span[1], min(1 / index.span[0], found.outer_scale)])
+def _lags_that_show(found: Described, index: IndexFit) -> Span:
+    """Find the widest run of lags within a range, over which the slope of S_2 gives its index."""
+    lags = knot_lags(max(found.samples / 20, NARROWEST))
     log_lags = np.log(lags)
-    slope = -1 - index.value
+    log_s2 = np.log(structure_function(found.description.best, lags, found.samples))
+
+    # Every run of two lags or more is a candidate, with a row in ``is_within``.
     first, last = np.triu_indices(len(lags), 1)
-    within = (np.arange(len(lags)) >= first[:, None]) & (np.arange(len(lags)) <= last[:, None])
-    bias = abs(slope_weights(log_lags, within) @ log_s2 - slope)
+    places = np.arange(len(lags))
+    is_within = (places >= first[:, None]) & (places <= last[:, None])
     width = log_lags[last] - log_lags[first]
-    outside = (ends[0] - log_lags[first]).clip(0) + (log_lags[last] - ends[1]).clip(0)
-    narrow = (np.log(NARROWEST) - width).clip(0)
-    best = (width - 30 * (bias - _SMALL_BIAS).clip(0) - 30 * outside - 40 * narrow).argmax()
+
+    indices_of_runs = -1 - slope_weights(log_lags, is_within) @ log_s2
+    bias = (abs(indices_of_runs - index.value) - _SMALL_BIAS).clip(0)
+    shortest = np.log(1 / index.span[1])
+    longest = np.log(min(1 / index.span[0], found.outer_scale))
+    overhang = (shortest - log_lags[first]).clip(0) + (log_lags[last] - longest).clip(0)
+    narrowness = (np.log(NARROWEST) - width).clip(0)
+
+    cost = _BIAS_COST * bias + _OVERHANG_COST * overhang + _NARROWNESS_COST * narrowness
+    best = (width - cost).argmax()
     return float(lags[first[best]]), float(lags[last[best]])
 
 
 def check_bias(found: Described, index: IndexFit, psd_index: IndexFit) -> None:
     """Warn where a slope over a given range is not the index of the plasma's spectrum."""
     description = found.description
-    causes = _SAMPLING_FAULTS[description.best.sampling[0]]
+    causes = []
     if description.noise > 0:
-        causes = ["noise", *causes]
-    cause = " or ".join(causes)
+        causes.append("noise")
+    sampling = SAMPLINGS[description.best.sampling[0]]
+    if sampling in _SAMPLING_FAULTS:
+        causes.append(_SAMPLING_FAULTS[sampling])
     if np.isfinite(index.value):
-        lags = found.lags
-        lags = lags[indices.inside(lags, index.span)]
-        true = description.index_over((min(1 / lags[-1], 0.4), min(1 / lags[0], 0.5))).value
-        s2 = structure_function(description.best, lags, found.samples)
-        bias = -1 - log_slope(lags, s2) - true
-        if not _REACH_OF_S2[0] < true < _REACH_OF_S2[1]:
-            steep = ", or add the statistic multipoint" if true < np.mean(_REACH_OF_S2) else ""
-            warn(
-                "biased-slope",
-                f"The spectrum's index in the fit's range is near {true:.2f}, and the slope of S_2 "
-                f"gives none near or beyond -1 or -3. Quote psd_index{steep}.",
-            )
-        elif (
-            abs(bias) > _LARGE_BIAS
-            and not index.estimate.total()[0] <= true <= index.estimate.total()[1]
-        ):
-            why = cause if cause and lags[0] < 10 or description.noise else ""
-            warn(
-                "biased-slope",
-                f"The slope of S_2 is biased in the fit's range, by {why or 'a bend nearby'}: it "
-                f"gives {index.value:.2f}, and the plasma's spectrum there {true:.2f}. Leave the "
-                "range out, or move it.",
-            )
-    if np.isfinite(psd_index.value) and cause:
-        frequency = np.geomspace(*psd_index.span, 12)
-        seen = log_slope(frequency, description.density(frequency))
-        if abs(seen - (true := description.index_over(psd_index.span).value)) > _LARGE_BIAS:
-            warn(
-                "biased-slope",
-                f"The spectrum's slope is biased in the fit's range, by {cause}: it is "
-                f"{psd_index.value:.2f}, and the plasma's own {true:.2f}.",
-            )
+        _check_s2(found, index, " or ".join(causes))
+    if np.isfinite(psd_index.value) and causes:
+        _check_spectrum(description, psd_index, " or ".join(causes))
+
+
+def _check_s2(found: Described, index: IndexFit, cause: str) -> None:
+    description = found.description
+    lags = found.lags[indices.inside(found.lags, index.span)]
+    frequencies = min(1 / lags[-1], 0.4), min(1 / lags[0], 0.5)  # none lies past Nyquist's
+    true_index = description.index_over(frequencies).value
+    if not _REACH_OF_S2[0] < true_index < _REACH_OF_S2[1]:
+        remedy = "Quote psd_index"
+        if true_index <= _REACH_OF_S2[0]:
+            remedy += ", or add the statistic multipoint"
+        warn(
+            "biased-slope",
+            f"The spectrum's index in the fit's range is near {true_index:.2f}, and the slope of "
+            f"S_2 gives none near or beyond -1 or -3. {remedy}.",
+        )
+        return
+
+    model_s2 = structure_function(description.best, lags, found.samples)
+    bias = -1 - log_slope(lags, model_s2) - true_index
+    lower, upper = index.estimate.total()
+    if abs(bias) <= _LARGE_BIAS or lower <= true_index <= upper:
+        return
+    if not cause or (lags[0] >= _SAMPLING_LAGS and not description.noise):
+        cause = "a bend nearby"
+    warn(
+        "biased-slope",
+        f"The slope of S_2 is biased in the fit's range, by {cause}: it gives {index.value:.2f}, "
+        f"and the plasma's spectrum there {true_index:.2f}. Leave the range out, or move it.",
+    )
+
+
+def _check_spectrum(description: Description, psd_index: IndexFit, cause: str) -> None:
+    frequency = np.geomspace(*psd_index.span, SLOPE_POINTS)
+    measured_index = log_slope(frequency, description.density(frequency))
+    true_index = description.index_over(psd_index.span).value
+    if abs(measured_index - true_index) > _LARGE_BIAS:
+        warn(
+            "biased-slope",
+            f"The spectrum's slope is biased in the fit's range, by {cause}: it is "
+            f"{psd_index.value:.2f}, and the plasma's own {true_index:.2f}.",
+        )

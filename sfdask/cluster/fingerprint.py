@@ -1,7 +1,8 @@
 """A digest of a user's function that changes when its results may, and only then.
 
 It covers the user's source files that the function rests on, and the values that it holds. A pickle
-would not do: those of classes, sets and compiled functions differ from run to run.
+would not do: that of a function which uses a set, a class or numba differs in every run, so a
+survey with such a statistic could never resume.
 """
 
 import hashlib

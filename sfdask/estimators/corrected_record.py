@@ -8,7 +8,12 @@ from sfdask.estimators.correlation_times import measure_covariance, naive_times
 from sfdask.estimators.gapped_record import make_record
 from sfdask.estimators.increments import TINY
 from sfdask.estimators.networks import Curve
-from sfdask.estimators.periodograms import default_bands, first_bins, transform_length
+from sfdask.estimators.periodograms import (
+    default_bands,
+    first_bins,
+    independent_components,
+    transform_length,
+)
 from sfdask.estimators.record_with_lines import Separated
 from sfdask.estimators.spectral_lines import find_lines
 from sfdask.kernels.record import SEEN_PAIRS
@@ -17,7 +22,7 @@ from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.jackknife import jackknife_deviations
 from sfdask.uncertainty.slopes import slope_weights
 
-_TIME_ERRORS = np.array([2.0, 3.0])
+_TIME_ERRORS = np.array([2.0, 3.0])  # relative, of the two times, in a record of one 1/e time
 _RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
 
 
@@ -84,7 +89,8 @@ class CorrectedRecord:
         without = jackknife_sums.times_without(self._record, self._by_lag.increments, covariance)
         found = _with_blocks(times, without)
         # A first crossing jumps, which small changes do not show. Gaussian noise has this error.
-        least = _TIME_ERRORS * np.sqrt(times.value[0] / (self.samples * self.components**0.8))
+        stretches = self.samples / times.value[0] * independent_components(self.components)
+        least = _TIME_ERRORS / np.sqrt(stretches)
         found = found.at_least(least)
         # Up to the 1/e time the correlation is over 1/e, so its integral cannot be less than this.
         floor = np.fmin(found.total()[0, 0] / np.e, times.lower[1])
@@ -142,8 +148,7 @@ class CorrectedRecord:
             Interval(*densities), jackknife_sums.spectrum_without(self._record, self.edges)
         )
         # A block is too short for a band of few frequencies, whose error is then that of chance.
-        # Components are unequal, so they count for less.
-        independent = np.diff(given)[:, 0] * self.components**0.8
+        independent = np.diff(given)[:, 0] * independent_components(self.components)
         least = np.sqrt(1 / (independent - 0.5).clip(0.5))
         return found.at_least(least), continuum.part(of_default)
 

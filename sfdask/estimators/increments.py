@@ -12,9 +12,10 @@ import scipy.fft
 from sfdask.estimators.gapped_record import GapLayout, Record
 from sfdask.kernels import record as kernels
 from sfdask.kernels.gap_features import spread_knots
+from sfdask.uncertainty.jackknife import BLOCKS
 
 KNOTS_PER_DECADE = 10
-BLOCKS = 64
+FINE_BLOCKS = 4 * BLOCKS  # they show where a record is active, and add up to the jackknife's
 TINY = 1e-12
 _LAST_KNOT = 0.8  # share of the record; the variance needs S_2 at nearly all lags
 _PROBES = 384
@@ -93,7 +94,7 @@ def knot_lags(last: float) -> np.ndarray:
 def block_sums(filled: np.ndarray, observed: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Sum the increments in blocks of the record, on (lag, block, column)."""
     rows = [*filled, *[np.zeros(len(observed))] * (3 - len(filled))]
-    sums = np.zeros((len(lags), BLOCKS, kernels.COLUMNS))
+    sums = np.zeros((len(lags), FINE_BLOCKS, kernels.COLUMNS))
     kernels.lag_sums(rows[0], rows[1], rows[2], observed.view(np.uint8), lags, sums)
     return sums
 

@@ -8,7 +8,13 @@ from functools import lru_cache
 import numpy as np
 
 from sfdask.estimators.gapped_record import GapLayout
-from sfdask.estimators.increments import BLOCKS, TINY, FirstEstimate, Increments, coarse_covariances
+from sfdask.estimators.increments import (
+    FINE_BLOCKS,
+    TINY,
+    FirstEstimate,
+    Increments,
+    coarse_covariances,
+)
 from sfdask.kernels import record as columns
 from sfdask.network.ensemble import Rows
 
@@ -155,11 +161,13 @@ def _activity(increments: Increments, first: FirstEstimate) -> Features:
     return features | {
         "log_activity": typical,
         "patchiness": np.sqrt((everywhere * (log_patch - typical[:, None]) ** 2).sum(1)),
-        "concentration": np.log((squares**2).sum(1) / (squares.sum(1) ** 2 + TINY**2) + 1 / BLOCKS),
+        "concentration": np.log(
+            (squares**2).sum(1) / (squares.sum(1) ** 2 + TINY**2) + 1 / FINE_BLOCKS
+        ),
         "gap_concentration": np.log(((lost * patch) ** 2).sum(1)) - 2 * features["near"],
     }
 
 
 @lru_cache
 def _neighbor_weights(falloff: float) -> np.ndarray:
-    return (1.0 + abs(np.arange(BLOCKS) - np.arange(BLOCKS)[:, None])) ** -falloff
+    return (1.0 + abs(np.arange(FINE_BLOCKS) - np.arange(FINE_BLOCKS)[:, None])) ** -falloff

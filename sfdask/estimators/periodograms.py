@@ -11,6 +11,7 @@ from sfdask.estimators.increments import TINY, FirstEstimate, Increments
 from sfdask.kernels.interpolation import gap_edges, interpolate_gaps
 from sfdask.kernels.power import fourier_power, quick_length
 
+_UNEQUAL_COMPONENTS = 0.8  # an exponent, by which three components count as 2.4
 _TAPERED = 0.1  # share of the record under the cosine ends of the Tukey window
 _LONGEST_EXACT = 1 << 18  # longer records are padded to a length that transforms quickly
 _BANDS_PER_DECADE = 10
@@ -41,6 +42,14 @@ class Spectra(NamedTuple):
     @property
     def centers(self) -> np.ndarray:
         return np.sqrt(self.edges[:-1] * (self.edges[1:] - 1.0))
+
+
+def independent_components(components: int) -> float:
+    """Return how many independent components a vector is worth, for the scatter of its power.
+
+    Its components are unequal, so the strongest counts for more than its share.
+    """
+    return components**_UNEQUAL_COMPONENTS
 
 
 def transform_length(samples: int) -> int:

@@ -69,7 +69,7 @@ class Choice(NamedTuple):
 
 
 def choose(columns: list[Column], options: Reading, source: Source, log: ReadingLog) -> Choice:
-    """The field's columns. A note says why, where others would have done too."""
+    """Choose the field's columns, by the first rule that applies. A note names any rivals."""
     if not columns:
         raise SfdaskError("it has no numeric variable on a time axis. Check time= (--time).")
     if options.field is not None:
@@ -80,53 +80,90 @@ def choose(columns: list[Column], options: Reading, source: Source, log: Reading
     columns = [c for c in columns if c.kind == "number" or c.kind != "array" and _is_magnetic(c)]
     usable = [column for column in columns if not _is_motion(column)]
     magnetic = [column for column in usable if _is_magnetic(column)]
-    if vectors := vectors_among(magnetic) or _unitless_vectors(usable, magnetic):
-        return _best(
-            [each for each in vectors if each.frame == options.frame] or vectors, source, log
-        )
-    lettered = len(usable) == 3 and all(len(column.name) == 1 for column in usable)
-    may_hold_field = len(magnetic) >= 3  # under names whose axes are unknown
-    if (lettered or source.in_memory) and not any(column.units for column in magnetic):
-        magnetic = []  # a name alone singles out nothing here: b may stand between a and c
+
+    vectors = vectors_among(magnetic) or _unitless_vectors(usable, magnetic)
+    if vectors:
+        in_the_plasmas_frame = [each for each in vectors if each.frame == options.frame]
+        return _best(in_the_plasmas_frame or vectors, source, log)
+
     # Without a magnetic vector, only a source that holds nothing but one series is unambiguous.
-    only_speeds = all(_BOOKKEEPING.search(each.name) for each in usable) and not any(
-        map(_is_position, columns)
-    )
-    pool = columns if source.in_memory or only_speeds else usable
-    plain = magnetic or [column for column in pool if not _BOOKKEEPING.search(column.name)]
-    alike = len(
-        {(_quantity(each) or each.units, each.axis, _is_motion(each)) for each in plain}
-    ) == 1 and not any(
-        pattern.search(column.name)
-        for column in plain
-        for pattern in (_OTHER_QUANTITY, _DERIVED, _ANGLE)
-    )
-    choice = Choice(plain, _shared_frame(plain))
-    alike &= (
-        not only_speeds or source.in_memory or bool(vectors_among(plain))
-    )  # three speeds are no vector
-    if source.in_memory and len(vectors := vectors_among(plain)) == 1 and not may_hold_field:
-        return _best(vectors, source, log)
-    alone = (
-        len(pool) == len(columns)
-        or bool(magnetic)
-        and all(c.width == 1 or c in plain for c in usable)
-    )
-    small = choice.width <= 3 or source.in_memory and not vectors_among(plain)
-    if (
-        alone
-        and small
-        and (len(plain) == 1 and not _hides_vector(plain, usable) or alike and not magnetic)
-    ):
-        if len(plain) < len(columns):
-            log.note(
-                f"Chose {choice.name}, and left out {len(columns) - len(plain)} other column(s)."
-            )
+    found = _Candidates.among(columns, usable, magnetic, source)
+    if source.in_memory and len(magnetic) < 3 and len(vectors_among(found.series)) == 1:
+        return _best(vectors_among(found.series), source, log)
+    choice = Choice(found.series, _shared_frame(found.series))
+    if _is_the_only_series(found, source):
+        left_out = len(columns) - len(found.series)
+        if left_out:
+            log.note(f"Chose {choice.name}, and left out {left_out} other column(s).")
         return choice
-    if len(plain) == 2 and alike and _stem(plain[0].name)[:-1] == _stem(plain[1].name)[:-1]:
+    if _is_a_pair_of_components(found, source):
         return choice
-    hint = "" if source.headed else " (it has no header row, nor a .fmt or label file beside it)"
-    raise _undecided(f"found no magnetic field vector{hint}", [column.name for column in columns])
+
+    cause = "found no magnetic field vector"
+    if not source.headed:
+        cause += " (it has no header row, nor a .fmt or label file beside it)"
+    raise _undecided(cause, [column.name for column in columns])
+
+
+class _Candidates(NamedTuple):
+    """The columns of a source that has no magnetic vector."""
+
+    series: list[Column]  # those that might together be the series
+    usable: list[Column]  # all but positions and velocities
+    are_magnetic: bool  # whether ``series`` was singled out by units or names
+    are_motion: bool  # whether the source has nothing but speeds
+    leave_out_motion: bool
+
+    @classmethod
+    def among(
+        cls, columns: list[Column], usable: list[Column], magnetic: list[Column], source: Source
+    ) -> "_Candidates":
+        are_letters = len(usable) == 3 and all(len(column.name) == 1 for column in usable)
+        if (are_letters or source.in_memory) and not any(column.units for column in magnetic):
+            magnetic = []  # a name alone singles out nothing here: b may stand between a and c
+        are_motion = all(map(_is_bookkeeping, usable)) and not any(map(_is_position, columns))
+        considered = usable
+        if source.in_memory or are_motion:
+            considered = columns
+        series = magnetic or [column for column in considered if not _is_bookkeeping(column)]
+        return cls(series, usable, bool(magnetic), are_motion, len(considered) < len(columns))
+
+
+def _is_the_only_series(found: _Candidates, source: Source) -> bool:
+    if found.leave_out_motion:
+        # Such a file describes a spacecraft, so what remains must be known to be its field.
+        others = [column for column in found.usable if column not in found.series]
+        if not found.are_magnetic or any(column.width > 1 for column in others):
+            return False
+    is_wide = sum(column.width for column in found.series) > 3
+    if is_wide and (not source.in_memory or vectors_among(found.series)):
+        return False
+    if len(found.series) == 1 and not _hides_vector(found.series, found.usable):
+        return True
+    return not found.are_magnetic and _measure_one_thing(found, source)
+
+
+def _is_a_pair_of_components(found: _Candidates, source: Source) -> bool:
+    if len(found.series) != 2 or not _measure_one_thing(found, source):
+        return False
+    first, second = found.series
+    return _stem(first.name)[:-1] == _stem(second.name)[:-1]
+
+
+def _measure_one_thing(found: _Candidates, source: Source) -> bool:
+    kinds = {(_quantity(each) or each.units, each.axis, _is_motion(each)) for each in found.series}
+    if len(kinds) != 1:
+        return False
+    for column in found.series:
+        if _OTHER_QUANTITY.search(column.name) or is_derived(column) or _ANGLE.search(column.name):
+            return False
+    if found.are_motion and not source.in_memory:
+        return bool(vectors_among(found.series))  # three speeds need not be a vector
+    return True
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    return bool(_BOOKKEEPING.search(column.name))
 
 
 def field_frames(source: Source) -> set[str]:

@@ -38,10 +38,10 @@ def require_alike(results: Sequence[xr.Dataset]) -> None:
                     f"{name} comes from different statistics: {one.get(OWNER, 'a built-in one')} "
                     f"and {two.get(OWNER, 'a built-in one')}. Use the same for both."
                 )
-        if len({_components(first), _components(other)} - {0}) > 1:
+        if _differ_in_components(first, other):
             raise SfdaskError(
-                f"One result is of {_components(first)} component(s), and another of "
-                f"{_components(other)}. Analyze the same quantity in each (--field)."
+                "The results are of series with different numbers of components. Analyze the same "
+                "quantity in each (--field)."
             )
 
 
@@ -99,11 +99,14 @@ def _other_units(what: str, one: object, two: object) -> str:
     )
 
 
-def _components(result: xr.Dataset) -> int:
-    """Count them from the Gaussian kurtosis, 1 + 2/n. It is 0 if the result does not say."""
-    if "gaussian_kurtosis" in result:
-        return round(2 / (float(result["gaussian_kurtosis"].median()) - 1))
-    return int(result.attrs.get("components", 0))
+def _differ_in_components(first: xr.Dataset, other: xr.Dataset) -> bool:
+    """Say whether two results are known to differ in their number of components."""
+    if first.attrs.get("components") and other.attrs.get("components"):
+        return bool(first.attrs["components"] != other.attrs["components"])
+    # Results of version 0.5 lack that attribute, but a Gaussian's kurtosis depends on it.
+    if "gaussian_kurtosis" in first and "gaussian_kurtosis" in other:
+        return bool(first["gaussian_kurtosis"].median() != other["gaussian_kurtosis"].median())
+    return False
 
 
 def _numbers_of(result: xr.Dataset) -> xr.Dataset:
@@ -114,7 +117,7 @@ def _numbers_of(result: xr.Dataset) -> xr.Dataset:
         and not _INNER_DIMS & set(each.dims)
         and (name not in (*_INNER, *_FIT_ENDS) or OWNER in each.attrs)
     ]
-    return result[kept].assign_attrs(components=_components(result))
+    return result[kept]
 
 
 def _fit_range(result: xr.Dataset) -> np.ndarray:

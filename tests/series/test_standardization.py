@@ -10,8 +10,9 @@ from scipy.signal import lfilter
 import sfdask
 from sfdask.kernels.cells import add_to_cells, squares_about
 from sfdask.reading.objects import as_series
+from sfdask.series.cadence import native_cadence
 from sfdask.series.correlation import quick_correlation_time
-from sfdask.series.grid import native_axis, native_cadence, native_grid
+from sfdask.series.grid import native_axis, native_grid
 from sfdask.series.intervals import Standard, cut_intervals
 from sfdask.series.samples import as_seconds
 

@@ -39,7 +39,7 @@ def record(seed, samples=4000, cadence=1.0, factor=1.0, index=-5 / 3, **options)
     return sfdask.analyze(references.as_read(factor * field, cadence=cadence), **options)
 
 
-@pytest.mark.parametrize("likeness, days", [(0, 1), (0.4, 1), (0.8, 1), (0, 4)])
+@pytest.mark.parametrize("autocorrelation, days", [(0, 1), (0.4, 1), (0.8, 1), (0, 4)])
 def test_medians_and_trends_hold_where_neighbors_are_alike(autocorrelation, days):
     x = np.linspace(-1, 1, 120)
     values = neighbors(autocorrelation, days=days)
@@ -151,7 +151,7 @@ def test_what_cannot_be_compared_is_said():
     series = references.as_read(references.turbulence(0, 2000, 100))
     others = {
         "in nT.2 in one result, and in pT.2": sfdask.analyze(series.assign_attrs(units="pT")),
-        "3 component.*and another of 1": sfdask.analyze(series[:, :1]),
+        "different numbers of components": sfdask.analyze(series[:, :1]),
         "no quantity in common": sfdask.estimate(series, np.std),
         "lack total intervals": sfdask.analyze(series, total=False, fit_seconds=(2, 10)),
         "no lags in common": record(0, cadence=5000),

@@ -24,8 +24,11 @@ from sfdask.uncertainty.slopes import slope_weights
 
 _WIDEST_INTERVAL = 1.5  # of an index that is worth giving
 _WIDENING = 1.3  # makes the intervals hold 90% on the training records
-_AGREED = 0.8
-_SLOPE_POINTS = 12
+_AGREED = 0.8  # the share of the models' weight that must agree on the sampling
+SLOPE_POINTS = 12  # at which a model is evaluated, for its mean slope
+# The gaps' share of the width is their share of the variance to this power. A root would be too
+# narrow, since gaps also sway the choice among the models.
+_GAPS_POWER = 0.35
 
 
 class SpectralRange(NamedTuple):
@@ -59,7 +62,7 @@ class Description(NamedTuple):
 
     def index_over(self, span: Span) -> IndexFit:
         """The mean slope of the plasma's own spectrum between two frequencies."""
-        log_f = np.log(np.geomspace(*span, _SLOPE_POINTS))
+        log_f = np.log(np.geomspace(*span, SLOPE_POINTS))
         weights = slope_weights(log_f)
         source, gradient = log_source(self.fit.models.parameters, log_f)
         return IndexFit(_mixed(self.fit, source @ weights, gradient @ weights), span)
@@ -119,7 +122,7 @@ def _mixed(fit: Fit, values: np.ndarray, gradient: np.ndarray) -> Estimate:
     low, high = _WIDENING * (np.interp([0.05, 0.95], below, grid) - value)
     low = min(low, -NORMAL_90 * deviation[0])
     high = max(high, NORMAL_90 * deviation[0])
-    share = float(np.clip(fit.weights @ gaps / (fit.weights @ total + 1e-18), 0, 1)) ** 0.35
+    share = float(np.clip(fit.weights @ gaps / (fit.weights @ total + 1e-18), 0, 1)) ** _GAPS_POWER
     if share <= 1e-4:
         share = 0.0
     of_gaps = Interval(*(value + share * np.array([0, low, high])))

@@ -16,7 +16,7 @@ from sfdask.errors import SfdaskError, shortened
 from sfdask.files.bundles import Arrays
 from sfdask.reading.listing import BROKEN_LINK, Listing
 from sfdask.reading.merging import traits
-from sfdask.series.grid import native_cadence
+from sfdask.series.cadence import native_cadence
 from sfdask.series.rounding import unrounded
 from sfdask.studies.survey import kept
 from sfdask.studies.survey.streams import Parts, Stream, read_together, times_of, valid_times_of

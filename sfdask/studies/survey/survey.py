@@ -236,6 +236,7 @@ def survey_windows(
         sources="\n".join(dict.fromkeys(sources)),
         skipped=json.dumps(skipped),
         cadence=cadence,
+        components=scans[FIELD].components,
         fit_seconds=list(request.fit_seconds),
         fit_hertz=list(request.fit_hertz),
         fit_range=how,
