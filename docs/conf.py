@@ -1,7 +1,6 @@
 """The site. Its source is the whole repository, so that links work there and on GitHub alike."""
 
 import html
-import re
 import shutil
 import sys
 from pathlib import Path
@@ -28,7 +27,7 @@ CONTENTS = {
     "Use": "analyze errors statistics plasma survey studies figures cluster",
     "Science": "idea method intervals models accuracy heliosphere voyager speed",
     "Notebooks": "../notebooks/*",
-    "Reference": "api reference commands ../CONTRIBUTING",
+    "Reference": "glossary api reference commands ../CONTRIBUTING",
 }
 
 
@@ -52,14 +51,6 @@ def write_svg(translator, node):
     raise nodes.SkipNode
 
 
-def describe_parameters(_app, _what, _name, _object, _options, lines):
-    """Docstrings say "name : meaning" in one line, which napoleon would take for a type."""
-    for place in reversed(range(len(lines))):
-        if found := re.fullmatch(r"([\w*, ]+) : (.*)", lines[place]):
-            more = "".join(lines[place + 1 : place + 2]).startswith(" ")
-            lines[place : place + 1] = [found[1], f"    {found[2]}{'.' * more}"]
-
-
 def copy_front_page(app, error):
     if error is None:
         shutil.copy(app.outdir / f"{root_doc}.html", app.outdir / "index.html")
@@ -67,6 +58,5 @@ def copy_front_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
-    app.connect("autodoc-process-docstring", describe_parameters, priority=400)
     app.connect("build-finished", copy_front_page)
     app.add_html_math_renderer("svg", (write_svg, None), (write_svg, None))

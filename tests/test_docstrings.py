@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -60,3 +61,11 @@ def test_the_inner_examples_run():
     assert len(found) > 10
     for examples in found:
         run(examples)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_gives_every_parameter_a_type_and_a_sentence(name):
+    text = inspect.getdoc(PUBLIC[name])
+    entries = dict(re.findall(r"^\**(\w+) : .+\n((?:    .+\n)+)", text, re.MULTILINE))
+    assert list(entries) == list(inspect.signature(PUBLIC[name]).parameters)
+    assert all(each.endswith(".\n") for each in entries.values())

@@ -16,6 +16,7 @@ from sfdask.errors import SfdaskError
 from sfdask.estimators.periodograms import default_bands, transform_length
 from sfdask.files.output import stamp
 from sfdask.imputation.channels import Channels
+from sfdask.options import with_options
 from sfdask.plasma.flow import Plasma, plasma_for, with_plasma
 from sfdask.plasma.frames import nominal_direction
 from sfdask.progress import progress_bar
@@ -44,6 +45,7 @@ _MAGNITUDE = ""  # its label among the components
 _FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
 
 
+@with_options
 def analyze(
     series: object,
     *,
@@ -71,38 +73,6 @@ def analyze(
     """Estimate the statistics that a whole record would have had without its gaps.
 
     The record runs from its first valid sample to its last, at its own cadence.
-
-    Parameters
-    ----------
-    series : what `read` returns, or any object that it takes
-    lags : in samples; by default even in log, from 1 to at least a fifth of the record
-    bands : edges in hertz; by default ten bands in each decade
-    fit_seconds, fit_hertz : (low, high), such as ``("10min", "10h")``
-        The range of straight fits to S_2 and to the spectrum. One alone sets both, through
-        f = 1/τ. By default both indices are that of the spectrum's inertial range.
-    despike : turn outliers into gaps. They are looked for in any case.
-    components : also give each component, the magnitude and the compressibility
-    speed : of the flow in km/s, which adds lags in km and wavenumbers
-    model : a model of standard intervals, to give S_2 at the lags that it covers
-    statistics : names, and functions as `estimate` takes them
-        "exponents", "increments", "anisotropy", "helicity", "taylor", "multipoint", "wavelet",
-        "regime" and "alfvenicity" are built in. The last needs the plasma.
-    plasma : files, or a Dataset with ``velocity`` and ``density``
-        Its flow sets lengths and directions. For "alfvenicity" and for functions, the faster
-        instrument is averaged over each sample of the slower.
-    velocity, density : the plasma's variables, where they are not found automatically
-        A minus before a name reverses that component.
-    plasma_shift : seconds to add to the plasma's time stamps, in place of what the files say
-    plasma_valid_range : (low, high) of the velocity, in place of the file's own
-    spacecraft_velocity : three km/s in the velocity's frame, or a variable of the plasma
-        It is taken from the flow. By default it is found in the plasma's files.
-    alphas : their number for each proton, or a variable with that or their density
-        Their mass then counts in Alfvén speeds.
-    temperature : the protons' temperature or thermal speed, for "regime", if it is not found
-    exclude : times to leave out of both the series and the plasma, as for `read`
-    total : also give the interval that covers the finite sample. False saves 16 or more calls.
-    resamples : how many values to draw from that interval for each estimate, as ``_resampled``
-        They vary together as the estimates do, so a formula of them has its own interval.
 
     Returns
     -------

@@ -7,12 +7,14 @@ from sfdask.analysis.indices import inside, straight_fit
 from sfdask.analysis.request import Durations, Request
 from sfdask.cube.step7_spectral_index import fit_curves
 from sfdask.errors import SfdaskError
+from sfdask.options import with_options
 from sfdask.results.quantity import ENDS, TOTAL_ENDS
 from sfdask.series.samples import Duration
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import Interval
 
 
+@with_options
 def fit_power_law(
     result: xr.Dataset,
     *,
@@ -21,8 +23,14 @@ def fit_power_law(
 ) -> xr.Dataset:
     """Fit a power law to each curve of a result or of a spectrum, by least squares in log-log.
 
-    The range is in ``seconds`` of lag or in ``hertz`` (1/lag, or a spectrum's own frequency).
-    By default it is the paper's lags 50 to 500, in proportion for fewer lags.
+    Parameters
+    ----------
+    result : Dataset
+        A result with S_2, or an equivalent spectrum.
+    seconds : (duration, duration), optional
+        The range of lags. By default it is the paper's lags 50 to 500, in proportion for fewer.
+    hertz : (float, float), optional
+        The same as 1/lag, or in a spectrum's own frequencies.
 
     Returns
     -------

@@ -40,10 +40,7 @@ _own_stores = shared.group(
         metavar="OURS=YOURS",
         help="In your own store, such as field=B or sample=time.",
     ),
-    click.option("--gaps", help="The kind to simulate, for a store without masks. Default: paper."),
-    click.option("--versions", type=int, help="Masks to simulate for each interval. Default: 25."),
-    click.option("--correlation-times", type=float, help="In an interval of yours. Default: 10."),
-    click.option("--seed", type=int, help="Default: 0."),
+    shared.flags(["gaps", "versions", "correlation_times", "seed"]),
 )
 
 

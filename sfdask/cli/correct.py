@@ -9,6 +9,11 @@ from sfdask.cli import options as shared
 from sfdask.cli import selecting
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
+from sfdask.options import (
+    CORRELATION,
+    READING,
+    SPAN,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,9 +33,7 @@ _ROWS_SHOWN = 24
     "--plot-interval", type=int, help="Plot this interval (from 0), not the combined curve."
 )
 @click.option("--model", help="gap-aware (default), cube, or a file.")
-@selecting.options
-@shared.reading
-@shared.correlation
+@shared.flags(SPAN, READING, CORRELATION)
 @click.option(
     "--scale-components", is_flag=True, help="Scale each to variance 1, as the paper does."
 )
@@ -42,7 +45,7 @@ _ROWS_SHOWN = 24
 @click.option(
     "--fit-hertz", "hertz", type=(float, float), help="The same on the frequencies of --form."
 )
-@shared.despike
+@shared.flags(["despike"])
 @click.option("--kurtosis", is_flag=True, help="Also correct the kurtosis.")
 def correct(
     files: tuple[str, ...],

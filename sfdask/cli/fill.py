@@ -8,17 +8,18 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli import selecting
 from sfdask.cli.terminal import say
+from sfdask.options import (
+    PLASMA,
+    READING,
+    SPAN,
+)
 
 
 @click.command()
 @click.argument("files", nargs=-1, required=True)
 @shared.output("Save the realizations, as .nc or .csv.")
 @click.option("--members", type=int, help="How many complete series. Default: 8.")
-@click.option("--seed", type=int, help="The same one gives the same realizations. Default: 0.")
-@shared.plasma
-@shared.despike
-@selecting.options
-@shared.reading
+@shared.flags(["seed", "despike"], PLASMA, SPAN, READING)
 def fill(files: tuple[str, ...], output: str, overwrite: bool, **options: object) -> None:
     """Save complete series that the gapped record in FILES could have been, for other tools."""
     selecting.check_outputs(files + cast(tuple, options["plasma"]), (output,), overwrite)

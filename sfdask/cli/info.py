@@ -11,11 +11,14 @@ from sfdask.cli import options as shared
 from sfdask.cli import saved
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
+from sfdask.options import (
+    READING,
+)
 
 
 @click.command()
 @click.argument("paths", nargs=-1)
-@shared.reading
+@shared.flags(READING)
 def info(paths: tuple[str, ...], **options: object) -> None:
     """Describe a store, a model, a result or data files; without PATHS, the shipped models."""
     from sfdask.cube.models.library import SHIPPED

@@ -1,6 +1,6 @@
 """Options that several commands share. One left unset takes the library's default."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 import click
 
 import sfdask
+from sfdask.cli.own_functions import statistics
+from sfdask.options import OPTIONS
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -16,16 +18,6 @@ Options = dict[str, object]
 Outcome = TypeVar("Outcome")
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
-READING = ("field", "time", "date_format", "fills", "valid_range", "keep", "exclude")
-PLASMA = (
-    "velocity",
-    "density",
-    "plasma_shift",
-    "plasma_valid_range",
-    "spacecraft_velocity",
-    "alphas",
-)
-LAYOUT = ("panels", "size")
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
 _SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory", "python")
 _NETWORK = ("interface", "scheduler_interface", "scheduler_port")
@@ -157,14 +149,37 @@ def _names(_context: click.Context, _option: click.Parameter, text: str | None) 
     return None if text is None else [name.strip() for name in text.split(",")]
 
 
-panels = group(
-    click.option("--panels", metavar="NAME,NAME,...", callback=_names, help="Of the figure."),
-    click.option(
-        "--size",
-        type=click.Choice(["one-column", "two-column"]),
-        help="Of the figure, for a paper.",
-    ),
-)
+# How a flag differs from its entry in `sfdask.options`.
+_SPELLINGS = {"fills": "--fill", "total": "--no-total"}
+_SETTINGS: dict[str, dict] = {
+    "fills": {"callback": _fills},
+    "lags": {"callback": numbers},
+    "bands": {"callback": numbers},
+    "statistics": {"callback": statistics},
+    "panels": {"callback": _names},
+    "size": {"type": click.Choice(["one-column", "two-column"])},
+    "total": {"flag_value": False, "default": None, "help": "Leave out the total intervals."},
+}
+
+
+def flags(*groups: Iterable[str]) -> Decorator:
+    """Give a command the flags of some options, by their names in `sfdask.options`."""
+    return group(*(_flag(name) for names in groups for name in names))
+
+
+def _flag(name: str) -> Decorator:
+    option = OPTIONS[name]
+    settings: dict = {"help": option.meaning, "metavar": option.placeholder}
+    if option.flag_takes is bool:
+        settings["is_flag"] = True
+    else:
+        settings["type"] = option.flag_takes
+    if option.repeats:
+        settings |= {"multiple": True, "help": f"{option.meaning} Repeat it for several."}
+    spelling = _SPELLINGS.get(name, "--" + name.replace("_", "-"))
+    return click.option(spelling, name, **settings | _SETTINGS.get(name, {}))
+
+
 cluster = group(
     click.option(
         "--cluster", default="local", help="local (default), slurm, or a scheduler's address."
@@ -196,72 +211,3 @@ checkpoint = group(
     ),
     click.option("--no-checkpoint", is_flag=True, help="Do not save finished work."),
 )
-reading = group(
-    click.option("--field", multiple=True, help="Variable or column to read; repeat for several."),
-    click.option("--time", multiple=True, help="Time variable or column; repeat for several."),
-    click.option("--date-format", help="For ambiguous dates, such as '%d/%m/%Y %H:%M'."),
-    click.option(
-        "--fill",
-        "fills",
-        multiple=True,
-        metavar="VALUE",
-        callback=_fills,
-        help="Marks gaps, in place of those found; repeat for several, or 'none'.",
-    ),
-    click.option("--valid-range", type=(float, float), help="In place of the file's own."),
-    click.option(
-        "--keep", multiple=True, metavar="CONDITION", help="Rows to use, such as 'Q_FLAG == 0'."
-    ),
-    click.option(
-        "--exclude",
-        multiple=True,
-        metavar="START/END|FILE",
-        help="Times that are bad, or a table of them with start and end; repeat for several.",
-    ),
-)
-plasma = group(
-    click.option(
-        "--plasma",
-        multiple=True,
-        metavar="FILES",
-        help="Of the plasma; repeat for several, or quote a glob.",
-    ),
-    click.option(
-        "--velocity", multiple=True, help="The plasma's variable; repeat for several columns."
-    ),
-    click.option("--density", help="The plasma's variable."),
-    click.option(
-        "--plasma-shift",
-        type=float,
-        metavar="SECONDS",
-        help="Added to the plasma's time stamps. Default: as the files say.",
-    ),
-    click.option(
-        "--plasma-valid-range",
-        type=(float, float),
-        help="Of the velocity, in place of the file's own.",
-    ),
-)
-flow = group(
-    click.option(
-        "--spacecraft-velocity",
-        metavar="V,V,V|NAME",
-        help="In km/s and in the velocity's frame. Default: as the plasma's files have it.",
-    ),
-    click.option(
-        "--alphas", metavar="RATIO|NAME", help="Their number for each proton, to count their mass."
-    ),
-    click.option(
-        "--temperature",
-        multiple=True,
-        help="The protons' temperature or thermal speed, for the statistic regime. Repeat for the "
-        "parallel and the perpendicular.",
-    ),
-)
-correlation = group(
-    click.option(
-        "--correlation-time", metavar="DURATION", help="Such as 1200 or 17.5h. Default: estimated."
-    ),
-    click.option("--correlation-rule", help="first-zero (default), or scripts for the paper's."),
-)
-despike = click.option("--despike", is_flag=True, help="Turn outliers into gaps.")

@@ -9,6 +9,9 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli import saved, selecting
 from sfdask.cli.figure_files import FigureFiles
+from sfdask.options import (
+    FIGURE,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,7 +33,7 @@ _fit_seconds = click.option(
 @_fit_seconds
 @shared.outputs("Save the medians and trends, as .nc or .csv")
 @shared.plot("each group's medians")
-@shared.panels
+@shared.flags(FIGURE)
 def pool(
     files: tuple[str, ...],
     bins: list[float] | None,
@@ -43,7 +46,7 @@ def pool(
 
     A saved result of this command is printed, drawn or converted again.
     """
-    figures = FigureFiles(plot, overwrite, layout=shared.take(options, *shared.LAYOUT))
+    figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
     selecting.check_names(files, outputs, overwrite)
     results = _loaded(files)
     result, *others = results.values()
@@ -63,7 +66,7 @@ def pool(
 @_fit_seconds
 @shared.outputs("Save the differences and ratios, as .nc or .csv")
 @shared.plot("the ratios and differences")
-@shared.panels
+@shared.flags(FIGURE)
 def compare(
     files: tuple[str, ...],
     groups: tuple[str, str] | None,
@@ -76,7 +79,7 @@ def compare(
 
     A saved result of this command is printed, drawn or converted again.
     """
-    figures = FigureFiles(plot, overwrite, layout=shared.take(options, *shared.LAYOUT))
+    figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
     selecting.check_names(files, outputs, overwrite)
     pair = [each.assign_attrs(label=name) for name, each in _loaded(files).items()]
     if groups and len(pair) <= 2:

@@ -6,22 +6,19 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
+from sfdask.options import (
+    CORRELATION,
+    READING,
+    STORE_LAYOUT,
+)
 
 _layout = shared.group(
     shared.output("The store to write. An unfinished one is resumed."),
-    click.option("--versions", type=int, help="Gapped versions of each interval. Default: 25."),
-    click.option("--seed", type=int, help="Default: 0."),
-    click.option(
-        "--gaps",
-        help="paper (default), non-overlapping, periodic, tracking, bursts, scattered or mixed.",
-    ),
+    shared.flags(STORE_LAYOUT),
     click.option(
         "--gaps-from", multiple=True, metavar="FILES", help="Copy the gaps of these data."
     ),
     click.option("--missing", type=(float, float), help="Range of percent missing. Default: 0 95."),
-    click.option("--samples", type=int, help="In an interval. Default: 10000."),
-    click.option("--correlation-times", type=float, help="In an interval. Default: 10."),
-    click.option("--chunk-intervals", type=int, help="In a chunk. Default: up to 24 MB of them."),
 )
 
 
@@ -42,8 +39,7 @@ def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
 @click.command()
 @click.argument("files", nargs=-1, required=True)
 @_layout
-@shared.reading
-@shared.correlation
+@shared.flags(READING, CORRELATION)
 @click.option("--block", metavar="DURATION", help="Stretch with one correlation time, such as 6h.")
 @click.option("--max-missing", type=float, help="Percent that an interval may lack. Default: 1.")
 @shared.plot("the standardization of the first file")
@@ -61,7 +57,7 @@ def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: ob
         series = shared.call(
             sfdask.read,
             next(iter(report.kept)),
-            **shared.take(options, *shared.READING),
+            **shared.take(options, *READING),
         )
         if options["block"]:
             from sfdask.series.samples import as_seconds

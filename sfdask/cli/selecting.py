@@ -5,20 +5,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
-import click
-
 import sfdask
 from sfdask.cli import options as shared
 from sfdask.files.output import require_writable
 from sfdask.files.urls import absolute_url
+from sfdask.options import (
+    PLASMA,
+    READING,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
-
-options = shared.group(
-    click.option("--start", metavar="TIME", help="Use data from this ISO date or time on."),
-    click.option("--end", metavar="TIME", help="Use data up to and including this date or time."),
-)
 
 
 def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
@@ -28,7 +25,7 @@ def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
 
     limits = shared.take(given, "start", "end")
     start, end = time_limits(limits.get("start"), limits.get("end"))
-    reading = shared.take(given, *shared.READING)
+    reading = shared.take(given, *READING)
     chosen = Chosen.of(cast(tuple, given.get("statistics")))
     if not given.get("plasma") and chosen.takes_plasma_from(files):
         given["plasma"] = files  # a merged file has both
@@ -61,7 +58,8 @@ def _with_plasma(
     field, plasma = (
         contents_of(list_files(each).files) for each in (files, cast(tuple, given["plasma"]))
     )
-    of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in shared.PLASMA})
+    names = {*PLASMA, "spacecraft_velocity", "alphas"} - {"plasma"}
+    of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in names})
     of_plasma = of_plasma.with_temperature(
         cast(tuple, given.get("temperature")) or None, needs_temperature
     )

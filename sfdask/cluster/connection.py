@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster, SpecCluster
 from sfdask.cluster.client import OwningClient
 from sfdask.errors import SfdaskError, require_count
 from sfdask.interrupts import handlers_unchanged, start_sheltered
+from sfdask.options import with_options
 
 # The clusters that this process started, by address, so that it can connect again with their keys.
 _own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
@@ -20,6 +21,7 @@ _own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
 _QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "200ms"}
 
 
+@with_options
 def connect(
     cluster: str = "local",
     *,
@@ -32,17 +34,18 @@ def connect(
 
     Parameters
     ----------
-    cluster : "local", "slurm", or the address or scheduler file of a running scheduler
+    cluster : str, optional
+        "local", "slurm", or the address or scheduler file of a running scheduler.
     workers : int, optional
-        Local worker processes, by default one for each core.
+        The local worker processes. By default there is one for each core.
     jobs : int, optional
-        SLURM jobs, by default 1.
-    adaptive : bool
+        The SLURM jobs. The default is 1.
+    adaptive : bool, optional
         Hold only as many SLURM jobs as the work needs, up to ``jobs``.
-    **options
-        Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes
-        ``lifetime``, which otherwise follows from the wall time. ``security=False`` turns off
-        the temporary TLS keys that keep other users of the machine out.
+    **options : dict
+        Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes ``lifetime``,
+        which otherwise follows from the wall time. ``security=False`` turns off the temporary TLS
+        keys that keep other users of the machine out.
 
     References
     ----------

@@ -1,23 +1,25 @@
 """`correlation_time`: the scale that sets a standard interval."""
 
+from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.series.correlation import estimate_correlation
 from sfdask.series.grid import native_grid
 from sfdask.warning_log import warn
 
 
+@with_options
 def correlation_time(
     series: object, *, rule: str = "first-zero", max_lag: int | None = None
 ) -> float:
-    """The correlation time of a series, which may have gaps, in seconds.
+    """Estimate the correlation time of a series, which may have gaps, in seconds.
 
     Parameters
     ----------
-    rule : {"first-zero", "scripts"}
+    rule : {"first-zero", "scripts"}, optional
         "first-zero" allows for the pairs that gaps remove, so periodic gaps do not derail it.
         "scripts" is the paper's code: gaps count as zeros, and it stops at the smallest ``|ACF|``.
     max_lag : int, optional
-        In samples. By default a third of the series, or 10,000 for "scripts".
+        The longest lag in samples. By default it is a third of the series, or 10,000 for "scripts".
 
     References
     ----------

@@ -20,6 +20,7 @@ from sfdask.cube.store.writer import REPLACEMENT, StoreWriter, is_store_file
 from sfdask.errors import SfdaskError, in_unit, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
+from sfdask.options import with_options
 from sfdask.reading.events import excluded_times
 from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
 from sfdask.reading.merging import merge
@@ -35,6 +36,7 @@ from sfdask.version import __version__
 _DESCRIBED = ("start", "cadence", "correlation_time")
 
 
+@with_options
 def prepare(
     client: Client,
     paths: Paths,
@@ -67,14 +69,12 @@ def prepare(
 
     Parameters
     ----------
-    versions : gapped versions of each interval
-    gaps : a kind of `Gaps`, a `Gaps`, or boolean masks
-    samples, correlation_times : the length of an interval, in samples and in correlation times
-    max_missing : percent of an interval that may be missing, and is then interpolated
-    block : the stretch that shares one correlation time; by default about 45 of them
-    correlation_time, correlation_rule : a fixed correlation time, or how to estimate it
-    field, time, date_format, fills, valid_range, keep, exclude : as for `read`
-    chunk_intervals : intervals in each chunk, and so in each task
+    store : path or URL
+        The Zarr store to write.
+    max_missing : float, optional
+        The percent of an interval that may be missing, and is then interpolated.
+    block : str, float or timedelta, optional
+        The stretch that shares one correlation time. By default it is about 45 of them.
 
     References
     ----------

@@ -10,12 +10,14 @@ from sfdask.cube.step3_gapped_store import Report, StoreLayout, fill_store
 from sfdask.cube.store.writer import StoreWriter
 from sfdask.errors import require_count
 from sfdask.files.urls import PathLike
+from sfdask.options import with_options
 from sfdask.simulation.gaps import Gaps, as_gaps, seeded_generator
 from sfdask.simulation.turbulence import turbulent_interval
 
 _SYNTHETIC_START = np.datetime64("2000-01-01", "ns")
 
 
+@with_options
 def synthesize(
     client: Client,
     store: PathLike,
@@ -30,7 +32,14 @@ def synthesize(
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> Report:
-    """Make a store of synthetic vector turbulence. The options are those of `prepare`.
+    """Make a store of synthetic vector turbulence.
+
+    Parameters
+    ----------
+    store : path or URL
+        The Zarr store to write.
+    intervals : int
+        How many complete intervals to make.
 
     References
     ----------

@@ -19,8 +19,10 @@ from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
 from sfdask.kernels.binning import accumulate
+from sfdask.options import with_options
 
 
+@with_options
 def build_cube(
     client: Client,
     store: Intervals,
@@ -39,17 +41,12 @@ def build_cube(
 
     Parameters
     ----------
-    store : a path, a URL or a Dataset
-        One from `prepare` or `synthesize`, or your own with ``field(interval, component, sample)``.
-        Without ``observed(interval, version, sample)``, masks are simulated from ``seed``.
-    **layout : for your own store
-        ``names`` maps field, observed and the dimensions to your names. ``gaps`` and ``versions``
-        are as for `prepare`, and ``correlation_times`` is what an interval spans, by default 10.
-    bins : bins on each axis, or on (lag, gap, power)
-    normalization : {"observed", "complete"}
+    max_lag : int, optional
+        The longest lag in samples. By default it is a fifth of the interval.
+    bins : int or (int, int, int), optional
+        The number of bins on each axis, or on (lag, gap, power).
+    normalization : {"observed", "complete"}, optional
         "complete" is the paper's, and uses variances that really gapped data do not have.
-    checkpoint : a folder that keeps finished work, so that a rerun does only the rest
-    max_lag : by default a fifth of the interval
 
     References
     ----------

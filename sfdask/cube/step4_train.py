@@ -32,6 +32,7 @@ from sfdask.cube.store.opening import ExternalLayout, Intervals, open_store
 from sfdask.errors import SfdaskError, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
+from sfdask.options import with_options
 from sfdask.simulation.gaps import seeded_generator
 
 _HELD_OUT = 8  # one chunk in this many, unless there is a validation store
@@ -39,6 +40,7 @@ _MOST_CALIBRATION_CHUNKS = 32  # of each store
 Stores = Intervals | Sequence[Intervals]
 
 
+@with_options
 def train(
     client: Client,
     store: Stores,
@@ -56,12 +58,16 @@ def train(
 
     Parameters
     ----------
-    validation : stores on which only the band is calibrated; by default an eighth of the chunks
-    members : networks in the ensemble, each of which is one task
-    examples : gapped intervals for each network at most; a worker needs 2.2 kB for each
-    epochs : passes of each network over its examples
-    checkpoint : a folder that keeps finished networks, so that a rerun trains only the rest
-    **layout : as for `build_cube`, for stores of your own
+    store : path, URL, Dataset, or list of those
+        The stores to learn from, as `build_cube` takes them.
+    validation : path, URL, Dataset, or list of those, optional
+        Stores on which only the band is calibrated. By default an eighth of the chunks serves.
+    members : int, optional
+        The networks in the ensemble, each of which is one task.
+    examples : int, optional
+        The most gapped intervals for each network. A worker needs 2.2 kB for each.
+    epochs : int, optional
+        The passes of each network over its examples.
 
     References
     ----------

@@ -24,6 +24,7 @@ from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
 from sfdask.kernels.scores import score_curves
+from sfdask.options import with_options
 from sfdask.uncertainty.slopes import default_slope_lags, log_slope
 
 _SCORES = {
@@ -36,6 +37,7 @@ _SCORES = {
 _Groups = dict[str, list[tuple[Predictor, float]]]
 
 
+@with_options
 def evaluate(
     client: Client,
     store: Intervals,
@@ -49,8 +51,13 @@ def evaluate(
 ) -> xr.Dataset:
     """Score naive, LINT and one or more models on the same gapped intervals.
 
-    A single model is the estimator "corrected". Several go by their names or their keys. ``store``,
-    ``seed`` and ``layout`` are as for `build_cube`.
+    Parameters
+    ----------
+    model : str, path, Dataset, or list or dict of those, optional
+        The models to score, by default "gap-aware". A single one is the estimator "corrected".
+        Several go by their names or their keys.
+    slope_lags : (int, int), optional
+        The lags over which slopes are fitted. By default they are the paper's 50 to 500.
 
     Returns
     -------

@@ -7,11 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from sfdask.errors import require_choice
+from sfdask.options import with_options
 
 TGP_EDGES = (0, 10, 20, 40, 60, 80, 100)
 _RESAMPLES = 1000
 
 
+@with_options
 def summarize(
     evaluation: xr.Dataset,
     *,
@@ -19,11 +21,19 @@ def summarize(
     score: str = "mape",
     edges: Sequence[float] = TGP_EDGES,
 ) -> pd.DataFrame:
-    """Summarize a result of `evaluate`.
+    """Give the mean, median and standard deviation of MAPE and slope APE for each estimator.
 
-    By default: the mean, median and standard deviation of MAPE and slope APE for each estimator.
-    With ``by_tgp``: the mean of ``score`` in each range of TGP, and its standard error from
-    resampling whole intervals, whose versions are not independent.
+    Parameters
+    ----------
+    evaluation : Dataset
+        A result of `evaluate`.
+    by_tgp : bool, optional
+        Give the mean of ``score`` in each range of TGP, and its standard error from resampling
+        whole intervals, whose versions are not independent.
+    score : str, optional
+        The variable of the evaluation to average.
+    edges : list of float, optional
+        The edges of those ranges, in percent.
 
     References
     ----------

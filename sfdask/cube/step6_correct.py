@@ -16,6 +16,7 @@ from sfdask.files.output import stamp
 from sfdask.kernels.direct import moments
 from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.s2 import gapped_s2
+from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance, units_to_power
 from sfdask.series.data_quality import check_for_filled_gaps, screen_outliers
@@ -49,6 +50,7 @@ class _CorrectedInterval(NamedTuple):
     on_lag: dict[str, np.ndarray]  # the curves, by their names in the result
 
 
+@with_options
 def correct(
     series: object,
     *,
@@ -68,14 +70,16 @@ def correct(
 
     Parameters
     ----------
-    series : what `read` returns, or a pandas or NumPy equivalent, with NaN or no row in gaps
-    model : "gap-aware" (the default), "cube", a path or a Dataset
-    correlation_time : seconds or a timedelta; by default estimated with ``correlation_rule``
-    scale_components : scale each component of each interval to variance 1, as the paper does
-    interval_samples : the length of an interval; by default ten correlation times
-    max_lag : in samples; by default a fifth of the interval
-    kurtosis : also give ``kurtosis_naive``, ``kurtosis_lint`` and ``kurtosis_corrected``
-    despike : turn outliers into gaps. They are looked for in any case.
+    model : str, path or Dataset, optional
+        "gap-aware", which is the default, "cube", or a model of your own.
+    max_lag : int, optional
+        The longest lag in samples. By default it is a fifth of the interval.
+    scale_components : bool, optional
+        Scale each component of each interval to variance 1, as the paper does.
+    interval_samples : int, optional
+        The length of an interval. By default it is ten correlation times.
+    kurtosis : bool, optional
+        Also give ``kurtosis_naive``, ``kurtosis_lint`` and ``kurtosis_corrected``.
 
     Returns
     -------
@@ -194,10 +198,11 @@ def correct(
     return result
 
 
+@with_options
 def gap_masks(
     series: object, *, correlation_time: Duration | None = None, samples: int = 10_000
 ) -> np.ndarray:
-    """The gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
+    """Give the gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
 
     The cadence is the one at which ``samples`` span ten correlation times, as in `correct`.
 

@@ -6,6 +6,7 @@ from scipy.interpolate import BSpline
 from scipy.special import gamma
 
 from sfdask.errors import SfdaskError, require_choice
+from sfdask.options import with_options
 
 FORMS = ("paper", "calibrated")
 ESTIMATES = ("sf", "naive", "lint", "corrected")
@@ -16,15 +17,18 @@ _LEAST_SLOPE = 0.15  # of S_2; below it, S_2 says nothing of the spectrum
 _FEWEST_LAGS = 8
 
 
+@with_options
 def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Dataset:
     """Turn each S_2 of a result of `correct` or `structure_function` into a spectrum.
 
     Parameters
     ----------
-    form : {"paper", "calibrated"}
-        "paper" is τ·S_2/6 at f = 1/τ: its slope is right, but not its level. "calibrated" is
-        the one-sided density per hertz at f = 1/(2πτ), after Bishop et al. (2026); it is NaN
-        from where S_2 levels off.
+    result : Dataset
+        A result of `correct` or `structure_function`.
+    form : {"paper", "calibrated"}, optional
+        "paper" is τ·S_2/6 at f = 1/τ: its slope is right, but not its level. "calibrated" is the
+        one-sided density per hertz at f = 1/(2πτ), after Bishop et al. (2026). It is NaN from where
+        S_2 levels off.
 
     Returns
     -------

@@ -33,10 +33,16 @@ class CorrectedRecord:
 
     Parameters
     ----------
-    field : (component, sample), whose first and last samples are ``observed``
-    lags, edges : of S_2 and of the spectrum's bands
-    predictor : a model of standard intervals, for S_2 at the lags that it covers
-    in_place : whether ``field`` may be overwritten, to save a copy
+    field : (component, sample) array
+        The series.
+    observed : (sample,) array of bool
+        Which samples are measurements. The first and the last must be.
+    lags, edges : arrays
+        The lags of S_2, and the edges of the spectrum's bands.
+    predictor : Predictor, optional
+        A model of standard intervals, for S_2 at the lags that it covers.
+    in_place : bool, optional
+        Whether ``field`` may be overwritten, to save a copy.
     """
 
     def __init__(

@@ -11,6 +11,7 @@ from sfdask.files.output import stamp
 from sfdask.kernels.direct import moments
 from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.s2 import gapped_s2
+from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance, units_to_power
 from sfdask.series.grid import MAX_CELLS, native_grid
@@ -19,6 +20,7 @@ ESTIMATORS = ("mean", "cressie-hawkins", "dowd")
 _FEWEST_LAGS_FOR_FFT = 40
 
 
+@with_options
 def structure_function(
     series: object,
     *,
@@ -28,16 +30,20 @@ def structure_function(
     gaps: str = "skip",
     estimator: str = "mean",
 ) -> xr.Dataset:
-    """S_p, the mean of ``|x(t + lag) - x(t)|^p``, at the series' own cadence.
+    """Compute S_p, the mean of ``|x(t + lag) - x(t)|^p``, at the series' own cadence.
 
     Parameters
     ----------
-    max_lag, lags : in samples
-        All lags from 1 to ``max_lag`` (by default a fifth of the series), or the chosen ones.
-    gaps : {"skip", "interpolate"}
-        The naive estimate from the pairs that exist, or LINT.
-    estimator : {"mean", "cressie-hawkins", "dowd"}
-        The last two estimate S_2 robustly, for each component, assuming Gaussian increments.
+    max_lag : int, optional
+        Take all lags from 1 to this, in samples. By default it is a fifth of the series.
+    lags : array of int, optional
+        Take these lags instead.
+    gaps : {"skip", "interpolate"}, optional
+        Whether to give the naive estimate from the pairs that exist, or LINT.
+    order : float, optional
+        The power p.
+    estimator : {"mean", "cressie-hawkins", "dowd"}, optional
+        The last two estimate S_2 robustly for each component, assuming Gaussian increments.
 
     Returns
     -------
@@ -89,6 +95,7 @@ def structure_function(
     return result
 
 
+@with_options
 def kurtosis(
     series: object,
     *,
@@ -96,7 +103,16 @@ def kurtosis(
     lags: Sequence[int] | np.ndarray | None = None,
     gaps: str = "skip",
 ) -> xr.DataArray:
-    """S_4/S_2², with the options of `structure_function`. Gaussian scalars give 3.
+    """Compute S_4/S_2² at the series' own cadence. Gaussian scalars give 3.
+
+    Parameters
+    ----------
+    max_lag : int, optional
+        Take all lags from 1 to this, in samples. By default it is a fifth of the series.
+    lags : array of int, optional
+        Take these lags instead.
+    gaps : {"skip", "interpolate"}, optional
+        Whether to give the naive estimate from the pairs that exist, or LINT.
 
     References
     ----------

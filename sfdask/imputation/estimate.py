@@ -11,6 +11,7 @@ from sfdask.imputation.channels import open_channels
 from sfdask.imputation.measuring import Measure, estimate_all
 from sfdask.imputation.own_statistic import OwnStatistic
 from sfdask.imputation.trials import REALIZATIONS
+from sfdask.options import with_options
 from sfdask.reading.options import Names, Range
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.results.attributes import provenance
@@ -20,6 +21,7 @@ from sfdask.uncertainty.stretches import check_stretches
 from sfdask.warning_log import recording
 
 
+@with_options
 def estimate(
     series: object,
     statistic: Callable[..., object],
@@ -45,18 +47,13 @@ def estimate(
 
     Parameters
     ----------
-    series : what `read` returns, or any object that it takes
-    statistic : a function of a DataArray on (``time``, ``component``)
-        It returns a number, an array, a DataArray, or a dict or Dataset of them, with the same
-        shapes each time. It may change its argument.
-    members, seed, despike : as in `fill`. Fewer realizations are quicker, and give wider intervals.
-    plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
-        The statistic's argument then has the coordinates ``velocity`` in km/s and ``density`` in
+    statistic : callable
+        A function of a DataArray on (``time``, ``component``). It returns a number, an array, a
+        DataArray, or a dict or Dataset of them, with the same shapes each time. It may change its
+        argument. With plasma, that has the coordinates ``velocity`` in km/s and ``density`` in
         cm^-3. A statistic of two arguments gets a Dataset of them as its second.
-    total : also give the interval that covers the finite sample. False saves 16 or more calls.
-    resamples : how many values to draw from that interval for each estimate, as ``_resampled``
-        They vary together as the estimates do, so a formula of them has its own interval.
-    exclude : times to leave out of both the series and the plasma, as for `read`
+    members : int, optional
+        How many realizations to draw. Fewer are quicker, and give wider intervals.
 
     Returns
     -------

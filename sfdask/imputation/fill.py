@@ -7,6 +7,7 @@ import xarray as xr
 
 from sfdask.files.output import stamp
 from sfdask.imputation.channels import labelled, open_channels
+from sfdask.options import with_options
 from sfdask.progress import progress_bar
 from sfdask.reading.options import Names, Range
 from sfdask.reading.plasma import PlasmaOptions
@@ -16,6 +17,7 @@ NOT_MEASURED = "Not measurements: wherever `observed` is false, sfdask simulated
 _THREADS = 2  # each holds a realization and its working copies
 
 
+@with_options
 def fill(
     series: object,
     *,
@@ -36,13 +38,8 @@ def fill(
 
     Parameters
     ----------
-    series : what `read` returns, or any object that it takes
-    members : how many. More of them leave the first unchanged.
-    seed : the same one gives the same realizations
-    despike : turn outliers into gaps first
-    plasma, velocity, density, plasma_shift, plasma_valid_range : as in `analyze`
-        Both are filled together, on the slower's grid.
-    exclude : times to leave out of both the series and the plasma, as for `read`
+    members : int, optional
+        How many realizations to draw. More of them leave the first unchanged.
 
     Returns
     -------
@@ -61,8 +58,7 @@ def fill(
 
     >>> import sfdask
     >>> series = sfdask.read("sfdask-demo/mag.cdf")
-    >>> members = sfdask.fill(series, members=2)
-    >>> members.dims
+    >>> sfdask.fill(series, members=2).dims
     ('member', 'time', 'component')
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)

@@ -83,14 +83,21 @@ def draw_anchors(
 
     Parameters
     ----------
-    values : (sample, channel), which is changed
-    gaps : (gap, 2): the samples on each side. ``starts`` and ``ends`` are of all the record's.
-    s2 : at each lag from 0
-    noise_variance : which the draws go without, since the source blocks bring their own
-    mixing : (halving, channel, channel), from unit normals to a draw in units of ``s2``. One more
-        row and column, for the logarithm of the strength of the first three, keep that strength.
-    spread : (halving,), the deviation of the log width that each halving adds, for intermittency
-    widths : (gap, piece), the logarithm of the width of each gap's draws in its first column
+    values : (sample, channel) array
+        It is changed.
+    gaps : (gap, 2) array
+        The samples on each side. ``starts`` and ``ends`` are of all the record's.
+    s2 : (lag,) array
+        The structure function at each lag from 0.
+    noise_variance : float
+        The draws go without it, since the source blocks bring their own noise.
+    mixing : (halving, channel, channel) array
+        It turns unit normals into a draw in units of ``s2``. One more row and column, for the
+        logarithm of the strength of the first three channels, keep that strength.
+    spread : (halving,) array
+        The deviation of the log width that each halving adds, for intermittency.
+    widths : (gap, piece) array
+        The logarithm of the width of each gap's draws in its first column.
     work : (NEIGHBORS + 1,) integers, (NEIGHBORS, NEIGHBORS) floats, and (channel + 1,) floats
     """
     places, system, noise = work

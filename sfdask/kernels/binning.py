@@ -76,8 +76,10 @@ def accumulate(
     ----------
     estimate, cells : (version, lag)
     truth : (lag,)
-    by_cell : (cell, 3), for the count, the sum and the sum of squares
-    by_lag : (2, lag), for the count and the sum
+    by_cell : (cell, 3) array
+        It receives the count, the sum and the sum of squares.
+    by_lag : (2, lag) array
+        It receives the count and the sum.
     """
     _accumulate(estimate, truth, cells, by_cell, by_lag, np.empty_like(by_lag))
 

@@ -312,14 +312,21 @@ def resample_gaps(
 
     Parameters
     ----------
-    values : (sample, channel), which is changed
-    ready : (sample,), whether each has its value; kept up to date
-    sums : (sample, 2), running over the observed steps
-    gaps : (gap, 2): the samples on each side
-    runs : where source blocks may start: each run's first place, the running count of places, and
-        the run of every SHORTCUT-th place
-    edge_weights : (span, sample in it, side), by which the steps beside a gap bend its fill
-    fading : (field or plasma, sample), by which a side's own departure from its mean goes on
+    values : (sample, channel) array
+        It is changed.
+    ready : (sample,) array
+        Whether each has its value; kept up to date.
+    sums : (sample, 2) array
+        The running size and count of the observed steps.
+    gaps : (gap, 2) array
+        The samples on each side.
+    runs : three arrays
+        Where source blocks may start: each run's first place, the running count of places, and
+        the run of every SHORTCUT-th place.
+    edge_weights : (span, sample in it, side) array
+        They say how the steps beside a gap bend its fill.
+    fading : (field or plasma, sample) array
+        It says how far a side's own departure from its mean goes on.
     """
     turned = channels.turned
     longest = len(edge_weights) - 1

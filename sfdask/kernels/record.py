@@ -33,7 +33,8 @@ def lag_sums(
     ----------
     x, y, z : (sample,) floats
     observed : (sample,) of 0 and 1
-    out : (lag, block, COLUMNS), which starts at zero
+    out : (lag, block, COLUMNS) array
+        It starts at zero.
     """
     samples = len(observed)
     blocks = out.shape[1]

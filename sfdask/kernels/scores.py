@@ -16,7 +16,8 @@ def score_curves(
     estimate : (version, lag)
     truth : (lag,)
     mape : (version,)
-    by_lag : (2, lag), for the count and the sum
+    by_lag : (2, lag) array
+        It receives the count and the sum.
     """
     for version in range(len(estimate)):
         count = total = 0.0

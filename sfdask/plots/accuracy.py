@@ -6,13 +6,20 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from sfdask.cube.step5_summarize import summarize
+from sfdask.options import with_options
 from sfdask.plots.style import line_style, new_figure, plain
 
 _POINTS_SHOWN = 4000
 
 
+@with_options
 def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
-    """MAPE against TGP for each estimator, then their trends together, and box plots.
+    """Draw MAPE against TGP for each estimator, then their trends together, and box plots.
+
+    Parameters
+    ----------
+    evaluation : Dataset
+        A result of `evaluate`.
 
     References
     ----------
@@ -70,8 +77,14 @@ def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
     return figure
 
 
+@with_options
 def score_table(evaluation: xr.Dataset) -> Figure:
-    """The mean, median and standard deviation of MAPE and of slope APE, as a table.
+    """Draw the mean, median and standard deviation of MAPE and of slope APE, as a table.
+
+    Parameters
+    ----------
+    evaluation : Dataset
+        A result of `evaluate`.
 
     References
     ----------

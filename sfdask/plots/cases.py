@@ -11,11 +11,13 @@ from sfdask.cube.step6_correct import CURVES, correct
 from sfdask.cube.store.opening import Intervals, open_store
 from sfdask.errors import require_count
 from sfdask.kernels.s2 import complete_s2
+from sfdask.options import with_options
 from sfdask.plots.style import draw_curves, labelled, new_figure
 from sfdask.quiet import warnings_ignored
 from sfdask.results.attributes import units_to_power
 
 
+@with_options
 def case_studies(
     store: Intervals,
     model: Model | None = None,
@@ -23,7 +25,16 @@ def case_studies(
     interval: int = 0,
     missing: Sequence[float] = (25, 55, 80),
 ) -> Figure:
-    """One stored interval under the versions nearest to ``missing`` percent: series, S_2, error.
+    """Draw the series, S_2 and its error for a few versions of one stored interval.
+
+    Parameters
+    ----------
+    model : str, path or Dataset, optional
+        "gap-aware", which is the default, "cube", or a model of your own.
+    interval : int, optional
+        The number of the interval in the store.
+    missing : list of float, optional
+        The versions nearest to these percentages are drawn.
 
     References
     ----------

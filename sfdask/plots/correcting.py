@@ -9,11 +9,13 @@ from sfdask.analysis.refit import fit_power_law
 from sfdask.cube.step6_correct import CURVES
 from sfdask.cube.step7_equivalent_spectrum import equivalent_spectrum
 from sfdask.errors import require_count
+from sfdask.options import with_options
 from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series
 from sfdask.series.samples import Duration
 
 
+@with_options
 def correction(
     result: xr.Dataset,
     series: object = None,
@@ -23,10 +25,22 @@ def correction(
     hertz: tuple[float, float] | None = None,
     form: str = "paper",
 ) -> Figure:
-    """The series, its S_2 and its equivalent spectrum with the fitted index.
+    """Draw the series, its S_2 and its equivalent spectrum with the fitted index.
 
-    Shows one ``interval``, or by default the combined curves. The fit's range is that of
-    `fit_power_law`, and ``form`` that of `equivalent_spectrum`.
+    Parameters
+    ----------
+    result : Dataset
+        A result of `correct`.
+    series : DataArray, optional
+        The record that the result is of, to draw above it.
+    interval : int, optional
+        The one interval to draw. By default the combined curves are drawn.
+    seconds : (duration, duration), optional
+        The range of lags. By default it is the paper's lags 50 to 500, in proportion for fewer.
+    hertz : (float, float), optional
+        The same as 1/lag, or in a spectrum's own frequencies.
+    form : {"paper", "calibrated"}, optional
+        The form of the spectrum, as for `equivalent_spectrum`.
 
     References
     ----------

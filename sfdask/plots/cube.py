@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from sfdask.cube.models.error_cube.tables import AXES, Edges, require_sums
 from sfdask.cube.store.opening import Intervals, open_store
 from sfdask.cube.stored_curves import estimates_in
+from sfdask.options import with_options
 from sfdask.plots.style import line_style, new_figure
 
 _LABELS = {"lag": "lag (samples)", "gap": "missing pairs, GP (%)", "power": "power (scaled $S_2$)"}
@@ -22,10 +23,16 @@ _INTERVALS_SHOWN = 25
 _VERSIONS_SHOWN = 6
 
 
+@with_options
 def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
-    """Percent error against lag with its mean, and (lag, GP) heat maps, for naive and LINT.
+    """Draw the percent error against lag with its mean, and (lag, GP) maps, for naive and LINT.
 
-    With the ``store``, some single versions are drawn too, colored by TGP.
+    Parameters
+    ----------
+    cube : Dataset
+        A result of `build_cube`.
+    store : path, URL or Dataset, optional
+        The cube's store. Some of its single versions are then drawn too, colored by TGP.
 
     References
     ----------
@@ -61,8 +68,16 @@ def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
     return figure
 
 
+@with_options
 def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
-    """The mean error of LINT in slices across each axis of the cube. Empty bins are hatched.
+    """Draw the mean error of LINT in slices across each axis of the cube. Empty bins are hatched.
+
+    Parameters
+    ----------
+    cube : Dataset
+        A result of `build_cube`.
+    slices : int, optional
+        How many to draw across each axis.
 
     References
     ----------

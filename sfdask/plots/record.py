@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from sfdask.errors import SfdaskError
+from sfdask.options import with_options
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
 from sfdask.plots.statistics import drawings
 from sfdask.plots.studies import overlay
@@ -38,6 +39,7 @@ _ION_MARGIN = 300  # the axis is widened by up to this factor to show the ion in
 _COLOR = line_style("corrected")["color"]
 
 
+@with_options
 def analysis(
     result: xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset],
     series: object = None,
@@ -50,10 +52,12 @@ def analysis(
 
     Parameters
     ----------
-    result : of `analyze`. The curves of a list of them, or of a dict that names them, are overlaid.
-    panels : of "series", "s2", "psd", "slope", "kurtosis", and the names of the statistics
-    size : "one-column" or "two-column", for a paper
-    axes : your own, one for each panel
+    result : Dataset, or list or dict of those
+        A result of `analyze`. The curves of several are overlaid, and the keys of a dict name them.
+    series : DataArray, optional
+        The record that the result is of, to draw above it.
+    panels : list of str, optional
+        Any of "series", "s2", "psd", "slope", "kurtosis", and the names of the statistics.
 
     References
     ----------

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
+from sfdask.options import with_options
 from sfdask.plots.style import draw_field, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series
 from sfdask.series.correlation import estimate_correlation
@@ -12,13 +13,14 @@ from sfdask.series.samples import Duration
 from sfdask.series.standardizing import interval_length, interval_starts, standardize
 
 
+@with_options
 def standardization(
     series: object,
     *,
     correlation_time: Duration | None = None,
     correlation_rule: str = "first-zero",
 ) -> Figure:
-    """One block with its intervals, its autocorrelation, and the first standardized interval.
+    """Draw one block with its intervals, its autocorrelation, and the first standardized interval.
 
     References
     ----------

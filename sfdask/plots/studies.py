@@ -10,6 +10,7 @@ from matplotlib.ticker import LogFormatter
 
 from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.errors import SfdaskError
+from sfdask.options import with_options
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
 from sfdask.plots.style import REFERENCE, label_of, log_if_wide, plain
 from sfdask.results.quantity import (
@@ -30,12 +31,18 @@ _SHAPE = (False, 1.6)
 _MOST_OWN = 4
 
 
+@with_options
 def pool(
     result: xr.Dataset, *, panels: Panels = None, size: Size = None, axes: OwnAxes = None
 ) -> Figure:
     """Draw each group's curves, and its numbers against the groups, with their trends.
 
-    ``panels`` are names of variables. ``size`` and ``axes`` are as for `analysis`.
+    Parameters
+    ----------
+    result : Dataset
+        A result of `pool`.
+    panels : list of str, optional
+        Names of variables.
 
     References
     ----------
@@ -71,12 +78,18 @@ def pool(
     return finish(figure, places, size, axes is not None)
 
 
+@with_options
 def comparison(
     result: xr.Dataset, *, panels: Panels = None, size: Size = None, axes: OwnAxes = None
 ) -> Figure:
     """Draw the ratios or differences of a comparison's curves, and those of its "numbers".
 
-    ``panels`` are names of curves, or "numbers". ``size`` and ``axes`` are as for `analysis`.
+    Parameters
+    ----------
+    result : Dataset
+        A result of `compare`.
+    panels : list of str, optional
+        Names of curves, or "numbers".
 
     References
     ----------

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from sfdask.analysis.catalog import declared_in, survey_table
 from sfdask.analysis.quantities import MISSING
 from sfdask.errors import SfdaskError
+from sfdask.options import with_options
 from sfdask.plots.layout import OwnAxes, Panels, Size, chosen_panels, finish, own_axes, width_of
 from sfdask.plots.style import (
     date_axis,
@@ -47,6 +48,7 @@ class _Panel(NamedTuple):
     scale: str = "linear"
 
 
+@with_options
 def survey(
     result: xr.Dataset,
     along: str | None = None,
@@ -57,9 +59,15 @@ def survey(
 ) -> Figure:
     """Draw the index, the level of S_2, the 1/e time, the statistics and the missing share.
 
-    They are drawn against ``along``, with medians in bins: a variable of the result, or "time".
-    By default it is the first that the survey was run along, or else the time. ``panels`` are
-    columns of the survey's table. ``size`` and ``axes`` are as for `analysis`.
+    Parameters
+    ----------
+    result : Dataset
+        A result of `survey`.
+    along : str, optional
+        The variable to draw against, with medians in bins, or "time". By default it is the first
+        that the survey was run along, or else the time.
+    panels : list of str, optional
+        Columns of the survey's table.
 
     References
     ----------

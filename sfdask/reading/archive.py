@@ -21,6 +21,7 @@ from urllib3 import Retry
 from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike
+from sfdask.options import with_options
 from sfdask.reading.formats import cdf
 from sfdask.series.samples import as_iso
 
@@ -72,6 +73,7 @@ PRODUCTS = {
 }
 
 
+@with_options
 def fetch(
     dataset: str,
     start: str | date,
@@ -82,10 +84,22 @@ def fetch(
     retries: int = 4,
     progress: bool = True,
 ) -> list[Path]:
-    """Download the newest version of each file from ``start`` to ``end``, both days included.
+    """Download the newest version of each file of some days, and return the paths of all.
 
-    Whole files in ``directory`` are kept. ``base_url``, or the environment variable
-    ``SFDASK_BASE_URL``, names a mirror. Returns the paths of all the files.
+    Parameters
+    ----------
+    dataset : str
+        The name of a mission's data, such as "wind" or "wind-plasma". docs/input.md lists them.
+    start : str
+        The first day, as YYYY-MM-DD.
+    end : str
+        The last day.
+    directory : path, optional
+        The folder to fill. Whole files that it has are kept.
+    base_url : str, optional
+        A mirror of the archive. The environment variable ``SFDASK_BASE_URL`` can name one too.
+    retries : int, optional
+        How often to try a failed download again.
 
     References
     ----------

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from sfdask.errors import SfdaskError
+from sfdask.options import with_options
 from sfdask.progress import progress_bar
 from sfdask.reading.events import excluded_times
 from sfdask.reading.formats import open_file
@@ -23,6 +24,7 @@ from sfdask.reading.source import Source
 from sfdask.warning_log import warn
 
 
+@with_options
 def read(
     paths: object,
     *,
@@ -38,22 +40,8 @@ def read(
 
     Parameters
     ----------
-    paths : a path, folder or glob, or several; or a table or array in memory
-    field : str or list of str, optional
-        The variable or columns to read, or a component such as ``"B[2]"``, counted from 0. By
-        default, the magnetic field vector.
-    time : str or list of str, optional
-        The time variable or columns, where they are not found automatically.
-    date_format : str, optional
-        A ``strftime`` pattern for text whose dates are ambiguous, such as 01/02/2024.
-    fills : numbers, optional
-        The values that mark gaps, in place of those that are declared or found; ``[]`` for none.
-    valid_range : (low, high), optional
-        In place of the file's own.
-    keep : str or list of str, optional
-        Conditions that rows must meet, such as ``"Q_FLAG == 0"`` or ``"source == ACE"``.
-    exclude : (start, end), a list of those, or a table with ``start`` and ``end``
-        Times that are known to be bad. They become gaps.
+    paths : path, list of paths, table or array
+        Files, folders or globs, or data in memory.
 
     Returns
     -------

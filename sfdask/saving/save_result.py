@@ -10,6 +10,7 @@ from sfdask.errors import SfdaskError
 from sfdask.files.netcdf import save_netcdf
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
+from sfdask.options import with_options
 from sfdask.quiet import filters_kept
 from sfdask.saving.csv_tables import save_csv
 from sfdask.warning_log import warn
@@ -18,10 +19,18 @@ _SUFFIXES = (".nc", ".csv")
 _RENAMED = "renamed"  # the attribute that holds the names which netCDF does not allow
 
 
+@with_options
 def save_result(
     result: xr.Dataset | xr.DataArray, path: PathLike, *, overwrite: bool = False
 ) -> None:
     """Write a result as netCDF (``.nc``) or CSV (``.csv``), with units and provenance.
+
+    Parameters
+    ----------
+    result : Dataset or DataArray
+        Any result of sfdask.
+    path : path or URL
+        The file to write.
 
     References
     ----------

@@ -18,16 +18,21 @@ class Gaps:
 
     Parameters
     ----------
-    kind : str
+    kind : str, optional
         "paper" (chunks that may overlap), "non-overlapping", "periodic", "tracking" (irregular
-        daily passes), "bursts" (gaps of all lengths), "scattered" (single samples), "mixed"
-        (all of these), or "given".
-    missing : percent of samples that are missing
-    chunk_share : percent of the missing samples that chunks or periods remove
-    chunks : number of chunks
-    period : of "periodic" and "tracking" gaps, in percent of the interval
-    masks : booleans, for "given"
-        Masks as (mask, sample), or one long record. Longer ones are cut at random places.
+        daily passes), "bursts" (gaps of all lengths), "scattered" (single samples), "mixed" (all of
+        these), or "given".
+    missing : (float, float), optional
+        The percent of samples that are missing.
+    chunk_share : (float, float), optional
+        The percent of the missing samples that chunks or periods remove.
+    chunks : (int, int), optional
+        The number of chunks.
+    period : (float, float), optional
+        The period of "periodic" and "tracking" gaps, in percent of the interval.
+    masks : array of bool, optional
+        For "given": masks on (mask, sample), or one long record. Longer ones are cut at random
+        places.
 
     References
     ----------

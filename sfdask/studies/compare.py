@@ -8,6 +8,7 @@ from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
+from sfdask.options import with_options
 from sfdask.results.quantity import (
     OWNER,
     RATIO,
@@ -29,6 +30,7 @@ _FALSE_ALARMS = 0.05  # the chance that two records of one process differ in any
 _FREEDOM = 30  # of two jackknives
 
 
+@with_options
 def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = None) -> xr.Dataset:
     """Give the differences and ratios of two results, with 90% intervals.
 
@@ -36,10 +38,14 @@ def compare(first: xr.Dataset, second: xr.Dataset, *, fit_seconds: Durations = N
 
     Parameters
     ----------
-    first, second : results of `analyze` or `estimate`, or groups of `pool`
-        A whole survey counts as one group, and one of its windows as a record. Two surveys of
-        events that touch row by row, such as the two sides of shocks, are compared in pairs.
-    fit_seconds : (low, high), over which to fit both indices; by default where both ranges overlap
+    first : Dataset
+        A result of `analyze` or `estimate`, or a group of `pool`. A whole survey counts as one
+        group, and one of its windows as a record.
+    second : Dataset
+        The same kind of result. Two surveys of events that touch row by row, such as the two sides
+        of shocks, are compared in pairs.
+    fit_seconds : (duration, duration), optional
+        The lags over which to fit both indices. By default it is where both ranges overlap.
 
     Returns
     -------

@@ -9,6 +9,7 @@ from sfdask.analysis.catalog import declared_in, statistics_of
 from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
+from sfdask.options import with_options
 from sfdask.results.quantity import OWNER, TOTAL_ENDS, TREND, interval_of, main_variables
 from sfdask.statistics.table import STATISTICS
 from sfdask.studies import grouping
@@ -31,6 +32,7 @@ _LAWS = {
 _OURS = ("group", "windows", "bin_start", "bin_end")
 
 
+@with_options
 def pool(
     result: Surveys, by: str | None = None, bins: Bins = None, *, fit_seconds: Durations = None
 ) -> xr.Dataset:
@@ -42,10 +44,15 @@ def pool(
 
     Parameters
     ----------
-    result : a result of `survey`, or a list of them, or a dict that names them
-    by : a variable with a word or a number for each window, or "survey"; by default one group
-    bins : for a number, how many bins of equal count, or their edges
-    fit_seconds : (low, high), over which to fit the indices again; by default the shared range
+    result : Dataset, or list or dict of those
+        One or more results of `survey`. The keys of a dict name them.
+    by : str, optional
+        A variable with a word or a number for each window, or "survey". By default all windows are
+        one group.
+    bins : int or list of float, optional
+        For a number, how many bins of equal count to make, or their edges.
+    fit_seconds : (duration, duration), optional
+        The lags over which to fit the indices again. By default it is the shared range.
 
     Returns
     -------

@@ -24,8 +24,10 @@ class Neighbors:
 
     Parameters
     ----------
-    limits : (window, 2), the start and the end of all windows
-    series : a number for each; windows of different series never overlap
+    limits : (window, 2) array
+        The start and the end of all windows.
+    series : (window,) array
+        A number for each. Windows of different series never overlap.
     """
 
     def __init__(self, limits: np.ndarray, series: np.ndarray) -> None:

@@ -17,6 +17,7 @@ from sfdask.files.bundles import exists, read_bytes
 from sfdask.files.netcdf import load_netcdf, save_netcdf
 from sfdask.files.output import require_format
 from sfdask.files.urls import PathLike, absolute_url, is_url, locate
+from sfdask.options import with_options
 
 SHIPPED = ("cube", "gap-aware")
 DEFAULT = "gap-aware"
@@ -30,8 +31,16 @@ _MOST_BYTES = 200_000_000  # twice a cube of a million bins
 _REMEDY = f"Use {' or '.join(SHIPPED)}, or a file from 'sfdask build' or 'sfdask train'."
 
 
+@with_options
 def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write a model as netCDF. An existing file is kept unless ``overwrite`` is set.
+    """Write a model as netCDF.
+
+    Parameters
+    ----------
+    model : Dataset
+        A result of `build_cube` or `train`.
+    path : path or URL
+        The file to write.
 
     References
     ----------
@@ -45,10 +54,16 @@ def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) ->
     save_netcdf(_checked(model, "The model"), path, overwrite)
 
 
+@with_options
 def load_model(path: PathLike) -> xr.Dataset:
     """Read a model from a file or a URL, or a shipped one by its name.
 
     The ``correction_lookup`` pickles of Wrench & Parashar are read too, without running anything.
+
+    Parameters
+    ----------
+    path : path, URL or str
+        The file, or "gap-aware" or "cube".
 
     References
     ----------

@@ -24,6 +24,7 @@ from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
+from sfdask.options import with_options
 from sfdask.plasma.flow import require_pairable
 from sfdask.plasma.frames import require_one_frame
 from sfdask.reading.events import EventOptions, excluded_times, read_events
@@ -49,6 +50,7 @@ _LONGEST_RUN = 400
 _TRIED = 5  # windows on which a statistic must fail, for the survey to refuse it
 
 
+@with_options
 def survey(
     client: Client,
     paths: Paths,
@@ -102,19 +104,10 @@ def survey(
 
     Parameters
     ----------
-    window, step : such as "7d", "1month" or "1year"; by default windows follow without overlap
-    events : a file or a DataFrame, with a row for each stretch to analyze, in place of ``window``
-        Its other columns become coordinates on ``window``.
-    event_start, event_end : its columns of time, if they are not ``start`` and ``end``
-    event_keep : conditions that its rows must meet, such as ``"sc_insitu == Wind"``
-    event_before, event_after : durations to add on each side
-        Without ``event_end`` they count from the one time of ``event_start``, as for a shock.
-    event_date_format : a ``strftime`` pattern, if its dates are ambiguous
-    start, end : ISO dates or times; by default the first window starts with its day, month or year
-    checkpoint : a folder that keeps finished work, so that a rerun does only the rest
-    plasma : its files. Each window then has its ``speed`` and ``density``.
-    along : variables of the files, whose mean each window gets. A vector gives its length.
-        The single numbers of the ``statistics``, such as ``proton_beta``, serve too.
+    fit_seconds : (duration, duration), optional
+        The lags of the straight fit that all windows share, such as ``("10min", "10h")``.
+    plasma : path or list of paths, optional
+        The plasma's files. Each window then has its ``speed`` and ``density``.
 
     Returns
     -------

@@ -10,6 +10,7 @@ import xarray as xr
 from sfdask.errors import SfdaskError
 from sfdask.kernels.binning import locate
 from sfdask.kernels.s2 import Curves
+from sfdask.options import with_options
 
 AXES = ("lag", "gap", "power")
 SUMS = {
@@ -131,8 +132,16 @@ def require_sums(cube: xr.Dataset) -> None:
         raise SfdaskError("Only cubes with their sums serve here. Pass one from build_cube.")
 
 
+@with_options
 def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
-    """The cube of all the intervals behind several cubes with the same settings.
+    """Make the cube of all the intervals behind several cubes.
+
+    Parameters
+    ----------
+    first : Dataset
+        A cube.
+    *others : Dataset
+        Further cubes with the same settings.
 
     References
     ----------
@@ -164,8 +173,14 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
     return assemble_cube(sums, Edges.of(first), attrs | {"trained_on": json.dumps(stores)})
 
 
+@with_options
 def collapse_power(cube: xr.Dataset) -> xr.Dataset:
-    """The paper's 2D (lag, gap) table, as a cube with a single power bin.
+    """Make the paper's 2D (lag, gap) table, as a cube with a single power bin.
+
+    Parameters
+    ----------
+    cube : Dataset
+        A result of `build_cube`.
 
     References
     ----------
