@@ -1,9 +1,10 @@
 """Measure how many random faults in the numerical code the quick tests notice.
 
-    python tests/mutate.py [--seed N] [--count N] [--only N,N,...] [TEST_PATH...]
+    python tests/mutate.py [--seed N] [--count N] [--only N,N,...] [--near]
 
 Each trial changes one operator or constant in a copy of the project, and runs the tests until one
-fails. A fault that none notices costs a whole run, so this takes about half an hour.
+fails. A fault that none notices costs a whole run, so this takes about an hour. With --near, it
+stops after the reference and the tests of the fault's own folder, which gives a lower bound.
 """
 
 import argparse
@@ -34,7 +35,8 @@ OTHER_OPERATOR = {
     **{ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Gt: ast.LtE, ast.GtE: ast.Lt},
 }
 QUICK = "not (slurm or hosts or slow)"
-LONGEST_SECONDS = 900  # after which a fault has made a loop endless
+REFERENCE = "tests/test_reference.py"
+LONGEST_SECONDS = 600  # after which a fault has made a loop endless
 
 
 def is_text(node):
@@ -82,11 +84,9 @@ def all_places(package):
     return found
 
 
-def tests_pass(copy, paths):
-    """Run the reference first, since it notices most faults, and soonest."""
+def tests_pass(copy, stages):
     env = os.environ | {"PYTHONPATH": str(copy), "SFDASK_CACHE_DIR": str(copy / "kernels")}
-    stages = [["-n0", "tests/test_reference.py"], [*paths, "--ignore=tests/test_reference.py"]]
-    for stage in stages[:1] if paths == ["tests/test_reference.py"] else stages:
+    for stage in stages:
         command = [sys.executable, "-m", "pytest", "-x", "-m", QUICK, *stage]
         try:
             done = subprocess.run(
@@ -99,7 +99,18 @@ def tests_pass(copy, paths):
     return True
 
 
-def trial(copy, path, number, paths):
+def stages_for(folder, only_near):
+    """Run the reference first, since it notices most faults, and soonest."""
+    near = [REFERENCE, f"tests/{folder}"]
+    if not (PROJECT / near[1]).is_dir():
+        near.pop()
+    stages = [["-n0", *near]]
+    if not only_near:
+        stages.append([f"--ignore={each}" for each in near])
+    return stages
+
+
+def trial(copy, path, number, only_near):
     """Make one fault, and say whether it is noticed."""
     source = path.read_text()
     tree = ast.parse(source)
@@ -107,7 +118,7 @@ def trial(copy, path, number, paths):
     before = ast.unparse(node)
     change(node)
     path.write_text(ast.unparse(tree))
-    is_noticed = not tests_pass(copy, paths)
+    is_noticed = not tests_pass(copy, stages_for(path.relative_to(copy).parts[1], only_near))
     path.write_text(source)
     where = f"{path.relative_to(copy)}:{node.lineno}"
     return is_noticed, f"{where}  {before[:60]}  to  {ast.unparse(node)[:60]}"
@@ -115,7 +126,7 @@ def trial(copy, path, number, paths):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("paths", nargs="*", default=["tests"])
+    parser.add_argument("--near", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--count", type=int, default=60)
     parser.add_argument("--only", help="the numbers of the trials to make")
@@ -123,13 +134,13 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "project"
         shutil.copytree(PROJECT, copy, ignore=shutil.ignore_patterns(".*", "site", "__pycache__"))
-        if not tests_pass(copy, given.paths):
+        if not tests_pass(copy, stages_for("kernels", given.near)):
             sys.exit("The tests fail without any fault.")
         drawn = random.Random(given.seed).sample(all_places(copy / "sfdask"), given.count)
         numbers = map(int, given.only.split(",")) if given.only else range(given.count)
         outcomes = []
         for number in numbers:
-            is_noticed, fault = trial(copy, *drawn[number], given.paths)
+            is_noticed, fault = trial(copy, *drawn[number], given.near)
             outcomes.append(is_noticed)
             print(f"{number:2} {'noticed' if is_noticed else 'MISSED '} {fault}", flush=True)
     print(f"{sum(outcomes)} of {len(outcomes)} were noticed.")
