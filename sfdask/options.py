@@ -186,6 +186,10 @@ EVENTS = {
         "count from the event's start, as for a shock."
     ),
     "event_after": _duration("The time to add after each event."),
+    "event_length": _duration(
+        "Cut each event to this length, about its middle, since the correlation times and high "
+        "orders grow with the length. Shorter events get no result."
+    ),
     "event_date_format": Option("str", "A pattern for the table's dates, if they are ambiguous."),
 }
 

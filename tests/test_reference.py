@@ -203,6 +203,42 @@ class Cases:
         observed = np.arange(6000) % 1000 < 330
         return sfdask.analyze(labelled(turbulence(10, 6000, breaks=[0.02]), observed))
 
+    def of_analyze_with_a_cube_and_long_lags(self):
+        series = self.record(16, 25_000, (3000, 500))
+        return sfdask.analyze(series, model="cube", fit_seconds=("10h", "6d"))
+
+    def of_analyze_of_noise_with_a_roll(self):
+        noise = np.random.default_rng(17).normal(30, 1, (4000, 3))
+        noise[:, 0] += np.interp(np.arange(4000), [1500, 1540, 1800, 1850], [0, 25, 25, 0])
+        noise[[300, 301, 3000], 2] += [60, 50, -12]
+        return sfdask.analyze(labelled(noise, gaps(17, 4000, [70])), despike=True)
+
+    def of_analyze_with_slower_plasma_that_is_late(self):
+        field, plasma = solar_wind(18, 3000, [60], [])
+        slower = plasma.coarsen(time=4).mean(keep_attrs=True)
+        late = slower.assign_coords(time=slower["time"] + np.timedelta64(150, "s"))
+        return sfdask.analyze(field, plasma=late, statistics="alfvenicity", total=False)
+
+    def of_correct_with_outliers(self):
+        series = self.record(19, 2500)
+        series[[700, 1900], 0] += 20
+        return sfdask.correct(series, despike=True, correlation_time="2h")
+
+    def of_prepare_of_a_long_file_with_a_hole(self):
+        path = self.folder / "holed.nc"
+        values = turbulence(21, 40_000, breaks=[0.01]) * np.linspace(1, 3, 40_000)[:, None]
+        observed = abs(np.arange(40_000) - 9000) > 400
+        labelled(values, observed).rename("B").to_netcdf(path)
+        sfdask.prepare(self.client, path, self.folder / "holed.zarr", samples=100, versions=1)
+        return xr.open_zarr(self.folder / "holed.zarr")[["field", "cadence", "start"]].load()
+
+    def of_the_table_of_a_survey(self):
+        self.record(22, 1200, [50]).rename("B").to_netcdf(self.folder / "short.nc")
+        options = {"window": "10h", "statistics": ["helicity", "increments"], "total": False}
+        survey = sfdask.survey(self.client, self.folder / "short.nc", **options)
+        sfdask.save_result(survey, self.folder / "table.csv")
+        return pd.read_csv(self.folder / "table.csv").select_dtypes("number").to_xarray()
+
     def of_fill(self):
         series = self.record(11, 1500, (700, 300, 20))
         series[:30] = np.nan
@@ -257,8 +293,11 @@ def summarize(cases, name):
         result = getattr(cases, f"of_{name}")()
     variables = {str(key): each.values for key, each in result.variables.items()}
     found = {key: summary(each) for key, each in variables.items() if not WORDS.fullmatch(key)}
-    if "supported" in result.attrs:
-        found["supported"] = [result.attrs["supported"]]
+    for key in ("supported", "unjudged"):
+        if key in result.attrs:
+            found[key] = [result.attrs[key]]
+    if "removed_seconds" in result.attrs:
+        found["removed_seconds"] = summary(result.attrs["removed_seconds"])
     return found
 
 

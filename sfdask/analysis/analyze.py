@@ -174,7 +174,7 @@ def analyze_grid(
         variables.add_plasma(result, plasma, speed)
     result.add("missing_percent", 100 * found.missing)
 
-    start, end = series.time_at(grid.start + np.array([0, found.samples - 1]) * grid.cadence)
+    start, end = series.time_at(grid.span)
     attrs = stamp("analysis") | provenance(series.attrs)
     attrs |= {
         "model": "whole-record",
@@ -246,6 +246,7 @@ def _add_own_results(
     checks.check_fit(found, index, given, lags * cadence, result.variables["tau_flags"].values)
     if given and request.chosen_by_user:
         headline.check_bias(found, index, psd_index)
+    checks.note_rival(found, cadence)
     checks.check_trend(found, strength_factor, cadence)
     checks.check_coverage(found, 0 if shared else int(np.isnan(found.psd.value).sum()))
     spanned = found.samples * cadence / result.estimates["e_folding_time"].value

@@ -7,9 +7,10 @@ from sfdask.analysis import indices
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, Span
 from sfdask.analysis.ranges.description import SpectralRange
+from sfdask.analysis.ranges.naming import UNNAMED
 from sfdask.series.grid import Grid
 from sfdask.series.samples import duration_text
-from sfdask.warning_log import warn
+from sfdask.warning_log import note, warn
 
 _MOST_MISSING = 0.95  # beyond this share, the model has seen little
 _LONGEST_GAP = 0.75  # the same for one gap
@@ -31,6 +32,12 @@ def check_fit(
         warn("no-index", f"No index from S_2: {index.why}.{advice}")
     elif given:
         _check_given_range(given, tau, flags)
+    elif found.description.headline and found.description.headline.kind == UNNAMED:
+        warn(
+            "not-inertial",
+            "The data do not show which range is inertial, so the index is that of an unnamed one. "
+            "Look at the figure, and choose a range with fit_seconds= (--fit-seconds).",
+        )
     elif not (found.description.headline and found.description.headline.kind == "inertial"):
         warn("not-inertial", f"No inertial range was found, so the index is that of {index.why}.")
     elif not _USUAL_INERTIAL[0] < index.value < _USUAL_INERTIAL[1]:
@@ -39,6 +46,17 @@ def check_fit(
             "not-inertial",
             f"An index of {index.value:.2f} is unusual for an inertial range, so this may be "
             f"{other} one. Look at the figure.",
+        )
+
+
+def note_rival(found: Described, cadence: float) -> None:
+    """Say if another description of the spectrum, with another index, nearly ties."""
+    rival = found.description.rival
+    if rival is not None and found.description.headline is not None:
+        low, high = np.divide(rival.span, cadence)
+        note(
+            f"Two descriptions of the spectrum nearly tie. The other has an index of "
+            f"{rival.value:.2f} from {low:.2g} to {high:.2g} Hz."
         )
 
 

@@ -30,14 +30,17 @@ class IndexFit(NamedTuple):
 
 
 class _Errors(NamedTuple):
-    """How the gaps' errors along a curve carry over to its slope. Set on the training records."""
+    """How the gaps' errors along a curve carry over to its slope.
+
+    They are set on the training records, to hold for each kind of gaps and each range of lags.
+    """
 
     length: float  # in the logarithm of the axis, over which points share their error
     own: float  # the share of the variance that each point has for itself
     widening: float
 
 
-_OF_S2 = _Errors(length=6.0, own=0.1, widening=1.21)
+_OF_S2 = _Errors(length=12.0, own=0.1, widening=2.04)
 _OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=0.95)
 
 

@@ -54,6 +54,7 @@ ALWAYS = (
         scale="log",
         limits=(1, np.inf),
         columns="kurtosis",
+        by_length=True,
     ),
     Quantity("gaussian_kurtosis", "of equal Gaussian components"),
     Quantity("local_slope", "of log S_2 on log lag, within a factor of 2", TAU),
@@ -72,10 +73,15 @@ ALWAYS = (
         "where the autocovariance falls to 1/e",
         units="s",
         label="1/e time",
+        by_length=True,
         drawn=True,
     ).with_plain(),
     positive(
-        "correlation_time", "its integral up to the first zero", units="s", label="correlation time"
+        "correlation_time",
+        "its integral up to the first zero",
+        units="s",
+        label="correlation time",
+        by_length=True,
     ),
     Quantity("fit_tau_start", "start of index's range", units="s"),
     Quantity("fit_tau_end", "end of index's range", units="s"),
@@ -83,7 +89,12 @@ ALWAYS = (
     Quantity("fit_frequency_end", "end of psd_index's range", units="Hz"),
     Quantity("range_kind", "name of the range", RANGE, ""),
     Quantity("range_index", "spectral index", RANGE),
-    Quantity("inertial_index", "spectral index of the inertial range", label="inertial index"),
+    Quantity(
+        "inertial_index",
+        "spectral index of the inertial range",
+        label="inertial index",
+        by_length=True,
+    ),
     positive("break_frequency", "where the range begins", RANGE, "Hz"),
     Quantity("range_end", "where it ends, or sinks into the noise", RANGE, "Hz"),
     MISSING,
@@ -125,13 +136,18 @@ OF_LENGTHS = (
     Quantity("distance", "lag times the speed", TAU, "km"),
     Quantity("wavenumber", "2 pi times the frequency, over the speed", FREQUENCY, "rad/km"),
     *positive(
-        "e_folding_length", "e_folding_time times the speed", units="km", label="1/e length"
+        "e_folding_length",
+        "e_folding_time times the speed",
+        units="km",
+        label="1/e length",
+        by_length=True,
     ).with_plain(),
     positive(
         "correlation_length",
         "correlation_time times the speed",
         units="km",
         label="correlation length",
+        by_length=True,
     ),
 )
 
@@ -149,5 +165,6 @@ OF_SURVEYS = (
     Quantity("flags", "the window's warnings", units=""),
     Quantity("flag_codes", "their kinds", units=""),
     Quantity("flag_weight", "of the gravest: 1 informs, 2 may bias the results, 3 spoils them"),
+    Quantity("window_cadence", "of its data", units="s"),
     Quantity("spanned_percent", "of the window, from its first sample to its last", units="%"),
 )

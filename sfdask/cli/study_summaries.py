@@ -38,14 +38,22 @@ def print_pool(result: xr.Dataset) -> None:
         if name + TREND in shown:
             law = shown[name + TREND].attrs["law"]
             lines.append(f"{law}: {value_text(shown, name + TREND, '.3g')}")
+            if label in result.attrs.get("misfits", "").splitlines():
+                lines[-1] += ", but one law does not fit"
         facts[f"{label} "] = lines
     print_facts(facts | {"notes": result.attrs["notes"].splitlines()}, max(map(len, facts)))
 
 
 def print_comparison(result: xr.Dataset) -> None:
-    """Print the quoted numbers under three headings, by how well the data support a difference."""
+    """Print the quoted numbers under headings, by how well the data support a difference."""
     supported = result.attrs["supported"].splitlines()
-    verdicts: dict[str, list[str]] = {"differ": [], "may differ": [], "look alike": []}
+    verdicts: dict[str, list[str]] = {
+        "differ": [],
+        "may differ": [],
+        "look alike": [],
+        "no verdict": [],
+    }
+    unjudged = result.attrs.get("unjudged", "").splitlines()
     numbers = quoted(result, every_own=True)
     width = max(map(len, numbers), default=0)
     for label, (name, place) in numbers.items():
@@ -59,13 +67,22 @@ def print_comparison(result: xr.Dataset) -> None:
                 f"first less second: {value_text(shown, name, '.3g', _units(shown, name), False)}"
             )
         _, low, high = change_of(shown, name)
-        verdict = "may differ" if low * high > 0 else "look alike"
-        verdicts["differ" if label in supported else verdict].append(f"{label:{width}}  {text}")
+        if label in supported:
+            verdict = "differ"
+        elif label in unjudged:
+            verdict = "no verdict"
+        elif low * high > 0:
+            verdict = "may differ"
+        else:
+            verdict = "look alike"
+        verdicts[verdict].append(f"{label:{width}}  {text}")
     for lines in verdicts.values():
         if len(lines) > _MOST_LINES:
             lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES:,} more"]
     facts = {name: [result.attrs[name]] for name in ("first", "second")} | _axes(result)
-    facts |= verdicts | {"differ": verdicts["differ"] or ["in nothing, as far as the data show"]}
+    if not supported and (verdicts["may differ"] or verdicts["look alike"]):
+        verdicts["differ"] = ["in nothing, as far as the data show"]
+    facts |= verdicts
     print_facts(facts | {"notes": result.attrs["notes"].splitlines()}, 11)
     if verdicts["may differ"]:
         say('\n"May differ": the interval says so, but chance does that to one number in ten.')

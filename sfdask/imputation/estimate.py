@@ -94,7 +94,11 @@ def estimate(
     log.warnings += more.warnings
     log.notes += more.notes
     attrs = stamp("estimate") | provenance(channels.series.attrs) | log.as_attrs()
+    start, end = channels.series.time_at(channels.grid.span)
     return result.dataset(attrs).assign_attrs(
+        start=str(start),
+        end=str(end),
+        cadence=channels.grid.cadence,
         statistic=own.name,
         band=BAND,
         field_units=str(channels.series.attrs.get("units", "")),

@@ -39,7 +39,7 @@ class Plasma(NamedTuple):
     # It is NaN for a series that is no magnetic field.
     field_scale: float
     nanotesla: float  # the first of those alone
-    samples: dict[str, Series]  # of the speed, and of the density and temperature if there are any
+    samples: dict[str, Series]  # of the speed, and of any density, temperature and pressure
     grid: Grid | None  # velocity and density at the field's samples, if they were paired
 
 
@@ -106,12 +106,20 @@ def with_plasma(
         alfven_speed=float(ALFVEN_SPEED * field_scale * strength / np.sqrt(density)),
         field_scale=field_scale,
         nanotesla=nanotesla,
-        samples={name: beside[name] for name in ("density", "temperature") if name in beside}
-        | {"speed": beside.get("speed") or beside["velocity"]},
+        samples=_moments(beside),
         grid=together,
     )
     _check_taylor(plasma, samples["velocity" if "velocity" in samples else "speed"])
     return grid, plasma
+
+
+def _moments(beside: dict[str, Series]) -> dict[str, Series]:
+    """Gather the samples whose means describe the plasma. The pressure is n T, sample by sample."""
+    moments = {name: each for name, each in beside.items() if name in ("density", "temperature")}
+    if len(moments) == 2:
+        both = _with_density(moments["temperature"], moments["density"])
+        moments["pressure"] = replace(both, values=both.values.prod(0, keepdims=True))
+    return moments | {"speed": beside.get("speed") or beside["velocity"]}
 
 
 def require_pairable(components: int, names: dict[str, str]) -> None:
@@ -179,17 +187,17 @@ def _shares_frame(
     return True
 
 
-def _with_density(velocity: Series, density: Series | None) -> Series:
-    """Add a row with the density that was measured nearest to each velocity, within a sample."""
-    assert velocity.seconds is not None
-    row = np.full(len(velocity.seconds), np.nan)
+def _with_density(quantity: Series, density: Series | None) -> Series:
+    """Add a row with the density that was measured nearest to each sample, within half a step."""
+    assert quantity.seconds is not None
+    row = np.full(len(quantity.seconds), np.nan)
     if density is not None and density.seconds is not None:
         places = np.arange(len(density.seconds))
-        nearest = np.rint(np.interp(velocity.seconds, density.seconds, places)).astype(int)
-        reach = max(np.median(np.diff(each)) for each in (velocity.seconds, density.seconds)) / 2
-        is_near = abs(density.seconds[nearest] - velocity.seconds) <= reach
-        row = np.where(is_near & ~np.isnan(velocity.values[0]), density.values[0, nearest], np.nan)
-    return replace(velocity, values=np.vstack([velocity.values, row]))
+        nearest = np.rint(np.interp(quantity.seconds, density.seconds, places)).astype(int)
+        reach = max(np.median(np.diff(each)) for each in (quantity.seconds, density.seconds)) / 2
+        is_near = abs(density.seconds[nearest] - quantity.seconds) <= reach
+        row = np.where(is_near & ~np.isnan(quantity.values[0]), density.values[0, nearest], np.nan)
+    return replace(quantity, values=np.vstack([quantity.values, row]))
 
 
 def _count(series: Series | None) -> int:

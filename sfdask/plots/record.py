@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
+from sfdask.analysis.ranges.naming import UNNAMED
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
@@ -202,7 +203,8 @@ def _draw_fitted(axes: Axes, result: xr.Dataset, name: str, index_name: str, spa
             level = 2 * np.nanmedian(result[name].values[inside] / law)
             axes.plot(x[inside], level * law, color="black", lw=1.2)
         axes.axvspan(first, last, color="0.94", zorder=0)
-        title = f"{of_a_range} index {index_text(result, index_name)}".strip().replace("-", "−")
+        title = f"{of_a_range.removeprefix(UNNAMED)} index {index_text(result, index_name)}"
+        title = title.strip().replace("-", "−")
     axes.set_title(title, loc="left", fontsize=10)
     crowded = len(axes.get_lines()) > 5
     axes.legend(
@@ -235,6 +237,7 @@ def _draw_ranges(axes: Axes, result: xr.Dataset) -> None:
             level = np.exp(np.interp(np.log(middle), *np.log([frequency[known], model[known]])))
             axes.plot(ends, 3 * level * (ends / middle) ** index, color="black", lw=1.2)
             label = f"{each['range_kind'].item()}\n{index:.2f}".replace("-", "−")
+            label = label.removeprefix(f"{UNNAMED}\n")
             axes.annotate(label, (middle, 3 * level), (1, 2), textcoords="offset points", size=8)
             axes.update_datalim([(middle, 15 * level)])  # room for the label
     if (floor := float(result["noise_floor"])) > 0.03 * np.nanmin(result["psd"].fillna(np.inf)):

@@ -213,12 +213,18 @@ def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int
         law = shown[name + TREND].attrs["law"].replace(" of a power law", "").replace("change ", "")
         text = value_text(shown, name + TREND, signed=False).replace("90%: ", "").replace("-", "−")
         text = f"{law} {text}" if law == "exponent" else f"{text} {law}"
+        misfits = result.attrs.get("misfits", "").splitlines()
+        if any(quoted(result).get(each) == (name, place) for each in misfits):
+            text = "one law does not fit"
+        elif shown[name + TREND].isnull():
+            text = ""
         axes.set_title(text, loc="left", fontsize=9)
 
 
 def _draw_numbers(axes: Axes, result: xr.Dataset) -> None:
     """Draw each difference in units of its own interval. Supported ones are filled."""
     supported = result.attrs["supported"].splitlines()
+    unjudged = result.attrs.get("unjudged", "").splitlines()
     labels: list[str] = []
     for label, (name, place) in quoted(result).items():
         value, low, high = map(float, change_of(result.isel(place), name))
@@ -228,7 +234,7 @@ def _draw_numbers(axes: Axes, result: xr.Dataset) -> None:
             axes.errorbar(
                 value / half, len(labels), xerr=1, fmt="o", ms=4, color=COLORS[0], mfc=face
             )
-            labels.append(plain(label))
+            labels.append(plain(f"{label} (no verdict)" if label in unjudged else label))
     axes.axvline(0, **REFERENCE)
     axes.set_yticks(range(len(labels)), labels, fontsize=8)
     axes.set(xlabel="difference over its 90% error", ylim=(len(labels) - 0.5, -0.5))

@@ -36,6 +36,7 @@ class EventOptions(NamedTuple):
     before: Duration | None = None
     after: Duration | None = None
     date_format: str | None = None
+    length: Duration | None = None
 
 
 class Events(NamedTuple):
@@ -119,6 +120,14 @@ def _events_in(source: Source, options: EventOptions, name: str) -> Events:
         is_unread = np.isnat(starts[row]) or np.isnat(ends[row])
         fault = "has a time that cannot be read" if is_unread else "does not end after it starts"
         problems[row] = f"{places[row]} {fault}."
+
+    if options.length is not None:
+        length = _duration("event_length", options.length)
+        is_long_enough = ends - starts >= length
+        for row in np.flatnonzero(~is_long_enough & (problems == "")):
+            problems[row] = f"{places[row]} is shorter than event_length."
+        starts = np.where(is_long_enough, starts + (ends - starts - length) // 2, starts)
+        ends = np.where(is_long_enough, starts + length, ends)
 
     kept = np.ones(len(starts), bool)
     for condition in as_list(options.keep):

@@ -37,6 +37,7 @@ class Quantity:
     printed: str = ""  # the column whose median a survey prints
     drawn: bool = False  # whether the survey's figure has a panel of that column
     fitted: bool = False  # whether it depends on the range of the fit
+    by_length: bool = False  # whether it changes with the record's length, as a high moment does
     by_polarity: bool = False  # whether its sign turns with the field's polarity
 
     def with_plain(self) -> tuple["Quantity", ...]:

@@ -36,6 +36,11 @@ class Grid(NamedTuple):
         return ~np.isnan(self.field[0])
 
     @property
+    def span(self) -> np.ndarray:
+        """The seconds of its first and its last sample."""
+        return self.start + np.array([0, self.field.shape[1] - 1]) * self.cadence
+
+    @property
     def axis(self) -> Axis:
         return Axis(self.cadence, self.start, self.field.shape[1])
 

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.kernels.statistics import elsasser_sums, vector_means
+from sfdask.results.builder import Builder
 from sfdask.results.quantity import (
     Quantity,
     interval_of,
@@ -20,12 +21,15 @@ from sfdask.results.quantity import (
 from sfdask.results.wording import value_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics import polarity, showing
-from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.uncertainty.estimate import Estimate
+from sfdask.uncertainty.interval import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ONE_SECTOR = 0.75  # share of the samples with the usual polarity
+_LINT_SHARE = 0.7  # in the cascade rate. It errs least on the training records
 _TAU = ("tau",)
 _RATIOS = {
     "cross_helicity": r"cross helicity $\sigma_c$",
@@ -64,6 +68,7 @@ QUANTITIES = (
         label="cascade rate",
         columns="cascade_rate",
         printed="cascade_rate",
+        by_length=True,
     ),
     *polarity.QUANTITIES,
 )
@@ -87,13 +92,32 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     }
 
 
+def finish(found: Estimates, setting: Setting, result: Builder) -> None:
+    """Lean the cascade rate on LINT's, and add the polarity."""
+    found["cascade_rate"] = _leaning_on_lint(found["cascade_rate"])
+    polarity.finish(found, setting, result)
+
+
+def _leaning_on_lint(moment: Estimate) -> Estimate:
+    """Move an odd moment toward its value after interpolation, and keep its interval.
+
+    The realizations' gaps are nearly symmetric in time, so they add much noise to an odd moment
+    and little of its sign.
+    """
+    assert moment.plain is not None
+    shift = _LINT_SHARE * np.nan_to_num(moment.plain[1] - moment.value)
+    moved = moment.plus(shift)
+    lower = np.minimum(moment.gaps.lower, moved.value)
+    upper = np.maximum(moment.gaps.upper, moved.value)
+    return moved._replace(gaps=Interval(moved.value, lower, upper))
+
+
 def describe(result: xr.Dataset) -> Facts:
     middle, lag = showing.at_the_fit(result)
     share = float(result["polarity_share"])
-    helicity = [
-        value_text(middle, "cross_helicity", after=f" {lag}"),
-        f"{_outward(result)} is outward, for the field's polarity {share:.0%} of the time",
-    ]
+    helicity = [value_text(middle, "cross_helicity", after=f" {lag}"), _outward(result)]
+    if result["outward_sign"].notnull():
+        helicity[1] += f", for the field's polarity {share:.0%} of the time"
     if share < _ONE_SECTOR:
         helicity.append("the record mixes sectors, whose cross helicities cancel")
     return {
@@ -128,8 +152,8 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
         showing.draw_reference(axes, tau, 0 * tau)
         axes.set(xscale="log", xlabel=showing.LAG_LABEL)
     ratios.set(ylim=(-1.05, 1.05), ylabel=r"$\sigma_c$, $\sigma_r$")
-    title = rf"{_outward(result)} $\sigma_c$ is outward"
-    if result["polarity_share"] < _ONE_SECTOR:
+    title = _outward(result).replace(" is outward", r" $\sigma_c$ is outward")
+    if result["outward_sign"].notnull() and result["polarity_share"] < _ONE_SECTOR:
         title += ", but sectors are mixed"
     ratios.set_title(title, loc="left", fontsize=9)
     showing.legend(ratios)
@@ -137,7 +161,9 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
 
 
 def _outward(result: xr.Dataset) -> str:
-    return "positive" if result["outward_sign"] > 0 else "negative"
+    if result["outward_sign"].isnull():
+        return "the field has no clear polarity"
+    return "positive is outward" if result["outward_sign"] > 0 else "negative is outward"
 
 
 STATISTIC = Statistic(
@@ -146,7 +172,7 @@ STATISTIC = Statistic(
     describe,
     draw,
     panels=2,
-    finish=polarity.finish,
+    finish=finish,
     takes_strides=True,
     needs_vector=True,
     needs_plasma=True,

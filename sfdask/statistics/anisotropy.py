@@ -14,7 +14,8 @@ from sfdask.kernels.statistics import angle_sums
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, positive
 from sfdask.results.wording import value_text
-from sfdask.statistics import showing
+from sfdask.series.samples import duration_text
+from sfdask.statistics import directions, showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ QUANTITIES = (
         )
         for name in _DIRECTIONS
     ),
+    *directions.range_quantities("index", "s"),
 )
 
 
@@ -56,12 +58,16 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
 
     found = {"s2_angle": mean(sums).T}
     for name, angles in _DIRECTIONS.items():
-        found[f"s2_{name}"] = s2 = mean(sums[:, angles].sum(1))
-        found[f"index_{name}"] = -1 - setting.slope(s2)
+        found[f"s2_{name}"] = mean(sums[:, angles].sum(1))
+    curves = [found[f"s2_{name}"] for name in _DIRECTIONS]
+    slopes = directions.shared_slopes(setting.lags, curves, setting.fitted)
+    found["index_parallel"], found["index_perpendicular"] = -1 - slopes
     return found
 
 
-def finish(_found: Estimates, _setting: Setting, result: Builder) -> None:
+def finish(found: Estimates, setting: Setting, result: Builder) -> None:
+    tau = setting.lags * setting.cadence
+    directions.settle_indices(found, result, tau, setting.fitted, "s2", "index")
     result.add_coordinate("angle", _EDGES[1:] - 5)
 
 
@@ -69,6 +75,9 @@ def describe(result: xr.Dataset) -> Facts:
     middle, lag = showing.at_the_fit(result)
     ratio = float(middle["s2_perpendicular"] / middle["s2_parallel"])
     lines = [f"{name} index {value_text(result, f'index_{name}')}" for name in _DIRECTIONS]
+    ends = [float(result.get(f"index_direction_{end}", np.nan)) for end in ("start", "end")]
+    if np.isfinite(ends).all():
+        lines.append(f"both from {duration_text(ends[0])} to {duration_text(ends[1])}")
     if ratio > 0:
         lines.append(f"S_2 is {ratio:.2f} times as large across the field, {lag}")
     return {"anisotropy": lines}

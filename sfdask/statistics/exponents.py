@@ -12,7 +12,6 @@ from sfdask.results.quantity import Quantity, interval_of, with_intervals
 from sfdask.results.wording import value_text
 from sfdask.statistics import showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
-from sfdask.uncertainty.interval import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +26,7 @@ QUANTITIES = (
         ("order", "tau"),
         "({field})^order",
         scale="log",
+        by_length=True,
         limits=(0, np.inf),
     ),
     Quantity(
@@ -37,6 +37,7 @@ QUANTITIES = (
         fitted=True,
         columns="zeta_{order}",
         printed="zeta_4",
+        by_length=True,
         drawn=True,
     ),
     Quantity("order_flags", "why an order may mislead", ("order",), ""),
@@ -63,10 +64,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     if found["sf"].replicates is not None:
         found["sf"].replicates[:, 1] = s2.replicates
 
-    zeta = found["zeta"]
-    shift = setting.slope(found["sf"].value) - zeta.value
-    replicates = None if zeta.replicates is None else zeta.replicates + shift
-    found["zeta"] = zeta._replace(gaps=Interval(*np.add(zeta.gaps, shift)), replicates=replicates)
+    found["zeta"] = found["zeta"].plus(setting.slope(found["sf"].value) - found["zeta"].value)
 
     # Dudok de Wit (2004, Phys. Rev. E 70, 055302): N samples give orders up to log10(N) - 1.
     highest = np.log10(np.count_nonzero(~np.isnan(setting.field[:, 0]))) - 1

@@ -39,6 +39,7 @@ QUANTITIES = (
         limits=(0, 1),
         columns="pvi_over_{pvi}",
         printed="pvi_over_3",
+        by_length=True,
         drawn=True,
     ),
 )

@@ -42,7 +42,14 @@ _NUMBERS = {
 _MAY_LACK = list(_NUMBERS)[2:]
 QUANTITIES = (
     *(
-        positive(name, meaning, label=label, printed=name, drawn=name == "db_over_b")
+        positive(
+            name,
+            meaning,
+            label=label,
+            printed=name,
+            drawn=name == "db_over_b",
+            by_length=name not in ("proton_beta", "alfven_mach"),
+        )
         for name, (label, meaning) in _NUMBERS.items()
     ),
     positive("field_strength", "mean", units="{field}"),
@@ -62,7 +69,9 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     """Multiply the field's estimates with the plasma's means, and say why any is missing."""
     plasma = setting.plasma
     nothing = found["field_strength"].times(np.nan)
-    parts: dict[str, Estimate] = dict.fromkeys(("density", "temperature", "speed"), nothing)
+    parts: dict[str, Estimate] = dict.fromkeys(
+        ("density", "temperature", "pressure", "speed"), nothing
+    )
     if plasma:
         parts |= {name: mean_over(each, setting.span) for name, each in plasma.samples.items()}
         # The length of the mean velocity has the error of the mean speed.
@@ -72,7 +81,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     to_mach = plasma.nanotesla / (ALFVEN_SPEED * plasma.field_scale) if plasma else np.nan
     to_lengths = setting.speed / parts["speed"].value / INERTIAL_LENGTH
     recipes = {
-        "proton_beta": (_BETA, {"density": 1.0, "temperature": 1, "field": -2}),
+        "proton_beta": (_BETA, {"pressure": 1.0, "field": -2}),
         "alfven_mach": (to_mach, {"speed": 1, "density": 0.5, "field": -1}),
         "reynolds_di": (
             to_lengths ** (4 / 3),
@@ -82,8 +91,11 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     }
     for name, (factor, powers) in recipes.items():
         found[name] = power_product([(parts[part], p) for part, p in powers.items()]).times(factor)
-        lacks = [_LACKS[part] for part in powers if part in _LACKS and np.isnan(parts[part].value)]
-        lacks_plasma = not plasma and "density" in powers
+        needed = list(powers)
+        if "pressure" in powers:
+            needed += ["density", "temperature"]
+        lacks = [_LACKS[part] for part in needed if part in _LACKS and np.isnan(parts[part].value)]
+        lacks_plasma = not plasma and "density" in needed
         result.add(f"{name}_flags", _NO_PLASMA if lacks_plasma else "; ".join(lacks))
     found["proton_temperature"] = parts["temperature"]
 

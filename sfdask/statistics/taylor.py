@@ -32,9 +32,10 @@ QUANTITIES = (
         "Taylor time, extrapolated to zero lag",
         label="Taylor time",
         printed="taylor_time",
+        by_length=True,
         drawn=True,
     ),
-    _positive("taylor_length", "taylor_time times the speed", units="km"),
+    _positive("taylor_length", "taylor_time times the speed", units="km", by_length=True),
     _positive("taylor_fit", "of the parabola up to this lag", ("taylor_lag",)),
     Quantity("taylor_flags", "why there is no Taylor time", units=""),
 )

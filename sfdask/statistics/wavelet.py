@@ -22,9 +22,8 @@ from sfdask.results.quantity import (
 from sfdask.results.wording import value_text
 from sfdask.series import morlet
 from sfdask.series.samples import duration_text
-from sfdask.statistics import showing
+from sfdask.statistics import directions, showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
-from sfdask.uncertainty.slopes import log_slope
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +34,7 @@ _FEWEST_TIMES = 256  # of a frequency, for its means
 _SHOWN = 0.6  # the share of a cell's wavelets that must lie on measurements
 _UNBROKEN = 0.97  # the same for one wavelet, to count in the means without any fill
 _FEWEST = 3  # independent coefficients in a mean
+_FEWEST_TO_FIT = 20  # a few, from one turn of the field, would set the end of a fit
 _WIDTH = 10  # of a bin, in degrees
 _ANGLES = np.arange(_WIDTH // 2, 180, _WIDTH)
 _DIRECTIONS = {"parallel": abs(_ANGLES - 90) > 60, "perpendicular": abs(_ANGLES - 90) < 20}
@@ -61,6 +61,7 @@ QUANTITIES = (
         )
         for name in _DIRECTIONS
     ),
+    *directions.range_quantities("psd_index", "Hz"),
 )
 
 
@@ -74,14 +75,25 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
 
     found = dict(zip(("psd_angle", "helicity_angle"), means(sums), strict=True))
     found["independent"] = sums[:, 0].T
-    lags = setting.lags[setting.fitted]
-    shortest, longest = (lags[0], lags[-1]) if len(lags) else (0, 0)
-    fitted = (shortest <= 1 / cycles) & (1 / cycles <= longest)
     for name, angles in _DIRECTIONS.items():
-        found[f"psd_{name}"] = psd = means(sums[..., angles].sum(2))[0]
-        slope = log_slope(cycles[fitted], psd[fitted]) if fitted.sum() > 1 else np.nan
-        found[f"psd_index_{name}"] = np.asarray(slope)
+        found[f"psd_{name}"] = means(sums[..., angles].sum(2))[0]
+    curves = [found[f"psd_{name}"] for name in _DIRECTIONS]
+    slopes = directions.shared_slopes(cycles, curves, _fitted(setting, found["independent"]))
+    found["psd_index_parallel"], found["psd_index_perpendicular"] = slopes
     return found
+
+
+def _fitted(setting: Setting, counts: np.ndarray) -> np.ndarray:
+    """Mark the frequencies within the fit's range that have enough wavelets in both directions.
+
+    ``counts`` are of independent coefficients, on (angle, frequency).
+    """
+    periods = 1 / (_hertz(setting) * setting.cadence)
+    lags = setting.lags[setting.fitted]
+    fitted = (periods >= lags.min(initial=len(setting.field))) & (periods <= lags.max(initial=0))
+    for angles in _DIRECTIONS.values():
+        fitted &= counts[angles].sum(0) >= _FEWEST_TO_FIT
+    return fitted
 
 
 def _by_angle(transform: morlet.Morlet, frequency: float, flow: np.ndarray) -> np.ndarray:
@@ -136,12 +148,18 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     for name, count in (by_name | {"psd_angle": counts, "helicity_angle": counts}).items():
         if result.total:
             found[name] = found[name].at_least(np.sqrt(0.5 / count.clip(_FEWEST)))
+    directions.settle_indices(
+        found, result, _hertz(setting), _fitted(setting, counts), "psd", "psd_index"
+    )
     result.add_coordinate("wavelet_frequency", _hertz(setting))
     result.add_coordinate("wavelet_angle", _ANGLES)
 
 
 def describe(result: xr.Dataset) -> Facts:
     lines = [f"{name} index {value_text(result, f'psd_index_{name}')}" for name in _DIRECTIONS]
+    ends = [float(result.get(f"psd_index_direction_{end}", np.nan)) for end in ("start", "end")]
+    if np.isfinite(ends).all():
+        lines.append(f"both from {ends[0]:.3g} to {ends[1]:.3g} Hz")
     found = interval_of(result, "helicity_angle")
     low, high = found.ends
     # Among hundreds of bins, some differ from 0 by chance, so a value must be three half-widths.

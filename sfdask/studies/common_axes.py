@@ -12,6 +12,7 @@ from sfdask.analysis.request import Durations, Request
 from sfdask.errors import SfdaskError, shortened
 from sfdask.results.quantity import INTERVAL_ENDS, OWNER, main_variables, with_intervals
 from sfdask.series.samples import duration_text
+from sfdask.studies.sampling_bias import AVERAGED_LAGS, are_unequal
 from sfdask.warning_log import note, warn
 
 AXES = {"tau": "lags", "frequency": "bands"}
@@ -19,7 +20,11 @@ _NARROWEST_FIT = 2.5  # the ratio of its two ends
 # These say how a result was made, and mean nothing across results.
 _INNER_DIMS = {"jackknife_block", "resample", "range", "wavelet_time"}
 _INNER = ("pairs", "psd_chance", "psd_model", "flag_weight", "gaussian_kurtosis", "outward_sign")
-_FIT_ENDS = ("fit_tau_start", "fit_tau_end", "fit_frequency_start", "fit_frequency_end")
+_FIT_ENDS = (
+    *("fit_tau_start", "fit_tau_end", "fit_frequency_start", "fit_frequency_end"),
+    *("index_direction_start", "index_direction_end"),
+    *("psd_index_direction_start", "psd_index_direction_end"),
+)
 
 
 def require_alike(results: Sequence[xr.Dataset]) -> None:
@@ -131,6 +136,10 @@ def _with_one_fit(results: Sequence[xr.Dataset], fit_seconds: Durations) -> list
     ranges = np.array([_fit_range(each) for each in results])
     given = Request.of(fit_seconds=fit_seconds).fit_seconds
     span = np.array(given or (ranges[:, 0].max(), ranges[:, 1].min()))
+    cadences = [each.attrs.get("cadence", np.nan) for each in results]
+    unaveraged = AVERAGED_LAGS * np.max(cadences)
+    if not given and are_unequal(cadences) and span[0] < unaveraged <= span[1] / _NARROWEST_FIT:
+        span[0] = unaveraged  # below it, the slower result is steeper for its cadence alone
     if np.isnan(ranges).all() and not given and len(results) == 1:
         return list(results)
     if np.allclose(ranges, span):

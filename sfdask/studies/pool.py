@@ -1,8 +1,9 @@
 """`pool`: the medians of groups of windows, and trends."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, statistics_of
@@ -10,25 +11,17 @@ from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.options import with_options
-from sfdask.results.quantity import OWNER, TOTAL_ENDS, TREND, interval_of, main_variables
-from sfdask.statistics.table import STATISTICS
-from sfdask.studies import grouping
+from sfdask.results.quantity import TOTAL_ENDS, TREND, main_variables
+from sfdask.studies import grouping, pairing, trends
 from sfdask.studies.common_axes import by_polarity, on_common_axes
-from sfdask.studies.differences import difference
 from sfdask.studies.grouping import Bins, Groups
-from sfdask.uncertainty.interval import Interval
+from sfdask.studies.pooled_variables import add_pooled, as_rows
+from sfdask.studies.samples import as_coordinates, sample_of_survey, with_sampling
 from sfdask.uncertainty.medians_and_trends import FEWEST_WINDOWS, Neighbors
 from sfdask.warning_log import SPOILS, note, recording, warn
 
 Surveys = xr.Dataset | Sequence[xr.Dataset] | dict[str, xr.Dataset]
 _KEPT_ATTRS = ("fit_seconds", "level_tau", "components", "field")
-# By whether the variable and the result are taken in the logarithm.
-_LAWS = {
-    (True, True): "exponent of a power law",
-    (True, False): "change for each factor of ten",
-    (False, True): "change of log10 for each unit",
-    (False, False): "change for each unit",
-}
 _OURS = ("group", "windows", "bin_start", "bin_end")
 
 
@@ -82,7 +75,22 @@ def pool(
         if by is None and bins is not None:
             raise SfdaskError("bins= (--bins) needs a number to put in bins. Add by= (--by).")
         pooled = pool_windows(comparable(surveys, fit_seconds), by, of_by, bins)
+        if by and len(surveys) == 1 and "bin_start" not in pooled.coords:
+            _look_for_pairs(pooled, surveys[0], by)
     return pooled.assign_attrs(log.as_attrs(), sources="\n".join(named))
+
+
+def _look_for_pairs(pooled: xr.Dataset, survey: xr.Dataset, by: str) -> None:
+    """Say if the two largest groups look paired, and keep that for `compare` to repeat."""
+    if pooled.sizes["group"] < 2:
+        return
+    largest = pooled["group"].values[pooled["windows"].values.argsort()[-2:]]
+    column = pairing.column_that_pairs(
+        *(survey.isel(window=survey[by].values == e) for e in largest)
+    )
+    pairing.advise_pairs(column)
+    if column:
+        pooled.attrs["paired_by"] = column
 
 
 def named_surveys(given: Surveys) -> dict[str, xr.Dataset]:
@@ -105,15 +113,22 @@ def usable_windows(survey: xr.Dataset, name: str) -> xr.Dataset:
         note(f"{name} has no times, so its windows are taken to follow each other.")
         days = np.arange(survey.sizes["window"] + 1).astype("M8[D]").astype("M8[s]")
         survey = survey.assign_coords(start=("window", days[:-1]), end=("window", days[1:]))
-    is_usable = survey["end"].values > survey["start"].values
-    if "flag_weight" in survey:
-        is_usable &= survey["flag_weight"].values < SPOILS
-    if not is_usable.any():
+    usable = is_usable(survey)
+    if not usable.any():
         raise SfdaskError(f"{name} has no window that can be used. See its flags.")
-    if not is_usable.all():
-        note(f"{name}: {(~is_usable).sum():,} window(s) without enough sound data were left out.")
-    rows = np.flatnonzero(is_usable)
-    return survey.isel(window=rows[survey["start"].values[rows].argsort(kind="stable")])
+    if not usable.all():
+        note(f"{name}: {(~usable).sum():,} window(s) without enough sound data were left out.")
+    rows = np.flatnonzero(usable)
+    survey = survey.isel(window=rows[survey["start"].values[rows].argsort(kind="stable")])
+    return with_sampling(survey)
+
+
+def is_usable(survey: xr.Dataset) -> np.ndarray:
+    """Mark the windows that have a length, and no flag that spoils them."""
+    usable = survey["end"].values > survey["start"].values
+    if "flag_weight" in survey:
+        usable &= survey["flag_weight"].values < SPOILS
+    return usable
 
 
 def comparable(surveys: Sequence[xr.Dataset], fit_seconds: Durations) -> list[xr.Dataset]:
@@ -163,31 +178,45 @@ def pool_windows(
         if groups.edges is not None:
             windows[by] = along
 
+    groups = groups._replace(of_window=_without_copies(groups.of_window, series, times))
+
     pooled = _empty(first, groups)
+    samples = [sample_of_survey(each) for each in surveys]
+    labels = np.where(groups.of_window >= 0, groups.labels.astype(str)[groups.of_window], "")
+    pooled.coords.update(as_coordinates(samples, labels))
     for name, variable in windows.items():
         variable = variable.transpose("window", ...)
-        values = _as_rows(variable)
+        values = as_rows(variable)
         found = [
             neighbors.medians(np.where((groups.of_window == group)[:, None], values, np.nan))
             for group in range(len(groups.labels))
         ]
         meaning = f"median of {variable.attrs.get('long_name', name)}"
-        _add(pooled, name, variable, np.stack(found, 1), ("group",), {"long_name": meaning})
-    if by and groups.edges is not None:
-        x = np.where(groups.of_window >= 0, windows.pop(by).values, np.nan)
-        _add_trends(pooled, windows, neighbors, x, by)
-    if by:
-        _check_two_indices(pooled, by)
-    if (pooled["windows"] < FEWEST_WINDOWS).any():
-        note(f"A group of under {FEWEST_WINDOWS} windows has no interval.")
+        add_pooled(pooled, name, variable, np.stack(found, 1), ("group",), {"long_name": meaning})
     statistics = [
         name for name in statistics_of(first) if all(name in statistics_of(e) for e in surveys)
     ]
-    return pooled.assign_attrs(
-        stamp("pool") | {key: first.attrs[key] for key in _KEPT_ATTRS if key in first.attrs},
-        by=by or "",
-        statistics=" ".join(statistics),
-    )
+    pooled.attrs = stamp("pool") | {
+        key: first.attrs[key] for key in _KEPT_ATTRS if key in first.attrs
+    }
+    pooled.attrs |= {"by": by or "", "statistics": " ".join(statistics)}
+    if by and groups.edges is not None:
+        x = np.where(groups.of_window >= 0, windows.pop(by).values, np.nan)
+        trends.add_trends(pooled, windows, neighbors, x, by)
+    if by:
+        trends.check_two_indices(pooled, by)
+    if (pooled["windows"] < FEWEST_WINDOWS).any():
+        note(f"A group of under {FEWEST_WINDOWS} windows has no interval.")
+    return pooled
+
+
+def _without_copies(of_window: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Take the later copies of an event out of their group."""
+    keys = np.column_stack([of_window, series, times.astype("M8[ns]").view(np.int64)])
+    is_copy = pd.DataFrame(keys).duplicated().to_numpy() & (of_window >= 0)
+    if is_copy.any():
+        note(f"{is_copy.sum():,} window(s) repeat another of their group, and count only once.")
+    return np.where(is_copy, -1, of_window)
 
 
 def _empty(survey: xr.Dataset, groups: Groups) -> xr.Dataset:
@@ -199,86 +228,3 @@ def _empty(survey: xr.Dataset, groups: Groups) -> xr.Dataset:
         pooled.coords["bin_start"] = "group", groups.edges[:-1]
         pooled.coords["bin_end"] = "group", groups.edges[1:]
     return pooled
-
-
-def _as_rows(variable: xr.Variable) -> np.ndarray:
-    values = variable.values.reshape(len(variable), -1).astype(float)
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def _add(
-    pooled: xr.Dataset,
-    name: str,
-    like: xr.Variable,
-    found: np.ndarray | Interval,
-    leading: tuple[str, ...],
-    attrs: Mapping[str, object],
-) -> None:
-    shape = [*(pooled.sizes[dim] for dim in leading), *like.shape[1:]]
-    own = {key: each for key, each in like.attrs.items() if key != "range"} | dict(attrs)
-    for end, values in zip(("", *TOTAL_ENDS), found, strict=True):
-        pooled[name + end] = xr.Variable((*leading, *like.dims[1:]), values.reshape(shape), own)
-
-
-def _add_trends(
-    pooled: xr.Dataset,
-    windows: Mapping[str, xr.Variable],
-    neighbors: Neighbors,
-    x: np.ndarray,
-    by: str,
-) -> None:
-    """Fit each number against x: against its logarithm, if it is always positive."""
-    is_log_x = bool(np.nanmin(x) > 0)
-    declared = declared_in(pooled.assign_attrs(statistics=" ".join(STATISTICS)))
-    for name, variable in windows.items():
-        variable = variable.transpose("window", ...)
-        values = _as_rows(variable)
-        is_amplitude = name in declared and declared[name].scale == "log"
-        if OWNER in variable.attrs or name not in declared:
-            is_amplitude = not (values <= 0).any()
-        with np.errstate(invalid="ignore", divide="ignore"):
-            found = neighbors.slopes(
-                np.log10(x) if is_log_x else x, np.log10(values) if is_amplitude else values
-            )
-        what = f"log10 of {name}" if is_amplitude else name
-        attrs = {"long_name": f"slope of {what} on {f'log10 of {by}' if is_log_x else by}"}
-        attrs["law"] = _LAWS[is_log_x, is_amplitude]
-        _add(
-            pooled,
-            name + TREND,
-            variable,
-            found,
-            (),
-            attrs | ({"units": "1"} if is_amplitude else {}),
-        )
-
-
-def _check_two_indices(pooled: xr.Dataset, by: str) -> None:
-    """Warn if the slope of S_2 and the inertial range's index tell different stories."""
-    if "index" not in pooled or "inertial_index" not in pooled:
-        return
-    names = ("index", "inertial_index")
-    if "index" + TREND in pooled:
-        where = f"With {by}"
-        ends = np.array([interval_of(pooled, name + TREND).ends for name in names])
-    else:
-        known = pooled.isel(
-            group=(pooled["index_total_lower"] + pooled["inertial_index_total_lower"])
-            .notnull()
-            .values
-        )
-        if known.sizes["group"] < 2:
-            return
-        order = known["index"].values.argsort()
-        where = "From {} to {}".format(*known["group"].values[order[[0, -1]]])
-        pairs = [[interval_of(known.isel(group=order[e]), name) for e in (-1, 0)] for name in names]
-        ends = np.array([difference(*pair)[1:] for pair in pairs])
-    signs = np.sign(ends).sum(1) // 2 * (ends.prod(1) > 0)
-    if np.isfinite(ends).all() and signs[0] != signs[1]:
-        seen = {-1: "a clear fall", 0: "no clear change", 1: "a clear rise"}
-        warn(
-            "two-indices",
-            f"{where}, index shows {seen[signs[0]]}, but inertial_index {seen[signs[1]]}. The "
-            "first is the slope of S_2 over fixed lags, so it also changes when the ends of the "
-            "inertial range move. Do not claim a change of the cascade from it alone.",
-        )

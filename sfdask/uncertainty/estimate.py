@@ -51,6 +51,11 @@ class Estimate(NamedTuple):
             given_total=scaled(self.given_total),
         )
 
+    def plus(self, shift: np.ndarray | float) -> "Estimate":
+        """Shift the value together with its interval for the gaps and its replicates."""
+        replicates = None if self.replicates is None else self.replicates + shift
+        return self._replace(gaps=Interval(*np.add(self.gaps, shift)), replicates=replicates)
+
     def part(self, chosen: np.ndarray | int) -> "Estimate":
         """Select along the last axis."""
 

@@ -134,7 +134,10 @@ def test_a_real_difference_is_found_across_cadences_and_fit_ranges():
     assert found.attrs["fit_seconds"] == [6.8, 25]  # the lags that both fits had
     fits = [sfdask.fit_power_law(each, seconds=(6.8, 25))["index"] for each in (first, second)]
     assert_allclose(found["index"], fits[0] - fits[1])
-    assert {"index", "level"} <= set(found.supported.split())
+    assert "index" in found.unjudged.split()  # so near the cadence, averaging would steepen one
+    assert {"index", "level"} <= set(
+        sfdask.compare(first, second, fit_seconds=(17, 90)).supported.split()
+    )
     at_lags = [
         np.exp(np.interp(np.log(found["tau"]), *np.log([e["tau"], e["s2"]])))
         for e in (first, second)

@@ -43,6 +43,7 @@ class Description(NamedTuple):
     fit: Fit
     ranges: list[SpectralRange]
     headline: SpectralRange | None
+    rival: IndexFit | None  # the headline of another description that fits nearly as well
     noise: float  # the white floor's density, which is also what it adds to S_2
 
     @property
@@ -93,7 +94,16 @@ def describe(record: CorrectedRecord) -> Description:
     noise = float(fit.weights @ fit.models.floor) if fit.models.has_floor[0] else 0.0
     if ranges[-1].kind == "flat":
         noise = float(np.exp(curve.log_y[-3:].mean()))
-    return Description(fit, ranges, headline, noise)
+    return Description(fit, ranges, headline, _rival(fit, found), noise)
+
+
+def _rival(fit: Fit, found: naming.Extents) -> IndexFit | None:
+    model = naming.rival_of(fit, found)
+    if model is None:
+        return None
+    place = model, found.headline[model]
+    index = Interval(*np.full(3, fit.models.indices[place]))
+    return IndexFit(Estimate(index), (np.exp(found.start[place]), np.exp(found.end[place])))
 
 
 def _break(fit: Fit, number: int) -> Interval:

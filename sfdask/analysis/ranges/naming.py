@@ -8,15 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.analysis.ranges.fitting import Fit
-from sfdask.analysis.ranges.model import BREAKS, LOG_NYQUIST, MOST_BREAKS, log_source
+from sfdask.analysis.ranges.model import BREAKS, LOG_NYQUIST, log_source
 
-KINDS = ("", "flat", "trend", "outer", "inertial", "transition", "kinetic", "shallow", "rolloff")
 FLAT_INDEX = -0.5
+UNNAMED = "unnamed"  # a power law of which the data do not say what it is
 _INERTIAL = (-2.35, -1.22)
-_USUAL = -1.68
+_USUAL = -1.68  # the index of an inertial range, and its spread
 _SPREAD = 0.25
+_OUTER = -1.35  # a range below the inertial one that is steeper could be inertial itself
 _NOISE_INDEX = -0.75
 _KINETIC = -2.1  # above an inertial range
+_ROLLOFF = np.log(0.5 / 3)  # a range that begins above this frequency is the instrument's
+_OTHER_INDEX = 0.1  # by which a description must differ, to be another one
+_TIE = 0.35  # share of the models' weight
 _LEAST_SPAN = np.log(4)  # over which a range must stand above the noise, to give the headline
 _TREND_CYCLES = 100  # a steep range that ends below so many cycles is a trend
 _FEWEST_CYCLES = 4  # slower periods hardly show a slope, and add nothing to a range's span
@@ -64,32 +68,46 @@ def extents(fit: Fit, samples: int) -> Extents:
     return Extents(start, np.maximum(start, end), headline, inertial.any(1))
 
 
+def rival_of(fit: Fit, found: Extents) -> int | None:
+    """Find the best model with another headline index, if such models nearly tie with the best."""
+    indices = fit.models.indices[np.arange(len(found.headline)), found.headline]
+    differs = (abs(indices - indices[0]) > _OTHER_INDEX) & (found.headline >= 0)
+    if found.headline[0] < 0 or fit.weights[differs].sum() < _TIE:
+        return None
+    return int(differs.argmax())
+
+
 def kinds_of(fit: Fit, found: Extents, samples: int) -> list[str]:
     """Name the ranges of the best model."""
     indices = fit.models.indices[0, : fit.models.breaks[0] + 1]
-    inertial = found.headline[0] if found.is_inertial[0] else MOST_BREAKS + 1
-    kinds = list[str]()
+    inertial = int(found.headline[0]) if found.is_inertial[0] else None
+    kinds: list[str] = []
     for number, index in enumerate(indices):
+        is_below_inertial = inertial is not None and number < inertial
+        is_steeper = number > 0 and index < indices[number - 1]
+        is_slow = found.end[0, number] < np.log(_TREND_CYCLES / samples)
+        has_left_the_cascade = {"inertial", "kinetic", "shallow"} & set(kinds) or "flat" in kinds[
+            1:
+        ]
         if number == inertial:
             kind = "inertial"
-        elif index >= FLAT_INDEX and not number < inertial <= MOST_BREAKS:
+        elif index >= FLAT_INDEX and not is_below_inertial:
             kind = "flat"
-        elif number == 0 and index < _KINETIC and found.end[0, 0] < np.log(_TREND_CYCLES / samples):
+        elif number == 0 and index < _KINETIC and is_slow:
             kind = "trend"
-        elif number and found.start[0, number] > LOG_NYQUIST - _LEAST_SPAN + 0.3:
-            kind = "rolloff" if index < indices[number - 1] else "shallow"
-        elif number < inertial <= MOST_BREAKS:
-            kind = "outer"
+        elif number > 0 and found.start[0, number] > _ROLLOFF:
+            kind = "rolloff" if is_steeper else "shallow"
+        elif is_below_inertial:
+            kind = "outer" if index > _OUTER else UNNAMED
         elif index < _KINETIC:
             kind = "kinetic"
-        elif (
-            number > inertial
-            or {"kinetic", "shallow"} & set(kinds)
-            or "flat" in kinds[1:]
-            or (number and index > max(indices[number - 1], _NOISE_INDEX))
-        ):
-            kind = "transition" if index < indices[number - 1] else "shallow"
+        elif has_left_the_cascade or (number > 0 and not is_steeper and index > _NOISE_INDEX):
+            kind = "shallow" if not is_steeper and index > _OUTER else UNNAMED
         else:
-            kind = "outer" if index > _INERTIAL[1] else "transition"
+            kind = "outer" if index > _INERTIAL[1] else UNNAMED
         kinds.append(kind)
+
+    # Two ranges could each be the inertial one, and the models do not agree which.
+    if inertial is not None and UNNAMED in kinds and rival_of(fit, found) is not None:
+        kinds[inertial] = UNNAMED
     return kinds

@@ -63,6 +63,7 @@ def survey(
     event_keep: Names = None,
     event_before: Duration | None = None,
     event_after: Duration | None = None,
+    event_length: Duration | None = None,
     event_date_format: str | None = None,
     checkpoint: PathLike | None = None,
     start: str | None = None,
@@ -133,7 +134,13 @@ def survey(
     require_client(client)
     first, last = (int(limit.view(np.int64)) for limit in time_limits(start, end))
     of_events = EventOptions(
-        event_start, event_end, event_keep, event_before, event_after, event_date_format
+        event_start,
+        event_end,
+        event_keep,
+        event_before,
+        event_after,
+        event_date_format,
+        event_length,
     )
     if events is None and window is not None and of_events == EventOptions():
         table = None

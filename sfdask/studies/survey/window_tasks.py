@@ -198,6 +198,7 @@ def _row(pieces: _Pieces, seconds: float, plan: SurveyPlan) -> Builder:
             row.variables |= {} if plan.request.speed else by_the_flow
         cadence = result.attrs["cadence"]
         span = result.attrs["samples"] * cadence
+        row.add("window_cadence", cadence)
         seen = span * (1 - float(result["missing_percent"]) / 100)
         if 100 * span / seconds < LEAST_SPANNED:
             warn("short-span", f"The data span only {span / seconds:.0%} of the window.")
