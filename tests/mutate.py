@@ -4,7 +4,7 @@
 
 Each trial changes one operator or constant in a copy of the project, and runs the tests until one
 fails. A fault that none notices costs a whole run, so this takes about an hour. With --near, it
-stops after the reference and the tests of the fault's own folder, which gives a lower bound.
+stops after the reference and the tests of the nearest folders, which gives a lower bound.
 """
 
 import argparse
@@ -27,6 +27,16 @@ NUMERICAL = [
 NOT_NUMERICAL = re.compile(
     r"kernels/(cache|jit)|wording|showing|cube/store/|cube/step[2-5]|studies/survey/"
 )
+# The folders of tests that use a folder most, where those are not its namesake alone.
+NEAR = {
+    "kernels": ["kernels", "series", "estimators", "statistics"],
+    "series": ["series", "analysis", "plasma", "reading/test_times.py", "cube/test_correct.py"],
+    "results": ["saving", "plots", "analysis"],
+    "estimators": ["estimators", "analysis"],
+    "imputation": ["imputation", "plasma"],
+    "uncertainty": ["uncertainty", "studies/test_verdicts.py", "studies/test_studies.py"],
+    "plasma": ["plasma", "analysis/test_thresholds.py", "statistics/test_regime.py"],
+}
 SHOWING = ("draw", "describe")  # the functions with which a statistic is shown
 LEAST_CONSTANT = 1e-5  # smaller ones guard against rounding or a division by zero
 OTHER_OPERATOR = {
@@ -101,9 +111,7 @@ def tests_pass(copy, stages):
 
 def stages_for(folder, only_near):
     """Run the reference first, since it notices most faults, and soonest."""
-    near = [REFERENCE, f"tests/{folder}"]
-    if not (PROJECT / near[1]).is_dir():
-        near.pop()
+    near = [REFERENCE, *(f"tests/{each}" for each in NEAR.get(folder, [folder]))]
     stages = [["-n0", *near]]
     if not only_near:
         stages.append([f"--ignore={each}" for each in near])

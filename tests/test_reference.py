@@ -293,7 +293,7 @@ def summarize(cases, name):
         result = getattr(cases, f"of_{name}")()
     variables = {str(key): each.values for key, each in result.variables.items()}
     found = {key: summary(each) for key, each in variables.items() if not WORDS.fullmatch(key)}
-    for key in ("supported", "unjudged"):
+    for key in ("supported", "unjudged", "start", "end", "sampling", "misfits"):
         if key in result.attrs:
             found[key] = [result.attrs[key]]
     if "removed_seconds" in result.attrs:

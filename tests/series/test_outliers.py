@@ -49,7 +49,7 @@ def test_removed_samples_are_drawn_as_removed():
 def wandering(samples=6000):
     """A field that never jumps. Nine samples in ten lie within 1 of its middle."""
     field = references.broken_power_law(np.random.default_rng(5), samples, [-1.67], [0.02])
-    return field / np.quantile(np.linalg.norm(field, axis=0), 0.9)
+    return 30 + field / np.quantile(np.linalg.norm(field, axis=0), 0.9)
 
 
 def with_a_roll(height, length=400, ramp=60, offset_after=0.0):
