@@ -12,18 +12,26 @@ from sfdask.cli import saved
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.options import (
+    EVENTS,
     READING,
 )
 
 
 @click.command()
 @click.argument("paths", nargs=-1)
-@shared.flags(READING)
+@shared.flags(READING, EVENTS)
 def info(paths: tuple[str, ...], **options: object) -> None:
-    """Describe a store, a model, a result or data files; without PATHS, the shipped models."""
+    """Describe a store, a model, a result, data files or a list of events.
+
+    Without PATHS, describe the shipped models.
+    """
     from sfdask.cube.models.library import SHIPPED
 
     own = {path: facts for path in paths or SHIPPED if (facts := _own_facts(path))}
+    of_events = shared.take(options, *EVENTS)
+    for path in paths:
+        if path not in own and (facts := _list_facts(path, of_events, options)):
+            own[path] = facts
     if data := [path for path in paths if path not in own]:
         own[" ".join(data[:3]) + (" ..." if len(data) > 3 else "")] = _data_facts(data, options)
     for name, facts in own.items():
@@ -63,6 +71,40 @@ def _own_facts(path: str) -> dict[str, object]:
     return attrs if "sfdask_format" in attrs else {}
 
 
+def _list_facts(path: str, of_events: shared.Options, options: shared.Options) -> dict[str, object]:
+    """Describe a list of events as a survey will read it. For a file of data, say nothing."""
+    from sfdask.reading.lists.events import EventOptions, read_events
+    from sfdask.reading.lists.opening import MOST_BYTES
+
+    is_small = os.path.isfile(path) and os.path.getsize(path) < MOST_BYTES / 100
+    is_a_list = bool(of_events) or path.lower().endswith((".xlsx", ".xml", ".vot"))
+    if not is_a_list and (not is_small or options["field"] or _has_field([path])):
+        return {}
+    given = {name.removeprefix("event_"): value for name, value in of_events.items()}
+    try:
+        events = read_events(path, shared.call(EventOptions, **given))
+    except sfdask.SfdaskError as error:
+        if is_a_list:
+            raise
+        if "--event-" in str(error) and not _reads_as_data(path, options):
+            say(f"As a list of events, {error}", err=True)  # the error for data follows
+        return {}
+    kinds: dict[str, list[str]] = {"columns of numbers": [], "other columns": []}
+    for name, values in events.columns.items():
+        kinds["columns of numbers" if values.dtype.kind in "fiu" else "other columns"].append(name)
+    facts: dict[str, object] = {"events": "\n".join(events.account)}
+    facts |= {kind: "; ".join(names) for kind, names in kinds.items()}
+    return facts | {"notes": "\n".join(events.notes)}
+
+
+def _reads_as_data(path: str, options: shared.Options) -> bool:
+    from sfdask.warning_log import recording
+
+    with recording(passes_on=False), suppress(sfdask.SfdaskError):
+        return bool(_data_facts([path], options))
+    return False
+
+
 def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
     """Describe the field of some files, their plasma, or both."""
     from sfdask.warning_log import recording
@@ -87,7 +129,7 @@ def _has_field(paths: list[str]) -> bool:
 def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
     import numpy as np
 
-    from sfdask.reading.events import excluded_times
+    from sfdask.reading.lists.exclusions import excluded_times
     from sfdask.reading.moments import SeveralChoices
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma

@@ -48,8 +48,8 @@ def _with_plasma(
     files: tuple[str, ...], options: shared.Options, given: shared.Options, needs_temperature: bool
 ) -> "xr.DataArray":
     """The field, in a frame that the plasma has too. That is read into ``given``."""
-    from sfdask.reading.events import excluded_times
     from sfdask.reading.listing import list_files
+    from sfdask.reading.lists.exclusions import excluded_times
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.read import read_with

@@ -21,8 +21,8 @@ from sfdask.errors import SfdaskError, in_unit, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.options import with_options
-from sfdask.reading.events import excluded_times
 from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
+from sfdask.reading.lists.exclusions import excluded_times
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading

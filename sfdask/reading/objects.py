@@ -5,6 +5,7 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError
 from sfdask.reading.formats.memory import open_object
+from sfdask.reading.lists.exclusions import check_exclusions
 from sfdask.reading.options import Excluded, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.series.rounding import unrounded
@@ -33,6 +34,7 @@ def as_series(series: object, exclude: Excluded = None) -> Series:
     except SfdaskError as error:
         advice = " To set options, pass it through sfdask.read."
         raise SfdaskError(f"The series: {str(error).rstrip('.')}.{advice}") from None
+    check_exclusions(exclude, piece.times)
     for sentence in piece.log.warnings:
         warn("file", sentence)
     if piece.log.notes:

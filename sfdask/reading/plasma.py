@@ -12,10 +12,10 @@ import pandas as pd
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.reading import moments
 from sfdask.reading.choice import Choice, named_choice
-from sfdask.reading.events import excluded_times
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.frames import MOVING_WITH_THE_CRAFT
 from sfdask.reading.listing import list_files
+from sfdask.reading.lists.exclusions import excluded_times
 from sfdask.reading.merging import merge
 from sfdask.reading.options import Names, Range, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece

@@ -13,10 +13,10 @@ import xarray as xr
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.progress import progress_bar
-from sfdask.reading.events import excluded_times
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.listing import Paths, list_files
+from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
 from sfdask.reading.merging import COUNTED, merge
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.piece import Piece, load_piece
@@ -67,16 +67,20 @@ def read(
 
 
 def read_with(paths: object, options: Reading) -> xr.DataArray:
+    """Do as `read` does, with its options gathered."""
     paths = list(paths) if isinstance(paths, Iterator) else paths
-    if not names_files(paths):
-        return as_array({"": load_piece(open_object(paths), options)})
-    listing = list_files(paths)
-    with progress_bar("read", len(listing.files), "file") as bar:
-        pieces = {}
-        for file in listing.files:
-            pieces[str(file)] = read_file(file, options)
-            bar.update()
-    return as_array(pieces, listing.notes)
+    if names_files(paths):
+        listing = list_files(paths)
+        with progress_bar("read", len(listing.files), "file") as bar:
+            pieces = {}
+            for file in listing.files:
+                pieces[str(file)] = read_file(file, options)
+                bar.update()
+        series = as_array(pieces, listing.notes)
+    else:
+        series = as_array({"": load_piece(open_object(paths), options)})
+    check_exclusions(options.exclude, series["time"].values)
+    return series
 
 
 @contextmanager

@@ -42,6 +42,11 @@ def meeting(
     if not column.holds_numbers():
         codes, labels = _labels(column)
         value = value.strip("'\"")
+        if sign[0] in "<>" and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value, re.I):
+            raise SfdaskError(
+                f"{name} holds words, such as {str(labels[-1])!r}, and not numbers. So it "
+                f"cannot be compared with {value}. Choose another column for keep= (--keep)."
+            )
         if value.lower() in _TRUTHS:
             labels = np.strings.lower(labels)
             value = value.lower()

@@ -10,7 +10,7 @@ import xarray as xr
 from sfdask.errors import SfdaskError, require_count, shortened
 from sfdask.reading.source import as_numbers
 from sfdask.reading.units import parse_unit
-from sfdask.warning_log import note
+from sfdask.warning_log import note, warn
 
 Bins = int | Sequence[float] | None
 SURVEY = "survey"  # groups by the survey that a window came from
@@ -72,8 +72,7 @@ def groups_of(values: np.ndarray, bins: Bins, by: str) -> Groups:
         bins = int(np.clip(known.sum() // _WINDOWS_IN_A_BIN, 2, _USUAL_BINS))
     if isinstance(bins, int | np.integer):
         require_count("bins", bins, 1, _MOST_GROUPS)
-        edges = np.unique(np.quantile(values[known], np.linspace(0, 1, bins + 1)))
-        edges = edges if len(edges) > 1 else edges.repeat(2)
+        edges = _edges_of_equal_counts(values[known], int(bins), by)
     else:
         edges = as_numbers(bins)
         if not 1 < len(edges) <= _MOST_GROUPS or not (np.diff(edges) > 0).all():
@@ -81,6 +80,25 @@ def groups_of(values: np.ndarray, bins: Bins, by: str) -> Groups:
     numbers = (edges.searchsorted(values, "right") - 1).clip(max=len(edges) - 2)
     is_inside = (values >= edges[0]) & (values <= edges[-1])
     return Groups(_bin_labels(edges), np.where(is_inside, numbers, -1), edges)
+
+
+def _edges_of_equal_counts(values: np.ndarray, bins: int, by: str) -> np.ndarray:
+    """Place the edges at quantiles. One that falls among tied values moves past them."""
+    distinct = np.unique(values)
+    edges = [distinct[0]]
+    for quantile in np.quantile(values, np.linspace(0, 1, bins + 1)[1:-1]):
+        # The bin below must hold a value, and so must the one above.
+        lowest = distinct[distinct >= edges[-1]][0]
+        if quantile > lowest:
+            edges.append(quantile)
+        elif lowest < distinct[-1]:
+            edges.append(distinct[distinct > lowest][0])
+    if len(edges) < bins:
+        warn(
+            "file",
+            f"So many values of {by} are tied that they make {len(edges)} bin(s), not {bins}.",
+        )
+    return np.array([*edges, distinct[-1]])
 
 
 def _of_kinds(values: np.ndarray, known: np.ndarray, by: str) -> Groups:

@@ -175,6 +175,11 @@ def pool_windows(
     if by and of_by:
         along = xr.Variable.concat(of_by, "window")
         groups = grouping.groups_of(along.values, bins, by)
+        if (groups.of_window < 0).any():
+            note(
+                f"{np.count_nonzero(groups.of_window < 0):,} of {len(series):,} windows are in no "
+                f"group, and were left out. They have no {by}, or one outside the bins."
+            )
         if groups.edges is not None:
             windows[by] = along
 

@@ -22,14 +22,14 @@ _BY_SIGNATURE = {
 
 
 @contextmanager
-def open_file(path: Path, is_list: bool = False) -> Iterator[Source]:
-    """Open a file's columns, in the format that its content shows. A list holds events."""
+def open_file(path: Path) -> Iterator[Source]:
+    """Open a file's columns, in the format that its content shows."""
     module = "zarr"
     try:
-        with interrupts_kept(), filters_kept(), _unpacked(path) as plain:
+        with interrupts_kept(), filters_kept(), unpacked(path) as plain:
             module = "zarr" if plain.is_dir() else _recognize(plain)
             opener = importlib.import_module(f"{__name__}.{module}").open_source
-            with opener(plain, path, is_list) if module == "text" else opener(plain) as source:
+            with opener(plain, path) if module == "text" else opener(plain) as source:
                 yield source
     except SfdaskError:
         raise
@@ -46,6 +46,10 @@ def open_file(path: Path, is_list: bool = False) -> Iterator[Source]:
         ) from error
 
 
+def is_text(path: Path) -> bool:
+    return _recognize(path) == "text"
+
+
 def _recognize(path: Path) -> str:
     with path.open("rb") as file:
         head = file.read(16)
@@ -56,7 +60,8 @@ def _recognize(path: Path) -> str:
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[Path]:
+def unpacked(path: Path) -> Iterator[Path]:
+    """Yield the path itself, or that of a plain copy if the file is packed."""
     stream = None if path.is_dir() else packed.open_packed(path)
     if stream is None:
         yield path

@@ -8,9 +8,11 @@ import xarray as xr
 from sfdask.analysis.catalog import quantities_for, statistics_of
 from sfdask.cluster.checkpoint import digest
 from sfdask.errors import SfdaskError
-from sfdask.reading.events import Events
+from sfdask.reading.lists.events import Events
 from sfdask.studies.survey.periods import Windows, touches
 from sfdask.warning_log import WEIGHTS
+
+_MOST_NOTES = 4  # on a list's cells
 
 
 def event_windows(events: Events) -> Windows:
@@ -57,7 +59,12 @@ def in_the_tables_order(result: xr.Dataset, events: Events) -> xr.Dataset:
         ):
             name = f"event_{name}"
         result.coords[name] = "window", values
-    return result
+    notes = [f"{events.name}: {' '.join(events.account)}", *events.notes[:_MOST_NOTES]]
+    if len(events.notes) > _MOST_NOTES:
+        notes.append(
+            f"'sfdask info' of that list has {len(events.notes) - _MOST_NOTES} more such notes."
+        )
+    return result.assign_attrs(notes="\n".join([*notes, *result.attrs["notes"].splitlines()]))
 
 
 def _limits(events: Events) -> np.ndarray:

@@ -27,8 +27,9 @@ from sfdask.files.urls import PathLike
 from sfdask.options import with_options
 from sfdask.plasma.flow import require_pairable
 from sfdask.plasma.frames import require_one_frame
-from sfdask.reading.events import EventOptions, excluded_times, read_events
 from sfdask.reading.listing import Paths, reading_basis
+from sfdask.reading.lists.events import EventOptions, read_events
+from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
 from sfdask.series.samples import Duration, time_limits
@@ -167,6 +168,7 @@ def survey(
     inputs = Inputs(paths, plasma, reading, options, along, (first, last), chosen.single_numbers)
     plan = SurveyPlan(inputs.streams, request, chosen, options)
     result = survey_windows(client, inputs, plan, listed, checkpoint, progress)
+    check_exclusions(reading.exclude, np.r_[result["start"].values, result["end"].values])
     return result if table is None else in_the_tables_order(result, table)
 
 

@@ -11,7 +11,7 @@ _PACKED = (".gz", ".bz2", ".xz")
 
 
 @contextmanager
-def open_source(path: Path, original: Path, is_list: bool = False) -> Iterator[Source]:
+def open_source(path: Path, original: Path) -> Iterator[Source]:
     """Open a text file as the kind of table that it is.
 
     ``original`` is where the file lies, with its labels, if ``path`` is an unpacked copy.
@@ -32,7 +32,7 @@ def open_source(path: Path, original: Path, is_list: bool = False) -> Iterator[S
         # Each returns None unless the text is of its kind.
         kinds = (json_rows.parse, cef.parse, sts.parse, pds.parse, *archives.KINDS)
         found = (source for parse in kinds if (source := parse(text, beside)) is not None)
-        yield next(found, None) or table.Table(text, is_list=is_list).source()
+        yield next(found, None) or table.Table(text).source()
 
 
 def _is_pds4_label(path: Path) -> bool:

@@ -139,6 +139,13 @@ def read_text(path: Path) -> str:
         raise SfdaskError(f"{path.name}, which describes it, cannot be read: {error}") from None
 
 
+def decode_whole(raw: bytes) -> str:
+    """Decode all of a small file, in whatever encoding it has."""
+    encoding = _wide_encoding(raw)
+    text = raw.decode(encoding, "replace") if encoding else _decode(raw)
+    return text.lstrip("\ufeff")
+
+
 def _wide_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if start.startswith(mark):

@@ -33,12 +33,9 @@ class TableLayout:
     units: list[str]
     preamble: list[str]  # the lines above the first row
     rows: list[list[str]]  # a sample from all over the file
-    is_list: bool = False  # of events, whose rows may be mostly words
 
     def is_footer(self, line: str) -> bool:
         row = split_row(line, self.delimiter)
-        if self.is_list:
-            return len(row) < self.width and not _is_data(row, is_list=True)
         return cell_kind(row[0]) == "text" and (_lead(self.rows) != "text" or not _is_data(row))
 
     def is_cut_off(self, line: str) -> bool:
@@ -60,7 +57,6 @@ def find_layout(
     later: list[str],
     delimiter: str | None,
     ragged: bool,
-    is_list: bool = False,
 ) -> TableLayout:
     """Judge a table's layout from its first ``lines``, their content, and some ``later`` ones."""
     sample = numbered[:: len(numbered) // 150 + 1] + (content_lines(later) or numbered[-20:])
@@ -72,12 +68,12 @@ def find_layout(
         everything = "".join(shapes)
         scores = dict.fromkeys(_DELIMITERS, 0)
         for each in (each for each in _DELIMITERS if each in everything or each == BLANKS):
-            scores[each] = sum(_judge(shape, each, is_list).digits for shape in shapes)
+            scores[each] = sum(_judge(shape, each).digits for shape in shapes)
         delimiter = max(scores, key=scores.__getitem__)
     rows = [
         split_row(line, delimiter)
         for line, shape in zip(texts, shapes, strict=True)
-        if _judge(shape, delimiter, is_list).is_data
+        if _judge(shape, delimiter).is_data
     ]
     if not rows:
         raise SfdaskError(
@@ -91,8 +87,8 @@ def find_layout(
 
     def starts_body(line: str) -> bool:
         row = split_row(line, delimiter)
-        is_like_the_rest = (is_list or cell_kind(row[0]) == lead) and len(row) >= min(widths)
-        return is_like_the_rest and _is_data(row, 1, is_list)
+        is_like_the_rest = cell_kind(row[0]) == lead and len(row) >= min(widths)
+        return is_like_the_rest and _is_data(row, 1)
 
     first = next((index for index, (_, line) in enumerate(numbered) if starts_body(line)), 0)
     while first and _is_spoiled_row(split_row(numbered[first - 1][1], delimiter), width):
@@ -103,7 +99,7 @@ def find_layout(
     width = max(width, len(names or ()), 16 if ragged else 0)
     decimal = _decimal_mark([cell for row in rows for cell in row], delimiter)
     units = (units + [""] * width)[:width]
-    return TableLayout(delimiter, decimal, width, ragged, names, units, preamble, rows, is_list)
+    return TableLayout(delimiter, decimal, width, ragged, names, units, preamble, rows)
 
 
 def _lead(rows: list[list[str]]) -> str:
@@ -130,10 +126,8 @@ def split_row(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells] or [""]
 
 
-def _is_data(row: list[str], least: int = 2, is_list: bool = False) -> bool:
+def _is_data(row: list[str], least: int = 2) -> bool:
     kinds = Counter(map(cell_kind, row))
-    if is_list and (kinds["stamp"] or kinds["number"] >= 3):  # such as a year, a month and a day
-        return True
     return kinds["number"] + kinds["stamp"] >= max(least, kinds["text"])
 
 
@@ -142,17 +136,17 @@ class _Verdict(NamedTuple):
     digits: int  # that end up in cells which are numbers or times
 
 
-def _judge(shape: str, delimiter: str, is_list: bool) -> _Verdict:
+def _judge(shape: str, delimiter: str) -> _Verdict:
     """Say what a delimiter makes of a line. The files of one product share the shapes of theirs."""
     judge = _remembered_verdict if len(shape) < _LONGEST_REMEMBERED else _verdict
-    return judge(shape, delimiter, is_list)
+    return judge(shape, delimiter)
 
 
-def _verdict(shape: str, delimiter: str, is_list: bool) -> _Verdict:
+def _verdict(shape: str, delimiter: str) -> _Verdict:
     row = split_row(shape, delimiter)
-    counts = len(row) > 1 and _is_data(row, 1, is_list)
+    counts = len(row) > 1 and _is_data(row, 1)
     digits = sum(cell.count("0") for cell in row if counts and cell_kind(cell) != "text")
-    return _Verdict(_is_data(row, is_list=is_list), digits)
+    return _Verdict(_is_data(row), digits)
 
 
 _remembered_verdict = lru_cache(maxsize=8192)(_verdict)

@@ -41,8 +41,7 @@ class _Block:
 class Table:
     """A table in a text, parsed as its columns are needed.
 
-    ``skip`` lines are a header that someone else has read. ``is_list`` says that the rows are
-    events, which may be mostly words.
+    ``skip`` lines are a header that someone else has read.
     """
 
     def __init__(
@@ -51,7 +50,6 @@ class Table:
         skip: int = 0,
         delimiter: str | None = None,
         ragged: bool = False,
-        is_list: bool = False,
     ) -> None:
         self.text = text
         self.notes = list[str]()
@@ -63,7 +61,7 @@ class Table:
             if len(head) == text.size or len(rows) > 200 or size > 1 << 22:
                 break
             size *= 4
-        self.layout = find_layout(lines, rows, self._probes(len(head)), delimiter, ragged, is_list)
+        self.layout = find_layout(lines, rows, self._probes(len(head)), delimiter, ragged)
         self.names = self.layout.names
         self.width = self.layout.width
         self._headings = {line for line in self.layout.preamble if line.strip()}
