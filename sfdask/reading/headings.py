@@ -9,7 +9,7 @@ from sfdask.reading.units import parse_unit
 
 UNIT_IN_NAME = re.compile(
     r"(?<![A-Za-z])(nT|nt|NT|pT|[uµμ]T|[Tt]esla|[Gg]auss"
-    r"|k?m ?/ ?s(?:ec)?|km[ _]s(?:\^?-1)?|km|AU|Re|n/cc|nPa)(?![A-Za-z])"
+    r"|k?m ?/ ?s(?:ec)?|km[ _]s(?:\^?-1)?|km|AU|Re|n/cc|nPa|k?eV|(?<=_)M?K$)(?![A-Za-z])"
 )
 
 

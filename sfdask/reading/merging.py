@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sfdask.errors import SfdaskError
+from sfdask.reading.headings import UNIT_IN_NAME
 from sfdask.reading.options import more_than_a_few
 from sfdask.reading.piece import Piece
 from sfdask.reading.rows import alternate
@@ -69,9 +70,20 @@ def traits(piece: Piece) -> dict[str, str]:
     return {
         "numbers of components": str(len(piece.values)),
         "coordinate frames": piece.frame.upper(),
+        "frames of their axes": _axes(piece),
         "units": usual_spelling(piece.units),
         "sources": re.sub(r"[\W_]", "", piece.origin.partition(">")[0]).upper(),
     }
+
+
+def _axes(piece: Piece) -> str:
+    """Say whether the axes are RTN or some x, y and z. Names show that even without a frame."""
+    if piece.frame:
+        return "RTN" if "rtn" in piece.frame.lower() else "x, y and z"
+    names = [
+        re.sub(r"[\[(].*|[\W_]", "", UNIT_IN_NAME.sub("", label)).lower() for label in piece.labels
+    ]
+    return "x, y and z" if [name[-1:] for name in names] == list("xyz") else ""
 
 
 def require_alike(named: dict[str, dict[str, str]]) -> None:

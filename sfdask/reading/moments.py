@@ -15,15 +15,26 @@ _NO_MOMENT = re.compile(
     re.I,
 )
 _THERMAL_SPEED = re.compile(r"therm|(^|[\W_])(w(p|perp|par)?\d?|v_?th)([\W_]|$)", re.I)
-_TEMPERATURE = re.compile(r"temp|^t_?(p|i|ion|perp|para?)?([\W_]|$)", re.I)  # not an energy in eV
-_PARTS = re.compile("par", re.I), re.compile("perp", re.I)
+_PARALLEL = r"par(a|al|allel)?|pl|prl|∥|\|\|"
+_PERPENDICULAR = r"per(p|pendicular)?[12]?|prp|⊥"
+_PART = rf"_?({_PARALLEL}|{_PERPENDICULAR})"
+# Not an energy in eV.
+_TEMPERATURE = re.compile(rf"temp|^t({_PART})?_?(p|i|ion|proton)?({_PART})?([\W_]|$)", re.I)
+_PARTS = tuple(
+    re.compile(
+        rf"(^|[\W_]|[tw]_?[pi]?|temp(erature)?|therm(al)?|v_?th)({each})(?![a-z]{{2}})", re.I
+    )
+    for each in (_PARALLEL, _PERPENDICULAR)
+)
+# A density, a velocity or a temperature with one species' letter, as in Ne, V_ex or Tpar_e.
+_OF_SPECIES = rf"(^|[\W_])([nv]_?{{0}}[xyz]?|(t|temp|w|v_?th)({_PART}_|_)?{{0}}({_PART})?)([\W_]|$)"
 # For each species, how a name says it, and how a description does.
 _SPECIES = {
     "protons": (r"proton|hplus|h\+", r"proton|h\+|hydrogen"),
-    "electrons": (r"electron|(^|_)(des|[nv]_?e[xyz]?)([\W_]|$)", r"electron"),
+    "electrons": (r"electron|(^|_)(des|elec?)([\W_]|$)|" + _OF_SPECIES.format("e"), r"electron"),
     "others": (
         r"alpha|helium|oxygen|(?<![a-z])(co2|o2?|he)_?(\+|plus)|(^|[\W_])he([\W_]|$)"
-        r"|^[nv]_?a[xyz]?([\W_]|$)|^[nv]3_(fit|moment)",
+        r"|^[nv]3_(fit|moment)|" + _OF_SPECIES.format("(a|α|he|o)"),
         r"alpha|helium|oxygen|\b(he|o2?)\+|third pop|pick-?up",
     ),
 }
@@ -113,11 +124,24 @@ def choose_temperature(source: Source, flow: Choice) -> Choice:
     ]
     # A file that has both has one of them from the other.
     found = [each for each in found if not is_thermal_speed(each.name, each.units)] or found
-    whole = [each for each in found if not any(part.search(each.name) for part in _PARTS)]
+    whole = [each for each in found if not is_one_part(each.name)]
     if whole or not found:
         return _most_like(flow, whole, "temperature", source)
     parts = ([each for each in found if part.search(each.name)] for part in _PARTS)
     return Choice([_most_like(flow, each, "temperature", source).columns[0] for each in parts])
+
+
+def parallel_first(names: list[str]) -> list[str]:
+    """Put the two parts of a temperature in order, if their names say which is which."""
+    parallel, perpendicular = _PARTS
+    if perpendicular.search(names[0]) or parallel.search(names[-1]):
+        return names[::-1]
+    return names
+
+
+def is_one_part(name: str) -> bool:
+    """Say whether a name is that of a parallel or a perpendicular temperature."""
+    return any(part.search(name) for part in _PARTS)
 
 
 def is_thermal_speed(name: str, units: str) -> bool:

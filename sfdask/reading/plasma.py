@@ -233,6 +233,7 @@ def _add_temperature(
     """Load the protons' temperature. Unless the user named it, the rest can do without."""
     try:
         names = as_list(options.temperature) or _names_of(moments.choose_temperature(source, flow))
+        names = moments.parallel_first(names)
         pieces = [_in_kelvins(_scalar(source, options, [name], "temperature")) for name in names]
         if len(pieces) > 2:
             raise SfdaskError("temperature takes one name, or the parallel and the perpendicular.")
@@ -243,6 +244,11 @@ def _add_temperature(
         if not isinstance(error, moments.NoChoice):
             next(iter(parts.values())).log.warn(f"the temperature was not read: {error}")
         return
+    if len(names) == 1 and moments.is_one_part(names[0]):
+        pieces[0].log.warn(
+            f"{names[0]} seems to be one part of the temperature, and was taken for the whole. "
+            "Name both parts in temperature= (--temperature)."
+        )
     values = (pieces[0].values + 2 * pieces[-1].values) / 3
     parts["temperature"] = replace(pieces[0], values=values, field=",".join(names))
 

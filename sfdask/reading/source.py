@@ -61,7 +61,15 @@ class Column:
         text = str(given).strip()
         if text.lower().split()[:1] == ["nt"] and "deg" not in text:  # Wind says "nT (1min)"
             return "nT"
+        if re.fullmatch(r"deg(rees?)?\.?", text, re.I) and self._is_a_temperature():
+            return "K"  # as in COHO's files of Pioneer
         return "" if text.lower() in _NO_UNIT else text
+
+    def _is_a_temperature(self) -> bool:
+        return bool(
+            re.search(r"temp|^t_?[pie]?$", self.name, re.I)
+            or "temperature" in self.description.lower()
+        )
 
     @property
     def declared_frame(self) -> str:

@@ -71,8 +71,12 @@ _USUAL = {MAGNETIC: 5, SPEED: 400, DENSITY: 5, TEMPERATURE: 1e5}
 # What a name says, where there is no unit.
 _NAMES = {
     DENSITY: re.compile(r"dens|^(proton_|ion_)?(rho|n_?(p|e|i|a|sw|ion|alpha)?)$", re.I),
-    TEMPERATURE: re.compile(r"temp|^t_?(p|e|i|ion)$", re.I),
-    SPEED: re.compile(r"vel|speed|^(sc_?|proton_|ion_|sw_)?[vu][pi]?_?[xyzrtn123]?(?![a-z])", re.I),
+    TEMPERATURE: re.compile(r"temp|^t_?(p|e|i|ion|(p|i)?_?(para?|perp?))$", re.I),
+    SPEED: re.compile(
+        r"vel|speed|^(sc_?|proton_|ion_|sw_)?[vu][pi]?_?[xyzrtn123]?(?![a-z])"
+        r"|^[xyzrtn]_?dot(?![a-z])",
+        re.I,
+    ),
 }
 
 

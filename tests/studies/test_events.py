@@ -51,7 +51,7 @@ def test_each_event_keeps_its_row_and_equals_analyze(client, record, tmp_path, c
     ):
         found = sfdask.survey(client, record, **options)
     assert found["name"].values.tolist() == [line.split(",")[0] for line in TABLE.split("\n")[1:-1]]
-    assert found["event_speed"][4] == "440?"
+    assert found["event_speed"][4] == 440
     assert_array_equal(found["flag_codes"] == "no-data", [0, 1, 0, 1, 0, 0, 1])
     assert found["flags"][1] == "It has no data."
     assert found["index"][[1, 3, 6]].isnull().all()
@@ -92,7 +92,7 @@ def test_the_commands_go_from_events_to_a_verdict(client, record):
     [
         ({}, "Give either window"),
         ({"window": "1d", "event_after": "1h"}, "Give either window"),
-        ({"events": pd.DataFrame({"start": TIMES[:2]})}, "no column 'end'"),
+        ({"events": pd.DataFrame({"start": TIMES[:2]})}, "no one column for the end"),
         (
             {"events": pd.DataFrame({"start": ["1999-01-01"], "end": ["1999-01-02"]})},
             "No event has",

@@ -235,3 +235,11 @@ def test_plain_estimates_equal_their_definitions():
     assert float(found["e_folding_time_naive"] / found["e_folding_time"]) == pytest.approx(
         1, abs=0.3
     )
+
+
+def test_tied_values_still_make_their_bins_and_windows_in_no_group_are_counted():
+    survey = survey_of(value=np.arange(13.0), x=[0] * 8 + [1.5, 2.5, 3.5, 4.5, np.nan])
+    pooled = sfdask.pool(survey, "x", 2)
+    assert pooled["windows"].values.tolist() == [8, 4]
+    assert "1 of 13 windows are in no group" in pooled.notes
+    assert "make 1 bin(s), not 2" in sfdask.pool(survey.isel(window=slice(8)), "x", 2).warnings

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.formats.cdf_records import CdfFile, CdfVariable
+from sfdask.reading.formats.cdf_records import SECONDS_IN_A_UNIT, CdfFile, CdfVariable
 from sfdask.reading.formats.packed import require_within_limit
 from sfdask.reading.formats.pointers import Attrs, with_pointed_values
 from sfdask.reading.source import Column, Kind, Source
@@ -34,7 +34,12 @@ def open_source(path: Path) -> Iterator[Source]:
         for name, variable in variables.items():
             if variable.varies and not variable.is_text:
                 columns[name] = _column(file, variable)
-                columns[name].attrs = with_pointed_values(variable.attrs, variable.is_time, lookup)
+                columns[name].attrs = with_pointed_values(
+                    variable.attrs,
+                    variable.is_time,
+                    lookup,
+                    SECONDS_IN_A_UNIT.get(variable.record.data_type),
+                )
         _link(columns)
         yield Source(list(columns.values()), origin=origin)
 

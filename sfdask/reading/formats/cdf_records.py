@@ -19,7 +19,7 @@ from isal import isal_zlib
 
 from sfdask.errors import SfdaskError
 
-_TIME_TYPES = (31, 32, 33)
+SECONDS_IN_A_UNIT = {31: 1e-3, 32: 1e-12, 33: 1e-9}  # of the types EPOCH, EPOCH16 and TT2000
 _TEXT_TYPES = (51, 52)
 _GLOBAL = 1  # the scope of an attribute of the whole file
 _RUN_LENGTH = 1
@@ -98,7 +98,7 @@ class CdfFile(cdflib.CDF):
                 shape = [
                     s for n, s in enumerate(found.dim_sizes) if s > 1 and (not varies or varies[n])
                 ]
-                kinds = found.data_type in _TIME_TYPES, found.data_type in _TEXT_TYPES
+                kinds = found.data_type in SECONDS_IN_A_UNIT, found.data_type in _TEXT_TYPES
                 attrs = attributes.get((is_z, found.variable_number), {})
                 yield CdfVariable(
                     found.name,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from sfdask.reading.source import as_numbers
 from sfdask.reading.times.counts import seconds_per_unit
 
 Attrs = Mapping[str, object]
@@ -11,8 +12,13 @@ Attrs = Mapping[str, object]
 Lookup = Callable[[str], tuple[np.ndarray, Attrs] | None]
 
 
-def with_pointed_values(attrs: Attrs, is_time: bool, lookup: Lookup) -> Attrs:
-    """Add the units that ``UNIT_PTR`` names, and the seconds that a time's samples reach."""
+def with_pointed_values(
+    attrs: Attrs, is_time: bool, lookup: Lookup, own_unit: float | None = None
+) -> Attrs:
+    """Add the units that ``UNIT_PTR`` names, and the seconds that a time's samples reach.
+
+    ``own_unit`` is the seconds in a unit of the time, if its type says so.
+    """
     added: dict[str, object] = {}
     has_units = str(attrs.get("UNITS", attrs.get("units", ""))).strip()
     if "UNIT_PTR" in attrs and not has_units and (units := lookup(str(attrs["UNIT_PTR"]).strip())):
@@ -20,6 +26,9 @@ def with_pointed_values(attrs: Attrs, is_time: bool, lookup: Lookup) -> Attrs:
     for side in ("DELTA_PLUS", "DELTA_MINUS"):
         if is_time and f"{side}_VAR" in attrs:
             added[side] = _seconds(lookup(str(attrs[f"{side}_VAR"]).strip()))
+        elif is_time and side in attrs:  # a number, in the time's own unit
+            unit = own_unit or seconds_per_unit(str(attrs.get("UNITS", attrs.get("units"))))
+            added[side] = as_numbers(attrs[side]) * (unit or 1.0)
     return {**attrs, **added}
 
 

@@ -32,10 +32,8 @@ def numbers_of(cells: pd.Series) -> pd.Series | None:
     """Return a column as numbers, with NaN for cells that are none; or None if it holds words."""
     if pd.api.types.is_numeric_dtype(cells):
         return cells if isinstance(cells.dtype, np.dtype) else cells.astype(float)
-    texts = texts_of(cells).str.replace("−", "-")
-    if texts.str.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+").sum() == texts.str.contains(",").sum():
-        texts = texts.str.replace(",", "")  # it parts the thousands
-    numbers = pd.to_numeric(texts.str.replace(",", ".").str.extract(_NUMBER)[0], errors="coerce")
+    texts = _with_decimal_points(texts_of(cells).str.normalize("NFKC").str.replace("−", "-"))
+    numbers = pd.to_numeric(texts.str.extract(_NUMBER)[0], errors="coerce")
     written = np.count_nonzero(~texts.str.fullmatch(_PLACEHOLDER).astype(bool))
     if not numbers.count() or numbers.count() < _MOSTLY_NUMBERS * written:
         return None
@@ -65,6 +63,15 @@ def values_of(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
         )
         numbers = numbers.mask(is_fill)
     return numbers.to_numpy(), notes
+
+
+def _with_decimal_points(texts: pd.Series) -> pd.Series:
+    """Take out what parts the thousands, and turn a decimal comma into a point."""
+    texts = texts.str.replace(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", regex=True)
+    with_commas = texts[texts.str.contains(r"\d,\d").astype(bool)]
+    if with_commas.str.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d+)?").all():
+        return texts.str.replace(",", "")
+    return texts.str.replace(r"\.(?=\d{3}(\.\d{3})*,)", "", regex=True).str.replace(",", ".")
 
 
 def _are_fills(numbers: pd.Series) -> pd.Series:

@@ -69,6 +69,8 @@ class ListClock:
         if missing and missing == len(unnamed) and (may_be_instant or missing == 2):
             first = first or unnamed.pop(0)
             last = last or next(iter(unnamed), None)
+        if first is None and len(unnamed) == 1:
+            first = unnamed.pop()
         if first is None:
             raise self._undecided("start", unnamed, "")
         if last is None and not may_be_instant:
@@ -122,7 +124,7 @@ class ListClock:
         exact = [name for name in named if name.lower() == side]
         if exact:
             return self._completed(exact)
-        calendar_columns = _calendar_of(named)
+        calendar_columns = _calendar_of(named, self._texts)
         if calendar_columns:
             return calendar_columns
         dates = [name for name in named if self._is_date(name)]
@@ -139,7 +141,7 @@ class ListClock:
         """List every time that the table has, by what its cells hold."""
         found = [self._completed([name]) for name in self._texts if self._is_date(name)]
         if not found:
-            found = list(filter(None, [_calendar_of(list(self._texts))]))
+            found = list(filter(None, [_calendar_of(list(self._texts), self._texts)]))
         if not found:
             counts = [name for name in self._texts if self._is_count(name)]
             counts = [
@@ -151,7 +153,7 @@ class ListClock:
     def _completed(self, names: list[str]) -> TimeColumns:
         """Add the date to a time of day, and the time of day to a date."""
         if len(names) > 1:
-            return _calendar_of(names) or TimeColumns(names)
+            return _calendar_of(names, self._texts) or TimeColumns(names)
         (name,) = names
         order = list(self._texts)
         place = order.index(name)
@@ -284,13 +286,15 @@ class ListClock:
         )
 
 
-def _calendar_of(names: list[str]) -> TimeColumns | None:
+def _calendar_of(names: list[str], texts: dict[str, pd.Series]) -> TimeColumns | None:
     """Take those of some columns that are named like start_year and start_month."""
     sides = _WORDS_FOR["start"] | _WORDS_FOR["end"]
     bare = {}
     for name in names:
         words = [word for word in words_in(name) if word not in sides]
-        bare[Column("_".join(words), 0, np.empty)] = name  # type: ignore[arg-type]
+        numbers = pd.to_numeric(texts[name], errors="coerce")
+        if numbers.count():
+            bare[Column("_".join(words), len(numbers), numbers.to_numpy)] = name
     parts = calendar.parts_by_name(list(bare))
     if "year" not in parts or not calendar.is_calendar(parts):
         return None

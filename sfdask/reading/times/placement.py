@@ -7,6 +7,7 @@ import numpy as np
 
 from sfdask.reading.source import Column, as_numbers
 
+_BIN_LOCATION = ("BIN_LOCATION", "Bin_location", "bin_location")
 _AT_THE_START = re.compile(r"\b(begin(ning)?|start)([- ]time| of)|^begin$|^iso_time_range$", re.I)
 _AT_THE_END = re.compile(r"\bend([- ]time| of)|^end$", re.I)
 _CENTERED = re.compile(r"cent(er|re)|middle|mid-?point", re.I)
@@ -31,7 +32,9 @@ def stamp_offset(clock: Column, measured: Column, times: np.ndarray) -> StampOff
     after, before = (as_numbers(clock.attr(name)) for name in ("DELTA_PLUS", "DELTA_MINUS"))
     if after.size and before.size:
         return StampOffset(declared=float(after[0] - before[0]) / 2)
-    location = as_numbers(measured.attr("BIN_LOCATION", "Bin_location"))
+    location = as_numbers(measured.attr(*_BIN_LOCATION))
+    if not location.size:  # OMNI has it on the data, and the ISTP guidelines on the epoch
+        location = as_numbers(clock.attr(*_BIN_LOCATION))
     if location.size and 0 <= location[0] <= 1:
         return StampOffset(declared=(0.5 - location[0]) * _step(times))
     if share := _share_in_words(str(clock.attr("timeStampLocation", "VALUE_TYPE"))):

@@ -1,0 +1,223 @@
+"""Lists of events, as people keep them."""
+
+import datetime
+import gzip
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+import references
+from click.testing import CliRunner
+from numpy.testing import assert_array_equal
+
+import sfdask
+from sfdask import SfdaskError, SfdaskWarning
+from sfdask.cli import main
+from sfdask.reading.lists.events import EventOptions, read_events
+
+A, B, C, D = "2022-03-04 13:30", "2022-03-04 17:30", "2022-03-15 01:30", "2022-03-15 05:30"
+STRETCHES = np.array([[A, B], [C, D]], "M8[ns]")
+AFTER = {"after": "4h"}
+ROWS = f"{A},{B}\n{C},{D}"
+
+
+def events_of(tmp_path, text, **options):
+    (tmp_path / "list.txt").write_bytes(text if isinstance(text, bytes) else text.encode())
+    return read_events(tmp_path / "list.txt", EventOptions(**options))
+
+
+def stretches(events):
+    return np.column_stack([events.starts, events.ends])
+
+
+LAYOUTS = {
+    "plain": (f"start,end\n{ROWS}", {}),
+    "other names": (f"Start Time,Stop Time\n{ROWS}", {}),
+    "no header": (ROWS, {}),
+    "a title, units and a rule": (f"Clouds of 2022\n\nstart,end\n(UT),(UT)\n---,---\n{ROWS}", {}),
+    "a pattern under the header": (f"start,end\nyyyy-mm-dd hh:mm,yyyy-mm-dd hh:mm\n{ROWS}", {}),
+    "a header in a comment": (f"# My list\n# start,end\n{ROWS}", {}),
+    "an event that is commented out": (f"start,end\n#{A},{D}\n{ROWS}\n# {A},{D}", {}),
+    "a header that is repeated": (f"start,end\n{A},{B}\nstart,end\n{C},{D}", {}),
+    "empty columns": (f"start,end,,\n{A},{B},,\n,,,\n{C},{D},,", {}),
+    "semicolons and decimal commas": (f"start;end;v\n{A};{B};1,5\n{C};{D};2,5", {}),
+    "bars": (f"start | end\n{A} | {B}\n{C} | {D}", {}),
+    "blanks, with remarks": (f"start end note\n{A} {B} weak, but clear\n{C} {D} fine", {}),
+    "blanks, without a header": (f"{A} {B}\n{C} {D}", {}),
+    "AMDA's time table": (
+        f"# Name: a;\n# Created: 2023-01-01;\n#\n{ROWS}".replace(" 1", "T1")
+        .replace(" 0", "T0")
+        .replace(",", " "),
+        {},
+    ),
+    "notes over two lines": (f'start,end,note\n{A},{B},"one,\ntwo"\n{C},{D},"5"" wide"', {}),
+    "a stray quote": (f'start,end,note\n{A},{B},"one\n{C},{D},two', {}),
+    "UT and footnotes": (f"start,end\n{A} UT,{B}(A)\n{C}UT,{D} UTC", {}),
+    "HHMM in the date's cell": (
+        "start,end\n2022/03/04 1330,2022/03/04 1730\n2022/03/15 0130,2022/03/15 0530",
+        {},
+    ),
+    "HHMM beside the date": ("Date,Shock UT,Kp\n2022-03-04,1330,3\n2022-03-15,130,4", AFTER),
+    "a date and a time": ("Date,Time\n2022-03-04,13:30\n2022-03-15,1:30", AFTER),
+    "the time before the date": (
+        "start time,start date\n13:30,2022-03-04\n01:30,2022-03-15",
+        AFTER,
+    ),
+    "twelve hours": ("Date,Time\n2022-03-04,1:30 PM\n2022-03-15,1:30 AM", AFTER),
+    "one date for both": ("date,start,end\n2022-03-04,13:30,17:30\n2022-03-15,01:30,05:30", {}),
+    "one date, and HHMM": ("date,start,end\n20220304,1330,1730\n20220315,0130,0530", {}),
+    "two dates and two times": (
+        "Date,Time,Date,Time\n2022-03-04,13:30,2022-03-04,17:30\n2022-03-15,01:30,2022-03-15,05:30",
+        {},
+    ),
+    "days first": (
+        "start,end\n04.03.2022 13:30,04.03.2022 17:30\n15.03.2022 01:30,15.03.2022 05:30",
+        {},
+    ),
+    "names of months": ("start\n4 Mar 2022 13:30\n15 Mar 2022 01:30", AFTER),
+    "days of the year": ("start\n2022-063T13:30\n2022-074T01:30", AFTER),
+    "calendar columns": (
+        "Year,Month,Day,Hour,Minute,sc\n2022,3,4,13,30,ACE\n2022,3,15,1,30,ACE",
+        AFTER,
+    ),
+    "calendar columns of both": (
+        "start_year,start_doy,start_hour,end_year,end_doy,end_hour\n2022,63,13.5,2022,63,17.5\n2022,74,1.5,2022,74,5.5",
+        {},
+    ),
+    "calendar columns by place": (
+        "2022 3 4 13 30\n2022 3 15 1 30",
+        {"start": "year=column1,month=column2,day=column3,hour=column4,minute=column5", **AFTER},
+    ),
+    "a spreadsheet's days": (
+        "start,end\n44624.5625,44624.729166667\n44635.0625,44635.229166667",
+        {},
+    ),
+    "modified Julian dates": ("start_mjd\n59642.5625\n59653.0625", AFTER),
+    "a VOTable": (
+        '<VOTABLE xmlns="v"><TABLE><FIELD name="Start Time"/><FIELD name="Stop Time"/>'
+        "<DATA><TABLEDATA>"
+        f"<TR><TD>{A}</TD><TD>{B}</TD></TR><TR><TD>{C}</TD><TD>{D}</TD></TR></TABLEDATA></DATA></TABLE></VOTABLE>",
+        {},
+    ),
+    "JSON": (f'[{{"start": "{A}", "end": "{B}"}}, {{"start": "{C}", "end": "{D}"}}]', {}),
+    "UTF-16": (f"start\tend\r\n{ROWS}".replace(",", "\t").encode("utf-16"), {}),
+    "gzip": (gzip.compress(f"start,end\n{ROWS}".encode()), {}),
+}
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_a_list_reads_like_a_clean_one(tmp_path, name):
+    text, options = LAYOUTS[name]
+    events = events_of(tmp_path, text, **options)
+    assert_array_equal(stretches(events), STRETCHES)
+    assert events.account[0] == "2 rows were read, and 2 kept."
+    assert (
+        "the first is from 2022-03-04T13:30:00 to 2022-03-04T17:30:00. They last 4 h."
+        in events.account[-1]
+    )
+
+
+def test_a_workbook_and_a_dataframe_read_like_text(tmp_path):
+    frame = pd.DataFrame(
+        {
+            "Date": pd.to_datetime([A, C]).normalize(),
+            "Time": [datetime.time(13, 30), datetime.time(1, 30)],
+            "end": pd.to_datetime([B, D]),
+            "kind": ["None", "NA"],
+            "speed": [420, "..."],
+        }
+    )
+    frame.to_excel(tmp_path / "list.xlsx", index=False, startrow=2)
+    for table in (tmp_path / "list.xlsx", frame):
+        events = read_events(table, EventOptions(start="Date"))
+        assert_array_equal(stretches(events), STRETCHES)
+        assert events.columns["kind"].tolist() == ["None", "NA"]
+        assert_array_equal(events.columns["speed"], [420, np.nan])
+    zoned = pd.to_datetime([A, C]).tz_localize("UTC").tz_convert("Asia/Tokyo")
+    assert_array_equal(
+        stretches(read_events(pd.DataFrame(index=zoned), EventOptions(**AFTER))), STRETCHES
+    )
+
+
+def test_an_event_may_pass_midnight_and_a_duration_is_no_time_of_day(tmp_path):
+    found = events_of(tmp_path, "date,start,end\n2022-03-04,22:00,03:00")
+    assert_array_equal(stretches(found), np.array([["2022-03-04T22", "2022-03-05T03"]], "M8[ns]"))
+    found = events_of(tmp_path, "start,end,duration\n2022-03-04,2022-03-05,24:00")
+    assert found.ends == np.datetime64("2022-03-05") and "at midnight" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    "cells, values",
+    [
+        ("420 1200 ... 95", [420, 1200, np.nan, 95]),
+        ("-61_Q -20 dg 7*", [-61, -20, np.nan, 7]),
+        ("31 -9999 12 999.9", [31, np.nan, 12, np.nan]),
+        ("950 999 1020 -1e31", [950, 999, 1020, np.nan]),
+        ('"1,200.5" 420.5 "2,000"', [1200.5, 420.5, 2000]),
+        ('"1.200,5" "420,5" "2_000,25"', [1200.5, 420.5, 2000.25]),
+        ("1 2 3 many", [1, 2, 3, np.nan]),
+        ("FF None NA 2", ["FF", "None", "NA", "2"]),
+    ],
+)
+def test_numbers_among_words_stay_numbers(tmp_path, cells, values):
+    rows = "".join(f"\n{A},{B},{cell.replace('_', ' ')}" for cell in cells.split())
+    assert_array_equal(events_of(tmp_path, "start,end,x" + rows).columns["x"], values)
+
+
+def test_every_row_is_accounted_for(tmp_path):
+    text = f"id,start,end,v,kind\n1,TBD,TBD,3,a\n#2,{A},{B},1200,a\n"
+    text += f"3,{C},{D},...,a\n4,{C},{D},95,a\n5,{B},{A},7,b"
+    with pytest.warns(SfdaskWarning) as warned:
+        events = events_of(tmp_path, text, keep=["v < 500", "kind == a"])
+    assert events.columns["v"].tolist() == [3, 95]
+    assert events.account[:4] == [
+        "5 rows were read, and 2 kept.",
+        "2 were left out by v < 500, 1 of them for lack of a value.",
+        "1 were left out by kind == a.",
+        "1 of those kept have no usable times.",
+    ]
+    said = " ".join(str(each.message) for each in warned)
+    assert "line 3 begins with #" in said and "Line 2 has a time that cannot be read" in said
+    with pytest.raises(SfdaskError, match="kind holds words.*--event-keep"):
+        events_of(tmp_path, text, keep="kind < 5")
+
+
+@pytest.mark.parametrize(
+    "text, values",
+    [
+        ("start,end\n04/03/2022 13:30,04/03/2022 17:30", {"--event-date-format": "%d/%m/%Y %H:%M"}),
+        (f"shock\n{A}", {"--event-after": "4h"}),
+        (f"a,b,c\n{A},{B},{C}", {"--event-start": "a", "--event-end": "b"}),
+        (f"icme_start,mo_start,mo_end\n{C},{A},{B}", {"--event-start": "mo_start"}),
+    ],
+)
+def test_following_an_errors_advice_leads_to_the_events(tmp_path, text, values):
+    (tmp_path / "list.xml").write_text(text)  # so that info takes it for a list at once
+    words = ["info", str(tmp_path / "list.xml")]
+    while (done := CliRunner().invoke(main, words)).exit_code:
+        advised = re.findall(r"\((--[\w-]+)\)", done.output)
+        assert advised and all(
+            each.startswith("--event-") and each not in words for each in advised
+        )
+        flag = next(each for each in advised if each in values)
+        words += [flag, values[flag]]
+    assert "from 2022-03-04T13:30:00 to 2022-03-04T17:30:00" in done.output, shlex.join(words)
+
+
+def test_info_knows_a_list_from_data(tmp_path):
+    (tmp_path / "list.csv").write_text(f"start,end,v,kind\n{A},{B},3,a\n{C},{D},...,b")
+    output = CliRunner().invoke(main, ["info", str(tmp_path / "list.csv")]).output
+    assert re.search(
+        r"2 rows were read(.|\n)*numbers +v\n.*other columns +kind\n.*no numbers: '...'", output
+    )
+
+
+def test_exclusions_that_miss_the_record_are_reported(tmp_path):
+    series = references.as_read(references.turbulence(0, 300, 30))
+    with pytest.warns(SfdaskWarning, match="excludes nothing.*2022-03-04T13:30.*2020-01-01"):
+        sfdask.analyze(series, exclude=(A, B))
+    (tmp_path / "bad.csv").write_text(f"a,b,c\n{A},{B},{C}")
+    with pytest.raises(SfdaskError, match=r"^[^(]*needs the columns start and end"):
+        sfdask.read(series, exclude=tmp_path / "bad.csv")
