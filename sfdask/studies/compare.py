@@ -109,6 +109,7 @@ def compare(
 
 def _compare_groups(one: xr.Dataset, two: xr.Dataset, fit: Durations) -> xr.Dataset:
     """Compare the medians of two groups. A survey is pooled first."""
+    are_of_one_series = _are_of_one_series(one, two)
     groups = {"The first": one, "The second": two}
     surveys = {
         name: usable_windows(each, name) for name, each in groups.items() if "window" in each.dims
@@ -122,8 +123,20 @@ def _compare_groups(one: xr.Dataset, two: xr.Dataset, fit: Durations) -> xr.Data
             groups[name] = pool_windows([survey]).isel(group=0)
     one, two = groups.values()
     found = _differences(one, two, fit)
-    judged = verdicts.of_groups(found, _windows_of(one, found), _windows_of(two, found))
+    judged = verdicts.of_groups(
+        found, _windows_of(one, found), _windows_of(two, found), are_of_one_series
+    )
     return found.assign_attrs(judged.as_attrs())
+
+
+def _are_of_one_series(one: xr.Dataset, two: xr.Dataset) -> bool:
+    """Say whether two groups are known to come from the same files."""
+    sources = one.attrs.get("sources")
+    if not sources or sources != two.attrs.get("sources"):
+        return False
+    if "pooled_start" in one.coords and "pooled_start" in two.coords:  # its sources name surveys
+        return "\n" not in sources and np.array_equal(one["pooled_start"], two["pooled_start"])
+    return "window" in one.dims and "window" in two.dims
 
 
 def _windows_of(group: xr.Dataset, found: xr.Dataset) -> Sample | None:

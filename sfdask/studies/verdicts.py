@@ -18,6 +18,7 @@ from sfdask.warning_log import warn
 
 _FREEDOM = 30  # of two jackknives
 _FEWEST_WINDOWS = 4  # in a group, for its scatter to show at all
+_WELL_MIXED = 0.85  # share of the turns from one group to the other that chance would give
 _MUCH_OVERLAP = 0.1  # share of the shorter result's time
 
 
@@ -46,7 +47,9 @@ def of_records(found: xr.Dataset, first: Sample, second: Sample) -> Verdicts:
     return Verdicts(significance.beyond_chance(chances), unjudged)
 
 
-def of_groups(found: xr.Dataset, first: Sample | None, second: Sample | None) -> Verdicts:
+def of_groups(
+    found: xr.Dataset, first: Sample | None, second: Sample | None, are_of_one_series: bool
+) -> Verdicts:
     """Judge the comparison of two groups, by their windows."""
     if first is None or second is None:
         warn(
@@ -57,7 +60,11 @@ def of_groups(found: xr.Dataset, first: Sample | None, second: Sample | None) ->
     _check_overlap(first, second)
     unjudged = _biased(found, first, second)
     first, second = first.take(first.independent_rows()), second.take(second.independent_rows())
-    are_adjacent = first.are_adjacent or second.are_adjacent
+    independent = significance.INDEPENDENT_IF_APART
+    if are_of_one_series and _take_turns(first, second):
+        independent = 1.0  # a drift moves both groups alike
+    elif first.are_adjacent or second.are_adjacent:
+        independent = significance.INDEPENDENT_IF_ADJACENT
 
     numbers = _judgeable(found, unjudged)
     stale = [
@@ -78,7 +85,7 @@ def of_groups(found: xr.Dataset, first: Sample | None, second: Sample | None) ->
         is_enough = min(len(one), len(two)) >= _FEWEST_WINDOWS
         least_chance = significance.least_two_sample_p(len(one), len(two))
         if is_enough and least_chance <= FALSE_ALARMS / len(numbers):
-            chances[label] = significance.two_sample_p(one, two, are_adjacent)
+            chances[label] = significance.two_sample_p(one, two, independent)
     too_few = [label for label in numbers if label not in chances and label not in stale]
     needed = _FEWEST_WINDOWS
     while significance.least_two_sample_p(needed, needed) > FALSE_ALARMS / max(len(numbers), 1):
@@ -105,6 +112,14 @@ def of_pairs(found: xr.Dataset, first: Sample, second: Sample) -> Verdicts:
     needed = np.ceil(np.log2(2 * max(len(numbers), 1) / FALSE_ALARMS))
     _check_size(too_few, bool(chances), f"{len(rows)} separate pairs are", f"{needed:.0f} pairs")
     return Verdicts(_supported(found, chances), unjudged + too_few)
+
+
+def _take_turns(first: Sample, second: Sample) -> bool:
+    """Say whether two groups are as well mixed in time as they would be by chance."""
+    sizes = len(first.start), len(second.start)
+    is_first = np.concatenate([first.start, second.start]).argsort() < sizes[0]
+    turns = np.count_nonzero(np.diff(is_first))
+    return bool(turns >= _WELL_MIXED * 2 * sizes[0] * sizes[1] / sum(sizes))
 
 
 def _judgeable(found: xr.Dataset, unjudged: list[str]) -> dict[str, tuple[str, dict[str, int]]]:

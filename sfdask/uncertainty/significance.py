@@ -17,8 +17,8 @@ FALSE_ALARMS = 0.05  # the chance that two things of one process are said to dif
 _AUTOCORRELATIONS = np.linspace(0, 0.95, 20)
 # The prior chance that windows are independent. It is larger for events that lie far apart, and
 # for the differences of pairs, in which a drift cancels.
-_INDEPENDENT_IF_ADJACENT = 0.2
-_INDEPENDENT_IF_APART = 0.9
+INDEPENDENT_IF_ADJACENT = 0.2
+INDEPENDENT_IF_APART = 0.9
 _OUTLYING = 3  # robust deviations, to which a wilder window is drawn in
 
 
@@ -31,8 +31,11 @@ class _Mean(NamedTuple):
     freedom: int
 
 
-def two_sample_p(first: np.ndarray, second: np.ndarray, are_adjacent: bool) -> float:
-    """Return the chance of so large a difference between two groups of one process."""
+def two_sample_p(first: np.ndarray, second: np.ndarray, independent: float) -> float:
+    """Return the chance of so large a difference between two groups of one process.
+
+    ``independent`` is the prior chance that the windows of a group are independent.
+    """
     by_ranks = float(scipy.stats.mannwhitneyu(first, second).pvalue)
     one, two = _mean_of(first), _mean_of(second)
     variance = one.variance + two.variance
@@ -42,7 +45,7 @@ def two_sample_p(first: np.ndarray, second: np.ndarray, are_adjacent: bool) -> f
     )
     student = (one.value - two.value) / np.sqrt(variance)
     log_likelihood = one.log_likelihood + two.log_likelihood
-    return max(by_ranks, _averaged_p(student, freedom, log_likelihood, are_adjacent))
+    return max(by_ranks, _averaged_p(student, freedom, log_likelihood, independent))
 
 
 def paired_p(differences: np.ndarray) -> float:
@@ -52,7 +55,9 @@ def paired_p(differences: np.ndarray) -> float:
     by_ranks = float(scipy.stats.wilcoxon(differences).pvalue)
     mean = _mean_of(differences)
     student = mean.value / np.sqrt(mean.variance)
-    return max(by_ranks, _averaged_p(student, mean.freedom, mean.log_likelihood, False))
+    return max(
+        by_ranks, _averaged_p(student, mean.freedom, mean.log_likelihood, INDEPENDENT_IF_APART)
+    )
 
 
 def least_two_sample_p(first: int, second: int) -> float:
@@ -96,11 +101,10 @@ def _mean_of(values: np.ndarray) -> _Mean:
 
 
 def _averaged_p(
-    student: np.ndarray, freedom: np.ndarray | int, log_likelihood: np.ndarray, are_adjacent: bool
+    student: np.ndarray, freedom: np.ndarray | int, log_likelihood: np.ndarray, independent: float
 ) -> float:
     """Average Student's two-sided chance over the posterior of the autocorrelation."""
-    independent = _INDEPENDENT_IF_ADJACENT if are_adjacent else _INDEPENDENT_IF_APART
     prior = np.full(len(_AUTOCORRELATIONS), (1 - independent) / (len(_AUTOCORRELATIONS) - 1))
     prior[0] = independent
-    posterior = prior * np.exp(log_likelihood - log_likelihood.max())
+    posterior = prior * np.exp((log_likelihood - log_likelihood.max()).clip(-600))
     return float(np.average(2 * stdtr(freedom, -abs(student)), weights=posterior))

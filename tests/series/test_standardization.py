@@ -14,7 +14,7 @@ from sfdask.series.cadence import native_cadence
 from sfdask.series.correlation import quick_correlation_time
 from sfdask.series.grid import native_axis, native_grid
 from sfdask.series.intervals import Standard, cut_intervals
-from sfdask.series.samples import as_seconds
+from sfdask.series.samples import Series, as_seconds
 
 
 def red_noise(samples, scale, seed=0):
@@ -118,3 +118,20 @@ def test_cell_sums_equal_those_of_bincount():
         assert counts.tolist() == np.bincount(cells, known).tolist()
         assert sums[1] == pytest.approx(np.bincount(cells, np.nan_to_num(values[1])), abs=1e-12)
     assert squares_about(values[0, 1:], 0.5) == pytest.approx(np.nansum((values[0, 1:] - 0.5) ** 2))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_jittered_stamps_with_absent_and_empty_rows_find_their_grid(seed):
+    rng = np.random.default_rng(seed)
+    cadence, before, after = rng.choice([0.25, 3, 48]), *rng.integers(1, 6, 2)
+    places = np.flatnonzero(rng.random(700) > 0.1)
+    places = np.r_[
+        : before + 1, places[(places > before) & (places < 699 - after)], 699 - after : 700
+    ]
+    seconds = cadence * (places + rng.uniform(-0.04, 0.04, len(places)))
+    values = np.where((places < before) | (places > 699 - after), np.nan, places)
+    grid = native_grid(Series(values[None], seconds - seconds[0]))
+    assert grid.cadence == cadence and abs(grid.start) < 0.1 * cadence
+    expected = np.full(700, np.nan)
+    expected[places] = values
+    np.testing.assert_array_equal(grid.field[0], expected)

@@ -42,7 +42,10 @@ def test_equation_25_drifting_groups_are_seldom_called_different(autocorrelation
     noise = np.random.default_rng(0).normal(size=(2, 300, 58))
     groups = scipy.signal.lfilter([1], [1, -autocorrelation], noise)[..., 50:]
     chances = np.array(
-        [significance.two_sample_p(*pair, True) for pair in zip(*groups, strict=True)]
+        [
+            significance.two_sample_p(*pair, significance.INDEPENDENT_IF_ADJACENT)
+            for pair in zip(*groups, strict=True)
+        ]
     )
     by_ranks = scipy.stats.mannwhitneyu(*groups, axis=1).pvalue
     assert np.mean(chances < 0.01) <= 0.02
@@ -50,12 +53,12 @@ def test_equation_25_drifting_groups_are_seldom_called_different(autocorrelation
 
 
 def test_for_independent_windows_the_tests_are_welchs_and_students(monkeypatch):
-    monkeypatch.setattr(significance, "_INDEPENDENT_IF_APART", 1.0)
+    monkeypatch.setattr(significance, "INDEPENDENT_IF_APART", 1.0)
     # One far value makes Student's test the weaker of the two.
     first = np.array([0.1, 0.2, 0.3, 2.5, 3, 3.5, 4, 9])
     second = -np.array([0.01, 0.02, 0.04, 0.05, 0.07, 0.08])
     welch = scipy.stats.ttest_ind(first, second, equal_var=False).pvalue
-    assert significance.two_sample_p(first, second, False) == pytest.approx(welch)
+    assert significance.two_sample_p(first, second, 1.0) == pytest.approx(welch)
     assert significance.paired_p(first) == pytest.approx(scipy.stats.ttest_1samp(first, 0).pvalue)
     assert significance.paired_p(100 + first) == 2 / 2**8  # all eight in one direction
 
@@ -109,6 +112,14 @@ def test_what_the_sampling_alone_would_change_gets_no_verdict(sampling, cause, j
         assert found.attrs["supported"].split() == judged
         assert len(found.attrs["unjudged"].split()) == 2 - len(judged)
         assert cause in found.warnings
+
+
+def test_a_drift_hides_no_difference_of_groups_that_take_turns_in_one_series():
+    drift = np.sin(np.arange(20) / 4)
+    whole = survey_of(drift + np.resize([0, 2.5], 20), apart=5).assign_attrs(sources="b.cdf")
+    one, two = whole.isel(window=slice(0, None, 2)), whole.isel(window=slice(1, None, 2))
+    assert sfdask.compare(one, two).attrs["supported"] == "index"
+    assert not sfdask.compare(one, two.assign_attrs(sources="other.cdf")).attrs["supported"]
 
 
 def test_a_trend_is_withheld_if_the_length_goes_with_the_variable():
