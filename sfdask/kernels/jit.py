@@ -27,33 +27,38 @@ def _kernels(**options: Any) -> Callable[[Function], Function]:
     """A decorator for functions that Python calls. Each is compiled, or loaded, on first use."""
 
     def decorate(function: Function) -> Function:
-        compiled: dict[object, Callable[..., Any]] = {}
+        by_signature: dict[object, Callable[..., Any]] = {}
+        by_glance: dict[object, Callable[..., Any]] = {}
 
         def call(*arguments: Any) -> Any:
-            kinds = _kind(arguments)
-            if kinds not in compiled:
-                compiled[kinds] = _compile(function, arguments, _OPTIONS | options)
-            return compiled[kinds](*arguments)
+            glance = tuple(map(_glance, arguments))
+            if glance in by_glance:
+                with suppress(TypeError):  # numba refuses an array of another kind, before it runs
+                    return by_glance[glance](*arguments)
+            signature = tuple(map(numba.typeof, arguments))
+            if signature not in by_signature:
+                by_signature[signature] = _compile(function, signature, _OPTIONS | options)
+            by_glance[glance] = by_signature[signature]
+            return by_glance[glance](*arguments)
 
         return cast(Function, update_wrapper(call, function))
 
     return decorate
 
 
-def _kind(value: Any) -> object:
-    """Tells arguments apart as ``numba.typeof`` does, in a tenth of the time."""
-    if isinstance(value, np.ndarray):
-        flags = value.flags
-        return value.dtype, value.ndim, flags.forc, flags.fnc, flags.behaved
-    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
+def _glance(value: Any) -> object:
+    """Tell arguments apart quickly. numba would silently convert a number, so each type counts."""
+    kind = type(value)
+    if kind is np.ndarray:
+        return value.dtype, value.flags.c_contiguous
+    return tuple(map(type, value)) if issubclass(kind, tuple) else kind
 
 
 def _compile(
-    function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]
+    function: Callable[..., Any], signature: tuple[Any, ...], options: dict[str, Any]
 ) -> Callable[..., Any]:
     if PLAIN_PYTHON:
         return np.errstate(all="ignore")(function)
-    signature = tuple(map(numba.typeof, arguments))
     description = f"{function.__module__}.{function.__name__}{signature}"
     with suppress(OSError), kept(description) as caching:  # numba fails on a full disk
         return numba.njit([signature], cache=caching, **options)(function)
