@@ -13,7 +13,7 @@ _STEADY_STRENGTH = 0.3  # its deviation over its mean, below which a vector keep
 def blanked(values: np.ndarray, block: int) -> np.ndarray:
     """Return a (sample, channel) series with NaN in one block."""
     first, end = block_edges(len(values))[block : block + 2]
-    changed = values.copy()
+    changed = values.copy("K")
     changed[first:end] = np.nan
     return changed
 

@@ -28,17 +28,18 @@ class Measure:
     ``positive`` names the arrays whose errors are factors. If it is None, nothing is known of the
     statistic, and more calls find the bounds of its values where they matter.
 
-    ``rough`` is a quicker form, which takes only some of the pairs. Its error is nearly the same
-    on every realization, so it serves for all but the first, less the error that it has there.
+    ``without_each_block`` gives the jackknife's values in one call, for a statistic that can.
     """
 
     def __init__(
-        self, compute: Compute, positive: Sequence[str] | None = None, rough: Compute | None = None
+        self,
+        compute: Compute,
+        positive: Sequence[str] | None = None,
+        without_each_block: Callable[[np.ndarray], Sequence[Mapping[str, np.ndarray]]]
+        | None = None,
     ) -> None:
         self._compute = compute
-        self._rough = rough
-        self._rough_error: dict[str, np.ndarray] = {}
-        self.quotes_plain = False  # whether its naive and LINT values are results, and so exact
+        self.without_each_block = without_each_block
         self.on_whole: Callable[[np.ndarray], object] = lambda _: None  # gets the first series
         self.positive = positive
         self.shapes: dict[str, tuple[int, ...]] = {}
@@ -48,14 +49,13 @@ class Measure:
     def __call__(self, values: np.ndarray, role: Role) -> np.ndarray:
         """Where the statistic need not work, a failure gives NaN."""
         self.on_call()
-        values = np.ascontiguousarray(values)
         required = role is Role.REALIZATION
         try:
             if required or self.positive is not None:  # a built-in statistic gives no warnings
-                found = self._numbers(values, role)
+                found = self._compute(values)
             else:
                 with warnings_ignored(), np.errstate(all="ignore"):
-                    found = self._numbers(values, role)
+                    found = self._compute(values)
         except StatisticError:
             if required:
                 raise
@@ -65,27 +65,7 @@ class Measure:
             needed = 8 * _COPIES * self.size * self.rows_held
             require_memory(needed, f"The statistic's {self.size:,} numbers", "Let it return fewer")
             self.on_whole(values)
-        return np.concatenate([np.ravel(each) for each in found.values()], dtype=float)
-
-    def _numbers(self, values: np.ndarray, role: Role) -> Mapping[str, np.ndarray]:
-        if self._rough is None or role is Role.RECORD and self.quotes_plain:
-            return self._compute(values)
-        rough = self._rough(values)
-        are_factors = self.positive or ()
-        with np.errstate(all="ignore"):
-            if self._rough_error:
-                return {
-                    name: each / error if name in are_factors else each - error
-                    for (name, each), error in zip(
-                        rough.items(), self._rough_error.values(), strict=True
-                    )
-                }
-            exact = self._compute(values)
-            for name, each in rough.items():
-                is_factor = name in are_factors
-                error = each / exact[name] if is_factor else each - exact[name]
-                self._rough_error[name] = np.where(np.isfinite(error), error, float(is_factor))
-        return exact
+        return _in_one_row(found)
 
     @property
     def size(self) -> int:
@@ -96,6 +76,10 @@ class Measure:
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self.shapes.values()])
         parts = zip(self.shapes.items(), np.split(row, ends[:-1], -1), strict=True)
         return {name: part.reshape((*row.shape[:-1], *shape)) for (name, shape), part in parts}
+
+
+def _in_one_row(found: Mapping[str, np.ndarray]) -> np.ndarray:
+    return np.concatenate(list(found.values()), axis=None, dtype=float)
 
 
 def estimate_all(
@@ -115,6 +99,7 @@ def estimate_all(
             measure.rows_held = count
 
         def measure_all(values: np.ndarray, role: Role) -> np.ndarray:
+            values = np.asfortranarray(values)  # the kernels go along each channel
             return np.concatenate([measure(values, role) for measure in measures])
 
         if channels.is_complete:
@@ -126,7 +111,7 @@ def estimate_all(
             trials = run_trials(imputer, measure_all, realizations, seed)
             of_realizations = trials.realizations
             gaps = np.vstack([combine(trials, imputer), trials.naive, trials.lint])
-            whole = imputer.realization(seed, 0) if total else np.empty(0)
+            whole = np.asfortranarray(imputer.realization(seed, 0)) if total else np.empty(0)
             del imputer
 
         cuts = np.cumsum([measure.size for measure in measures])[:-1]
@@ -173,6 +158,10 @@ def _without_each_block(
     measure: Measure, whole: np.ndarray, of_whole: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """Return the numbers on (block, number), and the factor on their jackknife deviations."""
+    if measure.without_each_block is not None:
+        for _ in range(BLOCKS):
+            measure.on_call()
+        return np.array(list(map(_in_one_row, measure.without_each_block(whole)))), 1.0
     known = np.isfinite(of_whole)
 
     def copes(without: np.ndarray) -> bool:

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.estimators.increments import TINY, block_sums
+from sfdask.estimators.increments import TINY
 from sfdask.imputation.imputer import Imputer
-from sfdask.kernels import record as columns
 from sfdask.kernels.interpolation import interpolate_channels
+from sfdask.kernels.pairs import ORDERS, as_rows, pair_sums, power_sums
 
 
 class Role(Enum):
@@ -52,6 +53,7 @@ class Trials(NamedTuple):
         )
 
 
+@lru_cache(maxsize=1)
 def control_lags(samples: int) -> np.ndarray:
     return np.unique(np.geomspace(1, max(samples // 5, 1), _CONTROL_LAGS).astype(np.int64))
 
@@ -103,7 +105,6 @@ def _shift(number: int, samples: int) -> int:
 
 
 def _log_moments(values: np.ndarray) -> np.ndarray:
-    rows = np.ascontiguousarray(values.T)
-    sums = block_sums(rows, np.ones(len(values), bool), control_lags(len(values))).sum(1).T
-    s2, s4 = sums[[columns.ALL_2, columns.ALL_4]] / sums[columns.ALL_PAIRS] + TINY**12
+    sums = pair_sums(power_sums, ORDERS, as_rows(values), control_lags(len(values))).T
+    s2, s4 = sums[[2, 4]] / sums[0] + TINY**12
     return np.array([np.log(s2), np.log(s4) - 2 * np.log(s2)])

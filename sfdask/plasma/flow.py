@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.kernels.statistics import ALFVEN_SPEED
+from sfdask.kernels.pairs import ALFVEN_SPEED
 from sfdask.plasma import frames
 from sfdask.plasma.paired_grid import paired_grids
 from sfdask.reading.frames import ANTISUNWARD

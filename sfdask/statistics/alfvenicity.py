@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.kernels.statistics import elsasser_sums, vector_means
+from sfdask.kernels.pairs import as_rows, elsasser_sums, pair_sums
+from sfdask.kernels.statistics import vector_means
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import (
     Quantity,
@@ -74,21 +75,21 @@ QUANTITIES = (
 )
 
 
-def compute(values: np.ndarray, setting: Setting) -> Numbers:
+def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -> np.ndarray:
     assert setting.plasma is not None
     flow = vector_means(values[:, 3:6])[1] - setting.plasma.spacecraft
-    speed = np.linalg.norm(flow)
-    sums = np.zeros((len(setting.lags), 5))
-    strides = setting.strides(setting.lags, steady=True)
-    elsasser_sums(
-        values, setting.lags, strides, flow / speed, float(setting.plasma.field_scale), sums
-    )
-    kinetic, magnetic, cross, third = sums.T[1:] / sums.T[0]
+    over_speed = flow / (flow @ flow)  # so that the third moment comes divided by the speed
+    arguments = as_rows(values), setting.lags, over_speed, float(setting.plasma.field_scale)
+    return pair_sums(elsasser_sums, 5, *arguments, block_edges=block_edges)
+
+
+def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
+    kinetic, magnetic, cross, third = by_lag.T[1:] / by_lag.T[0]
     return {
         "s2_velocity": kinetic,
         "cross_helicity": 2 * cross / (kinetic + magnetic),
         "residual_energy": (kinetic - magnetic) / (kinetic + magnetic),
-        "cascade_rate": 1e6 * 3 / 8 * third / (speed * setting.lags * setting.cadence),
+        "cascade_rate": 1e6 * 3 / 8 * third / (setting.lags * setting.cadence),
     }
 
 
@@ -173,7 +174,7 @@ STATISTIC = Statistic(
     draw,
     panels=2,
     finish=finish,
-    takes_strides=True,
+    sums=sums,
     needs_vector=True,
     needs_plasma=True,
 )

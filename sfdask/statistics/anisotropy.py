@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.kernels.statistics import angle_sums
+from sfdask.kernels.pairs import angle_sums, angle_work, as_rows, pair_sums
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, positive
 from sfdask.results.wording import value_text
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _EDGES = np.arange(0, 91, 10)
-_SQUARED_COSINES = tuple((np.cos(np.radians(_EDGES[1:-1])) ** 2).tolist())
+_SQUARED_COSINES = np.r_[np.inf, np.cos(np.radians(_EDGES[1:-1])) ** 2, -np.inf]
 _DIRECTIONS = {"parallel": slice(0, 3), "perpendicular": slice(7, 9)}  # below 30°, and above 70°
 _FEWEST_PAIRS = 10
 _s2 = partial(positive, units="{squared}")
@@ -48,17 +48,20 @@ QUANTITIES = (
 )
 
 
-def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    sums = np.zeros((len(setting.lags), len(_EDGES) - 1, 2))
-    strides = setting.strides(setting.lags, steady=True)
-    angle_sums(values, setting.lags, strides, setting.flow, _SQUARED_COSINES, sums)
+def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -> np.ndarray:
+    """Count and sum the squared increments on (..., lag, angle, 2)."""
+    arguments = as_rows(values), setting.lags, setting.flow, _SQUARED_COSINES, angle_work()
+    found = pair_sums(angle_sums, 2 * (len(_EDGES) - 1), *arguments, block_edges=block_edges)
+    return found.reshape(*found.shape[:-1], -1, 2)
 
+
+def compute(by_angle: np.ndarray, setting: Setting) -> Numbers:
     def mean(both: np.ndarray) -> np.ndarray:
         return both[..., 1] / np.where(both[..., 0] >= _FEWEST_PAIRS, both[..., 0], np.nan)
 
-    found = {"s2_angle": mean(sums).T}
+    found = {"s2_angle": mean(by_angle).T}
     for name, angles in _DIRECTIONS.items():
-        found[f"s2_{name}"] = mean(sums[:, angles].sum(1))
+        found[f"s2_{name}"] = mean(by_angle[:, angles].sum(1))
     curves = [found[f"s2_{name}"] for name in _DIRECTIONS]
     slopes = directions.shared_slopes(setting.lags, curves, setting.fitted)
     found["index_parallel"], found["index_perpendicular"] = -1 - slopes
@@ -100,6 +103,6 @@ STATISTIC = Statistic(
     draw,
     panels=2,
     finish=finish,
-    takes_strides=True,
+    sums=sums,
     needs_vector=True,
 )

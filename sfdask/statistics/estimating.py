@@ -11,14 +11,14 @@ from sfdask.imputation.measuring import Measure, estimate_all
 from sfdask.imputation.own_statistic import OwnStatistic, name_of
 from sfdask.imputation.trials import REALIZATIONS
 from sfdask.results.builder import Builder
-from sfdask.results.quantity import OWNER, PLAIN
+from sfdask.results.quantity import OWNER
 from sfdask.statistics.chosen import Chosen
 from sfdask.statistics.statistic import Numbers, Setting, Statistic
 from sfdask.statistics.table import STATISTICS
+from sfdask.uncertainty.jackknife import block_edges
 
 _LONG = 60_000  # samples
 _FEWEST_REALIZATIONS = 6
-_FEWEST_PAIRS = 10_000  # at one lag, when they are thinned
 
 
 def add_statistics(
@@ -69,14 +69,21 @@ def add_statistics(
 
 
 def _as_measure(statistic: Statistic, setting: Setting) -> Measure:
-    def compute(chosen: Setting, values: np.ndarray) -> Numbers:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return statistic.compute(values, chosen)
-
     positive = [each.name for each in statistic.quantities if each.scale == "log"]
-    rough = None
-    if statistic.takes_strides and len(setting.field) > _LONG:
-        rough = partial(compute, setting._replace(thinning=len(setting.field) // _FEWEST_PAIRS))
-    measure = Measure(partial(compute, setting), positive, rough)
-    measure.quotes_plain = any(each.name.endswith(tuple(PLAIN)) for each in statistic.quantities)
-    return measure
+    sums = statistic.sums
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def compute(values: np.ndarray) -> Numbers:
+        if sums is not None:
+            values = sums(values, setting, None)
+        return statistic.compute(values, setting)
+
+    if sums is None:
+        return Measure(compute, positive)
+
+    @np.errstate(invalid="ignore", divide="ignore")
+    def without_each_block(values: np.ndarray) -> list[Numbers]:
+        without = sums(values, setting, block_edges(len(values)))
+        return [statistic.compute(each, setting) for each in without]
+
+    return Measure(compute, positive, without_each_block)

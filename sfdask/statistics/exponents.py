@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.kernels.statistics import power_sums
+from sfdask.kernels.pairs import as_rows, pair_sums, power_sums
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, with_intervals
 from sfdask.results.wording import value_text
@@ -44,10 +44,14 @@ QUANTITIES = (
 )
 
 
-def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    sums = np.zeros((len(setting.lags), len(ORDERS) + 1))
-    power_sums(values, setting.lags, setting.strides(setting.lags), sums)
-    sf = sums.T[1:] / sums.T[0]
+def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -> np.ndarray:
+    return pair_sums(
+        power_sums, len(ORDERS) + 1, as_rows(values), setting.lags, block_edges=block_edges
+    )
+
+
+def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
+    sf = by_lag.T[1:] / by_lag.T[0]
     return {"sf": sf, "zeta": setting.slope(sf)}
 
 
@@ -105,6 +109,4 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(exponents)
 
 
-STATISTIC = Statistic(
-    QUANTITIES, compute, describe, draw, panels=2, finish=finish, takes_strides=True
-)
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=2, finish=finish, sums=sums)

@@ -52,14 +52,10 @@ def _lags(setting: Setting) -> np.ndarray:
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
     densities = []
     shares = []
-    lags = _lags(setting)
-    for lag, stride in zip(lags.tolist(), setting.strides(lags).tolist(), strict=True):
-        histogram = np.zeros(len(CENTERS) + 2)
-        above = np.zeros(len(THRESHOLDS))
-        scales = np.zeros(values.shape[1])
-        pairs = increment_counts(values, lag, stride, _WIDTH, THRESHOLDS, scales, histogram, above)
-        densities.append(histogram[1:-1] / (histogram.sum() * _WIDTH))
-        shares.append(above / pairs)
+    for lag in _lags(setting).tolist():
+        counts, above = increment_counts(values, lag, _WIDTH, len(CENTERS), THRESHOLDS)
+        densities.append(counts[1:-1] / (counts.sum() * _WIDTH))
+        shares.append(above)
     return {"increment_pdf": np.array(densities), "pvi_share": np.array(shares)}
 
 
@@ -97,6 +93,4 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(axes)
 
 
-STATISTIC = Statistic(
-    QUANTITIES, compute, describe, draw, panels=1, finish=finish, takes_strides=True
-)
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, finish=finish)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.kernels.statistics import five_point_sums
+from sfdask.kernels.pairs import as_rows, five_point_sums, pair_sums
 from sfdask.results.quantity import Quantity
 from sfdask.results.wording import value_text
 from sfdask.series.samples import duration_text
@@ -43,8 +43,7 @@ QUANTITIES = (
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    sums = np.zeros((len(setting.lags), 2))
-    five_point_sums(values, setting.lags, setting.strides(setting.lags), sums)
+    sums = pair_sums(five_point_sums, 2, as_rows(values), 4 * setting.lags)
     s2 = sums[:, 1] / (_NORM * sums[:, 0])
     return {"s2_five_point": s2, "index_five_point": -1 - setting.slope(s2)}
 
@@ -66,4 +65,4 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(axes)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, takes_strides=True)
+STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1)

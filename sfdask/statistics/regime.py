@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.kernels.statistics import ALFVEN_SPEED, vector_means
+from sfdask.kernels.pairs import ALFVEN_SPEED
+from sfdask.kernels.statistics import vector_means
 from sfdask.plasma.flow import INERTIAL_LENGTH
 from sfdask.plasma.means import mean_over
 from sfdask.results.builder import Builder

@@ -16,8 +16,6 @@ from sfdask.uncertainty.slopes import log_slope
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PAIRS_IN_A_LAG = 2
-_STEADY_THINNING = 8  # times as many pairs as at the longest lags
 Numbers = dict[str, np.ndarray]
 Estimates = dict[str, Estimate]
 Facts = dict[str, list[str]]  # lines to print, under their headings
@@ -36,15 +34,6 @@ class Setting(NamedTuple):
     series: Series  # for its times
     start: float  # of the record, in the series' seconds
     speed: float = np.nan  # of the flow past the spacecraft
-    thinning: int = 1  # the most samples from one pair to the next
-
-    def strides(self, lags: np.ndarray, steady: bool = False) -> np.ndarray:
-        """Say how far apart the pairs of each lag are taken. Those within a lag are much alike.
-
-        A ``steady`` statistic, which no few pairs set, needs only some even at the first lags.
-        """
-        least = 1 + self.thinning // _STEADY_THINNING if steady else 1
-        return (lags // _PAIRS_IN_A_LAG).clip(least, self.thinning)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -74,7 +63,9 @@ class Statistic(NamedTuple):
     finish: Callable[[Estimates, Setting, Builder], None] | None = None
     # It adds what shows the record in time, from a realization. Surveys leave that out.
     picture: Callable[[Setting, Builder, np.ndarray], None] | None = None
-    takes_strides: bool = False  # whether it heeds the setting's strides
+    # For a statistic that follows from sums over pairs. It takes a series and, for the jackknife,
+    # the edges of blocks, as `kernels.pairs.pair_sums` does. ``compute`` then gets its sums.
+    sums: Callable[[np.ndarray, Setting, np.ndarray | None], np.ndarray] | None = None
     needs: tuple[str, ...] = ()  # other statistics, which come earlier in the table
     needs_temperature: bool = False
     needs_vector: bool = False

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from sfdask.kernels.statistics import power_sums, vector_means
+from sfdask.kernels.pairs import ORDERS, as_rows, pair_sums, power_sums
+from sfdask.kernels.statistics import vector_means
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, positive
 from sfdask.results.wording import value_text
@@ -42,8 +43,7 @@ QUANTITIES = (
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    sums = np.zeros((len(_LAGS), 7))
-    power_sums(values, _LAGS, np.ones_like(_LAGS), sums)
+    sums = pair_sums(power_sums, ORDERS, as_rows(values), _LAGS)
     s2 = sums[:, 2] / sums[:, 0]
     times = np.sqrt(vector_means(values)[2] * np.cumsum(_LAGS**4) / np.cumsum(s2 * _LAGS**2))
     slope = slope_weights(_LAGS) @ times

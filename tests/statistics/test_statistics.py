@@ -125,10 +125,19 @@ def test_bad_statistics_are_refused(field, statistic, cause):
 
 
 @pytest.mark.slow
+def test_the_intervals_of_a_long_record_hold_under_regular_gaps():
+    field = references.broken_power_law(np.random.default_rng(1), 200_000, [-5 / 3], [0.001])
+    complete = analyzed(field, "anisotropy")["s2_angle"]
+    gapped = analyzed(field, "anisotropy", np.arange(200_000) % 20 < 12)
+    holds = (gapped["s2_angle_lower"] <= complete) & (complete <= gapped["s2_angle_upper"])
+    assert holds.mean() > 0.8
+
+
+@pytest.mark.slow
 def test_a_long_record_stays_exact_without_gaps_and_near_that_with_them():
     field = references.broken_power_law(np.random.default_rng(0), 130_000, [-5 / 3], [0.001])
     lags, every = [1, 30, 3000], np.ones(130_000, bool)
     truth = [references.structure_function(field, every, lags, order)[0] for order in range(1, 7)]
     assert_allclose(analyzed(field, "exponents", lags=lags)["sf"], truth, rtol=1e-9)
-    every[70_000:70_020] = False  # so few that thinned pairs could miss them
+    every[70_000:70_020] = False
     assert_allclose(analyzed(field, "exponents", every, lags=lags)["sf"], truth, rtol=2e-3)

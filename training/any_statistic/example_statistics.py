@@ -3,7 +3,7 @@
 import numpy as np
 
 from sfdask.imputation.trials import Role
-from sfdask.kernels.statistics import ALFVEN_SPEED
+from sfdask.kernels.pairs import ALFVEN_SPEED
 
 SLOPES = 24  # the first of `field_statistics` are slopes
 

@@ -11,7 +11,7 @@ from sfdask.imputation.coupling import DENSITY, FIELD, VELOCITY
 from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.paired_imputer import PairedImputer
 from sfdask.imputation.trials import REALIZATIONS, Role, Trials, run_trials
-from sfdask.kernels.statistics import ALFVEN_SPEED
+from sfdask.kernels.pairs import ALFVEN_SPEED
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import any_process
 from sfdask.simulation.turbulence import log_uniform
