@@ -87,7 +87,7 @@ def _shift_of_the_files(pair: Pair, field: Series, plasma: Series) -> float:
 
 def _check_shift(pair: Pair, shift: float) -> None:
     present = fit_at(pair, shift)
-    best = best_fit(pair, shift)
+    best = best_fit(pair, present)
     if best.beats(present):
         warn(
             "stamps",

@@ -13,9 +13,7 @@ from sfdask.series.pairing import Pair
 
 _LOOKED_AT = 2048  # samples, in the search for a shift
 _FEWEST_BLOCKS = 8
-_SHIFTS = sorted(
-    np.arange(-10, 11) / 8, key=abs
-)  # in samples. Of equally good ones, the least counts
+_STEPS = (-1, -0.5, 0.5, 1), (-0.25, 0.25), (-0.125, 0.125)  # in samples, from the best shift yet
 _LEAST_GAIN = 0.04  # in the correlation, for another shift to matter
 _CLEARLY = 4  # standard errors
 _LEAST_COUPLING = 0.2  # along every axis, for the data to say anything about axes
@@ -51,21 +49,29 @@ def fit_at(pair: Pair, shift: float) -> Coupling:
     return Coupling(shift, np.where(has_enough, correlations, np.nan))
 
 
-def best_fit(pair: Pair, shift: float) -> Coupling:
-    """Find the best of the shifts near ``shift``, and of all that differ by whole samples."""
-    field, velocity = _changes_at(pair, shift, jointly=False)
+def best_fit(pair: Pair, present: Coupling) -> Coupling:
+    """Find the best of the shifts near the present one, and of all that differ by whole samples."""
+    field, velocity = _changes_at(pair, present.shift, jointly=False)
     size = 2 * field.shape[1]
     cross = scipy.fft.rfft(field, size) * scipy.fft.rfft(velocity, size).conj()
     place = abs(scipy.fft.irfft(cross.sum(0), size)).argmax()
     whole = place if place < size // 2 else place - size
 
-    def fits_near(samples: int) -> list[Coupling]:
-        return [fit_at(pair, shift + (samples + step) * pair.slower.cadence) for step in _SHIFTS]
+    best = _best_near(pair, present)
+    if abs(whole) > 1:
+        far = fit_at(pair, present.shift + whole * pair.slower.cadence)
+        if far.beats(present, 2):
+            return max(best, _best_near(pair, far), key=lambda fit: fit.mean)
+    return best
 
-    fits = fits_near(0)
-    if abs(whole) > 1 and fit_at(pair, shift + whole * pair.slower.cadence).beats(fits[0], 2):
-        fits += fits_near(whole)
-    return max(fits, key=lambda fit: fit.mean)
+
+def _best_near(pair: Pair, first: Coupling) -> Coupling:
+    """Search in ever finer steps. Of equally good shifts, the nearest to the first counts."""
+    best = first
+    for steps in _STEPS:
+        fits = [fit_at(pair, best.shift + step * pair.slower.cadence) for step in steps]
+        best = max(best, *fits, key=lambda fit: (fit.mean, -abs(fit.shift - first.shift)))
+    return best
 
 
 def turn_between(field: np.ndarray, velocity: np.ndarray) -> np.ndarray | None:
@@ -89,7 +95,7 @@ def turn_between(field: np.ndarray, velocity: np.ndarray) -> np.ndarray | None:
 
 def _changes_at(pair: Pair, shift: float, jointly: bool = True) -> tuple[np.ndarray, np.ndarray]:
     """Return the changes of field and velocity, where the slower instrument has most samples."""
-    running = np.r_[0, pair.slower.observed.cumsum()]
+    running = np.concatenate([[0], pair.slower.observed.cumsum()])
     size = min(_LOOKED_AT, len(running) - 1)
     first = int((running[size:] - running[:-size]).argmax())
     field, plasma = pair.grids(shift, slice(first, first + size))
@@ -99,7 +105,8 @@ def _changes_at(pair: Pair, shift: float, jointly: bool = True) -> tuple[np.ndar
 
 def _changes(vector: np.ndarray) -> np.ndarray:
     """Return the steps, with zero in gaps. Large ones are cut, so that no shock decides."""
-    steps = np.nan_to_num(np.diff(vector))
+    steps = np.diff(vector)
+    steps[np.isnan(steps)] = 0
     squares = (steps**2).sum(0)
     return steps / np.sqrt(squares + np.median(squares[squares > 0])) if squares.any() else steps
 

@@ -55,12 +55,14 @@ class _Faster(NamedTuple):
         first = bounds.min()
         end = bounds.max()
         cuts = bounds[enough].ravel() - first
+        sizes = np.diff(cuts)[::2]
         for mean, row in zip(means, self.values[:, first:end], strict=True):
-            known = ~np.isnan(row)
-            counts = np.diff(cuts)[::2]
-            if not known.all():
-                counts = np.add.reduceat(np.r_[known, 0], cuts)[::2]
-            sums = np.add.reduceat(np.r_[np.where(known, row, 0), 0], cuts)[::2]
+            padded = np.append(row, 0)  # since the last cut may lie past the end
+            counts = sizes
+            if (unknown := np.isnan(padded)).any():
+                counts = sizes - np.add.reduceat(unknown, cuts, dtype=int)[::2]
+                padded[unknown] = 0
+            sums = np.add.reduceat(padded, cuts)[::2]
             mean[enough] = sums / np.where(counts >= needed, counts, np.nan)
         return means
 
