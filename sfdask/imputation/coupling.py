@@ -34,7 +34,7 @@ class Sectors(NamedTuple):
         """Return numbers from -1 to 1 for a field without gaps."""
         if not self.width:
             return 1.0
-        along = field @ self.axis / (magnitude(field) + 1e-300)
+        along = np.einsum("tc,c->t", field, self.axis) / (magnitude(field) + 1e-300)
         return np.tanh(_SECTOR_SHARPNESS * _smoothed(along, self.width))
 
 
@@ -46,10 +46,11 @@ def find_sectors(record: np.ndarray) -> Sectors:
     steps = [np.diff(record[:, each], axis=0) for each in (FIELD, VELOCITY)]
     sizes = magnitude(steps[0]) * magnitude(steps[1]) + 1e-300
     alignment = np.nan_to_num(np.einsum("tc,tc->t", *steps) / sizes)
+    known = np.flatnonzero(alignment)
 
     def agreement(sectors: Sectors) -> float:
-        polarity = np.broadcast_to(sectors.polarity(field), len(field))[1:]
-        found = abs(polarity @ alignment) / np.sqrt(polarity**2 @ (alignment != 0) + 1e-300)
+        polarity = np.broadcast_to(sectors.polarity(field), len(field))[known + 1]
+        found = abs((polarity * alignment[known]).sum()) / np.sqrt((polarity**2).sum() + 1e-300)
         return float(found / _SECTOR_GAIN if sectors.width else max(found, _BEYOND_CHANCE))
 
     return max((Sectors(axis, width) for width in (0, *_SECTOR_WIDTHS)), key=agreement)
@@ -68,12 +69,15 @@ def local_slopes(values: np.ndarray, one: slice, other: slice, weights: np.ndarr
         known = np.flatnonzero(sums[band, 2])
         if not len(known):
             continue
-        pairs, products, squares = sums[band][:, known]
-        width = min(round(_LOCAL * lag / pairs.mean()), len(known))
+        in_blocks = sums[band][:, known]
+        means = in_blocks.sum(1) / len(known)
+        width = min(round(_LOCAL * lag / means[0]), len(known))
         # Where little happens, the slope leans on that of the whole record.
-        prior = 0.2 * np.median(squares[:: len(known) // 1000 + 1]) / squares.mean()
-        near = [_smoothed(each, width) + prior * each.mean() for each in (products, squares)]
-        slopes[band] = np.interp(np.arange(blocks), known, near[0] / near[1])
+        some = np.sort(in_blocks[2, :: len(known) // 1000 + 1])
+        median = (some[len(some) // 2] + some[~(len(some) // 2)]) / 2
+        prior = 0.2 * median / means[2]
+        products, squares = _smoothed(in_blocks[1:], width) + prior * means[1:, None]
+        slopes[band] = np.interp(np.arange(blocks), known, products / squares)
     return slopes
 
 

@@ -33,24 +33,35 @@ def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[
     """Group gaps by length, from the shortest up, so that a source block can hold a filled one."""
     lengths = ends - starts
     kinds = (np.log(lengths) / np.log(_CLASS_RATIO)).astype(int)
-    for kind in np.unique(kinds):
-        gaps = np.column_stack([starts[kinds == kind] - 1, ends[kinds == kind]])
-        shortest = int(np.diff(gaps).min()) - 1
-        span = int(np.diff(gaps).max())
+    sides = np.column_stack([starts - 1, ends])
+    for kind in np.unique(kinds).tolist():
+        gaps = sides[kinds == kind]
+        spans = gaps[:, 1:] - gaps[:, :1]
+        shortest, span = int(spans.min()) - 1, int(spans.max())
         halvings = 0
         runs = np.zeros(1, np.int64), np.ones(1, np.int64)
+        longest_held = None
         while (piece := -(-span // 2**halvings)) > 1:
-            bars = lengths > min(max(_GAP_IN_SOURCE * piece, _SMALL_GAP), shortest - 1)
-            firsts = np.r_[0, ends[bars]]
-            stops = np.r_[starts[bars], samples]
-            places = stops - firsts - piece
-            share = (stops - firsts)[places > 0].sum() / (stops - firsts).sum()
-            sources = places.clip(0).sum() / piece
+            held = min(max(_GAP_IN_SOURCE * piece, _SMALL_GAP), shortest - 1)
+            if held != longest_held:
+                longest_held = held
+                firsts, sizes = _between(samples, starts[lengths > held], ends[lengths > held])
+            is_source = sizes > piece
+            places = sizes[is_source] - piece
+            share = sizes[is_source].sum() / sizes.sum()
+            sources = places.sum() / piece
             if sources >= _PLENTY or share >= _LEAST_SHARE and sources >= _FEWEST:
-                runs = firsts[places > 0], places[places > 0].cumsum()
+                runs = firsts[is_source], places.cumsum()
                 break
             halvings += 1
-        cuts = gaps[:, :1] + np.diff(gaps) * np.arange(2**halvings + 1) // 2**halvings
+        cuts = gaps[:, :1] + spans * np.arange(2**halvings + 1) // 2**halvings
         pieces = np.column_stack([cuts[:, :-1].ravel(), cuts[:, 1:].ravel()])
+        pieces = pieces[pieces[:, 1] - pieces[:, 0] > 1]
         shortcuts = runs[1].searchsorted(np.arange(0, runs[1][-1], SHORTCUT), "right")
-        yield GapClass(gaps, halvings, pieces[np.diff(pieces)[:, 0] > 1], (*runs, shortcuts), span)
+        yield GapClass(gaps, halvings, pieces, (*runs, shortcuts), span)
+
+
+def _between(samples: int, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first sample and the size of each stretch that some gaps leave."""
+    firsts = np.concatenate([[0], ends])
+    return firsts, np.concatenate([starts, [samples]]) - firsts

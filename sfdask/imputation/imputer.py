@@ -52,7 +52,7 @@ class Imputer:
         return other.realization(seed, number)
 
     def realization(self, seed: int, number: int, inflation: float = 0.0) -> np.ndarray:
-        """Draw one on (sample, channel). ``liveliness`` raises the log size of what is filled."""
+        """Draw one on (sample, channel). ``inflation`` raises the log size of what is filled."""
         process = self.process
         rng = np.random.default_rng([seed, number])
         values = self._record
@@ -131,7 +131,7 @@ class Imputer:
         self._rules = [self._rules_for(each) for each in self._classes]
 
     def _fading(self, rules: block_bootstrap.BootstrapRules) -> np.ndarray:
-        return np.array([self.process.fading(rules.smoothing)] * 2)
+        return np.array([self.process.fading[rules.smoothing]] * 2)
 
     def _rules_for(self, gaps: GapClass) -> block_bootstrap.BootstrapRules:
         piece = gaps.piece
@@ -166,7 +166,8 @@ class Imputer:
         variance = np.maximum.accumulate(self.process.excess_kurtosis(lags)) / 4
         sums = self._sums
         a, b = gaps.gaps.T
-        beside = sums[(b + gaps.span).clip(max=len(sums) - 1)] - sums[(a - gaps.span).clip(0)]
+        beside = sums.take(b + gaps.span, 0, mode="clip") - sums.take(a - gaps.span, 0, mode="clip")
         activity = np.log((beside[:, 0] + 0.1 * gaps.span) / (beside[:, 1] + 0.1 * gaps.span))
-        mixing = np.array([self.process.mixing(lag) for lag in lags])
-        return mixing, _CASCADE * np.sqrt(np.diff(variance, prepend=0)), _ANCHOR_ACTIVITY * activity
+        mixing = np.array([self.process.mixing(lag) for lag in lags.tolist()])
+        variance[1:] -= variance[:-1].copy()  # what each halving adds
+        return mixing, _CASCADE * np.sqrt(variance), _ANCHOR_ACTIVITY * activity

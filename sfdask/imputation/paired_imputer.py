@@ -116,7 +116,7 @@ class PairedImputer(Imputer):
 
     def _fading(self, rules: BootstrapRules) -> np.ndarray:
         return np.array(
-            [self.process.fading(rules.smoothing), self._velocity.fading(rules.plasma_smoothing)]
+            [self.process.fading[rules.smoothing], self._velocity.fading[rules.plasma_smoothing]]
         )
 
     def _rules_for(self, gaps: GapClass) -> BootstrapRules:

@@ -56,9 +56,11 @@ class FittedProcess:
         self._variance = record.variance
         self.layout = record.layout
         self._by_lag = estimate_by_lag(measure_increments(record, np.array([1])), shipped())
-        self.s2 = self._valid_s2(max(len(observed), _EDGE_SPAN + 3))
+        self.s2 = self._valid_s2(max(len(observed), _SMOOTHINGS[-1] + 1))
         self.noise = max(float(self.s2[1] - self.s2[2] / 2), 0.0)  # its variance, by extrapolation
         self.edge_weights = self._edge_weights()
+        self.fading = {each: self._fading(each) for each in _SMOOTHINGS}
+        self._smoothings: dict[int, int] = {}
         self._mixings: dict[int, np.ndarray] = {}
         self.keeps_strength = lead == 3 and self._is_incompressible()
 
@@ -88,19 +90,21 @@ class FittedProcess:
 
     def best_smoothing(self, span: int) -> int:
         """How many samples at each side of a gap best predict its middle, by their mean."""
-        s2 = self.s2
-        last = len(s2) - 1
+        if span not in self._smoothings:
+            self._smoothings[span] = self._best_smoothing(span)
+        return self._smoothings[span]
+
+    def _best_smoothing(self, span: int) -> int:
         counts = np.array(_SMOOTHINGS)
         steps = np.arange(2 * counts[-1] - 1)
-        outward = s2[(np.array([[span // 2], [span - span // 2]]) + steps).clip(max=last)].mean(0)
-        to_middle = outward.cumsum()[counts - 1] / counts
-        on_one_side = _WITHIN_A_SIDE @ s2[steps.clip(max=last)]
-        across = _ACROSS_SIDES @ s2[(span + steps).clip(max=last)]
-        errors = to_middle - (on_one_side + across) / 4
+        offsets = np.array([[span // 2], [span - span // 2], [0], [span]])
+        before, after, within, beyond = self.s2.take(offsets + steps, mode="clip")
+        to_middle = ((before + after) / 2).cumsum()[counts - 1] / counts
+        errors = to_middle - (_WITHIN_A_SIDE @ within + _ACROSS_SIDES @ beyond) / 4
         errors[0] *= 0.97  # the sides' own samples win a near tie
         return _SMOOTHINGS[errors.argmin()]
 
-    def fading(self, smoothing: int) -> np.ndarray:
+    def _fading(self, smoothing: int) -> np.ndarray:
         """Return what is left at each lag of a sample's departure from a mean of so many.
 
         Nothing is left of white noise, and a smooth series goes on without a jump.
@@ -148,8 +152,10 @@ class FittedProcess:
         """Observed samples, and for each the first one at least ``lag`` later."""
         known = np.flatnonzero(self._observed)
         early = known[:: len(known) // _PAIRS + 1]
-        late = known[known.searchsorted(early + lag).clip(max=len(known) - 1)]
-        near = (late > early) & (late - early <= max(2 * lag, np.quantile(late - early, 0.2)))
+        late = known.take(known.searchsorted(early + lag), mode="clip")
+        distances = late - early
+        fifth = (len(distances) - 1) // 5
+        near = (distances > 0) & (distances <= max(2 * lag, np.partition(distances, fifth)[fifth]))
         return self._values[early[near]], self._values[late[near]]
 
     def _valid_s2(self, size: int) -> np.ndarray:
