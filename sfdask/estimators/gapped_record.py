@@ -52,7 +52,7 @@ def make_record(field: np.ndarray, observed: np.ndarray, in_place: bool = False)
         known = component[observed]
         component -= (mean := known.mean())
         known -= mean
-        variance += float(known @ known) / len(known)
+        variance += float(np.square(known, out=known).mean())  # a dot would wake BLAS's threads
     starts, ends = gap_edges(observed)
     interpolate_gaps(filled, starts, ends)
     filled *= variance**-0.5 if variance else 0.0

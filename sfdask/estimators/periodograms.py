@@ -173,7 +173,7 @@ def _density(rows: np.ndarray, length: int, weight: np.ndarray | None = None) ->
         norm = samples - 2 * (1 - taper**2).sum()
     else:
         ends = weight[: len(taper)] * 1.0 + weight[::-1][: len(taper)]
-        norm = max(np.count_nonzero(weight) - ends @ (1 - taper**2), 1.0)
+        norm = max(np.count_nonzero(weight) - (ends * (1 - taper**2)).sum(), 1.0)
     power = fourier_power(tapered(rows), length)
     power = power.mean(0) if power.size > power.shape[-1] else power.ravel()
     power *= 2 / norm

@@ -10,6 +10,7 @@ import numpy as np
 from sfdask.network.layers import Layers, activations, standardized
 
 _LOG_HALF_WIDTHS = (-7, 4)
+_BATCH = 100  # rows. More would wake BLAS's threads, which then spin for longer than all the work
 
 
 class Rows(NamedTuple):
@@ -42,7 +43,8 @@ class Ensemble(NamedTuple):
         """Return the estimates and the two ends of their 90% intervals, on (3, row, target)."""
         # In single precision, the last digits would depend on the number of BLAS threads.
         inputs = standardized(matrix, self.mean, self.deviation).astype(float)
-        outputs = np.mean([activations(layers, inputs)[-1] for layers in self.networks], 0)
+        batches = np.array_split(inputs, len(inputs) // _BATCH + 1)
+        outputs = np.concatenate(list(map(self._outputs, batches)))
         shift, *sides = np.moveaxis(outputs.reshape(*first.shape, 3).astype(float), 2, 0)
         below, above = (half_widths(side) * scale * self.widening for side in sides)
         value = first + shift * scale
@@ -51,6 +53,9 @@ class Ensemble(NamedTuple):
     def correct(self, rows: Rows) -> np.ndarray:
         """Correct some first estimates, and return what `apply` does."""
         return self.apply(rows.matrix(self.inputs), rows.first, rows.scale)
+
+    def _outputs(self, inputs: np.ndarray) -> np.ndarray:
+        return np.mean([activations(layers, inputs)[-1] for layers in self.networks], 0)
 
 
 def half_widths(outputs: np.ndarray) -> np.ndarray:
