@@ -60,11 +60,12 @@ def _follow_leaders(cells: np.ndarray, leaders: np.ndarray, later: np.ndarray) -
             return
         shape = shapes[:, 0].tobytes()
         alike = (shapes == shapes[:, :1]).all(0)
+        others = np.flatnonzero(~alike)
         rows = rest[alike]
-        hours = digits if alike.all() else digits[:, alike]
-        rest = rest[~alike]
-        shapes = shapes[:, ~alike]
-        digits = digits[:, ~alike]
+        hours = digits[:, alike] if len(others) else digits
+        rest = rest[others]
+        shapes = shapes[:, others]
+        digits = digits[:, others]
         if not (clocks := list(_WITHIN_HOUR.finditer(shape))):
             continue
         elapsed = np.zeros(len(rows), np.int64)

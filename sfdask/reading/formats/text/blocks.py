@@ -22,9 +22,8 @@ _NOT_IN_ROWS = (b"#", b"%", b"!", b"\0", b"\x1a")
 
 def regular_rows(block: bytes, layout: TableLayout, headings: set[str]) -> int | None:
     """The number of rows in a regular block, and None for any other."""
-    repeats = any(
-        line.encode() in block for line in sorted(headings, key=len)[-2:] if line[0] != "#"
-    )
+    longest = sorted(headings, key=len)[-2:]
+    repeats = any(_has_line(block, line.encode()) for line in longest if line[0] != "#")
     if repeats or not block.isascii() or any(mark in block for mark in _NOT_IN_ROWS):
         return None
     codes = np.frombuffer(block, np.uint8)
@@ -59,6 +58,11 @@ def regular_rows(block: bytes, layout: TableLayout, headings: set[str]) -> int |
     if cells.min() < least or cells.max() > layout.width or empty.any() or remarks or unpaired:
         return None
     return len(ends)
+
+
+def _has_line(block: bytes, line: bytes) -> bool:
+    # Single bytes are far quicker to look for, and rows lack most of a heading's letters.
+    return all(code in block for code in set(line)) and line in block
 
 
 def parse_regular(block: bytes, layout: TableLayout, types: dict[int, str | None]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from typing import IO
 
 from sfdask.errors import SfdaskError
 
-BLOCK_BYTES = 1 << 21
+BLOCK_BYTES = 1 << 20
 _HEAD_BYTES = 1 << 21  # in which a header must end
 _LONGEST_LINE = 1_000_000
 _MOST_LINES_IN_A_CELL = 50
