@@ -1,13 +1,15 @@
-"""The time and memory of statistics on long records.
+"""The time and memory of statistics. Times are ratios of CPU time.
 
-python benchmarks/long_statistics.py DATA_FOLDER     (with voyager1/ in it)
-The comparison with fluidsf needs the extra "benchmark".
+python benchmarks/statistics_speed.py DATA_FOLDER [--long]     (with voyager1/ in it)
+
+`--long` adds 3 million samples, the memory, and fluidsf, which needs the extra "benchmark". With
+NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= before the command, the kernels use AVX2 and no more.
 """
 
 import sys
-import time
 import tracemalloc
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ from sfdask.reading.objects import as_series
 from sfdask.series.grid import native_grid
 from sfdask.simulation.processes import realize
 
+FOUR = ["alfvenicity", "exponents", "regime", "anisotropy"]
 SIX = ["exponents", "increments", "anisotropy", "helicity", "taylor", "alfvenicity"]
 
 
@@ -39,17 +42,23 @@ def record(samples, mask):
     return field, xr.Dataset(plasma, times)
 
 
-def six_statistics(samples, mask):
+def ratio(action, baseline, repeats):
+    """Each ratio is of neighbors in time, because a shared machine's speed drifts."""
+    action()
+    return np.median([cpu_seconds(action) / cpu_seconds(baseline, 3) for _ in range(repeats)])
+
+
+def over_plain_analyze(samples, mask, repeats):
+    # The gaps are squeezed, so that a short record has several.
+    field, plasma = record(samples, mask[:: max(10_000 // samples, 1)])
+    with_four = partial(sfdask.analyze, field, plasma=plasma, statistics=FOUR)
+    return ratio(with_four, partial(sfdask.analyze, field), repeats)
+
+
+def over_one_transform(samples, mask, repeats):
     field, plasma = record(samples, mask)
-    rows = np.nan_to_num(field.values.T).copy()
-    transform = cpu_seconds(lambda: np.fft.rfft(rows), 7)
-    start = time.perf_counter()
-    spent = cpu_seconds(lambda: sfdask.analyze(field, plasma=plasma, statistics=SIX))
-    print(
-        f"six statistics of {samples:,} samples: {spent:.1f} s of CPU in "
-        f"{time.perf_counter() - start:.1f} s, {spent / transform:.0f} rffts",
-        flush=True,
-    )
+    with_six = partial(sfdask.analyze, field, plasma=plasma, statistics=SIX)
+    return ratio(with_six, partial(np.fft.rfft, np.nan_to_num(field.values.T).copy()), repeats)
 
 
 def peak_bytes(action):
@@ -90,9 +99,11 @@ def beside_fluidsf():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     voyager = native_grid(as_series(sfdask.read(Path(sys.argv[1], "voyager1/*2011*")))).observed
-    warm_field, warm_plasma = record(70_000, voyager)
-    sfdask.analyze(warm_field, plasma=warm_plasma, statistics=[*SIX, "wavelet"])  # compiles
-    for size in (300_000, 3_000_000):
-        six_statistics(size, voyager)
-    memory(voyager)
-    beside_fluidsf()
+    for size, repeats in ((1440, 15), (10_000, 9), (14_400, 5), (100_000, 3)):
+        found = over_plain_analyze(size, voyager, repeats)
+        print(f"four statistics of {size:,} samples: {found:.1f} plain analyses", flush=True)
+    print(f"six statistics of 300,000 samples: {over_one_transform(300_000, voyager, 3):.0f} rffts")
+    if "--long" in sys.argv:
+        print(f"and of 3,000,000: {over_one_transform(3_000_000, voyager, 1):.0f} rffts")
+        memory(voyager)
+        beside_fluidsf()
