@@ -192,7 +192,8 @@ def test_real_pairs_run_from_the_command_line(data, tmp_path, field, plasma, mor
     saving = ["-o", str(tmp_path / "r.nc")] + ["--plot", str(tmp_path / "r.png")] * ("mms" in field)
     printed = CliRunner().invoke(main, line + more + saving, catch_exceptions=False).output
     assert names in printed
-    assert "is outward" in printed
+    is_a_flux_rope = "wind" in field
+    assert ("no clear polarity" if is_a_flux_rope else "is outward") in printed
     assert xr.load_dataset(tmp_path / "r.nc").cadence == pytest.approx(cadence, rel=0.03)
 
 
