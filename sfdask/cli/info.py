@@ -120,8 +120,8 @@ def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
 
 
 def _has_field(paths: list[str]) -> bool:
+    from sfdask.reading.contents import contents_of
     from sfdask.reading.listing import list_files
-    from sfdask.reading.together import contents_of
 
     return bool(contents_of(list_files(paths).files).field_frames)
 

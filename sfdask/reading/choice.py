@@ -121,7 +121,7 @@ class _Candidates(NamedTuple):
         are_letters = len(usable) == 3 and all(len(column.name) == 1 for column in usable)
         if (are_letters or source.in_memory) and not any(column.units for column in magnetic):
             magnetic = []  # a name alone singles out nothing here: b may stand between a and c
-        are_motion = all(map(_is_bookkeeping, usable)) and not any(map(_is_position, columns))
+        are_motion = all(map(_is_bookkeeping, usable)) and not any(map(is_position, columns))
         considered = usable
         if source.in_memory or are_motion:
             considered = columns
@@ -340,10 +340,10 @@ def _hides_vector(plain: list[Column], usable: list[Column]) -> bool:
 
 
 def _is_motion(column: Column) -> bool:
-    return _is_position(column) or quantity_of(column.name, column.units) == SPEED
+    return is_position(column) or quantity_of(column.name, column.units) == SPEED
 
 
-def _is_position(column: Column) -> bool:
+def is_position(column: Column) -> bool:
     named = _POSITION_NAME.search(column.name) and _quantity(column) != MAGNETIC
     return bool(named) or _quantity(column) == LENGTH
 

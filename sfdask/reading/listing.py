@@ -42,6 +42,7 @@ class Listing(NamedTuple):
     replaced: dict[Path, Path]  # each by a newer version
     broken_links: list[Path]
     not_data: list[Path]
+    other_products: list[Path] = []  # such as the plasma, in the folder of a field
 
     @property
     def left_out(self) -> dict[Path, str]:
@@ -55,6 +56,11 @@ class Listing(NamedTuple):
         if self.not_data:
             names = shortened(list(dict.fromkeys(file.name for file in self.not_data)), 5)
             notes.append(f"Passed over {len(self.not_data):,} file(s) that hold no data: {names}.")
+        if self.other_products:
+            names = shortened([file.name for file in self.other_products], 3)
+            notes.append(
+                f"Passed over {len(self.other_products):,} file(s) of other data: {names}."
+            )
         return notes
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.choice import Choice, is_derived, vectors_among
+from sfdask.reading.choice import Choice, is_derived, is_position, vectors_among
 from sfdask.reading.frames import FRAMES, without_frames
 from sfdask.reading.source import Column, Source
 from sfdask.reading.units import ANGLE, DENSITY, LENGTH, SPEED, TEMPERATURE, quantity_of
@@ -68,6 +68,12 @@ def craft_velocities(source: Source) -> list[Choice]:
 
 def craft_positions(source: Source) -> list[Choice]:
     return vectors_among(_measuring(source, LENGTH))
+
+
+def position_vectors(source: Source) -> list[Choice]:
+    """Find the spacecraft's position by its unit, or else by its name."""
+    named = [each for each in source.columns if each.kind == "number" and is_position(each)]
+    return craft_positions(source) or vectors_among([each for each in named if not each.units])
 
 
 def flow_angles(source: Source) -> Choice | None:

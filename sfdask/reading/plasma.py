@@ -12,6 +12,7 @@ import pandas as pd
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.reading import moments
 from sfdask.reading.choice import Choice, named_choice
+from sfdask.reading.contents import with_flow
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.frames import MOVING_WITH_THE_CRAFT
 from sfdask.reading.listing import list_files
@@ -124,7 +125,8 @@ def read_plasma(given: object, options: PlasmaOptions) -> PlasmaParts:
     if isinstance(given, PlasmaParts):
         return given
     if names_files(given):
-        named = {str(file): _plasma_file(options, file) for file in list_files(given).files}
+        listing = list_files(given) if options.velocity else with_flow(list_files(given))
+        named = {str(file): _plasma_file(options, file) for file in listing.files}
     else:
         try:
             named = {"The plasma": load_plasma(options, open_object(given))}

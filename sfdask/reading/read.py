@@ -13,9 +13,10 @@ import xarray as xr
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.progress import progress_bar
+from sfdask.reading.contents import with_field
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
-from sfdask.reading.listing import Paths, list_files
+from sfdask.reading.listing import Listing, Paths, list_files
 from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
 from sfdask.reading.merging import COUNTED, merge
 from sfdask.reading.options import Fills, Names, Range, Reading
@@ -71,16 +72,25 @@ def read_with(paths: object, options: Reading) -> xr.DataArray:
     paths = list(paths) if isinstance(paths, Iterator) else paths
     if names_files(paths):
         listing = list_files(paths)
-        with progress_bar("read", len(listing.files), "file") as bar:
-            pieces = {}
-            for file in listing.files:
-                pieces[str(file)] = read_file(file, options)
-                bar.update()
-        series = as_array(pieces, listing.notes)
+        series = as_array(*read_files(listing, options))
+        # Where xarray keeps an object's origin. The spacecraft's position may be sought there.
+        series.encoding["source"] = "\n".join(map(str, listing.files))
     else:
         series = as_array({"": load_piece(open_object(paths), options)})
     check_exclusions(options.exclude, series["time"].values)
     return series
+
+
+def read_files(listing: Listing, options: Reading) -> tuple[dict[str, Piece], list[str]]:
+    """Return the piece of each file that has a field, and the notes on the others."""
+    if options.field is None:
+        listing = with_field(listing)
+    pieces = {}
+    with progress_bar("read", len(listing.files), "file") as bar:
+        for file in listing.files:
+            pieces[str(file)] = read_file(file, options)
+            bar.update()
+    return pieces, listing.notes
 
 
 @contextmanager

@@ -1,38 +1,13 @@
-"""Options for the files of a field and those of its plasma, so that the two suit each other."""
+"""Options for the files of a field and those that go with it, so that they suit each other."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
-from pathlib import Path
-from typing import NamedTuple
 
-from sfdask.errors import SfdaskError
-from sfdask.reading.choice import field_frames
-from sfdask.reading.formats import open_file
+from sfdask.reading.contents import Contents, contents_of
 from sfdask.reading.frames import best_frame
 from sfdask.reading.listing import Paths, list_files
-from sfdask.reading.moments import flow_frames
-from sfdask.reading.options import Reading, as_list
+from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.reading.rows import subject_of
-
-_TRIED = 12  # files from all over the list
-_LOOKED_AT = 3  # of those that open
-
-
-class Contents(NamedTuple):
-    names: set[str] = set()
-    field_frames: set[str] = set()
-    flow_frames: set[str] = set()
-
-
-def contents_of(files: list[Path]) -> Contents:
-    """Find the names that some of the files have, and the frames of the first of them."""
-    found = list(islice(_contents(files), _LOOKED_AT))
-    if not found:
-        return Contents()
-    return found[0]._replace(names=set().union(*(each.names for each in found)))
 
 
 def have_plasma(paths: Paths) -> bool:
@@ -40,12 +15,31 @@ def have_plasma(paths: Paths) -> bool:
     return bool(contents_of(list_files(paths).files).flow_frames)
 
 
-def _contents(files: list[Path]) -> Iterator[Contents]:
-    spread = [files[0], files[-1], *files[:: len(files) // _TRIED + 1]]
-    for file in dict.fromkeys(spread):
-        with suppress(SfdaskError), open_file(file) as source:  # reading it says what is wrong
-            names = {name for each in source.columns for name in (each.name, each.alias)}
-            yield Contents(names, field_frames(source), flow_frames(source))
+def matched_with_second(
+    field: Contents, second: Contents, reading: Reading, second_field: Names
+) -> tuple[Contents, Reading, Reading]:
+    """Narrow a field's frames to those of the second too, and return the options for both.
+
+    The second gets those of the first's names and conditions that its files have.
+    """
+    if shared := field.field_frames & second.field_frames - {""}:
+        field = field._replace(field_frames=shared)
+        reading = replace(reading, frame=best_frame(shared))
+    names = {each.partition("[")[0] for name in as_list(reading.field) for each in name.split(",")}
+    is_alike = field.names == second.names
+    of_second = Reading(
+        field=second_field or (reading.field if names <= second.names else None),
+        time=reading.time if is_alike else None,
+        date_format=reading.date_format,
+        fills=reading.fills if is_alike else None,
+        valid_range=reading.valid_range if is_alike else None,
+        keep=[each for each in as_list(reading.keep) if subject_of(each) in second.names] or None,
+        exclude=reading.exclude,
+    )
+    only_there = [e for e in as_list(of_second.keep) if subject_of(e) not in field.names]
+    if only_there:
+        reading = replace(reading, keep=[e for e in as_list(reading.keep) if e not in only_there])
+    return field, reading, of_second
 
 
 def matched(
@@ -70,6 +64,6 @@ def matched(
         exclude=reading.exclude,
     )
     return (
-        replace(reading, keep=of_field or None, frame=frame or None),
+        replace(reading, keep=of_field or None, frame=frame or reading.frame),
         replace(options, frame=frame, rows=rows),
     )

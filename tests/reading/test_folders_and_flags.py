@@ -60,3 +60,17 @@ def test_two_exports_with_different_decimal_marks_read_alike(read, marks, offset
 def test_versions_of_one_component_are_no_vector(read, name):
     with pytest.raises(SfdaskError, match="--field"):
         read(TABLE[:50].set_axis([name.format(n) for n in (1, 2, 3)], axis=1).to_csv())
+
+
+def test_a_folder_may_hold_the_plasma_and_the_orbit_beside_the_field(tmp_path):
+    times = pd.date_range("2020", periods=200, freq="min")
+    values = np.random.default_rng(0).normal(size=(200, 3))
+    for name, heading in {"mag": "B{} (nT)", "wind": "V{} (km/s)", "orbit": "pos_{} (km)"}.items():
+        table = pd.DataFrame(values, times, [heading.format(axis) for axis in "xyz"])
+        table.to_csv(tmp_path / f"{name}_2020.csv", index_label="time")
+    series = sfdask.read(tmp_path)
+    assert series.attrs["sources"] == "mag_2020.csv"
+    assert "2 file(s) of other data: orbit_2020.csv; wind_2020.csv" in series.attrs["notes"]
+    (tmp_path / "mag_2021.csv").write_text("time,a\n2021-01-01,1\n2021-01-02,oops\n")
+    with pytest.raises(sfdask.SfdaskError, match="mag_2021.csv"):
+        sfdask.read(tmp_path)
