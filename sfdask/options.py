@@ -86,6 +86,28 @@ PLASMA = {
     "plasma_valid_range": _limits("The range of valid velocities, in place of the file's own."),
 }
 
+SECOND = {
+    "second": Option(
+        "paths, or what `read` returns",
+        "Another spacecraft's field. The faster of the two is averaged over each sample of the "
+        "slower, and each helps to fill the other's gaps.",
+        placeholder="FILES",
+        repeats=True,
+    ),
+    "second_field": _names("The second field's variable, where it is not found automatically."),
+}
+
+POSITIONS = {
+    name: Option(
+        "paths, DataArray or three floats",
+        f"The {which} spacecraft's position, as files that have it or as a vector in km. By "
+        "default it is sought in that spacecraft's files.",
+        placeholder="FILES|X,Y,Z",
+        repeats=True,
+    )
+    for name, which in (("position", "first"), ("second_position", "second"))
+}
+
 FLOW = {
     "speed": Option(
         "float", "The flow's speed in km/s, which adds lengths and wavenumbers.", float
@@ -133,8 +155,8 @@ ANALYSIS = {
     "statistics": Option(
         "list of str and functions",
         "Further statistics. Built in are exponents, increments, anisotropy, helicity, taylor, "
-        "multipoint, wavelet, regime and alfvenicity. On the command line, a function of your own "
-        "is FILE.py:FUNCTION.",
+        "multipoint, wavelet, regime, alfvenicity and correlation. On the command line, a function "
+        "of your own is FILE.py:FUNCTION.",
         placeholder="NAME,NAME,...",
         repeats=True,
     ),
@@ -250,7 +272,7 @@ _OF_FUNCTIONS = {
 }
 
 OPTIONS = {
-    **(READING | SPAN | PLASMA | FLOW | ANALYSIS | WINDOWS | EVENTS),
+    **(READING | SPAN | PLASMA | SECOND | POSITIONS | FLOW | ANALYSIS | WINDOWS | EVENTS),
     **(CORRELATION | STORE_LAYOUT | FIGURE | _OF_FUNCTIONS),
 }
 _SECTION = "Parameters\n----------\n"

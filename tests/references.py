@@ -60,6 +60,19 @@ def turbulence(seed, samples=10_000, outer_scale=1000):
     return turbulent_interval(np.random.default_rng(seed), samples, outer_scale).astype(float)
 
 
+def seen_twice(seed, samples, delay, own=0.15):
+    """A field at two spacecraft. The second sees it so many samples later. Each adds its own."""
+
+    def with_unit_steps(seed, samples, outer_scale):
+        field = turbulence(seed, samples, outer_scale)
+        return (field - field.mean(1, keepdims=True)) / np.diff(field).std()
+
+    shared = with_unit_steps(seed, samples + 1000, 200)
+    places = 500 + np.arange(samples)
+    noises = (own * with_unit_steps(seed + step, samples, 30) for step in (1000, 2000))
+    return shared[:, places] + next(noises), shared[:, places - delay] + next(noises)
+
+
 def as_read(field, observed=True, cadence=1.0):
     """A (component, sample) array in the form that `read` returns."""
     steps = (np.arange(field.shape[1]) * cadence * 1e9).astype("m8[ns]")

@@ -248,6 +248,13 @@ class Cases:
     def of_estimate(self):
         return sfdask.estimate(self.record(12, 1500, (500, 60, 9)), skips_gaps, resamples=20)
 
+    def of_two_spacecraft(self):
+        shared, own = np.split(turbulence(70, 1520, channels=6), 2, 1)
+        later = np.arange(1500) + np.linspace(14, 2, 1500).astype(int)
+        first = labelled(shared[20:] + 3, gaps(71, 1500, [120, 40, 9]))
+        second = labelled((shared + 0.3 * own)[later] + 3, gaps(72, 1500, [200, 25]))
+        return sfdask.analyze(first, second=second, position=(0, 0, 0), second_position=(9, 8, 7))
+
     def of_estimate_with_plasma(self):
         field, plasma = solar_wind(13, 1200, [400, 30], [500, 60])
         return sfdask.estimate(field, refuses_gaps, plasma=plasma, members=6)

@@ -23,6 +23,7 @@ from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names, Range
 from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
+from sfdask.reading.second import second_for
 from sfdask.results.attributes import provenance
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import BAND
@@ -37,6 +38,7 @@ from sfdask.series.samples import Series
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.statistics.estimating import add_statistics
 from sfdask.statistics.statistic import Setting
+from sfdask.two_spacecraft.second import Second
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.stretches import check_stretches
 from sfdask.warning_log import note, recording
@@ -66,6 +68,10 @@ def analyze(
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
     temperature: Names = None,
+    second: object = None,
+    second_field: Names = None,
+    position: object = None,
+    second_position: object = None,
     exclude: object = None,
     total: bool = True,
     resamples: int = 0,
@@ -105,18 +111,22 @@ def analyze(
     request = Request.of(
         lags, bands, fit_seconds, fit_hertz, despike, components, speed, model, total, resamples
     )
-    chosen = Chosen.of(statistics)
+    chosen = Chosen.of(statistics, second is not None)
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas, exclude
     ).with_temperature(temperature, chosen.needs_temperature)
     checked = as_series(series, options.rows.exclude)
     parts = plasma_for(checked, plasma, options)
+    positions = position, second_position
+    of_second = second_for(checked, second, second_field, options.rows, positions, (series, plasma))
     with recording() as log:
+        paired = Second(checked, of_second, request.despike) if of_second else None
+        del of_second
         grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)
         alone = _headline_alone(checked, grid) if flow and flow.grid else None
         checked.values = grid.field  # a long record is held only once
         checked.seconds = None
-        result = analyze_grid(checked, grid, request, chosen, flow)
+        result = analyze_grid(checked, grid, request, chosen, flow, paired)
         if alone and not request.fit_seconds:
             checks.check_coarser_grid(result, *alone)
     return result.assign_attrs(log.as_attrs())
@@ -139,6 +149,7 @@ def analyze_grid(
     request: Request,
     chosen: Chosen,
     plasma: Plasma | None,
+    second: Second | None,
     shared: bool = False,
 ) -> xr.Dataset:
     """Analyze a record that is on its grid, which this overwrites.
@@ -152,7 +163,7 @@ def analyze_grid(
     for sentence in str(series.attrs.get("notes", "")).splitlines():
         note(sentence)
 
-    may_change = request.lags is None and not (plasma and plasma.grid)
+    may_change = request.lags is None and not (plasma and plasma.grid) and not second
     grid = without_repeats(series, _trimmed(grid), may_change)
     outliers = screen_outliers(series, grid, request.despike)
     outlier_seconds = grid.start + outliers * grid.cadence
@@ -163,8 +174,11 @@ def analyze_grid(
     if chosen.labels:
         channels, setting = _for_statistics(series, grid, plasma, found, index, chosen)
         found.let_go()
-        setting = setting._replace(speed=speed or np.nan)
-        add_statistics(chosen, channels, setting, result, pictures=not shared)
+        channels = channels._replace(second=second.on(grid) if second else None)
+        setting = setting._replace(
+            speed=speed or np.nan, second=channels.second, shares_axes=shared
+        )
+        add_statistics(chosen, channels, setting, result)
     check_stretches(
         result.variables | result.coords, series, grid, _worth_checking(result, found, index)
     )
@@ -195,6 +209,8 @@ def analyze_grid(
         attrs["removed_seconds"] = _ends_of_runs(outlier_seconds - grid.start, grid.cadence)
     if plasma:
         attrs["plasma"] = plasma.names
+    if second:
+        attrs["second"] = second.name
     return result.dataset(attrs)
 
 

@@ -1,7 +1,5 @@
 """``sfdask analyze``."""
 
-from typing import cast
-
 import click
 
 import sfdask
@@ -14,7 +12,9 @@ from sfdask.options import (
     FIGURE,
     FLOW,
     PLASMA,
+    POSITIONS,
     READING,
+    SECOND,
     SPAN,
 )
 
@@ -24,7 +24,7 @@ from sfdask.options import (
 @shared.outputs("Save everything, as .nc or .csv")
 @shared.plot("the series, S_2, spectrum, local slope and kurtosis")
 @shared.flags(FIGURE)
-@shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW)
+@shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW, SECOND, POSITIONS)
 def analyze(
     files: tuple[str, ...],
     outputs: tuple[str, ...],
@@ -39,7 +39,7 @@ def analyze(
     figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
     if saved.shown_again(files, outputs, figures, options):
         return
-    selecting.check_outputs(files + cast(tuple, options["plasma"]), outputs, overwrite)
+    selecting.check_outputs(selecting.inputs(files, options), outputs, overwrite)
     series = selecting.read(files, options)
     with selecting.blaming(files):
         result = shared.call(sfdask.analyze, series, **options)

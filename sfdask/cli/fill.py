@@ -1,7 +1,5 @@
 """``sfdask fill``."""
 
-from typing import cast
-
 import click
 
 import sfdask
@@ -11,6 +9,7 @@ from sfdask.cli.terminal import say
 from sfdask.options import (
     PLASMA,
     READING,
+    SECOND,
     SPAN,
 )
 
@@ -19,10 +18,10 @@ from sfdask.options import (
 @click.argument("files", nargs=-1, required=True)
 @shared.output("Save the realizations, as .nc or .csv.")
 @click.option("--members", type=int, help="How many complete series. Default: 8.")
-@shared.flags(["seed", "despike"], PLASMA, SPAN, READING)
+@shared.flags(["seed", "despike"], PLASMA, SECOND, SPAN, READING)
 def fill(files: tuple[str, ...], output: str, overwrite: bool, **options: object) -> None:
     """Save complete series that the gapped record in FILES could have been, for other tools."""
-    selecting.check_outputs(files + cast(tuple, options["plasma"]), (output,), overwrite)
+    selecting.check_outputs(selecting.inputs(files, options), (output,), overwrite)
     series = selecting.read(files, options)
     with selecting.blaming(files):
         members = shared.call(sfdask.fill, series, **options)

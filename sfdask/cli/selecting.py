@@ -11,6 +11,7 @@ from sfdask.files.output import require_writable
 from sfdask.files.urls import absolute_url
 from sfdask.options import (
     PLASMA,
+    POSITIONS,
     READING,
 )
 
@@ -26,14 +27,13 @@ def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
     limits = shared.take(given, "start", "end")
     start, end = time_limits(limits.get("start"), limits.get("end"))
     reading = shared.take(given, *READING)
-    chosen = Chosen.of(cast(tuple, given.get("statistics")))
+    chosen = Chosen.of(cast(tuple, given.get("statistics")), bool(given.get("second")))
     if not given.get("plasma") and chosen.takes_plasma_from(files):
         given["plasma"] = files  # a merged file has both
-    series = (
-        _with_plasma(files, reading, given, chosen.needs_temperature)
-        if given.get("plasma")
-        else shared.call(sfdask.read, files, **reading)
-    )
+    if given.get("plasma") or given.get("second"):
+        series = _with_others(files, reading, given, chosen.needs_temperature)
+    else:
+        series = shared.call(sfdask.read, files, **reading)
     times = series["time"].values
     part = series[times.searchsorted(start) : times.searchsorted(end)]
     if len(series) and not len(part):
@@ -44,31 +44,57 @@ def read(files: tuple[str, ...], given: shared.Options) -> "xr.DataArray":
     return part
 
 
-def _with_plasma(
+def _with_others(
     files: tuple[str, ...], options: shared.Options, given: shared.Options, needs_temperature: bool
 ) -> "xr.DataArray":
-    """The field, in a frame that the plasma has too. That is read into ``given``."""
-    from sfdask.reading.listing import list_files
+    """Read the field in a frame that the plasma and the second field have too.
+
+    Those are read into ``given``.
+    """
+    from sfdask.reading.contents import contents_of
     from sfdask.reading.lists.exclusions import excluded_times
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.read import read_with
-    from sfdask.reading.together import contents_of, matched
+    from sfdask.reading.second import files_behind, read_second
+    from sfdask.reading.together import matched, matched_with_second
 
-    field, plasma = (
-        contents_of(list_files(each).files) for each in (files, cast(tuple, given["plasma"]))
-    )
-    names = {*PLASMA, "spacecraft_velocity", "alphas"} - {"plasma"}
-    of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in names})
-    of_plasma = of_plasma.with_temperature(
-        cast(tuple, given.get("temperature")) or None, needs_temperature
-    )
+    plasma, second = given.get("plasma"), given.get("second")
     options = options | {"exclude": excluded_times(options.get("exclude"))}
-    reading, of_plasma = matched(field, plasma, shared.call(Reading, **options), of_plasma)
+    reading = shared.call(Reading, **options)
+    field = contents_of(files_behind(files))
+    if second:
+        name = cast(tuple, given.pop("second_field")) or None
+        contents = contents_of(files_behind(second))
+        field, reading, of_second = matched_with_second(field, contents, reading, name)
+    if plasma:
+        names = {*PLASMA, "spacecraft_velocity", "alphas"} - {"plasma"}
+        of_plasma = shared.call(PlasmaOptions.of, **{name: given.get(name) for name in names})
+        of_plasma = of_plasma.with_temperature(
+            cast(tuple, given.get("temperature")) or None, needs_temperature
+        )
+        reading, of_plasma = matched(field, contents_of(files_behind(plasma)), reading, of_plasma)
+
     series = read_with(files, reading)
     frame = series.attrs["frame"].lower()
-    given["plasma"] = read_plasma(given["plasma"], replace(of_plasma, frame=frame))
+    if second:
+        given["second"] = read_second(second, replace(of_second, frame=frame or None))
+    if plasma:
+        given["plasma"] = read_plasma(plasma, replace(of_plasma, frame=frame))
+        # They may have the position too.
+        series.encoding["source"] = "\n".join(map(str, files_behind(files, plasma)))
     return series
+
+
+def inputs(files: tuple[str, ...], given: shared.Options) -> tuple[str, ...]:
+    """List all the paths that a command reads. A position may be three numbers instead."""
+    from sfdask.reading.second import fixed_position
+
+    for name in ("plasma", "second", *POSITIONS):
+        paths = cast(tuple, given.get(name, ()))
+        if name not in POSITIONS or paths and not fixed_position(name, paths):
+            files += paths
+    return files
 
 
 @contextmanager

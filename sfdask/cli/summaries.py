@@ -33,6 +33,7 @@ def print_analysis(whole: xr.Dataset) -> None:
     flags = result["tau_flags"].values
     facts = {
         "field": [attrs.get("field", "")],
+        "second": [result.attrs["second"]] if "second" in result.attrs else [],
         "plasma": _plasma(result),
         "record": [f"{attrs['start'][:19]} to {attrs['end'][:19]}"],
         "data": [

@@ -1,7 +1,5 @@
 """``sfdask survey``."""
 
-from typing import cast
-
 import click
 
 import sfdask
@@ -15,7 +13,9 @@ from sfdask.options import (
     FIGURE,
     FLOW,
     PLASMA,
+    POSITIONS,
     READING,
+    SECOND,
     SPAN,
     WINDOWS,
 )
@@ -27,7 +27,7 @@ from sfdask.options import (
 @shared.outputs("Save the curves as .nc, or a row for each window as .csv")
 @shared.plot("the index, level, 1/e time and missing share against time")
 @shared.flags(FIGURE)
-@shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW)
+@shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW, SECOND, POSITIONS)
 @shared.checkpoint
 @shared.cluster
 def survey(
@@ -47,7 +47,7 @@ def survey(
     if options["window"] is None and options["events"] is None:
         raise click.UsageError("Missing option '--window' or '--events'.")
     table = () if options["events"] is None else (str(options["events"]),)
-    selecting.check_outputs(files + cast(tuple, options["plasma"]) + table, outputs, overwrite)
+    selecting.check_outputs(selecting.inputs(files, options) + table, outputs, overwrite)
     with shared.checkpoints(options, next(iter(outputs), plot)) as (folder,):
         with shared.client_for(options) as client:
             result = shared.call(

@@ -1,19 +1,21 @@
 """A record as `fill` and `estimate` take it, and its realizations as users see them."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from sfdask.errors import require_count
-from sfdask.imputation.coupling import DENSITY, FIELD, VELOCITY
+from sfdask.imputation.coupling import DENSITY, VELOCITY
 from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.paired_imputer import PairedImputer
+from sfdask.imputation.two_spacecraft_imputer import TwoSpacecraftImputer
 from sfdask.memory import SURELY_FITS, free_bytes, require_memory
 from sfdask.plasma.flow import plasma_for, with_plasma
 from sfdask.reading.objects import as_series
-from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
+from sfdask.reading.options import Names
+from sfdask.reading.plasma import PlasmaOptions
+from sfdask.reading.second import second_for
 from sfdask.series.data_quality import (
     note_long_gap,
     require_enough,
@@ -22,19 +24,22 @@ from sfdask.series.data_quality import (
 )
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
+from sfdask.two_spacecraft.second import Second, SecondOnGrid
 from sfdask.warning_log import WarningLog, recording, warn
 
 INHERITED = "cadence"  # an attribute of every series that a statistic is given
 _MOST_MISSING = 0.95
-_WORKING_COPIES = {False: 10, True: 22}  # of one realization, without and with plasma
+_WORKING_COPIES = {False: 10, True: 22}  # of one realization, of a field alone and with more
+_PLASMA_CHANNELS = 4
 
 
 class Channels(NamedTuple):
-    """A field on its grid, with its plasma if the two were paired."""
+    """A field on its grid, with the plasma and the second field that were paired with it."""
 
     series: Series
     grid: Grid
     plasma: np.ndarray | None = None  # (4, sample): the velocity and the density
+    second: SecondOnGrid | None = None
 
     @property
     def is_complete(self) -> bool:
@@ -47,20 +52,23 @@ class Channels(NamedTuple):
 
     @property
     def _parts(self) -> list[np.ndarray]:
-        return [self.grid.field] if self.plasma is None else [self.grid.field, self.plasma]
+        parts = self.grid.field, self.plasma, self.second.field if self.second else None
+        return [each for each in parts if each is not None]
 
     def rows(self) -> np.ndarray:
         """Return a copy of all channels, on (sample, channel), with NaN in gaps."""
         return np.concatenate([part.T for part in self._parts], 1, out=np.empty(self.shape))
 
     def imputer(self) -> Imputer:
+        if self.second:
+            return TwoSpacecraftImputer(self.rows(), len(self.grid.field), self.second.agreement)
         return Imputer(self.grid.field.T) if self.plasma is None else PairedImputer(self.rows())
 
     def blank(self) -> xr.DataArray:
         """The coordinates and attributes of a realization, for `labelled`."""
         series = self.series
         components, samples = self.grid.field.shape
-        seconds = self.grid.start + np.arange(samples) * self.grid.cadence
+        seconds = self.grid.seconds
         own = series.seconds
         if (
             own is not None
@@ -79,12 +87,16 @@ class Channels(NamedTuple):
 
 def labelled(blank: xr.DataArray, values: np.ndarray) -> xr.DataArray:
     """Label ``values`` on (..., sample, channel). Nothing is shared that a statistic can spoil."""
-    if values.shape[-1] == blank.shape[-1]:
-        return blank.copy(data=values)
-    return blank.copy(data=values[..., FIELD]).assign_coords(
-        velocity=(blank.dims, values[..., VELOCITY], {"units": "km/s"}),
-        density=(blank.dims[:-1], values[..., DENSITY], {"units": "cm^-3"}),
-    )
+    components = blank.shape[-1]
+    series = blank.copy(data=values[..., :components])
+    further = values.shape[-1] - components
+    if further > components:
+        series.coords["velocity"] = blank.dims, values[..., VELOCITY], {"units": "km/s"}
+        series.coords["density"] = blank.dims[:-1], values[..., DENSITY], {"units": "cm^-3"}
+        further -= _PLASMA_CHANNELS
+    if further:
+        series.coords["second"] = blank.dims, values[..., -components:], dict(blank.attrs)
+    return series
 
 
 def open_channels(
@@ -95,33 +107,38 @@ def open_channels(
     holds_all: bool,
     plasma: object,
     options: PlasmaOptions,
+    second: object = None,
+    second_field: Names = None,
 ) -> tuple[Channels, WarningLog]:
     """Read and screen a record. A caller that does not hold all realizations needs two of them."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
     series = as_series(given, options.rows.exclude)
     parts = plasma_for(series, plasma, options)
+    of_second = second_for(series, second, second_field, options.rows)
     with recording() as log:
-        channels = _checked_channels(series, parts, options, despike, members if holds_all else 1)
+        paired = Second(series, of_second, despike) if of_second else None
+        grid, flow = with_plasma(series, parts, options, True, despike)
+        channels = Channels(series, grid, flow.grid.field if flow and flow.grid else None)
+        _screen(channels, despike, members if holds_all else 1, bool(paired))
+        if paired:
+            channels = channels._replace(second=paired.on(grid))
     return channels, log
 
 
-def _checked_channels(
-    series: Series, parts: PlasmaParts | None, options: PlasmaOptions, despike: bool, held: int
-) -> Channels:
-    grid, flow = with_plasma(series, parts, options, True, despike)
-    channels = Channels(series, grid, flow.grid.field if flow and flow.grid else None)
-    working = _WORKING_COPIES[channels.plasma is not None]
-    _require_memory(8 * math.prod(channels.shape), held, working)
+def _screen(channels: Channels, despike: bool, held: int, has_second: bool) -> None:
+    series, grid = channels.series, channels.grid
+    samples, rows = channels.shape
+    rows += has_second * len(grid.field)
+    _require_memory(8 * samples * rows, held, _WORKING_COPIES[rows > len(grid.field)])
     series.values = grid.field  # a long record is held only once
-    if despike or not channels.is_complete:
+    if despike or has_second or not channels.is_complete:
         require_enough(grid)
         without_repeats(series, grid, False)
         screen_outliers(series, grid, despike)
         note_long_gap(series, grid)
     if (missing := 1 - grid.observed.mean()) > _MOST_MISSING:
         warn("sparse", f"{missing:.1%} of the record is missing, so the fills are mostly guesses.")
-    return channels
 
 
 def _require_memory(realization_bytes: int, members: int, working: int) -> None:

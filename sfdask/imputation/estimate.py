@@ -34,6 +34,8 @@ def estimate(
     density: Names = None,
     plasma_shift: float | None = None,
     plasma_valid_range: Range = None,
+    second: object = None,
+    second_field: Names = None,
     exclude: object = None,
     total: bool = True,
     resamples: int = 0,
@@ -51,7 +53,8 @@ def estimate(
         A function of a DataArray on (``time``, ``component``). It returns a number, an array, a
         DataArray, or a dict or Dataset of them, with the same shapes each time. It may change its
         argument. With plasma, that has the coordinates ``velocity`` in km/s and ``density`` in
-        cm^-3. A statistic of two arguments gets a Dataset of them as its second.
+        cm^-3, and another spacecraft's field is the coordinate ``second``. A statistic of two
+        arguments gets that field as its second, or with plasma a Dataset of all these.
     members : int, optional
         How many realizations to draw. Fewer are quicker, and give wider intervals.
 
@@ -85,7 +88,9 @@ def estimate(
         raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
     result = Builder([], None, total, checked_resamples(resamples, total))
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
-    channels, log = open_channels(series, members, seed, despike, False, plasma, options)
+    channels, log = open_channels(
+        series, members, seed, despike, False, plasma, options, second, second_field
+    )
     own = OwnStatistic(statistic, channels.blank(), "value", result)
     with recording() as more:
         (found,) = estimate_all(channels, [Measure(own)], total, members, seed)

@@ -29,12 +29,15 @@ def fill(
     density: Names = None,
     plasma_shift: float | None = None,
     plasma_valid_range: Range = None,
+    second: object = None,
+    second_field: Names = None,
     exclude: object = None,
 ) -> xr.DataArray:
     """Draw complete series that keep every observed sample, and are like the record in its gaps.
 
     They have its spectrum, intermittency, anisotropy and nearly constant magnitude. They cannot
-    know of an event that lies wholly in a gap, nor when anything in a gap happened.
+    know of an event that lies wholly in a gap, nor when anything in a gap happened, unless a
+    second spacecraft has seen it.
 
     Parameters
     ----------
@@ -46,7 +49,8 @@ def fill(
     DataArray
         On (``member``, ``time``, ``component``), at the record's own cadence. The coordinate
         ``observed`` says which samples are measurements. With plasma, the coordinates
-        ``velocity``, ``density`` and ``plasma_observed`` come with it.
+        ``velocity``, ``density`` and ``plasma_observed`` come with it. A second
+        spacecraft's field comes as ``second``, with ``second_observed``.
 
     References
     ----------
@@ -62,7 +66,9 @@ def fill(
     ('member', 'time', 'component')
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
-    channels, log = open_channels(series, members, seed, despike, True, plasma, options)
+    channels, log = open_channels(
+        series, members, seed, despike, True, plasma, options, second, second_field
+    )
     drawn = np.empty((members, *channels.shape))
     imputer = None if channels.is_complete else channels.imputer()
 
@@ -78,6 +84,8 @@ def fill(
     result.coords["observed"] = "time", channels.grid.observed
     if channels.plasma is not None:
         result.coords["plasma_observed"] = "time", ~np.isnan(channels.plasma[0])
+    if channels.second:
+        result.coords["second_observed"] = "time", ~np.isnan(channels.second.field[0])
     return result.rename("simulated_field").assign_attrs(
         stamp("members") | provenance(channels.series.attrs) | log.as_attrs(),
         comment=NOT_MEASURED,

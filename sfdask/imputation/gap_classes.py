@@ -7,6 +7,7 @@ import numpy as np
 
 from sfdask.kernels.block_bootstrap import SHORTCUT
 
+Edges = tuple[np.ndarray, np.ndarray]  # the first sample of each stretch, and the one after it
 _CLASS_RATIO = 1.5  # gaps whose lengths lie within this factor share their source blocks
 _SMALL_GAP = 8  # a source block may hold a filled gap of so many samples
 _GAP_IN_SOURCE = 1 / 3  # or of this share of itself
@@ -29,8 +30,12 @@ class GapClass(NamedTuple):
         return -(-self.span // 2**self.halvings)
 
 
-def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[GapClass]:
-    """Group gaps by length, from the shortest up, so that a source block can hold a filled one."""
+def gap_classes(samples: int, edges: Edges, barred: Edges) -> Iterator[GapClass]:
+    """Group gaps by length, from the shortest up, so that a source block can hold a filled one.
+
+    ``barred`` are the stretches that are no sources: the gaps, and perhaps more around them.
+    """
+    starts, ends = edges
     lengths = ends - starts
     kinds = (np.log(lengths) / np.log(_CLASS_RATIO)).astype(int)
     sides = np.column_stack([starts - 1, ends])
@@ -45,7 +50,7 @@ def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[
             held = min(max(_GAP_IN_SOURCE * piece, _SMALL_GAP), shortest - 1)
             if held != longest_held:
                 longest_held = held
-                firsts, sizes = _between(samples, starts[lengths > held], ends[lengths > held])
+                firsts, sizes = _between(samples, barred, held)
             is_source = sizes > piece
             places = sizes[is_source] - piece
             share = sizes[is_source].sum() / sizes.sum()
@@ -61,7 +66,9 @@ def gap_classes(samples: int, starts: np.ndarray, ends: np.ndarray) -> Iterator[
         yield GapClass(gaps, halvings, pieces, (*runs, shortcuts), span)
 
 
-def _between(samples: int, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first sample and the size of each stretch that some gaps leave."""
-    firsts = np.concatenate([[0], ends])
-    return firsts, np.concatenate([starts, [samples]]) - firsts
+def _between(samples: int, barred: Edges, held: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first sample and the size of each run between bars longer than ``held``."""
+    starts, ends = barred
+    is_long = ends - starts > held
+    firsts = np.concatenate([[0], ends[is_long]])
+    return firsts, np.concatenate([starts[is_long], [samples]]) - firsts

@@ -30,7 +30,8 @@ class Imputer:
     """Draws the realizations of a record.
 
     ``record`` is (sample, channel), with NaN in gaps. Up to three channels choose the source
-    blocks.
+    blocks. If only some of the observed samples are ``typical`` of the process, it is fitted to
+    those, and they are the sources.
     """
 
     paired = False  # whether the next three are a vector that is turned along with them
@@ -38,18 +39,27 @@ class Imputer:
     one_sided = 0.0  # the share of the gaps that one instrument has
     _is_used_once = False  # so that a realization may take the record's memory
 
-    def __init__(self, record: np.ndarray) -> None:
+    def __init__(self, record: np.ndarray, typical: np.ndarray | None = None) -> None:
+        self._typical = typical
         self._take(record)
-        self._fit(record)
+        self._fit(record if typical is None else np.where(typical[:, None], record, np.nan))
         self._plan()
 
-    def refilled(self, record: np.ndarray, seed: int, number: int) -> np.ndarray:
+    def with_values(self, record: np.ndarray) -> "Imputer":
+        """Return an imputer for another record of this process, with the same gaps."""
+        other = copy(self)
+        other._record = record
+        return other
+
+    def refilled(
+        self, record: np.ndarray, seed: int, number: int, inflation: float = 0.0
+    ) -> np.ndarray:
         """Fill a realization that was given new gaps. This overwrites it."""
         other = copy(self)
         other._take(record)
         other._plan()
         other._is_used_once = True
-        return other.realization(seed, number)
+        return other.realization(seed, number, inflation)
 
     def realization(self, seed: int, number: int, inflation: float = 0.0) -> np.ndarray:
         """Draw one on (sample, channel). ``inflation`` raises the log size of what is filled."""
@@ -122,11 +132,13 @@ class Imputer:
 
     def _plan(self) -> None:
         """Find all that the realizations share: the classes of gaps, and how each is filled."""
-        self._sums = self.process.step_sums(self._record, self.observed)
+        typical = self.observed if self._typical is None else self._typical
+        self._sums = self.process.step_sums(self._record, typical)
         self._ready = self.observed.copy()
         self._ready[[0, -1]] = True
         self._edges = gap_edges(self._ready)
-        self._classes = list(gap_classes(len(self.observed), *self._edges))
+        barred = self._edges if self._typical is None else gap_edges(typical)
+        self._classes = list(gap_classes(len(self.observed), self._edges, barred))
         self._anchoring = [self._anchor_settings(each) for each in self._classes]
         self._rules = [self._rules_for(each) for each in self._classes]
 
@@ -142,11 +154,13 @@ class Imputer:
         )
         chord_cost, activity_cost = _COSTS[anchored]
         chord_gain, activity_gain = _GAINS[anchored]
+        smoothing = self.process.best_smoothing(piece)
         return block_bootstrap.BootstrapRules(
             tries=min(_TRIES, 2 * piece - 1),
             vicinity=_VICINITY * (gaps.span + 10),
             window=max(4, int(_WINDOW * gaps.span)),
-            smoothing=self.process.best_smoothing(piece),
+            smoothing=smoothing,
+            plasma_smoothing=smoothing,
             chord_floor=_CHORD_FLOOR * float(self.process.s2[piece]),
             chord_cost=chord_cost,
             activity_cost=activity_cost,

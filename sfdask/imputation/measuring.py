@@ -99,7 +99,8 @@ def estimate_all(
             measure.rows_held = count
 
         def measure_all(values: np.ndarray, role: Role) -> np.ndarray:
-            values = np.asfortranarray(values)  # the kernels go along each channel
+            if len(measures) > 1:  # the kernels go along each channel, and can share this copy
+                values = np.asfortranarray(values)
             return np.concatenate([measure(values, role) for measure in measures])
 
         if channels.is_complete:

@@ -16,7 +16,7 @@ from sfdask.uncertainty.estimate import Estimate
 from sfdask.warning_log import note
 
 Function = Callable[..., object]
-_PLASMA = ("velocity", "density")
+_BESIDE = ("velocity", "density", "second")  # the coordinates that hold further channels
 _KINDS = "a number, an array, a DataArray, or a dict or Dataset of them"
 
 
@@ -34,16 +34,18 @@ def name_of(function: object) -> str:
 
 
 def call(function: Function, series: xr.DataArray) -> object:
-    """Call a user's function, with the plasma as a second argument if it needs one."""
+    """Call a user's function, with the further channels as a second argument if it needs one."""
     function = getattr(function, "unpacked", function)  # as it arrives on a worker
-    if "density" not in series.coords or not _needs_two(function):
+    names = [name for name in _BESIDE if name in series.coords]
+    if not names or not _needs_two(function):
         return function(series)
-    plasma = (
+    both = (
         series.reset_coords(drop=True)
         .to_dataset(name="field")
-        .assign({name: series.coords[name].variable for name in _PLASMA})
+        .assign({name: series.coords[name].variable for name in names})
     )
-    return function(plasma["field"].rename(None), plasma.drop_vars("field"))
+    further = both["second"].rename(None) if names == ["second"] else both.drop_vars("field")
+    return function(both["field"].rename(None), further)
 
 
 def _needs_two(function: Function) -> bool:
@@ -125,7 +127,7 @@ class OwnStatistic:
             returned = returned._asdict()
         if not isinstance(returned, Mapping):  # a Dataset is one
             name = returned.name if isinstance(returned, xr.DataArray) else None
-            name = None if name in _PLASMA else name
+            name = None if name in _BESIDE else name
             returned = {name or self._unnamed: returned}
         found = {str(name): self._array(str(name), each) for name, each in returned.items()}
         if not sum(each.size for each in found.values()):

@@ -56,6 +56,9 @@ class FittedProcess:
         self._variance = record.variance
         self.layout = record.layout
         self._by_lag = estimate_by_lag(measure_increments(record, np.array([1])), shipped())
+        first = self._by_lag.first._replace(s2=np.exp(self._by_lag.s2.value))
+        # The logarithms of some frequencies, and of the density there.
+        self.log_spectrum = fit_spectrum(self._by_lag.increments, first)
         self.s2 = self._valid_s2(max(len(observed), _SMOOTHINGS[-1] + 1))
         self.noise = max(float(self.s2[1] - self.s2[2] / 2), 0.0)  # its variance, by extrapolation
         self.edge_weights = self._edge_weights()
@@ -160,10 +163,7 @@ class FittedProcess:
 
     def _valid_s2(self, size: int) -> np.ndarray:
         """Return S_2 at every lag. It is that of a spectrum, so kriging with it cannot fail."""
-        by_lag = self._by_lag
-        log_f, log_density = fit_spectrum(
-            by_lag.increments, by_lag.first._replace(s2=np.exp(by_lag.s2.value))
-        )
+        log_f, log_density = self.log_spectrum
         edges = np.geomspace(np.exp(1.5 * log_f[0] - 0.5 * log_f[1]), 0.5, _BOXES * len(log_f) + 1)
         density = np.exp(np.interp(np.log(edges[:-1] * edges[1:]) / 2, log_f, log_density))
         lags = np.unique(np.r_[1 : _EDGE_SPAN + 3, np.geomspace(1, size, 120).astype(np.int64)])

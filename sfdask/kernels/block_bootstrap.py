@@ -27,9 +27,7 @@ class BootstrapRules(NamedTuple):
     tries: int
     vicinity: int  # places around the gap's, among which they are drawn
     window: int  # samples on each side that show the activity
-    smoothing: (
-        int  # samples on each side whose mean a source block meets, so that noise makes no ramp
-    )
+    smoothing: int  # samples on each side whose mean a source meets, so that noise makes no ramp
     chord_floor: float  # a squared chord far below this is as good as none
     chord_cost: float  # of the square of a difference in the logarithm
     activity_cost: float
@@ -39,7 +37,7 @@ class BootstrapRules(NamedTuple):
     gain_spread: float
     strength_gain: float  # the same two, for the changes of the strength over those of the vector
     strength_spread: float
-    plasma_smoothing: int = 1
+    plasma_smoothing: int = 1  # as ``smoothing``, for the channels after the third
 
 
 class ChannelUse(NamedTuple):

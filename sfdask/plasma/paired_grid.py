@@ -6,11 +6,11 @@ from sfdask.errors import SfdaskError
 from sfdask.plasma.frames import check_axes
 from sfdask.reading.times.placement import StampOffset
 from sfdask.series.coupling import best_fit, fit_at
-from sfdask.series.data_quality import FEWEST_OBSERVED, screen_outliers, without_repeats
+from sfdask.series.data_quality import FEWEST_OBSERVED
 from sfdask.series.grid import Grid
-from sfdask.series.pairing import Pair, grid_from_any_start
+from sfdask.series.pairing import Pair, screened
 from sfdask.series.samples import Series, duration_text
-from sfdask.warning_log import note, recording, warn
+from sfdask.warning_log import note, warn
 
 _PREFIX = "In the plasma: "
 
@@ -22,7 +22,7 @@ def paired_grids(
 
     ``shift`` is the user's, in place of what the files say of their stamps.
     """
-    pair = Pair(field, _measurements(plasma, despike))
+    pair = Pair(field, screened(plasma, despike, _PREFIX, noisy=True))
     if shift is None:
         shift = _shift_of_the_files(pair, field, plasma)
     grids = pair.grids(shift)
@@ -45,25 +45,6 @@ def paired_grids(
         f"where they overlap. The plasma misses {1 - together.observed.mean():.1%} of it."
     )
     return grid, together
-
-
-def _measurements(plasma: Series, despike: bool) -> Series:
-    """Screen the plasma at its own cadence, before any averaging can hide a fault."""
-    with recording(passes_on=False):  # pairing repeats the warnings about its times
-        own = grid_from_any_start(plasma)
-    with recording(prefix=_PREFIX):
-        once = without_repeats(plasma, own, may_change=True, noisy=True)
-        velocity = once._replace(field=once.field[:3].copy())
-        outliers = screen_outliers(plasma, velocity, despike)
-    if once is not own:
-        seconds = once.start + np.arange(once.field.shape[1]) * once.cadence
-        plasma = Series(once.field, seconds, plasma.origin)
-    if despike and len(outliers):
-        assert plasma.seconds is not None
-        places = np.rint((plasma.seconds - once.start) / once.cadence)
-        values = np.where(np.isin(places, outliers), np.nan, plasma.values)
-        plasma = Series(values, plasma.seconds, plasma.origin)
-    return plasma
 
 
 def _shift_of_the_files(pair: Pair, field: Series, plasma: Series) -> float:

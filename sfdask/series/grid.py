@@ -36,6 +36,11 @@ class Grid(NamedTuple):
         return ~np.isnan(self.field[0])
 
     @property
+    def seconds(self) -> np.ndarray:
+        """The time of each sample."""
+        return self.start + np.arange(self.field.shape[1]) * self.cadence
+
+    @property
     def span(self) -> np.ndarray:
         """The seconds of its first and its last sample."""
         return self.start + np.array([0, self.field.shape[1] - 1]) * self.cadence

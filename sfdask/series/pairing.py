@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.series.data_quality import screen_outliers, without_repeats
 from sfdask.series.grid import Grid, native_axis, native_grid
 from sfdask.series.samples import Series
 from sfdask.warning_log import recording
@@ -25,6 +26,48 @@ def grid_from_any_start(series: Series) -> Grid:
     shifted, first = _from_zero(series)
     grid = native_grid(shifted, thin=True)
     return grid._replace(start=grid.start + first)
+
+
+def cadence_of(series: Series) -> float:
+    """Find a series' own cadence, without the warnings that its grid will give."""
+    with recording(passes_on=False):
+        return native_axis(_from_zero(series)[0]).cadence
+
+
+def is_slower(cadence: float, other: float) -> bool:
+    return cadence > _SAME_RATE * other
+
+
+def screened(series: Series, despike: bool, prefix: str, noisy: bool) -> Series:
+    """Screen a series' first vector at its own cadence, before any averaging can hide a fault.
+
+    Warnings get the ``prefix``, and ``noisy`` is as in `check_for_filled_gaps`.
+    """
+    with recording(passes_on=False):  # pairing repeats the warnings about its times
+        own = grid_from_any_start(series)
+    with recording(prefix=prefix):
+        once = without_repeats(series, own, may_change=True, noisy=noisy)
+        outliers = screen_outliers(series, once._replace(field=once.field[:3].copy()), despike)
+    if once is not own:
+        series = Series(once.field, once.seconds, series.origin)
+    if despike and len(outliers):
+        assert series.seconds is not None
+        places = np.rint((series.seconds - once.start) / once.cadence)
+        values = np.where(np.isin(places, outliers), np.nan, series.values)
+        series = Series(values, series.seconds, series.origin)
+    return series
+
+
+def means_on(grid: Grid, series: Series, cadence: float) -> tuple[np.ndarray, float]:
+    """Average a series of this ``cadence`` in the cells of a grid that is no finer.
+
+    Also return the mean time by which its samples lie after the middles of their cells.
+    """
+    known, seconds = valid_times(series)
+    faster = _Faster(np.vstack([series.values.compress(known, 1), seconds]), seconds, cadence)
+    means = faster.means(grid.seconds, grid.cadence)
+    offsets = (means[-1] - grid.seconds)[~np.isnan(means[-1])]
+    return means[:-1], round(float(offsets.mean()), 9) if len(offsets) else 0.0
 
 
 def _from_zero(series: Series) -> tuple[Series, float]:
@@ -71,10 +114,9 @@ class Pair:
     """Puts a field and a plasma on one grid. Their seconds must have the same origin."""
 
     def __init__(self, field: Series, plasma: Series) -> None:
-        with recording(passes_on=False):  # the slower one's grid gives the warnings that count
-            of_field, of_plasma = (native_axis(_from_zero(e)[0]).cadence for e in (field, plasma))
+        of_field, of_plasma = cadence_of(field), cadence_of(plasma)
         self.field_cadence = of_field
-        self.plasma_is_slower = of_field <= _SAME_RATE * of_plasma
+        self.plasma_is_slower = not is_slower(of_field, of_plasma)
         slow, fast = (plasma, field) if self.plasma_is_slower else (field, plasma)
         known, seconds = valid_times(fast)
         values = fast.values if known.all() else fast.values.compress(known, 1)
@@ -86,8 +128,7 @@ class Pair:
         own_times[known] = seconds
         timed = Series(np.vstack([slow.values, own_times]), slow.seconds, slow.origin)
         grid = grid_from_any_start(timed)
-        even = grid.start + np.arange(grid.field.shape[1]) * grid.cadence
-        self._middles = np.where(np.isnan(grid.field[-1]), even, grid.field[-1])
+        self._middles = np.where(np.isnan(grid.field[-1]), grid.seconds, grid.field[-1])
         self.slower = grid._replace(field=grid.field[:-1])
 
     def grids(self, shift: float, part: slice = slice(None)) -> tuple[Grid, Grid]:

@@ -24,7 +24,6 @@ from sfdask.series.samples import duration_text
 from sfdask.statistics import polarity, showing
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
 from sfdask.uncertainty.estimate import Estimate
-from sfdask.uncertainty.interval import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,10 +106,7 @@ def _leaning_on_lint(moment: Estimate) -> Estimate:
     """
     assert moment.plain is not None
     shift = _LINT_SHARE * np.nan_to_num(moment.plain[1] - moment.value)
-    moved = moment.plus(shift)
-    lower = np.minimum(moment.gaps.lower, moved.value)
-    upper = np.maximum(moment.gaps.upper, moved.value)
-    return moved._replace(gaps=Interval(moved.value, lower, upper))
+    return moment.moved_to(moment.value + shift)
 
 
 def describe(result: xr.Dataset) -> Facts:

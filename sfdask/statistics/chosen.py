@@ -20,7 +20,8 @@ class Chosen(NamedTuple):
     functions: tuple[Function, ...] = ()
 
     @classmethod
-    def of(cls, given: Statistics) -> "Chosen":
+    def of(cls, given: Statistics, has_second: bool = False) -> "Chosen":
+        """Check the list. A second field that no function takes is there for its own statistics."""
         alone = isinstance(given, str) or not isinstance(given, Iterable)
         listed = [] if given is None else [given] if alone else list(given)  # type: ignore[arg-type]
         for each in listed:
@@ -29,6 +30,14 @@ class Chosen(NamedTuple):
                     f"statistics takes {', '.join(STATISTICS)} and functions, not {each!r}."
                 )
         wanted = {each for each in listed if isinstance(each, str)}
+        of_two = {name for name, each in STATISTICS.items() if each.needs_second}
+        if wanted & of_two and not has_second:
+            raise StatisticError(
+                f"{min(wanted & of_two)} needs another spacecraft's field. Give it in second= "
+                "(--second)."
+            )
+        if has_second and not any(map(callable, listed)):
+            wanted |= of_two
         wanted |= {other for name in wanted for other in STATISTICS[name].needs}
         names = tuple(name for name in STATISTICS if name in wanted)
         return cls(names, tuple(each for each in listed if callable(each)))
@@ -67,6 +76,10 @@ class Chosen(NamedTuple):
     def without_plasma(self) -> "Chosen":
         """Leave out what needs the plasma. Functions go too, since they may count on it."""
         return Chosen(tuple(name for name in self.names if not STATISTICS[name].needs_plasma))
+
+    def without_second(self) -> "Chosen":
+        """Leave out what needs the second field, and the functions."""
+        return Chosen(tuple(name for name in self.names if not STATISTICS[name].needs_second))
 
     def require_components(self, components: int) -> None:
         for name in self.names:

@@ -13,7 +13,7 @@ from sfdask.imputation.trials import REALIZATIONS
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import OWNER
 from sfdask.statistics.chosen import Chosen
-from sfdask.statistics.statistic import Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 from sfdask.statistics.table import STATISTICS
 from sfdask.uncertainty.jackknife import block_edges
 
@@ -21,51 +21,68 @@ _LONG = 60_000  # samples
 _FEWEST_REALIZATIONS = 6
 
 
-def add_statistics(
-    chosen: Chosen, channels: Channels, setting: Setting, result: Builder, pictures: bool
-) -> None:
+def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result: Builder) -> None:
     """Estimate the chosen statistics, and add them to the result."""
-    of_field = [STATISTICS[name] for name in chosen.names if not STATISTICS[name].needs_plasma]
-    of_both = [STATISTICS[name] for name in chosen.names if STATISTICS[name].needs_plasma]
+    built_in = [STATISTICS[name] for name in chosen.names]
     own = [
         OwnStatistic(each, channels.blank(), name_of(each).strip("<>"), result)
         for each in chosen.functions
     ]
-    field_measures = [_as_measure(each, setting) for each in of_field]
-    for statistic, measure in zip(of_field, field_measures, strict=True):
-        if statistic.picture and pictures:
+    # Each statistic gets realizations of just the channels that it needs.
+    has = channels.plasma is not None, channels.second is not None
+    groups: dict[tuple[bool, bool], list[Measure]] = {}
+    if own:  # the user's functions go first, so that a fault in one shows before the other work
+        groups[has] = []
+    measures = [_as_measure(each, setting) for each in built_in]
+    for statistic, measure in zip(built_in, measures, strict=True):
+        if statistic.picture and not setting.shares_axes:
             measure.on_whole = partial(statistic.picture, setting, result)
-    others = [*(_as_measure(each, setting) for each in of_both), *map(Measure, own)]
-    # In a long record the gaps' error is small beside the sample's, so few realizations show it.
-    realizations = int(
-        np.clip(REALIZATIONS * _LONG // len(setting.field), _FEWEST_REALIZATIONS, REALIZATIONS)
-    )
-    estimate = partial(estimate_all, total=result.total, realizations=realizations)
-    if channels.plasma is None:
-        found = estimate(channels, field_measures + others)
-    else:
-        # Statistics of the field alone get realizations of it alone.
-        of_field_alone = partial(estimate, channels._replace(plasma=None), field_measures)
-        # A Dask worker's task is not on the main thread, and has no second core.
-        if len(setting.field) > _LONG and not own and current_thread() is main_thread():
-            with ThreadPoolExecutor(1) as pool:
-                with_plasma = pool.submit(estimate, channels, others)
-                found = of_field_alone() + with_plasma.result()
-        else:
-            # The user's functions go first, so that a fault in one shows before the other work.
-            found = estimate(channels, others)
-            found = of_field_alone() + found
+        groups.setdefault((statistic.needs_plasma, statistic.needs_second), []).append(measure)
+    for function in own:
+        measures.append(Measure(function))
+        groups[has].append(measures[-1])
 
-    built_in = [*of_field, *of_both]
-    for statistic, estimates in zip(built_in, found[: len(built_in)], strict=True):
+    found = _estimated(groups, channels, result.total, may_use_threads=not own)
+    for statistic, measure in zip(built_in, measures, strict=False):
+        estimates = found[measure]
         if statistic.finish:
             with np.errstate(invalid="ignore", divide="ignore"):
                 statistic.finish(estimates, setting, result)
         for quantity in statistic.quantities:
             if quantity.name in estimates:
                 result.add_estimate(quantity.name, estimates[quantity.name])
-    for function, estimates in zip(own, found[len(built_in) :], strict=True):
-        function.record(estimates, **{OWNER: function.name})
+    for function, measure in zip(own, measures[len(built_in) :], strict=True):
+        function.record(found[measure], **{OWNER: function.name})
+
+
+def _estimated(
+    groups: dict[tuple[bool, bool], list[Measure]],
+    channels: Channels,
+    total: bool,
+    may_use_threads: bool,
+) -> dict[Measure, Estimates]:
+    """Estimate groups of measures, whose keys say if they need the plasma and the second field."""
+    samples = channels.shape[0]
+    # In a long record the gaps' error is small beside the sample's, so few realizations show it.
+    realizations = int(np.clip(REALIZATIONS * _LONG // samples, _FEWEST_REALIZATIONS, REALIZATIONS))
+
+    def estimated(needs: tuple[bool, bool]) -> dict[Measure, Estimates]:
+        some = channels._replace(
+            plasma=channels.plasma if needs[0] else None,
+            second=channels.second if needs[1] else None,
+        )
+        found = estimate_all(some, groups[needs], total, realizations)
+        return dict(zip(groups[needs], found, strict=True))
+
+    first, *others = groups
+    # A Dask worker's task is not on the main thread, and has no second core.
+    if samples > _LONG and may_use_threads and current_thread() is main_thread():
+        with ThreadPoolExecutor(1) as pool:
+            beside = pool.map(estimated, others)
+            parts = [estimated(first), *beside]
+    else:
+        parts = list(map(estimated, groups))
+    return {measure: each for part in parts for measure, each in part.items()}
 
 
 def _as_measure(statistic: Statistic, setting: Setting) -> Measure:

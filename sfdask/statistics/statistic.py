@@ -10,6 +10,7 @@ from sfdask.plasma.flow import Plasma
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
 from sfdask.series.samples import Series
+from sfdask.two_spacecraft.second import SecondOnGrid
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.slopes import log_slope
 
@@ -34,6 +35,8 @@ class Setting(NamedTuple):
     series: Series  # for its times
     start: float  # of the record, in the series' seconds
     speed: float = np.nan  # of the flow past the spacecraft
+    second: SecondOnGrid | None = None
+    shares_axes: bool = False  # with other records, as in a survey
 
     @property
     def span(self) -> tuple[float, float]:
@@ -70,3 +73,4 @@ class Statistic(NamedTuple):
     needs_temperature: bool = False
     needs_vector: bool = False
     needs_plasma: bool = False
+    needs_second: bool = False

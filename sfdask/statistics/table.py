@@ -3,6 +3,7 @@
 from sfdask.statistics import (
     alfvenicity,
     anisotropy,
+    correlation,
     exponents,
     helicity,
     increments,
@@ -23,4 +24,5 @@ STATISTICS: dict[str, Statistic] = {
     "wavelet": wavelet.STATISTIC,
     "regime": regime.STATISTIC,
     "alfvenicity": alfvenicity.STATISTIC,
+    "correlation": correlation.STATISTIC,
 }

@@ -56,6 +56,11 @@ class Estimate(NamedTuple):
         replicates = None if self.replicates is None else self.replicates + shift
         return self._replace(gaps=Interval(*np.add(self.gaps, shift)), replicates=replicates)
 
+    def moved_to(self, value: np.ndarray) -> "Estimate":
+        """Take another value. The interval for the gaps stays, unless it must grow to hold that."""
+        lower, upper = np.minimum(self.gaps.lower, value), np.maximum(self.gaps.upper, value)
+        return self.plus(value - self.value)._replace(gaps=Interval(value, lower, upper))
+
     def part(self, chosen: np.ndarray | int) -> "Estimate":
         """Select along the last axis."""
 

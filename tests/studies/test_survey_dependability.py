@@ -24,9 +24,9 @@ from sfdask.reading.read import read_file
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey import kept
 from sfdask.studies.survey.inputs import Inputs
+from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.periods import Windows
 from sfdask.studies.survey.survey import survey_windows
-from sfdask.studies.survey.window_tasks import SurveyPlan
 
 SAMPLES = 3 * 288
 FIELD = references.as_read(references.turbulence(2, SAMPLES, 30) + 3, cadence=300)

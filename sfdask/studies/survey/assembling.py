@@ -13,8 +13,8 @@ from sfdask.files.bundles import Arrays
 from sfdask.results.quantity import INTERVAL_ENDS
 from sfdask.studies.survey import window_rows
 from sfdask.studies.survey.inputs import ALONG
+from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.scanning import DOUBTFUL, UNREADABLE, FileWarning, Scan, grouped
-from sfdask.studies.survey.window_tasks import SurveyPlan
 
 _LARGE_BIAS = 0.15
 

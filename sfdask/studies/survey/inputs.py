@@ -4,25 +4,46 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from sfdask.errors import SfdaskError, shortened
 from sfdask.plasma.flow import require_no_plasma_options
+from sfdask.reading.contents import Contents, contents_of, with_field, with_flow, with_positions
+from sfdask.reading.frames import best_frame
 from sfdask.reading.listing import Paths, files_digest, list_files
 from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.plasma import PlasmaOptions, load_plasma
 from sfdask.reading.read import names_files, read_source
+from sfdask.reading.second import (
+    POSITIONS,
+    fixed_position,
+    load_position,
+    require_no_second_options,
+)
 from sfdask.reading.source import Source, as_numbers
-from sfdask.reading.together import Contents, contents_of, matched
+from sfdask.reading.together import matched, matched_with_second
 from sfdask.studies.survey.streams import Parts, Stream
 
 # The names of streams. The last is a prefix, before the name of a variable.
 FIELD = "field"
 PLASMA = "plasma"
+SECOND = "second"
 ALONG = "along "
 _OF_THE_PLASMA = ("speed", "density")  # which its windows have anyway
+
+
+class SecondOptions(NamedTuple):
+    """What users may say about a second spacecraft."""
+
+    paths: Paths | None = None
+    field: Names = None
+    positions: tuple[object, object] = (None, None)
+
+
+_NO_SECOND = SecondOptions()
 
 
 class Inputs:
@@ -40,6 +61,7 @@ class Inputs:
         along: Names,
         limits: tuple[int, int],
         computed: Sequence[str] = (),
+        second: SecondOptions = _NO_SECOND,
     ) -> None:
         self.files = {FIELD: list_files(paths)}
         self.identity = reading.describe() | {"inputs": files_digest(self.files[FIELD].files)}
@@ -50,20 +72,26 @@ class Inputs:
             self.identity |= _identity_of_plasma(self.files[PLASMA].files, options)
         else:
             raise SfdaskError("A survey takes the plasma as files, in plasma= (--plasma).")
-        self.all_files = sorted({file for each in self.files.values() for file in each.files})
         self.along = list(dict.fromkeys(as_list(along)))
-        self.held_by = {name: name for name in self.files}  # whose files have each stream
         self.streams: dict[str, Stream] = {}
+        self.fixed_positions: dict[str, Piece] = {}
+        self.optional: set[str] = set()  # the files that nobody has asked for
 
         contents = {}
-        if plasma is not None or self.along:
-            contents = {name: contents_of(each.files) for name, each in self.files.items()}
+        if second.paths is None:
+            require_no_second_options(second.field, *second.positions)
+            if plasma is not None or self.along:
+                contents = {name: contents_of(each.files) for name, each in self.files.items()}
+        else:
+            contents, reading = self._add_second(second, reading, limits)
+        self.all_files = sorted({file for each in self.files.values() for file in each.files})
+        self.held_by = {name: name for name in self.files}  # whose files have each stream
         rows = {FIELD: reading}
         if plasma is not None:
             rows[FIELD], options = matched(contents[FIELD], contents[PLASMA], reading, options)
             rows[PLASMA] = options.rows
             self.streams[PLASMA] = Stream(partial(load_plasma, options), *limits)
-        self.streams[FIELD] = Stream(partial(_field, rows[FIELD]), *limits)
+        self.streams[FIELD] = Stream(partial(_field, FIELD, rows[FIELD]), *limits)
         if self.along:
             self.identity["along"] = self.along
         for name in self.along:
@@ -71,6 +99,49 @@ class Inputs:
                 holder = self.held_by[ALONG + name] = _holder_of(name, contents)
                 own = replace(rows[holder], fills=reading.fills, valid_range=reading.valid_range)
                 self.streams[ALONG + name] = Stream(partial(_variable_along, name, own), *limits)
+
+    def _add_second(
+        self, second: SecondOptions, reading: Reading, limits: tuple[int, int]
+    ) -> tuple[dict[str, Contents], Reading]:
+        """Add the second field and the positions. Return the first's contents and options."""
+        if not names_files(second.paths):
+            raise SfdaskError("A survey takes the second field as files, in second= (--second).")
+        of_first = [file for each in self.files.values() for file in each.files]
+        listing = list_files(second.paths)
+        if reading.field is None:
+            self.files[FIELD] = with_field(self.files[FIELD])
+        if PLASMA in self.files:
+            self.files[PLASMA] = with_flow(self.files[PLASMA])
+        contents = {name: contents_of(each.files) for name, each in self.files.items()}
+        self.files[SECOND] = listing if second.field else with_field(listing)
+        contents[FIELD], reading, of_second = matched_with_second(
+            contents[FIELD], contents_of(self.files[SECOND].files), reading, second.field
+        )
+        frame = reading.frame or best_frame(contents[FIELD].field_frames)
+        if PLASMA in contents:
+            frame = best_frame(contents[FIELD].field_frames & contents[PLASMA].flow_frames) or frame
+        of_second = replace(of_second, frame=frame or None)
+        self.streams[SECOND] = Stream(partial(_field, SECOND, of_second), *limits)
+        self.identity[SECOND] = [files_digest(listing.files), as_list(second.field)]
+
+        own_files = list(dict.fromkeys(of_first)), listing.files
+        for name, given, files in zip(POSITIONS, second.positions, own_files, strict=True):
+            if given is not None and (fixed := fixed_position(name, given)):
+                self.fixed_positions[name] = fixed
+                self.identity[name] = fixed.values.tolist()
+                continue
+            if given is None:
+                self.optional.add(name)
+                files = with_positions(files)
+            elif names_files(given):
+                files = with_positions(list_files(given).files) or list_files(given).files
+            else:
+                raise SfdaskError(f"A survey takes {name} as files, or as three numbers of km.")
+            if files:
+                self.files[name] = list_files(files)
+                self.streams[name] = Stream(partial(_position, name, frame), *limits)
+                self.identity[name] = files_digest(files)
+        return contents, reading
 
 
 def _identity_of_plasma(files: list[Path], options: PlasmaOptions) -> dict[str, object]:
@@ -93,8 +164,12 @@ def _holder_of(name: str, contents: dict[str, Contents]) -> str:
     )
 
 
-def _field(options: Reading, source: Source) -> Parts:
-    return {FIELD: read_source(options, source)}
+def _field(name: str, options: Reading, source: Source) -> Parts:
+    return {name: read_source(options, source)}
+
+
+def _position(name: str, frame: str, source: Source) -> Parts:
+    return {name: load_position(frame, source)}
 
 
 def _variable_along(name: str, options: Reading, source: Source) -> Parts:

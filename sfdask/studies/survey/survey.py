@@ -36,11 +36,13 @@ from sfdask.series.samples import Duration, time_limits
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.studies.survey import assembling, scanning, window_tasks
 from sfdask.studies.survey.events import event_windows, in_the_tables_order
-from sfdask.studies.survey.inputs import FIELD, PLASMA, Inputs
+from sfdask.studies.survey.inputs import FIELD, PLASMA, SECOND, Inputs, SecondOptions
+from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.periods import Windows, regular_windows
 from sfdask.studies.survey.scanning import Scan
 from sfdask.studies.survey.shared_axes import shared_cadence, with_shared_axes
-from sfdask.studies.survey.window_tasks import Run, SurveyPlan
+from sfdask.studies.survey.window_tasks import Run
+from sfdask.two_spacecraft.second import require_alike
 from sfdask.warning_log import warn
 
 _PILOTS = 12  # windows whose own power laws set the shared range
@@ -48,6 +50,7 @@ _PILOTS = 12  # windows whose own power laws set the shared range
 _FEWEST_RUNS = 8
 _FILES_PER_RUN = 6
 _LONGEST_RUN = 400
+_HOLDS = {FIELD: "data", SECOND: "a second field"}  # in the words of an error
 _TRIED = 5  # windows on which a statistic must fail, for the survey to refuse it
 
 
@@ -93,6 +96,10 @@ def survey(
     spacecraft_velocity: CraftVelocity = None,
     alphas: Alphas = None,
     temperature: Names = None,
+    second: Paths | None = None,
+    second_field: Names = None,
+    position: object = None,
+    second_position: object = None,
     along: Names = None,
     total: bool = True,
     resamples: int = 0,
@@ -110,6 +117,8 @@ def survey(
         The lags of the straight fit that all windows share, such as ``("10min", "10h")``.
     plasma : path or list of paths, optional
         The plasma's files. Each window then has its ``speed`` and ``density``.
+    second : path or list of paths, optional
+        The files of another spacecraft's field. Each window then has their ``delay``.
 
     Returns
     -------
@@ -159,14 +168,17 @@ def survey(
     request = Request.of(
         lags, bands, fit_seconds, fit_hertz, despike, components, speed, model, total, resamples
     )
-    chosen = Chosen.of(statistics)
+    chosen = Chosen.of(statistics, second is not None)
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
     ).with_temperature(temperature, chosen.needs_temperature)
     if plasma is None and chosen.takes_plasma_from(paths):
         plasma = paths  # merged files have both
-    inputs = Inputs(paths, plasma, reading, options, along, (first, last), chosen.single_numbers)
-    plan = SurveyPlan(inputs.streams, request, chosen, options)
+    of_second = SecondOptions(second, second_field, (position, second_position))
+    inputs = Inputs(
+        paths, plasma, reading, options, along, (first, last), chosen.single_numbers, of_second
+    )
+    plan = SurveyPlan(inputs.streams, request, chosen, options, inputs.fixed_positions)
     result = survey_windows(client, inputs, plan, listed, checkpoint, progress)
     check_exclusions(reading.exclude, np.r_[result["start"].values, result["end"].values])
     return result if table is None else in_the_tables_order(result, table)
@@ -189,15 +201,16 @@ def survey_windows(
         stages = _Stages(client, identity, reading_basis(inputs.all_files), folder, progress)
         scans = _scanned(stages, inputs, listed)
         _require_what_was_asked(plan.chosen, scans)
-        paired = scans.values() if plan.chosen.pairs else [scans[FIELD]]
-        cadence = shared_cadence(max(each.cadence for each in paired), listed.length)
+        paired = {FIELD, SECOND, PLASMA if plan.chosen.pairs else FIELD} & set(scans)
+        cadence = shared_cadence(max(scans[name].cadence for name in paired), listed.length)
         plan = plan._replace(cadence=cadence)
         limits = listed.limits_for(scans[FIELD].spans)
         longest = min(listed.length, int(np.diff(limits).max()))
 
         def run_of(some: np.ndarray) -> Run:
             span = some[:, 0].min(), some[:, 1].max()
-            files = {name: scans[of].files_between(*span) for name, of in inputs.held_by.items()}
+            held = ((name, scans[of]) for name, of in inputs.held_by.items() if of in scans)
+            files = {name: scan.files_between(*span) for name, scan in held}
             kept = [
                 (path, scan.kept[path])
                 for name, scan in scans.items()
@@ -294,7 +307,11 @@ def _scanned(stages: _Stages, inputs: Inputs, listed: Windows) -> dict[str, Scan
         task = scanning.Scanner(streams, listed.length, len(listing.files), Tries()).scan
         batches = scanning.batches_of(listing.files)
         found = stages.run("scan" if name == FIELD else name, batches, task, scanning.SCANNED)
-        scans[name] = Scan(listing, found, "data" if name == FIELD else name)
+        try:
+            scans[name] = Scan(listing, found, _HOLDS.get(name, name))
+        except SfdaskError:
+            if name not in inputs.optional:
+                raise
     return scans
 
 
@@ -302,13 +319,15 @@ def _require_what_was_asked(chosen: Chosen, scans: dict[str, Scan]) -> None:
     """Refuse a survey that no window could answer."""
     field = scans[FIELD]
     chosen.require_components(field.components)
-    if (plasma := scans.get(PLASMA)) is None:
-        return
-    if not any(plasma.files_between(first, last + 1) for first, last in field.spans):
-        raise SfdaskError(
-            f"The field ({field.extent}) and the plasma ({plasma.extent}) do not overlap in time. "
-            "Give files of the same days."
-        )
-    if chosen.pairs:
+    for name, words in ((PLASMA, "the plasma"), (SECOND, "the second")):
+        other = scans.get(name)
+        if other and not any(other.files_between(first, last + 1) for first, last in field.spans):
+            raise SfdaskError(
+                f"The field ({field.extent}) and {words} ({other.extent}) do not overlap in time. "
+                "Give files of the same days."
+            )
+    if second := scans.get(SECOND):
+        require_alike((field.components, second.components), (field.frame, second.frame))
+    if chosen.pairs and (plasma := scans.get(PLASMA)):
         require_pairable(field.components, plasma.quantities)
         require_one_frame(field.frame, plasma.frame)

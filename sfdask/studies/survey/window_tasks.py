@@ -4,44 +4,33 @@ import json
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.analyze import analyze_grid
 from sfdask.analysis.catalog import quantities_for
-from sfdask.analysis.request import Request
 from sfdask.cluster.reduction import FAILURES
-from sfdask.errors import SfdaskError, printable
+from sfdask.errors import printable
 from sfdask.files.bundles import Arrays
 from sfdask.imputation.own_statistic import FailedOnData, StatisticError
-from sfdask.plasma.flow import with_plasma
-from sfdask.reading.merging import merge
-from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
-from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 from sfdask.results.builder import Builder
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey import kept, window_rows
-from sfdask.studies.survey.inputs import ALONG, FIELD, PLASMA
-from sfdask.studies.survey.streams import Parts, Stream, cut, read_together, valid_times_of
+from sfdask.studies.survey.inputs import ALONG, FIELD
+from sfdask.studies.survey.one_window import (
+    Pieces,
+    SurveyPlan,
+    analyze_or_flag,
+    analyze_window,
+    lacking,
+)
+from sfdask.studies.survey.streams import Parts, cut, read_together, valid_times_of
 from sfdask.warning_log import LoggedWarning, recording, warn
 
 ANALYZED = ("limits", "files", *window_rows.ROWS)
 LEAST_SPANNED = 50  # percent of a window, between its first and last sample
 _BY_THE_FLOW = ("distance", "wavenumber")
-_Pieces = dict[str, dict[str, Piece]]  # of each quantity, by their files
-
-
-class SurveyPlan(NamedTuple):
-    """What all tasks share."""
-
-    streams: dict[str, Stream]
-    request: Request
-    chosen: Chosen
-    plasma_options: PlasmaOptions
-    cadence: float = np.nan  # in seconds, once the files have been scanned
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,7 +63,7 @@ class _WindowReader:
         self.lost: dict[str, str] = {}
         self.doubts: list[tuple[str, str]] = []  # files, and what they say of a variable along
 
-    def window(self, start: int, end: int) -> _Pieces:
+    def window(self, start: int, end: int) -> Pieces:
         """Return the pieces that have valid samples, and warn of the files that fail."""
         needed = [
             (name, path)
@@ -83,7 +72,7 @@ class _WindowReader:
             if first < end and last >= start
         ]
         self._held = {key: self._held[key] for key in needed if key in self._held}
-        pieces: _Pieces = {}
+        pieces: Pieces = {}
         for name, path in needed:
             if (name, path) not in self._held:
                 names = [each for each, its in needed if its == path]
@@ -132,7 +121,7 @@ def choose_range(plan: SurveyPlan, run: Run) -> Arrays:
     ends = []
     # Whatever fails here fails again in the window's own turn, and is flagged then.
     with recording(passes_on=False), suppress(Exception):
-        result = _analyze(reader.window(*run.limits[0]), plain, Chosen())
+        result = analyze_window(reader.window(*run.limits[0]), plain, Chosen())
         if result["index"].notnull():
             ends = [float(result["fit_tau_start"]), float(result["fit_tau_end"])]
     return {"ranges": np.reshape(ends, (-1, 2)), FAILURES: np.array(len(reader.lost))}
@@ -145,9 +134,9 @@ def try_statistics(plan: SurveyPlan, runs: list[Run]) -> Arrays:
         try:
             with recording(passes_on=False):
                 pieces = _WindowReader(plan, run).window(*run.limits[0])
-                if PLASMA in plan.streams and not _has_flow(pieces):
+                if lacking(pieces, plan):
                     continue
-                _analyze(pieces, plan, Chosen(functions=plan.chosen.functions))
+                analyze_window(pieces, plan, Chosen(functions=plan.chosen.functions))
             return {}
         except FailedOnData as error:
             failure = error
@@ -181,10 +170,10 @@ def analyze_run(plan: SurveyPlan, run: Run) -> Arrays:
     )
 
 
-def _row(pieces: _Pieces, seconds: float, plan: SurveyPlan) -> Builder:
+def _row(pieces: Pieces, seconds: float, plan: SurveyPlan) -> Builder:
     """Collect the variables and coordinates of one window."""
     row = Builder(quantities_for(()), None)
-    result = _analyze_or_flag(pieces, plan) if FIELD in pieces else None
+    result = analyze_or_flag(pieces, plan) if FIELD in pieces else None
     if result is None:
         span = seen = plan.cadence * sum(
             len(valid_times_of(e)) for e in pieces.get(FIELD, {}).values()
@@ -204,6 +193,9 @@ def _row(pieces: _Pieces, seconds: float, plan: SurveyPlan) -> Builder:
             warn("short-span", f"The data span only {span / seconds:.0%} of the window.")
         if abs(cadence / plan.cadence - 1) > window_rows.SAME_LAG:
             warn("cadence", f"Its cadence is {cadence:g} s, so it lacks some of the lags.")
+        elif "shift" in row.coords:
+            shifts = row.coords["shift"]
+            row.coords["shift"] = shifts.copy(data=np.rint(shifts.values / cadence) * plan.cadence)
     for name in (each for each in pieces if each.startswith(ALONG)):
         row.variables[name] = _mean(list(pieces[name].values()), name.removeprefix(ALONG))
     row.add(
@@ -228,73 +220,6 @@ def _add_flags(row: Builder, warning_texts: list[LoggedWarning]) -> None:
     row.add("flags", printable(" ".join(each.sentence for each in warning_texts)))
     row.add("flag_codes", " ".join(dict.fromkeys(each.code for each in warning_texts)))
     row.add("flag_weight", max((each.weight for each in warning_texts), default=0))
-
-
-def _analyze_or_flag(pieces: _Pieces, plan: SurveyPlan) -> xr.Dataset | None:
-    """Analyze a window, with less and less of what was asked until it works."""
-    attempts = [(pieces, plan.chosen)]
-    if plan.chosen.functions:
-        attempts.append((pieces, Chosen(plan.chosen.names)))
-    if PLASMA in plan.streams:
-        if not _has_flow(pieces):
-            attempts = []
-            warn("no-plasma", "It has no plasma.")
-        attempts.append(({FIELD: pieces[FIELD]}, plan.chosen.without_plasma()))
-    if attempts[-1][1].names:
-        attempts.append((attempts[-1][0], Chosen()))
-    failures = []
-    for some, chosen in attempts:
-        try:
-            with recording(passes_on=False) as log:
-                result = _analyze(some, plan, chosen)
-        except Exception as error:
-            if isinstance(error, StatisticError | MemoryError) and not isinstance(
-                error, FailedOnData
-            ):
-                raise
-            failures.append(_in_words(error))
-            continue
-        for sentence in failures:
-            warn("incomplete", sentence)
-        for warning in log.warnings:
-            warn(*warning)
-        return result
-    warn("failed", failures[-1])
-    return None
-
-
-def _in_words(error: Exception) -> str:
-    if isinstance(error, SfdaskError):
-        return str(error)
-    return f"Its data made the analysis fail ({type(error).__name__}: {error})."
-
-
-def _has_flow(pieces: _Pieces) -> bool:
-    return "velocity" in pieces or "speed" in pieces
-
-
-def _analyze(pieces: _Pieces, plan: SurveyPlan, chosen: Chosen) -> xr.Dataset:
-    """Analyze a window, with the shared lags in units of its own cadence."""
-    field = _joined(pieces[FIELD])
-    series = checked_series(field, {"field": field.field})
-    parts = None
-    if _has_flow(pieces):
-        names = [name for name in pieces if name != FIELD and not name.startswith(ALONG)]
-        parts = PlasmaParts({name: _joined(pieces[name]) for name in names})
-    request = plan.request
-    grid, plasma = with_plasma(
-        series, parts, plan.plasma_options, plan.chosen.pairs, request.despike
-    )
-    if request.lags is not None:
-        lags = np.rint(request.lags * plan.cadence / grid.cadence).clip(1).astype(np.int64)
-        request = replace(request, lags=np.unique(lags))
-    return analyze_grid(series, grid, request, chosen, plasma, shared=True)
-
-
-def _joined(pieces: dict[str, Piece]) -> Piece:
-    """Merge pieces into one with values of its own, since the analysis overwrites them."""
-    piece = merge(pieces)[0]
-    return replace(piece, values=piece.values.copy()) if len(pieces) == 1 else piece
 
 
 def _mean(pieces: list[Piece], name: str) -> xr.Variable:

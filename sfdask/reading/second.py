@@ -1,0 +1,162 @@
+"""A second spacecraft's field, and the positions of both, from files, objects or numbers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from sfdask.errors import SfdaskError, in_unit
+from sfdask.reading.contents import with_positions
+from sfdask.reading.formats.memory import open_object
+from sfdask.reading.frames import best_frame
+from sfdask.reading.listing import list_files
+from sfdask.reading.merging import merge
+from sfdask.reading.moments import position_vectors
+from sfdask.reading.objects import as_series
+from sfdask.reading.options import Names, Reading, ReadingLog
+from sfdask.reading.piece import Piece, load_piece
+from sfdask.reading.read import names_files, opened, read_with
+from sfdask.reading.source import Source, as_numbers
+from sfdask.reading.units import LENGTH, parse_unit
+from sfdask.series.samples import Series
+from sfdask.warning_log import recording
+
+PREFIX = "In the second field: "
+_NEAR_EARTH = (6400, 3e6)  # such distances can only be km, since in m they lie within the Earth
+POSITIONS = ("position", "second_position")  # the names of the options
+
+
+class SecondInput(NamedTuple):
+    """What was read of the second spacecraft. Positions are in km, and may have no times."""
+
+    series: Series
+    positions: tuple[Piece | None, Piece | None] = (None, None)
+
+
+def read_second(given: object, options: Reading) -> xr.DataArray:
+    """Do as `read` does, and say in each warning and error that it is of the second field."""
+    with _blaming():
+        return read_with(given, options)
+
+
+@contextmanager
+def _blaming() -> Iterator[None]:
+    try:
+        with recording(prefix=PREFIX):
+            yield
+    except SfdaskError as error:
+        message = str(error).replace("field= (--field)", "second_field= (--second-field)")
+        raise SfdaskError(PREFIX + message) from None
+
+
+def second_for(
+    first: Series,
+    given: object,
+    second_field: Names,
+    rows: Reading,
+    positions: tuple[object, object] | None = None,
+    beside_first: tuple[object, ...] = (),
+) -> SecondInput | None:
+    """Read the second field, in the first's frame if it has that.
+
+    ``positions`` are the user's, if any are wanted. One that is None is sought in the files of its
+    spacecraft. Those of the first are named by what is ``beside_first``.
+    """
+    if given is None:
+        require_no_second_options(second_field, *(positions or ()))
+        return None
+    frame = str(first.attrs.get("frame", "")).lower()
+    exclude = rows.exclude
+    if names_files(given) or second_field is not None:
+        given = read_second(given, replace(rows, field=second_field, frame=frame or None))
+        exclude = None
+    with _blaming():
+        series = as_series(given, exclude)
+    if positions is None:
+        return SecondInput(series)
+    of_second = _position(POSITIONS[1], positions[1], files_behind(given), frame)
+    files = files_behind(*beside_first) if of_second else []
+    return SecondInput(series, (_position(POSITIONS[0], positions[0], files, frame), of_second))
+
+
+def require_no_second_options(*options: object) -> None:
+    if any(each is not None for each in options):
+        raise SfdaskError(
+            "second_field=, position= and second_position= describe two spacecraft. Add second= "
+            "(--second)."
+        )
+
+
+def files_behind(*given: object) -> list[Path]:
+    """List the files that some paths name, or from which some objects were read."""
+    files: list[Path] = []
+    for each in given:
+        if names_files(each):
+            files += list_files(each).files
+        elif isinstance(each, xr.DataArray | xr.Dataset):
+            source = str(each.encoding.get("source", ""))
+            files += filter(Path.exists, map(Path, source.splitlines()))
+    return list(dict.fromkeys(files))
+
+
+def fixed_position(option: str, given: object) -> Piece | None:
+    """Return a position that is given as three numbers, or None if it is anything else."""
+    if isinstance(given, list | tuple) and len(given) == 1:  # as a flag gives it
+        given = given[0]
+    if isinstance(given, xr.DataArray) and given.size != 3 or hasattr(given, "keys"):
+        return None
+    numbers = as_numbers(
+        given.split(",") if isinstance(given, str) else in_unit(option, given, "km")
+    )
+    if not numbers.size:
+        return None
+    if numbers.size != 3 or not np.isfinite(numbers).all():
+        raise SfdaskError(f"{option} must be files, a series with times, or three numbers of km.")
+    return Piece(None, numbers[:, None], option, [], "", "km", "", ReadingLog())
+
+
+def load_position(frame: str, source: Source) -> Piece:
+    """Load the spacecraft's position in km, in this frame if the source has it."""
+    found = {each.frame: each for each in reversed(position_vectors(source))}
+    if not found:
+        raise SfdaskError("found no position: a vector whose unit is a length, such as km or Re.")
+    chosen = found[frame if frame in found else best_frame(set(found))]
+    piece = load_piece(source, Reading(field=[e.name or e.alias for e in chosen.columns]))
+    distances = np.linalg.norm(piece.values, axis=0)
+    is_near_earth = _NEAR_EARTH[0] < np.fmin.reduce(distances, initial=np.inf) < _NEAR_EARTH[1]
+    unit = parse_unit(piece.units or "km" * int(is_near_earth))
+    if not unit or unit.quantity != LENGTH or len(piece.values) != 3 or piece.times is None:
+        raise SfdaskError(
+            f"{piece.field} is no position with a unit and times. Give three numbers of km."
+        )
+    # What there is to say of the rows has been said of the field.
+    return replace(piece, values=piece.values * unit.size, units="km", log=ReadingLog())
+
+
+def _position(option: str, given: object, files: list[Path], frame: str) -> Piece | None:
+    if given is None:
+        with suppress(SfdaskError):  # nobody has asked for it
+            if files := files and with_positions(files):
+                return _from_files(files, frame)
+        return None
+    try:
+        if fixed := fixed_position(option, given):
+            return fixed
+        if not names_files(given):
+            return merge({"": load_position(frame, open_object(given))})[0]
+        files = list_files(given).files
+        return _from_files(with_positions(files) or files, frame)
+    except SfdaskError as error:
+        raise SfdaskError(f"In {option}= (--{option.replace('_', '-')}): {error}") from None
+
+
+def _from_files(files: list[Path], frame: str) -> Piece:
+    pieces = {}
+    for file in files:
+        with opened(file) as source:
+            pieces[str(file)] = load_position(frame, source)
+    return merge(pieces)[0]

@@ -1,0 +1,141 @@
+"""Two spacecraft's data as people have them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+from references import as_read, seen_twice
+from scipy.spatial.transform import Rotation
+
+import sfdask
+from sfdask import SfdaskError, SfdaskWarning
+from sfdask.cli import main
+
+FIRST, SECOND = seen_twice(0, 4000, 40)
+
+
+def later(series, seconds):
+    return series.assign_coords(time=series["time"] + pd.Timedelta(seconds, "s"))
+
+
+@pytest.mark.parametrize("slower", ["first", "second", "neither"])
+def test_cadences_stamps_and_units_may_differ(slower):
+    first, second = as_read(FIRST), (1000 * as_read(SECOND)).assign_attrs(units="pT")
+    if slower == "first":
+        first = first.coarsen(time=4).mean()
+    elif slower == "second":
+        second = second.coarsen(time=4).mean()
+    result = sfdask.analyze(first, second=later(second, 0.3))
+    assert result.attrs["cadence"] == (1 if slower == "neither" else 4)
+    assert float(result["delay"]) == pytest.approx(40.3, abs=0.05 * result.attrs["cadence"])
+    assert result["s2_cross"].idxmin() == pytest.approx(40.3, abs=result.attrs["cadence"] / 2)
+    assert result["peak_correlation"] > 0.95
+    assert result["s2_cross"].min() < 0.1 * FIRST.var(1).sum()
+
+
+def test_a_declared_place_of_the_stamps_moves_the_delay():
+    second = as_read(SECOND).assign_attrs(declared_stamp_offset=0.5)
+    result = sfdask.analyze(as_read(FIRST), second=second)
+    assert float(result["delay"]) == pytest.approx(40.5, abs=0.05)
+
+
+def test_only_the_shared_time_is_used():
+    result = sfdask.analyze(as_read(FIRST), second=as_read(SECOND)[1500:3000])
+    assert (result.attrs["start"][11:19], result.attrs["samples"]) == ("00:25:00", 1500)
+    assert float(result["delay"]) == pytest.approx(40, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "second, cause",
+    [
+        (as_read(SECOND).assign_attrs(frame="RTN"), "in GSE and the second in RTN"),
+        (later(as_read(SECOND), 86_400), r"\(2020-01-01T.*\(2020-01-02T.* do not overlap"),
+        (as_read(SECOND).assign_attrs(units="km/s"), "in nT and the second in km/s"),
+        (as_read(SECOND[:1]), "3 component.* the second 1"),
+        (as_read(0 * SECOND + 1), "In the second field: .*constant"),
+        ("nowhere.cdf", "In the second field: nowhere.cdf: no such file"),
+        (None, "needs another spacecraft"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The second field names no frame")
+def test_what_cannot_be_paired_is_refused(second, cause):
+    first = as_read(FIRST).assign_attrs(frame="GSE")
+    with pytest.raises(SfdaskError, match=cause):
+        sfdask.analyze(first, second=second, statistics="correlation")
+
+
+@pytest.mark.parametrize(
+    "turn, words",
+    [
+        (Rotation.from_euler("x", 50, degrees=True).as_matrix(), "turned by (49|50|51)°"),
+        (np.diag([-1, -1, 1]), "turned by (179|180)°"),
+        (np.diag([1, 1, -1]), "mirrored"),
+    ],
+)
+def test_a_turned_field_is_noticed(turn, words):
+    with pytest.warns(SfdaskWarning, match=words):
+        sfdask.fill(as_read(FIRST), second=as_read(turn @ SECOND), members=1)
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """Each craft has a file of its field, and one of its orbit. The second ends early."""
+    root = tmp_path_factory.mktemp("two")
+    times = pd.date_range("2020", periods=9600, freq="9s")
+    fields = seen_twice(1, 9600, np.repeat([10, 20, 30, 30], 2400))
+    orbits = [-12_345.0 * np.ones(24), -12_345 - 5000 * (1 + np.arange(24) // 6)]
+    for name, field, x, rows in zip("ab", fields, orbits, (9600, 7200), strict=True):
+        (root / name).mkdir()
+        table = pd.DataFrame(field.T, times, [f"B{axis}_GSE (nT)" for axis in "xyz"])
+        table[:rows].to_csv(root / name / "mag.csv", index_label="time")
+        orbit = {"pos_x_GSE (km)": x, "pos_y_GSE (km)": 1e4, "pos_z_GSE (km)": 0.0}
+        pd.DataFrame(orbit, times[::400]).to_csv(root / name / "orbit.csv", index_label="time")
+    return root
+
+
+def test_positions_are_found_beside_the_fields_and_split_by_the_flow(folders):
+    first = sfdask.read(folders / "a")[:2001]
+    assert "orbit.csv" in first.attrs["notes"]
+    flow = (first + [-300, -400, 0]).assign_attrs(units="km/s")
+    plasma = xr.Dataset(
+        {"V_GSE": flow, "density": (0 * flow[:, 0] + 5).assign_attrs(units="cm^-3")}
+    )
+    result = sfdask.analyze(first, second=folders / "b", plasma=plasma)
+    found = [float(result[f"separation{part}"]) for part in ("", "_along", "_across")]
+    assert found == pytest.approx([5000, 3000, 4000], rel=0.01)
+    named = sfdask.analyze(first, second=folders / "b", position="-17345,10000,70")
+    assert float(named["separation"]) == pytest.approx(70)
+    with pytest.raises(SfdaskError, match="In position= .* found no position"):
+        sfdask.analyze(first, second=folders / "b", position=folders / "a/mag.csv")
+
+
+@pytest.mark.filterwarnings("ignore::sfdask.SfdaskWarning")
+def test_a_survey_gives_each_window_its_delay_and_separation(client, folders):
+    survey = sfdask.survey(client, folders / "a", second=folders / "b", window="6h")
+    np.testing.assert_allclose(survey["delay"], [90, 180, 270, np.nan], atol=1)
+    np.testing.assert_allclose(survey["separation"], [5000, 10_000, 15_000, np.nan])
+    assert "no-second" in survey["flag_codes"].values[3]
+    assert survey["s2_cross"][:3].notnull().all()
+    pooled = sfdask.pool(survey.isel(window=slice(3)))
+    assert float(pooled["delay"].squeeze()) == pytest.approx(180, abs=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "first, second, delays, distances",
+    [
+        ("ace", "dscovr", (400, 500), (2.7e5, 3e5)),
+        ("cluster/c1*", "cluster/c3*", (-3, 3), (500, 900)),
+    ],
+)
+def test_real_pairs_need_no_options(data, tmp_path, first, second, delays, distances):
+    files = [str(data / "two" / first), "--second", str(data / "two" / second)]
+    for command in ("analyze", "fill"):
+        done = CliRunner().invoke(main, [command, *files, "-o", str(tmp_path / f"{command}.nc")])
+        assert done.exit_code == 0, done.output
+        assert "turned" not in done.output
+    result = xr.load_dataset(tmp_path / "analyze.nc")
+    assert delays[0] < result["delay"] < delays[1]
+    assert distances[0] < result["separation"] < distances[1]
+    assert xr.load_dataset(tmp_path / "fill.nc")["second"].notnull().all()
