@@ -24,7 +24,7 @@ html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdas
 
 CONTENTS = {
     "Begin": "tutorial quickstart input",
-    "Use": "analyze errors statistics plasma survey studies figures cluster",
+    "Use": "analyze errors statistics plasma two-spacecraft survey studies figures cluster",
     "Science": "idea method intervals models accuracy heliosphere voyager speed",
     "Notebooks": "../notebooks/*",
     "Reference": "glossary api reference commands ../CONTRIBUTING",
