@@ -115,7 +115,8 @@ FLOW = {
     "spacecraft_velocity": Option(
         "three floats, or str",
         "The spacecraft's velocity in km/s, or its variable. It is taken from the flow, whose "
-        "frame it must share. By default it is found in the plasma's files.",
+        "frame it must share, or from a radial wind of the given speed. By default it is "
+        "found in the plasma's files.",
         placeholder="V,V,V|NAME",
     ),
     "alphas": Option(

@@ -35,6 +35,7 @@ WEIGHTS = {
     "two-delays": MAY_BIAS,
     "no-second": MAY_BIAS,
     "overlap": MAY_BIAS,
+    "tone": MAY_BIAS,
     "one-law": MAY_BIAS,
     "file": MAY_BIAS,
     "outliers": MAY_BIAS,

@@ -159,6 +159,16 @@ def alfvenicity(field, velocity, density, lag, cadence=1.0):
         "cross_helicity": (plus - minus).mean() / (plus + minus).mean(),
         "residual_energy": 2 * ((v + b) * (v - b)).sum(0).mean() / (plus + minus).mean(),
         "cascade_rate": 3e6 / 8 * third / (lag * cadence),
+        "s2_elsasser_plus": plus.mean(),
+        "s2_elsasser_minus": minus.mean(),
+        "cascade_rate_plus": 3e6
+        / 4
+        * np.mean(flow @ (v - b) * plus)
+        / (flow @ flow * lag * cadence),
+        "cascade_rate_minus": 3e6
+        / 4
+        * np.mean(flow @ (v + b) * minus)
+        / (flow @ flow * lag * cadence),
     }
 
 

@@ -11,13 +11,15 @@ from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, inside
 from sfdask.analysis.ranges.description import SpectralRange
 from sfdask.analysis.request import Durations, Numbers, Request
+from sfdask.analysis.tones import add_tones
 from sfdask.cube.models.library import Model
 from sfdask.errors import SfdaskError
+from sfdask.estimators.corrected_record import TONE_SHARE
 from sfdask.estimators.periodograms import default_bands, transform_length
 from sfdask.files.output import stamp
 from sfdask.imputation.channels import Channels
 from sfdask.options import with_options
-from sfdask.plasma.flow import Plasma, plasma_for, with_plasma
+from sfdask.plasma.flow import Plasma, flow_from_speed, plasma_for, with_plasma
 from sfdask.plasma.frames import nominal_direction
 from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
@@ -115,6 +117,7 @@ def analyze(
     options = PlasmaOptions.of(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas, exclude
     ).with_temperature(temperature, chosen.needs_temperature)
+    options.require_a_flow(plasma is not None or speed is not None)
     checked = as_series(series, options.rows.exclude)
     parts = plasma_for(checked, plasma, options)
     positions = position, second_position
@@ -126,7 +129,9 @@ def analyze(
         alone = _headline_alone(checked, grid) if flow and flow.grid else None
         checked.values = grid.field  # a long record is held only once
         checked.seconds = None
-        result = analyze_grid(checked, grid, request, chosen, flow, paired)
+        result = analyze_grid(
+            checked, grid, request, chosen, flow, paired, options.craft_in_numbers
+        )
         if alone and not request.fit_seconds:
             checks.check_coarser_grid(result, *alone)
     return result.assign_attrs(log.as_attrs())
@@ -150,14 +155,21 @@ def analyze_grid(
     chosen: Chosen,
     plasma: Plasma | None,
     second: Second | None,
+    spacecraft: tuple[float, ...] | None,
     shared: bool = False,
 ) -> xr.Dataset:
     """Analyze a record that is on its grid, which this overwrites.
 
+    ``spacecraft`` is its velocity, which goes with a given speed where there is no plasma.
     With axes that are ``shared`` among records, whatever this one cannot give is NaN.
     """
     chosen.check(len(grid.field), plasma)
     speed = request.speed or (plasma.speed if plasma else None)
+    flow = plasma.direction if plasma else None
+    if spacecraft is not None and not plasma and request.speed:
+        flow = flow_from_speed(series, request.speed, spacecraft)
+        speed = float(np.linalg.norm(flow))
+        flow /= speed
     quantities = quantities_for(chosen.names, request.components, bool(speed), bool(plasma))
     result = Builder(quantities, series.attrs.get("units"), request.total, request.resamples)
     for sentence in str(series.attrs.get("notes", "")).splitlines():
@@ -172,7 +184,7 @@ def analyze_grid(
     note_long_gap(series, grid)
     found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
     if chosen.labels:
-        channels, setting = _for_statistics(series, grid, plasma, found, index, chosen)
+        channels, setting = _for_statistics(series, grid, plasma, flow, found, index, chosen)
         found.let_go()
         channels = channels._replace(second=second.on(grid) if second else None)
         setting = setting._replace(
@@ -241,6 +253,7 @@ def _add_own_results(
         variables.add_times(result, found, cadence)
         variables.add_indices(result, index, psd_index, cadence)
         variables.add_ranges(result, found, cadence)
+        add_tones(result, found, cadence)
         bar.update()
         described = {}
         for label, part in parts.items():
@@ -303,6 +316,7 @@ def _for_statistics(
     series: Series,
     grid: Grid,
     plasma: Plasma | None,
+    flow: np.ndarray | None,
     found: Described,
     index: IndexFit,
     chosen: Chosen,
@@ -312,14 +326,14 @@ def _for_statistics(
     if plasma and plasma.grid:  # at the samples that the field has kept
         first = round((grid.start - plasma.grid.start) / grid.cadence)
         rows = plasma.grid.field[:, first : first + found.samples]
-    flow = plasma.direction if plasma else None
     if flow is None and chosen.needs_flow:
         flow = nominal_direction(str(series.attrs.get("frame", "")))
     setting = Setting(
         field=grid.field.T,
         cadence=grid.cadence,
         lags=found.lags,
-        fitted=inside(found.lags, index.span),
+        fitted=inside(found.lags, index.span) & (found.tone_shares()[0] < TONE_SHARE),
+        tones=np.reshape([each.span for each in found.tones], (-1, 2)),
         edges=found.edges,
         flow=np.eye(3)[0] if flow is None else flow,
         plasma=plasma,

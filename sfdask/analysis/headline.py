@@ -42,8 +42,11 @@ def default_indices(found: Described) -> tuple[IndexFit, IndexFit]:
 
 def given_indices(found: Described, lags: Span, frequencies: Span) -> tuple[IndexFit, IndexFit]:
     """Fit straight lines to S_2 over some lags, and to the spectrum over some frequencies."""
-    of_s2 = _fitted(found.lags, found.s2, lags, is_spectrum=False)
-    of_spectrum = _fitted(band_centers(found.edges), found.psd, frequencies, is_spectrum=True)
+    in_s2, in_bands = found.tone_shares()
+    s2 = indices.without_tones(found.s2, in_s2, is_spectrum=False)
+    psd = indices.without_tones(found.psd, in_bands, is_spectrum=True)
+    of_s2 = _fitted(found.lags, s2, lags, is_spectrum=False)
+    of_spectrum = _fitted(band_centers(found.edges), psd, frequencies, is_spectrum=True)
     return of_s2, of_spectrum
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.estimators.corrected_record import TONE_SHARE
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.slopes import slope_half_width, slope_weights
@@ -64,6 +65,11 @@ def straight_fit(x: np.ndarray, found: Estimate, is_spectrum: bool) -> Estimate:
     deviations = (np.where(known, found.deviations(), 0) * weights).sum(-1)
     unseen = np.linalg.norm(np.where(known, found.unseen, 0) * weights, axis=-1)
     return Estimate(gaps, index + (deviations if is_spectrum else -deviations), unseen=unseen)
+
+
+def without_tones(curve: Estimate, share: np.ndarray, is_spectrum: bool) -> Estimate:
+    """Take the tones' share out of S_2, or make NaN of the bands that they lift."""
+    return curve.times(np.where(share > TONE_SHARE, np.nan, 1) if is_spectrum else 1 - share)
 
 
 def inside(x: np.ndarray, span: Span) -> np.ndarray:

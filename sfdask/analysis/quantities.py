@@ -9,6 +9,7 @@ from sfdask.results.quantity import Quantity, positive
 TAU = ("tau",)
 FREQUENCY = ("frequency",)
 RANGE = ("range",)
+_TONE = ("tone",)
 _BLOCK = ("jackknife_block",)
 
 _INDEX = Quantity(
@@ -32,6 +33,12 @@ ALWAYS = (
     Quantity("band_start", "lower edge of the band", FREQUENCY, "Hz"),
     Quantity("band_end", "upper edge of the band", FREQUENCY, "Hz"),
     Quantity("range", "number of the power law", RANGE),
+    Quantity("tone", "number of the tone", _TONE),
+    Quantity("tone_frequency", "mean, of a narrow line that lasts", _TONE, "Hz"),
+    Quantity("tone_start", "its lowest frequency", _TONE, "Hz"),
+    Quantity("tone_end", "its highest frequency", _TONE, "Hz"),
+    Quantity("s2_tone_share", "of the tones in s2", ("tau",)),
+    Quantity("psd_tone_share", "of the tones in psd", FREQUENCY),
     _INDEX,
     _PSD_INDEX,
     _S2,

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.indices import inside, straight_fit
+from sfdask.analysis.indices import inside, straight_fit, without_tones
 from sfdask.analysis.request import Durations, Request
 from sfdask.cube.step7_spectral_index import fit_curves
 from sfdask.errors import SfdaskError
@@ -85,6 +85,9 @@ def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | N
             replicates = part[f"{curve}_blocks"].transpose("jackknife_block", ...).values
             unseen = part["psd_chance"].values if curve == "psd" else 0.0
             found = found._replace(replicates=replicates, unseen=unseen)
+        if f"{curve}_tone_share" in part:
+            share = part[f"{curve}_tone_share"].fillna(0).values
+            found = without_tones(found, share, is_spectrum=curve == "psd")
         index = straight_fit(part[axis].values, found, is_spectrum=curve == "psd")
         ends = dict(zip(ENDS, index.gaps, strict=True))
         if index.replicates is not None:

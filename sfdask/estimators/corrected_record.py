@@ -16,6 +16,7 @@ from sfdask.estimators.periodograms import (
 )
 from sfdask.estimators.record_with_lines import Separated
 from sfdask.estimators.spectral_lines import find_lines
+from sfdask.estimators.tones import find_tones
 from sfdask.kernels.record import SEEN_PAIRS
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import Interval
@@ -23,6 +24,7 @@ from sfdask.uncertainty.jackknife import jackknife_deviations
 from sfdask.uncertainty.slopes import slope_weights
 
 _TIME_ERRORS = np.array([2.0, 3.0])  # relative, of the two times, in a record of one 1/e time
+TONE_SHARE = 0.1  # of a band's power or of S_2, from which tones keep a point out of a fit
 _RADIUS = np.log(2)  # a local slope is fitted over this much of log lag on each side
 
 
@@ -63,6 +65,7 @@ class CorrectedRecord:
         self.longest_gap = record.layout.longest
 
         self._by_lag = curves.by_lag_of(record, lags, predictor)
+        self.tones = find_tones(record)
         lines = find_lines(record) if self.missing and not predictor else None
         self._separated = Separated(record, lines, lags) if lines else None
         if self._separated:
@@ -104,6 +107,17 @@ class CorrectedRecord:
         plain = plain if self.missing else np.array([times.value] * 2)
         return found._replace(limits=(np.nan_to_num([0, floor]), np.inf), plain=plain)
 
+    def tone_shares(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the tones' share of S_2 at each lag, and of the power in each band."""
+        s2 = sum((each.s2(self.lags) for each in self.tones), np.zeros(len(self.lags)))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            of_s2 = s2 * self.variance / self.s2.value
+            of_power = self._density_of_tones(self.edges) * self.variance / self.psd.value
+        return np.nan_to_num(of_s2).clip(0, 0.99), np.nan_to_num(of_power).clip(0, 1)
+
+    def _density_of_tones(self, edges: np.ndarray) -> np.ndarray:
+        return sum((each.in_bands(edges) for each in self.tones), np.zeros(len(edges) - 1))
+
     def let_go(self) -> None:
         """Free the copies of the record. `times` cannot be called after this."""
         del self._record, self._separated
@@ -135,7 +149,7 @@ class CorrectedRecord:
     def _spectrum(self) -> tuple[Estimate, Curve]:
         """Estimate the density in the given bands, and its logarithm in the default ones.
 
-        A band without a Fourier frequency is NaN. The default bands leave steady sinusoids out.
+        A band without a Fourier frequency is NaN. The default bands leave sinusoids and tones out.
         Ranges are fitted to them, so that the choice of bands does not move the ranges.
         """
         length = transform_length(self.samples)
@@ -156,7 +170,9 @@ class CorrectedRecord:
         # A block is too short for a band of few frequencies, whose error is then that of chance.
         independent = np.diff(given)[:, 0] * independent_components(self.components)
         least = np.sqrt(1 / (independent - 0.5).clip(0.5))
-        return found.at_least(least), continuum.part(of_default)
+        continuum = continuum.part(of_default)
+        of_tones = self._density_of_tones(default_bands(length)) / np.exp(continuum.log_y)
+        return found.at_least(least), continuum.part(of_tones < TONE_SHARE)
 
 
 def _with_blocks(found: Interval, log_without: np.ndarray) -> Estimate:

@@ -208,9 +208,10 @@ def angle_work() -> np.ndarray:
 def elsasser_sums(
     rows: np.ndarray, runs: np.ndarray, flow: np.ndarray, nanotesla: float, out: np.ndarray
 ) -> None:
-    """Count the pairs of B, V and n, and sum v², b², v·b and the third-order moment along ``flow``.
+    """Count the pairs of B, V and n, and sum v², b², v·b and two third moments along ``flow``.
 
-    v and b are increments, b in Alfvén units by the mean density of the pair.
+    v and b are increments, b in Alfvén units by the mean density of the pair. The moments are
+    the sum and the difference of those of the Elsässer fields v + b and v - b.
     """
     along_x, along_y, along_z = flow[0], flow[1], flow[2]
     to_speed = ALFVEN_SPEED * nanotesla * np.sqrt(2.0)
@@ -222,7 +223,7 @@ def elsasser_sums(
         vx1, vy1, vz1 = vector_slices(rows, 3, first + lag, end + lag)
         n0, n1 = rows[6][first:end], rows[6][first + lag : end + lag]
         count = 0
-        s1 = s2 = s3 = s4 = 0.0
+        s1 = s2 = s3 = s4 = s5 = 0.0
         for t in range(len(n0)):
             scale = to_speed / np.sqrt(n0[t] + n1[t])
             bx = scale * (bx1[t] - bx0[t])
@@ -241,5 +242,6 @@ def elsasser_sums(
             s2 += or_zero(magnetic + unknown)
             s3 += or_zero(cross)
             s4 += or_zero(third)
-        for column, total in enumerate((np.float64(count), s1, s2, s3, s4)):
+            s5 += or_zero(4 * v_along * cross - 2 * b_along * (kinetic + magnetic))
+        for column, total in enumerate((np.float64(count), s1, s2, s3, s4, s5)):
             out[run, column] = total

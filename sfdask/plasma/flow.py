@@ -52,10 +52,23 @@ def plasma_for(series: Series, given: object, options: PlasmaOptions) -> PlasmaP
 
 
 def require_no_plasma_options(options: PlasmaOptions) -> None:
-    if options.given():
+    described = set(options.given())
+    if options.craft_in_numbers:  # numbers go with a speed too
+        described -= {"spacecraft_velocity"}
+    if described:
         raise SfdaskError(
             "Options such as velocity= and density= describe the plasma. Add plasma= (--plasma)."
         )
+
+
+def flow_from_speed(series: Series, speed: float, spacecraft: tuple[float, ...]) -> np.ndarray:
+    """Return the velocity past a spacecraft, of a wind that blows from the Sun at this speed."""
+    sign = ANTISUNWARD.get(_frame_of(series).lower())
+    if sign is None:
+        note("The wind was taken to blow along the first axis, since the frame does not say.")
+    flow = np.array([(sign or 1) * speed, 0, 0]) - np.asarray(spacecraft)
+    note(f"The flow past the spacecraft is {', '.join(f'{each:.0f}' for each in flow)} km/s.")
+    return flow
 
 
 def with_plasma(
@@ -93,7 +106,7 @@ def with_plasma(
         )
     some = grid.field[:, :: grid.field.shape[1] // 100_000 + 1]
     strength = float(np.nanmean(np.linalg.norm(some, axis=0)))
-    nanotesla = _nanotesla(series, strength)
+    nanotesla = in_nanotesla(series, strength)
     field_scale = nanotesla / np.sqrt(_mass_for_each_proton(samples, options))
     density = _mean_density(beside)
     plasma = Plasma(
@@ -267,7 +280,7 @@ def _mean_density(beside: dict[str, Series]) -> float:
     return float(np.nanmean(beside["density"].values))
 
 
-def _nanotesla(series: Series, strength: float) -> float:
+def in_nanotesla(series: Series, strength: float) -> float:
     """Return the nT in a unit of the series, or NaN. One without units is taken to be in nT."""
     if units := str(series.attrs.get("units") or ""):
         unit = parse_unit(units)

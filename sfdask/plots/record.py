@@ -15,7 +15,7 @@ from sfdask.analysis.ranges.naming import UNNAMED
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
-from sfdask.plots.statistics import drawings
+from sfdask.plots.statistics import drawings, ion_frequencies
 from sfdask.plots.studies import overlay
 from sfdask.plots.style import (
     COMPONENT_COLORS,
@@ -34,7 +34,7 @@ from sfdask.results.quantity import (
 )
 from sfdask.results.wording import headline_kind, index_text
 from sfdask.series.samples import Series
-from sfdask.statistics.showing import LAG_LABEL
+from sfdask.statistics.showing import LAG_LABEL, shade_tones
 
 _ION_MARGIN = 300  # the axis is widened by up to this factor to show the ion inertial length
 _COLOR = line_style("corrected")["color"]
@@ -54,7 +54,8 @@ def analysis(
     Parameters
     ----------
     result : Dataset, or list or dict of those
-        A result of `analyze`. The curves of several are overlaid, and the keys of a dict name them.
+        A result of `analyze` or `estimate`. The curves of several analyses are overlaid, and the
+        keys of a dict name them.
     series : DataArray, optional
         The record that the result is of, to draw above it.
     panels : list of str, optional
@@ -75,6 +76,8 @@ def analysis(
     if not isinstance(result, xr.Dataset) and isinstance(result, Sequence | Mapping) and result:
         pairs = result.items() if isinstance(result, Mapping) else enumerate(result, 1)
         return overlay({str(label): _checked(each) for label, each in pairs}, panels, size, axes)
+    if isinstance(result, xr.Dataset) and result.attrs.get("sfdask_format") == "estimate":
+        return _of_estimate(result, panels, size, axes)
     whole = _checked(result)
     ours = without_own(whole)
     record = None if series is None else as_series(series)
@@ -92,7 +95,9 @@ def analysis(
     # What runs in time goes under the series.
     in_time = [name for name, each in more.items() if each.is_wide]
     first = [] if record is None else ["series"]
-    names = chosen_panels(panels, list(dict.fromkeys([*first, *in_time, *single, *more])), ())
+    every = dict.fromkeys([*first, *in_time, *single, *more])
+    usual = [name for name in every if name not in more or more[name].is_usual]
+    names = chosen_panels(panels, usual, every)
     shapes = []
     for name in names:
         if name in single:
@@ -112,6 +117,18 @@ def analysis(
     return finish(figure, places, size, axes is not None)
 
 
+def _of_estimate(result: xr.Dataset, panels: Panels, size: Size, own: OwnAxes) -> Figure:
+    """Draw the curves and maps of a user's statistic."""
+    found = drawings(result)
+    if not found:
+        raise SfdaskError("This result has only single numbers, so there is nothing to draw.")
+    chosen = [found[name] for name in chosen_panels(panels, list(found), ())]
+    figure, places = arrange([(each.is_wide, 1.7) for each in chosen], size, own)
+    for drawing, axes in zip(chosen, places, strict=True):
+        drawing.draw([axes], result)
+    return finish(figure, places, size, own is not None)
+
+
 def _checked(result: object) -> xr.Dataset:
     if not isinstance(result, xr.Dataset) or "psd" not in result or result["psd"].ndim != 1:
         raise SfdaskError("This figure needs a result of analyze, or one window of a survey.")
@@ -128,6 +145,7 @@ def _draw_s2(axes: Axes, result: xr.Dataset) -> None:
 
 
 def _draw_spectrum(axes: Axes, result: xr.Dataset) -> None:
+    shade_tones(axes, result)
     _draw_fitted(axes, result, "psd", "psd_index", "fit_frequency")
     _draw_ranges(axes, result)
     axes.set(
@@ -252,12 +270,16 @@ def _draw_ranges(axes: Axes, result: xr.Dataset) -> None:
         )
         low, high = axes.get_ylim()  # the legend stays below the floor
         axes.set_ylim(min(low, floor / (high / floor) ** 0.12), high)
-    ions = float(result.get("ion_inertial_frequency", np.nan))
-    if limits[0] < ions < _ION_MARGIN * limits[1]:
-        axes.axvline(ions, color="#D55E00", lw=1)
-        place = (ions, 0.97), (-2, 0), ("data", "axes fraction"), "offset points"
-        axes.annotate("$k d_i = 1$", *place, size=8, color="#D55E00", ha="right", va="top")
-        limits = limits[0], max(limits[1], ions)
+    ions = ion_frequencies(result)
+    ions = {
+        label: each for label, each in ions.items() if limits[0] < each < _ION_MARGIN * limits[1]
+    }
+    for rank, (label, ion) in enumerate(sorted(ions.items(), key=lambda each: each[1])):
+        axes.axvline(ion, ymax=0.98 - 0.08 * rank, color="#D55E00", lw=1)
+        place = (ion, 0.98 - 0.08 * rank), (-2, 0), ("data", "axes fraction"), "offset points"
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+        axes.annotate(label, *place, size=8, color="#D55E00", ha="right", va="top", bbox=box)
+    limits = limits[0], max([limits[1], *ions.values()])
     low, high = axes.get_ylim()
     axes.set(xlim=(limits[0], limits[1] * 1.5), ylim=(low / 1.5, high * (high / low) ** 0.05))
 

@@ -95,6 +95,18 @@ class PlasmaOptions:
             raise SfdaskError("Only the statistic regime takes the temperature. Add that.")
         return replace(self, temperature=name, reads_temperature=is_needed)
 
+    @property
+    def craft_in_numbers(self) -> tuple[float, ...] | None:
+        """Return the spacecraft's velocity, unless it is not given, or given by its name."""
+        return self.spacecraft_velocity if isinstance(self.spacecraft_velocity, tuple) else None
+
+    def require_a_flow(self, has_one: bool) -> None:
+        if self.craft_in_numbers and not has_one:
+            raise SfdaskError(
+                "spacecraft_velocity= is taken from the wind's. Add plasma= (--plasma), or speed= "
+                "(--speed)."
+            )
+
     def given(self) -> dict[str, object]:
         """Return the options that were set, as plain data."""
         inner = ("frame", "rows", "reads_temperature")

@@ -50,12 +50,10 @@ class Builder:
 
     def add(self, name: str, values: object, **attrs: object) -> None:
         """Add a variable that has no interval."""
-        self.variables[name] = xr.Variable(self._dims(name), values, self._attrs(name) | attrs)
+        self.variables[name] = self._variable(name, values, attrs)
 
     def add_coordinate(self, name: str, values: object) -> None:
-        self.coords[name] = axis = xr.Variable(self._dims(name), values, self._attrs(name))
-        if axis.dtype.kind == "M":  # a file gives dates units of its own
-            del axis.attrs["units"]
+        self.coords[name] = self._variable(name, values, {})
 
     def add_estimate(
         self,
@@ -112,6 +110,12 @@ class Builder:
 
     def dataset(self, attrs: Mapping[str, object]) -> xr.Dataset:
         return xr.Dataset(self.variables, self.coords, attrs)
+
+    def _variable(self, name: str, values: object, attrs: dict[str, object]) -> xr.Variable:
+        variable = xr.Variable(self._dims(name), values, self._attrs(name) | attrs)
+        if variable.dtype.kind == "M":  # a file gives dates units of its own
+            del variable.attrs["units"]
+        return variable
 
     def _dims(self, name: str) -> tuple[str, ...]:
         return self.quantities[name].dims

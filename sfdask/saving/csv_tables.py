@@ -88,6 +88,8 @@ def _realization_table(result: xr.Dataset) -> pd.DataFrame:
 def _long_table(result: xr.Dataset) -> pd.DataFrame:
     """One row for each value of each quantity, since they lie on different axes."""
     parts = []
+    # Dates get columns of their own, so that every value is a number.
+    result = result.set_coords([name for name, each in result.items() if each.dtype.kind == "M"])
     words = {str(name): each for name, each in result.items() if each.dtype.kind in "UO"}
     for name in main_variables(result):
         if name in words or "jackknife_block" in result[name].dims:

@@ -18,6 +18,7 @@ from sfdask.results.quantity import (
     Quantity,
     interval_of,
     may_be_zero,
+    positive,
 )
 from sfdask.results.wording import value_text
 from sfdask.series.samples import duration_text
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _ONE_SECTOR = 0.75  # share of the samples with the usual polarity
 _LINT_SHARE = 0.7  # in the cascade rate. It errs least on the training records
 _TAU = ("tau",)
+_ELSASSER = {"plus": 1, "minus": -1}  # the sign of b in each field
 _RATIOS = {
     "cross_helicity": r"cross helicity $\sigma_c$",
     "residual_energy": r"residual energy $\sigma_r$",
@@ -70,6 +72,14 @@ QUANTITIES = (
         printed="cascade_rate",
         by_length=True,
     ),
+    *(
+        positive(f"s2_elsasser_{each}", f"S_2 of v {each} b", _TAU, "(km/s)^2")
+        for each in _ELSASSER
+    ),
+    *(
+        Quantity(f"cascade_rate_{each}", f"of v {each} b", _TAU, "W/kg", by_length=True)
+        for each in _ELSASSER
+    ),
     *polarity.QUANTITIES,
 )
 
@@ -79,22 +89,28 @@ def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -
     flow = vector_means(values[:, 3:6])[1] - setting.plasma.spacecraft
     over_speed = flow / (flow @ flow)  # so that the third moment comes divided by the speed
     arguments = as_rows(values), setting.lags, over_speed, float(setting.plasma.field_scale)
-    return pair_sums(elsasser_sums, 5, *arguments, block_edges=block_edges)
+    return pair_sums(elsasser_sums, 6, *arguments, block_edges=block_edges)
 
 
 def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
-    kinetic, magnetic, cross, third = by_lag.T[1:] / by_lag.T[0]
-    return {
+    kinetic, magnetic, cross, third, difference = by_lag.T[1:] / by_lag.T[0]
+    to_rate = 1e6 * 3 / 8 / (setting.lags * setting.cadence)
+    found = {
         "s2_velocity": kinetic,
         "cross_helicity": 2 * cross / (kinetic + magnetic),
         "residual_energy": (kinetic - magnetic) / (kinetic + magnetic),
-        "cascade_rate": 1e6 * 3 / 8 * third / (setting.lags * setting.cadence),
+        "cascade_rate": to_rate * third,
     }
+    for name, sign in _ELSASSER.items():
+        found[f"s2_elsasser_{name}"] = kinetic + magnetic + 2 * sign * cross
+        found[f"cascade_rate_{name}"] = to_rate * (third + sign * difference)
+    return found
 
 
 def finish(found: Estimates, setting: Setting, result: Builder) -> None:
-    """Lean the cascade rate on LINT's, and add the polarity."""
-    found["cascade_rate"] = _leaning_on_lint(found["cascade_rate"])
+    """Lean the cascade rates on LINT's, and add the polarity."""
+    for name in ("cascade_rate", *(f"cascade_rate_{each}" for each in _ELSASSER)):
+        found[name] = _leaning_on_lint(found[name])
     polarity.finish(found, setting, result)
 
 

@@ -65,6 +65,8 @@ def describe(result: xr.Dataset) -> Facts:
     # Few frequencies scatter by this much, whatever the blocks say.
     error = np.fmax((high - low) / (2 * TO_90_PERCENT), np.sqrt(0.5 / counts))
     scores = np.nan_to_num(abs(found.value) / error)
+    if "psd_tone_share" in result:  # even a weak tone is polarized
+        scores[result["psd_tone_share"].values > 0] = 0
     if scores.max() < -stdtrit(2 * BLOCKS, _FALSE_ALARMS / (2 * len(scores))):
         return {"helicity": [f"none of the {len(scores)} bands differs from 0 by more than chance"]}
     band = result.isel(frequency=scores.argmax())
@@ -77,6 +79,7 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     frequency = result["frequency"].values
     showing.draw_reference(axes, frequency, 0 * frequency)
     showing.draw_band(axes, result, "magnetic_helicity")
+    showing.shade_tones(axes, result)
     axes.set(
         xscale="log",
         ylim=(-1.05, 1.05),

@@ -12,7 +12,7 @@ import xarray as xr
 
 from sfdask.kernels.pairs import ALFVEN_SPEED
 from sfdask.kernels.statistics import vector_means
-from sfdask.plasma.flow import INERTIAL_LENGTH
+from sfdask.plasma.flow import INERTIAL_LENGTH, in_nanotesla
 from sfdask.plasma.means import mean_over
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, positive
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BETA = 3.4700e-5  # 2 μ0 n k T / B², for one proton in each cubic centimeter, 1 K and 1 nT
+_GYROFREQUENCY = 0.0152452  # in Hz, of a proton in 1 nT
+_GYRORADIUS = 1.34137  # in km, for 1 K and 1 nT, at the thermal speed sqrt(2 k T / m)
 _NO_PLASMA = "it needs the plasma, in plasma= (--plasma)"
 _LACKS = {
     "density": "the plasma has no proton density here",
@@ -40,7 +42,11 @@ _NUMBERS = {
     "reynolds_di": ("Re from d_i", "(correlation length / ion inertial length)^(4/3)"),
     "reynolds_taylor": ("Re from λ_T", "(correlation length / Taylor length)^2"),
 }
-_MAY_LACK = list(_NUMBERS)[2:]
+_GYRATION = {
+    "proton_gyrofrequency": ("gyrofrequency", "Hz"),
+    "proton_gyroradius": ("gyroradius", "km"),
+}
+_MAY_LACK = [*list(_NUMBERS)[2:], *_GYRATION]
 QUANTITIES = (
     *(
         positive(
@@ -53,6 +59,8 @@ QUANTITIES = (
         )
         for name, (label, meaning) in _NUMBERS.items()
     ),
+    positive("proton_gyrofrequency", "in the mean strength", units="Hz"),
+    positive("proton_gyroradius", "at the mean temperature and strength", units="km"),
     positive("field_strength", "mean", units="{field}"),
     positive("proton_temperature", "mean", units="K"),
     *(Quantity(f"{name}_flags", "why there is none", units="") for name in _MAY_LACK),
@@ -77,7 +85,12 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
         parts |= {name: mean_over(each, setting.span) for name, each in plasma.samples.items()}
         # The length of the mean velocity has the error of the mean speed.
         parts["speed"] = parts["speed"].times(plasma.bulk_speed / parts["speed"].value)
-    parts["field"] = found["field_strength"].times(plasma.nanotesla if plasma else np.nan)
+    nanotesla = (
+        plasma.nanotesla
+        if plasma
+        else in_nanotesla(setting.series, float(found["field_strength"].value))
+    )
+    parts["field"] = found["field_strength"].times(nanotesla)
     parts |= {name: result.estimates[name] for name in ("correlation_time", "taylor_time")}
     to_mach = plasma.nanotesla / (ALFVEN_SPEED * plasma.field_scale) if plasma else np.nan
     to_lengths = setting.speed / parts["speed"].value / INERTIAL_LENGTH
@@ -89,6 +102,8 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
             {"correlation_time": 4 / 3, "speed": 4 / 3, "density": 2 / 3},
         ),
         "reynolds_taylor": (1.0, {"correlation_time": 2.0, "taylor_time": -2}),
+        "proton_gyrofrequency": (_GYROFREQUENCY, {"field": 1.0}),
+        "proton_gyroradius": (_GYRORADIUS, {"temperature": 0.5, "field": -1}),
     }
     for name, (factor, powers) in recipes.items():
         found[name] = power_product([(parts[part], p) for part, p in powers.items()]).times(factor)
@@ -96,7 +111,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
         if "pressure" in powers:
             needed += ["density", "temperature"]
         lacks = [_LACKS[part] for part in needed if part in _LACKS and np.isnan(parts[part].value)]
-        lacks_plasma = not plasma and "density" in needed
+        lacks_plasma = not plasma and {"density", "temperature"} & set(needed)
         result.add(f"{name}_flags", _NO_PLASMA if lacks_plasma else "; ".join(lacks))
     found["proton_temperature"] = parts["temperature"]
 
@@ -106,6 +121,9 @@ def describe(result: xr.Dataset) -> Facts:
     for name, (label, _) in _NUMBERS.items():
         why = result[f"{name}_flags"].item() if name in _MAY_LACK else ""
         lines.append(f"{label}: none, since {why}" if why else f"{label} = {_text(result, name)}")
+    for name, (label, unit) in _GYRATION.items():
+        if name in result and result[name].notnull():
+            lines.append(f"proton {label} = {_text(result, name)} {unit}")
     return {"regime": lines}
 
 

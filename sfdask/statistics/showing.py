@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLORS = ("#009E73", "#332288", "#AA4499", "#E69F00", "#56B4E9", "#999933", "#D55E00", "#666666")
+TONE_COLOR = "#CC3311"
 _BLANK = "0.8"  # where a map has no value
 _DECADES = 30  # the ratio of values from which colors go with their logarithm
 LAG_LABEL = r"lag $\tau$ (s)"
@@ -24,6 +25,20 @@ def at_the_fit(result: xr.Dataset) -> tuple[xr.Dataset, str]:
     middle = np.sqrt(float(result["fit_tau_start"] * result["fit_tau_end"]))
     place = abs(np.log(tau / middle)).argmin() if np.isfinite(middle) else len(tau) // 2
     return result.isel(tau=place), f"at {duration_text(tau[place])}"
+
+
+def tones_of(result: xr.Dataset) -> np.ndarray:
+    """Return the lowest and highest frequency of each tone, on (tone, 2)."""
+    if "tone_start" not in result:
+        return np.empty((0, 2))
+    ends = np.column_stack([result["tone_start"], result["tone_end"]])
+    return ends[np.isfinite(ends[:, 0])]
+
+
+def shade_tones(axes: "Axes", result: xr.Dataset) -> None:
+    """Mark the tones on a horizontal axis of frequency."""
+    for number, ends in enumerate(tones_of(result)):
+        axes.axvspan(*ends, color=TONE_COLOR, alpha=0.25, lw=0, label=None if number else "tone")
 
 
 def draw_band(axes: "Axes", result: xr.Dataset, name: str, color: int = 0, label: str = "") -> None:

@@ -22,17 +22,15 @@ from sfdask.results.quantity import (
 from sfdask.results.wording import value_text
 from sfdask.series import morlet
 from sfdask.series.samples import duration_text
-from sfdask.statistics import directions, showing
+from sfdask.statistics import directions, polarization, showing, waves
 from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CELLS = 512  # along time
-_TIMES_IN_A_CELL = 16  # at least
 _FEWEST_TIMES = 256  # of a frequency, for its means
-_SHOWN = 0.6  # the share of a cell's wavelets that must lie on measurements
-_UNBROKEN = 0.97  # the same for one wavelet, to count in the means without any fill
+_TONE_REACH = 0.45  # of a wavelet's frequency, within which a strong tone shows in it
+_UNBROKEN = 0.97  # the share of a wavelet that must be measured, to count without any fill
 _FEWEST = 3  # independent coefficients in a mean
 _FEWEST_TO_FIT = 20  # a few, from one turn of the field, would set the end of a fit
 _WIDTH = 10  # of a bin, in degrees
@@ -48,6 +46,10 @@ QUANTITIES = (
     Quantity("wavelet_angle", "between flow and local field", _ANGLE[:1], "degree", "angle"),
     _power("wavelet_power", "summed over components", _TIME),
     _helicity("wavelet_helicity", "normalized, about the flow", _TIME),
+    _helicity("wavelet_ellipticity", "positive if right-handed", _TIME, label="ellipticity"),
+    Quantity("wavelet_polarization", "its degree", _TIME, label="polarization", limits=(0, 1)),
+    Quantity("wavelet_normal_angle", "from the local field", _TIME, "degree", "normal angle"),
+    *waves.QUANTITIES,
     _power("psd_angle", "mean of the wavelets' power", _ANGLE),
     _helicity("helicity_angle", "of the wavelets at this angle", _ANGLE),
     *(_power(f"psd_{name}", f"with the flow {name}", _ANGLE[1:]) for name in _DIRECTIONS),
@@ -91,9 +93,16 @@ def _fitted(setting: Setting, counts: np.ndarray) -> np.ndarray:
     periods = 1 / (_hertz(setting) * setting.cadence)
     lags = setting.lags[setting.fitted]
     fitted = (periods >= lags.min(initial=len(setting.field))) & (periods <= lags.max(initial=0))
+    fitted &= _is_clear(1 / periods, setting.tones)
     for angles in _DIRECTIONS.values():
         fitted &= counts[angles].sum(0) >= _FEWEST_TO_FIT
     return fitted
+
+
+def _is_clear(frequencies: np.ndarray, tones: np.ndarray) -> np.ndarray:
+    """Say which wavelets no tone reaches. The tones' two ends are in the same unit."""
+    low, high = np.multiply.outer([1 - _TONE_REACH, 1 + _TONE_REACH], frequencies[:, None])
+    return np.asarray(~((tones[:, 0] < high) & (tones[:, 1] > low)).any(1))
 
 
 def _by_angle(transform: morlet.Morlet, frequency: float, flow: np.ndarray) -> np.ndarray:
@@ -107,28 +116,26 @@ def _by_angle(transform: morlet.Morlet, frequency: float, flow: np.ndarray) -> n
     return sums
 
 
+@np.errstate(invalid="ignore", divide="ignore")
 def picture(setting: Setting, result: Builder, whole: np.ndarray) -> None:
     """Add the spectrogram. The fills only keep the edges of gaps from making stripes."""
-    transform = morlet.Morlet(whole, ~np.isnan(setting.field[:, 0]))
     cycles = _hertz(setting) * setting.cadence
-    cells = min(_MOST_CELLS, len(whole) // 2)
-
-    def by_cell(frequency: float) -> np.ndarray:
-        """Sum as `_by_angle` does, with the coverage as the weight, over each cell's times."""
-        band = transform.band(frequency, _TIMES_IN_A_CELL * cells)
-        edges = np.ceil((np.arange(cells + 1) * len(whole) / cells - 0.5) / band.step)
-        counts = np.diff(edges.clip(0, len(band.coverage)).astype(int))
-        bins = np.arange(cells, dtype=np.uint16).repeat(counts)
-        sums = np.zeros((3, cells))
-        turning_sums(band.coefficients, setting.flow, bins, band.coverage.clip(0), sums)
-        return sums / counts
-
-    sums = np.array([by_cell(each) for each in cycles])
-    power, helicity = _means(sums, sums[:, 0] >= _SHOWN, setting.cadence)
-    middles = (np.arange(cells) + 0.5) * len(whole) / cells - 0.5
+    cells = polarization.spectrogram_cells(whole, ~np.isnan(setting.field[:, 0]), cycles, 0)
+    power = polarization.power_of(cells.matrices)
+    matrices, field = cells.smoothed(cells.matrices), cells.local_field()
+    maps = {
+        "power": setting.cadence * power / cells.weights,
+        "helicity": polarization.turning_of(cells.matrices) @ setting.flow / power,
+        "ellipticity": polarization.ellipticity_of(matrices, field),
+        "polarization": polarization.degree_of(matrices),
+        "normal_angle": polarization.normal_angle_of(matrices, field),
+    }
+    middles = (np.arange(len(cells.field)) + 0.5) * len(whole) / len(cells.field) - 0.5
     result.add_coordinate("wavelet_time", setting.time_at(middles))
-    result.add("wavelet_power", power)
-    result.add("wavelet_helicity", helicity)
+    for name, values in maps.items():
+        result.add(
+            f"wavelet_{name}", np.where(cells.weights >= polarization.SHOWN, values, np.nan).T
+        )
 
 
 def _hertz(setting: Setting) -> np.ndarray:
@@ -153,6 +160,8 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     )
     result.add_coordinate("wavelet_frequency", _hertz(setting))
     result.add_coordinate("wavelet_angle", _ANGLES)
+    cycles = _hertz(setting) * setting.cadence
+    waves.add_waves(setting, result, cycles, _is_clear(cycles, setting.tones))
 
 
 def describe(result: xr.Dataset) -> Facts:
@@ -164,6 +173,9 @@ def describe(result: xr.Dataset) -> Facts:
     low, high = found.ends
     # Among hundreds of bins, some differ from 0 by chance, so a value must be three half-widths.
     margin = (abs(result["helicity_angle"]) - 1.5 * (high - low)).fillna(-1)
+    margin = margin.where(
+        _is_clear(result["wavelet_frequency"].values, showing.tones_of(result)), -1
+    )
     if not has_total_interval(result, "helicity_angle"):
         lines.append("only the total intervals can show a clear helicity")
     elif margin.max() > 0:
@@ -171,7 +183,7 @@ def describe(result: xr.Dataset) -> Facts:
         place = f" at {int(cell['wavelet_angle'])}° and {float(cell['wavelet_frequency']):.3g} Hz"
         lines.append(f"the clearest helicity is {value_text(cell, 'helicity_angle', after=place)}")
     else:
-        lines.append("no angle and frequency has a clear helicity")
+        lines.append("on average, no angle and frequency has a clear helicity")
     if "wavelet_power" in result:
         cells = result.sizes["wavelet_time"]
         length = duration_text(result.attrs["samples"] * result.attrs["cadence"] / cells)
@@ -179,7 +191,7 @@ def describe(result: xr.Dataset) -> Facts:
         lines.append(
             f"the spectrogram has {cells} cells of {length}, and {shown:.0%} were measured"
         )
-    return {"wavelets": lines}
+    return {"wavelets": lines, "waves": waves.describe(result)}
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

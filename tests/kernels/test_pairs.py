@@ -54,15 +54,16 @@ def elsasser(rows, lag):
     known = np.isfinite(changes).all(0)
     v, b = changes[3:6, known], (2 * 21.812 * changes[:3] / np.sqrt(density))[:, known]
     plus, minus = v + b, v - b
-    third = FLOW @ minus * (plus**2).sum(0) + FLOW @ plus * (minus**2).sum(0)
-    return [known.sum(), (v**2).sum(), (b**2).sum(), (v * b).sum(), third.sum()]
+    of_plus, of_minus = FLOW @ minus @ (plus**2).sum(0), FLOW @ plus @ (minus**2).sum(0)
+    seconds = (v**2).sum(), (b**2).sum(), (v * b).sum()
+    return [known.sum(), *seconds, of_plus + of_minus, of_plus - of_minus]
 
 
 KERNELS = {
     powers: (pairs.power_sums, 7, ()),
     five_points: (pairs.five_point_sums, 2, ()),
     angles: (pairs.angle_sums, 12, (FLOW, EDGES, pairs.angle_work())),
-    elsasser: (pairs.elsasser_sums, 5, (FLOW, 2.0)),
+    elsasser: (pairs.elsasser_sums, 6, (FLOW, 2.0)),
 }
 
 

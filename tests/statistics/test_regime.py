@@ -40,6 +40,8 @@ def test_each_number_follows_from_the_constants_of_nature():
         "alfven_mach": 400 / alfven,
         "reynolds_di": (length / inertial) ** (4 / 3),
         "reynolds_taylor": (length / float(result["taylor_length"])) ** 2,
+        "proton_gyrofrequency": constants.e * 1e-9 * STRENGTH / (2 * np.pi * constants.m_p),
+        "proton_gyroradius": constants.m_p * THERMAL_SPEED / (constants.e * 1e-9 * STRENGTH),
     }
     for name, value in expected.items():
         assert float(result[name]) == pytest.approx(value, rel=1e-3)

@@ -154,7 +154,8 @@ def test_a_band_of_helicity_is_named_only_beyond_chance(tmp_path):
     assert sum("clearest" in text(autoregression(seed)) for seed in range(6)) <= 1
     phase = 0.5 * np.arange(SAMPLES)
     wave = np.array([0 * phase, np.cos(phase), np.sin(phase)])
-    assert "clearest" in text(autoregression(0) + wave)
+    comes_and_goes = np.arange(SAMPLES) % 1000 < 130  # a steady one would be a tone
+    assert "clearest" in text(autoregression(0) + 3 * comes_and_goes * wave)
 
 
 def test_a_long_gap_gets_a_note():

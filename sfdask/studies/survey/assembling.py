@@ -35,9 +35,9 @@ def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
             level = result.variables[f"s2{end}"][:, middle].copy()
             level.attrs["long_name"] = f"s2{end} at {tau:.4g} s"
             result[f"level{end}"] = level
-    if request.speed:
-        result.coords["distance"] = "tau", result["tau"].values * request.speed, {"units": "km"}
-        wavenumber = 2 * np.pi * result["frequency"].values / request.speed
+    if plan.shared_speed:
+        result.coords["distance"] = "tau", result["tau"].values * plan.shared_speed, {"units": "km"}
+        wavenumber = 2 * np.pi * result["frequency"].values / plan.shared_speed
         result.coords["wavenumber"] = "frequency", wavenumber, {"units": "rad/km"}
     starts, ends = found["limits"].astype("M8[ns]").T
     result = result.assign_coords(start=("window", starts), end=("window", ends))

@@ -67,6 +67,7 @@ class Inputs:
         self.identity = reading.describe() | {"inputs": files_digest(self.files[FIELD].files)}
         if plasma is None:
             require_no_plasma_options(options)
+            self.identity |= options.given()
         elif names_files(plasma):
             self.files[PLASMA] = list_files(plasma)
             self.identity |= _identity_of_plasma(self.files[PLASMA].files, options)

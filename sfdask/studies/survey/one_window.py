@@ -36,6 +36,12 @@ class SurveyPlan(NamedTuple):
     fixed_positions: dict[str, Piece] = {}
     cadence: float = np.nan  # in seconds, once the files have been scanned
 
+    @property
+    def shared_speed(self) -> float | None:
+        """Return the flow's speed past the spacecraft, if the user has given it outright."""
+        is_the_winds = self.plasma_options.craft_in_numbers and PLASMA not in self.streams
+        return None if is_the_winds else self.request.speed
+
 
 def analyze_or_flag(pieces: Pieces, plan: SurveyPlan) -> xr.Dataset | None:
     """Analyze a window, with less and less of what was asked until it works."""
@@ -124,7 +130,8 @@ def analyze_window(pieces: Pieces, plan: SurveyPlan, chosen: Chosen) -> xr.Datas
     if request.lags is not None:
         lags = np.rint(request.lags * plan.cadence / grid.cadence).clip(1).astype(np.int64)
         request = replace(request, lags=np.unique(lags))
-    return analyze_grid(series, grid, request, chosen, plasma, second, shared=True)
+    spacecraft = plan.plasma_options.craft_in_numbers
+    return analyze_grid(series, grid, request, chosen, plasma, second, spacecraft, shared=True)
 
 
 def _second(pieces: Pieces, plan: SurveyPlan) -> SecondInput:

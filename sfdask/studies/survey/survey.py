@@ -174,6 +174,7 @@ def survey(
     ).with_temperature(temperature, chosen.needs_temperature)
     if plasma is None and chosen.takes_plasma_from(paths):
         plasma = paths  # merged files have both
+    options.require_a_flow(plasma is not None or speed is not None)
     of_second = SecondOptions(second, second_field, (position, second_position))
     inputs = Inputs(
         paths, plasma, reading, options, along, (first, last), chosen.single_numbers, of_second

@@ -184,7 +184,7 @@ def _row(pieces: Pieces, seconds: float, plan: SurveyPlan) -> Builder:
         if "speed" in result:
             # With a measured flow, these differ from window to window.
             by_the_flow = {name: row.coords.pop(name) for name in _BY_THE_FLOW}
-            row.variables |= {} if plan.request.speed else by_the_flow
+            row.variables |= {} if plan.shared_speed else by_the_flow
         cadence = result.attrs["cadence"]
         span = result.attrs["samples"] * cadence
         row.add("window_cadence", cadence)

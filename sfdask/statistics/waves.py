@@ -1,0 +1,142 @@
+"""The waves of a record: patches of its spectrogram in which the field keeps turning one way.
+
+A discontinuity is polarized too, but along a line, and in one or two wavelets. So a wave must be
+nearly circular, over more independent wavelets than chance allows. Only measurements count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from sfdask.results.builder import Builder
+from sfdask.results.quantity import Quantity
+from sfdask.series.samples import duration_text
+from sfdask.statistics import polarization
+from sfdask.statistics.polarization import Cells, power_of, turning_of
+from sfdask.statistics.statistic import Setting
+
+_CIRCULAR = 0.7  # the share of the power that turns; an ellipticity of 0.4 gives this
+_FALSE_ALARMS = 0.01  # the chance that is allowed for each record, if wavelets were Gaussian
+_LEAST_MEASURED = 0.1  # share of the time around a cell. So a wave may go on across a short gap
+_MOST_LISTED = 200
+_PRINTED = 3
+_WAVE = ("wave",)
+_HANDS = {"left": -1, "right": 1}
+QUANTITIES = (
+    Quantity("wave", "number of the wave, from the strongest", _WAVE),
+    Quantity("wave_start", "of the wave", _WAVE, "s"),
+    Quantity("wave_end", "of the wave", _WAVE, "s"),
+    Quantity("wave_frequency", "at which its turning power is greatest", _WAVE, "Hz"),
+    Quantity("wave_ellipticity", "positive if right-handed about the local field", _WAVE),
+    Quantity("wave_normal_angle", "from the mean field of its time", _WAVE, "degree"),
+    *(
+        Quantity(
+            f"wave_share_{hand}",
+            f"of the measured time, with {hand}-handed waves",
+            label=f"share of {hand}-handed waves",
+            limits=(0, 1),
+            printed=f"wave_share_{hand}",
+        )
+        for hand in _HANDS
+    ),
+)
+
+
+class _Wave(NamedTuple):
+    strength: float  # its turning power, summed over time and frequency
+    cells: np.ndarray  # in which it is
+    cycles: float  # for each sample
+    ellipticity: float
+    normal_angle: float
+
+
+def add_waves(setting: Setting, result: Builder, cycles: np.ndarray, is_usable: np.ndarray) -> None:
+    """Add each hand's share of the time, and the list of waves at the usable frequencies."""
+    observed = ~np.isnan(setting.field[:, 0])
+    cells = polarization.spectrogram_cells(setting.field, observed, cycles, polarization.SHOWN)
+    waves = sorted(_find(cells, cycles, is_usable), key=lambda each: -each.strength)
+    measured = cells.weights[-1]
+    for hand, sign in _HANDS.items():
+        has_wave = np.zeros(len(measured), bool)
+        for wave in waves:
+            has_wave[wave.cells] |= np.sign(wave.ellipticity) == sign
+        result.add(f"wave_share_{hand}", measured[has_wave].sum() / measured.sum())
+    if setting.shares_axes:
+        return
+    waves = waves[:_MOST_LISTED]
+    length = len(observed) / len(measured)
+    result.add_coordinate("wave", np.arange(len(waves)))
+    for name, end in (("wave_start", 0), ("wave_end", -1)):
+        places = np.array([each.cells[end] - end for each in waves]) * length - 0.5
+        result.add(name, setting.time_at(places.clip(0, len(observed) - 1)))
+    result.add("wave_frequency", np.array([each.cycles for each in waves]) / setting.cadence)
+    result.add("wave_ellipticity", np.array([each.ellipticity for each in waves]))
+    result.add("wave_normal_angle", np.array([each.normal_angle for each in waves]))
+
+
+def _find(cells: Cells, cycles: np.ndarray, is_usable: np.ndarray) -> list[_Wave]:
+    matrices, field = cells.smoothed(cells.matrices), cells.local_field()
+    turning = turning_of(matrices)
+    is_circular = np.linalg.norm(turning, axis=-1) > _CIRCULAR * power_of(matrices)
+    is_circular &= is_usable[:, None] & (cells.smoothed(cells.weights) > _LEAST_MEASURED)
+    trials = (cells.independent.clip(max=5) * cells.weights.sum(1)).sum()
+    waves = []
+    for sign in _HANDS.values():
+        patches, _ = ndimage.label(is_circular & (sign * (turning * field).sum(-1) > 0))
+        for number, (_, times) in enumerate(ndimage.find_objects(patches), 1):
+            inside = patches[:, times] == number
+            if not cells.weights[:, times][inside].any():
+                continue
+            wave, evidence = _measured(cells, cycles, inside, times)
+            if evidence > np.log(max(trials, 1) / _FALSE_ALARMS):
+                waves.append(wave)
+    return waves
+
+
+def _measured(
+    cells: Cells, cycles: np.ndarray, inside: np.ndarray, times: slice
+) -> tuple[_Wave, float]:
+    """Describe a patch, and return with it the logarithm of the odds against chance."""
+    matrices = cells.matrices[:, times]
+    turning = np.linalg.norm(turning_of(matrices), axis=-1) * inside
+    by_frequency = turning.sum(1) * cycles
+    row = int(by_frequency.argmax())
+    # Smoothing has spread a strong wave beyond its own time.
+    kept = np.flatnonzero(turning[row] >= 0.1 * np.average(turning[row], weights=turning[row]))
+    places = times.start + kept
+    matrix, field = matrices[row, kept].sum(0), cells.field[places].sum(0)
+    power = power_of(matrix)
+    independent = cells.independent[row] * power**2 / cells.squares[row, places].sum()
+    circular = min(np.linalg.norm(turning_of(matrix)) / power, 0.97)
+    evidence = -(independent - 1) * np.log(1 - circular**2) * (circular > _CIRCULAR)
+
+    near = slice(max(row - 1, 0), row + 2)
+    middle = np.exp(np.average(np.log(cycles[near]), weights=by_frequency[near]))
+    angle = float(polarization.normal_angle_of(matrix, field))
+    ellipticity = float(polarization.ellipticity_of(matrix, field))
+    return _Wave(by_frequency.sum(), places, middle, ellipticity, angle), evidence
+
+
+def describe(result: xr.Dataset) -> list[str]:
+    """Write a line for each of the strongest waves."""
+    if "wave" not in result.dims:  # a window of a survey, or a result of an earlier release
+        return []
+    count = result.sizes["wave"]
+    if not count:
+        return ["none beyond chance"]
+    left, right = (float(result[f"wave_share_{hand}"]) for hand in _HANDS)
+    lines = [f"{count}, left-handed {left:.1%} of the time and right-handed {right:.1%}"]
+    for number in range(min(count, _PRINTED)):
+        wave = result.isel(wave=number)
+        seconds = float((wave["wave_end"] - wave["wave_start"]) / np.timedelta64(1, "s"))
+        start = np.datetime_as_string(wave["wave_start"].values, "s")
+        hertz, ellipticity, angle = (
+            float(wave[f"wave_{name}"]) for name in ("frequency", "ellipticity", "normal_angle")
+        )
+        lines.append(
+            f"{start} for {duration_text(seconds)} at {hertz:.3g} Hz: ellipticity "
+            f"{ellipticity:+.2f}, {angle:.0f}° from the field"
+        )
+    return lines
