@@ -36,7 +36,7 @@ def analyzed(field, mask=True, **options):
 @pytest.mark.parametrize("polarity", [1, -1])
 def test_two_waves_are_listed_with_the_strongest_first(polarity, tmp_path):
     result = analyzed(polarity * WAVY)
-    seconds = result[["wave_start", "wave_end"]].to_array() - np.datetime64("2020-01-01")
+    seconds = result[["wave_start", "wave_end"]].to_dataarray() - np.datetime64("2020-01-01")
     assert_allclose(seconds / pd.Timedelta("1s"), [[1000, 4000], [1900, 4600]], atol=25)
     assert_allclose(result["wave_frequency"], [0.05, 0.2], rtol=0.04)
     assert_allclose(result["wave_ellipticity"], polarity * np.array([-1, 0.6]), atol=0.05)

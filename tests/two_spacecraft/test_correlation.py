@@ -94,7 +94,7 @@ def test_unrelated_fields_seldom_agree_and_then_have_no_delay():
     assert sum(agree) <= 4
     with pytest.warns(SfdaskWarning, match="no delay, since .* chance"):
         result = analyzed(*fields[agree.index(False) :][:2])
-    assert result[["delay", "delay_lower", "delay_total_upper"]].to_array().isnull().all()
+    assert result[["delay", "delay_lower", "delay_total_upper"]].to_dataarray().isnull().all()
     assert "chance" in result["delay_flags"].item()
 
 

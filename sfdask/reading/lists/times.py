@@ -229,7 +229,7 @@ class ListClock:
             try:
                 times[row] = parse_stamps(cell, rows[:1], self._date_format)[0]
             except SfdaskError:
-                times[row] = np.datetime64("NaT")
+                times[row] = np.datetime64("NaT", "ns")
         if np.isnat(times).all():
             raise SfdaskError(
                 f"{texts.name} has no date that can be read, such as {texts.max()!r}. Give their "
