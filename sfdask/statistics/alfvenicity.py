@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _ONE_SECTOR = 0.75  # share of the samples with the usual polarity
 _LINT_SHARE = 0.7  # in the cascade rate. It errs least on the training records
+_ROUNDING = 1e-12  # of a difference of sums. One Elsässer field of a pure wave is no more than that
 _TAU = ("tau",)
 _ELSASSER = {"plus": 1, "minus": -1}  # the sign of b in each field
 _RATIOS = {
@@ -102,7 +103,8 @@ def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
         "cascade_rate": to_rate * third,
     }
     for name, sign in _ELSASSER.items():
-        found[f"s2_elsasser_{name}"] = kinetic + magnetic + 2 * sign * cross
+        s2 = kinetic + magnetic + 2 * sign * cross
+        found[f"s2_elsasser_{name}"] = np.where(s2 < _ROUNDING * (kinetic + magnetic), 0, s2)
         found[f"cascade_rate_{name}"] = to_rate * (third + sign * difference)
     return found
 
