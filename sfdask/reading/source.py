@@ -35,6 +35,7 @@ class Column:
     labels: Sequence[str] = ()  # of its components, if an object names them
     lines: pd.Index | None = None  # the line of each row in a text file
     example: str = ""  # a cell of a text file, to look at without parsing all
+    header: str = ""  # all that a text file says above its first row
     load_cells: Callable[[], np.ndarray] | None = None  # of a text file, even if some are spoiled
 
     def attr(self, *names: str) -> object:

@@ -13,6 +13,8 @@ from sfdask.reading.units import DENSITY, TEMPERATURE, quantity_of
 _ALWAYS_FILL = 1e30  # the archives' own is -1e31, and netCDF's is 1e37
 _FLOAT32 = 2e-7  # a fill may have been through single precision on its way
 _SENTINEL = re.compile(r"-?(9{2,}(\.9+)?|8{4,}(\.8+)?|32767|32768|65535|2\.14748e\+09)|-10{3,}")
+_SPEAKS_OF_GAPS = re.compile(r"fill|missing|\bbad\b|invalid|no.?data|\bgaps?\b", re.I)
+_NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?", re.I)
 _FAR = 5  # from the other values, in units of their range
 _FAR_FOR_SENTINEL = 0.1
 _LEAST_DISTINCT = 8  # other values, for their range to mean anything
@@ -45,11 +47,25 @@ def measurements(column: Column, options: Reading, log: ReadingLog, guess: bool)
     if guess and options.fills is None:
         for component in values:
             for fill in guess_fills(component):
-                if not _is_assumed_temperature(column, component, fill):
-                    _report(fill, _blank(component, np.array([fill])), log)
+                if _is_assumed_temperature(column, component, fill):
+                    continue
+                count = _blank(component, np.array([fill]))
+                if not _is_declared_in_words(column, fill):
+                    _report(fill, count, log)
             if _is_positive(column):
                 _blank_failed_fits(component, log)
     return values
+
+
+def _is_declared_in_words(column: Column, fill: float) -> bool:
+    """Say whether a line of the header, or an attribute, names this value and speaks of gaps."""
+    texts = [each for each in column.attrs.values() if isinstance(each, str)]
+    for line in [*column.header.splitlines(), *texts]:
+        if _SPEAKS_OF_GAPS.search(line):
+            named = as_numbers(_NUMBER.findall(line))
+            if np.isclose(named, fill, rtol=_FLOAT32).any():
+                return True
+    return False
 
 
 def _is_assumed_temperature(column: Column, values: np.ndarray, fill: float) -> bool:
@@ -73,7 +89,8 @@ def _blank_failed_fits(values: np.ndarray, log: ReadingLog) -> None:
     others = (values < 0) & (values != -1)
     if np.count_nonzero(others) <= 0.01 * np.count_nonzero(positive) > 0:
         for fill in (0, -1):
-            _report(fill, _blank(values, np.array([fill])), log)
+            if _blank(values, np.array([fill])):
+                log.note(f"{fill} marks a failed fit in a positive quantity, and counts as a gap.")
 
 
 def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:

@@ -53,6 +53,21 @@ DOORS = {
 }
 
 
+@pytest.mark.parametrize(
+    "header, is_declared",
+    [
+        ("# Missing data values: Density and Speed = -9999.9, Temp. = -1.00e+05", True),
+        ("# Gaps are marked by -9999.90.", True),
+        ("# FILLVAL=-9.9999E3", True),
+        ("# Missing data values: -999.9", False),
+        ("# The offset was -9999.9 counts", False),
+    ],
+)
+def test_a_fill_that_the_header_names_is_no_warning(read, recwarn, header, is_declared):
+    assert_is(read(f"{header}\n" + table("time,Bx,By,Bz", ISO, filled(-9999.9))), GAPPED)
+    assert len(recwarn) == (0 if is_declared else 1)
+
+
 @pytest.mark.parametrize("door", DOORS)
 @pytest.mark.parametrize(
     "fill", [float(np.float32(9999.99)), 999.9, -1e5, -32768, 88888, 99999.999, 1234.5, 0]

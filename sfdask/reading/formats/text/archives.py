@@ -118,9 +118,10 @@ def _noaa_list(text: Text, _path: Path) -> Source | None:
     names = re.search(r"^#\s*YR\s+MO\s+DA\s+HHMM\s+Day\s+Day\s+S\s+(.*)", text.head[:HEAD], re.M)
     if names is None:
         return None
-    fill = re.search(r"Missing data values: *(-?[\d.]+) *$", text.head[:HEAD], re.M)
+    missing = re.search(r"Missing data values:(.*)", text.head[:HEAD])
+    fills = re.findall(r"-\d[\d.]*(?:e\+\d+)?", missing[1]) if missing else []
     frame = re.search(r"\b(GS[EM]) coordinates", text.head[:HEAD], re.I)
-    attrs = {"fill": fill and fill[1], "description": frame[1] if frame else ""}
+    attrs = {"fill": fills, "description": frame[1] if frame else ""}
     headings = [
         Heading(name) for name in ["year", "month", "day", "hhmm", "mjd", "seconds", "status"]
     ]

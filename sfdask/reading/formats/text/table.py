@@ -66,6 +66,7 @@ class Table:
         self.width = self.layout.width
         self._headings = {line for line in self.layout.preamble if line.strip()}
         first = len(self.layout.preamble)
+        self._header = "\n".join(found[:first])
         rows = rows[bisect_left(rows, (first + 1, "")) :]
         cells = self._parse(rows, len(lines), len(head) == text.size, first=True)
         columns = dict(cells.items())
@@ -131,6 +132,7 @@ class Table:
             if kind != "empty" or name and (headings or self.names):
                 load = partial(self._load, span, kind == "number" or width > 1)
                 column = Column(name, len(self.lines), load, kind, width, attrs, lines=self.lines)
+                column.header = self._header
                 column.example = next(filter(_has_digit, self._sample(span.start)), "")
                 column.alias = f"column{span.start + 1}"
                 column.load_cells = partial(self.cells, span.start)
