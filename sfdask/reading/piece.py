@@ -70,7 +70,7 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
             valid = np.flatnonzero(~np.isnan(values).any(0) & (True if kept is None else kept))
             rows.require_one_source(beside, valid, values[:, valid])
         if kept is None:
-            rows.mention_flags(others, choice.name, log)
+            rows.mention_flags(others, choice, values, log)
         else:
             times = times[kept]
             values = values[:, kept]

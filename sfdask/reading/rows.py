@@ -2,12 +2,13 @@
 
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
+from sfdask.reading.choice import Choice
 from sfdask.reading.options import ReadingLog, more_than_a_few
 from sfdask.reading.source import Column
 from sfdask.reading.times.calendar import numbers
@@ -23,6 +24,7 @@ _SOURCE = re.compile(
 )
 _TRUTHS = {"true": "1", "false": "0"}
 _MOST_SOURCES = 20
+_MOST_FLAGS = 4
 
 
 def meeting(
@@ -93,36 +95,54 @@ def may_select_rows(column: Column) -> bool:
     return column.width == 1 and (column.kind == "text" or bool(named))
 
 
-def mention_flags(columns: list[Column], field: str, log: ReadingLog) -> None:
-    """Report the quality flags that are set.
+def mention_flags(
+    columns: list[Column], field: Choice, values: np.ndarray, log: ReadingLog
+) -> None:
+    """Report the quality flags that are set in rows with a measurement.
 
     Flags mean something else in every mission, so they are never applied unasked.
     """
-    others = [each.name for each in columns if len(each.name) > 3 and each.name not in field]
-    described: list[str] = []
-    varies = False
+    described = []
+    condition = ""
+    for column in _flags_of(field, columns):
+        try:
+            flags = numbers(column)
+        except SfdaskError:  # a spoiled cell in a column that nobody asked for
+            continue
+        if column.axis == field.columns[0].axis and len(flags) == values.shape[1]:
+            flags = flags[~np.isnan(values).all(0)]
+        counts = pd.Series(flags[np.isfinite(flags)]).value_counts().sort_index()
+        distinct = counts.index.to_numpy()
+        if not distinct.any() or (distinct % 1).any():
+            continue
+        listed = shortened([f"{value:g}" for value in distinct[:6]], 5, ", ")
+        described.append(f"{column.name} ({listed})")
+        if column.kind == "empty":  # its empty cells are the rows without a flag
+            condition = condition or f"{column.name} != {distinct[-1]:g}"
+        elif len(distinct) > 1:
+            condition = condition or f"{column.name} == {counts.idxmax():g}"
+        if len(described) == _MOST_FLAGS:
+            break
+    found = f"Quality flags were not applied: {'; '.join(described)}."
+    if condition:
+        log.warn(
+            f"{found} If a value marks bad data, leave those rows out with keep= (--keep), as in "
+            f"'{condition}'."
+        )
+    elif described:
+        log.note(found)
+
+
+def _flags_of(field: Choice, columns: list[Column]) -> Iterator[Column]:
+    """Yield the columns that are named like flags, and do not belong to another variable."""
+    others = [each.name for each in columns if len(each.name) > 3 and each.name not in field.name]
     for column in columns:
         if column.kind not in ("number", "empty") or column.width > 1:
             continue
         if not _FLAG.search(column.name) or not column.holds_numbers():
             continue
-        if any(column.name.startswith(f"{other}_") for other in others) or len(described) > 3:
-            continue  # it belongs to another variable
-        try:
-            values = pd.unique(numbers(column))
-        except SfdaskError:  # a spoiled cell in a column that nobody asked for
-            continue
-        has_empty_cells = column.kind == "empty"
-        values = np.sort(values[np.isfinite(values)])
-        if values.any() and not (values % 1).any():
-            listed = shortened([f"{value:g}" for value in values[:6]], 5, ", ")
-            described.append(f"{column.name} ({listed})")
-            varies |= len(values) > 1 or has_empty_cells
-    if described:
-        (log.warn if varies else log.note)(
-            f"Quality flags were not applied: {'; '.join(described)}. To apply one, set keep= "
-            "(--keep) to a condition such as 'NAME == 0'."
-        )
+        if not any(column.name.startswith(f"{other}_") for other in others):
+            yield column
 
 
 def require_one_source(columns: list[Column], rows: np.ndarray, values: np.ndarray) -> None:

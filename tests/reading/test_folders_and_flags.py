@@ -47,6 +47,16 @@ def test_a_flag_that_is_set_in_a_few_rows_of_a_long_table_counts(read, flag, con
     assert_array_equal(series["time"], TIMES[flags == ""])
 
 
+def test_a_flag_is_a_warning_only_where_it_marks_measurements(read, recwarn):
+    table = TABLE[:100].assign(status=0)
+    table.iloc[40:45] = np.nan, np.nan, np.nan, 9
+    read(table.to_csv())
+    assert not recwarn
+    table.iloc[70, 3] = 3
+    with pytest.warns(sfdask.SfdaskWarning, match=r"status \(0, 3\).* as in 'status == 0'"):
+        read(table.to_csv())
+
+
 @pytest.mark.parametrize("marks", [",.", ".,"])
 @pytest.mark.parametrize("offset", [0, 400])
 def test_two_exports_with_different_decimal_marks_read_alike(read, marks, offset):
