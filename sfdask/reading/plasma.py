@@ -144,10 +144,10 @@ def read_plasma(given: object, options: PlasmaOptions) -> PlasmaParts:
             named = {"The plasma": load_plasma(options, open_object(given))}
         except SfdaskError as error:
             raise SfdaskError(f"The plasma: {error}") from None
+    warn_of((name, piece) for name, parts in named.items() for piece in parts.values())
     merged = PlasmaParts()
     for quantity in dict.fromkeys(quantity for parts in named.values() for quantity in parts):
         pieces = {name: parts[quantity] for name, parts in named.items() if quantity in parts}
-        warn_of(pieces)
         merged[quantity] = merge(pieces)[0]
     return merged
 
@@ -176,12 +176,6 @@ def load_plasma(options: PlasmaOptions, source: Source) -> PlasmaParts:
     frame = parts["velocity"].frame if "velocity" in parts else options.frame
     if craft := _craft_velocity(source, options, frame):
         parts["spacecraft"] = craft
-
-    # What all quantities have to say, such as that flags were not applied, is said once.
-    log: set[str] = set()
-    for piece in parts.values():
-        piece.log.warnings[:] = [each for each in piece.log.warnings if each not in log]
-        log.update(piece.log.warnings)
     return parts
 
 

@@ -14,6 +14,7 @@ from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.progress import progress_bar
 from sfdask.reading.contents import with_field
+from sfdask.reading.file_warnings import DOUBTFUL, FileWarning, grouped
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.listing import Listing, Paths, list_files
@@ -115,19 +116,20 @@ def read_source(options: Reading, source: Source) -> Piece:
     return piece
 
 
-def warn_of(pieces: dict[str, Piece]) -> None:
-    """Give each warning of some named pieces once, under the first name that has it."""
-    first_with: dict[str, str] = {}
-    for name, piece in pieces.items():
-        for sentence in piece.log.warnings:
-            first_with.setdefault(sentence, name)
-    for sentence, name in first_with.items():
-        warn("file", f"{name}: {sentence}" if name else sentence)
+def warn_of(named_pieces: Iterable[tuple[str, Piece]]) -> None:
+    """Give one warning for each cause that the pieces of some files have."""
+    found = [
+        FileWarning(DOUBTFUL, name, sentence)
+        for name, piece in named_pieces
+        for sentence in piece.log.warnings
+    ]
+    for sentence in grouped(found):
+        warn("file", sentence)
 
 
 def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArray:
     """Merge the pieces of named files, and give their warnings, each once."""
-    warn_of(pieces)
+    warn_of(pieces.items())
     whole, counts = merge(pieces)
     notes = [
         *notes,

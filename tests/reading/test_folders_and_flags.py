@@ -57,6 +57,18 @@ def test_a_flag_is_a_warning_only_where_it_marks_measurements(read, recwarn):
         read(table.to_csv())
 
 
+def test_one_cause_is_one_warning_whatever_each_file_adds_to_it(tmp_path, recwarn):
+    for number in range(1, 6):
+        table = TABLE[100 * number :][:100].assign(status=0)
+        table.iloc[70, 3] = number
+        table.to_csv(tmp_path / f"b{number}.csv")
+    sfdask.read(tmp_path)
+    (warning,) = recwarn
+    assert str(warning.message).startswith(
+        "5 files (b1.csv, b2.csv, b3.csv, ...), such as the first: Quality flags were not applied"
+    )
+
+
 @pytest.mark.parametrize("marks", [",.", ".,"])
 @pytest.mark.parametrize("offset", [0, 400])
 def test_two_exports_with_different_decimal_marks_read_alike(read, marks, offset):

@@ -10,11 +10,12 @@ from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.indices import inside
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
+from sfdask.reading.file_warnings import DOUBTFUL, UNREADABLE, FileWarning, grouped
 from sfdask.results.quantity import INTERVAL_ENDS
 from sfdask.studies.survey import window_rows
 from sfdask.studies.survey.inputs import ALONG
 from sfdask.studies.survey.one_window import SurveyPlan
-from sfdask.studies.survey.scanning import DOUBTFUL, UNREADABLE, FileWarning, Scan, grouped
+from sfdask.studies.survey.scanning import Scan
 
 _LARGE_BIAS = 0.15
 

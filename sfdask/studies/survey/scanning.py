@@ -1,7 +1,6 @@
 """The first stage of a survey: when each file has data, and which files are left out."""
 
 import json
-import re
 from collections import Counter
 from functools import partial
 from itertools import groupby
@@ -12,8 +11,9 @@ import numpy as np
 
 from sfdask.cluster.reduction import FAILURES, combine
 from sfdask.cluster.tries import KILLS_WORKERS, Tries
-from sfdask.errors import SfdaskError, shortened
+from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
+from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, UNLIKE, UNREADABLE, FileWarning, grouped
 from sfdask.reading.listing import BROKEN_LINK, Listing
 from sfdask.reading.merging import traits
 from sfdask.series.cadence import native_cadence
@@ -27,11 +27,8 @@ _SMALL_FILE = 300_000  # bytes
 _KEPT_BYTES = 40_000_000  # of all small files together
 _LONGEST_BATCH = 16
 _FEWEST_BATCHES = 32
-# How much a warning about files changes the result. The least number comes first.
-UNLIKE, UNREADABLE, DOUBTFUL, EMPTY = range(4)
 _EMPTY = "it has no valid sample in the time that was asked for."
 _BEYOND = " from start to end. Check them (--start and --end)."
-_NAMED = 3  # files in one warning
 _ONE_SOURCE = "Survey each spacecraft apart, by giving its own folder or glob."
 _ONE_KIND = "Survey these files apart, or name a variable that all have (--field)."
 
@@ -45,15 +42,6 @@ class FileFacts(NamedTuple):
     traits: dict[str, str] = {}
     names: dict[str, str] = {}  # of the variables behind each quantity
     cadence: float = np.nan
-
-
-class FileWarning(NamedTuple):
-    """Something to say about one file."""
-
-    rank: int
-    file: str
-    sentence: str
-    remedy: str = ""
 
 
 def batches_of(files: list[Path]) -> list[list[Path]]:
@@ -204,28 +192,6 @@ class Scan:
             spans = self.spans[near & (self._owners == number)]
             found.append((self._files[number], int(spans.min()), int(spans.max())))
         return found
-
-
-def grouped(file_warnings: list[FileWarning]) -> list[str]:
-    """Write one sentence for each cause, those that change the result most first."""
-    causes: dict[tuple[int, str], list[FileWarning]] = {}
-    for file_warning in sorted(dict.fromkeys(file_warnings), key=lambda each: each.rank):
-        # The same cause may count other rows, or name another line, in each file.
-        causes.setdefault(
-            (file_warning.rank, re.sub(r"(?<= )[\d,]*\d\b", "", file_warning.sentence)), []
-        ).append(file_warning)
-    sentences = []
-    for (rank, _), alike in causes.items():
-        first = alike[0]
-        files = list(dict.fromkeys(Path(each.file).name for each in alike))
-        if len(files) == 1:
-            subject = first.file if rank == DOUBTFUL else f"{first.file} was left out"
-        else:
-            subject = f"{len(files):,} files ({shortened(files, _NAMED, ', ')})"
-            subject += "" if rank == DOUBTFUL else " were left out"
-            subject += ", such as the first" if len({e.sentence for e in alike}) > 1 else ""
-        sentences.append(f"{subject}: {first.sentence} {first.remedy}".strip())
-    return sentences
 
 
 def _main_names(names: dict[str, str]) -> str:
