@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -23,6 +24,7 @@ from sfdask.reading.plasma import PlasmaOptions
 from sfdask.reading.read import read_file
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey import kept
+from sfdask.studies.survey.flags import settle_flags
 from sfdask.studies.survey.inputs import Inputs
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.periods import Windows
@@ -116,15 +118,35 @@ def test_a_file_that_fails_after_the_scan_is_among_the_skipped(client, folder):
     assert_array_equal(result["index"].notnull(), [False, True, True])
 
 
-def test_warnings_are_grouped_by_cause_and_the_gravest_come_first(client, folder):
+def test_a_file_that_is_unlike_the_others_is_a_warning_and_blank_ones_are_a_note(client, folder):
     for number in range(25):
         (FIELD[:9] * np.nan).to_netcdf(folder / f"blank{number}.nc")
     for day, craft in enumerate("AAB"):
         saved = xr.load_dataset(folder / f"day{day}.nc")
         saved.assign_attrs(platform=craft).to_netcdf(folder / f"day{day}.nc")
-    first, second = sfdask.survey(client, folder, **OPTIONS).warnings.splitlines()
+    result = sfdask.survey(client, folder, **OPTIONS)
+    first = result.warnings.splitlines()[0]
     assert "different sources: B and A. Survey each spacecraft apart" in first
-    assert second.startswith("25 files (blank0.nc, blank1.nc, blank10.nc, ...) were left out")
+    assert "blank" not in result.warnings
+    assert result.notes.startswith("25 files (blank0.nc, blank1.nc, blank10.nc, ...) were left out")
+
+
+def test_what_holds_for_most_windows_is_said_once_of_the_survey(client, data):
+    """Means over a minute steepen S_2 at these lags, in any window."""
+    days = data / "ace_2012/mag/2012061[0-3]*"
+    result = sfdask.survey(client, days, window="12h", fit_seconds=("1min", "10min"))
+    (warning,) = result.warnings.splitlines()
+    assert re.match(r"[5-8] of 8 windows .*'biased-slope'.*by averaging", warning)
+    assert "biased" not in " ".join([*result["flags"].values, *result["flag_codes"].values])
+
+
+def test_the_flags_in_an_earlier_checkpoint_stay_whole():
+    flags = {"flags": ["A. B.", "", ""], "flag_codes": ["trend cadence", "", ""]}
+    survey = xr.Dataset({name: ("window", each) for name, each in flags.items()})
+    survey["flag_weight"] = "window", [2, 0, 0]
+    before = survey.copy(deep=True)
+    assert settle_flags(survey) == []
+    xr.testing.assert_identical(survey, before)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")

@@ -1,7 +1,6 @@
 """From what the workers found to the result of a survey, and its warnings."""
 
 import json
-from collections import Counter
 
 import numpy as np
 import xarray as xr
@@ -10,14 +9,14 @@ from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.indices import inside
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
-from sfdask.reading.file_warnings import DOUBTFUL, UNREADABLE, FileWarning, grouped
+from sfdask.reading.file_warnings import DOUBTFUL, UNREADABLE, FileWarning
 from sfdask.results.quantity import INTERVAL_ENDS
 from sfdask.studies.survey import window_rows
 from sfdask.studies.survey.inputs import ALONG
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.scanning import Scan
 
-_LARGE_BIAS = 0.15
+LARGE_BIAS = 0.15  # of the slope of S_2, against the inertial range's index
 
 
 def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
@@ -26,7 +25,8 @@ def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
     request = plan.request
     if "s2" not in result:
         first = result["flags"].values[0] if "flags" in result else "It has no data."
-        raise SfdaskError(f"No window could be analyzed. The first says: {first}")
+        reason = first.replace("\n", " ")
+        raise SfdaskError(f"No window could be analyzed. The first says: {reason}")
     assert request.fit_seconds
     fitted = np.flatnonzero(inside(result["tau"].values, request.fit_seconds))
     middle = fitted[len(fitted) // 2]
@@ -61,38 +61,23 @@ def _free_name(name: str, result: xr.Dataset, plan: SurveyPlan) -> str:
     return name
 
 
-def about_files(found: Arrays, scans: list[Scan]) -> tuple[dict[str, str], list[str], list[str]]:
-    """Return the files left out with their reasons, the warnings of lost data, and the others."""
+def about_files(found: Arrays, scans: list[Scan]) -> tuple[dict[str, str], list[FileWarning]]:
+    """Return the files that were left out with their reasons, and all there is to say of files."""
     skipped = {name: why for scan in scans for name, why in scan.skipped.items()}
     file_warnings = [file_warning for scan in scans for file_warning in scan.file_warnings]
     for of_run in map(json.loads, found["files"]):
         skipped |= of_run["lost"]
         file_warnings += [FileWarning(UNREADABLE, *each) for each in of_run["lost"].items()]
         file_warnings += [FileWarning(DOUBTFUL, *each) for each in of_run["doubts"]]
-    grave = grouped([each for each in file_warnings if each.rank < DOUBTFUL])
-    return skipped, grave, grouped([each for each in file_warnings if each.rank >= DOUBTFUL])
+    return skipped, file_warnings
 
 
-def about_results(result: xr.Dataset, chose_its_range: bool) -> list[str]:
-    """Return the warnings about the windows as a whole."""
-    warning_texts = []
-    codes = [str(each).split() for each in result["flag_codes"].values]
-    counts = Counter(code for of_window in codes for code in of_window)
-    for code, what in (("axes", "have doubtful axes"), ("incomplete", "lack some results")):
-        if counts[code]:
-            first = next(n for n, of_window in enumerate(codes) if code in of_window)
-            warning_texts.append(
-                f"{counts[code]:,} of {len(codes):,} windows {what} (the flag '{code}'). The first "
-                f"says: {result['flags'].values[first]}"
-            )
+def about_the_range(result: xr.Dataset) -> list[str]:
+    """Warn if the range that the survey chose does not give the windows' inertial index."""
     differences = (result["index"] - result["inertial_index"]).dropna("window")
-    if (
-        chose_its_range
-        and differences.size
-        and abs(bias := float(differences.median())) > _LARGE_BIAS
-    ):
-        warning_texts.append(
-            f"The slope of S_2 over the shared range is typically {bias:+.2f} from the index of "
-            "the windows' inertial ranges, which are narrow. Quote inertial_index."
-        )
-    return warning_texts
+    if not differences.size or abs(bias := float(differences.median())) <= LARGE_BIAS:
+        return []
+    return [
+        f"The slope of S_2 over the shared range is typically {bias:+.2f} from the index of "
+        "the windows' inertial ranges, which are narrow. Quote inertial_index."
+    ]

@@ -70,10 +70,10 @@ def _attempts(pieces: Pieces, plan: SurveyPlan) -> Iterator[tuple[Pieces, Chosen
     """Yield what to analyze, from all that a window has down to its field alone."""
     chosen = plan.chosen
     if PLASMA in lacking(pieces, plan):
-        warn("no-plasma", "It has no plasma.")
+        warn("no-plasma", "It has no plasma. If it should, check the files of plasma= (--plasma).")
         chosen = chosen.without_plasma()
     if SECOND in lacking(pieces, plan):
-        warn("no-second", "It has no second field.")
+        warn("no-second", "It has no second field. If it should, check second= (--second).")
         chosen = chosen.without_second()
     yield pieces, chosen
     if chosen.functions:

@@ -27,6 +27,7 @@ from sfdask.files.urls import PathLike
 from sfdask.options import with_options
 from sfdask.plasma.flow import require_pairable
 from sfdask.plasma.frames import require_one_frame
+from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, grouped
 from sfdask.reading.listing import Paths, reading_basis
 from sfdask.reading.lists.events import EventOptions, read_events
 from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
@@ -36,6 +37,7 @@ from sfdask.series.samples import Duration, time_limits
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.studies.survey import assembling, scanning, window_tasks
 from sfdask.studies.survey.events import event_windows, in_the_tables_order
+from sfdask.studies.survey.flags import settle_flags
 from sfdask.studies.survey.inputs import FIELD, PLASMA, SECOND, Inputs, SecondOptions
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.periods import Windows, regular_windows
@@ -241,8 +243,14 @@ def survey_windows(
         found = stages.run("survey", runs, task, window_tasks.ANALYZED, facts)
 
     result = assembling.assemble(found, plan, inputs.along)
-    skipped, grave, slight = assembling.about_files(found, list(scans.values()))
-    warning_texts = [*grave, *assembling.about_results(result, ranges is not None), *slight]
+    skipped, of_files = assembling.about_files(found, list(scans.values()))
+    warning_texts = grouped(each for each in of_files if each.rank < DOUBTFUL)
+    warning_texts += settle_flags(result)
+    if ranges is not None:
+        warning_texts += assembling.about_the_range(result)
+    warning_texts += grouped(each for each in of_files if each.rank == DOUBTFUL)
+    notes = [note for each in inputs.files.values() for note in each.notes]
+    notes += grouped(each for each in of_files if each.rank == EMPTY)
     for warning in warning_texts:
         warn("file", warning)
     assert request.fit_seconds and request.fit_hertz
@@ -258,7 +266,7 @@ def survey_windows(
         fit_range=how,
         despike=int(request.despike),
         statistics=" ".join(plan.chosen.names),
-        notes="\n".join(dict.fromkeys(e for each in inputs.files.values() for e in each.notes)),
+        notes="\n".join(dict.fromkeys(notes)),
         warnings="\n".join(warning_texts),
     )
 

@@ -10,13 +10,13 @@ import xarray as xr
 
 from sfdask.analysis.catalog import quantities_for
 from sfdask.cluster.reduction import FAILURES
-from sfdask.errors import printable
 from sfdask.files.bundles import Arrays
 from sfdask.imputation.own_statistic import FailedOnData, StatisticError
 from sfdask.reading.piece import Piece
 from sfdask.results.builder import Builder
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey import kept, window_rows
+from sfdask.studies.survey.flags import add_flags
 from sfdask.studies.survey.inputs import ALONG, FIELD
 from sfdask.studies.survey.one_window import (
     Pieces,
@@ -26,7 +26,7 @@ from sfdask.studies.survey.one_window import (
     lacking,
 )
 from sfdask.studies.survey.streams import Parts, cut, read_together, valid_times_of
-from sfdask.warning_log import LoggedWarning, recording, warn
+from sfdask.warning_log import recording, warn
 
 ANALYZED = ("limits", "files", *window_rows.ROWS)
 LEAST_SPANNED = 50  # percent of a window, between its first and last sample
@@ -162,7 +162,7 @@ def analyze_run(plan: SurveyPlan, run: Run) -> Arrays:
                 continue
             row = _row(pieces, (end - start) / 1e9, plan)
         _count_from(start, row)
-        _add_flags(row, log.warnings)
+        add_flags(row, log.warnings)
         packer.add(row.variables, row.coords)
         limits.append((start, end))
     return (
@@ -190,9 +190,17 @@ def _row(pieces: Pieces, seconds: float, plan: SurveyPlan) -> Builder:
         row.add("window_cadence", cadence)
         seen = span * (1 - float(result["missing_percent"]) / 100)
         if 100 * span / seconds < LEAST_SPANNED:
-            warn("short-span", f"The data span only {span / seconds:.0%} of the window.")
+            warn(
+                "short-span",
+                f"The data span only {span / seconds:.0%} of the window. "
+                "Leave it out, or use shorter windows.",
+            )
         if abs(cadence / plan.cadence - 1) > window_rows.SAME_LAG:
-            warn("cadence", f"Its cadence is {cadence:g} s, so it lacks some of the lags.")
+            warn(
+                "cadence",
+                f"Its cadence is {cadence:g} s, so it lacks some of the lags. "
+                "Survey each cadence apart to get them.",
+            )
         elif "shift" in row.coords:
             shifts = row.coords["shift"]
             row.coords["shift"] = shifts.copy(data=np.rint(shifts.values / cadence) * plan.cadence)
@@ -213,13 +221,6 @@ def _count_from(start: int, row: Builder) -> None:
             seconds = (axis.values - np.datetime64(start, "ns")) / np.timedelta64(1, "s")
             attrs = {"long_name": f"{name}, from the start of the window", "units": "s"}
             row.variables[f"{name}_elapsed"] = xr.Variable(axis.dims, seconds, attrs)
-
-
-def _add_flags(row: Builder, warning_texts: list[LoggedWarning]) -> None:
-    warning_texts = sorted(warning_texts, key=lambda each: -each.weight)
-    row.add("flags", printable(" ".join(each.sentence for each in warning_texts)))
-    row.add("flag_codes", " ".join(dict.fromkeys(each.code for each in warning_texts)))
-    row.add("flag_weight", max((each.weight for each in warning_texts), default=0))
 
 
 def _mean(pieces: list[Piece], name: str) -> xr.Variable:

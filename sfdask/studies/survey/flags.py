@@ -1,0 +1,68 @@
+"""The warnings of each window as its flags, and those that hold for the whole survey."""
+
+import re
+from collections import Counter
+from statistics import mode
+
+import numpy as np
+import xarray as xr
+
+from sfdask.errors import printable
+from sfdask.results.builder import Builder
+from sfdask.warning_log import WEIGHTS, LoggedWarning
+
+_ALWAYS_SAID = {"axes": "have doubtful axes", "incomplete": "lack some results"}
+_SAID_OF_FILES = "file"
+# If most windows have one of these, the fault lies in the range that they share, and not in them.
+_OF_THE_RANGE = {"biased-slope", "fit-range"}
+
+
+def add_flags(row: Builder, logged: list[LoggedWarning]) -> None:
+    """Keep a window's warnings, the gravest first, with a line and a code for each."""
+    logged = sorted(logged, key=lambda each: -each.weight)
+    lines = [printable(each.sentence).replace("\n", " ") for each in logged]
+    row.add("flags", "\n".join(lines))
+    row.add("flag_codes", " ".join(each.code for each in logged))
+    row.add("flag_weight", max((each.weight for each in logged), default=0))
+
+
+def settle_flags(survey: xr.Dataset) -> list[str]:
+    """Give the flags their final form, in place, and return the warnings about the survey."""
+    windows = list(map(_logged, survey["flag_codes"].values, survey["flags"].values))
+    counts = Counter(code for logged in windows for code in {each.code for each in logged})
+    of_most = {code for code, count in counts.items() if count > max(len(windows) / 2, 1)}
+
+    sentences = []
+    for code in sorted(counts, key=lambda code: (-WEIGHTS[code], code)):
+        if code in _ALWAYS_SAID or (code in of_most and code != _SAID_OF_FILES):
+            said = [each.sentence for logged in windows for each in logged if each.code == code]
+            what = _ALWAYS_SAID.get(code, "have the same doubt")
+            sentences.append(
+                f"{counts[code]:,} of {len(windows):,} windows {what} ('{code}'). "
+                f"One says: {_typical(said)}"
+            )
+
+    moved = of_most & _OF_THE_RANGE
+    windows = [[each for each in logged if each.code not in moved] for logged in windows]
+    settled = {
+        "flags": [" ".join(dict.fromkeys(e.sentence for e in logged)) for logged in windows],
+        "flag_codes": [" ".join(dict.fromkeys(e.code for e in logged)) for logged in windows],
+        "flag_weight": [max((e.weight for e in logged), default=0) for logged in windows],
+    }
+    for name, values in settled.items():
+        survey[name] = survey[name].copy(data=np.array(values))
+    return sentences
+
+
+def _typical(sentences: list[str]) -> str:
+    """Return the first sentence that has the commonest wording, whatever its numbers."""
+    wordings = [re.sub(r"[-\d.,]", "", each) for each in sentences]
+    return sentences[wordings.index(mode(wordings))]
+
+
+def _logged(codes: str, flags: str) -> list[LoggedWarning]:
+    """Undo `add_flags`."""
+    sentences = flags.split("\n")
+    if len(sentences) == 1:  # the checkpoints of version 0.6.0 and before have one line for all
+        sentences *= len(codes.split())
+    return list(map(LoggedWarning, codes.split(), sentences))
