@@ -21,6 +21,13 @@ _TREND_DEGREE = 4
 _TREND_SHARE = 0.93
 _TREND_FACTOR = 3
 _TREND_SLOPE = 1.35
+LAG_FLAGS = {
+    "flat": "S_2 has stopped rising",
+    "noise": "S_2 is mostly noise",
+    "no pairs": "no pair of samples was measured",
+}
+_FIT = "fit_seconds= (--fit-seconds)"
+_LOOK = f"Look at the spectrum, and choose a range with {_FIT}."
 
 
 def check_fit(
@@ -28,24 +35,27 @@ def check_fit(
 ) -> None:
     """Warn if there is no index, or if its range is doubtful. ``given`` is the user's range."""
     if np.isnan(index.value):
-        advice = "" if given else " To fit a range anyway, set fit_seconds= (--fit-seconds)."
-        warn("no-index", f"No index from S_2: {index.why}.{advice}")
+        advice = "Widen the range" if given else "To fit a range anyway, set one"
+        warn("no-index", f"No index from S_2: {index.why}. {advice} with {_FIT}.")
     elif given:
         _check_given_range(given, tau, flags)
     elif found.description.headline and found.description.headline.kind == UNNAMED:
         warn(
             "not-inertial",
             "The data do not show which range is inertial, so the index is that of an unnamed one. "
-            "Look at the figure, and choose a range with fit_seconds= (--fit-seconds).",
+            + _LOOK,
         )
     elif not (found.description.headline and found.description.headline.kind == "inertial"):
-        warn("not-inertial", f"No inertial range was found, so the index is that of {index.why}.")
+        warn(
+            "not-inertial",
+            f"No inertial range was found, so the index is that of {index.why}. {_LOOK}",
+        )
     elif not _USUAL_INERTIAL[0] < index.value < _USUAL_INERTIAL[1]:
         other = "an outer" if index.value > _USUAL_INERTIAL[1] else "a kinetic"
         warn(
             "not-inertial",
             f"An index of {index.value:.2f} is unusual for an inertial range, so this may be "
-            f"{other} one. Look at the figure.",
+            f"{other} one. {_LOOK}",
         )
 
 
@@ -65,13 +75,14 @@ def _check_given_range(given: Span, tau: np.ndarray, flags: np.ndarray) -> None:
         warn(
             "fit-range",
             f"The fit from {given[0]:g} to {given[1]:g} s is cut short: the lags cover "
-            f"{tau[0]:.4g} to {tau[-1]:.4g} s.",
+            f"{tau[0]:.4g} to {tau[-1]:.4g} s. Quote that part of the range, or move it.",
         )
     inside = flags[indices.inside(tau, given)]
     if np.mean(inside != "") > 1 / 3:
-        kinds = " or ".join(sorted(set(inside) - {""}))
+        kinds = " or ".join(LAG_FLAGS[each] for each in sorted(set(inside) - {""}))
         warn(
-            "fit-range", f"Much of the fit's range is flagged ({kinds}), so the index may mislead."
+            "fit-range",
+            f"In much of the fit's range {kinds}, so the index may mislead. Move it with {_FIT}.",
         )
 
 
@@ -86,7 +97,8 @@ def check_coverage(record: Described, empty_bands: int) -> None:
     if empty_bands:
         warn(
             "empty-bands",
-            f"{empty_bands} band(s) hold no Fourier frequency of this record, and are NaN.",
+            f"{empty_bands} band(s) hold no Fourier frequency of this record, and are NaN. "
+            "Widen them with bands= (--bands).",
         )
 
 

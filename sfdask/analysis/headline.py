@@ -92,49 +92,58 @@ def check_bias(found: Described, index: IndexFit, psd_index: IndexFit) -> None:
     sampling = SAMPLINGS[description.best.sampling[0]]
     if sampling in _SAMPLING_FAULTS:
         causes.append(_SAMPLING_FAULTS[sampling])
-    if np.isfinite(index.value):
-        _check_s2(found, index, " or ".join(causes))
-    if np.isfinite(psd_index.value) and causes:
-        _check_spectrum(description, psd_index, " or ".join(causes))
+    cause = " or ".join(causes)
+    findings = _bias_of_s2(found, index, cause), _bias_of_spectrum(description, psd_index, cause)
+    if any(findings):
+        warn("biased-slope", " ".join(filter(None, findings)))
 
 
-def _check_s2(found: Described, index: IndexFit, cause: str) -> None:
+def is_within_reach_of_s2(index: float) -> bool:
+    """Say whether the slope of S_2 can show such a spectral index."""
+    return _REACH_OF_S2[0] < index < _REACH_OF_S2[1]
+
+
+def _bias_of_s2(found: Described, index: IndexFit, cause: str) -> str:
+    """Say how the slope of S_2 misleads, or nothing if it does not."""
+    if np.isnan(index.value):
+        return ""
     description = found.description
     lags = found.lags[indices.inside(found.lags, index.span)]
     frequencies = min(1 / lags[-1], 0.4), min(1 / lags[0], 0.5)  # none lies past Nyquist's
     true_index = description.index_over(frequencies).value
-    if not _REACH_OF_S2[0] < true_index < _REACH_OF_S2[1]:
+    if not is_within_reach_of_s2(true_index):
         remedy = "Quote psd_index"
         if true_index <= _REACH_OF_S2[0]:
             remedy += ", or add the statistic multipoint"
-        warn(
-            "biased-slope",
+        return (
             f"The spectrum's index in the fit's range is near {true_index:.2f}, and the slope of "
-            f"S_2 gives none near or beyond -1 or -3. {remedy}.",
+            f"S_2 gives none near or beyond -1 or -3. {remedy}."
         )
-        return
 
     model_s2 = structure_function(description.best, lags, found.samples)
     bias = -1 - log_slope(lags, model_s2) - true_index
     lower, upper = index.estimate.total()
     if abs(bias) <= _LARGE_BIAS or lower <= true_index <= upper:
-        return
+        return ""
     if not cause or (lags[0] >= _SAMPLING_LAGS and not description.noise):
         cause = "a bend nearby"
-    warn(
-        "biased-slope",
+    return (
         f"The slope of S_2 is biased in the fit's range, by {cause}: it gives {index.value:.2f}, "
-        f"and the plasma's spectrum there {true_index:.2f}. Leave the range out, or move it.",
+        f"and the plasma's spectrum there {true_index:.2f}. Move the range, or give none."
     )
 
 
-def _check_spectrum(description: Description, psd_index: IndexFit, cause: str) -> None:
+def _bias_of_spectrum(description: Description, psd_index: IndexFit, cause: str) -> str:
+    """Say how the slope of the spectrum misleads, or nothing if it does not."""
+    if np.isnan(psd_index.value) or not cause:
+        return ""
     frequency = np.geomspace(*psd_index.span, SLOPE_POINTS)
     measured_index = log_slope(frequency, description.density(frequency))
     true_index = description.index_over(psd_index.span).value
-    if abs(measured_index - true_index) > _LARGE_BIAS:
-        warn(
-            "biased-slope",
-            f"The spectrum's slope is biased in the fit's range, by {cause}: it is "
-            f"{psd_index.value:.2f}, and the plasma's own {true_index:.2f}.",
-        )
+    if not abs(measured_index - true_index) > _LARGE_BIAS:
+        return ""
+    return (
+        f"The spectrum's slope is biased in the fit's range, by {cause}: it is "
+        f"{psd_index.value:.2f}, and the plasma's own {true_index:.2f}. "
+        "Give no range, and the fit allows for that."
+    )

@@ -27,7 +27,7 @@ def add_tones(result: Builder, found: Described, cadence: float) -> None:
             "tone",
             f"A tone at {tone.middle / cadence:.3g} Hz, {tone.height:.0f} times the background, "
             f"lasts through the record and may be the spacecraft's. {effect} It was kept out of "
-            "the indices, but the curves have it.",
+            "the indices, but the curves have it, so do not quote them there.",
         )
 
 

@@ -104,7 +104,10 @@ def evaluate(
     fingerprint = source.fingerprint
     for name, each in predictors.items():
         if fingerprint in each.attrs.get("trained_on", ""):
-            message = f"{name} learned from this very store, so its scores flatter it."
+            message = (
+                f"{name} learned from this very store, so its scores flatter it. "
+                "Evaluate it on another."
+            )
             warnings.warn(message, SfdaskWarning, stacklevel=2)
     models = hashlib.sha256(
         repr([each.digest for each in predictors.values()]).encode()

@@ -165,7 +165,7 @@ def correct(
         warning_texts.append(standard.correlation.warning)
     warning_texts += predictor.range_warnings(len(field), length, max_lag, standard.lag_scale)
     for flag, count in Counter(flag for row in rows for flag in row.flags).items():
-        warning_texts.append(f"{count} of {len(rows)} intervals: {flag}.")
+        warning_texts.append(f"{count} of {len(rows)} intervals: {flag}. Check them with analyze.")
     notes = _notes(checked, len(starts) - len(rows), int(unused.sum()), rows, length)
     notes += log.notes
     if standard.grid.cadence > standard.native_cadence:

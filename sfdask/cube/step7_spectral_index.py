@@ -86,6 +86,6 @@ def _inside(
             f"The fit from {low:g} to {high:g} {unit} has too few points: {covered}. Move it."
         )
     if low < axis.min() / 1.1 or high > axis.max() * 1.1:
-        message = f"The fit from {low:g} to {high:g} {unit} is cut short: {covered}."
+        message = f"The fit from {low:g} to {high:g} {unit} is cut short: {covered}. Move it."
         warn("fit-range", message)
     return inside

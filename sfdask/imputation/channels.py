@@ -138,7 +138,11 @@ def _screen(channels: Channels, despike: bool, held: int, has_second: bool) -> N
         screen_outliers(series, grid, despike)
         note_long_gap(series, grid)
     if (missing := 1 - grid.observed.mean()) > _MOST_MISSING:
-        warn("sparse", f"{missing:.1%} of the record is missing, so the fills are mostly guesses.")
+        warn(
+            "sparse",
+            f"{missing:.1%} of the record is missing, so the fills are mostly guesses. "
+            "Use a stretch with more data.",
+        )
 
 
 def _require_memory(realization_bytes: int, members: int, working: int) -> None:

@@ -194,7 +194,11 @@ def _shares_frame(
     if paired:
         frames.require_one_frame(*named, along_x)
     if conflict := frames.frame_conflict(*named, along_x):
-        warn("frame", f"{conflict} So the plasma gives the flow's speed, but not its direction.")
+        warn(
+            "frame",
+            f"{conflict} So the plasma gives the flow's speed, but not its direction. "
+            "For that, give both in one frame.",
+        )
         return False
     frames.check_unnamed_frames(named, (str(series.attrs.get("field")), parts["velocity"].field))
     return True
@@ -269,13 +273,17 @@ def _mass_for_each_proton(samples: dict[str, np.ndarray], options: PlasmaOptions
 def _mean_density(beside: dict[str, Series]) -> float:
     share = _count(beside.get("density")) / max(map(_count, beside.values()))
     if not share:
-        warn("few-densities", "The plasma has no density here, so there is no Alfvén speed.")
+        warn(
+            "few-densities",
+            "The plasma has no density here, so there is no Alfvén speed. "
+            "If it has one, name it in density= (--density).",
+        )
         return np.nan
     if share < _FEW:
         warn(
             "few-densities",
             f"The plasma has a density for just {share:.0%} of its samples, so its mean and the "
-            "Alfvén speed may not be those of the whole record.",
+            "Alfvén speed may not be those of the whole record. Use times with more.",
         )
     return float(np.nanmean(beside["density"].values))
 

@@ -40,7 +40,8 @@ def check_unnamed_frames(frames: tuple[str, str], names: tuple[str, str]) -> Non
         warn(
             "frame",
             f"The {other} names no frame, and was taken to be in {field or velocity}, as the "
-            f"{named} is.",
+            f"{named} is. "
+            "If it is not, rotate one of them.",
         )
     endings = [re.search(r"_([A-Z][A-Z\d]{1,5})( ?[\[(].*)?$", name) for name in names]
     if not field and not velocity and endings[0] and endings[1] and endings[0][1] != endings[1][1]:

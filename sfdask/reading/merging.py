@@ -109,6 +109,7 @@ def _require_one_source(
         )
     if more_than_a_few(conflicts, len(which)):
         message = (
-            f"The files overlap, and disagree in {conflicts:,} rows. The first by name counts."
+            f"The files overlap, and disagree in {conflicts:,} rows. The first by name counts. "
+            "Remove the files that should not."
         )
         warn("file", message)

@@ -180,7 +180,7 @@ def _components(
         doubt = f"{choice.name or 'The series'} {doubt}, so it is no vector as it stands."
         if not named and not source.in_memory:
             raise SfdaskError(f"{doubt} Convert it, or name one column with field= (--field).")
-        log.warn(doubt)
+        log.warn(f"{doubt} Convert it to components, or use one column.")
     if len(values) > 1 and values.shape[1] > 20:
         first = values[:, :2000]
         rising = (first[:, 1:] > first[:, :-1]).all(1)
@@ -247,7 +247,7 @@ def _check_times(
         sentence = f"{undated:,} of {total:,} rows with data have no time in {clock.name}"
         if undated > total / 2:
             raise SfdaskError(f"{sentence}. {remedy}.")
-        log.warn(f"{sentence}, and were dropped.")
+        log.warn(f"{sentence}, and were dropped. {remedy}.")
     order = np.flatnonzero(valid)[times[valid].argsort(kind="stable")]
     same = np.flatnonzero(times[order][1:] == times[order][:-1])
     differ = ~np.isclose(values[:, order[same]], values[:, order[same + 1]], 1e-4, 0).all(0)

@@ -112,7 +112,9 @@ def read_file(path: Path, options: Reading) -> Piece:
 def read_source(options: Reading, source: Source) -> Piece:
     piece = load_piece(source, options)
     if not piece.values.shape[1]:
-        piece.log.warnings.append("it is empty: it has no records.")
+        piece.log.warnings.append(
+            "it is empty: it has no records. If it should have some, download it again."
+        )
     return piece
 
 

@@ -88,7 +88,7 @@ def _median_step(steps: np.ndarray) -> float:
     warn(
         "cadence",
         f"The samples are unevenly spaced, and were put on a grid near their median step, "
-        f"{median:.2g} s. S_2 at the first few lags is approximate.",
+        f"{median:.2g} s. S_2 at the first few lags is approximate, so do not quote it.",
     )
     return median
 

@@ -80,7 +80,11 @@ def without_repeats(series: Series, grid: Grid, may_change: bool, noisy: bool = 
     found = f"{held.share:.0%} of the samples repeat the one before"
     if held.grid and may_change:
         cadence = duration_text(held.grid.cadence)
-        warn("cadence", f"{found}, so each value was used once, at a cadence of {cadence}.")
+        warn(
+            "cadence",
+            f"{found}, so each value was used once, at a cadence of {cadence}. "
+            "If they are measurements, give lags= (--lags) to keep them.",
+        )
         return held.grid
     warn(
         "repeats",

@@ -118,7 +118,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     found["delay"] = _in_seconds(found["delay"], setting)
     if flags := _why_no_delay(delay, setting):
         found["delay"] = found["delay"].times(np.nan)._replace(limits=(-np.inf, np.inf))
-        warn("no-delay", f"There is no delay, since {flags}.")
+        warn("no-delay", f"There is no delay, since {flags}. Try a longer record.")
     else:
         flags = "; ".join(filter(None, [_rival(delay, setting), _drift(setting)]))
     result.add("delay_flags", flags)
@@ -149,7 +149,7 @@ def _why_no_delay(delay: float, setting: Setting) -> str:
     if setting.second.agreement is None:
         return f"the fields agree no better than by chance at any shift up to {reach}"
     if not abs(delay) < _reach(setting) - 2:
-        return f"the fields agree best at the longest shift, {reach}; a longer record may show one"
+        return f"the fields agree best at the longest shift, {reach}"
     return ""
 
 

@@ -96,7 +96,8 @@ def _edges_of_equal_counts(values: np.ndarray, bins: int, by: str) -> np.ndarray
     if len(edges) < bins:
         warn(
             "file",
-            f"So many values of {by} are tied that they make {len(edges)} bin(s), not {bins}.",
+            f"So many values of {by} are tied that they make {len(edges)} bin(s), not {bins}. "
+            "Give their edges in bins= (--bins).",
         )
     return np.array([*edges, distinct[-1]])
 

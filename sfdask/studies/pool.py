@@ -137,7 +137,11 @@ def comparable(surveys: Sequence[xr.Dataset], fit_seconds: Durations) -> list[xr
     for survey in surveys:
         signed = [name for name, each in declared_in(survey).items() if each.by_polarity]
         if signed and "outward_sign" not in survey:
-            warn("frame", f"{signed[0]} is left out, since the survey lacks the field's polarity.")
+            warn(
+                "frame",
+                f"{signed[0]} is left out, since the survey lacks the field's polarity. "
+                "Run the survey again.",
+            )
             survey = survey.drop_vars(signed)
         elif signed:
             note(

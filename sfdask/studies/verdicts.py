@@ -166,7 +166,10 @@ def _biased(found: xr.Dataset, first: Sample, second: Sample) -> list[str]:
 
 def _check_size(too_few: list[str], judges_others: bool, sizes: str, needed: str) -> None:
     if too_few and judges_others:
-        warn("no-verdict", f"Too few windows have {_listed(too_few)} for a verdict on that.")
+        warn(
+            "no-verdict",
+            f"Too few windows have {_listed(too_few)} for a verdict on that. Add more.",
+        )
     elif too_few:
         warn("no-verdict", f"{sizes} too few for any verdict. That needs {needed}.")
 

@@ -121,7 +121,11 @@ def _check_frames(first: Series, second: Series) -> None:
     require_alike((len(first.values), len(second.values)), (own, other))
     if bool(own) != bool(other) and len(first.values) > 1:
         unnamed = "second" if own else "first"
-        warn("frame", f"The {unnamed} field names no frame, and was taken to be in {own or other}.")
+        warn(
+            "frame",
+            f"The {unnamed} field names no frame, and was taken to be in {own or other}. "
+            "If it is not, rotate it.",
+        )
 
 
 def _unit_factor(first: Series, second: Series) -> float:

@@ -132,7 +132,7 @@ def test_white_noise_gets_no_index_unless_a_range_is_given(mask):
     assert result[["index", "psd_index"]].isnull().to_dataarray().all()
     assert set(result["tau_flags"].values) <= {"noise", "no pairs"}
     assert_allclose(result["s2"], 6, rtol=0.15)
-    with pytest.warns(SfdaskWarning, match="range is flagged"):
+    with pytest.warns(SfdaskWarning, match="range S_2 is mostly noise"):
         assert float(sfdask.analyze(noise, fit_seconds=(2, 100))["index"]) == pytest.approx(
             -1, abs=0.05
         )

@@ -92,8 +92,9 @@ def test_averaging_biases_a_given_range_and_not_the_default():
     field = process([-1.6], [1e-6], finer=8, samples=30_000)
     result = analyzed(field)
     assert (result.sampling, float(result["index"])) == ("averaged", pytest.approx(-1.6, abs=0.03))
-    with pytest.warns(SfdaskWarning, match="S_2 is biased in the fit's range, by averaging"):
+    with pytest.warns(SfdaskWarning, match="S_2 is biased .* by averaging") as said:
         assert analyzed(field, fit_seconds=(1, 10))["index"] < -1.75
+    assert len(said) == 1  # though the spectrum's slope is biased too
     over_its_lags = (result["fit_tau_start"].item(), result["fit_tau_end"].item())
     assert float(analyzed(field, fit_seconds=over_its_lags)["index"]) == pytest.approx(
         -1.6, abs=0.07

@@ -90,11 +90,15 @@ class Predictor(ABC):
         if not self.shortest <= samples <= self.samples:
             trained = " to ".join(sorted({f"{self.shortest:,}", f"{self.samples:,}"}, key=len))
             warning_texts.append(
-                f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples)."
+                f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples). "
+                "Use that many, or train a model for these."
             )
         span = samples * lag_scale / self.samples_per_correlation_time
         if not min(self.spans) / _SPAN_MARGIN <= span <= _SPAN_MARGIN * max(self.spans):
-            warning_texts.append(f"Intervals that span {span:.3g} correlation times are {OUTSIDE}.")
+            warning_texts.append(
+                f"Intervals that span {span:.3g} correlation times are {OUTSIDE}. "
+                "Use its span, or train a model for these."
+            )
         return warning_texts
 
 

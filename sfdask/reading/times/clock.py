@@ -139,7 +139,7 @@ class _Finder(NamedTuple):
                     continue
                 self.log.warn(
                     f"{column.name or column.alias} only counts the rows, but no other column is a "
-                    "time. The rows were taken to be 1 s apart."
+                    "time. The rows were taken to be 1 s apart. If they are not, add their times."
                 )
             return self._counted(column)
         return None

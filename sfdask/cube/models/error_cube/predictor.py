@@ -36,7 +36,9 @@ class CubePredictor(Predictor):
         warning_texts = super().range_warnings(components, samples, max_lag, lag_scale)
         if max_lag * lag_scale > 1.01 * self.max_lag:
             last = self.max_lag / lag_scale
-            warning_texts.append(f"Lags above {last:.0f} are {OUTSIDE}, and use its last lag bin.")
+            warning_texts.append(
+                f"Lags above {last:.0f} are {OUTSIDE}, and use its last lag bin. Do not quote them."
+            )
         if components != 3:
             warning_texts.append(
                 f"The cube is made for 3 components, and this series has {components}."

@@ -42,7 +42,10 @@ def parse(text: Text, _path: Path) -> Source | None:
     if table.fits(headings):
         return table.source(headings)
     source = table.source()
-    source.warnings.append("Its header does not describe all columns, so they go by their places.")
+    source.warnings.append(
+        "Its header does not describe all columns, so they go by their places. "
+        "Check the field with 'sfdask info'."
+    )
     return source
 
 
