@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 import sfdask
-from sfdask.results.wording import index_text
+from sfdask.results.rows import row_of
+from sfdask.results.wording import in_one_phrase
 from sfdask.simulation.gaps import Gaps, simulate_masks
 from sfdask.simulation.processes import realize
 
@@ -47,7 +48,8 @@ def real_files(data):
         except sfdask.SfdaskError:
             continue
         kinds[why := result["index"].attrs["range"]] += 1
-        print(f"{path.name[:44]:45} {index_text(result, 'index'):30} {why}", flush=True)
+        index = in_one_phrase(row_of(result, "index", ""))
+        print(f"{path.name[:44]:45} {index:30} {why}", flush=True)
     print(kinds)
 
 

@@ -12,7 +12,6 @@ from .cube.step2_synthesize import synthesize as synthesize
 from .cube.step4_build_cube import build_cube as build_cube
 from .cube.step4_train import train as train
 from .cube.step5_evaluate import evaluate as evaluate
-from .cube.step5_summarize import summarize as summarize
 from .cube.step6_correct import correct as correct
 from .cube.step6_correct import gap_masks as gap_masks
 from .cube.step7_equivalent_spectrum import equivalent_spectrum as equivalent_spectrum
@@ -29,4 +28,5 @@ from .simulation.gaps import Gaps as Gaps
 from .studies.compare import compare as compare
 from .studies.pool import pool as pool
 from .studies.survey.survey import survey as survey
+from .summaries.summarize import summarize as summarize
 from .version import __version__ as __version__

@@ -14,56 +14,65 @@ from typing import NamedTuple
 
 from sfdask.errors import SfdaskWarning
 
-# The weight of each kind of warning. docs/survey.md says what the kinds mean.
+# How grave a warning is.
 INFORMS = 1
 MAY_BIAS = 2
 SPOILS = 3
-MEANINGS = {SPOILS: "leave them out", MAY_BIAS: "may be biased", INFORMS: "good to know"}
-WEIGHTS = {
-    "no-index": INFORMS,
-    "not-inertial": INFORMS,
-    "fit-range": INFORMS,
-    "biased-slope": INFORMS,
-    "empty-bands": INFORMS,
-    "cadence": INFORMS,
-    "slow-flow": INFORMS,
-    "frame": INFORMS,
-    "few-densities": INFORMS,
-    "two-indices": INFORMS,
-    "no-verdict": INFORMS,
-    "no-delay": INFORMS,
-    "two-delays": MAY_BIAS,
-    "no-second": MAY_BIAS,
-    "overlap": MAY_BIAS,
-    "tone": MAY_BIAS,
-    "one-law": MAY_BIAS,
-    "file": MAY_BIAS,
-    "outliers": MAY_BIAS,
-    "repeats": MAY_BIAS,
-    "filled": MAY_BIAS,
-    "one-stretch": MAY_BIAS,
-    "trend": MAY_BIAS,
-    "sparse": MAY_BIAS,
-    "stamps": MAY_BIAS,
-    "units": MAY_BIAS,
-    "no-plasma": MAY_BIAS,
-    "incomplete": MAY_BIAS,
-    "axes": SPOILS,
-    "short-span": SPOILS,
-    "failed": SPOILS,
-    "no-data": SPOILS,
+
+
+class Kind(NamedTuple):
+    """One kind of warning."""
+
+    weight: int
+    of_windows: str = ""  # what a survey says of the windows that have it
+
+
+KINDS = {
+    "no-index": Kind(INFORMS, "have no index"),
+    "not-inertial": Kind(INFORMS, "have no clear inertial range"),
+    "fit-range": Kind(INFORMS, "do not suit the fit's range"),
+    "biased-slope": Kind(INFORMS, "have a biased slope"),
+    "empty-bands": Kind(INFORMS, "lack some bands"),
+    "cadence": Kind(INFORMS, "have an unusual cadence"),
+    "slow-flow": Kind(INFORMS, "flow too slowly for Taylor's hypothesis"),
+    "frame": Kind(INFORMS, "have a doubtful frame"),
+    "few-densities": Kind(INFORMS, "have few densities"),
+    "no-delay": Kind(INFORMS, "have no delay"),
+    "two-delays": Kind(MAY_BIAS, "have two delays"),
+    "no-second": Kind(MAY_BIAS, "have no second field"),
+    "tone": Kind(MAY_BIAS, "have a tone"),
+    "file": Kind(MAY_BIAS, "have a doubtful file"),
+    "outliers": Kind(MAY_BIAS, "have outliers"),
+    "repeats": Kind(MAY_BIAS, "repeat their samples"),
+    "filled": Kind(MAY_BIAS, "seem to have been interpolated"),
+    "one-stretch": Kind(MAY_BIAS, "have a result that one stretch sets"),
+    "trend": Kind(MAY_BIAS, "have a trend"),
+    "sparse": Kind(MAY_BIAS, "are nearly all gaps"),
+    "stamps": Kind(MAY_BIAS, "have doubtful time stamps"),
+    "units": Kind(MAY_BIAS, "have doubtful units"),
+    "no-plasma": Kind(MAY_BIAS, "have no plasma"),
+    "incomplete": Kind(MAY_BIAS, "lack some results"),
+    "axes": Kind(SPOILS, "have doubtful axes"),
+    "short-span": Kind(SPOILS, "are mostly outside the data"),
+    "failed": Kind(SPOILS, "could not be analyzed"),
+    "no-data": Kind(SPOILS, "have no data"),
+    # Those of `pool` and `compare`.
+    "two-indices": Kind(INFORMS),
+    "no-verdict": Kind(INFORMS),
+    "overlap": Kind(MAY_BIAS),
+    "one-law": Kind(MAY_BIAS),
 }
 
 
 class LoggedWarning(NamedTuple):
     """One warning."""
 
-    code: str  # a key of `WEIGHTS`
+    code: str  # a key of `KINDS`
     sentence: str
 
     @property
     def weight(self) -> int:
-        return WEIGHTS[self.code]
+        return KINDS[self.code].weight
 
 
 @dataclass

@@ -46,7 +46,6 @@ from sfdask.uncertainty.stretches import check_stretches
 from sfdask.warning_log import note, recording
 
 _MAGNITUDE = ""  # its label among the components
-_FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
 
 
 @with_options
@@ -134,7 +133,9 @@ def analyze(
         )
         if alone and not request.fit_seconds:
             checks.check_coarser_grid(result, *alone)
-    return result.assign_attrs(log.as_attrs())
+    ranges = {"fit_seconds": fit_seconds, "fit_hertz": fit_hertz}
+    given = " ".join(name for name, ends in ranges.items() if ends is not None)
+    return result.assign_attrs(log.as_attrs(), given_ranges=given)
 
 
 def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:
@@ -278,11 +279,12 @@ def _add_own_results(
     checks.note_rival(found, cadence)
     checks.check_trend(found, strength_factor, cadence)
     checks.check_coverage(found, 0 if shared else int(np.isnan(found.psd.value).sum()))
-    spanned = found.samples * cadence / result.estimates["e_folding_time"].value
-    if spanned < _FEWEST_TIMES:
+    seconds = found.samples * cadence
+    time = float(result.estimates["e_folding_time"].value)
+    if checks.is_short_for_its_times(seconds, time):
         note(
-            f"The record spans only {spanned:.0f} of its 1/e times, so both times would grow with "
-            "a longer one."
+            f"The record spans only {seconds / time:.0f} of its 1/e times, so both times would "
+            "grow with a longer one."
         )
     return found, index
 

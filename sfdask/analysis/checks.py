@@ -16,6 +16,7 @@ _MOST_MISSING = 0.95  # beyond this share, the model has seen little
 _LONGEST_GAP = 0.75  # the same for one gap
 _USUAL_INERTIAL = (-2.15, -1.33)
 _CHANGED_INDEX = 0.15
+_FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
 _TREND_BLOCKS = 40
 _TREND_DEGREE = 4
 _TREND_SHARE = 0.93
@@ -100,6 +101,11 @@ def check_coverage(record: Described, empty_bands: int) -> None:
             f"{empty_bands} band(s) hold no Fourier frequency of this record, and are NaN. "
             "Widen them with bands= (--bands).",
         )
+
+
+def is_short_for_its_times(seconds: float, e_folding_time: float) -> bool:
+    """Say whether the correlation times would grow with a record longer than this."""
+    return seconds < _FEWEST_TIMES * e_folding_time
 
 
 def strength_factor(grid: Grid) -> float:

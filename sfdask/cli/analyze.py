@@ -6,7 +6,6 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli import saved, selecting
 from sfdask.cli.figure_files import FigureFiles
-from sfdask.cli.terminal import say
 from sfdask.options import (
     ANALYSIS,
     FIGURE,
@@ -24,12 +23,14 @@ from sfdask.options import (
 @shared.outputs("Save everything, as .nc or .csv")
 @shared.plot("the series, S_2, spectrum, local slope and kurtosis")
 @shared.flags(FIGURE)
+@shared.verbose
 @shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW, SECOND, POSITIONS)
 def analyze(
     files: tuple[str, ...],
     outputs: tuple[str, ...],
     overwrite: bool,
     plot: str | None,
+    verbose: bool,
     **options: object,
 ) -> None:
     """Give the S_2, spectrum, index and scales of the record in FILES (or folders, or globs).
@@ -37,12 +38,10 @@ def analyze(
     A saved result (.nc) in place of FILES is printed, drawn or converted again.
     """
     figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
-    if saved.shown_again(files, outputs, figures, options):
+    if saved.shown_again(files, outputs, figures, verbose, options):
         return
     selecting.check_outputs(selecting.inputs(files, options), outputs, overwrite)
     series = selecting.read(files, options)
     with selecting.blaming(files):
         result = shared.call(sfdask.analyze, series, **options)
-    saved.show(result, outputs, figures, series)
-    if not (outputs or figures):
-        say("Nothing was saved. Add -o result.csv for the curves, or --plot result.png.")
+    saved.show(result, outputs, figures, verbose, series)

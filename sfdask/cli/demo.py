@@ -33,8 +33,9 @@ def demo(
     """
     from dask.system import CPU_COUNT
 
-    from sfdask.cli.summaries import print_analysis
+    from sfdask.cli.table import print_summary
     from sfdask.simulation.demo_files import write_demo_files
+    from sfdask.summaries.summarize import summary_of
 
     field_file, plasma_file = write_demo_files()
     say(f"Made-up field and plasma are in {field_file} and {plasma_file}")
@@ -57,5 +58,5 @@ def demo(
     say(f"\nAnalyzing {field_file}: a month with an index of -5/3, seen for nine hours a day\n")
     series = sfdask.read(field_file)
     result = sfdask.analyze(series)
-    print_analysis(result)
+    print_summary(summary_of(result), verbose=False)
     figures.save(sfdask.plots.analysis(result, series))

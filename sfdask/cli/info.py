@@ -9,7 +9,6 @@ import click
 import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli import saved
-from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.options import (
     EVENTS,
@@ -25,7 +24,9 @@ def info(paths: tuple[str, ...], **options: object) -> None:
 
     Without PATHS, describe the shipped models.
     """
+    from sfdask.cli.table import print_summary
     from sfdask.cube.models.library import SHIPPED
+    from sfdask.summaries.summarize import summary_of
 
     own = {path: facts for path in paths or SHIPPED if (facts := _own_facts(path))}
     of_events = shared.take(options, *EVENTS)
@@ -41,7 +42,7 @@ def info(paths: tuple[str, ...], **options: object) -> None:
                 say(f"  {key:22} {line}")
         if name in paths and (result := saved.load((name,))) is not None:
             say("")
-            saved.show(result, (), FigureFiles(None, False))
+            print_summary(summary_of(result), verbose=False)
 
 
 def _own_facts(path: str) -> dict[str, object]:

@@ -145,6 +145,11 @@ def plot(meaning: str) -> Decorator:
     return click.option("--plot", metavar="FILE", help=f"Save {meaning} (.png, .pdf or .svg).")
 
 
+verbose = click.option(
+    "-v", "--verbose", is_flag=True, help="Print all numbers and notes, and not just the main ones."
+)
+
+
 def _names(_context: click.Context, _option: click.Parameter, text: str | None) -> object:
     return None if text is None else [name.strip() for name in text.split(",")]
 

@@ -35,12 +35,14 @@ _fit_seconds = click.option(
 @shared.outputs("Save the medians and trends, as .nc or .csv")
 @shared.plot("each group's medians")
 @shared.flags(FIGURE)
+@shared.verbose
 def pool(
     files: tuple[str, ...],
     bins: list[float] | None,
     outputs: tuple[str, ...],
     overwrite: bool,
     plot: str | None,
+    verbose: bool,
     **options: object,
 ) -> None:
     """Give the medians of groups of windows, and their trends, from the surveys in FILES (.nc).
@@ -58,7 +60,7 @@ def pool(
             result = shared.call(
                 sfdask.pool, results, bins=int(bins[0]) if bins and is_count else bins, **options
             )
-    saved.show(result, outputs, figures)
+    saved.show(result, outputs, figures, verbose)
 
 
 @click.command()
@@ -70,6 +72,7 @@ def pool(
 @shared.outputs("Save the differences and ratios, as .nc or .csv")
 @shared.plot("the ratios and differences")
 @shared.flags(FIGURE)
+@shared.verbose
 def compare(
     files: tuple[str, ...],
     groups: tuple[str, str] | None,
@@ -77,6 +80,7 @@ def compare(
     outputs: tuple[str, ...],
     overwrite: bool,
     plot: str | None,
+    verbose: bool,
     **options: object,
 ) -> None:
     """Say how two saved results (.nc) differ: two records, two surveys, or two groups of one.
@@ -92,7 +96,7 @@ def compare(
     elif groups and len(pair) <= 2:
         pair = [_group(pair[0], groups[0]), _group(pair[-1], groups[1])]
     if len(pair) == 1 and pair[0].attrs["sfdask_format"] == "comparison":
-        saved.show(pair[0], outputs, figures)
+        saved.show(pair[0], outputs, figures, verbose)
         return
     if len(pair) != 2:
         raise click.UsageError(
@@ -100,7 +104,7 @@ def compare(
         )
     with selecting.blaming(files):
         result = shared.call(sfdask.compare, *pair, **options)
-    saved.show(result, outputs, figures)
+    saved.show(result, outputs, figures, verbose)
 
 
 def _loaded(files: tuple[str, ...]) -> "dict[str, xr.Dataset]":

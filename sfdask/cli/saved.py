@@ -13,7 +13,6 @@ from sfdask.cli.terminal import say
 if TYPE_CHECKING:
     import xarray as xr
 
-_LACKING = (LookupError, AttributeError, TypeError, ValueError)
 _OTHER_KINDS = ("estimate", "pool", "comparison")
 _MOST_BYTES = 8 << 30
 
@@ -47,7 +46,11 @@ def load(files: tuple[str, ...], any_kind: bool = False) -> "xr.Dataset | None":
 
 
 def shown_again(
-    files: tuple[str, ...], outputs: tuple[str, ...], figures: FigureFiles, options: shared.Options
+    files: tuple[str, ...],
+    outputs: tuple[str, ...],
+    figures: FigureFiles,
+    verbose: bool,
+    options: shared.Options,
 ) -> bool:
     """Whether the files are a saved result, which is then shown."""
     if (result := load(files)) is None:
@@ -63,7 +66,7 @@ def shown_again(
             "Name the data files, or drop the option."
         )
     selecting.check_names(files, outputs, figures.overwrite)
-    show(result, outputs, figures)
+    show(result, outputs, figures, verbose)
     return True
 
 
@@ -71,25 +74,29 @@ def show(
     result: "xr.Dataset",
     outputs: tuple[str, ...],
     figures: FigureFiles,
+    verbose: bool,
     series: "xr.DataArray | None" = None,
 ) -> None:
     """Print a result, and save it and its figure."""
-    from sfdask.cli.study_summaries import print_comparison, print_pool
-    from sfdask.cli.summaries import print_analysis, print_survey, print_variables
+    from sfdask.cli.table import print_summary
+    from sfdask.summaries.summarize import LACKING, summary_of
 
-    kind = result.attrs["sfdask_format"]
-    printers = {"survey": print_survey, "pool": print_pool, "comparison": print_comparison}
-    # Users save selections too, which may lack any variable or axis.
-    lacking = _LACKING if series is None else ()
-    try:
-        printers.get(kind, print_analysis)(result)
-    except lacking:
-        print_variables(result)
+    summary = summary_of(result)
+    print_summary(summary, verbose)
+    options = []
+    if not verbose and (hidden := summary.hidden_lines()):
+        options.append(f"--verbose for {hidden:,} more line(s)")
+    if not (outputs or figures):
+        options += ["-o result.nc to save it", "--plot result.png to draw it"]
+    if options:
+        say(f"Add {', or '.join(options)}.")
     for output in outputs:
         sfdask.save_result(result, output, overwrite=figures.overwrite)
         say(f"Saved {output}")
     if not figures:
         return
+    kind = result.attrs["sfdask_format"]
+    lacking = LACKING if series is None else ()
     try:
         # Each kind of result has a figure of its name.
         figure = shared.call(getattr(sfdask.plots, kind), result, series=series, **figures.layout)

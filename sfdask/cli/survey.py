@@ -6,7 +6,6 @@ import sfdask
 from sfdask.cli import options as shared
 from sfdask.cli import saved, selecting
 from sfdask.cli.figure_files import FigureFiles
-from sfdask.cli.terminal import say
 from sfdask.options import (
     ANALYSIS,
     EVENTS,
@@ -27,6 +26,7 @@ from sfdask.options import (
 @shared.outputs("Save the curves as .nc, or a row for each window as .csv")
 @shared.plot("the index, level, 1/e time and missing share against time")
 @shared.flags(FIGURE)
+@shared.verbose
 @shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW, SECOND, POSITIONS)
 @shared.checkpoint
 @shared.cluster
@@ -35,6 +35,7 @@ def survey(
     outputs: tuple[str, ...],
     overwrite: bool,
     plot: str | None,
+    verbose: bool,
     **options: object,
 ) -> None:
     """Analyze each window or event of the long record in FILES (or folders, or globs).
@@ -42,7 +43,7 @@ def survey(
     A saved result (.nc) in place of FILES is printed, drawn or converted again.
     """
     figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
-    if saved.shown_again(files, outputs, figures, options):
+    if saved.shown_again(files, outputs, figures, verbose, options):
         return
     if options["window"] is None and options["events"] is None:
         raise click.UsageError("Missing option '--window' or '--events'.")
@@ -53,6 +54,4 @@ def survey(
             result = shared.call(
                 sfdask.survey, client, files, checkpoint=folder, progress=True, **options
             )
-        saved.show(result, outputs, figures)
-    if not (outputs or figures):
-        say("Nothing was saved. Add -o survey.nc, -o survey.csv or --plot survey.png.")
+        saved.show(result, outputs, figures, verbose)

@@ -7,46 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from sfdask.errors import require_choice
-from sfdask.options import with_options
 
 TGP_EDGES = (0, 10, 20, 40, 60, 80, 100)
 _RESAMPLES = 1000
 
 
-@with_options
-def summarize(
+def summarize_scores(
     evaluation: xr.Dataset,
-    *,
     by_tgp: bool = False,
     score: str = "mape",
     edges: Sequence[float] = TGP_EDGES,
 ) -> pd.DataFrame:
-    """Give the mean, median and standard deviation of MAPE and slope APE for each estimator.
-
-    Parameters
-    ----------
-    evaluation : Dataset
-        A result of `evaluate`.
-    by_tgp : bool, optional
-        Give the mean of ``score`` in each range of TGP, and its standard error from resampling
-        whole intervals, whose versions are not independent.
-    score : str, optional
-        The variable of the evaluation to average.
-    edges : list of float, optional
-        The edges of those ranges, in percent.
-
-    References
-    ----------
-    The manual: docs/accuracy.md.
-
-    Examples
-    --------
-    >>> import sfdask
-    >>> with sfdask.connect() as client:
-    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000)
-    ...     scores = sfdask.evaluate(client, "made.zarr", "cube", slope_lags=(5, 50))
-    >>> table = sfdask.summarize(scores, by_tgp=True)
-    """
+    """Average each estimator's scores, over all intervals or in each range of TGP."""
     names = evaluation["estimator"].values.tolist()
     if not by_tgp:
         scores = {

@@ -32,7 +32,8 @@ from sfdask.results.quantity import (
     interval_of,
     without_own,
 )
-from sfdask.results.wording import headline_kind, index_text
+from sfdask.results.rows import row_of
+from sfdask.results.wording import headline_kind, in_one_phrase
 from sfdask.series.samples import Series
 from sfdask.statistics.showing import LAG_LABEL, shade_tones
 
@@ -221,7 +222,8 @@ def _draw_fitted(axes: Axes, result: xr.Dataset, name: str, index_name: str, spa
             level = 2 * np.nanmedian(result[name].values[inside] / law)
             axes.plot(x[inside], level * law, color="black", lw=1.2)
         axes.axvspan(first, last, color="0.94", zorder=0)
-        title = f"{of_a_range.removeprefix(UNNAMED)} index {index_text(result, index_name)}"
+        value = in_one_phrase(row_of(result, index_name, ""))
+        title = f"{of_a_range.removeprefix(UNNAMED)} index {value}"
         title = title.strip().replace("-", "−")
     axes.set_title(title, loc="left", fontsize=10)
     crowded = len(axes.get_lines()) > 5

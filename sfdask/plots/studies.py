@@ -19,7 +19,8 @@ from sfdask.results.quantity import (
     has_interval,
     interval_of,
 )
-from sfdask.results.wording import value_text
+from sfdask.results.rows import row_of
+from sfdask.results.wording import in_one_phrase
 from sfdask.series.samples import duration_text
 from sfdask.statistics.showing import COLORS, draw_band
 from sfdask.studies.common_axes import require_alike
@@ -211,7 +212,7 @@ def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int
     axes.set(ylabel=label, yscale=_scale(result, name))
     if name + TREND in shown:
         law = shown[name + TREND].attrs["law"].replace(" of a power law", "").replace("change ", "")
-        text = value_text(shown, name + TREND, signed=False).replace("90%: ", "").replace("-", "−")
+        text = in_one_phrase(row_of(shown, name + TREND, "")._replace(units="")).replace("-", "−")
         text = f"{law} {text}" if law == "exponent" else f"{text} {law}"
         misfits = result.attrs.get("misfits", "").splitlines()
         if any(quoted(result).get(each) == (name, place) for each in misfits):

@@ -59,12 +59,17 @@ def duration_text(seconds: float) -> str:
     >>> [duration_text(each) for each in (0.2185, 90, 1800, 40_000, 3e7)]
     ['0.218 s', '90 s', '30 min', '11.1 h', '347 d']
     """
-    unit, size = "s", 1
-    for larger_unit, larger_size in (("min", 60), ("h", 3600), ("d", 86_400)):
-        if seconds >= 2 * larger_size:
-            unit, size = larger_unit, larger_size
+    unit, size = unit_of_time(seconds)
     rounded = float(f"{seconds / size:.3g}")
     return f"{rounded:g} {unit}"
+
+
+def unit_of_time(seconds: float) -> tuple[str, int]:
+    """Return the largest unit of which a duration has at least two, and its seconds."""
+    for unit, size in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if abs(seconds) >= 2 * size:
+            return unit, size
+    return "s", 1
 
 
 def time_limits(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:

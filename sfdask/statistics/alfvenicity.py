@@ -20,10 +20,10 @@ from sfdask.results.quantity import (
     may_be_zero,
     positive,
 )
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, row_of
 from sfdask.series.samples import duration_text
 from sfdask.statistics import polarity, showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 from sfdask.uncertainty.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -127,25 +127,19 @@ def _leaning_on_lint(moment: Estimate) -> Estimate:
     return moment.moved_to(moment.value + shift)
 
 
-def describe(result: xr.Dataset) -> Facts:
+def describe(result: xr.Dataset) -> list[Row]:
     middle, lag = showing.at_the_fit(result)
-    share = float(result["polarity_share"])
-    helicity = [value_text(middle, "cross_helicity", after=f" {lag}"), _outward(result)]
-    if result["outward_sign"].notnull():
-        helicity[1] += f", for the field's polarity {share:.0%} of the time"
-    if share < _ONE_SECTOR:
-        helicity.append("the record mixes sectors, whose cross helicities cancel")
-    return {
-        "cross helicity": helicity,
-        "residual energy": [value_text(middle, "residual_energy", after=f" {lag}")],
-        "cascade rate": [
-            value_text(middle, "cascade_rate", ".3g", f" W/kg {lag}"),
-            *_needed(middle),
-        ],
-    }
+    share = row_of(result, "polarity_share", "usual polarity", "of the time").times(100, "%")
+    return [
+        row_of(middle, "cross_helicity", "cross helicity", lag, _outward(result)),
+        share.detail(),
+        row_of(middle, "residual_energy", "residual energy", lag),
+        row_of(middle, "cascade_rate", "cascade rate", lag),
+        *_needed(middle),
+    ]
 
 
-def _needed(result: xr.Dataset) -> list[str]:
+def _needed(result: xr.Dataset) -> list[Row]:
     """Say how long a record would show the cascade rate, if this one cannot."""
     rate = interval_of(result, "cascade_rate")
     if not may_be_zero(result, "cascade_rate") or not rate.value:
@@ -154,7 +148,8 @@ def _needed(result: xr.Dataset) -> list[str]:
     # The error falls as the root of the length.
     factor = float((high - low) / (2 * rate.value)) ** 2
     seconds = max(factor, 1) * result.attrs["samples"] * result.attrs["cadence"]
-    return [f"a rate of this size needs a record of about {duration_text(float(f'{seconds:.1g}'))}"]
+    remark = f"a rate of this size needs a record of about {duration_text(float(f'{seconds:.1g}'))}"
+    return [Row("cascade_rate_needs", "", remark=remark).detail()]
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
@@ -167,10 +162,7 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
         showing.draw_reference(axes, tau, 0 * tau)
         axes.set(xscale="log", xlabel=showing.LAG_LABEL)
     ratios.set(ylim=(-1.05, 1.05), ylabel=r"$\sigma_c$, $\sigma_r$")
-    title = _outward(result).replace(" is outward", r" $\sigma_c$ is outward")
-    if result["outward_sign"].notnull() and result["polarity_share"] < _ONE_SECTOR:
-        title += ", but sectors are mixed"
-    ratios.set_title(title, loc="left", fontsize=9)
+    ratios.set_title(_outward(result).replace(" is outward", r" $\sigma_c$ is outward"), loc="left")
     showing.legend(ratios)
     rate.set_ylabel("cascade rate (W/kg)")
 
@@ -178,7 +170,8 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
 def _outward(result: xr.Dataset) -> str:
     if result["outward_sign"].isnull():
         return "the field has no clear polarity"
-    return "positive is outward" if result["outward_sign"] > 0 else "negative is outward"
+    text = "positive is outward" if result["outward_sign"] > 0 else "negative is outward"
+    return f"{text}, but sectors mix" if result["polarity_share"] < _ONE_SECTOR else text
 
 
 STATISTIC = Statistic(

@@ -13,10 +13,9 @@ import xarray as xr
 from sfdask.kernels.pairs import angle_sums, angle_work, as_rows, pair_sums
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, positive
-from sfdask.results.wording import value_text
-from sfdask.series.samples import duration_text
+from sfdask.results.rows import Row
 from sfdask.statistics import directions, showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,16 +73,14 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     result.add_coordinate("angle", _EDGES[1:] - 5)
 
 
-def describe(result: xr.Dataset) -> Facts:
+def describe(result: xr.Dataset) -> list[Row]:
+    rows = directions.index_rows(result, "index", "index", "s")
     middle, lag = showing.at_the_fit(result)
     ratio = float(middle["s2_perpendicular"] / middle["s2_parallel"])
-    lines = [f"{name} index {value_text(result, f'index_{name}')}" for name in _DIRECTIONS]
-    ends = [float(result.get(f"index_direction_{end}", np.nan)) for end in ("start", "end")]
-    if np.isfinite(ends).all():
-        lines.append(f"both from {duration_text(ends[0])} to {duration_text(ends[1])}")
     if ratio > 0:
-        lines.append(f"S_2 is {ratio:.2f} times as large across the field, {lag}")
-    return {"anisotropy": lines}
+        remark = f"S_2 across the field over that along it, {lag}"
+        rows.append(Row("anisotropy", "anisotropy", ratio, remark=remark))
+    return rows
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

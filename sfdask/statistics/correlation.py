@@ -11,11 +11,12 @@ import numpy as np
 import xarray as xr
 
 from sfdask.results.builder import Builder
-from sfdask.results.quantity import Quantity, interval_label, interval_of, may_be_zero, positive
-from sfdask.results.wording import value_text
+from sfdask.results.quantity import Quantity, may_be_zero, positive
+from sfdask.results.rows import Row, none_row, row_of
+from sfdask.results.wording import in_one_phrase
 from sfdask.series.samples import duration_text
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 from sfdask.two_spacecraft.agreement import REACH
 from sfdask.two_spacecraft.cross import Cross, if_cusp
 from sfdask.two_spacecraft.drift import Drift
@@ -200,38 +201,25 @@ def _signed_text(seconds: float) -> str:
     return "-" * bool(seconds < 0) + duration_text(abs(seconds))
 
 
-def _delay_text(result: xr.Dataset) -> str:
-    found = interval_of(result, "delay")
-    text = _signed_text(float(found.value))
-    if not found.upper > found.lower:
-        return text
-    low, high = (_signed_text(float(each)) for each in found.ends)
-    return f"{text} ({interval_label(result, 'delay')}: {low} to {high})"
-
-
-def describe(result: xr.Dataset) -> Facts:
+def describe(result: xr.Dataset) -> list[Row]:
     flags = str(result["delay_flags"].item())
-    delay = [f"none, since {flags}"]
-    if result["delay"].notnull():
+    if result["delay"].isnull():
+        rows = [none_row("delay", "delay", flags)]
+    else:
         who = "second" if result["delay"] > 0 else "first"
-        meaning = f"; the {who} spacecraft sees things later"
-        if may_be_zero(result, "delay"):
-            meaning = ", not distinguishable from 0"
-        delay = [_delay_text(result) + meaning]
-        delay += filter(None, flags.split("; "))
-    facts = {
-        "delay": delay,
-        "correlation": [
-            value_text(result, "peak_correlation", ".3f", " at its peak", signed=False),
-            value_text(result, "spatial_correlation", ".3f", " at the same time", signed=False),
-        ],
-    }
-    if "separation" in result:
-        facts["separation"] = [f"{float(result['separation']):,.0f} km"]
-    if "separation_along" in result:
-        along, across = (float(result[f"separation_{each}"]) for each in ("along", "across"))
-        facts["separation"][0] += f": {along:,.0f} km along the flow, and {across:,.0f} km across"
-    return facts
+        meaning = "" if may_be_zero(result, "delay") else f"the {who} spacecraft sees things later"
+        rows = [row_of(result, "delay", "delay", meaning)]
+        if flags:
+            rows.append(Row("delay_flags", "", remark=flags))
+    rows += [
+        row_of(result, "peak_correlation", "correlation", "at its peak"),
+        row_of(result, "spatial_correlation", "correlation", "at the same time").detail(),
+    ]
+    parts = {"": "", "_along": "along the flow", "_across": "across the flow"}
+    for end, where in parts.items():
+        if f"separation{end}" in result:
+            rows.append(row_of(result, f"separation{end}", "separation", where).detail(bool(end)))
+    return rows
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
@@ -245,7 +233,9 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.draw_band(by_shift, result, "cross_correlation")
     by_shift.set(xlabel="shift of the second spacecraft (s)", ylabel="cross-correlation")
     by_shift.locator_params(axis="x", nbins=5)
-    title = f"delay {_delay_text(result)}" if np.isfinite(delay) else "no delay beyond chance"
+    title = "no delay beyond chance"
+    if np.isfinite(delay):
+        title = f"delay {in_one_phrase(row_of(result, 'delay', ''))}"
     by_shift.set_title(title.replace("-", "−"), loc="left", fontsize=9)
     showing.draw_band(by_frequency, result, "coherence")
     by_frequency.set(xscale="log", xlabel="frequency (Hz)", ylabel="coherence", ylim=(0, 1.02))

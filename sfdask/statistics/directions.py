@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
+from sfdask.results.rows import Row, none_row, row_of
+from sfdask.results.wording import span_text
 from sfdask.statistics.statistic import Estimates
 from sfdask.uncertainty.slopes import log_slope
 
@@ -49,3 +52,17 @@ def settle_indices(
 
 def _shared(curves: Sequence[np.ndarray], fitted: np.ndarray) -> np.ndarray:
     return fitted & (np.array(curves) > 0).all(0)
+
+
+def index_rows(result: xr.Dataset, index: str, words: str, units: str) -> list[Row]:
+    """Make the rows of the two directions' indices, whose range is in ``units``."""
+    ends = [float(result.get(f"{index}_direction_{end}", np.nan)) for end in ("start", "end")]
+    rows = []
+    for direction in DIRECTIONS:
+        name, label = f"{index}_{direction}", f"{direction} {words}"
+        if result[name].isnull():
+            rows.append(none_row(name, label, "too few scales were seen in both directions"))
+        else:
+            span = span_text(ends, units) if np.isfinite(ends).all() else ""
+            rows.append(row_of(result, name, label, span))
+    return rows

@@ -9,14 +9,15 @@ import xarray as xr
 from sfdask.kernels.pairs import as_rows, pair_sums, power_sums
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, with_intervals
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, row_of
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ORDERS = np.arange(1, 7)
+_QUOTED_ORDERS = (3, 4)  # the second only repeats the spectral index
 FLAG = "too few samples"
 QUANTITIES = (
     Quantity("order", "of the structure function", ("order",)),
@@ -76,13 +77,13 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     result.add("order_flags", np.where(highest < ORDERS, FLAG, ""))
 
 
-def describe(result: xr.Dataset) -> Facts:
-    lines = []
+def describe(result: xr.Dataset) -> list[Row]:
+    rows = []
     for order in ORDERS:
-        row = result.sel(order=order)
-        line = f"zeta({order}) = {value_text(row, 'zeta')}"
-        lines.append(f"{line}, {FLAG}" if row["order_flags"].item() else line)
-    return {"exponents": lines}
+        of_order = result.sel(order=order)
+        row = row_of(of_order, "zeta", f"zeta({order})", of_order["order_flags"].item())
+        rows.append(row.named(f"zeta_{order}").detail(order not in _QUOTED_ORDERS))
+    return rows
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

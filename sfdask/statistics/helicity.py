@@ -16,9 +16,9 @@ from scipy.special import stdtrit
 from sfdask.estimators.periodograms import first_bins, tapered, transform_length
 from sfdask.kernels.turning import turning_sums
 from sfdask.results.quantity import Quantity, interval_of
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, row_of
 from sfdask.statistics import polarity, showing
-from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Numbers, Setting, Statistic
 from sfdask.uncertainty.estimate import TO_90_PERCENT
 from sfdask.uncertainty.jackknife import BLOCKS
 
@@ -57,7 +57,7 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     return {"magnetic_helicity": sums[2] / sums[1]}
 
 
-def describe(result: xr.Dataset) -> Facts:
+def describe(result: xr.Dataset) -> list[Row]:
     span = result.attrs["samples"] * result.attrs["cadence"]
     counts = (result["band_end"] - result["band_start"]).values * span
     found = interval_of(result, "magnetic_helicity")
@@ -68,10 +68,11 @@ def describe(result: xr.Dataset) -> Facts:
     if "psd_tone_share" in result:  # even a weak tone is polarized
         scores[result["psd_tone_share"].values > 0] = 0
     if scores.max() < -stdtrit(2 * BLOCKS, _FALSE_ALARMS / (2 * len(scores))):
-        return {"helicity": [f"none of the {len(scores)} bands differs from 0 by more than chance"]}
+        why = f"none of the {len(scores)} bands differs from 0 by more than chance"
+        return [Row("magnetic_helicity", "magnetic helicity", remark=why)]
     band = result.isel(frequency=scores.argmax())
-    text = value_text(band, "magnetic_helicity")
-    return {"helicity": [f"{text} at {float(band['frequency']):.3g} Hz, the clearest of all bands"]}
+    where = f"at {float(band['frequency']):.3g} Hz, the clearest of all bands"
+    return [row_of(band, "magnetic_helicity", "magnetic helicity", where)]
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

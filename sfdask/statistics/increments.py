@@ -9,10 +9,10 @@ import xarray as xr
 from sfdask.kernels.statistics import increment_counts
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, with_intervals
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, row_of
 from sfdask.series.samples import duration_text
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,15 +65,14 @@ def finish(_found: Estimates, setting: Setting, result: Builder) -> None:
     result.add_coordinate("pvi", THRESHOLDS)
 
 
-def describe(result: xr.Dataset) -> Facts:
+def describe(result: xr.Dataset) -> list[Row]:
     first = with_intervals(result, "pvi_share").isel(scale=0)
-    lag = duration_text(float(first["scale"]))
-    return {
-        "PVI": [
-            f"above {each} at {lag}: {value_text(first.sel(pvi=each), 'pvi_share', '.2%')}"
-            for each in THRESHOLDS
-        ]
-    }
+    where = f"of the pairs at {duration_text(float(first['scale']))}"
+    rows = []
+    for pvi in THRESHOLDS:
+        row = row_of(first.sel(pvi=pvi), "pvi_share", f"PVI above {pvi}", where).times(100, "%")
+        rows.append(row.named(f"pvi_over_{pvi}").detail(pvi != 3))
+    return rows
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

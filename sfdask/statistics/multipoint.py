@@ -11,10 +11,10 @@ import xarray as xr
 
 from sfdask.kernels.pairs import as_rows, five_point_sums, pair_sums
 from sfdask.results.quantity import Quantity
-from sfdask.results.wording import value_text
-from sfdask.series.samples import duration_text
+from sfdask.results.rows import Row, none_row, row_of
+from sfdask.results.wording import span_text
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,12 +48,13 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     return {"s2_five_point": s2, "index_five_point": -1 - setting.slope(s2)}
 
 
-def describe(result: xr.Dataset) -> Facts:
-    if result["index_five_point"].isnull():
+def describe(result: xr.Dataset) -> list[Row]:
+    name, label = "index_five_point", "five-point index"
+    if result[name].isnull():
         why = "it needs a range of lags under a quarter of the record; set one with --fit-seconds"
-        return {"five-point index": [f"none: {why}"]}
-    lags = " to ".join(duration_text(float(result[f"fit_tau_{end}"])) for end in ("start", "end"))
-    return {"five-point index": [value_text(result, "index_five_point", after=f" from {lags}")]}
+        return [none_row(name, label, why)]
+    lags = span_text((result["fit_tau_start"], result["fit_tau_end"]), "s")
+    return [row_of(result, name, label, lags)]
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

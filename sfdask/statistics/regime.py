@@ -16,9 +16,9 @@ from sfdask.plasma.flow import INERTIAL_LENGTH, in_nanotesla
 from sfdask.plasma.means import mean_over
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, positive
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, none_row, row_of
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 from sfdask.uncertainty.estimate import Estimate, power_product
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ _NUMBERS = {
     "reynolds_taylor": ("Re from λ_T", "(correlation length / Taylor length)^2"),
 }
 _GYRATION = {
-    "proton_gyrofrequency": ("gyrofrequency", "Hz"),
-    "proton_gyroradius": ("gyroradius", "km"),
+    "proton_gyrofrequency": "proton gyrofrequency",
+    "proton_gyroradius": "proton gyroradius",
 }
 _MAY_LACK = [*list(_NUMBERS)[2:], *_GYRATION]
 QUANTITIES = (
@@ -116,19 +116,15 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     found["proton_temperature"] = parts["temperature"]
 
 
-def describe(result: xr.Dataset) -> Facts:
-    lines = []
+def describe(result: xr.Dataset) -> list[Row]:
+    rows = []
     for name, (label, _) in _NUMBERS.items():
         why = result[f"{name}_flags"].item() if name in _MAY_LACK else ""
-        lines.append(f"{label}: none, since {why}" if why else f"{label} = {_text(result, name)}")
-    for name, (label, unit) in _GYRATION.items():
+        rows.append(none_row(name, label, why) if why else row_of(result, name, label))
+    for name, label in _GYRATION.items():
         if name in result and result[name].notnull():
-            lines.append(f"proton {label} = {_text(result, name)} {unit}")
-    return {"regime": lines}
-
-
-def _text(result: xr.Dataset, name: str) -> str:
-    return value_text(result, name, ".3g", signed=False)
+            rows.append(row_of(result, name, label).detail())
+    return rows
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

@@ -9,6 +9,7 @@ import xarray as xr
 from sfdask.plasma.flow import Plasma
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
+from sfdask.results.rows import Row
 from sfdask.series.samples import Series
 from sfdask.two_spacecraft.second import SecondOnGrid
 from sfdask.uncertainty.estimate import Estimate
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
 Numbers = dict[str, np.ndarray]
 Estimates = dict[str, Estimate]
-Facts = dict[str, list[str]]  # lines to print, under their headings
 
 
 class Setting(NamedTuple):
@@ -60,7 +60,7 @@ class Statistic(NamedTuple):
     quantities: tuple[Quantity, ...]
     # From (sample, channel) to numbers. It skips NaN. Those named like a quantity go in the result.
     compute: Callable[[np.ndarray, Setting], Numbers]
-    describe: Callable[[xr.Dataset], Facts]
+    describe: Callable[[xr.Dataset], list[Row]]
     draw: Callable[[Sequence["Axes"], xr.Dataset], None]
     panels: int
     # It adds coordinates and flags to the result, and may change the estimates before they go in.

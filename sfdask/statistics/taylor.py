@@ -15,9 +15,9 @@ from sfdask.kernels.pairs import ORDERS, as_rows, pair_sums, power_sums
 from sfdask.kernels.statistics import vector_means
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, positive
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, none_row, row_of
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 from sfdask.uncertainty.slopes import slope_weights
 
 if TYPE_CHECKING:
@@ -68,17 +68,15 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     result.add("taylor_flags", why)
 
 
-def describe(result: xr.Dataset) -> Facts:
+def describe(result: xr.Dataset) -> list[Row]:
     if why := result["taylor_flags"].item():
-        return {"Taylor time": [f"none: {why}"]}
-    length = f", or {float(result['taylor_length']):.3g} km" if "speed" in result else ""
-    other = np.sqrt(2) * float(result["taylor_time"])
-    return {
-        "Taylor time": [
-            f"{value_text(result, 'taylor_time', '.3g')} s{length}",
-            f"that is for a correlation of 1 - τ²/(2 τ_T²); for 1 - τ²/τ_T² it is {other:.3g} s",
-        ]
-    }
+        return [none_row("taylor_time", "Taylor time", why)]
+    time = row_of(result, "taylor_time", "Taylor time", "for a correlation of 1 - τ²/(2 τ_T²)")
+    other = time.times(np.sqrt(2), "s")._replace(remark="for a correlation of 1 - τ²/τ_T²")
+    rows = [time, other.named("taylor_time_times_root_2").detail()]
+    if "speed" in result:
+        rows.append(row_of(result, "taylor_length", "Taylor length"))
+    return rows
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

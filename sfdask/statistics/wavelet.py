@@ -19,11 +19,11 @@ from sfdask.results.quantity import (
     interval_of,
     positive,
 )
-from sfdask.results.wording import value_text
+from sfdask.results.rows import Row, none_row, row_of
 from sfdask.series import morlet
 from sfdask.series.samples import duration_text
 from sfdask.statistics import directions, polarization, showing, waves
-from sfdask.statistics.statistic import Estimates, Facts, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,34 +164,31 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     waves.add_waves(setting, result, cycles, _is_clear(cycles, setting.tones))
 
 
-def describe(result: xr.Dataset) -> Facts:
-    lines = [f"{name} index {value_text(result, f'psd_index_{name}')}" for name in _DIRECTIONS]
-    ends = [float(result.get(f"psd_index_direction_{end}", np.nan)) for end in ("start", "end")]
-    if np.isfinite(ends).all():
-        lines.append(f"both from {ends[0]:.3g} to {ends[1]:.3g} Hz")
-    found = interval_of(result, "helicity_angle")
-    low, high = found.ends
-    # Among hundreds of bins, some differ from 0 by chance, so a value must be three half-widths.
-    margin = (abs(result["helicity_angle"]) - 1.5 * (high - low)).fillna(-1)
-    margin = margin.where(
-        _is_clear(result["wavelet_frequency"].values, showing.tones_of(result)), -1
-    )
-    if not has_total_interval(result, "helicity_angle"):
-        lines.append("only the total intervals can show a clear helicity")
-    elif margin.max() > 0:
-        cell = result.isel(margin.argmax(...))
-        place = f" at {int(cell['wavelet_angle'])}° and {float(cell['wavelet_frequency']):.3g} Hz"
-        lines.append(f"the clearest helicity is {value_text(cell, 'helicity_angle', after=place)}")
-    else:
-        lines.append("on average, no angle and frequency has a clear helicity")
+def describe(result: xr.Dataset) -> list[Row]:
+    details = directions.index_rows(result, "psd_index", "wavelet index", "Hz")
     if "wavelet_power" in result:
         cells = result.sizes["wavelet_time"]
         length = duration_text(result.attrs["samples"] * result.attrs["cadence"] / cells)
         shown = float(result["wavelet_power"].notnull().mean())
-        lines.append(
-            f"the spectrogram has {cells} cells of {length}, and {shown:.0%} were measured"
-        )
-    return {"wavelets": lines, "waves": waves.describe(result)}
+        remark = f"{cells} cells of {length}, of which {shown:.0%} were measured"
+        details.append(Row("wavelet_power", "spectrogram", remark=remark))
+    return [*waves.describe(result), _clearest_helicity(result), *map(Row.detail, details)]
+
+
+def _clearest_helicity(result: xr.Dataset) -> Row:
+    name, label = "helicity_angle", "wavelet helicity"
+    if not has_total_interval(result, name):
+        return none_row(name, label, "only the total intervals can show a clear one").detail()
+    low, high = interval_of(result, name).ends
+    # Among hundreds of bins, some differ from 0 by chance, so a value must be three half-widths.
+    margin = (abs(result[name]) - 1.5 * (high - low)).fillna(-1)
+    is_clear = _is_clear(result["wavelet_frequency"].values, showing.tones_of(result))
+    margin = margin.where(is_clear, -1)
+    if margin.max() <= 0:
+        return none_row(name, label, "on average, no angle and frequency has a clear one").detail()
+    cell = result.isel(margin.argmax(...))
+    place = f"{int(cell['wavelet_angle'])}° and {float(cell['wavelet_frequency']):.3g} Hz"
+    return row_of(cell, name, label, f"at {place}, where it is clearest")
 
 
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
+from sfdask.results.rows import Row, row_of
 from sfdask.series.samples import duration_text
 from sfdask.statistics import polarization
 from sfdask.statistics.polarization import Cells, power_of, turning_of
@@ -119,24 +120,25 @@ def _measured(
     return _Wave(by_frequency.sum(), places, middle, ellipticity, angle), evidence
 
 
-def describe(result: xr.Dataset) -> list[str]:
-    """Write a line for each of the strongest waves."""
+def describe(result: xr.Dataset) -> list[Row]:
+    """Count the waves, and make a row for each of the strongest."""
     if "wave" not in result.dims:  # a window of a survey, or a result of an earlier release
         return []
     count = result.sizes["wave"]
     if not count:
-        return ["none beyond chance"]
+        return [Row("waves", "waves", remark="none beyond chance")]
     left, right = (float(result[f"wave_share_{hand}"]) for hand in _HANDS)
-    lines = [f"{count}, left-handed {left:.1%} of the time and right-handed {right:.1%}"]
+    remark = f"{count}, left-handed {left:.1%} of the time and right-handed {right:.1%}"
+    rows = [Row("waves", "waves", remark=remark)]
     for number in range(min(count, _PRINTED)):
         wave = result.isel(wave=number)
         seconds = float((wave["wave_end"] - wave["wave_start"]) / np.timedelta64(1, "s"))
         start = np.datetime_as_string(wave["wave_start"].values, "s")
-        hertz, ellipticity, angle = (
-            float(wave[f"wave_{name}"]) for name in ("frequency", "ellipticity", "normal_angle")
+        remark = (
+            f"{start} for {duration_text(seconds)}; ellipticity "
+            f"{float(wave['wave_ellipticity']):+.2f}, "
+            f"{float(wave['wave_normal_angle']):.0f}° from the field"
         )
-        lines.append(
-            f"{start} for {duration_text(seconds)} at {hertz:.3g} Hz: ellipticity "
-            f"{ellipticity:+.2f}, {angle:.0f}° from the field"
-        )
-    return lines
+        row = row_of(wave, "wave_frequency", "next wave" if number else "strongest wave", remark)
+        rows.append(row.named(f"wave_frequency[{number}]").detail(number > 0))
+    return rows

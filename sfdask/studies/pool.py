@@ -17,6 +17,7 @@ from sfdask.studies.common_axes import by_polarity, on_common_axes
 from sfdask.studies.grouping import Bins, Groups
 from sfdask.studies.pooled_variables import add_pooled, as_rows
 from sfdask.studies.samples import as_coordinates, sample_of_survey, with_sampling
+from sfdask.studies.two_indices import check_two_indices
 from sfdask.uncertainty.medians_and_trends import FEWEST_WINDOWS, Neighbors
 from sfdask.warning_log import SPOILS, note, recording, warn
 
@@ -213,7 +214,7 @@ def pool_windows(
         x = np.where(groups.of_window >= 0, windows.pop(by).values, np.nan)
         trends.add_trends(pooled, windows, neighbors, x, by)
     if by:
-        trends.check_two_indices(pooled, by)
+        check_two_indices(pooled)
     if (pooled["windows"] < FEWEST_WINDOWS).any():
         note(f"A group of under {FEWEST_WINDOWS} windows has no interval.")
     return pooled

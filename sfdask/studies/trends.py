@@ -8,8 +8,7 @@ from scipy.stats import chi2
 
 from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.errors import shortened
-from sfdask.results.quantity import OWNER, TREND, interval_of
-from sfdask.studies.differences import difference
+from sfdask.results.quantity import OWNER, TREND
 from sfdask.studies.pooled_variables import add_pooled, as_rows
 from sfdask.studies.sampling_bias import SamplingBias, biased_by_sampling
 from sfdask.uncertainty.interval import NORMAL_90, Interval
@@ -123,34 +122,3 @@ def _chance_of_misfit(neighbors: Neighbors, x: np.ndarray, residuals: np.ndarray
         return np.nan
     level = np.average(found.value, weights=errors**-2)
     return float(chi2.sf((((found.value - level) / errors) ** 2).sum(), parts - 2))
-
-
-def check_two_indices(pooled: xr.Dataset, by: str) -> None:
-    """Warn if the slope of S_2 and the inertial range's index tell different stories."""
-    if "index" not in pooled or "inertial_index" not in pooled:
-        return
-    names = ("index", "inertial_index")
-    if "index" + TREND in pooled:
-        where = f"With {by}"
-        ends = np.array([interval_of(pooled, name + TREND).ends for name in names])
-    else:
-        known = pooled.isel(
-            group=(pooled["index_total_lower"] + pooled["inertial_index_total_lower"])
-            .notnull()
-            .values
-        )
-        if known.sizes["group"] < 2:
-            return
-        order = known["index"].values.argsort()
-        where = "From {} to {}".format(*known["group"].values[order[[0, -1]]])
-        pairs = [[interval_of(known.isel(group=order[e]), name) for e in (-1, 0)] for name in names]
-        ends = np.array([difference(*pair)[1:] for pair in pairs])
-    signs = np.sign(ends).sum(1) // 2 * (ends.prod(1) > 0)
-    if np.isfinite(ends).all() and signs[0] != signs[1]:
-        seen = {-1: "a clear fall", 0: "no clear change", 1: "a clear rise"}
-        warn(
-            "two-indices",
-            f"{where}, index shows {seen[signs[0]]}, but inertial_index {seen[signs[1]]}. The "
-            "first is the slope of S_2 over fixed lags, so it also changes when the ends of the "
-            "inertial range move. Do not claim a change of the cascade from it alone.",
-        )

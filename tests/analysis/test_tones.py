@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 
 import sfdask
 from sfdask import SfdaskWarning
-from sfdask.statistics import helicity
 
 SAMPLES = 16_384
 TIME = np.arange(SAMPLES)
@@ -58,7 +57,7 @@ def test_no_index_band_or_wave_is_the_tones():
     assert_allclose(sfdask.fit_power_law(result)["psd_index"], result["psd_index"])
     assert_allclose(sfdask.fit_power_law(result)["index"], result["index"])
     assert result["magnetic_helicity"].max() > 0.8
-    assert "none of the" in helicity.describe(result)["helicity"][0]
+    assert "none of the" in sfdask.summarize(result).loc["magnetic_helicity", "remark"]
     assert not result.sizes["wave"]
     (spectrum,) = sfdask.plots.analysis(result, panels="psd").axes
     assert "tone" in spectrum.get_legend_handles_labels()[1]

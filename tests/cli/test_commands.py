@@ -89,7 +89,7 @@ def test_demo(run, tmp_path):
     (tmp_path / "sfdask-demo.png").write_text("earlier")
     printed = run("demo", "--intervals", 50, "--workers", 2)
     assert "gap-aware" in printed
-    assert "index             -1.6" in printed
+    assert "spectral index    -1.6" in printed
     assert is_picture(tmp_path / "sfdask-demo-2.png")
     assert (tmp_path / "sfdask-demo.png").read_text() == "earlier"
 
@@ -335,7 +335,7 @@ def test_analyze_with_no_options_on_a_whole_real_day(run, data, tmp_path):
 def test_analyze_saves_a_tidy_table_and_a_figure(run, own_file, tmp_path):
     options = ["--components", "--speed", 400, "--fit-seconds", "10s", "5min", "--plot", "r.png"]
     printed = run("analyze", own_file, "-o", "r.csv", *options)
-    assert "10 s to 4.18 min: the range that was given" in printed
+    assert "by the slope of S_2 from 10 s to 4.18 min" in printed
     table = pd.read_csv(tmp_path / "r.csv", comment="#").set_index("quantity")
     result = sfdask.analyze(sfdask.read(own_file), fit_seconds=(10, 300))
     assert table.loc["psd", "upper"].values == pytest.approx(result["psd_upper"].values)
@@ -348,7 +348,8 @@ def test_analyze_saves_a_tidy_table_and_a_figure(run, own_file, tmp_path):
 def test_voyagers_calibrations_are_named_and_removed(run, data, tmp_path):
     assert "outlier(s), at 2013-01-01T22:" in run("analyze", data / "outliers")
     for verb in ("analyze", "correct"):
-        assert "Removed: " in run(verb, data / "outliers", "--despike", "-o", f"{verb}.nc")
+        printed = run(verb, data / "outliers", "--despike", "-o", f"{verb}.nc")
+        assert "removed" in printed.lower()
     assert 25 < xr.load_dataset(tmp_path / "correct.nc").correlation_time / 3600 < 45
     assert 85 <= xr.load_dataset(tmp_path / "analyze.nc").outliers <= 130
 
@@ -380,7 +381,7 @@ def test_a_survey_of_voyager_in_one_command(run, client, data, tmp_path):
 
 
 def test_every_output_is_written_and_a_saved_result_is_shown_again(run, own_file, tmp_path):
-    fresh = run("analyze", own_file, "-o", "a.csv", "-o", "a.nc").partition("Saved")[0]
+    fresh = run("analyze", own_file, "-o", "a.csv", "-o", "a.nc").partition("Add --verbose")[0]
     assert "a Gaussian has 1.67" in fresh
     assert "the inertial range" in fresh
     again = run("analyze", "a.nc", "-o", "b.csv", "--plot", "a.png")

@@ -103,9 +103,7 @@ def test_members_and_an_estimate_open_and_convert(tmp_path):
         sfdask.read(FORMATS / "members.nc")
 
 
-@pytest.mark.parametrize(
-    "name, line", [("analysis", "index from S_2    -1.94"), ("survey", "windows")]
-)
+@pytest.mark.parametrize("name, line", [("analysis", "-1.94"), ("survey", "windows")])
 def test_results_without_ranges_are_printed_and_drawn_again(name, line, tmp_path):
     command = ["analyze", str(FORMATS / f"{name}.nc"), "--plot", str(tmp_path / "again.png")]
     assert line in CliRunner().invoke(main, command, catch_exceptions=False).output
@@ -133,7 +131,7 @@ def test_results_with_statistics_are_printed_and_drawn_again(name, line, tmp_pat
 
 @pytest.mark.parametrize(
     "command, name, line",
-    [("pool", "pool", "exponent of a power law"), ("compare", "comparison", "differ      level")],
+    [("pool", "pool", ") exponent"), ("compare", "comparison", "differ      level")],
 )
 def test_a_pool_and_a_comparison_open_and_convert(command, name, line, tmp_path):
     path = FORMATS.with_name("v1-studies") / f"{name}.nc"

@@ -1,5 +1,7 @@
 """Surveys of events, times that are excluded, and the commands that pool and compare."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,7 +76,8 @@ def test_the_commands_go_from_events_to_a_verdict(client, record):
     pd.DataFrame({"time": starts, "kind": ["quiet", "loud"] * 10}).to_csv("e.csv", index=False)
     events = ["--events", "e.csv", "--event-after", "12h", "--fit-seconds", 120, 1200]
     run("survey", record, *events, "-o", "e.nc", "--cluster", client.scheduler.address)
-    assert "quiet  10" in run("pool", "e.nc", "--by", "kind", "-o", "p.nc", "--plot", "p.png")
+    printed = run("pool", "e.nc", "--by", "kind", "-o", "p.nc", "--plot", "p.png")
+    assert re.search(r"loud +quiet\nwindows +10 +10\n", printed)
     printed = run("compare", "p.nc", "--groups", "loud", "quiet", "-o", "c.nc", "--plot", "c.png")
     assert "\ndiffer      level" in printed
     found = xr.load_dataset("c.nc")

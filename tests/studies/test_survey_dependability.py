@@ -169,7 +169,7 @@ def test_any_saved_selection_is_shown_without_a_traceback(client, folder, tmp_pa
         (result.isel(window=[]), "no windows"),
         (result[["index", "level"]], "median"),
         (result[["s2"]].isel(tau=0), "3 of 24 h"),
-        (one[["index", "psd"]], f"{float(one['index']):.4g}"),
+        (one[["index", "psd"]], f"{float(one['index']):.2f}"),
         (one.isel(tau=2), "value(s)"),
     ]
     for number, (selection, shown) in enumerate(selections):

@@ -127,7 +127,7 @@ def test_a_users_statistic_keeps_its_value_under_any_free_name(client, folder, t
         sfdask.save_result(result, tmp_path / "s.nc")
     shown = ["survey", tmp_path / "s.nc", "-o", tmp_path / "s.csv", "--plot", tmp_path / "s.png"]
     printed = CliRunner().invoke(main, list(map(str, shown)), catch_exceptions=False).output
-    assert "median 3," in printed
+    assert any(line.split()[1:] == ["3.00"] for line in printed.splitlines())
     table = pd.read_csv(tmp_path / "s.csv")
     assert_array_equal(table[NAMES].iloc[0], np.arange(6) + 1)
     assert_allclose(table["kurtosis"], result["kurtosis"].sel(tau=result.level_tau))

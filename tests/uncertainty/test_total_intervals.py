@@ -44,7 +44,7 @@ def holds(result, name, truth, kind="_total"):
 
 def printed(result, tmp_path):
     sfdask.save_result(result, tmp_path / "a.nc", overwrite=True)
-    return CliRunner().invoke(main, ["analyze", str(tmp_path / "a.nc")]).output
+    return CliRunner().invoke(main, ["analyze", str(tmp_path / "a.nc"), "--verbose"]).output
 
 
 def test_the_jackknife_of_a_mean_is_its_standard_error():

@@ -16,8 +16,6 @@ from sfdask.studies.survey.inputs import ALONG
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.scanning import Scan
 
-LARGE_BIAS = 0.15  # of the slope of S_2, against the inertial range's index
-
 
 def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
     """Put the windows in one Dataset, with their level and the variables that go along."""
@@ -70,14 +68,3 @@ def about_files(found: Arrays, scans: list[Scan]) -> tuple[dict[str, str], list[
         file_warnings += [FileWarning(UNREADABLE, *each) for each in of_run["lost"].items()]
         file_warnings += [FileWarning(DOUBTFUL, *each) for each in of_run["doubts"]]
     return skipped, file_warnings
-
-
-def about_the_range(result: xr.Dataset) -> list[str]:
-    """Warn if the range that the survey chose does not give the windows' inertial index."""
-    differences = (result["index"] - result["inertial_index"]).dropna("window")
-    if not differences.size or abs(bias := float(differences.median())) <= LARGE_BIAS:
-        return []
-    return [
-        f"The slope of S_2 over the shared range is typically {bias:+.2f} from the index of "
-        "the windows' inertial ranges, which are narrow. Quote inertial_index."
-    ]

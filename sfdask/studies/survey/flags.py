@@ -9,9 +9,9 @@ import xarray as xr
 
 from sfdask.errors import printable
 from sfdask.results.builder import Builder
-from sfdask.warning_log import WEIGHTS, LoggedWarning
+from sfdask.warning_log import KINDS, LoggedWarning
 
-_ALWAYS_SAID = {"axes": "have doubtful axes", "incomplete": "lack some results"}
+_ALWAYS_SAID = {"axes", "incomplete"}
 _SAID_OF_FILES = "file"
 # If most windows have one of these, the fault lies in the range that they share, and not in them.
 _OF_THE_RANGE = {"biased-slope", "fit-range"}
@@ -33,14 +33,11 @@ def settle_flags(survey: xr.Dataset) -> list[str]:
     of_most = {code for code, count in counts.items() if count > max(len(windows) / 2, 1)}
 
     sentences = []
-    for code in sorted(counts, key=lambda code: (-WEIGHTS[code], code)):
+    for code in sorted(counts, key=lambda code: (-KINDS[code].weight, code)):
         if code in _ALWAYS_SAID or (code in of_most and code != _SAID_OF_FILES):
             said = [each.sentence for logged in windows for each in logged if each.code == code]
-            what = _ALWAYS_SAID.get(code, "have the same doubt")
-            sentences.append(
-                f"{counts[code]:,} of {len(windows):,} windows {what} ('{code}'). "
-                f"One says: {_typical(said)}"
-            )
+            counted = count_text(code, counts[code], len(windows))
+            sentences.append(f"{counted}. One says: {_typical(said)}")
 
     moved = of_most & _OF_THE_RANGE
     windows = [[each for each in logged if each.code not in moved] for logged in windows]
@@ -52,6 +49,11 @@ def settle_flags(survey: xr.Dataset) -> list[str]:
     for name, values in settled.items():
         survey[name] = survey[name].copy(data=np.array(values))
     return sentences
+
+
+def count_text(code: str, count: int, windows: int) -> str:
+    """Say in plain words how many windows have a kind of flag."""
+    return f"{count:,} of {windows:,} windows {KINDS[code].of_windows} ('{code}')"
 
 
 def _typical(sentences: list[str]) -> str:

@@ -44,6 +44,7 @@ from sfdask.studies.survey.periods import Windows, regular_windows
 from sfdask.studies.survey.scanning import Scan
 from sfdask.studies.survey.shared_axes import shared_cadence, with_shared_axes
 from sfdask.studies.survey.window_tasks import Run
+from sfdask.studies.two_indices import check_shared_range
 from sfdask.two_spacecraft.second import require_alike
 from sfdask.warning_log import warn
 
@@ -247,7 +248,7 @@ def survey_windows(
     warning_texts = grouped(each for each in of_files if each.rank < DOUBTFUL)
     warning_texts += settle_flags(result)
     if ranges is not None:
-        warning_texts += assembling.about_the_range(result)
+        warning_texts += check_shared_range(result)
     warning_texts += grouped(each for each in of_files if each.rank == DOUBTFUL)
     notes = [note for each in inputs.files.values() for note in each.notes]
     notes += grouped(each for each in of_files if each.rank == EMPTY)

@@ -1,0 +1,101 @@
+"""`summarize`: the table that a command prints, as a DataFrame."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from sfdask.cube.step5_summarize import TGP_EDGES, summarize_scores
+from sfdask.errors import SfdaskError
+from sfdask.options import with_options
+from sfdask.results.rows import Row
+from sfdask.summaries import records, studies, surveys
+from sfdask.summaries.summary import Summary
+
+# Users select from results, and a selection may lack any variable or axis.
+LACKING = (LookupError, AttributeError, TypeError, ValueError)
+_OF_KIND = {
+    "analysis": records.of_analysis,
+    "estimate": records.of_variables,
+    "survey": surveys.of_survey,
+    "pool": studies.of_pool,
+    "comparison": studies.of_comparison,
+}
+_COLUMNS = ["name", "value", "lower", "upper", "units", "remark"]
+
+
+@with_options
+def summarize(
+    evaluation: xr.Dataset,
+    *,
+    verbose: bool = False,
+    by_tgp: bool = False,
+    score: str = "mape",
+    edges: Sequence[float] = TGP_EDGES,
+) -> pd.DataFrame:
+    """Give the table that the command line prints for a result.
+
+    Parameters
+    ----------
+    evaluation : Dataset
+        A result of `analyze`, `estimate`, `survey`, `pool`, `compare` or `evaluate`.
+    verbose : bool, optional
+        Add the rows that --verbose prints.
+    by_tgp : bool, optional
+        For `evaluate`, give the mean of ``score`` in each range of TGP, and its standard error from
+        resampling whole intervals, whose versions are not independent.
+    score : str, optional
+        The variable of the evaluation to average.
+    edges : list of float, optional
+        The edges of those ranges, in percent.
+
+    Returns
+    -------
+    DataFrame
+        A row for each number, under its variable's name, with ``value``, the ends of its 90%
+        interval as ``lower`` and ``upper``, ``units`` and ``remark``. Times are in seconds. A
+        survey has ``median``, ``lower_quartile`` and ``upper_quartile`` instead. `pool` has a row
+        for each ``group`` and the trend, and `compare` adds the ``verdict``. For `evaluate`, it has
+        the mean, median and standard deviation of MAPE and slope APE for each estimator.
+
+    References
+    ----------
+    The manual: docs/tutorial.md.
+
+    Examples
+    --------
+    ``sfdask demo --files-only`` saves the file that this reads.
+
+    >>> import sfdask
+    >>> table = sfdask.summarize(sfdask.analyze(sfdask.read("sfdask-demo/mag.cdf")))
+    >>> value, lower, upper = table.loc["index", "value":"upper"]
+    >>> bool(lower < -5 / 3 < upper)
+    True
+    """
+    if isinstance(evaluation, xr.Dataset) and "mape" in evaluation and "estimator" in evaluation:
+        return summarize_scores(evaluation, by_tgp, score, edges)
+    kind = getattr(evaluation, "attrs", {}).get("sfdask_format")
+    if kind not in _OF_KIND or not isinstance(evaluation, xr.Dataset):
+        raise SfdaskError(
+            "summarize takes a result of analyze, estimate, survey, pool, compare or evaluate."
+        )
+    summary = summary_of(evaluation)
+    table = pd.DataFrame(summary.shown_rows(verbose), columns=Row._fields)
+    if summary.groups_are == "group":
+        return table[["group", *_COLUMNS]].set_index(["name", "group"])
+    verdicts = table["group"].to_numpy()
+    table = table[_COLUMNS].set_index("name")
+    if summary.groups_are == "verdict":
+        return table.assign(verdict=verdicts)
+    if summary.headings == surveys.HEADINGS:
+        names = {"value": "median", "lower": "lower_quartile", "upper": "upper_quartile"}
+        return table.rename(columns=names)
+    return table
+
+
+def summary_of(result: xr.Dataset) -> Summary:
+    """Sum up any result. A selection that lacks some of what that needs gets a plain list."""
+    try:
+        return _OF_KIND[result.attrs["sfdask_format"]](result)
+    except LACKING:
+        return records.of_variables(result)
