@@ -7,7 +7,8 @@ from matplotlib.transforms import Bbox
 
 from sfdask.cube.step5_summarize import summarize_scores
 from sfdask.options import with_options
-from sfdask.plots.style import line_style, new_figure, plain
+from sfdask.plots.style import line_style, new_figure
+from sfdask.results.labels import plain
 
 _POINTS_SHOWN = 4000
 

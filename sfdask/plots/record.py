@@ -23,9 +23,9 @@ from sfdask.plots.style import (
     draw_series,
     labelled,
     line_style,
-    plain,
 )
 from sfdask.reading.objects import as_series
+from sfdask.results.labels import plain
 from sfdask.results.quantity import (
     has_total_interval,
     interval_label,

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
 from sfdask.analysis.catalog import declared_in, statistics_of
-from sfdask.plots.style import labelled, plain
+from sfdask.results.labels import in_words, with_units
 from sfdask.results.quantity import Quantity, main_variables, own_variables
 from sfdask.statistics.showing import LAG_LABEL, TONE_COLOR, draw_band, draw_map, tones_of
 from sfdask.statistics.table import STATISTICS
@@ -75,17 +75,13 @@ def _draw_curve(name: str, panels: Sequence[Axes], result: xr.Dataset) -> None:
     label = _AXES.get(str(axis.name).rpartition("_")[2], "")
     is_scale = bool(label) and axis.dtype.kind in "fiu" and bool((axis > 0).all())
     if "units" in axis.attrs or not is_scale:
-        label = _with_units(label.partition(" (")[0] or plain(axis.name), axis)
-    axes.set(xlabel=label, ylabel=_with_units(plain(curve.attrs.get("long_name", name)), curve))
+        label = with_units(label.partition(" (")[0] or in_words(axis.name), axis.attrs.get("units"))
+    words = in_words(curve.attrs.get("long_name", name))
+    axes.set(xlabel=label, ylabel=with_units(words, curve.attrs.get("units")))
     if is_scale:
         axes.set(xscale="log", yscale="log" if curve.max() > 3 * curve.min() > 0 else "linear")
     if _runs_in_time(curve):
         _show_dates(axes)
-
-
-def _with_units(label: str, variable: xr.DataArray) -> str:
-    units = variable.attrs.get("units")
-    return labelled(label, units) if units else label
 
 
 def _draw_map(

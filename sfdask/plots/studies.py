@@ -12,7 +12,8 @@ from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
-from sfdask.plots.style import REFERENCE, label_of, log_if_wide, plain
+from sfdask.plots.style import REFERENCE, label_of, label_of_number, log_if_wide
+from sfdask.results.labels import plain
 from sfdask.results.quantity import (
     RATIO,
     TREND,
@@ -21,7 +22,6 @@ from sfdask.results.quantity import (
 )
 from sfdask.results.rows import row_of
 from sfdask.results.wording import in_one_phrase
-from sfdask.series.samples import duration_text
 from sfdask.statistics.showing import COLORS, draw_band
 from sfdask.studies.common_axes import require_alike
 from sfdask.studies.differences import change_of
@@ -206,10 +206,7 @@ def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int
         axes.set_xlim(-0.5, len(x) - 0.5)
     axes.vlines(x, *found.ends, color=COLORS[0], lw=1.2)
     axes.plot(x, found.value, "o", color=COLORS[0], ms=4)
-    label = label_of(result, name)
-    if name == "level" or "tau" in place:
-        label += f" at {duration_text(result.attrs['level_tau'])}"
-    axes.set(ylabel=label, yscale=_scale(result, name))
+    axes.set(ylabel=label_of_number(result, name), yscale=_scale(result, name))
     if name + TREND in shown:
         law = shown[name + TREND].attrs["law"].replace(" of a power law", "").replace("change ", "")
         text = in_one_phrase(row_of(shown, name + TREND, "")._replace(units="")).replace("-", "−")
@@ -235,7 +232,8 @@ def _draw_numbers(axes: Axes, result: xr.Dataset) -> None:
             axes.errorbar(
                 value / half, len(labels), xerr=1, fmt="o", ms=4, color=COLORS[0], mfc=face
             )
-            labels.append(plain(f"{label} (no verdict)" if label in unjudged else label))
+            words = label_of_number(result, name, has_units=False)
+            labels.append(f"{words} (no verdict)" if label in unjudged else words)
     axes.axvline(0, **REFERENCE)
     axes.set_yticks(range(len(labels)), labels, fontsize=8)
     axes.set(xlabel="difference over its 90% error", ylim=(len(labels) - 0.5, -0.5))

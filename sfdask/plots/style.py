@@ -1,7 +1,6 @@
 """What all figures share: a color-blind safe palette (Okabe and Ito's), sizes and labels."""
 
 import io
-import re
 from collections.abc import Mapping, Sequence
 from typing import TypedDict
 
@@ -13,8 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from sfdask.analysis.catalog import declared_in
+from sfdask.results.labels import in_words, plain, with_units
 from sfdask.results.quantity import OWNER
-from sfdask.series.samples import Series
+from sfdask.series.samples import Series, duration_text
 
 
 class LineStyle(TypedDict, total=False):
@@ -45,8 +45,8 @@ class _Figure(Figure):
         return buffer.getvalue()
 
 
-def new_figure(width: float, height: float) -> Figure:
-    return _Figure(figsize=(width, height), layout="constrained", dpi=150)
+def new_figure(width: float, height: float, dpi: int = 150) -> Figure:
+    return _Figure(figsize=(width, height), layout="constrained", dpi=dpi)
 
 
 def line_style(estimator: str, position: int = 0) -> LineStyle:
@@ -55,30 +55,28 @@ def line_style(estimator: str, position: int = 0) -> LineStyle:
     return LineStyle(label=plain(estimator), linewidth=1.4) | _LINES.get(estimator, spare)
 
 
-def plain(text: object) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return str(text).replace("$", r"\$")
-
-
 def labelled(quantity: str, units: object) -> str:
-    """An axis label with its units.
-
-    >>> labelled("S", "nT^2/Hz")
-    'S (nT$^{2}$/Hz)'
-    """
-    if units in ("1", "1/Hz"):
-        units = "scaled" if units == "1" else "1/Hz"
-    text = re.sub(r"\^([\d.]+)", r"$^{\1}$", plain(units or "input units"))
-    return f"{quantity} ({text})"
+    """Label an amplitude, and say so if its units are unknown or scaled away."""
+    return with_units(quantity, "scaled" if units == "1" else units or "input units")
 
 
 def label_of(result: xr.Dataset, name: str, has_units: bool = True) -> str:
     """Make the axis label of a result's variable."""
     quantity = declared_in(result).get(name)
     is_ours = quantity and quantity.label and OWNER not in result[name].attrs
-    label = quantity.label if quantity and is_ours else plain(name)
-    units = result[name].attrs.get("units")
-    return labelled(label, units) if has_units and units not in (None, "", "1") else label
+    label = quantity.label if quantity and is_ours else in_words(name)
+    return with_units(label, result[name].attrs.get("units")) if has_units else label
+
+
+def label_of_number(result: xr.Dataset, name: str, has_units: bool = True) -> str:
+    """Label the one number that a survey or a pool quotes of a variable, which may be a curve."""
+    quantity = declared_in(result).get(name)
+    label = label_of(result, name, has_units=False)
+    if quantity and OWNER not in result[name].attrs:
+        label = quantity.column_label or label
+        if name == "level" or "tau" in quantity.dims:
+            label += f" at {duration_text(result.attrs['level_tau'])}"
+    return with_units(label, result[name].attrs.get("units")) if has_units else label
 
 
 def log_if_wide(axes: Axes, x: np.ndarray) -> None:
@@ -97,13 +95,14 @@ def draw_field(
     # The extremes of each stretch stay, so that thinning hides no outlier.
     stretches = known[: len(known) // 5000 * 5000].reshape(5000, -1)
     size = float(np.clip(120 / np.sqrt(len(known) + 1), 1.2, 5))  # few samples need large dots
+    labels = _without_what_they_share([plain(each) for each in labels])
     for index, (component, color) in enumerate(zip(field, COMPONENT_COLORS, strict=False)):
         every = known
         if len(known) > 40_000:
             ends = [pick(component[stretches], 1)[:, None] for pick in (np.argmin, np.argmax)]
             extremes = np.take_along_axis(stretches, np.hstack(ends), 1)
             every = np.union1d(known[:: len(known) // 30_000], extremes)
-        label = plain(labels[index]) if index < len(labels) else None
+        label = labels[index] if index < len(labels) else None
         axes.plot(
             times[every],
             component[every],
@@ -116,14 +115,40 @@ def draw_field(
         )
     axes.margins(x=0)
     if len(labels):
+        legend_above(axes, markerscale=6 / size)
+
+
+def _without_what_they_share(labels: list[str]) -> list[str]:
+    """Shorten the components' names to their axes, where they differ in one letter.
+
+    >>> _without_what_they_share(["BX_(GSM)", "BY_(GSM)"]), _without_what_they_share(["n", "speed"])
+    (['X', 'Y'], ['n', 'speed'])
+    """
+    if len({len(each) for each in labels}) != 1:
+        return labels
+    differing = [letters for letters in zip(*labels, strict=True) if len(set(letters)) > 1]
+    return list(differing[0]) if len(differing) == 1 else labels
+
+
+def legend_above(axes: Axes, markerscale: float = 1, labels: Sequence[str] | None = None) -> None:
+    """Put a legend in one line above a panel, with all its labels or only some."""
+    handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    shown = [each for each in handles if labels is None or each in labels]
+    if shown:
         axes.legend(
-            ncols=4,
-            markerscale=8 / size,
+            [handles[each] for each in shown],
+            shown,
+            ncols=len(shown),
+            markerscale=markerscale,
             frameon=False,
+            fontsize=8,
             loc="lower right",
-            bbox_to_anchor=(1, 0.97),
+            bbox_to_anchor=(1, 1),
             borderaxespad=0,
-            handletextpad=0,
+            borderpad=0.2,
+            handlelength=1.4,
+            handletextpad=0.3,
+            columnspacing=0.8,
         )
 
 

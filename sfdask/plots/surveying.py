@@ -15,11 +15,10 @@ from sfdask.plots.layout import OwnAxes, Panels, Size, chosen_panels, finish, ow
 from sfdask.plots.style import (
     date_axis,
     label_of,
-    labelled,
+    label_of_number,
     line_style,
     log_if_wide,
     new_figure,
-    plain,
 )
 from sfdask.results.quantity import (
     has_interval,
@@ -190,13 +189,9 @@ def _panels(result: xr.Dataset, asked: Panels, is_turned: bool) -> list[_Panel]:
         column = quantity.printed or quantity.name
         if column not in panels or table[column].isnull().all():
             continue
-        label = quantity.label or plain(quantity.name)
-        if quantity.name == "level":
-            label += f" at {duration_text(result.attrs['level_tau'])}"
+        label = label_of_number(result, quantity.name)
         if quantity.by_polarity and is_turned:
             label += ", inward field"
-        if quantity.units not in ("", "1"):
-            label = labelled(label, table[column].attrs.get("units"))
         panels[column] = _Panel(column, label, quantity.scale)
         if quantity.drawn and quantity.name not in own[_MOST_OWN:]:
             usual.append(column)

@@ -34,6 +34,7 @@ class Quantity:
     # For a curve: its columns in a survey's table, with a place for each dimension that gives
     # several. A lag or a frequency is that of the survey's level, and any other is the first.
     columns: str = ""
+    column_label: str = ""  # in figures, for the printed column, if it is not the curve's label
     printed: str = ""  # the column whose median a survey prints
     drawn: bool = False  # whether the survey's figure has a panel of that column
     fitted: bool = False  # whether it depends on the range of the fit

@@ -86,10 +86,12 @@ def describe(result: xr.Dataset) -> list[Row]:
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     by_lag, by_angle = panels
     showing.draw_by_direction(by_lag, result, _DIRECTIONS, "s2", "index")
-    by_lag.set(xlabel=showing.LAG_LABEL, ylabel="$S_2$")
+    by_lag.set(xlabel=showing.LAG_LABEL, ylabel=showing.s2_label(result))
     middle, lag = showing.at_the_fit(result)
     showing.draw_band(by_angle, middle, "s2_angle")
-    by_angle.set(xlabel="angle between flow and local field (°)", ylabel=f"$S_2$ {lag}")
+    by_angle.set(
+        xlabel="angle between flow and local field (°)", ylabel=showing.s2_label(result, lag)
+    )
     by_angle.set(xlim=(0, 90), ylim=(0, None), xticks=_EDGES[::3])
 
 

@@ -20,7 +20,7 @@ ORDERS = np.arange(1, 7)
 _QUOTED_ORDERS = (3, 4)  # the second only repeats the spectral index
 FLAG = "too few samples"
 QUANTITIES = (
-    Quantity("order", "of the structure function", ("order",)),
+    Quantity("order", "of the structure function", ("order",), label="order $p$"),
     Quantity(
         "sf",
         "mean of |increment|^order",
@@ -34,7 +34,8 @@ QUANTITIES = (
         "zeta",
         "slope of sf",
         ("order",),
-        label=r"$\zeta(4)$",
+        label=r"$\zeta(p)$",
+        column_label=r"$\zeta(4)$",
         fitted=True,
         columns="zeta_{order}",
         printed="zeta_4",

@@ -35,7 +35,7 @@ QUANTITIES = (
         "pvi_share",
         "share of the pairs above this PVI",
         ("scale", "pvi"),
-        label="share of PVI > 3",
+        column_label="share of PVI > 3",
         limits=(0, 1),
         columns="pvi_over_{pvi}",
         printed="pvi_over_3",

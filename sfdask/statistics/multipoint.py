@@ -62,7 +62,7 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     label = showing.with_index("five points", result["index_five_point"])
     showing.draw_band(axes, result, "s2_five_point", label=label)
     showing.draw_reference(axes, result["tau"].values, result["s2"].values, "two points")
-    axes.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_2$")
+    axes.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel=showing.s2_label(result))
     showing.legend(axes)
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from sfdask.results.labels import in_words, with_units
 from sfdask.results.quantity import Quantity, interval_of
 from sfdask.series.samples import duration_text
 
@@ -96,9 +97,11 @@ def _around(points: np.ndarray) -> np.ndarray:
 def _label(variable: xr.DataArray, declared: Mapping[str, Quantity]) -> str:
     name = str(variable.name)
     label = declared[name].label if name in declared else ""
-    units = str(variable.attrs.get("units", "")).replace("$", r"\$")
-    label = label or name.replace("$", r"\$")
-    return label if units in ("", "1") else f"{label} ({units})"
+    return with_units(label or in_words(name), variable.attrs.get("units"))
+
+
+def s2_label(result: xr.Dataset, after: str = "") -> str:
+    return with_units(f"$S_2$ {after}".strip(), result["s2"].attrs.get("units"))
 
 
 def with_index(label: str, index: xr.DataArray) -> str:

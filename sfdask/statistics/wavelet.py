@@ -13,6 +13,7 @@ import xarray as xr
 
 from sfdask.kernels.turning import turning_sums
 from sfdask.results.builder import Builder
+from sfdask.results.labels import with_units
 from sfdask.results.quantity import (
     Quantity,
     has_total_interval,
@@ -194,7 +195,7 @@ def _clearest_helicity(result: xr.Dataset) -> Row:
 def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     spectra, by_angle = panels
     showing.draw_by_direction(spectra, result, _DIRECTIONS, "psd", "psd_index")
-    spectra.set(xlabel="frequency (Hz)", ylabel="wavelets' power")
+    spectra.set(xlabel="frequency (Hz)", ylabel=with_units("wavelets' power", result["psd"].units))
     showing.draw_map(by_angle, result["helicity_angle"], {each.name: each for each in QUANTITIES})
     by_angle.set(xlabel="angle between flow and local field (°)", xticks=range(0, 181, 45))
 

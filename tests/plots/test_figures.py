@@ -90,3 +90,16 @@ def test_thinning_a_long_series_hides_no_outlier(result, axes):
     sfdask.plots.analysis(result, references.as_read(field), panels="series", axes=axes)
     drawn = axes.lines[0].get_ydata()
     assert (len(drawn) < 50_000, drawn.min(), drawn.max()) == (True, -7, 9)
+
+
+def test_labels_are_words_with_raised_powers(axes):
+    days = np.datetime64("2020-01-01", "ns") + np.arange(13) * np.timedelta64(1, "D")
+    variables = {
+        "heliocentricDistance": ("window", np.linspace(1, 2, 12), {"units": "AU"}),
+        "proton_density": ("window", np.linspace(8, 2, 12), {"units": "cm^-3"}),
+    }
+    survey = xr.Dataset(variables, {"start": ("window", days[:-1]), "end": ("window", days[1:])})
+    pooled = sfdask.pool(survey, "heliocentricDistance", 3)
+    sfdask.plots.pool(pooled, panels="proton_density", axes=axes)
+    assert axes.get_xlabel() == "heliocentric distance (AU)"
+    assert axes.get_ylabel() == "proton density (cm$^{-3}$)"
