@@ -245,8 +245,14 @@ STORE_LAYOUT = {
 }
 
 FIGURE = {
-    "panels": Option("list of str", "The figure's panels, by name.", placeholder="NAME,NAME,..."),
-    "size": Option('{"one-column", "two-column"}', "The figure's width in a paper."),
+    "panels": Option(
+        "list of str",
+        "The figure's panels, by name. A wrong name gets the list of all.",
+        placeholder="NAME,NAME,...",
+    ),
+    "size": Option(
+        '{"one-column", "two-column"}', "The figure's width in a paper. The default is two-column."
+    ),
 }
 
 # Commands set these themselves.

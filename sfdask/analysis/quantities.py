@@ -13,7 +13,7 @@ _TONE = ("tone",)
 _BLOCK = ("jackknife_block",)
 
 _INDEX = Quantity(
-    "index", "spectral index", label="index", printed="index", drawn=True, fitted=True
+    "index", "spectral index", label="spectral index", printed="index", drawn=True, fitted=True
 )
 _PSD_INDEX = Quantity("psd_index", "spectral index", fitted=True)
 _S2 = positive("s2", "S_2, summed over components", TAU, "{squared}", label="$S_2$")
@@ -61,6 +61,7 @@ ALWAYS = (
         scale="log",
         limits=(1, np.inf),
         columns="kurtosis",
+        column_label="kurtosis",
         by_length=True,
     ),
     Quantity("gaussian_kurtosis", "of equal Gaussian components"),

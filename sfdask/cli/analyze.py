@@ -21,7 +21,7 @@ from sfdask.options import (
 @click.command()
 @click.argument("files", nargs=-1, required=True)
 @shared.outputs("Save everything, as .nc or .csv")
-@shared.plot("the series, S_2, spectrum, local slope and kurtosis")
+@shared.plot("the series, S_2, the spectrum and the statistics")
 @shared.flags(FIGURE)
 @shared.verbose
 @shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW, SECOND, POSITIONS)

@@ -24,7 +24,7 @@ from sfdask.options import (
 @click.argument("files", nargs=-1, required=True)
 @shared.flags(WINDOWS, EVENTS)
 @shared.outputs("Save the curves as .nc, or a row for each window as .csv")
-@shared.plot("the index, level, 1/e time and missing share against time")
+@shared.plot("the index, level, 1/e time and statistics against time")
 @shared.flags(FIGURE)
 @shared.verbose
 @shared.flags(SPAN, READING, ANALYSIS, PLASMA, FLOW, SECOND, POSITIONS)

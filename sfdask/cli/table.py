@@ -9,18 +9,12 @@ from sfdask.cli.terminal import say
 from sfdask.results.rows import Row
 from sfdask.results.wording import in_one_phrase, number_texts
 from sfdask.series.samples import unit_of_time
-from sfdask.summaries.studies import TREND_COLUMN
+from sfdask.summaries.studies import TREND_COLUMN, trend_text
 from sfdask.summaries.summary import Summary
 
 Cells = Sequence[str]
 _MOST_COLUMNS = 3  # of groups, side by side
 _MOST_ROWS = 40  # with one verdict, as a user's array may have thousands
-_SHORT_LAWS = {
-    "exponent of a power law": "exponent",
-    "change for each factor of ten": "per decade",
-    "change of log10 for each unit": "log10 per unit",
-    "change for each unit": "per unit",
-}
 
 
 def print_summary(summary: Summary, verbose: bool) -> None:
@@ -87,11 +81,7 @@ def _with_units_in_label(rows: list[Row]) -> list[Row]:
 
 
 def _cell_of_group(row: Row) -> str:
-    if row.group != TREND_COLUMN or np.isnan(row.value):
-        return in_one_phrase(row)
-    if row.remark not in _SHORT_LAWS:
-        return row.remark or in_one_phrase(row)
-    return f"{in_one_phrase(row)} {_SHORT_LAWS[row.remark]}"
+    return trend_text(row) if row.group == TREND_COLUMN else in_one_phrase(row)
 
 
 def _aligned(lines: list[Cells]) -> list[str]:

@@ -1,23 +1,41 @@
 """Figures for a paper: their sizes, the user's own axes, letters, and legends clear of the data."""
 
+import re
 import string
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import (
+    Formatter,
+    Locator,
+    LogFormatterSciNotation,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+    StrMethodFormatter,
+)
 
 from sfdask.errors import SfdaskError, shortened
 from sfdask.plots.style import new_figure
+from sfdask.statistics.statistic import Rank
 
 Size = Literal["one-column", "two-column"] | None
 OwnAxes = Axes | Iterable[Axes] | None
 Panels = str | Sequence[str] | None
-_WIDTHS = {None: 9.0, "one-column": 3.4, "two-column": 7.1}  # inches
+MOST_PANELS = 6  # of a default figure
+_MOST_IN_ONE_COLUMN = 4
+_WIDTHS = {None: 7.1, "one-column": 3.4, "two-column": 7.1}  # inches
+_PAGE = 9.0  # inches of height, which leave room for a caption
+_ROW = 2.3  # inches, for a row of panels with their labels
+_TIME_ROW = 1.45
 _PAPER_POINTS = 8
+_PAPER_DPI = 300
 _MOST_HIDDEN = 0.55  # of an axis, that a legend may claim
 
 
@@ -27,39 +45,64 @@ def width_of(size: Size) -> float:
     return _WIDTHS[size]
 
 
-def chosen_panels(asked: Panels, usual: Sequence[str], possible: Iterable[str]) -> list[str]:
-    """Return the panels that the user asked for, or else the usual ones."""
+def paper_figure(size: Size, height: float) -> Figure:
+    return new_figure(width_of(size), height, _PAPER_DPI)
+
+
+def most_panels(size: Size) -> int:
+    """Say how many panels of curves fit on a page."""
+    return _MOST_IN_ONE_COLUMN if size == "one-column" else MOST_PANELS
+
+
+def chosen_panels(
+    asked: Panels, ranks: Mapping[str, Rank], others: Iterable[str], most: int, own: OwnAxes
+) -> list[str]:
+    """Return the panels that the user asked for, or else up to ``most`` of the first ranks.
+
+    ``others`` are drawn only by name. Given ``own`` axes for all ranked panels, all are drawn.
+    """
+    if asked is None and own is not None and np.size(np.array(own, object)) == len(ranks):
+        return list(ranks)
     if asked is None:
-        return list(usual)
+        usual = sorted(
+            (name for name in ranks if ranks[name] < Rank.DIAGNOSTIC), key=ranks.__getitem__
+        )
+        return [name for name in ranks if ranks[name] == Rank.ASKED or name in usual[:most]]
     names = [asked] if isinstance(asked, str) else list(asked)
-    known = list(dict.fromkeys([*usual, *possible]))
+    known = list(dict.fromkeys([*ranks, *others]))
     if not names or not set(names) <= set(known):
         unknown = next((name for name in names if name not in known), "")
         raise SfdaskError(f"There is no panel {unknown!r}. Choose from: {shortened(known, 60)}")
     return names
 
 
-def arrange(
-    shapes: Sequence[tuple[bool, float]], size: Size, own: OwnAxes
-) -> tuple[Figure, list[Axes]]:
-    """Make axes for panels, or check the user's own. A shape says (whether wide, how high)."""
+def arrange(in_time: Sequence[bool], size: Size, own: OwnAxes) -> tuple[Figure, list[Axes]]:
+    """Make axes for panels, or check the user's own.
+
+    A panel that runs ``in_time`` has a row to itself, as has one that is left over.
+    """
     if own is not None:
-        return own_axes(own, len(shapes))
-    columns = 1 if size == "one-column" else 2
-    rows: list[list[int | str]] = []
-    heights: list[float] = []
-    for number, (is_wide, height) in enumerate(shapes):
-        if rows and rows[-1][-1] == "." and not is_wide:
-            rows[-1][-1] = number
-            heights[-1] = max(heights[-1], height)
+        return own_axes(own, len(in_time))
+    rows: list[list[int]] = []
+    has_room = False
+    for number, is_wide in enumerate(in_time):
+        if has_room and not is_wide:
+            rows[-1].append(number)
+            has_room = False
         else:
-            rows.append([number, number if is_wide or len(shapes) == 1 else "."][:columns])
-            heights.append(height)
-    inches = 1.65 if size is None else 1.25
-    figure = new_figure(width_of(size), inches * sum(heights) + 0.6)
-    mosaic = [[str(each) for each in row] for row in rows]
-    axes = figure.subplot_mosaic(mosaic, height_ratios=heights)  # type: ignore[arg-type]
-    return figure, [axes[str(number)] for number in range(len(shapes))]
+            rows.append([number])
+            has_room = not is_wide and size != "one-column"
+    heights = [_TIME_ROW if in_time[row[0]] else _ROW for row in rows]
+    height = sum(heights) + 0.4
+    if len(in_time) <= most_panels(size):
+        height = min(height, _PAGE)
+    figure = paper_figure(size, height)
+    grid = figure.add_gridspec(len(rows), max(map(len, rows)), height_ratios=heights)
+    axes: list[Axes] = []
+    for place, row in enumerate(rows):
+        cells = [grid[place, :]] if len(row) == 1 else [grid[place, 0], grid[place, 1]]
+        axes += map(figure.add_subplot, cells)
+    return figure, axes
 
 
 def own_axes(own: Axes | Iterable[Axes], count: int) -> tuple[Figure, list[Axes]]:
@@ -72,24 +115,62 @@ def own_axes(own: Axes | Iterable[Axes], count: int) -> tuple[Figure, list[Axes]
     return cast(Figure, axes[0].get_figure(root=True)), axes
 
 
-def finish(figure: Figure, panels: Sequence[Axes], size: Size, is_own: bool) -> Figure:
-    """Letter the panels, set the type for a paper, and make room for the legends."""
+def finish(figure: Figure, panels: Sequence[Axes], is_own: bool) -> Figure:
+    """Letter the panels, set the type for a paper, and make room for the labels and legends."""
     for axes in panels:
         _unlog_if_empty(axes)
-    if len(panels) > 1 and not is_own:
-        for axes, letter in zip(panels, string.ascii_lowercase, strict=False):
-            title = f"$\\mathbf{{({letter})}}$ {axes.get_title('left')}"
-            axes.set_title(title, loc="left", fontsize=10)
-    if size and not is_own:
-        for text in figure.findobj(Text):
-            text.set_fontsize(min(float(text.get_fontsize()), _PAPER_POINTS))
-        for axes in figure.findobj(Axes):
-            axes.tick_params(which="both", labelsize=_PAPER_POINTS - 1)
-    if any(axes.get_legend() for axes in panels):
+        _tick_narrow_log_axis(axes.xaxis)
+    if not is_own:
+        _set_type(figure, panels)
+    figure.draw_without_rendering()
+    broken = [axes for axes in figure.findobj(Axes) if not is_own and _break_long_label(axes)]
+    if broken:
         figure.draw_without_rendering()
-        for axes in panels:
-            _clear_legend(axes)
+    for axes in panels:
+        _clear_legend(axes)
+        _tick_narrow_log_axis(axes.yaxis)
     return figure
+
+
+def _set_type(figure: Figure, panels: Sequence[Axes]) -> None:
+    if len(panels) > 1:
+        for axes, letter in zip(panels, string.ascii_lowercase, strict=False):
+            axes.set_title(f"$\\mathbf{{({letter})}}$ {axes.get_title('left')}", loc="left")
+    for text in figure.findobj(Text):
+        text.set_fontsize(min(float(text.get_fontsize()), _PAPER_POINTS))
+    for axes in figure.findobj(Axes):
+        axes.tick_params(which="both", labelsize=_PAPER_POINTS - 1)
+        if legend := axes.get_legend():
+            for text in (*legend.get_texts(), legend.get_title()):
+                text.set_fontsize(_PAPER_POINTS - 1)
+
+
+def _break_long_label(axes: Axes) -> bool:
+    """Put a vertical label on two lines if it is longer than its axis, and say whether it was."""
+    text = axes.get_ylabel()
+    is_long = axes.yaxis.label.get_window_extent().height > 1.1 * axes.get_window_extent().height
+    # A number keeps its unit, and a space within mathematics has an odd number of $ before it.
+    spaces = [found.start() for found in re.finditer(r"(?<!\d) ", text)]
+    spaces = [place for place in spaces if not text[:place].count("$") % 2]
+    if not is_long or not spaces:
+        return False
+    middle = min(spaces, key=lambda place: (text[place - 1] != ",", abs(place - len(text) / 2)))
+    axes.yaxis.label.set_text(f"{text[:middle]}\n{text[middle + 1 :]}")
+    return True
+
+
+def _tick_narrow_log_axis(axis: Axis) -> None:
+    """Label an axis of under two decades at a few round values, written out if they are short."""
+    low, high = axis.get_view_interval()
+    if axis.get_scale() != "log" or high > 100 * low:
+        return
+    locator: Locator = LogLocator(subs=(1, 3) if high > 20 * low else (1, 2, 5))
+    if high < 5 * low:
+        locator = MaxNLocator(4, steps=[1, 2, 5])
+    formatter: Formatter = LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+    if 1e-3 < low < high < 1e5:
+        formatter = StrMethodFormatter("{x:g}")
+    axis.set(major_locator=locator, major_formatter=formatter, minor_formatter=NullFormatter())
 
 
 def _unlog_if_empty(axes: Axes) -> None:

@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
 
 from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
-from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish
-from sfdask.plots.style import REFERENCE, label_of, label_of_number, log_if_wide
+from sfdask.plots.layout import OwnAxes, Panels, Size, arrange, chosen_panels, finish, most_panels
+from sfdask.plots.style import REFERENCE, label_of, label_of_number, log_if_wide, name_of_number
 from sfdask.results.labels import plain
 from sfdask.results.quantity import (
     RATIO,
@@ -20,15 +19,19 @@ from sfdask.results.quantity import (
     has_interval,
     interval_of,
 )
-from sfdask.results.rows import row_of
-from sfdask.results.wording import in_one_phrase
-from sfdask.statistics.showing import COLORS, draw_band
+from sfdask.statistics.showing import COLORS, COMPACT, draw_band
+from sfdask.statistics.statistic import Rank
 from sfdask.studies.common_axes import require_alike
 from sfdask.studies.differences import change_of
+from sfdask.summaries.studies import of_comparison, shows_inertial_index, trend_row, trend_text
 
-_CURVES = ("s2", "psd", "kurtosis")
-_NUMBERS = ("index", "inertial_index", "level", "e_folding_time")
-_SHAPE = (False, 1.6)
+_CURVES = {"s2": Rank.CONTEXT, "psd": Rank.CONTEXT, "kurtosis": Rank.EXTRA}
+_NUMBERS = {
+    "index": Rank.ASKED,
+    "inertial_index": Rank.DIAGNOSTIC,
+    "level": Rank.MAIN,
+    "e_folding_time": Rank.EXTRA,
+}
 _MOST_OWN = 4
 
 
@@ -64,19 +67,22 @@ def pool(
     numbers |= {name: (name, {}) for name in _with_axes(result, 0) if name not in numbers}
     declared = declared_in(result)
     drawn = [key for key, (name, _) in numbers.items() if name in declared and declared[name].drawn]
-    usual = [name for name in ("s2", "psd") if name in result]
-    usual += list(dict.fromkeys(each for each in (*_NUMBERS, *drawn) if each in numbers))
-    names = chosen_panels(panels, usual, [*numbers, *_with_axes(result, 1)])
-    figure, places = arrange([_SHAPE] * len(names), size, axes)
+    ranks = {name: _CURVES[name] for name in ("s2", "psd") if name in result}
+    ranks |= {key: _NUMBERS.get(key, Rank.ASKED) for key in (*_NUMBERS, *drawn) if key in numbers}
+    if "inertial_index" in ranks and shows_inertial_index(result):
+        ranks["inertial_index"] = Rank.ASKED
+    others = [*numbers, *_with_axes(result, 1)]
+    names = chosen_panels(panels, ranks, others, most_panels(size), axes)
+    figure, places = arrange([False] * len(names), size, axes)
     groups = {str(e): result.sel(group=e) for e in result["group"].values[result["windows"] > 0]}
     has_legend = False
     for name, place in zip(names, places, strict=True):
         if name in numbers:
-            _draw_groups(place, result, *numbers[name])
+            _draw_groups(place, result, name, *numbers[name])
         else:
             _draw_curves(place, groups, name, has_legend=not has_legend)
             has_legend = True
-    return finish(figure, places, size, axes is not None)
+    return finish(figure, places, axes is not None)
 
 
 @with_options
@@ -107,11 +113,11 @@ def comparison(
     """
     if getattr(result, "attrs", {}).get("sfdask_format") != "comparison":
         raise SfdaskError("This figure needs a result of compare.")
-    usual = [*_usual_curves(result), *(["numbers"] if quoted(result) else [])]
-    names = chosen_panels(panels, usual, _with_axes(result, 1))
+    ranks = _curve_ranks(result) | ({"numbers": Rank.ASKED} if quoted(result) else {})
+    names = chosen_panels(panels, ranks, _with_axes(result, 1), most_panels(size), axes)
     if not names:
         raise SfdaskError("The comparison has no curve or single number to draw.")
-    figure, places = arrange([_SHAPE] * len(names), size, axes)
+    figure, places = arrange([False] * len(names), size, axes)
     for name, place in zip(names, places, strict=True):
         if name == "numbers":
             _draw_numbers(place, result)
@@ -122,13 +128,12 @@ def comparison(
         _label_x(place, result, name)
         if is_ratio:
             place.set(ylabel=f"ratio of {label_of(result, name, has_units=False)}", yscale="log")
-            place.yaxis.set(major_formatter=_PlainTicks(), minor_formatter=_PlainTicks())
         else:
             place.set(ylabel=f"difference of {label_of(result, name)}")
     if axes is None:
         sides = (plain(result.attrs[side])[:40] for side in ("first", "second"))
-        figure.suptitle(" against ".join(sides), fontsize=10)
-    return finish(figure, places, size, axes is not None)
+        figure.suptitle(" against ".join(sides), wrap=True)
+    return finish(figure, places, axes is not None)
 
 
 def overlay(results: Mapping[str, xr.Dataset], panels: Panels, size: Size, axes: OwnAxes) -> Figure:
@@ -136,11 +141,12 @@ def overlay(results: Mapping[str, xr.Dataset], panels: Panels, size: Size, axes:
     require_alike(list(results.values()))
     first = next(iter(results.values()))
     shared = [name for name in _with_axes(first, 1) if all(name in e for e in results.values())]
-    names = chosen_panels(panels, [e for e in _usual_curves(first) if e in shared], shared)
-    figure, places = arrange([_SHAPE] * len(names), size, axes)
+    ranks = {name: rank for name, rank in _curve_ranks(first).items() if name in shared}
+    names = chosen_panels(panels, ranks, shared, most_panels(size), axes)
+    figure, places = arrange([False] * len(names), size, axes)
     for name, place in zip(names, places, strict=True):
         _draw_curves(place, results, name, has_legend=place is places[0])
-    return finish(figure, places, size, axes is not None)
+    return finish(figure, places, axes is not None)
 
 
 def _with_axes(result: xr.Dataset, count: int) -> list[str]:
@@ -154,24 +160,18 @@ def _with_axes(result: xr.Dataset, count: int) -> list[str]:
     ]
 
 
-def _usual_curves(result: xr.Dataset) -> list[str]:
+def _curve_ranks(result: xr.Dataset) -> dict[str, Rank]:
     curves = _with_axes(result, 1)
     printed = [name for name, each in declared_in(result).items() if each.printed]
     more = [name for name in printed if name in curves][:_MOST_OWN]
-    return [name for name in _CURVES if name in curves] + more
+    usual = {name: rank for name, rank in _CURVES.items() if name in curves}
+    return usual | dict.fromkeys(more, Rank.MAIN)
 
 
 def _label_x(axes: Axes, result: xr.Dataset, name: str) -> None:
     dim = str(result[name].dims[-1])
     axes.set_xlabel(label_of(result, dim))
     axes.set_xscale("log" if dim in ("tau", "frequency") else "linear")
-
-
-class _PlainTicks(LogFormatter):
-    """Labels the ticks of a logarithmic axis as 0.6, and not as 6×10⁻¹."""
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:g}" if super().__call__(x, pos) else ""
 
 
 def _scale(result: xr.Dataset, name: str) -> str:
@@ -187,17 +187,24 @@ def _draw_curves(
     _label_x(axes, result, name)
     axes.set(ylabel=label_of(result, name), yscale=_scale(result, name))
     if has_legend:
-        title = label_of(result, result.attrs["by"]) if result.attrs.get("by") in result else None
+        by = result.attrs.get("by", "")
+        title = label_of_number(result, by) if by in result else None
         columns = 1 + (len(results) > 4)
-        axes.legend(frameon=False, fontsize=8, title=title, title_fontsize=8, ncols=columns)
+        axes.legend(
+            frameon=False, fontsize=8, title=title, title_fontsize=8, ncols=columns, **COMPACT
+        )
 
 
-def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int]) -> None:
+def _draw_groups(
+    axes: Axes, result: xr.Dataset, key: str, name: str, place: dict[str, int]
+) -> None:
     shown = result.isel(place)
     found = interval_of(shown, name)
     if "bin_start" in result.coords:
         x = result[result.attrs["by"]].values
-        axes.set_xlabel(label_of(result, result.attrs["by"]))
+        axes.set_xlabel(label_of_number(result, result.attrs["by"]))
+        bins = result["bin_start"].values, result["bin_end"].values
+        axes.hlines(found.value, *bins, color=COLORS[0], lw=0.6, alpha=0.5)
         log_if_wide(axes, x)
     else:
         x = np.arange(result.sizes["group"])
@@ -207,34 +214,30 @@ def _draw_groups(axes: Axes, result: xr.Dataset, name: str, place: dict[str, int
     axes.vlines(x, *found.ends, color=COLORS[0], lw=1.2)
     axes.plot(x, found.value, "o", color=COLORS[0], ms=4)
     axes.set(ylabel=label_of_number(result, name), yscale=_scale(result, name))
-    if name + TREND in shown:
-        law = shown[name + TREND].attrs["law"].replace(" of a power law", "").replace("change ", "")
-        text = in_one_phrase(row_of(shown, name + TREND, "")._replace(units="")).replace("-", "−")
-        text = f"{law} {text}" if law == "exponent" else f"{text} {law}"
-        misfits = result.attrs.get("misfits", "").splitlines()
-        if any(quoted(result).get(each) == (name, place) for each in misfits):
-            text = "one law does not fit"
-        elif shown[name + TREND].isnull():
-            text = ""
-        axes.set_title(text, loc="left", fontsize=9)
+    if name + TREND in shown and shown[name + TREND].notnull():
+        text = trend_text(trend_row(result, key, name, place)._replace(units=""))
+        axes.set_title(f"trend: {text}".replace("-", "−"), loc="left", fontsize=9)
 
 
 def _draw_numbers(axes: Axes, result: xr.Dataset) -> None:
     """Draw each difference in units of its own interval. Supported ones are filled."""
-    supported = result.attrs["supported"].splitlines()
-    unjudged = result.attrs.get("unjudged", "").splitlines()
+    numbers = quoted(result)
     labels: list[str] = []
-    for label, (name, place) in quoted(result).items():
+    rows = of_comparison(result).shown_rows(verbose=False)
+    for row in rows:
+        if row.name not in numbers:
+            continue
+        name, place = numbers[row.name]
         value, low, high = map(float, change_of(result.isel(place), name))
         if high > low:
             half = value - low if value > 0 else high - value
-            face = COLORS[0] if label in supported else "white"
-            axes.errorbar(
-                value / half, len(labels), xerr=1, fmt="o", ms=4, color=COLORS[0], mfc=face
-            )
-            words = label_of_number(result, name, has_units=False)
-            labels.append(f"{words} (no verdict)" if label in unjudged else words)
+            color = "0.6" if row.group == "no verdict" else COLORS[0]
+            face = color if row.group == "differ" else "white"
+            axes.errorbar(value / half, len(labels), xerr=1, fmt="o", ms=4, color=color, mfc=face)
+            labels.append(name_of_number(result, name))
     axes.axvline(0, **REFERENCE)
     axes.set_yticks(range(len(labels)), labels, fontsize=8)
-    axes.set(xlabel="difference over its 90% error", ylim=(len(labels) - 0.5, -0.5))
-    axes.set_title("filled: beyond chance", loc="left", fontsize=9)
+    axes.set(xlabel="difference / 90% error", ylim=(len(labels) - 0.5, -0.5))
+    marks = {"differ": "filled: differ", "no verdict": "gray: no verdict"}
+    explained = [words for each, words in marks.items() if each in {row.group for row in rows}]
+    axes.set_title("; ".join(explained) or "none beyond chance", loc="left", fontsize=9)

@@ -68,15 +68,20 @@ def label_of(result: xr.Dataset, name: str, has_units: bool = True) -> str:
     return with_units(label, result[name].attrs.get("units")) if has_units else label
 
 
-def label_of_number(result: xr.Dataset, name: str, has_units: bool = True) -> str:
-    """Label the one number that a survey or a pool quotes of a variable, which may be a curve."""
+def name_of_number(result: xr.Dataset, name: str) -> str:
+    """Name the one number that a survey or a pool quotes of a variable, which may be a curve."""
     quantity = declared_in(result).get(name)
-    label = label_of(result, name, has_units=False)
-    if quantity and OWNER not in result[name].attrs:
-        label = quantity.column_label or label
-        if name == "level" or "tau" in quantity.dims:
-            label += f" at {duration_text(result.attrs['level_tau'])}"
-    return with_units(label, result[name].attrs.get("units")) if has_units else label
+    if quantity and quantity.column_label and OWNER not in result[name].attrs:
+        return quantity.column_label
+    return label_of(result, name, has_units=False)
+
+
+def label_of_number(result: xr.Dataset, name: str) -> str:
+    """Make the axis label of such a number, with its lag and its units."""
+    label = name_of_number(result, name)
+    if "level_tau" in result.attrs and (name == "level" or "tau" in result[name].dims):
+        label += f" at {duration_text(result.attrs['level_tau'])}"
+    return with_units(label, result[name].attrs.get("units"))
 
 
 def log_if_wide(axes: Axes, x: np.ndarray) -> None:
@@ -184,7 +189,9 @@ class _FewDates(AutoDateLocator):
 def date_axis(axes: Axes, most_ticks: int = 10) -> None:
     """The first day goes into the label, where it cannot overprint anything."""
     locator = _FewDates(most_ticks)
-    first = num2date(axes.get_xlim()[0])
+    low, high = axes.get_xlim()
+    margin = min(0.005 * (high - low), 1 / 24)  # a first cell may begin just before midnight
+    first = num2date(low + margin)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     axes.set_xlabel(f"UTC from {first:%Y-%m-%d}")

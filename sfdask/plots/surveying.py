@@ -11,14 +11,23 @@ from sfdask.analysis.catalog import declared_in, survey_table
 from sfdask.analysis.quantities import MISSING
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
-from sfdask.plots.layout import OwnAxes, Panels, Size, chosen_panels, finish, own_axes, width_of
+from sfdask.plots.layout import (
+    MOST_PANELS,
+    OwnAxes,
+    Panels,
+    Size,
+    chosen_panels,
+    finish,
+    own_axes,
+    paper_figure,
+    width_of,
+)
 from sfdask.plots.style import (
     date_axis,
     label_of,
     label_of_number,
     line_style,
     log_if_wide,
-    new_figure,
 )
 from sfdask.results.quantity import (
     has_interval,
@@ -29,9 +38,12 @@ from sfdask.results.quantity import (
 )
 from sfdask.results.wording import window_text
 from sfdask.series.samples import duration_text
+from sfdask.statistics.statistic import Rank
 from sfdask.studies.common_axes import by_polarity
+from sfdask.studies.pool import is_usable
 from sfdask.warning_log import MAY_BIAS
 
+_RANKS = {"level": Rank.MAIN, "e_folding_time": Rank.CONTEXT}
 _MOST_PARTS = 4
 _MOST_OWN = 3
 _BREAK = 0.25  # an empty stretch of this share of the whole is cut out of the axis
@@ -56,7 +68,7 @@ def survey(
     size: Size = None,
     axes: OwnAxes = None,
 ) -> Figure:
-    """Draw the index, the level of S_2, the 1/e time, the statistics and the missing share.
+    """Draw the index, the level of S_2, the 1/e time and the statistics of each window.
 
     Parameters
     ----------
@@ -88,7 +100,7 @@ def survey(
     along = along or next(iter(result.attrs.get("along", "").splitlines()), "time")
     if along != "time":  # the sectors would cancel in the medians
         result = by_polarity(result)
-    shown = _panels(result, panels, is_turned=along != "time" and "outward_sign" in result)
+    shown = _panels(result, panels, axes, is_turned=along != "time" and "outward_sign" in result)
     result = _in_time_order(survey_table(result))
     if along != "time" and (along not in result or result[along].dims != ("window",)):
         raise SfdaskError(f"The survey has no {along!r} for each window. Run it with along=.")
@@ -105,10 +117,11 @@ def survey(
     widths = np.array([(reached[e[-1]] - starts[e[0]]) / (reached[-1] - starts[0]) for e in parts])
     widths = widths.clip(0.3 * widths.max())
     figure, grid = _grid(len(shown), widths, size, axes)
-    points = float(np.clip(40 / len(starts) ** 0.5, 1.5, 5))
+    points = float(np.clip(40 / len(starts) ** 0.5, 1.5, 3.5))
     x = starts + (ends - starts) / 2 if along == "time" else result[along].values
     barely = np.broadcast_to(result.get("spanned_percent", 100), x.shape) < _BARELY_SPANNED
     barely = barely & ~barely.all()
+    usable = is_usable(result) & ~barely
     for row, panel in zip(grid, shown, strict=True):
         row[0].set(ylabel=panel.label, yscale=panel.scale)
         for place, part in zip(row, parts, strict=True):
@@ -120,7 +133,7 @@ def survey(
                 points,
             )
         if along != "time":
-            _draw_medians(row[0], x[~barely], result[panel.name].values[~barely])
+            _draw_medians(row[0], x[usable], result[panel.name].values[usable])
         limits = (-5, 105) if panel.name == MISSING.name else row[0].get_ylim()
         for place, part in zip(row, parts, strict=True):
             _draw_apart(
@@ -136,7 +149,7 @@ def survey(
                 log_if_wide(place, x)
     if axes is None:
         _add_heading(figure, result, size)
-    return finish(figure, list(grid[:, 0]), size, axes is not None)
+    return finish(figure, list(grid[:, 0]), axes is not None)
 
 
 def _in_time_order(table: xr.Dataset) -> xr.Dataset:
@@ -152,7 +165,7 @@ def _grid(rows: int, widths: np.ndarray, size: Size, own: OwnAxes) -> tuple[Figu
     if own is not None:
         figure, axes = own_axes(own, rows)
         return figure, np.array(axes, object)[:, None]
-    figure = new_figure(width_of(size), 0.8 + (1.3 if size else 1.6) * rows)
+    figure = paper_figure(size, 0.8 + 1.3 * rows)
     return figure, figure.subplots(
         rows, len(widths), sharex="col", sharey="row", squeeze=False, width_ratios=list(widths)
     )
@@ -178,13 +191,13 @@ def _add_heading(figure: Figure, result: xr.Dataset, size: Size) -> None:
     )
 
 
-def _panels(result: xr.Dataset, asked: Panels, is_turned: bool) -> list[_Panel]:
-    """List the panels that were asked for. The usual ones end with the missing share."""
+def _panels(result: xr.Dataset, asked: Panels, axes: OwnAxes, is_turned: bool) -> list[_Panel]:
+    """List the panels that were asked for, or else the usual ones."""
     table = survey_table(result)
     own = [name for name in own_variables(result) if result[name].ndim == 1]
     numbers = [name for name in main_variables(table) if table[name].dtype.kind == "f"]
     panels = {name: _Panel(name, label_of(table, name)) for name in numbers}
-    usual = []
+    ranks = {}
     for quantity in declared_in(result).values():
         column = quantity.printed or quantity.name
         if column not in panels or table[column].isnull().all():
@@ -194,12 +207,12 @@ def _panels(result: xr.Dataset, asked: Panels, is_turned: bool) -> list[_Panel]:
             label += ", inward field"
         panels[column] = _Panel(column, label, quantity.scale)
         if quantity.drawn and quantity.name not in own[_MOST_OWN:]:
-            usual.append(column)
+            ranks[column] = _RANKS.get(column, Rank.ASKED)
     if MISSING.name in panels:
-        usual.append(MISSING.name)
-    if not usual and asked is None:
+        ranks[MISSING.name] = Rank.DIAGNOSTIC if ranks else Rank.ASKED
+    if not ranks and asked is None:
         raise SfdaskError("The survey has none of the variables that its figure shows.")
-    return [panels[name] for name in chosen_panels(asked, usual, panels)]
+    return [panels[name] for name in chosen_panels(asked, ranks, panels, MOST_PANELS, axes)]
 
 
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:
@@ -214,7 +227,10 @@ def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size:
         label = "90% interval" if has_total_interval(shown, name) else "90%, gaps only"
         axes.vlines(x, *found.ends, color=_COLOR, alpha=0.45, lw=size / 4, label=label)
     axes.plot(x[~flagged], values[~flagged], "o", ms=size, color=_COLOR, label="window")
-    axes.plot(x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="may be biased")
+    if flagged.any():
+        axes.plot(
+            x[flagged], values[flagged], "x", ms=size + 1, color="#D55E00", label="may be biased"
+        )
 
 
 def _draw_apart(axes: Axes, x: np.ndarray, values: np.ndarray, limits: tuple[float, float]) -> None:

@@ -12,7 +12,7 @@ from sfdask.series.samples import duration_text, unit_of_time
 
 _PLAIN_EXPONENTS = range(-3, 5)  # of the numbers that are written out
 _HUGE = 1e6
-_MOST_DIGITS = 6
+_MOST_DIGITS = 7  # an interval that needs more is only rounding
 
 
 def number_texts(row: Row) -> tuple[str, str]:
@@ -62,7 +62,7 @@ def _digits(exponent: int, width: float) -> int:
     if not 0 < width < np.inf:
         return usual
     needed = exponent + 1 + int(np.ceil(-np.log10(width / 3)))
-    return int(np.clip(needed, usual, _MOST_DIGITS))
+    return needed if usual < needed <= _MOST_DIGITS else usual
 
 
 def _plainly(number: float, decimals: int) -> str:

@@ -5,7 +5,6 @@ With v and b the increments of the velocity and of the field in Alfvén units, t
 Pouquet's (1998) law for isotropy, as MacBride et al. (2008) apply it to a flow past a spacecraft.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +22,7 @@ from sfdask.results.quantity import (
 from sfdask.results.rows import Row, row_of
 from sfdask.series.samples import duration_text
 from sfdask.statistics import polarity, showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Rank, Setting, Statistic
 from sfdask.uncertainty.estimate import Estimate
 
 if TYPE_CHECKING:
@@ -152,19 +151,20 @@ def _needed(result: xr.Dataset) -> list[Row]:
     return [Row("cascade_rate_needs", "", remark=remark).detail()]
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    ratios, rate = panels
-    tau = result["tau"].values
+def draw_ratios(axes: "Axes", result: xr.Dataset) -> None:
     for place, (name, label) in enumerate(_RATIOS.items()):
-        showing.draw_band(ratios, result, name, place, label)
-    showing.draw_band(rate, result, "cascade_rate")
-    for axes in panels:
-        showing.draw_reference(axes, tau, 0 * tau)
-        axes.set(xscale="log", xlabel=showing.LAG_LABEL)
-    ratios.set(ylim=(-1.05, 1.05), ylabel=r"$\sigma_c$, $\sigma_r$")
-    ratios.set_title(_outward(result).replace(" is outward", r" $\sigma_c$ is outward"), loc="left")
-    showing.legend(ratios)
-    rate.set_ylabel("cascade rate (W/kg)")
+        showing.draw_band(axes, result, name, place, label)
+    showing.draw_reference(axes, result["tau"].values, 0 * result["tau"].values)
+    axes.set(xscale="log", xlabel=showing.LAG_LABEL, ylim=(-1.05, 1.05))
+    axes.set_ylabel(r"$\sigma_c$, $\sigma_r$")
+    axes.set_title(_outward(result).replace(" is outward", r" $\sigma_c$ is outward"), loc="left")
+    showing.legend(axes)
+
+
+def draw_rate(axes: "Axes", result: xr.Dataset) -> None:
+    showing.draw_band(axes, result, "cascade_rate")
+    showing.draw_reference(axes, result["tau"].values, 0 * result["tau"].values)
+    axes.set(xscale="log", xlabel=showing.LAG_LABEL, ylabel="cascade rate (W/kg)")
 
 
 def _outward(result: xr.Dataset) -> str:
@@ -174,12 +174,12 @@ def _outward(result: xr.Dataset) -> str:
     return f"{text}, but sectors mix" if result["polarity_share"] < _ONE_SECTOR else text
 
 
+PANELS = {"cross_helicity": Panel(draw_ratios), "cascade_rate": Panel(draw_rate, Rank.EXTRA)}
 STATISTIC = Statistic(
     QUANTITIES,
     compute,
     describe,
-    draw,
-    panels=2,
+    PANELS,
     finish=finish,
     sums=sums,
     needs_vector=True,

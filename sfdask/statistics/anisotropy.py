@@ -3,7 +3,6 @@
 The local field of a pair is the mean of its two samples, as in Cho & Vishniac (2000).
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, positive
 from sfdask.results.rows import Row
 from sfdask.statistics import directions, showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Rank, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,24 +82,24 @@ def describe(result: xr.Dataset) -> list[Row]:
     return rows
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    by_lag, by_angle = panels
-    showing.draw_by_direction(by_lag, result, _DIRECTIONS, "s2", "index")
-    by_lag.set(xlabel=showing.LAG_LABEL, ylabel=showing.s2_label(result))
+def draw_by_lag(axes: "Axes", result: xr.Dataset) -> None:
+    showing.draw_by_direction(axes, result, _DIRECTIONS, "s2", "index")
+    axes.set(xlabel=showing.LAG_LABEL, ylabel=showing.s2_label(result))
+
+
+def draw_by_angle(axes: "Axes", result: xr.Dataset) -> None:
     middle, lag = showing.at_the_fit(result)
-    showing.draw_band(by_angle, middle, "s2_angle")
-    by_angle.set(
-        xlabel="angle between flow and local field (°)", ylabel=showing.s2_label(result, lag)
-    )
-    by_angle.set(xlim=(0, 90), ylim=(0, None), xticks=_EDGES[::3])
+    showing.draw_band(axes, middle, "s2_angle")
+    axes.set(xlabel="angle between flow and local field (°)", ylabel=showing.s2_label(result, lag))
+    axes.set(xlim=(0, 90), ylim=(0, None), xticks=_EDGES[::3])
 
 
+PANELS = {"s2_directions": Panel(draw_by_lag), "s2_angle": Panel(draw_by_angle, Rank.DIAGNOSTIC)}
 STATISTIC = Statistic(
     QUANTITIES,
     compute,
     describe,
-    draw,
-    panels=2,
+    PANELS,
     finish=finish,
     sums=sums,
     needs_vector=True,

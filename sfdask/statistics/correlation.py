@@ -4,7 +4,6 @@ The shift is positive where the second spacecraft sees things later. Each field 
 mean, so their zero levels may differ.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +15,7 @@ from sfdask.results.rows import Row, none_row, row_of
 from sfdask.results.wording import in_one_phrase
 from sfdask.series.samples import duration_text
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Rank, Setting, Statistic
 from sfdask.two_spacecraft.agreement import REACH
 from sfdask.two_spacecraft.cross import Cross, if_cusp
 from sfdask.two_spacecraft.drift import Drift
@@ -222,25 +221,26 @@ def describe(result: xr.Dataset) -> list[Row]:
     return rows
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    by_shift, by_frequency = panels
+def draw_by_shift(axes: "Axes", result: xr.Dataset) -> None:
     shifts = result["shift"].values
     delay = float(result["delay"])
     if np.isfinite(delay):  # the peak would be a line among all the shifts
         reach = max(4 * abs(delay), _EVERY_SHIFT * np.diff(shifts).min())
         result = result.sel(shift=slice(delay - reach, delay + reach))
-        by_shift.axvline(delay, color="0.35", lw=0.9, ls=":")
-    showing.draw_band(by_shift, result, "cross_correlation")
-    by_shift.set(xlabel="shift of the second spacecraft (s)", ylabel="cross-correlation")
-    by_shift.locator_params(axis="x", nbins=5)
+        axes.axvline(delay, color="0.35", lw=0.9, ls=":")
+    showing.draw_band(axes, result, "cross_correlation")
+    axes.set(xlabel="shift of the second spacecraft (s)", ylabel="cross-correlation")
+    axes.locator_params(axis="x", nbins=5)
     title = "no delay beyond chance"
     if np.isfinite(delay):
         title = f"delay {in_one_phrase(row_of(result, 'delay', ''))}"
-    by_shift.set_title(title.replace("-", "−"), loc="left", fontsize=9)
-    showing.draw_band(by_frequency, result, "coherence")
-    by_frequency.set(xscale="log", xlabel="frequency (Hz)", ylabel="coherence", ylim=(0, 1.02))
+    axes.set_title(title.replace("-", "−"), loc="left", fontsize=9)
 
 
-STATISTIC = Statistic(
-    QUANTITIES, compute, describe, draw, panels=2, finish=finish, needs_second=True
-)
+def draw_coherence(axes: "Axes", result: xr.Dataset) -> None:
+    showing.draw_band(axes, result, "coherence")
+    axes.set(xscale="log", xlabel="frequency (Hz)", ylabel="coherence", ylim=(0, 1.02))
+
+
+PANELS = {"cross_correlation": Panel(draw_by_shift), "coherence": Panel(draw_coherence, Rank.MAIN)}
+STATISTIC = Statistic(QUANTITIES, compute, describe, PANELS, finish=finish, needs_second=True)

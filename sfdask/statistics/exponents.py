@@ -1,6 +1,5 @@
 """Structure functions of the orders 1 to 6, and their scaling exponents (Frisch 1995, ch. 8)."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,10 +7,11 @@ import xarray as xr
 
 from sfdask.kernels.pairs import as_rows, pair_sums, power_sums
 from sfdask.results.builder import Builder
+from sfdask.results.labels import with_units
 from sfdask.results.quantity import Quantity, interval_of, with_intervals
 from sfdask.results.rows import Row, row_of
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Rank, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,14 +87,21 @@ def describe(result: xr.Dataset) -> list[Row]:
     return rows
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    curves, exponents = panels
+def draw_curves(axes: "Axes", result: xr.Dataset) -> None:
     for place, order in enumerate(ORDERS):
         rooted = with_intervals(result, "sf").sel(order=order) ** (1 / order)
-        showing.draw_band(curves, rooted, "sf", place, f"$p$ = {order}")
-    curves.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL, ylabel="$S_p^{1/p}$")
-    showing.legend(curves, 2)
-    showing.draw_reference(exponents, np.arange(7), np.arange(7) / 3, "$p/3$")
+        showing.draw_band(axes, rooted, "sf", place, f"$p$ = {order}")
+    axes.set(
+        xscale="log",
+        yscale="log",
+        xlabel=showing.LAG_LABEL,
+    )
+    axes.set_ylabel(with_units("$S_p^{1/p}$", result.attrs.get("field_units")))
+    showing.legend(axes, 2)
+
+
+def draw_exponents(axes: "Axes", result: xr.Dataset) -> None:
+    showing.draw_reference(axes, np.arange(7), np.arange(7) / 3, "$p/3$")
     zeta = result["zeta"].values
     flagged = result["order_flags"].values != ""
     errors = abs(np.array(interval_of(result, "zeta").ends) - zeta)
@@ -104,11 +111,12 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     ):
         if chosen.any():
             points = ORDERS[chosen], zeta[chosen], errors[:, chosen]
-            exponents.errorbar(
+            axes.errorbar(
                 *points, fmt="o", color=showing.COLORS[0], mfc=face, capsize=2, label=label
             )
-    exponents.set(xlabel="order $p$", ylabel=r"$\zeta(p)$", xlim=(0, 6.3))
-    showing.legend(exponents)
+    axes.set(xlabel="order $p$", ylabel=r"$\zeta(p)$", xlim=(0, 6.3))
+    showing.legend(axes)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=2, finish=finish, sums=sums)
+PANELS = {"sf": Panel(draw_curves, Rank.EXTRA), "zeta": Panel(draw_exponents, needs="zeta")}
+STATISTIC = Statistic(QUANTITIES, compute, describe, PANELS, finish=finish, sums=sums)

@@ -5,7 +5,6 @@ transforms that go with exp(-2πift). It is +1 where the field turns right-hande
 as time goes on. By Taylor's hypothesis, that field has the positive helicity B · curl B.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +17,7 @@ from sfdask.kernels.turning import turning_sums
 from sfdask.results.quantity import Quantity, interval_of
 from sfdask.results.rows import Row, row_of
 from sfdask.statistics import polarity, showing
-from sfdask.statistics.statistic import Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Numbers, Panel, Setting, Statistic
 from sfdask.uncertainty.estimate import TO_90_PERCENT
 from sfdask.uncertainty.jackknife import BLOCKS
 
@@ -75,8 +74,7 @@ def describe(result: xr.Dataset) -> list[Row]:
     return [row_of(band, "magnetic_helicity", "magnetic helicity", where)]
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,) = panels
+def draw(axes: "Axes", result: xr.Dataset) -> None:
     frequency = result["frequency"].values
     showing.draw_reference(axes, frequency, 0 * frequency)
     showing.draw_band(axes, result, "magnetic_helicity")
@@ -89,6 +87,7 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     )
 
 
+PANELS = {"magnetic_helicity": Panel(draw)}
 STATISTIC = Statistic(
-    QUANTITIES, compute, describe, draw, panels=1, finish=polarity.finish, needs_vector=True
+    QUANTITIES, compute, describe, PANELS, finish=polarity.finish, needs_vector=True
 )

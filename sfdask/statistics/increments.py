@@ -1,6 +1,5 @@
 """The distribution of increments (Sorriso-Valvo et al. 1999), and the PVI (Greco et al. 2008)."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +11,7 @@ from sfdask.results.quantity import Quantity, with_intervals
 from sfdask.results.rows import Row, row_of
 from sfdask.series.samples import duration_text
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,10 +74,9 @@ def describe(result: xr.Dataset) -> list[Row]:
     return rows
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,) = panels
+def draw(axes: "Axes", result: xr.Dataset) -> None:
     pdf = with_intervals(result, "increment_pdf")
-    pdf = pdf.where(pdf["increment_pdf"] > 0)
+    pdf = pdf.where(pdf > 0)  # a band that reaches zero would fill the panel
     for place, seconds in enumerate(result["scale"].values):
         showing.draw_band(
             axes, pdf.isel(scale=place), "increment_pdf", place, duration_text(seconds)
@@ -92,4 +90,5 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(axes)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, finish=finish)
+PANELS = {"increment_pdf": Panel(draw)}
+STATISTIC = Statistic(QUANTITIES, compute, describe, PANELS, finish=finish)

@@ -3,7 +3,6 @@
 Its fourth differences remove any cubic, so the smooth large scales cannot swamp a steep range.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +13,7 @@ from sfdask.results.quantity import Quantity
 from sfdask.results.rows import Row, none_row, row_of
 from sfdask.results.wording import span_text
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Numbers, Panel, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +56,7 @@ def describe(result: xr.Dataset) -> list[Row]:
     return [row_of(result, name, label, lags)]
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,) = panels
+def draw(axes: "Axes", result: xr.Dataset) -> None:
     label = showing.with_index("five points", result["index_five_point"])
     showing.draw_band(axes, result, "s2_five_point", label=label)
     showing.draw_reference(axes, result["tau"].values, result["s2"].values, "two points")
@@ -66,4 +64,5 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(axes)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1)
+PANELS = {"s2_five_point": Panel(draw)}
+STATISTIC = Statistic(QUANTITIES, compute, describe, PANELS)

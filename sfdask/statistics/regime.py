@@ -4,7 +4,6 @@ They follow the Wind database of daniel-wrench/reynolds_scales_project. docs/sta
 where they differ.
 """
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +17,7 @@ from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, positive
 from sfdask.results.rows import Row, none_row, row_of
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Rank, Setting, Statistic
 from sfdask.uncertainty.estimate import Estimate, power_product
 
 if TYPE_CHECKING:
@@ -127,8 +126,7 @@ def describe(result: xr.Dataset) -> list[Row]:
     return rows
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,) = panels
+def draw(axes: "Axes", result: xr.Dataset) -> None:
     for row, name in enumerate(_NUMBERS):
         found = interval_of(result, name)
         axes.plot(list(map(float, found.ends)), [row, row], color=showing.COLORS[0])
@@ -142,12 +140,12 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     axes.autoscale(axis="x")
 
 
+PANELS = {"regime": Panel(draw, Rank.DIAGNOSTIC)}
 STATISTIC = Statistic(
     QUANTITIES,
     compute,
     describe,
-    draw,
-    panels=1,
+    PANELS,
     finish=finish,
     needs_temperature=True,
     needs=("taylor",),

@@ -17,6 +17,12 @@ COLORS = ("#009E73", "#332288", "#AA4499", "#E69F00", "#56B4E9", "#999933", "#D5
 TONE_COLOR = "#CC3311"
 _BLANK = "0.8"  # where a map has no value
 _DECADES = 30  # the ratio of values from which colors go with their logarithm
+COMPACT: dict = {
+    "labelspacing": 0.25,
+    "handlelength": 1.6,
+    "handletextpad": 0.5,
+    "columnspacing": 1,
+}
 LAG_LABEL = r"lag $\tau$ (s)"
 
 
@@ -125,4 +131,4 @@ def draw_reference(axes: "Axes", x: np.ndarray, y: np.ndarray, label: str | None
 
 
 def legend(axes: "Axes", columns: int = 1) -> None:
-    axes.legend(frameon=False, fontsize=8, ncols=columns)
+    axes.legend(frameon=False, fontsize=8, ncols=columns, **COMPACT)

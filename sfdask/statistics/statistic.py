@@ -1,6 +1,7 @@
 """What a built-in statistic is made of."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -54,6 +55,25 @@ class Setting(NamedTuple):
         return log_slope(self.lags[self.fitted], curves[..., self.fitted])
 
 
+class Rank(IntEnum):
+    """How much a panel is wanted. A default figure takes the first ranks that fit on a page."""
+
+    ASKED = 0  # what a statistic is for. These are drawn however many they are
+    MAIN = 1
+    CONTEXT = 2
+    EXTRA = 3
+    DIAGNOSTIC = 4  # only on request
+
+
+class Panel(NamedTuple):
+    """One panel of a record's figure."""
+
+    draw: Callable[["Axes", xr.Dataset], None]
+    rank: Rank = Rank.ASKED
+    needs: str = ""  # a variable. If it has no value, the panel is a diagnostic
+    runs_in_time: bool = False  # then it takes the whole width
+
+
 class Statistic(NamedTuple):
     """One entry of the table of statistics."""
 
@@ -61,8 +81,7 @@ class Statistic(NamedTuple):
     # From (sample, channel) to numbers. It skips NaN. Those named like a quantity go in the result.
     compute: Callable[[np.ndarray, Setting], Numbers]
     describe: Callable[[xr.Dataset], list[Row]]
-    draw: Callable[[Sequence["Axes"], xr.Dataset], None]
-    panels: int
+    panels: dict[str, Panel]  # by the names that ``panels=`` takes
     # It adds coordinates and flags to the result, and may change the estimates before they go in.
     finish: Callable[[Estimates, Setting, Builder], None] | None = None
     # It adds what shows the record in time, from a realization. Surveys leave that out.

@@ -4,7 +4,6 @@ Parabolas are fitted up to each of the first lags, and their times extrapolated 
 line to zero lag (Weygand et al. 2007, with the convention of Matthaeus et al. 2005).
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -17,7 +16,7 @@ from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity, interval_of, positive
 from sfdask.results.rows import Row, none_row, row_of
 from sfdask.statistics import showing
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Setting, Statistic
 from sfdask.uncertainty.slopes import slope_weights
 
 if TYPE_CHECKING:
@@ -79,8 +78,7 @@ def describe(result: xr.Dataset) -> list[Row]:
     return rows
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    (axes,) = panels
+def draw(axes: "Axes", result: xr.Dataset) -> None:
     time = float(result["taylor_time"])
     showing.draw_band(axes, result, "taylor_fit", label="parabolas")
     if np.isfinite(time):
@@ -92,4 +90,5 @@ def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
     showing.legend(axes)
 
 
-STATISTIC = Statistic(QUANTITIES, compute, describe, draw, panels=1, finish=finish)
+PANELS = {"taylor_time": Panel(draw, needs="taylor_time")}
+STATISTIC = Statistic(QUANTITIES, compute, describe, PANELS, finish=finish)

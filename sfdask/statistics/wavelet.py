@@ -4,7 +4,6 @@ The local field is the mean under the wavelet's envelope (Horbury et al. 2008), 
 is that of `helicity`, about the flow.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -24,7 +23,7 @@ from sfdask.results.rows import Row, none_row, row_of
 from sfdask.series import morlet
 from sfdask.series.samples import duration_text
 from sfdask.statistics import directions, polarization, showing, waves
-from sfdask.statistics.statistic import Estimates, Numbers, Setting, Statistic
+from sfdask.statistics.statistic import Estimates, Numbers, Panel, Rank, Setting, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -192,14 +191,20 @@ def _clearest_helicity(result: xr.Dataset) -> Row:
     return row_of(cell, name, label, f"at {place}, where it is clearest")
 
 
-def draw(panels: Sequence["Axes"], result: xr.Dataset) -> None:
-    spectra, by_angle = panels
-    showing.draw_by_direction(spectra, result, _DIRECTIONS, "psd", "psd_index")
-    spectra.set(xlabel="frequency (Hz)", ylabel=with_units("wavelets' power", result["psd"].units))
-    showing.draw_map(by_angle, result["helicity_angle"], {each.name: each for each in QUANTITIES})
-    by_angle.set(xlabel="angle between flow and local field (°)", xticks=range(0, 181, 45))
+def draw_spectra(axes: "Axes", result: xr.Dataset) -> None:
+    showing.draw_by_direction(axes, result, _DIRECTIONS, "psd", "psd_index")
+    axes.set(xlabel="frequency (Hz)", ylabel=with_units("wavelets' power", result["psd"].units))
 
 
+def draw_by_angle(axes: "Axes", result: xr.Dataset) -> None:
+    showing.draw_map(axes, result["helicity_angle"], {each.name: each for each in QUANTITIES})
+    axes.set(xlabel="angle between flow and local field (°)", xticks=range(0, 181, 45))
+
+
+PANELS = {
+    "psd_directions": Panel(draw_spectra, Rank.DIAGNOSTIC),
+    "helicity_angle": Panel(draw_by_angle, Rank.DIAGNOSTIC),
+}
 STATISTIC = Statistic(
-    QUANTITIES, compute, describe, draw, panels=2, finish=finish, picture=picture, needs_vector=True
+    QUANTITIES, compute, describe, PANELS, finish=finish, picture=picture, needs_vector=True
 )

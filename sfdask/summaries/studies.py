@@ -1,11 +1,12 @@
 """The summaries of the results of `pool` and `compare`."""
 
+import numpy as np
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.results.quantity import RATIO, TREND
 from sfdask.results.rows import Row, row_of
-from sfdask.results.wording import span_text
+from sfdask.results.wording import in_one_phrase, span_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.differences import change_of
 from sfdask.studies.two_indices import differ_in_story, typical_bias
@@ -13,6 +14,13 @@ from sfdask.summaries.summary import Summary, notes_of
 
 TREND_COLUMN = "trend"
 VERDICTS = ("differ", "may differ", "look alike", "no verdict")
+_MISFIT = "one law does not fit"
+_SHORT_LAWS = {
+    "exponent of a power law": "exponent {}",
+    "change for each factor of ten": "{} per decade",
+    "change of log10 for each unit": "{} in log10 per unit",
+    "change for each unit": "{} per unit",
+}
 _ALWAYS = ("level", "kurtosis", "e_folding_time", "correlation_time")
 
 
@@ -26,9 +34,8 @@ def of_pool(result: xr.Dataset) -> Summary:
         for group, label in zip(groups, labels, strict=True)
     ]
     main = _main_numbers(result)
-    if typical_bias(result) or differ_in_story(result):
+    if shows_inertial_index(result):
         main.add("inertial_index")
-    misfits = result.attrs.get("misfits", "").splitlines()
     for key, (name, place) in quoted(result).items():
         if result[name].isel(place).isnull().all():
             continue
@@ -37,7 +44,7 @@ def of_pool(result: xr.Dataset) -> Summary:
             for group, label in zip(groups, labels, strict=True)
         ]
         if name + TREND in result:
-            of_key.append(_trend(result.isel(place), name, key, fits=key not in misfits))
+            of_key.append(trend_row(result, key, name, place))
         rows += [row.named(key).detail(key not in main) for row in of_key]
 
     facts = _lags(result)
@@ -47,9 +54,27 @@ def of_pool(result: xr.Dataset) -> Summary:
     return Summary([*facts, *notes_of(result)], rows, groups_are="group")
 
 
-def _trend(result: xr.Dataset, name: str, label: str, fits: bool) -> Row:
-    law = result[name + TREND].attrs["law"] if fits else "one law does not fit"
-    return row_of(result, name + TREND, label, law, signed=False)._replace(group=TREND_COLUMN)
+def shows_inertial_index(pooled: xr.Dataset) -> bool:
+    """Say whether the index of each window's own range leads to another conclusion."""
+    return bool(typical_bias(pooled) or differ_in_story(pooled))
+
+
+def trend_row(pooled: xr.Dataset, key: str, name: str, place: dict[str, int]) -> Row:
+    """Make the row of the trend of a number, which is given as `quoted` gives it."""
+    law = pooled[name + TREND].attrs["law"]
+    if key in pooled.attrs.get("misfits", "").splitlines():
+        law = _MISFIT
+    row = row_of(pooled.isel(place), name + TREND, key, law, signed=False)
+    return row._replace(group=TREND_COLUMN)
+
+
+def trend_text(row: Row) -> str:
+    """Write a trend with its interval and its law, in few words."""
+    if row.remark == _MISFIT:
+        return _MISFIT
+    if np.isnan(row.value):
+        return "none"
+    return _SHORT_LAWS.get(row.remark, "{}").format(in_one_phrase(row))
 
 
 def of_comparison(result: xr.Dataset) -> Summary:

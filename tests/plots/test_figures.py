@@ -72,7 +72,7 @@ def test_a_pool_shows_each_bins_median_at_its_own_distance(axes):
     sfdask.plots.pool(sfdask.pool(survey, "r", [0.9, 4.5, 22, 101]), panels="power", axes=axes)
     middles = distance[[3, 10, 17]]
     assert_allclose(axes.lines[0].get_xydata().T, [middles, middles**-2])
-    assert axes.get_title("left").startswith("exponent −2.00")
+    assert axes.get_title("left").startswith("trend: exponent −2.00 (")
 
 
 def test_a_correction_shows_its_curves_and_the_papers_spectrum(series):

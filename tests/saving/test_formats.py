@@ -131,7 +131,7 @@ def test_results_with_statistics_are_printed_and_drawn_again(name, line, tmp_pat
 
 @pytest.mark.parametrize(
     "command, name, line",
-    [("pool", "pool", ") exponent"), ("compare", "comparison", "differ      level")],
+    [("pool", "pool", "  exponent -"), ("compare", "comparison", "differ      level")],
 )
 def test_a_pool_and_a_comparison_open_and_convert(command, name, line, tmp_path):
     path = FORMATS.with_name("v1-studies") / f"{name}.nc"

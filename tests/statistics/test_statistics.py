@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import references
 import xarray as xr
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -103,7 +104,11 @@ def test_all_statistics_and_a_function_save_and_draw(tmp_path):
     for name in ("r.nc", "r.csv"):
         sfdask.save_result(result, tmp_path / name)
     xr.testing.assert_identical(saved := xr.load_dataset(tmp_path / "r.nc"), result)
-    assert len(sfdask.plots.analysis(saved).axes) == 4 + 8
+    assert len(sfdask.plots.analysis(saved).axes) == 6
+    # Programs that bring an axes for every panel, diagnostics too, get them all.
+    own = Figure().subplots(4 + 8)
+    sfdask.plots.analysis(saved, axes=own)
+    assert own[3].get_ylabel().startswith("kurtosis")
     table = pd.read_csv(tmp_path / "r.csv", comment="#").query("quantity == 'zeta'")
     assert_allclose(
         table[["order", "total_upper"]].T, [result["order"], result["zeta_total_upper"]]

@@ -214,7 +214,7 @@ def test_figures_take_panels_sizes_and_the_users_axes():
     assert_array_equal([line.get_ydata() for line in own.lines], [first["s2"], second["s2"]])
     with pytest.raises(SfdaskError, match="no panel 'spectrum'. Choose from: s2; psd"):
         sfdask.plots.analysis(first, panels=["spectrum"])
-    with pytest.raises(SfdaskError, match="has 4 panel"):
+    with pytest.raises(SfdaskError, match="has 2 panel"):
         sfdask.plots.analysis(first, axes=own)
 
 

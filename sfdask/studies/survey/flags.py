@@ -65,6 +65,6 @@ def _typical(sentences: list[str]) -> str:
 def _logged(codes: str, flags: str) -> list[LoggedWarning]:
     """Undo `add_flags`."""
     sentences = flags.split("\n")
-    if len(sentences) == 1:  # the checkpoints of version 0.6.0 and before have one line for all
+    if len(sentences) == 1:  # an earlier release's checkpoint has one line for all
         sentences *= len(codes.split())
     return list(map(LoggedWarning, codes.split(), sentences))
