@@ -117,11 +117,12 @@ def analyze(
         velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas, exclude
     ).with_temperature(temperature, chosen.needs_temperature)
     options.require_a_flow(plasma is not None or speed is not None)
-    checked = as_series(series, options.rows.exclude)
-    parts = plasma_for(checked, plasma, options)
     positions = position, second_position
-    of_second = second_for(checked, second, second_field, options.rows, positions, (series, plasma))
     with recording() as log:
+        checked = as_series(series, options.rows.exclude)
+        parts = plasma_for(checked, plasma, options)
+        given = series, plasma
+        of_second = second_for(checked, second, second_field, options.rows, positions, given)
         paired = Second(checked, of_second, request.despike) if of_second else None
         del of_second
         grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)
@@ -134,8 +135,8 @@ def analyze(
         if alone and not request.fit_seconds:
             checks.check_coarser_grid(result, *alone)
     ranges = {"fit_seconds": fit_seconds, "fit_hertz": fit_hertz}
-    given = " ".join(name for name, ends in ranges.items() if ends is not None)
-    return result.assign_attrs(log.as_attrs(), given_ranges=given)
+    given_ranges = " ".join(name for name, ends in ranges.items() if ends is not None)
+    return result.assign_attrs(log.as_attrs(), given_ranges=given_ranges)
 
 
 def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:

@@ -16,6 +16,7 @@ from sfdask.options import (
     SECOND,
     SPAN,
 )
+from sfdask.warning_log import recording
 
 
 @click.command()
@@ -41,7 +42,9 @@ def analyze(
     if saved.shown_again(files, outputs, figures, verbose, options):
         return
     selecting.check_outputs(selecting.inputs(files, options), outputs, overwrite)
-    series = selecting.read(files, options)
-    with selecting.blaming(files):
-        result = shared.call(sfdask.analyze, series, **options)
+    with recording() as log:
+        series = selecting.read(files, options)
+        with selecting.blaming(files):
+            result = shared.call(sfdask.analyze, series, **options)
+    result.attrs["warnings"] = log.as_attrs()["warnings"]  # with those of reading
     saved.show(result, outputs, figures, verbose, series)

@@ -29,6 +29,7 @@ def indices(table):
     return [name for name in table.index.get_level_values(0).unique() if "index" in name]
 
 
+@pytest.mark.filterwarnings("ignore::sfdask.SfdaskWarning")
 def test_four_days_of_ace_take_fourteen_lines_that_are_the_results_numbers(data, tmp_path):
     days = data / "ace_2012/mag/2012060[1-4]*"
     plasma = data / "ace_2012/swepam/2012060[1-4]*"
@@ -40,6 +41,10 @@ def test_four_days_of_ace_take_fourteen_lines_that_are_the_results_numbers(data,
         printed = np.array(re.findall(r"-?[\d.]+", line)[:3], float)
         stored = [result[name + end] / unit for end in ("", "_total_lower", "_total_upper")]
         assert_allclose(printed, stored, atol=0.005)
+    (warning,) = [each for each in lines if each.startswith("Warning: ")]
+    assert "Quality flags" in warning
+    assert result.warnings == warning.removeprefix("Warning: ")
+    assert sfdask.analyze(sfdask.read(days), plasma=plasma).warnings == result.warnings
     verbose = "\n".join(screen("analyze", tmp_path / "a.nc", "--verbose"))
     assert all(note in verbose for note in result.notes.splitlines())
     assert "Alfvén speed" in verbose
