@@ -76,8 +76,9 @@ def memory(mask):
         size = members.nbytes + members["velocity"].nbytes + members["density"].nbytes
         print(f"fill with gaps in {label}: {peak / size:.2f} times its result", flush=True)
     field = field[:1_000_000]
-    peak, _ = peak_bytes(lambda: sfdask.analyze(field, statistics="wavelet"))
-    print(f"wavelets: {peak / field.nbytes:.1f} times the field", flush=True)
+    for names in (["wavelet"], ["wavelet", "helicity"]):
+        peak, _ = peak_bytes(partial(sfdask.analyze, field, statistics=names))
+        print(f"{' and '.join(names)}: {peak / field.nbytes:.1f} times the field", flush=True)
 
 
 def beside_fluidsf():

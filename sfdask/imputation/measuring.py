@@ -98,8 +98,10 @@ def estimate_all(
             measure.on_call = bar.update
             measure.rows_held = count
 
+        by_pairs = [each for each in measures if each.without_each_block is not None]
+
         def measure_all(values: np.ndarray, role: Role) -> np.ndarray:
-            if len(measures) > 1:  # the kernels go along each channel, and can share this copy
+            if len(by_pairs) > 1:  # their kernels go along each channel, and can share this copy
                 values = np.asfortranarray(values)
             return np.concatenate([measure(values, role) for measure in measures])
 

@@ -42,13 +42,15 @@ QUANTITIES = (
 
 
 def compute(values: np.ndarray, setting: Setting) -> Numbers:
-    # Differences are nearly white, so zeros in their gaps smear little power about.
-    rows = np.ascontiguousarray(values.T)
-    if np.isnan(rows[0]).any():
-        rows = np.diff(rows)
-        rows[:, np.isnan(rows[0])] = 0
     length = transform_length(len(values))
-    spectra = scipy.fft.rfft(tapered(rows - rows.mean(1, keepdims=True)), length)
+    has_gaps = np.isnan(values[:, 0]).any()
+    spectra = np.empty((3, length // 2 + 1), complex)
+    for component in range(3):  # one at a time, since a long record's copies are large
+        row = values[:, component]
+        if has_gaps:  # differences are nearly white, so zeros in their gaps smear little power
+            row = np.diff(row)
+            row[np.isnan(row)] = 0
+        spectra[component] = scipy.fft.rfft(tapered(row - row.mean()), length)
     bounds = first_bins(setting.edges, length)
     bands = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     sums = np.zeros((3, len(bounds) - 1))
