@@ -6,6 +6,7 @@ that both have measured. Fields are on (component, sample), and the other is alr
 
 import numpy as np
 
+from sfdask.imputation.coupling import magnitude
 from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.kriging import kriging_correction
 from sfdask.two_spacecraft.transfer import Transfer
@@ -44,21 +45,17 @@ class FollowingField:
         field += self._rests.with_values(self._rest(field).T).realization(seed, number, inflation).T
         field += self._correction
         if self._keeps_strength:
-            field = field[:3] * (field[3] / (_strength(field[:3]) + 1e-300)).clip(
+            field = field[:3] * (field[3] / (magnitude(field[:3].T) + 1e-300)).clip(
                 *_STRENGTH_FACTORS
             )
         np.copyto(field, self._own, where=self._rests.observed)
         return field
 
     def _parts(self, field: np.ndarray) -> list[np.ndarray]:
-        return [field, _strength(field)] if self._keeps_strength else [field]
+        return [field, magnitude(field.T)[None]] if self._keeps_strength else [field]
 
     def _predicted(self, other: np.ndarray) -> np.ndarray:
         return np.vstack(list(map(Transfer.predict, self._transfers, self._parts(other))))
 
     def _rest(self, predicted: np.ndarray) -> np.ndarray:
         return np.vstack(self._parts(self._own)) - predicted
-
-
-def _strength(field: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("ct,ct->t", field, field))[None]
