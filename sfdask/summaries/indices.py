@@ -57,7 +57,9 @@ def _other_ranges(result: xr.Dataset, are_details: bool) -> list[Row]:
         if not kind or each["range_index"] == result["psd_index"]:
             continue
         span = span_text((each["break_frequency"], each["range_end"]), "Hz")
-        row = row_of(each, "range_index", f"{kind} index", span).named(f"range_index[{number}]")
+        row = row_of(each, "range_index", f"{kind} index", span, signed=False).named(
+            f"range_index[{number}]"
+        )
         rows.append(row.detail(are_details or kind not in _OF_THE_PLASMA))
     return rows
 
