@@ -23,9 +23,9 @@ autodoc_typehints, default_role, napoleon_use_rtype = "none", "py:obj", False
 html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdask", "svg", False
 
 CONTENTS = {
-    "Begin": "tutorial quickstart input",
-    "Use": "analyze errors statistics plasma two-spacecraft survey studies figures cluster",
-    "Science": "idea method intervals models accuracy heliosphere voyager speed",
+    "Begin": "tutorial input results",
+    "Use": "analyze statistics plasma two-spacecraft survey studies error-cube cluster",
+    "Science": "idea method accuracy heliosphere voyager speed",
     "Notebooks": "../notebooks/*",
     "Reference": "glossary api reference commands ../CONTRIBUTING",
 }

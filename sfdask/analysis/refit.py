@@ -44,7 +44,7 @@ def fit_power_law(
 
     References
     ----------
-    The manual: docs/analyze.md and docs/intervals.md.
+    The manual: docs/analyze.md and docs/error-cube.md.
 
     Examples
     --------

@@ -43,7 +43,7 @@ def synthesize(
 
     References
     ----------
-    The manual: docs/models.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

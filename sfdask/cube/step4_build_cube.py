@@ -52,7 +52,7 @@ def build_cube(
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
 
-    The manual: docs/models.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

@@ -71,7 +71,7 @@ def train(
 
     References
     ----------
-    The manual: docs/models.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

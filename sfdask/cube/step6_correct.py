@@ -92,7 +92,7 @@ def correct(
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
 
-    The manual: docs/intervals.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------
@@ -208,7 +208,7 @@ def gap_masks(
 
     References
     ----------
-    The manual: docs/intervals.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

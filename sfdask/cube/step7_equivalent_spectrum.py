@@ -39,7 +39,7 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     ----------
     Bishop, Oughton, Parashar & Perrott 2026, doi:10.1063/5.0310561.
 
-    The manual: docs/intervals.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

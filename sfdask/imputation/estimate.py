@@ -70,7 +70,7 @@ def estimate(
     Künsch 1989, The jackknife and the bootstrap for general stationary observations, Ann.
     Statist. 17.
 
-    The manual: docs/statistics.md and docs/errors.md.
+    The manual: docs/statistics.md and docs/results.md.
 
     Examples
     --------

@@ -69,7 +69,7 @@ def analysis(
 
     References
     ----------
-    The manual: docs/tutorial.md.
+    The manual: docs/results.md.
 
     Examples
     --------

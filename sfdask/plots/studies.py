@@ -50,7 +50,7 @@ def pool(
 
     References
     ----------
-    The manual: docs/studies.md and docs/figures.md.
+    The manual: docs/studies.md and docs/results.md.
 
     Examples
     --------
@@ -100,7 +100,7 @@ def comparison(
 
     References
     ----------
-    The manual: docs/studies.md and docs/figures.md.
+    The manual: docs/studies.md and docs/results.md.
 
     Examples
     --------

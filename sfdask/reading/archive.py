@@ -105,7 +105,7 @@ def fetch(
     ----------
     NASA's Space Physics Data Facility, spdf.gsfc.nasa.gov.
 
-    The manual: docs/quickstart.md.
+    The manual: docs/input.md.
 
     Examples
     --------

@@ -38,7 +38,7 @@ class Gaps:
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
 
-    The manual: docs/intervals.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

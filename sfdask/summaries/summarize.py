@@ -60,7 +60,7 @@ def summarize(
 
     References
     ----------
-    The manual: docs/tutorial.md.
+    The manual: docs/results.md.
 
     Examples
     --------

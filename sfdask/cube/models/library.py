@@ -44,7 +44,7 @@ def save_model(model: xr.Dataset, path: PathLike, *, overwrite: bool = False) ->
 
     References
     ----------
-    The manual: docs/models.md and docs/api.md.
+    The manual: docs/error-cube.md and docs/api.md.
 
     Examples
     --------
@@ -69,7 +69,7 @@ def load_model(path: PathLike) -> xr.Dataset:
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
 
-    The manual: docs/models.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

@@ -145,7 +145,7 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
 
     References
     ----------
-    The manual: docs/models.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------
