@@ -1,4 +1,4 @@
-"""Draws the pictures of docs/idea.md from the demo's month. Run it in this folder."""
+"""Draws the pictures of docs/method.md from the demo's month. Run it in this folder."""
 
 import matplotlib.pyplot as plt
 import numpy as np

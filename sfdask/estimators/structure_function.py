@@ -54,7 +54,7 @@ def structure_function(
     ----------
     Frisch 1995, Turbulence, Cambridge University Press.
 
-    The manual: docs/method.md.
+    The manual: docs/glossary.md.
 
     Examples
     --------
