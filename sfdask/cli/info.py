@@ -24,9 +24,7 @@ def info(paths: tuple[str, ...], **options: object) -> None:
 
     Without PATHS, describe the shipped models.
     """
-    from sfdask.cli.table import print_summary
     from sfdask.cube.models.library import SHIPPED
-    from sfdask.summaries.summarize import summary_of
 
     own = {path: facts for path in paths or SHIPPED if (facts := _own_facts(path))}
     of_events = shared.take(options, *EVENTS)
@@ -41,6 +39,9 @@ def info(paths: tuple[str, ...], **options: object) -> None:
             for line in _lines(key, value):
                 say(f"  {key:22} {line}")
         if name in paths and (result := saved.load((name,))) is not None:
+            from sfdask.cli.table import print_summary
+            from sfdask.summaries.summarize import summary_of
+
             say("")
             print_summary(summary_of(result), verbose=False)
 

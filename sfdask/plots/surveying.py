@@ -40,7 +40,7 @@ from sfdask.results.wording import window_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics.statistic import Rank
 from sfdask.studies.common_axes import by_polarity
-from sfdask.studies.pool import is_usable
+from sfdask.studies.survey.flags import is_usable
 from sfdask.warning_log import MAY_BIAS
 
 _RANKS = {"level": Rank.MAIN, "e_folding_time": Rank.CONTEXT}

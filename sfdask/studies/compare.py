@@ -21,7 +21,7 @@ from sfdask.results.quantity import (
 from sfdask.studies import pairing, verdicts
 from sfdask.studies.common_axes import by_polarity, on_common_axes
 from sfdask.studies.differences import difference, ratio
-from sfdask.studies.pool import comparable, is_usable, pool_windows, usable_windows
+from sfdask.studies.pool import comparable, pool_windows, usable_windows
 from sfdask.studies.samples import (
     Sample,
     sample_of_group,
@@ -29,6 +29,7 @@ from sfdask.studies.samples import (
     sample_of_survey,
     with_sampling,
 )
+from sfdask.studies.survey.flags import is_usable
 from sfdask.uncertainty.interval import Interval
 from sfdask.warning_log import note, recording
 

@@ -17,9 +17,10 @@ from sfdask.studies.common_axes import by_polarity, on_common_axes
 from sfdask.studies.grouping import Bins, Groups
 from sfdask.studies.pooled_variables import add_pooled, as_rows
 from sfdask.studies.samples import as_coordinates, sample_of_survey, with_sampling
+from sfdask.studies.survey.flags import is_usable
 from sfdask.studies.two_indices import check_two_indices
 from sfdask.uncertainty.medians_and_trends import FEWEST_WINDOWS, Neighbors
-from sfdask.warning_log import SPOILS, note, recording, warn
+from sfdask.warning_log import note, recording, warn
 
 Surveys = xr.Dataset | Sequence[xr.Dataset] | dict[str, xr.Dataset]
 _KEPT_ATTRS = ("fit_seconds", "level_tau", "components", "field")
@@ -122,14 +123,6 @@ def usable_windows(survey: xr.Dataset, name: str) -> xr.Dataset:
     rows = np.flatnonzero(usable)
     survey = survey.isel(window=rows[survey["start"].values[rows].argsort(kind="stable")])
     return with_sampling(survey)
-
-
-def is_usable(survey: xr.Dataset) -> np.ndarray:
-    """Mark the windows that have a length, and no flag that spoils them."""
-    usable = survey["end"].values > survey["start"].values
-    if "flag_weight" in survey:
-        usable &= survey["flag_weight"].values < SPOILS
-    return usable
 
 
 def comparable(surveys: Sequence[xr.Dataset], fit_seconds: Durations) -> list[xr.Dataset]:

@@ -11,8 +11,7 @@ from sfdask.results.rows import Row
 from sfdask.results.wording import span_text, window_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.common_axes import by_polarity
-from sfdask.studies.pool import is_usable
-from sfdask.studies.survey.flags import count_text
+from sfdask.studies.survey.flags import count_text, is_usable
 from sfdask.studies.two_indices import typical_bias
 from sfdask.summaries.summary import Summary, notes_of
 from sfdask.warning_log import KINDS, MAY_BIAS, SPOILS

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sfdask.errors import printable
 from sfdask.results.builder import Builder
-from sfdask.warning_log import KINDS, LoggedWarning
+from sfdask.warning_log import KINDS, SPOILS, LoggedWarning
 
 _ALWAYS_SAID = {"axes", "incomplete"}
 _SAID_OF_FILES = "file"
@@ -49,6 +49,14 @@ def settle_flags(survey: xr.Dataset) -> list[str]:
     for name, values in settled.items():
         survey[name] = survey[name].copy(data=np.array(values))
     return sentences
+
+
+def is_usable(survey: xr.Dataset) -> np.ndarray:
+    """Mark the windows that have a length, and no flag that spoils them."""
+    usable = survey["end"].values > survey["start"].values
+    if "flag_weight" in survey:
+        usable &= survey["flag_weight"].values < SPOILS
+    return usable
 
 
 def count_text(code: str, count: int, windows: int) -> str:
