@@ -40,7 +40,7 @@ from sfdask.results.wording import window_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics.statistic import Rank
 from sfdask.studies.common_axes import by_polarity
-from sfdask.studies.survey.flags import is_usable
+from sfdask.studies.survey.flags import flag_weights, is_usable
 from sfdask.warning_log import MAY_BIAS
 
 _RANKS = {"level": Rank.MAIN, "e_folding_time": Rank.CONTEXT}
@@ -218,11 +218,7 @@ def _panels(result: xr.Dataset, asked: Panels, axes: OwnAxes, is_turned: bool) -
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:
     found = interval_of(shown, name)
     values = found.value
-    flagged = np.zeros(len(values), bool)
-    if "flag_weight" in shown:
-        flagged = shown["flag_weight"].values >= MAY_BIAS
-    elif "flags" in shown:
-        flagged = shown["flags"].values != ""
+    flagged = flag_weights(shown) >= MAY_BIAS
     if has_interval(shown, name):
         label = "90% interval" if has_total_interval(shown, name) else "90%, gaps only"
         axes.vlines(x, *found.ends, color=_COLOR, alpha=0.45, lw=size / 4, label=label)

@@ -11,7 +11,7 @@ from sfdask.results.rows import Row
 from sfdask.results.wording import span_text, window_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.common_axes import by_polarity
-from sfdask.studies.survey.flags import count_text, is_usable
+from sfdask.studies.survey.flags import count_text, flag_weights, is_usable
 from sfdask.studies.two_indices import typical_bias
 from sfdask.summaries.summary import Summary, notes_of
 from sfdask.warning_log import KINDS, MAY_BIAS, SPOILS
@@ -39,10 +39,7 @@ def of_survey(result: xr.Dataset) -> Summary:
 
 def _doubts(survey: xr.Dataset) -> list[str]:
     """Count the windows whose results may be wrong."""
-    if "flag_weight" in survey:
-        weights = survey["flag_weight"].values
-    else:  # an earlier release saved only the sentences
-        weights = MAY_BIAS * (np.ravel(survey.get("flags", "")) != "")
+    weights = flag_weights(survey)
     words = {MAY_BIAS: "may be biased", SPOILS: "cannot be used"}
     counts = {weight: np.count_nonzero(weights == weight) for weight in words}
     return [f"{count:,} {words[weight]}" for weight, count in counts.items() if count]

@@ -10,7 +10,7 @@ from sfdask.cluster.checkpoint import digest
 from sfdask.errors import SfdaskError
 from sfdask.reading.lists.events import Events
 from sfdask.studies.survey.periods import Windows, touches
-from sfdask.warning_log import SPOILS
+from sfdask.warning_log import KINDS
 
 _MOST_NOTES = 4  # on a list's cells
 
@@ -45,7 +45,7 @@ def in_the_tables_order(result: xr.Dataset, events: Events) -> xr.Dataset:
         blanks: dict[object, object] = {
             "flags": xr.Variable("window", [each or "It has no data." for each in events.problems]),
             "flag_codes": "no-data",
-            "flag_weight": SPOILS,
+            "flag_weight": KINDS["no-data"].weight,
             "missing_percent": 100,
             "spanned_percent": 0,
         }

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sfdask.errors import printable
 from sfdask.results.builder import Builder
-from sfdask.warning_log import KINDS, SPOILS, LoggedWarning
+from sfdask.warning_log import KINDS, MAY_BIAS, SPOILS, LoggedWarning
 
 _ALWAYS_SAID = {"axes", "incomplete"}
 _SAID_OF_FILES = "file"
@@ -51,12 +51,19 @@ def settle_flags(survey: xr.Dataset) -> list[str]:
     return sentences
 
 
+def flag_weights(survey: xr.Dataset) -> np.ndarray:
+    """Return the weight of each window's worst flag."""
+    if "flag_weight" in survey:
+        return survey["flag_weight"].values
+    if "flags" in survey:  # an earlier release saved only the sentences
+        return MAY_BIAS * (survey["flags"].values != "")
+    return np.zeros(survey["start"].shape, int)
+
+
 def is_usable(survey: xr.Dataset) -> np.ndarray:
     """Mark the windows that have a length, and no flag that spoils them."""
-    usable = survey["end"].values > survey["start"].values
-    if "flag_weight" in survey:
-        usable &= survey["flag_weight"].values < SPOILS
-    return usable
+    has_length = survey["end"].values > survey["start"].values
+    return has_length & (flag_weights(survey) < SPOILS)
 
 
 def count_text(code: str, count: int, windows: int) -> str:
