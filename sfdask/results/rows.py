@@ -43,9 +43,14 @@ def row_of(result: xr.Dataset, name: str, label: str, *remarks: str, signed: boo
         remarks += ("interval for the gaps only",)
     elif signed and may_be_zero(result, name):
         remarks += ("not distinguishable from 0",)
-    units = str(result[name].attrs.get("units", ""))
     remark = "; ".join(filter(None, remarks))
-    return Row(name, label, float(found.value), lower, upper, "" if units == "1" else units, remark)
+    return Row(name, label, float(found.value), lower, upper, units_of(result[name]), remark)
+
+
+def units_of(variable: xr.DataArray) -> str:
+    """Return the units to print, which are none for a pure number."""
+    units = str(variable.attrs.get("units", ""))
+    return "" if units == "1" else units
 
 
 def none_row(name: str, label: str, why: str) -> Row:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.results.quantity import RATIO, TREND
-from sfdask.results.rows import Row, row_of
+from sfdask.results.rows import Row, row_of, units_of
 from sfdask.results.wording import in_one_phrase, span_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.differences import change_of
@@ -49,8 +49,8 @@ def of_pool(result: xr.Dataset) -> Summary:
 
     facts = _lags(result)
     if by := result.attrs["by"]:
-        units = result[by].attrs.get("units", "") if by in result else ""
-        facts.insert(0, ("groups by", by if units in ("", "1") else f"{by} ({units})"))
+        units = units_of(result[by]) if by in result else ""
+        facts.insert(0, ("groups by", f"{by} ({units})" if units else by))
     return Summary([*facts, *notes_of(result)], rows, groups_are="group")
 
 

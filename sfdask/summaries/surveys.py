@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, survey_table
-from sfdask.results.rows import Row
+from sfdask.results.rows import Row, units_of
 from sfdask.results.wording import span_text, window_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.common_axes import by_polarity
@@ -75,9 +75,6 @@ def _quartiles(survey: xr.Dataset) -> list[Row]:
         if name not in table or table[name].isnull().all():
             continue
         low, middle, high = table[name].to_series().quantile([0.25, 0.5, 0.75])
-        units = str(table[name].attrs.get("units", ""))
-        row = Row(
-            name, name, middle, low, high, "" if units == "1" else units, remarks.get(name, "")
-        )
+        row = Row(name, name, middle, low, high, units_of(table[name]), remarks.get(name, ""))
         rows.append(row.detail(name == "inertial_index" and not typical_bias(table)))
     return rows
