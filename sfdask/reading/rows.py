@@ -102,15 +102,19 @@ def mention_flags(
 
     Flags mean something else in every mission, so they are never applied unasked.
     """
+    flag_columns = list(_flags_of(field, columns))
+    if not flag_columns:
+        return
+    is_measured = ~np.isnan(values).all(0)
     described = []
     condition = ""
-    for column in _flags_of(field, columns):
+    for column in flag_columns:
         try:
             flags = numbers(column)
         except SfdaskError:  # a spoiled cell in a column that nobody asked for
             continue
-        if column.axis == field.columns[0].axis and len(flags) == values.shape[1]:
-            flags = flags[~np.isnan(values).all(0)]
+        if column.axis == field.columns[0].axis and len(flags) == len(is_measured):
+            flags = flags[is_measured]
         counts = pd.Series(flags[np.isfinite(flags)]).value_counts().sort_index()
         distinct = counts.index.to_numpy()
         if not distinct.any() or (distinct % 1).any():
