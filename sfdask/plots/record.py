@@ -25,14 +25,9 @@ from sfdask.plots.layout import (
 )
 from sfdask.plots.statistics import ON_REQUEST, statistics_panels
 from sfdask.plots.studies import overlay
-from sfdask.plots.style import (
-    date_axis,
-    draw_series,
-)
+from sfdask.plots.style import date_axis, draw_series
 from sfdask.reading.objects import as_series
-from sfdask.results.quantity import (
-    without_own,
-)
+from sfdask.results.quantity import without_own
 from sfdask.series.samples import Series
 from sfdask.statistics.statistic import Panel, Rank
 from sfdask.statistics.table import STATISTICS
@@ -102,6 +97,7 @@ def _draw(
 ) -> Figure:
     """Choose among the panels of a result, and draw them."""
     groups = {name: list(STATISTICS[name].panels) for name in statistics_of(result)}
+    # Those on request get no rank: a program that brings axes for every panel has none for them.
     ranks = {name: _rank(each, result) for name, each in every.items() if name not in ON_REQUEST}
     chosen = chosen_panels(asked, ranks, [*every, *groups], most_panels(size), own)
     names = [part for name in chosen for part in ([name] if name in every else groups[name])]

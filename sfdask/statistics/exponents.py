@@ -91,11 +91,7 @@ def draw_curves(axes: "Axes", result: xr.Dataset) -> None:
     for place, order in enumerate(ORDERS):
         rooted = with_intervals(result, "sf").sel(order=order) ** (1 / order)
         showing.draw_band(axes, rooted, "sf", place, f"$p$ = {order}")
-    axes.set(
-        xscale="log",
-        yscale="log",
-        xlabel=showing.LAG_LABEL,
-    )
+    axes.set(xscale="log", yscale="log", xlabel=showing.LAG_LABEL)
     axes.set_ylabel(with_units("$S_p^{1/p}$", result.attrs.get("field_units")))
     showing.legend(axes, 2)
 
