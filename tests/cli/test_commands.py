@@ -57,7 +57,7 @@ def test_one_record_needs_no_cluster_store_or_figure_code(verb, tmp_path):
     log = subprocess.run(line, capture_output=True, text=True, check=True).stderr
     imported = {each.rpartition("|")[2].strip() for each in log.splitlines()}
     assert "numba" in imported
-    assert not imported & {"distributed", "zarr", "matplotlib"}
+    assert not imported & {"distributed", "zarr", "matplotlib", "scipy.stats"}
 
 
 def test_every_public_name_resolves():
@@ -347,9 +347,8 @@ def test_analyze_saves_a_tidy_table_and_a_figure(run, own_file, tmp_path):
 
 def test_voyagers_calibrations_are_named_and_removed(run, data, tmp_path):
     assert "outlier(s), at 2013-01-01T22:" in run("analyze", data / "outliers")
-    for verb in ("analyze", "correct"):
-        printed = run(verb, data / "outliers", "--despike", "-o", f"{verb}.nc")
-        assert "removed" in printed.lower()
+    for verb, words in (("analyze", "outlier(s) removed"), ("correct", "Removed: ")):
+        assert words in run(verb, data / "outliers", "--despike", "-o", f"{verb}.nc")
     assert 25 < xr.load_dataset(tmp_path / "correct.nc").correlation_time / 3600 < 45
     assert 85 <= xr.load_dataset(tmp_path / "analyze.nc").outliers <= 130
 

@@ -103,7 +103,9 @@ def test_members_and_an_estimate_open_and_convert(tmp_path):
         sfdask.read(FORMATS / "members.nc")
 
 
-@pytest.mark.parametrize("name, line", [("analysis", "-1.94"), ("survey", "windows")])
+@pytest.mark.parametrize(
+    "name, line", [("analysis", "spectral index      -1.94"), ("survey", "windows")]
+)
 def test_results_without_ranges_are_printed_and_drawn_again(name, line, tmp_path):
     command = ["analyze", str(FORMATS / f"{name}.nc"), "--plot", str(tmp_path / "again.png")]
     assert line in CliRunner().invoke(main, command, catch_exceptions=False).output
