@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.cube.models.knots import KNOTS, knots_up_to
 from sfdask.kernels import gap_features as kernels
 
-KNOTS = 30
 LAG_SHARE = 5  # the model covers lags up to a fifth of the interval
 
 # Saved networks learned with these very numbers and this order of features. Changing any of them
 # needs a new format version.
-_EVEN_KNOTS = 9  # weight of even against geometric spacing: about half of the knots are of each
 _STANDARD_SAMPLES = 10_000
 _LONG_GAPS = np.array([0.25, 1, 4])  # in units of the lag
 _OUTER_SCALE = 0.15  # share of an interval at which a typical S_2 levels off: 1.5 t_c
@@ -106,13 +105,9 @@ class _Measured(NamedTuple):
     variance: np.ndarray
 
 
-@lru_cache(maxsize=256)
 def knot_lags(samples: int) -> np.ndarray:
-    """Lags spaced geometrically at first and evenly later. Short intervals repeat some."""
-    lags = np.arange(1, samples // LAG_SHARE + 1)
-    position = np.log(lags) + _EVEN_KNOTS * lags / lags[-1]
-    even = np.linspace(position[0], position[-1], KNOTS)
-    return np.rint(np.interp(even, position, lags)).astype(int)
+    """Return the lags at which the model sees an interval of so many samples."""
+    return knots_up_to(samples // LAG_SHARE)
 
 
 def gap_features(field: np.ndarray, observed: np.ndarray) -> Features:

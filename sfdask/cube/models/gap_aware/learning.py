@@ -8,13 +8,13 @@ import numpy as np
 
 from sfdask.cube.models.gap_aware import architecture
 from sfdask.cube.models.gap_aware.features import (
-    KNOTS,
     LAG_SHARE,
     Features,
     gap_features,
     knot_lags,
 )
 from sfdask.cube.models.gap_aware.predictor import ORDERS, SHORTEST
+from sfdask.cube.models.knots import KNOTS
 from sfdask.kernels.direct import moments
 from sfdask.network.loss import loss_gradient
 from sfdask.uncertainty.slopes import slope_weights

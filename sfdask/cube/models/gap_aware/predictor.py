@@ -1,22 +1,18 @@
 """Correcting with the gap-aware model: an ensemble of small networks on `features`."""
 
-from functools import lru_cache
-
 import numpy as np
-import scipy
 import xarray as xr
 
 from sfdask.cube.models.gap_aware import architecture
 from sfdask.cube.models.gap_aware.features import (
-    KNOTS,
     LAG_SHARE,
     Features,
     Local,
     Overall,
     gap_features,
-    knot_lags,
 )
 from sfdask.cube.models.interface import Gapped, Prediction, Predictor
+from sfdask.cube.models.knots import KNOTS, interpolators
 from sfdask.errors import SfdaskError
 from sfdask.uncertainty.interval import Interval
 
@@ -77,7 +73,7 @@ class GapAwarePredictor(Predictor):
         second, fourth = np.moveaxis(
             self.at_knots(gap_features(gapped.field, gapped.observed)), 2, 0
         )
-        cubic, linear = (matrix[:, :max_lag] for matrix in _interpolators(samples))
+        cubic, linear = (matrix[:, :max_lag] for matrix in interpolators(samples // LAG_SHARE))
         corrected = lint * np.exp(second[..., architecture.CENTER] @ cubic)
         below, above = (np.exp(second[..., side] @ linear) for side in architecture.SIDES)
         factor = np.exp(fourth[..., architecture.CENTER] @ cubic) if gapped.with_fourth else None
@@ -119,14 +115,3 @@ def assemble_model(
     variables["error_correlation"] = "lag_share", error_correlation, {"long_name": meaning}
     centers = np.sqrt(np.prod(SLOPE_RANGES, 1))
     return xr.Dataset(variables, {"order": list(ORDERS), "lag_share": centers}, attrs)
-
-
-@lru_cache(maxsize=8)
-def _interpolators(samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """(knot, lag) matrices, cubic and linear in log lag. Repeated knots are averaged."""
-    lags, which = np.unique(knot_lags(samples), return_inverse=True)
-    averaging = np.eye(len(lags))[which] / np.bincount(which)
-    log_lags = np.log(np.arange(1, lags[-1] + 1))
-    cubic = scipy.interpolate.make_interp_spline(np.log(lags), averaging.T, 3, bc_type="natural")
-    linear = scipy.interpolate.make_interp_spline(np.log(lags), averaging.T, 1)
-    return cubic(log_lags).T.copy(), linear(log_lags).T.copy()
