@@ -1,3 +1,3 @@
 """The package version, which every store, model and checkpoint records."""
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"

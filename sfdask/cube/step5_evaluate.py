@@ -23,9 +23,10 @@ from sfdask.errors import SfdaskError, SfdaskWarning, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
-from sfdask.kernels.scores import score_curves
+from sfdask.kernels.scores import score_bands, score_curves
 from sfdask.options import with_options
 from sfdask.uncertainty.slopes import default_slope_lags, log_slope
+from sfdask.version import __version__
 
 _SCORES = {
     "mape": "mean absolute percent error over lags",
@@ -119,7 +120,11 @@ def evaluate(
         partial(_chunk_scores, groups, max_lag, slice(first - 1, last)),
         {"store": fingerprint, "models": models, "slope_lags": [int(first), int(last)]},
         rows=("tgp", "scores"),
-        basis={**contents_basis(client, [source], checkpoint), "scales": scales},
+        basis={
+            **contents_basis(client, [source], checkpoint),
+            "scales": scales,
+            "version": __version__,
+        },
     )
     found = reduce(client, job, checkpoint, progress)
     dims = ("interval", "version", "estimator")
@@ -180,9 +185,9 @@ def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadabl
                 missed = abs(log_slope(lags, curve[:, inertial]) - true_slope)
                 rows[:, column, :3] = np.transpose([mape, 100 * missed / abs(true_slope), missed])
             for column, band in enumerate(predictions, first + 2):
-                # The margin is for rounding, which matters where there are no gaps.
-                holds = (band.lower <= truth * (1 + 1e-9)) & (truth * (1 - 1e-9) <= band.upper)
-                rows[:, column, 3] = [100 * np.count_nonzero(row) / max_lag for row in holds]
+                coverage = np.empty(len(rows))
+                score_bands(band.lower, band.upper, truth, coverage)
+                rows[:, column, 3] = coverage
         first += 2 + len(models)
     observed = [[np.count_nonzero(mask) for mask in versions] for versions in masks]
     return {

@@ -112,7 +112,7 @@ def test_fine_data_are_averaged_and_coarse_data_are_not_upsampled():
 
 
 def test_a_cube_sees_coarse_lags_in_units_of_the_correlation_time():
-    cube = sfdask.load_model("cube").copy(deep=True)
+    cube = sfdask.load_model("cube").copy(deep=True).assign_attrs(normalization="complete")
     cube["count"][:], cube["pe_sum_sq"][:] = 10**6, 0
     cube["pe_sum"][:] = -1e6 * 3 * np.arange(25)[:, None, None]  # depends on the lag alone
     fine, coarse = (

@@ -72,7 +72,7 @@ def test_a_known_bias_gives_the_papers_factor_and_band(cube):
         known = cube.copy(deep=True)
         known["count"][:], known["pe_sum"][:] = 10**6, 1e6 * mean
         known["pe_sum_sq"][:] = 1e6 * (mean**2 + deviation**2)
-        return rederive(known)
+        return rederive(known).assign_attrs(normalization="complete")
 
     series = references.as_read(references.turbulence(0), references.daily_gaps(10_000))
     result = sfdask.correct(series, model=uniform(-20, 10), correlation_time=1000)

@@ -46,7 +46,7 @@ def test_scores_equal_those_of_correct_by_hand(store, scores):
 
 def test_shipped_models_beat_lint_on_unseen_turbulence(scores):
     mape = scores["mape"].mean(["interval", "version"]).to_series()
-    assert mape["gap-aware"] < 0.8 * mape["cube"] < 0.8 * 0.9 * mape["lint"]
+    assert mape["gap-aware"] < 0.9 * mape["cube"] < 0.9 * 0.65 * mape["lint"]
     assert 85 < scores["coverage"].sel(estimator="gap-aware").mean() < 95
 
 

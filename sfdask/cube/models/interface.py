@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # importing Zarr would slow every command
 
 NORMALIZATIONS = ("observed", "complete")
 OUTSIDE = "outside what the model was trained on"
+FEWEST_INTERVALS = 100  # complete ones, for a cube to be trusted
 _SPAN_MARGIN = 1.5  # correlation times are rarely known better
 
 
@@ -56,6 +57,7 @@ class Predictor(ABC):
         self.correlation_times = float(model.attrs["correlation_times"])
         stores = json.loads(model.attrs["trained_on"])
         settings = [store["settings"] for store in stores]
+        self.intervals = sum(int(store["intervals"]) for store in stores)
         self.spans = [float(each["correlation_times"]) for each in settings]
         self.most_missing = max(float(s["gaps"]["missing"][1]) for s in settings)
         require_choice("its normalization", self.normalization, NORMALIZATIONS)

@@ -13,8 +13,9 @@ from sfdask.kernels.s2 import Curves
 from sfdask.options import with_options
 
 AXES = ("lag", "gap", "power")
+_MOMENTS = ("count", "pe_sum", "pe_sum_sq")
 SUMS = {
-    **dict.fromkeys(("count", "pe_sum", "pe_sum_sq"), AXES),
+    **dict.fromkeys(_MOMENTS, AXES),
     **dict.fromkeys(("naive_count", "naive_pe_sum", "naive_pe_sum_sq"), AXES[:2]),
     **dict.fromkeys(("lint_curve_count", "lint_curve_sum"), ("tau",)),
     **dict.fromkeys(("naive_curve_count", "naive_curve_sum"), ("tau",)),
@@ -89,15 +90,13 @@ def assemble_cube(
     )
     cube = cube.assign_coords(tau=np.arange(1, cube.sizes["tau"] + 1))
     cube["tau"].attrs["long_name"] = "lag in samples"
-    moments = np.array([sums[name] for name in ("count", "pe_sum", "pe_sum_sq")], float)
+    moments = np.array([sums[name] for name in _MOMENTS], float)
     if not moments[0].any() or not np.isfinite(moments).all():
         raise SfdaskError("The cube is empty or holds invalid sums. Build it again.")
-    lags_per_bin = np.bincount(edges.lag_bins(cube["tau"].values), minlength=edges.shape[0])
-    # One curve fills a bin with as many counts as it has lags, so wide bins need more.
-    needed = np.maximum(_LEAST_COUNT, _LEAST_CURVES * lags_per_bin)[:, None, None]
+    needed = _needed_counts(edges, cube["tau"].values)
     pooled_mean, pooled_deviation = _mean_and_deviation(_pool(moments, needed))
     mean, deviation = _mean_and_deviation(moments)
-    naive = np.array([sums[f"naive_{name}"] for name in ("count", "pe_sum", "pe_sum_sq")], float)
+    naive = np.array([sums[f"naive_{name}"] for name in _MOMENTS], float)
     derived = {
         "pe_mean": (AXES, mean, "mean percent error of LINT; NaN in empty bins"),
         "pe_std": (AXES, deviation, "its standard deviation"),
@@ -113,6 +112,15 @@ def assemble_cube(
         count = cube[f"{name}_curve_count"]
         cube[f"{name}_mpe"] = cube[f"{name}_curve_sum"] / count.where(count > 0)
     return cube
+
+
+def mean_kept(cube: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean share of S_2 that LINT keeps in each (lag, gap) bin, and which are thin."""
+    moments = np.array([cube[name].values.sum(2, keepdims=True) for name in _MOMENTS], float)
+    needed = _needed_counts(Edges.of(cube), cube["tau"].values)
+    mean_error = _mean_and_deviation(_pool(moments, needed))[0]
+    kept = np.maximum(1 + mean_error / 100, 1e-6)
+    return kept[..., 0], (moments[0] < needed)[..., 0]
 
 
 def rederive(cube: xr.Dataset) -> xr.Dataset:
@@ -199,6 +207,13 @@ def collapse_power(cube: xr.Dataset) -> xr.Dataset:
     }
     edges = Edges.of(cube)
     return assemble_cube(sums, edges._replace(power=edges.power[[0, -1]]), dict(cube.attrs))
+
+
+def _needed_counts(edges: Edges, lags: np.ndarray) -> np.ndarray:
+    """Return the count below which a bin is thin, on (lag, 1, 1)."""
+    lags_per_bin = np.bincount(edges.lag_bins(lags), minlength=edges.shape[0])
+    # One curve fills a bin with as many counts as it has lags, so wide bins need more.
+    return np.maximum(_LEAST_COUNT, _LEAST_CURVES * lags_per_bin)[:, None, None]
 
 
 def _mean_and_deviation(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

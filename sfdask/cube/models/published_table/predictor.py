@@ -20,6 +20,8 @@ class TablePredictor(CubePredictor):
 
     @classmethod
     def restore(cls, model: xr.Dataset) -> xr.Dataset:
+        if model.attrs["normalization"] != "complete":
+            raise ValueError("a table of the paper must have its normalization")
         edges = Edges.of(model)
         factor = model["factor"].transpose(*AXES)
         edges.require_fitting(factor.shape)

@@ -1,0 +1,135 @@
+"""Two ways to find a gapped interval's correction in a cube: the paper's, and one for any gaps."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from sfdask.cube.models.error_cube.tables import Edges, mean_kept, power_scale
+from sfdask.cube.models.interface import FEWEST_INTERVALS, Gapped, scale_components
+from sfdask.cube.models.knots import interpolators, knots_up_to
+from sfdask.kernels.broken_pairs import broken_s2
+from sfdask.kernels.s2 import gapped_s2
+
+_PAPERS_KNOTS = 20
+# These were set on the training intervals, under simulated gaps and those of Voyager 2. A typical
+# S_2 has Kolmogorov's slope at short lags, and bends to a shallow one.
+_INERTIAL_SLOPE = 2 / 3
+_OUTER_SLOPE = 0.25
+_BEND = 0.2  # in correlation times
+_POWER_WEIGHT = 0.5  # what the power tells under one kind of gaps holds by half under another
+_LEAST_KEPT = 1e-4  # keeps the factor finite where nearly nothing was measured
+
+
+class Correction(NamedTuple):
+    """What a cube says of a gapped interval, on (version, lag)."""
+
+    log_factor: np.ndarray
+    spread: np.ndarray  # the band is factor/(1 ± spread), which is 100/(100 + MPE ± 2 sd)
+    borrowed: np.ndarray
+
+
+class Lookup:
+    """The tables of a cube, for flat indices of its bins."""
+
+    def __init__(self, cube: xr.Dataset) -> None:
+        self.edges = Edges.of(cube)
+        factor = cube["factor"].values.ravel().clip(max=1e6)
+        self.log_factor = np.log(factor)
+        self.spread = 2 * cube["pooled_std"].values.ravel() / 100 * factor
+        self.borrowed = cube["borrowed"].values.ravel()
+
+
+class ByMissingPairs(Lookup):
+    """The paper's lookup. It is right for gaps that are laid out like those of the training."""
+
+    def __call__(self, gapped: Gapped) -> Correction:
+        components, samples = gapped.field.shape
+        curves = gapped.curves
+        max_lag = curves.lint.shape[1]
+        if not gapped.standardized:
+            # The true variances are unknown, so the observed ones stand in, as in the paper.
+            curves = gapped_s2(scale_components(gapped.field), gapped.observed, max_lag)
+        lag_bins = self.edges.lag_bins(np.arange(1, max_lag + 1) * gapped.lag_scale)
+        scale = power_scale(curves, components, "complete")
+        cells = self.edges.locate(curves, samples, scale, lag_bins)[1]
+        fit, basis = _smoother(max_lag)
+        return Correction(
+            self.log_factor.take(cells) @ fit @ basis,
+            np.maximum(self.spread.take(cells) @ fit @ basis, 0),
+            self.borrowed.take(cells),
+        )
+
+
+class ByLoss(Lookup):
+    """The lookup for any gaps.
+
+    Two masks that break as many pairs can lose very different shares of S_2. So the mask itself
+    gives the mean loss. The cube gives what the power adds to that, and the scatter, from the bin
+    that has the same mean loss.
+    """
+
+    def __init__(self, cube: xr.Dataset, intervals: int) -> None:
+        super().__init__(cube)
+        self.mean_kept, self.is_thin = mean_kept(cube)
+        self.per_correlation_time = cube.attrs["samples"] / cube.attrs["correlation_times"]
+        # In a cube of few intervals, much of what the power seems to tell is their own shapes.
+        self.power_weight = _POWER_WEIGHT * intervals / (intervals + FEWEST_INTERVALS)
+
+    def __call__(self, gapped: Gapped) -> Correction:
+        curves = gapped.curves
+        max_lag = curves.lint.shape[1]
+        lags = knots_up_to(max_lag)
+        kept = kept_share(gapped, lags, self.per_correlation_time / gapped.lag_scale)
+
+        lag_bins = self.edges.lag_bins(lags * gapped.lag_scale)
+        mismatch = abs(self.mean_kept[lag_bins] - kept[..., None])
+        gap_bins = (mismatch + self.is_thin[lag_bins]).argmin(2)  # a thin bin is the last resort
+        scale = power_scale(curves, len(gapped.field), "observed")
+        power = curves.lint[:, lags - 1] * scale[:, None]
+        power_bins = self.edges.power[1:-1].searchsorted(power, "right")
+        cells = np.ravel_multi_index((lag_bins, gap_bins, power_bins), self.edges.shape)
+
+        kept_in_bin = self.mean_kept[lag_bins, gap_bins]
+        added_by_power = self.log_factor[cells] + np.log(kept_in_bin)
+        # A mask may lose less than any bin does, and the correction must vanish with the gaps.
+        added_by_power *= np.clip((1 - kept) / np.maximum(1 - kept_in_bin, _LEAST_KEPT), 0, 1)
+        log_factor = self.power_weight * added_by_power - np.log(kept)
+
+        cubic, linear = interpolators(max_lag)
+        borrowed = self.borrowed[cells] @ linear > 0.5
+        return Correction(log_factor @ cubic, self.spread[cells] @ linear, borrowed)
+
+
+def kept_share(gapped: Gapped, lags: np.ndarray, correlation_time: float) -> np.ndarray:
+    """Return the share of a typical S_2 that interpolation keeps, on (version, lag).
+
+    ``correlation_time`` is in samples.
+    """
+    samples = gapped.observed.shape[1]
+    typical = _typical_s2(samples, correlation_time)
+    intact = gapped.curves.pairs[:, lags - 1] / (samples - lags)
+    of_broken = broken_s2(gapped.observed, lags, typical) / typical[lags]
+    return np.maximum(intact + (1 - intact) * of_broken, _LEAST_KEPT)
+
+
+@lru_cache(maxsize=8)
+def _typical_s2(samples: int, correlation_time: float) -> np.ndarray:
+    """Return the shape of S_2 in the solar wind, at every lag from 0."""
+    lags = np.arange(samples) / (_BEND * correlation_time)
+    return lags**_INERTIAL_SLOPE / (1 + lags) ** (_INERTIAL_SLOPE - _OUTER_SLOPE)
+
+
+@lru_cache(maxsize=8)
+def _smoother(max_lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """Two matrices: values to least-squares cubic spline in log lag, and back to values."""
+    if max_lag < 4:
+        return np.eye(max_lag), np.eye(max_lag)
+    log_lags = np.log(np.arange(1, max_lag + 1))
+    knots = np.log(np.unique(np.rint(np.geomspace(1, max_lag, _PAPERS_KNOTS))))
+    basis = (
+        scipy.interpolate.BSpline.design_matrix(log_lags, np.pad(knots, 3, "edge"), 3).toarray().T
+    )
+    return np.linalg.pinv(basis), np.ascontiguousarray(basis)
