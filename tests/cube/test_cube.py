@@ -109,3 +109,16 @@ def test_models_survive_saving_and_are_never_overwritten_unasked(cube, tmp_path)
 def test_bad_settings_are_refused(client, small_store, options):
     with pytest.raises(SfdaskError, match=next(iter(options))):
         sfdask.build_cube(client, small_store, **options)
+
+
+def test_a_cube_is_selected_by_lag_percent_and_power():
+    cube = sfdask.load_model("cube")
+    one = cube.sel(lag=10, gap=22, power=0.2, method="nearest")
+    assert -18 < one["lint_pe_mean"] < -12
+    place = {
+        axis: np.digitize(value, cube[f"{axis}_edges"]) - 1
+        for axis, value in (("lag", 10), ("gap", 22), ("power", 0.2))
+    }
+    assert one["factor"] == cube["factor"].isel(place)
+    with pytest.raises(KeyError, match="nearest"):
+        cube.sel(lag=10, gap=20)

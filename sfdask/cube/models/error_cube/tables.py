@@ -13,6 +13,11 @@ from sfdask.kernels.s2 import Curves
 from sfdask.options import with_options
 
 AXES = ("lag", "gap", "power")
+_AXIS_ATTRS = {
+    "lag": {"long_name": "lag in samples of a standard interval"},
+    "gap": {"long_name": "missing pairs", "units": "%"},
+    "power": {"long_name": "scaled S_2 after interpolation"},
+}
 _MOMENTS = ("count", "pe_sum", "pe_sum_sq")
 SUMS = {
     **dict.fromkeys(_MOMENTS, AXES),
@@ -49,8 +54,18 @@ class Edges(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return tuple(len(edges) - 1 for edges in self)
 
-    def coords(self) -> dict[str, tuple[str, np.ndarray]]:
-        return {f"{axis}_edges": (f"{axis}_edge", each) for axis, each in self._asdict().items()}
+    def coords(self) -> dict[str, tuple[object, ...]]:
+        """Return the middle of each bin as its axis's coordinate, and the edges."""
+        middles = {
+            "lag": np.sqrt(self.lag[:-1] * self.lag[1:]),
+            "gap": (self.gap[:-1] + self.gap[1:]) / 2,
+            "power": np.sqrt(self.power[:-1] * self.power[1:]),
+        }
+        coords: dict[str, tuple[object, ...]] = {}
+        for axis, edges in self._asdict().items():
+            coords[axis] = axis, middles[axis], _AXIS_ATTRS[axis]
+            coords[f"{axis}_edges"] = f"{axis}_edge", edges
+        return coords
 
     def require_fitting(self, shape: tuple[int, ...]) -> None:
         """The kernels index by the edges without checking."""

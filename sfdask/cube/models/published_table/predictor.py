@@ -32,7 +32,7 @@ class TablePredictor(CubePredictor):
             or not ((factor > 0) & np.isfinite(factor + model["pooled_std"])).all()
         ):
             raise ValueError("its factors are too many, or invalid")
-        return model.transpose(*AXES, ...)
+        return model.transpose(*AXES, ...).assign_coords(edges.coords())
 
 
 def table_from_pickle(content: bytes, name: str) -> xr.Dataset:
