@@ -70,7 +70,8 @@ def build(
             ]
         cube = sfdask.add_cubes(*cubes)
         sfdask.save_model(cube, output, overwrite=overwrite)
-    say(f"Saved {output}: {int(cube['lint_curve_count'][0]):,} gapped intervals")
+    gapped = sum(store.intervals * store.versions for store in opened)
+    say(f"Saved {output}: {gapped:,} gapped intervals")
     if figures:
         figures.save(sfdask.plots.bias(cube, opened[0]), sfdask.plots.cube_slices(cube))
 

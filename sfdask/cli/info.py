@@ -51,6 +51,7 @@ def _own_facts(path: str) -> dict[str, object]:
     from sfdask.cube.models.library import SHIPPED, is_pickle
     from sfdask.cube.store.chunks import read_attrs
     from sfdask.cube.store.opening import open_store
+    from sfdask.cube.store.provenance import span_range, spans_text
     from sfdask.files.netcdf import netcdf_attrs
     from sfdask.files.urls import absolute_url, is_url
 
@@ -69,7 +70,8 @@ def _own_facts(path: str) -> dict[str, object]:
     if attrs.get("sfdask_format") == "store":
         store = open_store(path)
         sizes = {"intervals": store.intervals, "versions": store.versions}
-        return sizes | {"chunks": len(store.chunks)} | store.attrs
+        spans = spans_text(span_range(store.spans))
+        return sizes | {"spans": spans, "chunks": len(store.chunks)} | store.attrs
     return attrs if "sfdask_format" in attrs else {}
 
 
@@ -173,10 +175,12 @@ def _lines(key: str, value: object) -> list[str]:
 
 
 def _summary(key: str, value: object) -> list[str]:
+    from sfdask.cube.store.provenance import spans_of, spans_text
+
     if key == "trained_on":
         return [
             f"{store['intervals']:,} x {store['settings']['versions']} intervals of "
-            f"{store['settings']['correlation_times']:g} correlation times, "
+            f"{spans_text(spans_of(store))}, "
             f"{store['settings']['gaps']['kind']} gaps, from "
             + ", ".join(list(store["sources"])[:4])
             + (", ..." if len(store["sources"]) > 4 else "")

@@ -15,7 +15,8 @@ from sfdask.cluster.client import require_client
 from sfdask.cluster.reduction import FAILURES, Reduction, reduce
 from sfdask.cluster.tries import KILLS_WORKERS, Tries
 from sfdask.cube.step3_gapped_store import Report, StoreLayout, fill_store
-from sfdask.cube.store.chunks import require_visible
+from sfdask.cube.store.chunks import real_spans, require_visible
+from sfdask.cube.store.provenance import span_range
 from sfdask.cube.store.writer import REPLACEMENT, StoreWriter, is_store_file
 from sfdask.errors import SfdaskError, in_unit, require_choice
 from sfdask.files.bundles import Arrays, read_arrays, write_arrays
@@ -150,6 +151,7 @@ def prepare(
         {str(files[number]): count for number, count in counts.items()},
         skipped,
         {str(files[number]): reasons[number] for number in counts if reasons[number]},
+        span_range(real_spans(samples, described["cadence"], described["correlation_time"])),
     )
 
 

@@ -67,7 +67,8 @@ def synthesize(
         "source": np.full(intervals, "synthetic"),
     }
     writer.finish(checksums, described, "nT", sources={"synthetic": intervals}, skipped={})
-    return Report(writer.destination, intervals, versions, {"synthetic": intervals}, {}, {})
+    spans = [correlation_times] * 3
+    return Report(writer.destination, intervals, versions, {"synthetic": intervals}, {}, {}, spans)
 
 
 def _generate(layout: StoreLayout, number: int) -> tuple[np.ndarray, str]:

@@ -10,6 +10,7 @@ from distributed import Client
 
 from sfdask.cluster.checkpoint import Facts
 from sfdask.cluster.reduction import Reduction, reduce
+from sfdask.cube.store.provenance import spans_text
 from sfdask.cube.store.writer import ChunkWriter, StoreWriter, default_chunk_intervals
 from sfdask.errors import SfdaskError, in_unit, printable, require_count
 from sfdask.files.bundles import Arrays
@@ -29,11 +30,13 @@ class Report:
     kept: dict[str, int]  # intervals from each source
     skipped: dict[str, str]  # sources that gave none, with the reason
     dropped: dict[str, str]  # parts of kept sources that gave none, with the reason
+    spans: list[float]  # the least, the median and the most correlation times in an interval
 
     def __str__(self) -> str:
         lines = [
             f"{self.store}: {self.intervals:,} intervals x {self.versions} versions from "
-            f"{len(self.kept):,} source(s); {len(self.skipped):,} skipped"
+            f"{len(self.kept):,} source(s); {len(self.skipped):,} skipped",
+            f"  an interval spans {spans_text(self.spans)}",
         ]
         lines += [f"  skipped {name}: {reason}" for name, reason in self.skipped.items()]
         lines += [f"  in part of {name}: {reason}" for name, reason in self.dropped.items()]

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from sfdask.cluster.checkpoint import digest
 from sfdask.cluster.reduction import Reduction, reduce
 from sfdask.cube.models.interface import NORMALIZATIONS, Predictor
 from sfdask.cube.models.library import Model, as_predictor
@@ -34,8 +35,7 @@ _SCORES = {
     "slope_error": "absolute error of the slope",
     "coverage": "percent of lags at which the band holds the truth",
 }
-# The models under each normalization, each with the lags of the model in one of the store.
-_Groups = dict[str, list[tuple[Predictor, float]]]
+_Groups = dict[str, list[Predictor]]  # the models under each normalization
 
 
 @with_options
@@ -96,10 +96,7 @@ def evaluate(
             suffix = f" ({normalization})" if groups else ""
             names += [f"naive{suffix}", f"lint{suffix}", *alike]
             normalizations += [normalization] * (2 + len(alike))
-            groups[normalization] = [
-                (each, each.samples_per_correlation_time / source.samples_per_correlation_time)
-                for each in alike.values()
-            ]
+            groups[normalization] = list(alike.values())
     if len(set(names)) < len(names):
         raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
     fingerprint = source.fingerprint
@@ -113,7 +110,6 @@ def evaluate(
     models = hashlib.sha256(
         repr([each.digest for each in predictors.values()]).encode()
     ).hexdigest()
-    scales = {name: [scale for _, scale in group] for name, group in groups.items()}
     job = Reduction(
         "evaluate",
         source.chunks,
@@ -122,7 +118,7 @@ def evaluate(
         rows=("tgp", "scores"),
         basis={
             **contents_basis(client, [source], checkpoint),
-            "scales": scales,
+            "spans": digest(source.spans),
             "version": __version__,
         },
     )
@@ -171,13 +167,13 @@ def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadabl
     lags = np.arange(1, max_lag + 1)[inertial]
     first = 0
     for normalization, models in groups.items():
-        for rows, (gapped, truth) in zip(
-            scores, estimates_in(fields, masks, normalization, max_lag), strict=True
-        ):
+        estimates = estimates_in(fields, masks, normalization, max_lag)
+        for rows, (gapped, truth), span in zip(scores, estimates, chunk.spans, strict=True):
             true_slope = log_slope(lags, truth[inertial])
-            predictions = [
-                model.predict(gapped._replace(lag_scale=scale)).s2 for model, scale in models
-            ]
+            predictions = []
+            for model in models:
+                lag_scale = model.samples_per_correlation_time * span / masks.shape[2]
+                predictions.append(model.predict(gapped._replace(lag_scale=lag_scale)).s2)
             curves = [gapped.curves.naive, gapped.curves.lint, *(p.value for p in predictions)]
             for column, curve in enumerate(curves, first):
                 mape = np.empty(len(curve))

@@ -33,6 +33,7 @@ def locate(
     curves: Curves,
     samples: int,
     power_scale: np.ndarray,
+    lags: np.ndarray,
     lag_bin: np.ndarray,
     gap_bins: int,
     power_edges: np.ndarray,
@@ -45,7 +46,8 @@ def locate(
     ----------
     power_scale : (version,) floats
         Turns LINT S_2 into power.
-    lag_bin : (lag,) integers
+    lags, lag_bin : (lag,) integers
+        The lag of each column of ``curves``, in samples, and its bin.
     tables, cells : (version, lag) unsigned integers
         Receive the flat index into the (lag, gap) table and into the (lag, gap, power) cube.
     """
@@ -55,7 +57,7 @@ def locate(
         gap = gap_bins - 1
         power = len(power_edges) - 2
         for index in range(len(lag_bin)):
-            possible = samples - 1 - index
+            possible = samples - lags[index]
             gap = _gap_bin(gap, possible - pairs[version, index], possible, gap_bins)
             power = _power_bin(power, lint[version, index] * power_scale[version], power_edges)
             table = lag_bin[index] * gap_bins + gap

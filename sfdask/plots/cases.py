@@ -55,13 +55,15 @@ def case_studies(
     units = source.attrs["units"]
     chosen = linear_sum_assignment(abs(np.subtract.outer(missing, tgp)))[1]  # each at most once
     versions = sorted(chosen, key=tgp.__getitem__)
+    in_samples = source.samples / source.spans[interval]
     figure = new_figure(10, 0.8 + 2.2 * len(versions))
     grid = figure.subplots(len(versions), 3, sharex="col", squeeze=False)
     for (left, middle, right), version in zip(grid, versions, strict=True):
         gapped = np.where(masks[version], field, np.nan)
         with warnings_ignored():
-            in_samples = source.samples_per_correlation_time
-            found = correct(gapped.T, model=model, correlation_time=in_samples).isel(interval=0)
+            found = correct(
+                gapped.T, model=model, correlation_time=in_samples, interval_samples=source.samples
+            ).isel(interval=0)
         lags = found["tau"].values
         truth = complete_s2(field, round(lags[-1]) + 1)[np.rint(lags).astype(int) - 1]
         curves = {name: found[name].values for name in CURVES} | {"truth": truth}

@@ -1,7 +1,7 @@
 """Figures of the error that gaps cause: its bias, and slices of the cube."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -50,16 +50,16 @@ def bias(cube: xr.Dataset, store: Intervals | None = None) -> Figure:
     top, bottom = figure.subplots(2, 2, sharex=True, sharey="row")
     if store is not None:
         shades = ScalarMappable(Normalize(0, 100), "viridis")
-        for tgp, *errors in _some_errors(store, cube.attrs["normalization"], len(lags)):
+        for tgp, lag_scale, *errors in _some_errors(store, cube):
             # The gappiest are the noisiest, so they go underneath.
             style = {"color": shades.to_rgba(tgp), "zorder": 2 - tgp / 100, "rasterized": True}
             for axes, error in zip(top, errors, strict=True):
-                axes.plot(lags, error, lw=0.4, alpha=0.6, **style)
+                axes.plot(lags * lag_scale, error, lw=0.4, alpha=0.6, **style)
         figure.colorbar(shades, ax=top, label="missing samples, TGP (%)")
     for above, below, name in zip(top, bottom, ("naive", "lint"), strict=True):
         above.axhline(0, color="0.4", lw=0.6)
         above.plot(lags, cube[f"{name}_mpe"], color="#D55E00", lw=2.5, label="mean (MPE)")
-        above.set(title=line_style(name)["label"], ylim=(-100, 100))
+        above.set(title=line_style(name)["label"], xlim=edges.lag[[0, -1]], ylim=(-100, 100))
         mesh = _heat_map(below, edges, ("lag", "gap"), cube[f"{name}_pe_mean"].values)
     top[0].set_ylabel("error of $S_2$ (%)")
     top[0].legend(frameon=False, loc="lower left")
@@ -108,18 +108,21 @@ def cube_slices(cube: xr.Dataset, *, slices: int = 4) -> Figure:
     return figure
 
 
-def _some_errors(
-    store: Intervals, normalization: str, max_lag: int
-) -> Iterator[tuple[np.ndarray, ...]]:
-    """TGP and the naive and LINT percent errors, for a few versions of the first intervals."""
-    loaded = (chunk.load() for chunk in open_store(store).chunks)
+def _some_errors(store: Intervals, cube: xr.Dataset) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yield a few versions of the first intervals.
+
+    Each has its TGP, the cube's lags in one of its samples, and its naive and LINT percent errors.
+    """
+    source = open_store(store)
+    loaded = (chunk.load() for chunk in source.chunks)
     intervals = chain.from_iterable(
-        estimates_in(fields, masks[:, :_VERSIONS_SHOWN], normalization, max_lag)
+        estimates_in(fields, masks[:, :_VERSIONS_SHOWN], cube.normalization, cube.max_lag)
         for fields, masks in loaded
     )
-    for gapped, truth in islice(intervals, _INTERVALS_SHOWN):
-        errors = (100 * (curves / truth - 1) for curves in gapped.curves[:2])
-        yield from zip(100 - 100 * gapped.observed.mean(1), *errors, strict=True)
+    for span, (gapped, truth) in zip(source.spans[:_INTERVALS_SHOWN], intervals, strict=False):
+        naive, lint = (100 * (curves / truth - 1) for curves in gapped.curves[:2])
+        for version, tgp in enumerate(100 - 100 * gapped.observed.mean(1)):
+            yield tgp, span / cube.correlation_times, naive[version], lint[version]
 
 
 def _heat_map(axes: Axes, edges: Edges, shown: Sequence[str], values: np.ndarray) -> QuadMesh:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.cube.store.provenance import spans_of, trained_on
 from sfdask.errors import require_choice
 from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
@@ -55,10 +56,10 @@ class Predictor(ABC):
         self.samples = int(model.attrs["samples"])
         self.max_lag = int(model.attrs["max_lag"])
         self.correlation_times = float(model.attrs["correlation_times"])
-        stores = json.loads(model.attrs["trained_on"])
+        self.stores = stores = trained_on(model.attrs)
         settings = [store["settings"] for store in stores]
         self.intervals = sum(int(store["intervals"]) for store in stores)
-        self.spans = [float(each["correlation_times"]) for each in settings]
+        self.spans = [float(span) for store in stores for span in spans_of(store)]
         self.most_missing = max(float(s["gaps"]["missing"][1]) for s in settings)
         require_choice("its normalization", self.normalization, NORMALIZATIONS)
         if not (0 < self.max_lag < self.samples and 0 < self.correlation_times <= self.samples):
@@ -106,9 +107,9 @@ class Predictor(ABC):
 
 def model_attrs(kind: str, stores: list["Store"], **settings: object) -> dict[str, object]:
     """The attributes of a model learned from ``stores``."""
-    trained_on = json.dumps([each.provenance() for each in stores])
+    provenance = json.dumps([each.provenance() for each in stores])
     layout = {"samples": stores[0].samples, "correlation_times": stores[0].correlation_times}
-    return stamp("model") | {"model": kind, "trained_on": trained_on} | layout | settings
+    return stamp("model") | {"model": kind, "trained_on": provenance} | layout | settings
 
 
 def scale_components(field: np.ndarray) -> np.ndarray:

@@ -12,12 +12,14 @@ import numcodecs
 import numpy as np
 import zarr
 
+from sfdask.cube.store.provenance import Provenance, span_range
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import exists, read_bytes
 from sfdask.files.codecs import require_known_codecs
 from sfdask.files.output import require_format
 
 ARRAYS = ("field", "observed")
+TIMES = ("cadence", "correlation_time")  # of each interval
 COMPRESSOR = numcodecs.Blosc("lz4", 5, numcodecs.Blosc.SHUFFLE)
 MASK_FILTER = numcodecs.PackBits()
 _MOST_CHUNKS = 2_000_000
@@ -33,6 +35,7 @@ class Chunk(NamedTuple):
     shape: tuple[int, int, int]  # components, versions, samples
     checksums: tuple[int, ...]
     orders: tuple[Literal["C", "F"], ...]  # of each array; version 0.1 followed Zarr's setting
+    spans: tuple[float, ...]  # the correlation times in each interval
 
     def __str__(self) -> str:
         return f"chunk {self.number} of {self.url}"
@@ -75,6 +78,8 @@ class Loadable(Protocol):
     def intervals(self) -> int: ...
     @property
     def shape(self) -> tuple[int, int, int]: ...
+    @property
+    def spans(self) -> tuple[float, ...]: ...
     def load(self) -> tuple[np.ndarray, np.ndarray]: ...
 
 
@@ -105,20 +110,29 @@ class Store:
 
     @property
     def correlation_times(self) -> float:
+        """The span that was asked for. Intervals of coarse data have longer `spans`."""
         return json.loads(str(self.attrs["settings"]))["correlation_times"]
 
     @property
-    def samples_per_correlation_time(self) -> float:
-        return self.samples / self.correlation_times
+    def spans(self) -> np.ndarray:
+        return np.concatenate([chunk.spans for chunk in self.chunks])
 
-    def provenance(self) -> dict[str, object]:
+    def provenance(self) -> Provenance:
         """What a model or an evaluation records about the store."""
         recorded = {key: self.attrs[key] for key in ("made_by", "fingerprint", "sfdask_version")}
         return recorded | {
             "intervals": self.intervals,
             "settings": json.loads(str(self.attrs["settings"])),
             "sources": json.loads(str(self.attrs["sources"])),
+            "contents": json.loads(str(self.attrs.get("contents", "{}"))),
+            "spans": span_range(self.spans),
         }
+
+
+def real_spans(samples: int, cadence: np.ndarray, correlation_time: np.ndarray) -> np.ndarray:
+    """Return the correlation times in each interval, without the rounding of the division."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.round(samples * cadence / correlation_time, 9)
 
 
 def chunk_url(url: str, array: str, number: int) -> str:
@@ -173,7 +187,7 @@ def open_own(url: str) -> Store | None:
 def _own_chunks(url: str, attrs: dict[str, object]) -> list[Chunk]:
     """The chunks, if the layout and the fingerprint are the ones that were written."""
     group = zarr.open_group(url, mode="r", zarr_format=2, use_consolidated=False)
-    if absent := [name for name in (*ARRAYS, "checksum") if name not in group]:
+    if absent := [name for name in (*ARRAYS, *TIMES, "checksum") if name not in group]:
         listed = read_bytes(f"{url}/.zmetadata") if exists(f"{url}/.zmetadata") else b""
         if f'"{absent[0]}/.zarray"'.encode() in listed:
             raise FileNotFoundError(absent[0])
@@ -201,10 +215,17 @@ def _own_chunks(url: str, attrs: dict[str, object]) -> list[Chunk]:
         or fingerprint(checksums, intervals, shape) != attrs["fingerprint"]
     ):
         return []
-    return [
-        Chunk(url, number, min(size, intervals - number * size), shape, tuple(row), orders)
-        for number, row in enumerate(checksums.tolist())
-    ]
+    cadence, correlation_time = (
+        np.asarray(zarr.open_array(url, path=name, mode="r", zarr_format=2)[:]) for name in TIMES
+    )
+    spans = real_spans(samples, cadence, correlation_time)
+    if spans.shape != (intervals,) or not ((spans > 0) & np.isfinite(spans)).all():
+        raise ValueError("not what sfdask writes")
+    chunks = []
+    for number, row in enumerate(checksums.tolist()):
+        own = tuple(spans[number * size : (number + 1) * size].tolist())
+        chunks.append(Chunk(url, number, len(own), shape, tuple(row), orders, own))
+    return chunks
 
 
 def _is_rewritten(chunks: list[Chunk]) -> bool:

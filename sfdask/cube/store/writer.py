@@ -16,6 +16,7 @@ from sfdask.cube.store.chunks import (
     ARRAYS,
     COMPRESSOR,
     MASK_FILTER,
+    TIMES,
     chunk_url,
     fingerprint,
     read_attrs,
@@ -157,7 +158,7 @@ class StoreWriter:
         """Add what describes each interval, and mark the store as whole."""
         dataset = xr.Dataset({name: ("interval", values) for name, values in described.items()})
         dataset["checksum"] = ("chunk", "array"), checksums
-        for name in ("cadence", "correlation_time"):
+        for name in TIMES:
             dataset[name].attrs["units"] = "s"
         attrs = self.attrs | {key: json.dumps(value) for key, value in recorded.items()}
         attrs["units"] = units

@@ -52,9 +52,10 @@ class ByMissingPairs(Lookup):
         if not gapped.standardized:
             # The true variances are unknown, so the observed ones stand in, as in the paper.
             curves = gapped_s2(scale_components(gapped.field), gapped.observed, max_lag)
-        lag_bins = self.edges.lag_bins(np.arange(1, max_lag + 1) * gapped.lag_scale)
+        lags = np.arange(1, max_lag + 1)
+        lag_bins = self.edges.lag_bins(lags * gapped.lag_scale)
         scale = power_scale(curves, components, "complete")
-        cells = self.edges.locate(curves, samples, scale, lag_bins)[1]
+        cells = self.edges.locate(curves, samples, scale, lags, lag_bins)[1]
         fit, basis = _smoother(max_lag)
         return Correction(
             self.log_factor.take(cells) @ fit @ basis,

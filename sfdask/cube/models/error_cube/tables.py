@@ -76,11 +76,18 @@ class Edges(NamedTuple):
         return np.searchsorted(self.lag[1:-1], lags, "right")
 
     def locate(
-        self, curves: Curves, samples: int, power_scale: np.ndarray, lag_bins: np.ndarray
+        self,
+        curves: Curves,
+        samples: int,
+        power_scale: np.ndarray,
+        lags: np.ndarray,
+        lag_bins: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Flat indices of each version and lag, into the (lag, gap) table and into the cube."""
         tables, cells = (np.empty(curves.lint.shape, np.uint32) for _ in range(2))
-        locate(curves, samples, power_scale, lag_bins, self.shape[1], self.power, tables, cells)
+        locate(
+            curves, samples, power_scale, lags, lag_bins, self.shape[1], self.power, tables, cells
+        )
         return tables, cells
 
 

@@ -41,6 +41,7 @@ class ExternalChunk:
     shape: tuple[int, int, int]
     field: IntervalArray
     observed: IntervalArray | Simulation
+    spans: tuple[float, ...]  # the correlation times in each interval
 
     def __str__(self) -> str:
         return f"intervals {self.first} to {self.first + self.intervals - 1} of {self.url}"

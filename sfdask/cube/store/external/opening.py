@@ -7,10 +7,11 @@ import os
 import warnings
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 import zarr
 
-from sfdask.cube.store.chunks import Store
+from sfdask.cube.store.chunks import TIMES, Store, real_spans
 from sfdask.cube.store.external.arrays import (
     LARGEST_STORED_CHUNK,
     ROLES,
@@ -105,10 +106,13 @@ def open_external(
         list(found.values()), default_chunk_intervals(intervals, components, versions, samples)
     )
     shape = (components, versions, samples)
-    chunks = [
-        ExternalChunk(url, first, min(size, intervals - first), shape, field, masks or simulation)
-        for first in range(0, intervals, size)
-    ]
+    spans = None if correlation_times else _recorded_spans(arrays, intervals, samples)
+    if spans is None:
+        spans = np.full(intervals, settings["correlation_times"])
+    chunks = []
+    for first in range(0, intervals, size):
+        own = tuple(spans[first : first + size].tolist())
+        chunks.append(ExternalChunk(url, first, len(own), shape, field, masks or simulation, own))
     identity = repr([state, settings, [(each.name, each.axes) for each in found.values()]])
     described = {
         "made_by": "the user",
@@ -147,6 +151,17 @@ def _recorded_span(attrs: Mapping[str, object]) -> float:
         return float(json.loads(str(attrs["settings"]))["correlation_times"])
     except (KeyError, ValueError, TypeError):
         return 10.0
+
+
+def _recorded_spans(
+    arrays: Mapping[object, zarr.Array | xr.Variable], intervals: int, samples: int
+) -> np.ndarray | None:
+    """Return each interval's own span, if the store says, as a selection from one of ours does."""
+    times = [arrays.get(name) for name in TIMES]
+    if any(each is None or each.shape != (intervals,) or each.dtype.kind != "f" for each in times):
+        return None
+    spans = real_spans(samples, *map(np.asarray, times))
+    return spans if ((spans > 0) & np.isfinite(spans)).all() else None
 
 
 def _task_size(arrays: list[IntervalArray], usual: int) -> int:
