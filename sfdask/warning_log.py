@@ -56,7 +56,8 @@ KINDS = {
     "short-span": Kind(SPOILS, "are mostly outside the data"),
     "failed": Kind(SPOILS, "could not be analyzed"),
     "no-data": Kind(SPOILS, "have no data"),
-    # Those of `pool` and `compare`.
+    # Those of `pool`, `compare` and the cube.
+    "few-intervals": Kind(MAY_BIAS),
     "two-indices": Kind(INFORMS),
     "no-verdict": Kind(INFORMS),
     "overlap": Kind(MAY_BIAS),

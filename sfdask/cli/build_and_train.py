@@ -9,6 +9,7 @@ from sfdask.cli import options as shared
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.files.output import require_writable
+from sfdask.warning_log import recording, warn
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -58,10 +59,13 @@ def build(
     stores: tuple[str, ...], output: str, overwrite: bool, plot: str | None, **options: object
 ) -> None:
     """Build the error cube of one or more STORES."""
+    from sfdask.cube.models.error_cube.tables import too_few_intervals
+
     figures = FigureFiles(plot, overwrite, "slices")
     opened = _prepare(stores, output, overwrite, options)
     with shared.checkpoints(options, output, len(stores)) as checkpoints:
-        with shared.client_for(options) as client:
+        # Only the sum of the cubes needs enough intervals.
+        with shared.client_for(options) as client, recording(passes_on=False):
             cubes = [
                 shared.call(
                     sfdask.build_cube, client, store, checkpoint=folder, progress=True, **options
@@ -69,6 +73,8 @@ def build(
                 for store, folder in zip(opened, checkpoints, strict=True)
             ]
         cube = sfdask.add_cubes(*cubes)
+        for sentence in too_few_intervals(cube.attrs):
+            warn("few-intervals", sentence)
         sfdask.save_model(cube, output, overwrite=overwrite)
     gapped = sum(store.intervals * store.versions for store in opened)
     say(f"Saved {output}: {gapped:,} gapped intervals")

@@ -48,6 +48,7 @@ def info(paths: tuple[str, ...], **options: object) -> None:
 
 def _own_facts(path: str) -> dict[str, object]:
     """What a file of sfdask's says about itself; nothing for any other."""
+    from sfdask.cube.models.error_cube.tables import too_few_intervals
     from sfdask.cube.models.library import SHIPPED, is_pickle
     from sfdask.cube.store.chunks import read_attrs
     from sfdask.cube.store.opening import open_store
@@ -66,7 +67,9 @@ def _own_facts(path: str) -> dict[str, object]:
         with suppress(sfdask.SfdaskError):  # reading it as data says what is wrong
             attrs = netcdf_attrs(absolute_url(path))
     if path in SHIPPED or attrs.get("sfdask_format") == "model":
-        return sfdask.load_model(path).attrs
+        attrs = sfdask.load_model(path).attrs
+        doubts = too_few_intervals(attrs) if attrs["model"] == "cube" else []
+        return attrs | {"warnings": "\n".join(doubts)}
     if attrs.get("sfdask_format") == "store":
         store = open_store(path)
         sizes = {"intervals": store.intervals, "versions": store.versions}
@@ -186,6 +189,8 @@ def _summary(key: str, value: object) -> list[str]:
             + (", ..." if len(store["sources"]) > 4 else "")
             for store in json.loads(str(value))
         ]
+    if key == "contents":
+        return []
     if key == "skipped":
         return [f"{name}: {reason}" for name, reason in json.loads(str(value)).items()]
     if key == "sources" and str(value).startswith("{"):

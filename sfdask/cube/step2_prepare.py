@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from distributed import Client
@@ -35,6 +36,15 @@ from sfdask.simulation.gaps import Gaps, as_gaps
 from sfdask.version import __version__
 
 _DESCRIBED = ("start", "cadence", "correlation_time")
+_TELLING_SAMPLES = 10_000  # of a file, which tell its data from others'
+
+
+class _Cut(NamedTuple):
+    """What became of one file."""
+
+    outcomes: list[Interval | str]  # its intervals, and why parts of it gave none
+    units: str | None = None  # None if it is unreadable
+    content: str = ""  # stands for its data, whatever the file is called
 
 
 @with_options
@@ -118,7 +128,7 @@ def prepare(
     writer = StoreWriter.claim(store, "prepare", settings, overwrite)
 
     stage = partial(_stage, writer.url, writer.scratch, standard, reading, Tries())
-    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "units", "reason")
+    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "content", "units", "reason")
     job = Reduction("read", list(enumerate(files)), stage, {}, rows, reading_basis(files))
     staged = reduce(client, job, f"{writer.scratch}/read", progress)
     components, chosen, reasons = _select(staged, files)
@@ -142,7 +152,12 @@ def prepare(
     checksums = fill_store(client, writer, layout, items, components, collect, progress, basis)
     units = " or ".join(np.unique(staged["units"][chosen]))
     writer.finish(
-        checksums, described, units, sources=Counter(described["source"]), skipped=skipped
+        checksums,
+        described,
+        units,
+        sources=Counter(described["source"]),
+        contents=Counter(staged["content"][chosen]),
+        skipped=skipped,
     )
     return Report(
         writer.destination,
@@ -177,7 +192,7 @@ def _stage(
     require_visible(url)
     require_shared(path)
     cut = partial(_cut_file, path, standard, reading)
-    units, outcomes = tries.attempt(str(number), cut) or (None, [KILLS_WORKERS])
+    outcomes, units, content = tries.attempt(str(number), cut) or _Cut([KILLS_WORKERS])
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
     for place, interval in enumerate(kept):
@@ -192,9 +207,8 @@ def _stage(
         "cadence": np.array([interval.cadence for interval in kept]),
         "correlation_time": np.array([interval.correlation_time for interval in kept]),
         "components": np.array([len(interval.field) for interval in kept], int),
-        "checksum": np.array(
-            [hashlib.sha256(each.field.data).hexdigest()[:16] for each in kept], str
-        ),
+        "checksum": np.array([_checksum(each.field) for each in kept], str),
+        "content": np.full(len(kept), content),
         "units": np.full(len(kept), units or ""),
         FAILURES: np.array(int(units is None)),
         "input": np.full(len(kept), number),
@@ -203,19 +217,23 @@ def _stage(
     }
 
 
-def _cut_file(
-    path: Path, standard: Standard, reading: Reading
-) -> tuple[str | None, list[Interval | str]]:
-    """The file's units (None if it is unreadable), and its intervals or why there are none."""
+def _cut_file(path: Path, standard: Standard, reading: Reading) -> _Cut:
+    """Read one file, and cut it into intervals."""
     try:
         piece = read_file(path, reading)
         series = checked_series(merge({str(path): piece})[0], {})
         piece.times = None  # the series has its own
-        return piece.units, [*cut_intervals(series, standard), *piece.log.warnings]
+        stride = series.values.shape[1] // _TELLING_SAMPLES + 1
+        content = _checksum(series.values[:, ::stride])
+        return _Cut([*cut_intervals(series, standard), *piece.log.warnings], piece.units, content)
     except SfdaskError as error:
-        return None, [str(error).removeprefix(f"{path}: ")]
+        return _Cut([str(error).removeprefix(f"{path}: ")])
     except Exception as error:  # one odd file must not stop a run of thousands
-        return None, [f"{type(error).__name__}: {error}"]
+        return _Cut([f"{type(error).__name__}: {error}"])
+
+
+def _checksum(values: np.ndarray) -> str:
+    return hashlib.sha256(values.tobytes()).hexdigest()[:16]
 
 
 def _select(staged: Arrays, files: list[Path]) -> tuple[int, np.ndarray, list[str]]:

@@ -39,7 +39,8 @@ def synthesize(
     store : path or URL
         The Zarr store to write.
     intervals : int
-        How many complete intervals to make.
+        How many complete intervals to make. With the same ``seed``, a smaller store is the start of
+        a larger one, so give a test store its own.
 
     References
     ----------

@@ -10,7 +10,13 @@ from distributed import Client
 
 from sfdask.cluster.checkpoint import digest
 from sfdask.cluster.reduction import Reduction, reduce
-from sfdask.cube.models.error_cube.tables import MOST_BINS, Edges, assemble_cube, power_scale
+from sfdask.cube.models.error_cube.tables import (
+    MOST_BINS,
+    Edges,
+    assemble_cube,
+    power_scale,
+    too_few_intervals,
+)
 from sfdask.cube.models.interface import NORMALIZATIONS, model_attrs
 from sfdask.cube.store.checksums import contents_basis
 from sfdask.cube.store.chunks import Loadable
@@ -23,6 +29,7 @@ from sfdask.kernels.binning import accumulate
 from sfdask.kernels.s2 import Curves
 from sfdask.options import with_options
 from sfdask.version import __version__
+from sfdask.warning_log import warn
 
 
 @with_options
@@ -88,7 +95,10 @@ def build_cube(
         basis=basis,
     )
     sums = reduce(client, job, checkpoint, progress)
-    return assemble_cube(sums, edges, model_attrs("cube", [source], **settings))
+    cube = assemble_cube(sums, edges, model_attrs("cube", [source], **settings))
+    for sentence in too_few_intervals(cube.attrs):
+        warn("few-intervals", sentence)
+    return cube
 
 
 def chunk_sums(

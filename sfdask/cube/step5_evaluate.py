@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -17,10 +16,11 @@ from sfdask.cluster.reduction import Reduction, reduce
 from sfdask.cube.models.interface import NORMALIZATIONS, Predictor
 from sfdask.cube.models.library import Model, as_predictor
 from sfdask.cube.store.checksums import contents_basis
-from sfdask.cube.store.chunks import Loadable
+from sfdask.cube.store.chunks import Loadable, Store
 from sfdask.cube.store.opening import ExternalLayout, Intervals, open_store
+from sfdask.cube.store.provenance import OTHER_INTERVALS, shared_intervals
 from sfdask.cube.stored_curves import estimates_in
-from sfdask.errors import SfdaskError, SfdaskWarning, require_count
+from sfdask.errors import SfdaskError, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
@@ -28,6 +28,7 @@ from sfdask.kernels.scores import score_bands, score_curves
 from sfdask.options import with_options
 from sfdask.uncertainty.slopes import default_slope_lags, log_slope
 from sfdask.version import __version__
+from sfdask.warning_log import warn
 
 _SCORES = {
     "mape": "mean absolute percent error over lags",
@@ -99,14 +100,8 @@ def evaluate(
             groups[normalization] = list(alike.values())
     if len(set(names)) < len(names):
         raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
-    fingerprint = source.fingerprint
     for name, each in predictors.items():
-        if fingerprint in each.attrs.get("trained_on", ""):
-            message = (
-                f"{name} learned from this very store, so its scores flatter it. "
-                "Evaluate it on another."
-            )
-            warnings.warn(message, SfdaskWarning, stacklevel=2)
+        _check_unseen(name, each, source)
     models = hashlib.sha256(
         repr([each.digest for each in predictors.values()]).encode()
     ).hexdigest()
@@ -114,7 +109,7 @@ def evaluate(
         "evaluate",
         source.chunks,
         partial(_chunk_scores, groups, max_lag, slice(first - 1, last)),
-        {"store": fingerprint, "models": models, "slope_lags": [int(first), int(last)]},
+        {"store": source.fingerprint, "models": models, "slope_lags": [int(first), int(last)]},
         rows=("tgp", "scores"),
         basis={
             **contents_basis(client, [source], checkpoint),
@@ -142,6 +137,16 @@ def evaluate(
         },
         stamp("evaluation") | {"store": source.url, "slope_lags": [first, last]},
     )
+
+
+def _check_unseen(name: str, model: Predictor, source: Store) -> None:
+    """Warn if a model has learned from intervals that it is to be scored on."""
+    if seen := shared_intervals(model.stores, [source.provenance()]):
+        warn(
+            "overlap",
+            f"The model {name!r} learned from {seen:,} of the {source.intervals:,} intervals of "
+            f"this very store, so its scores flatter it. {OTHER_INTERVALS}",
+        )
 
 
 def _name_models(model: Model | Sequence[Model] | Mapping[str, Model] | None) -> Mapping:

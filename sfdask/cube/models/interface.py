@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
-from sfdask.cube.store.provenance import spans_of, trained_on
+from sfdask.cube.store.provenance import origins, spans_of, trained_on
 from sfdask.errors import require_choice
 from sfdask.files.output import stamp
 from sfdask.kernels.s2 import Curves
@@ -19,7 +19,6 @@ if TYPE_CHECKING:  # importing Zarr would slow every command
 
 NORMALIZATIONS = ("observed", "complete")
 OUTSIDE = "outside what the model was trained on"
-FEWEST_INTERVALS = 100  # complete ones, for a cube to be trusted
 _SPAN_MARGIN = 1.5  # correlation times are rarely known better
 
 
@@ -58,7 +57,7 @@ class Predictor(ABC):
         self.correlation_times = float(model.attrs["correlation_times"])
         self.stores = stores = trained_on(model.attrs)
         settings = [store["settings"] for store in stores]
-        self.intervals = sum(int(store["intervals"]) for store in stores)
+        self.intervals = origins(stores).total()
         self.spans = [float(span) for store in stores for span in spans_of(store)]
         self.most_missing = max(float(s["gaps"]["missing"][1]) for s in settings)
         require_choice("its normalization", self.normalization, NORMALIZATIONS)

@@ -7,6 +7,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 Provenance = dict  # plain data on one store, as `Store.provenance` gives it
+OTHER_INTERVALS = (
+    "Make each store from its own files, or synthesize it with its own seed= (--seed)."
+)
 
 
 def trained_on(attrs: Mapping[str, object]) -> list[Provenance]:

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 import xarray as xr
 
-from sfdask.cube.models.error_cube.tables import Edges, mean_kept, power_scale
-from sfdask.cube.models.interface import FEWEST_INTERVALS, Gapped, scale_components
+from sfdask.cube.models.error_cube.tables import FEWEST_INTERVALS, Edges, mean_kept, power_scale
+from sfdask.cube.models.interface import Gapped, scale_components
 from sfdask.cube.models.knots import interpolators, knots_up_to
 from sfdask.kernels.broken_pairs import broken_s2
 from sfdask.kernels.s2 import gapped_s2

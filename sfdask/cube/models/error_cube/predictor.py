@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.cube.models.error_cube.lookups import ByLoss, ByMissingPairs
-from sfdask.cube.models.error_cube.tables import rederive
+from sfdask.cube.models.error_cube.tables import rederive, too_few_intervals
 from sfdask.cube.models.interface import OUTSIDE, Gapped, Prediction, Predictor
 from sfdask.uncertainty.interval import Interval
 
@@ -28,6 +28,7 @@ class CubePredictor(Predictor):
         self, components: int, samples: int, max_lag: int, lag_scale: float
     ) -> list[str]:
         warning_texts = super().range_warnings(components, samples, max_lag, lag_scale)
+        warning_texts += too_few_intervals(self.attrs)
         if max_lag * lag_scale > 1.01 * self.max_lag:
             last = self.max_lag / lag_scale
             warning_texts.append(

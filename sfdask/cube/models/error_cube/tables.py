@@ -7,10 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.cube.store.provenance import (
+    OTHER_INTERVALS,
+    Provenance,
+    origins,
+    shared_intervals,
+    trained_on,
+)
 from sfdask.errors import SfdaskError
 from sfdask.kernels.binning import locate
 from sfdask.kernels.s2 import Curves
 from sfdask.options import with_options
+from sfdask.warning_log import warn
 
 AXES = ("lag", "gap", "power")
 _AXIS_ATTRS = {
@@ -27,6 +35,7 @@ SUMS = {
 }
 _SETTINGS = ("model", "normalization", "samples", "max_lag", "correlation_times")
 MOST_BINS = 1_000_000
+FEWEST_INTERVALS = 100  # complete ones, for a cube to be trusted
 _LEAST_COUNT = 20
 _LEAST_CURVES = 2
 
@@ -157,6 +166,17 @@ def rederive(cube: xr.Dataset) -> xr.Dataset:
     return assemble_cube(sums, edges, dict(cube.attrs))
 
 
+def too_few_intervals(attrs: Mapping[str, object]) -> list[str]:
+    """Return a sentence if the cube with these attributes has too few intervals to trust."""
+    intervals = origins(trained_on(attrs)).total()
+    if intervals >= FEWEST_INTERVALS:
+        return []
+    return [
+        f"The cube learned from only {intervals} different interval(s), so its band may be too "
+        f"narrow. Use {FEWEST_INTERVALS} or more; add_cubes can add synthetic ones."
+    ]
+
+
 def require_sums(cube: xr.Dataset) -> None:
     if not set(SUMS) <= set(cube):
         raise SfdaskError("Only cubes with their sums serve here. Pass one from build_cube.")
@@ -197,10 +217,30 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
             raise SfdaskError(
                 f"The cubes differ in {', '.join(differing) or 'bins'}. Build them alike."
             )
-    stores = [store for cube in cubes for store in json.loads(cube.attrs.get("trained_on", "[]"))]
+    stores: list[Provenance] = []
+    for cube in cubes:
+        added = trained_on(cube.attrs)
+        _check_new(added, stores)
+        stores += added
     sums = {name: np.sum([cube[name].values for cube in cubes], 0) for name in SUMS}
     attrs = {key: value for key, value in first.attrs.items() if key != "command"}
     return assemble_cube(sums, Edges.of(first), attrs | {"trained_on": json.dumps(stores)})
+
+
+def _check_new(added: list[Provenance], earlier: list[Provenance]) -> None:
+    """Warn if stores repeat earlier ones. The same intervals under other gaps are no repeats."""
+    for store in added:
+        alike = [each for each in earlier if _gap_draws(each) == _gap_draws(store)]
+        if repeated := shared_intervals([store], alike):
+            warn(
+                "overlap",
+                f"{repeated:,} intervals are in two of these cubes with the same gaps, and count "
+                f"twice. {OTHER_INTERVALS}",
+            )
+
+
+def _gap_draws(store: Provenance) -> tuple[object, object]:
+    return store["settings"]["gaps"], store["settings"].get("seed")
 
 
 @with_options
