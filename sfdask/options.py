@@ -19,7 +19,7 @@ class Option(NamedTuple):
     kind: str  # its type, in a docstring's words
     meaning: str  # in whole sentences, for both the docstring and the command's help
     flag_takes: type | tuple[type, type] = str  # bool for a flag without a value
-    placeholder: str | None = None  # for that value, in the command's help
+    placeholder: str | None = None  # for that value, in the help. With FILE, it names an input
     repeats: bool = False  # whether the flag may be given several times
 
 
@@ -179,6 +179,7 @@ ANALYSIS = {
         "str, path or Dataset",
         "A model of standard intervals, which then gives S_2 at the lags that it covers: "
         "gap-aware, cube or a file.",
+        placeholder="NAME|FILE",
     ),
 }
 

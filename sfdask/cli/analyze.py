@@ -4,7 +4,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
-from sfdask.cli import saved, selecting
+from sfdask.cli import paths, saved, selecting
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.options import (
     ANALYSIS,
@@ -19,8 +19,8 @@ from sfdask.options import (
 from sfdask.warning_log import recording
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @shared.outputs("Save everything, as .nc or .csv")
 @shared.plot("the series, S_2, the spectrum and the statistics")
 @shared.flags(FIGURE)
@@ -41,7 +41,7 @@ def analyze(
     figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
     if saved.shown_again(files, outputs, figures, verbose, options):
         return
-    selecting.check_outputs(selecting.inputs(files, options), outputs, overwrite)
+    selecting.check_outputs(outputs, overwrite)
     with recording() as log:
         series = selecting.read(files, options)
         with selecting.blaming(files):

@@ -6,6 +6,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
+from sfdask.cli import paths
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.files.output import require_writable
@@ -45,8 +46,8 @@ _own_stores = shared.group(
 )
 
 
-@click.command()
-@click.argument("stores", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("stores", nargs=-1, required=True, type=paths.INPUT)
 @shared.output("The cube to write, as netCDF.")
 @click.option("--bins", type=int, help="On each axis. Default: 25.")
 @click.option("--normalization", help="observed (default), or complete for the paper's.")
@@ -82,11 +83,15 @@ def build(
         figures.save(sfdask.plots.bias(cube, opened[0]), sfdask.plots.cube_slices(cube))
 
 
-@click.command()
-@click.argument("stores", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("stores", nargs=-1, required=True, type=paths.INPUT)
 @shared.output("The model to write, as netCDF.")
 @click.option(
-    "--validation", multiple=True, metavar="STORE", help="Calibrate the band on this store."
+    "--validation",
+    multiple=True,
+    metavar="STORE",
+    type=paths.INPUT,
+    help="Calibrate the band on this store.",
 )
 @click.option("--members", type=int, help="Networks in the ensemble. Default: 4.")
 @click.option("--examples", type=int, help="Gapped intervals for each at most. Default: 100000.")
@@ -118,12 +123,13 @@ def train(
     say(f"Saved {output}")
 
 
-@click.command()
-@click.argument("store")
+@click.command(cls=paths.Command)
+@click.argument("store", type=paths.INPUT)
 @click.option(
     "--model",
     "models",
     multiple=True,
+    type=paths.INPUT,
     help="gap-aware (default), cube or a file; repeat to compare.",
 )
 @shared.output("Save every score, as .nc or .csv.", required=False)

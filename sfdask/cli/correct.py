@@ -6,7 +6,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
-from sfdask.cli import selecting
+from sfdask.cli import paths, selecting
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.options import (
@@ -21,10 +21,15 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 24
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @shared.outputs("Save the curves and fits, as .nc or .csv")
-@click.option("--spectrum", metavar="FILE", help="Save the equivalent spectrum, as .nc or .csv.")
+@click.option(
+    "--spectrum",
+    metavar="FILE",
+    type=paths.OUTPUT,
+    help="Save the equivalent spectrum, as .nc or .csv.",
+)
 @click.option(
     "--form", type=click.Choice(["paper", "calibrated"]), default="paper", help="Of the spectrum."
 )
@@ -32,7 +37,7 @@ _ROWS_SHOWN = 24
 @click.option(
     "--plot-interval", type=int, help="Plot this interval (from 0), not the combined curve."
 )
-@click.option("--model", help="gap-aware (default), cube, or a file.")
+@click.option("--model", type=paths.INPUT, help="gap-aware (default), cube, or a file.")
 @shared.flags(SPAN, READING, CORRELATION)
 @click.option(
     "--scale-components", is_flag=True, help="Scale each to variance 1, as the paper does."
@@ -60,7 +65,7 @@ def correct(
     """Correct the S_2 of FILES in the paper's standard intervals, averaged to a set cadence."""
     figures = FigureFiles(plot, overwrite)
     fit_range = shared.take(options, "seconds", "hertz")
-    selecting.check_outputs(files, (*outputs, *filter(None, [spectrum])), overwrite)
+    selecting.check_outputs((*outputs, *filter(None, [spectrum])), overwrite)
     series = selecting.read(files, options)
     with selecting.blaming(files):
         result = shared.call(sfdask.correct, series, **options)

@@ -4,7 +4,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
-from sfdask.cli import selecting
+from sfdask.cli import paths, selecting
 from sfdask.cli.terminal import say
 from sfdask.options import (
     PLASMA,
@@ -14,14 +14,14 @@ from sfdask.options import (
 )
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @shared.output("Save the realizations, as .nc or .csv.")
 @click.option("--members", type=int, help="How many complete series. Default: 8.")
 @shared.flags(["seed", "despike"], PLASMA, SECOND, SPAN, READING)
 def fill(files: tuple[str, ...], output: str, overwrite: bool, **options: object) -> None:
     """Save complete series that the gapped record in FILES could have been, for other tools."""
-    selecting.check_outputs(selecting.inputs(files, options), (output,), overwrite)
+    selecting.check_outputs((output,), overwrite)
     series = selecting.read(files, options)
     with selecting.blaming(files):
         members = shared.call(sfdask.fill, series, **options)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 import click
 
 import sfdask
+from sfdask.cli import paths
 from sfdask.cli.own_functions import statistics
 from sfdask.options import OPTIONS
 
@@ -130,19 +131,23 @@ _overwrite = click.option("--overwrite", is_flag=True, help="Replace outputs tha
 
 
 def output(meaning: str, required: bool = True) -> Decorator:
-    option = partial(click.option, multiple=True, metavar="PATH", callback=_only_one)
+    option = partial(
+        click.option, multiple=True, metavar="PATH", type=paths.OUTPUT, callback=_only_one
+    )
     return group(option("-o", "--output", required=required, help=meaning), _overwrite)
 
 
 def outputs(meaning: str) -> Decorator:
-    option = partial(click.option, multiple=True, metavar="PATH")
+    option = partial(click.option, multiple=True, metavar="PATH", type=paths.OUTPUT)
     return group(
         option("-o", "--output", "outputs", help=f"{meaning}; repeat for both."), _overwrite
     )
 
 
 def plot(meaning: str) -> Decorator:
-    return click.option("--plot", metavar="FILE", help=f"Save {meaning} (.png, .pdf or .svg).")
+    return click.option(
+        "--plot", metavar="FILE", type=paths.OUTPUT, help=f"Save {meaning} (.png, .pdf or .svg)."
+    )
 
 
 verbose = click.option(
@@ -177,6 +182,8 @@ def _flag(name: str) -> Decorator:
     settings: dict = {"help": option.meaning, "metavar": option.placeholder}
     if option.flag_takes is bool:
         settings["is_flag"] = True
+    elif "FILE" in (option.placeholder or ""):
+        settings["type"] = paths.INPUT
     else:
         settings["type"] = option.flag_takes
     if option.repeats:

@@ -7,7 +7,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
-from sfdask.cli import saved, selecting
+from sfdask.cli import paths, saved, selecting
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.errors import shortened
 from sfdask.options import (
@@ -25,8 +25,8 @@ _fit_seconds = click.option(
 )
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @click.option("--by", metavar="NAME", help="A variable or a column of the events, or 'survey'.")
 @click.option(
     "--bins", metavar="N|X,X,...", callback=shared.numbers, help="Their count, or their edges."
@@ -50,7 +50,7 @@ def pool(
     A saved result of this command is printed, drawn or converted again.
     """
     figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
-    selecting.check_names(files, outputs, overwrite)
+    selecting.check_outputs(outputs, overwrite)
     results = _loaded(files)
     result, *others = results.values()
     is_pooled = result.attrs["sfdask_format"] == "pool" and not others
@@ -63,8 +63,8 @@ def pool(
     saved.show(result, outputs, figures, verbose)
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @click.option("--groups", type=(str, str), metavar="FIRST SECOND", help="The two to compare.")
 @click.option("--by", metavar="NAME", help="The column of a survey's events that has those groups.")
 @click.option("--pair-by", metavar="NAME", help="A column whose equal values mark the pairs.")
@@ -88,7 +88,7 @@ def compare(
     A saved result of this command is printed, drawn or converted again.
     """
     figures = FigureFiles(plot, overwrite, layout=shared.take(options, *FIGURE))
-    selecting.check_names(files, outputs, overwrite)
+    selecting.check_outputs(outputs, overwrite)
     pair = [each.assign_attrs(label=name) for name, each in _loaded(files).items()]
     if by and len(pair) <= 2:
         groups = groups or _the_two_kinds(pair[0], by)

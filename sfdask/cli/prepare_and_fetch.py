@@ -4,6 +4,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
+from sfdask.cli import paths
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.options import (
@@ -16,7 +17,11 @@ _layout = shared.group(
     shared.output("The store to write. An unfinished one is resumed."),
     shared.flags(STORE_LAYOUT),
     click.option(
-        "--gaps-from", multiple=True, metavar="FILES", help="Copy the gaps of these data."
+        "--gaps-from",
+        multiple=True,
+        metavar="FILES",
+        type=paths.INPUT,
+        help="Copy the gaps of these data.",
     ),
     click.option("--missing", type=(float, float), help="Range of percent missing. Default: 0 95."),
 )
@@ -36,8 +41,8 @@ def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
     return shared.call(sfdask.Gaps, "given", masks=masks, **settings)
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @_layout
 @shared.flags(READING, CORRELATION)
 @click.option("--block", metavar="DURATION", help="Stretch with one correlation time, such as 6h.")
@@ -68,7 +73,7 @@ def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: ob
         figures.save(shared.call(sfdask.plots.standardization, series, **rule))
 
 
-@click.command()
+@click.command(cls=paths.Command)
 @click.option("--intervals", type=int, required=True, help="Complete intervals to generate.")
 @_layout
 @shared.cluster
@@ -92,5 +97,5 @@ def fetch(dataset: str, start: str, end: str, **options: object) -> None:
     DATASET is psp, psp-4, wind, wind-3s, voyager1, voyager2, solo, ace, maven or omni.
     For a mission's plasma, add -plasma, as in wind-plasma. The files of omni have both.
     """
-    paths = shared.call(sfdask.fetch, dataset, start, end, **options)
-    say(f"{len(paths)} files in {options['directory']}")
+    files = shared.call(sfdask.fetch, dataset, start, end, **options)
+    say(f"{len(files)} files in {options['directory']}")

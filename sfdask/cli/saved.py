@@ -65,7 +65,7 @@ def shown_again(
             f"{files[0]} is a saved result, which --{chosen[0].replace('_', '-')} cannot change. "
             "Name the data files, or drop the option."
         )
-    selecting.check_names(files, outputs, figures.overwrite)
+    selecting.check_outputs(outputs, figures.overwrite)
     show(result, outputs, figures, verbose)
     return True
 

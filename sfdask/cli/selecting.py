@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, cast
 import sfdask
 from sfdask.cli import options as shared
 from sfdask.files.output import require_writable
-from sfdask.files.urls import absolute_url
 from sfdask.options import (
     PLASMA,
-    POSITIONS,
     READING,
 )
 
@@ -86,17 +84,6 @@ def _with_others(
     return series
 
 
-def inputs(files: tuple[str, ...], given: shared.Options) -> tuple[str, ...]:
-    """List all the paths that a command reads. A position may be three numbers instead."""
-    from sfdask.reading.second import fixed_position
-
-    for name in ("plasma", "second", *POSITIONS):
-        paths = cast(tuple, given.get(name, ()))
-        if name not in POSITIONS or paths and not fixed_position(name, paths):
-            files += paths
-    return files
-
-
 @contextmanager
 def blaming(files: tuple[str, ...]) -> Iterator[None]:
     """Name the files in an error about their series."""
@@ -108,21 +95,10 @@ def blaming(files: tuple[str, ...]) -> Iterator[None]:
         ) from None
 
 
-def check_outputs(files: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:
-    from sfdask.reading.listing import list_files
-
-    check_names(tuple(map(str, list_files(files).files)), outputs, overwrite)
-
-
-def check_names(inputs: tuple[str, ...], outputs: tuple[str, ...], overwrite: bool) -> None:
+def check_outputs(outputs: tuple[str, ...], overwrite: bool) -> None:
+    """Refuse the name of a result before the work that would fill it is done."""
     from sfdask.saving.save_result import require_result_suffix
 
-    taken = set(map(absolute_url, inputs))
     for name in outputs:
         require_result_suffix(name)
-        if (url := absolute_url(name)) in taken:
-            raise sfdask.SfdaskError(
-                f"{name} is also an input or another output. Choose another name."
-            )
-        taken.add(url)
         require_writable(name, overwrite)

@@ -4,7 +4,7 @@ import click
 
 import sfdask
 from sfdask.cli import options as shared
-from sfdask.cli import saved, selecting
+from sfdask.cli import paths, saved, selecting
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.options import (
     ANALYSIS,
@@ -20,8 +20,8 @@ from sfdask.options import (
 )
 
 
-@click.command()
-@click.argument("files", nargs=-1, required=True)
+@click.command(cls=paths.Command)
+@click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @shared.flags(WINDOWS, EVENTS)
 @shared.outputs("Save the curves as .nc, or a row for each window as .csv")
 @shared.plot("the index, level, 1/e time and statistics against time")
@@ -47,8 +47,7 @@ def survey(
         return
     if options["window"] is None and options["events"] is None:
         raise click.UsageError("Missing option '--window' or '--events'.")
-    table = () if options["events"] is None else (str(options["events"]),)
-    selecting.check_outputs(selecting.inputs(files, options) + table, outputs, overwrite)
+    selecting.check_outputs(outputs, overwrite)
     with shared.checkpoints(options, next(iter(outputs), plot)) as (folder,):
         with shared.client_for(options) as client:
             result = shared.call(

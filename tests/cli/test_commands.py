@@ -1,5 +1,6 @@
 import os
 import resource
+import shutil
 import subprocess
 import sys
 
@@ -417,3 +418,28 @@ def test_memory_that_runs_out_under_a_limit_is_explained(tmp_path, megabytes, ca
     done = subprocess.run(["sh", "-c", limited, "-", sys.executable, *line], capture_output=True)
     assert cause in done.stderr.decode()
     assert b"Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "command, victim",
+    [
+        ("correct own.csv --model cube.nc -o {}", "cube.nc"),
+        ("correct own.csv --model cube.nc --spectrum {}", "cube.nc"),
+        ("analyze own.csv --model cube.nc -o {}", "./cube.nc"),
+        ("analyze own.csv --exclude bad.csv -o {}", "bad.csv"),
+        ("fill own.csv --exclude bad.csv -o {}", "link.csv"),
+        ("survey own.csv --events bad.csv -o {}", "bad.csv"),
+        ("analyze own.csv --position b*.csv -o {}", "bad.csv"),
+        ("analyze . -o {}", "own.csv"),
+        ("evaluate store --model cube.nc -o {}", "cube.nc"),
+        ("build store -o {}", "store/field/0.0.0"),
+    ],
+)
+def test_no_output_replaces_an_input(run, own_file, small_store, tmp_path, command, victim):
+    shutil.copytree(small_store, "store")
+    sfdask.save_model(sfdask.load_model("cube"), "cube.nc")
+    (tmp_path / "bad.csv").write_text("start,end\n2020-01-01T01:00,2020-01-01T02:00\n")
+    os.symlink("bad.csv", "link.csv")
+    before = references.files_of(tmp_path)
+    assert "is also an input" in run(*command.format(victim).split(), "--overwrite", status=1)
+    assert references.files_of(tmp_path) == before
