@@ -72,7 +72,8 @@ class Edges(NamedTuple):
         }
         coords: dict[str, tuple[object, ...]] = {}
         for axis, edges in self._asdict().items():
-            coords[axis] = axis, middles[axis], _AXIS_ATTRS[axis]
+            # Rounded, so that the cubes of two machines, or the authors' table, line up.
+            coords[axis] = axis, middles[axis].round(6), _AXIS_ATTRS[axis]
             coords[f"{axis}_edges"] = f"{axis}_edge", edges
         return coords
 
