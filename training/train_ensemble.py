@@ -11,7 +11,7 @@ import numpy as np
 from distributed import Client
 
 from sfdask.cluster.reduction import Reduction, reduce
-from sfdask.files.bundles import Arrays, write_arrays
+from sfdask.files.bundles import Arrays, as_bytes
 from sfdask.network.ensemble import Ensemble
 from sfdask.network.layers import standardized
 from sfdask.network.loss import residual_histogram, widening
@@ -53,7 +53,7 @@ def train_ensemble(
 
 def _write_rows(make_rows: MakeRows, held_out: bool, path: Path) -> Arrays:
     rows = make_rows(path.suffixes[0].lstrip("."), held_out)
-    write_arrays(str(path), rows._asdict())
+    path.write_bytes(as_bytes(rows._asdict()))
     inputs = rows.inputs.astype(float)
     return {"count": np.array(len(inputs)), "sums": np.array([inputs.sum(0), (inputs**2).sum(0)])}
 

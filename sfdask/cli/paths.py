@@ -41,7 +41,7 @@ def _values(ctx: click.Context, kind: click.ParamType) -> Iterator[str]:
 
 
 def _is_read_from(given: str, url: str) -> bool:
-    """Say whether ``url`` is a file that is read with the folder, the glob or the store ``given``."""
+    """Say whether ``url`` is a file that is read with the folder, glob or store ``given``."""
     if is_url(url) or not os.path.isfile(url):
         return False
     from sfdask.reading.listing import is_own_output, is_zarr, list_files

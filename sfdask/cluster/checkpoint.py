@@ -14,12 +14,12 @@ from sfdask.errors import SfdaskError
 from sfdask.files.bundles import (
     LOCK_FILE,
     Arrays,
+    as_bytes,
     is_vacant,
     read_arrays,
     read_bytes,
     remove_files,
     remove_tree,
-    write_arrays,
     write_bytes,
 )
 from sfdask.files.output import require_format, stamp
@@ -109,7 +109,7 @@ class Checkpoint:
         return arrays if is_ours else None
 
     def save(self, subtree: int, partial: Arrays) -> None:
-        write_arrays(f"{self.url}/subtree-{subtree}.npz", partial | {_OWNER: self._owner})
+        write_bytes(f"{self.url}/subtree-{subtree}.npz", as_bytes(partial | {_OWNER: self._owner}))
 
 
 def _read_manifest(url: str) -> dict:

@@ -17,10 +17,11 @@ from sfdask.cluster.reduction import FAILURES, Reduction, reduce
 from sfdask.cluster.tries import KILLS_WORKERS, Tries
 from sfdask.cube.step3_gapped_store import Report, StoreLayout, fill_store
 from sfdask.cube.store.chunks import real_spans, require_visible
+from sfdask.cube.store.claim import SCRATCH, Claim
 from sfdask.cube.store.provenance import span_range
 from sfdask.cube.store.writer import REPLACEMENT, StoreWriter, is_store_file
 from sfdask.errors import SfdaskError, in_unit, require_choice
-from sfdask.files.bundles import Arrays, read_arrays, write_arrays
+from sfdask.files.bundles import Arrays, as_bytes, read_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.options import with_options
 from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
@@ -36,6 +37,7 @@ from sfdask.simulation.gaps import Gaps, as_gaps
 from sfdask.version import __version__
 
 _DESCRIBED = ("start", "cadence", "correlation_time")
+_STAGED = (*_DESCRIBED, "input", "place", "components", "checksum", "content", "units", "reason")
 _TELLING_SAMPLES = 10_000  # of a file, which tell its data from others'
 
 
@@ -125,48 +127,56 @@ def prepare(
     settings = (
         layout.describe() | asdict(standard) | reading.describe() | {"inputs": files_digest(files)}
     )
-    writer = StoreWriter.claim(store, "prepare", settings, overwrite)
+    with StoreWriter(store, "prepare", settings, overwrite) as writer:
+        stage = partial(_stage, writer.claim, standard, reading, Tries())
+        basis = reading_basis(files) | {"settings": digest(settings)}
+        job = Reduction("read", list(enumerate(files)), stage, {}, _STAGED, basis)
+        staged = reduce(client, job, f"{writer.claim.scratch}/read", progress)
+        return _write_store(client, writer, layout, staged, files, listing.left_out, progress)
 
-    stage = partial(_stage, writer.url, writer.scratch, standard, reading, Tries())
-    rows = (*_DESCRIBED, "input", "place", "components", "checksum", "content", "units", "reason")
-    job = Reduction("read", list(enumerate(files)), stage, {}, rows, reading_basis(files))
-    staged = reduce(client, job, f"{writer.scratch}/read", progress)
+
+def _write_store(
+    client: Client,
+    writer: StoreWriter,
+    layout: StoreLayout,
+    staged: Arrays,
+    files: list[Path],
+    left_out: dict[Path, str],
+    progress: bool | None,
+) -> Report:
+    """Gap the staged intervals, gather them in chunks, and say what became of each file."""
     components, chosen, reasons = _select(staged, files)
-    counts = Counter(staged["input"][chosen].tolist())
-    skipped = {str(file): reason for file, reason in listing.left_out.items()}
+    kept = {name: staged[name][chosen] for name in _STAGED if name != "reason"}
+    counts = Counter(kept["input"].tolist())
+    skipped = {str(file): reason for file, reason in left_out.items()}
     skipped |= {str(file): reasons[n] for n, file in enumerate(files) if n not in counts}
     if not counts:
         writer.abandon()
         listed = "".join(f"\n  {name}: {reason}" for name, reason in list(skipped.items())[:20])
         raise SfdaskError(f"No file gave an interval, so no store was written:{listed}")
 
-    described = {name: staged[name][chosen] for name in _DESCRIBED}
-    described["source"] = np.array([files[number].name for number in staged["input"][chosen]])
-    identities = [f"{s}@{t}" for s, t in zip(described["source"], described["start"], strict=True)]
-    items = list(zip(staged["input"][chosen], staged["place"][chosen], identities, strict=True))
-    collect = partial(_collect, writer.scratch)
-    basis = {
-        "version": __version__,
-        "intervals": digest([identities, [*staged["checksum"][chosen]]]),
-    }
+    sources = np.array([files[number].name for number in kept["input"]])
+    identities = [f"{name}@{start}" for name, start in zip(sources, kept["start"], strict=True)]
+    items = list(zip(kept["input"], kept["place"], identities, strict=True))
+    collect = partial(_collect, writer.claim.scratch)
+    basis = {"version": __version__, "intervals": digest([identities, [*kept["checksum"]]])}
     checksums = fill_store(client, writer, layout, items, components, collect, progress, basis)
-    units = " or ".join(np.unique(staged["units"][chosen]))
     writer.finish(
         checksums,
-        described,
-        units,
-        sources=Counter(described["source"]),
-        contents=Counter(staged["content"][chosen]),
+        {name: kept[name] for name in _DESCRIBED} | {"source": sources},
+        " or ".join(np.unique(kept["units"])),
+        sources=Counter(sources),
+        contents=Counter(kept["content"]),
         skipped=skipped,
     )
     return Report(
         writer.destination,
         len(items),
-        versions,
+        layout.versions,
         {str(files[number]): count for number, count in counts.items()},
         skipped,
         {str(files[number]): reasons[number] for number in counts if reasons[number]},
-        span_range(real_spans(samples, described["cadence"], described["correlation_time"])),
+        span_range(real_spans(layout.samples, kept["cadence"], kept["correlation_time"])),
     )
 
 
@@ -180,8 +190,7 @@ def _outside(files: list[Path], store: PathLike) -> list[Path]:
 
 
 def _stage(
-    url: str,
-    scratch: str,
+    claim: Claim,
     standard: Standard,
     reading: Reading,
     tries: Tries,
@@ -189,14 +198,16 @@ def _stage(
 ) -> Arrays:
     """Cut one file on a worker, leave its intervals beside the store, and describe them."""
     number, path = item
-    require_visible(url)
+    require_visible(claim.url)
     require_shared(path)
     cut = partial(_cut_file, path, standard, reading)
     outcomes, units, content = tries.attempt(str(number), cut) or _Cut([KILLS_WORKERS])
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
     for place, interval in enumerate(kept):
-        write_arrays(f"{scratch}/intervals/{number}-{place}.npz", {"field": interval.field})
+        claim.write(
+            f"{SCRATCH}/intervals/{number}-{place}.npz", as_bytes({"field": interval.field})
+        )
     # Reasons differ in their numbers alone, so one of each kind is enough.
     kinds = list({re.sub(r"[\d.,]+", "", reason): reason for reason in reasons[::-1]}.values())[
         ::-1

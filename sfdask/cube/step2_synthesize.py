@@ -58,16 +58,16 @@ def synthesize(
     intervals = require_count("intervals", intervals, 1, 100_000_000)
     layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
     settings = layout.describe() | {"intervals": intervals}
-    writer = StoreWriter.claim(store, "synthesize", settings, overwrite)
     generate = partial(_generate, layout)
-    checksums = fill_store(client, writer, layout, range(intervals), 3, generate, progress)
     described = {
         "start": _SYNTHETIC_START + np.arange(intervals) * np.timedelta64(1, "s"),
         "cadence": np.ones(intervals),
         "correlation_time": np.full(intervals, samples / correlation_times),
         "source": np.full(intervals, "synthetic"),
     }
-    writer.finish(checksums, described, "nT", sources={"synthetic": intervals}, skipped={})
+    with StoreWriter(store, "synthesize", settings, overwrite) as writer:
+        checksums = fill_store(client, writer, layout, range(intervals), 3, generate, progress)
+        writer.finish(checksums, described, "nT", sources={"synthetic": intervals}, skipped={})
     spans = [correlation_times] * 3
     return Report(writer.destination, intervals, versions, {"synthetic": intervals}, {}, {}, spans)
 

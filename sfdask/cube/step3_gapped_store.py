@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from distributed import Client
 
-from sfdask.cluster.checkpoint import Facts
+from sfdask.cluster.checkpoint import Facts, digest
 from sfdask.cluster.reduction import Reduction, reduce
 from sfdask.cube.store.provenance import spans_text
 from sfdask.cube.store.writer import ChunkWriter, StoreWriter, default_chunk_intervals
@@ -96,8 +96,9 @@ def fill_store(
     chunks = writer.lay_out(len(items), size, *shape)
     parts = [items[first : first + size] for first in range(0, len(items), size)]
     write = partial(_write, chunks, layout, obtain)
+    basis = {**(basis or {}), "settings": digest(writer.claim.settings)}
     job = Reduction("write", list(enumerate(parts)), write, {}, ("checksum",), basis)
-    return reduce(client, job, f"{writer.scratch}/write", progress)["checksum"]
+    return reduce(client, job, f"{writer.claim.scratch}/write", progress)["checksum"]
 
 
 def _write(

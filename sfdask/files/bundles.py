@@ -23,15 +23,19 @@ def read_bytes(url: str) -> bytes:
         return system.cat_file(path)
 
 
-def write_bytes(url: str, content: bytes) -> None:
-    """Write so that a reader sees the whole file or none."""
+def write_bytes(url: str, content: bytes, staging: str | None = None) -> None:
+    """Write so that a reader sees the whole file or none.
+
+    A local file is written beside its place and then renamed, or in ``staging``, which must exist.
+    """
     system, path = locate(url)
     with writing(url):
         system.makedirs(path.rpartition("/")[0], exist_ok=True)
         if is_url(url):  # object stores commit a whole object at once
             system.pipe_file(path, content)
             return
-        temporary = f"{path}.{uuid.uuid4().hex}.partial"
+        stem = f"{staging}/file" if staging else path
+        temporary = f"{stem}.{uuid.uuid4().hex}.partial"
         system.pipe_file(temporary, content)
         os.replace(temporary, path)
 
@@ -82,7 +86,10 @@ def remove_tree(url: str) -> None:
                 if "/" in folder:  # not a bucket
                     system.rmdir(folder)
     elif exists(url):
-        shutil.rmtree(path)
+        # Under another name, it gets no more files from a process that is still writing to it.
+        doomed = f"{path}.{uuid.uuid4().hex}.partial"
+        os.rename(path, doomed)
+        shutil.rmtree(doomed)
 
 
 def replace_tree(source: str, destination: str, manifest: str) -> None:
@@ -106,10 +113,11 @@ def replace_tree(source: str, destination: str, manifest: str) -> None:
     remove_tree(old)
 
 
-def write_arrays(url: str, arrays: Arrays) -> None:
+def as_bytes(arrays: Arrays) -> bytes:
+    """Pack arrays into the content of a file, for `read_arrays`."""
     buffer = io.BytesIO()
     np.savez(buffer, allow_pickle=False, **arrays)
-    write_bytes(url, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def read_arrays(url: str) -> Arrays | None:

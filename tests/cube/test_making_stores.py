@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask import SfdaskError
+from sfdask.cube.store.writer import StoreWriter
 
 SMALL = {"versions": 3, "samples": 300}
 
@@ -207,3 +208,31 @@ def test_prepare_starts_again_after_each_long_gap(client, tmp_path, options):
     assert_array_equal(
         xr.open_zarr(tmp_path / "s")["start"].dt.second, (70 + 400 * np.arange(10)) % 60
     )
+
+
+@pytest.mark.parametrize("replaces", [False, True])
+def test_a_run_that_is_taken_over_stops_and_leaves_no_trace(client, copy, tmp_path, replaces):
+    """The second run comes and goes while the first is between two of its chunks."""
+    path = copy if replaces else tmp_path / "s"
+    second = {"intervals": 5, "seed": 1, "overwrite": True} | SMALL
+    field, masks = np.ones((1, 3, 300)), np.ones((1, 3, 300), bool)
+    with (
+        pytest.raises(SfdaskError, match="Another run has taken over"),
+        StoreWriter(path, "synthesize", {"seed": 0}, replaces) as first,
+    ):
+        chunks = first.lay_out(5, 1, 3, 3, 300)
+        chunks.write(0, field, masks)
+        sfdask.synthesize(client, path, **second)
+        chunks.write(1, field, masks)
+    sfdask.synthesize(client, tmp_path / "alone", **second)
+    assert references.files_of(path) == references.files_of(tmp_path / "alone")
+
+
+def test_a_write_that_was_already_under_way_cannot_arrive(client, tmp_path, monkeypatch):
+    first = StoreWriter(tmp_path / "s", "synthesize", {"seed": 0}, False).claim
+    sfdask.synthesize(client, tmp_path / "s", intervals=2, seed=1, overwrite=True, **SMALL)
+    before = references.files_of(tmp_path / "s")
+    monkeypatch.setattr(type(first), "is_held", lambda _: True)  # as it was, when it last looked
+    with pytest.raises(SfdaskError, match="Cannot write"):
+        first.write("field/0.0.0", b"stale")
+    assert references.files_of(tmp_path / "s") == before

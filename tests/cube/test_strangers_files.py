@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zlib
 
 import netCDF4
 import numpy as np
@@ -13,6 +14,8 @@ from click.testing import CliRunner
 import sfdask
 from sfdask import SfdaskError
 from sfdask.cli import main
+from sfdask.cube.store.chunks import ARRAYS, fingerprint
+from sfdask.cube.store.opening import open_store
 
 SMALL = {"intervals": 6, "versions": 3, "samples": 300, "chunk_intervals": 4}
 
@@ -59,14 +62,19 @@ def test_zarrs_order_setting_changes_nothing(tmp_path):
             xr.testing.assert_identical(sfdask.build_cube(client, tmp_path / "f"), expected)
 
 
-def test_a_store_that_was_written_in_fortran_order_reads_right(client, tmp_path, monkeypatch):
+def test_a_store_that_was_written_in_fortran_order_reads_right(client, tmp_path):
+    """Version 0.1 followed Zarr's setting."""
     sfdask.synthesize(client, tmp_path / "c", **SMALL)
-    create = zarr.Group.create_array
-    monkeypatch.setattr(
-        zarr.Group, "create_array", lambda *given, **named: create(*given, **named | {"order": "F"})
-    )
-    sfdask.synthesize(client, tmp_path / "f", **SMALL)
-    assert json.loads((tmp_path / "f/field/.zarray").read_text())["order"] == "F"
+    path = shutil.copytree(tmp_path / "c", tmp_path / "f")
+    for name in ARRAYS:
+        values = zarr.open_array(path / name)[:]
+        edit(path / name / ".zarray", order="F")
+        zarr.open_array(path / name)[:] = values
+    files = [[path / name / f"{number}.0.0" for name in ARRAYS] for number in range(2)]
+    checksums = np.array([[zlib.crc32(file.read_bytes()) for file in row] for row in files])
+    zarr.open_array(path / "checksum")[:] = checksums
+    edit(path / ".zattrs", fingerprint=fingerprint(checksums, 6, (3, 3, 300)))
+    assert open_store(path).chunks[0].orders == ("F", "F")
     xr.testing.assert_equal(*(sfdask.build_cube(client, tmp_path / name) for name in "cf"))
 
 

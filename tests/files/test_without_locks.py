@@ -4,8 +4,10 @@ import errno
 import gc
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import psutil
 import pytest
@@ -105,3 +107,21 @@ def test_a_truncated_file_is_still_called_so_and_does_not_stay_open(tmp_path):
     with pytest.raises(sfdask.SfdaskError, match="damaged or truncated"):
         sfdask.read(tmp_path / "b.nc")
     assert str(tmp_path / "b.nc") not in [file.path for file in psutil.Process().open_files()]
+
+
+@pytest.mark.slow
+def test_a_second_run_does_not_corrupt_a_store_that_is_being_written(client, tmp_path):
+    words = ["synthesize", "--intervals", "400", "--samples", "4000", "-o", "s", "--workers", "1"]
+    command = [sys.executable, "-m", "sfdask", *words]
+    where = {"cwd": tmp_path, "env": without_locks(tmp_path, DVS_ERROR), "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, start_new_session=True, text=True, **where) as first:
+        while len(list(tmp_path.glob("s/field/*"))) < 3 and first.poll() is None:
+            time.sleep(0.005)
+        os.killpg(first.pid, signal.SIGSTOP)
+        try:
+            subprocess.run([*command, "--seed", "1", "--overwrite"], check=True, **where)
+        finally:
+            os.killpg(first.pid, signal.SIGCONT)
+        assert "Another run has taken over" in first.communicate()[1]
+    assert first.returncode == 1
+    assert '"seed": 1' in sfdask.build_cube(client, tmp_path / "s").trained_on

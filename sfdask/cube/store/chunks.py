@@ -57,7 +57,7 @@ class Chunk(NamedTuple):
         return fields, masks
 
     def _verified(self, index: int) -> bytes:
-        url = chunk_url(self.url, ARRAYS[index], self.number)
+        url = f"{self.url}/{chunk_name(ARRAYS[index], self.number)}"
         remedy = "Restore it from a copy, or make the store again."
         try:
             content = read_bytes(url)
@@ -135,8 +135,8 @@ def real_spans(samples: int, cadence: np.ndarray, correlation_time: np.ndarray) 
         return np.round(samples * cadence / correlation_time, 9)
 
 
-def chunk_url(url: str, array: str, number: int) -> str:
-    return f"{url}/{array}/{number}.0.0"
+def chunk_name(array: str, number: int) -> str:
+    return f"{array}/{number}.0.0"
 
 
 def read_attrs(url: str) -> dict[str, object]:
@@ -232,7 +232,7 @@ def _is_rewritten(chunks: list[Chunk]) -> bool:
     """Damage hits a chunk here and there. If the first, middle and last all differ, it is new."""
 
     def differs(chunk: Chunk, index: int) -> bool:
-        url = chunk_url(chunk.url, ARRAYS[index], chunk.number)
+        url = f"{chunk.url}/{chunk_name(ARRAYS[index], chunk.number)}"
         return exists(url) and zlib.crc32(read_bytes(url)) != chunk.checksums[index]
 
     probes = chunks[0], chunks[len(chunks) // 2], chunks[-1]

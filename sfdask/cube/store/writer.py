@@ -4,24 +4,25 @@ import json
 import re
 import threading
 import zlib
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 import zarr
 from numcodecs.abc import Codec
+from zarr.abc.buffer import Buffer
+from zarr.storage import MemoryStore
 
 from sfdask.cube.store.chunks import (
     ARRAYS,
     COMPRESSOR,
     MASK_FILTER,
     TIMES,
-    chunk_url,
+    chunk_name,
     fingerprint,
     read_attrs,
-    require_visible,
 )
+from sfdask.cube.store.claim import Claim
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import (
     Arrays,
@@ -30,12 +31,10 @@ from sfdask.files.bundles import (
     is_vacant,
     remove_tree,
     replace_tree,
-    write_bytes,
 )
 from sfdask.files.codecs import require_known_codecs
 from sfdask.files.output import require_format, stamp
 from sfdask.files.urls import PathLike, absolute_url, locate, writing
-from sfdask.quiet import warnings_ignored
 
 REPLACEMENT = ".sfdask-new"  # ends the name of a store that is to replace another
 _CHUNK_BYTES = 24_000_000  # in memory: 64 intervals of the default size
@@ -58,40 +57,35 @@ def is_store_file(name: str) -> bool:
 class ChunkWriter(NamedTuple):
     """All that a worker needs to write chunks, byte for byte as Zarr would."""
 
-    url: str
+    claim: Claim
     intervals: int  # in each chunk
-    orders: tuple[Literal["C", "F"], ...]  # of each array; a store begun by version 0.1 may be F
 
     def write(self, number: int, field: np.ndarray, observed: np.ndarray) -> np.ndarray:
         """Write one whole chunk of both arrays, and return their checksums."""
-        require_visible(self.url)
         if absent := self.intervals - len(field):
             padding = ((0, absent), (0, 0), (0, 0))
             field = np.pad(field, padding, constant_values=np.nan)
             observed = np.pad(observed, padding)
         contents = (
-            COMPRESSOR.encode(np.asarray(field, "<f4").ravel(self.orders[0])),
-            COMPRESSOR.encode(MASK_FILTER.encode(observed.ravel(self.orders[1]))),
+            COMPRESSOR.encode(np.asarray(field, "<f4").ravel()),
+            COMPRESSOR.encode(MASK_FILTER.encode(observed.ravel())),
         )
         for name, content in zip(ARRAYS, contents, strict=True):
-            write_bytes(chunk_url(self.url, name, number), content)
+            self.claim.write(chunk_name(name, number), content)
         return np.array([list(map(zlib.crc32, contents))], np.int64)
 
 
-@dataclass
 class StoreWriter:
-    """A store in the making. It is marked finished last, so a killed run is never mistaken."""
+    """A store in the making. It is marked finished last, so a killed run is never mistaken.
 
-    url: str  # where it is written
-    destination: str  # where it ends up; another place if it replaces a finished store
-    attrs: dict[str, object]
+    This starts a store, or takes up the unfinished one that the same call left. As a context, it
+    explains the failure of a run whose store another run has taken over.
+    """
 
-    @classmethod
-    def claim(
-        cls, path: PathLike, made_by: str, settings: dict[str, object], overwrite: bool
-    ) -> "StoreWriter":
-        """Start a store, or take up the unfinished one that the same call left."""
-        url = destination = absolute_url(path)
+    def __init__(
+        self, path: PathLike, made_by: str, settings: dict[str, object], overwrite: bool
+    ) -> None:
+        url = self.destination = absolute_url(path)
         if _holds_store(url).get("finished"):
             if not overwrite:
                 raise SfdaskError(
@@ -99,10 +93,12 @@ class StoreWriter:
                 )
             _require_only_own_files(url)
             url += REPLACEMENT  # the old store stays whole until the new one is
-        attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
+        self.attrs = stamp("store") | {"made_by": made_by, "settings": json.dumps(settings)}
         earlier = _holds_store(url)
-        same = ("made_by", "settings")
-        if earlier and (earlier.get("finished") or any(earlier.get(k) != attrs[k] for k in same)):
+        is_resumed = earlier.get("settings") == self.attrs["settings"] and not earlier.get(
+            "finished"
+        )
+        if earlier and not is_resumed:
             if not overwrite:
                 raise SfdaskError(
                     f"{url} is an unfinished store with other inputs or settings. Repeat the "
@@ -112,45 +108,45 @@ class StoreWriter:
             remove_tree(url)
         elif earlier:
             require_known_codecs(url)
-        write_bytes(f"{url}/.zattrs", json.dumps(attrs | {"finished": False}).encode())
-        return cls(url, destination, attrs)
+        self.claim = Claim.stake(url, self.attrs)
+        self._has_ended = False
 
-    @property
-    def scratch(self) -> str:
-        """The folder that holds checkpoints and staged intervals until the store is finished."""
-        return f"{self.url}/.unfinished"
+    def __enter__(self) -> "StoreWriter":
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        has_failed = isinstance(error, SfdaskError | OSError) and not self._has_ended
+        if has_failed and not self.claim.is_held():
+            raise SfdaskError(
+                f"Another run has taken over or removed {self.destination}, so this one has "
+                "stopped. Give each run its own output."
+            ) from None
 
     def lay_out(
         self, intervals: int, size: int, components: int, versions: int, samples: int
     ) -> ChunkWriter:
-        """Create the two large arrays, in chunks of ``size`` intervals."""
-        write_bytes(f"{self.url}/.zgroup", b'{"zarr_format": 2}')
+        """Describe the two large arrays, in chunks of ``size`` intervals."""
+        # Zarr writes to memory, since only the claim may write to the store.
+        self._files: dict[str, Buffer] = {}
+        group = zarr.open_group(MemoryStore(self._files), mode="w", zarr_format=2)
         layouts: tuple[tuple[str, str, int, str, float | None, list[Codec] | None], ...] = (
             ("field", "component", components, "<f4", np.nan, None),
             ("observed", "version", versions, "|b1", None, [MASK_FILTER]),
         )
-        orders = []
-        with writing(self.url):
-            group = zarr.open_group(self.url, mode="r+", zarr_format=2, use_consolidated=False)
-            for name, dimension, length, dtype, fill, filters in layouts:
-                # An earlier try may have found other intervals.
-                if getattr(group.get(name), "shape", None) != (intervals, length, samples):
-                    remove_tree(f"{self.url}/{name}")
-                    group.create_array(
-                        name,
-                        shape=(intervals, length, samples),
-                        chunks=(size, length, samples),
-                        dtype=dtype,
-                        fill_value=fill,
-                        filters=filters,
-                        compressors=COMPRESSOR,
-                        order="C",
-                    )
-                array = zarr.open_array(self.url, path=name, mode="r+", zarr_format=2)
-                array.attrs["_ARRAY_DIMENSIONS"] = ["interval", dimension, "sample"]
-                orders.append(array.order)
+        for name, dimension, length, dtype, fill, filters in layouts:
+            group.create_array(
+                name,
+                shape=(intervals, length, samples),
+                chunks=(size, length, samples),
+                dtype=dtype,
+                fill_value=fill,
+                filters=filters,
+                compressors=COMPRESSOR,
+                order="C",
+                attributes={"_ARRAY_DIMENSIONS": ["interval", dimension, "sample"]},
+            )
         self._shape = (components, versions, samples)
-        return ChunkWriter(self.url, size, tuple(orders))
+        return ChunkWriter(self.claim, size)
 
     def finish(
         self, checksums: np.ndarray, described: Arrays, units: str, **recorded: object
@@ -160,32 +156,40 @@ class StoreWriter:
         dataset["checksum"] = ("chunk", "array"), checksums
         for name in TIMES:
             dataset[name].attrs["units"] = "s"
-        attrs = self.attrs | {key: json.dumps(value) for key, value in recorded.items()}
-        attrs["units"] = units
-        attrs["fingerprint"] = fingerprint(checksums, dataset.sizes["interval"], self._shape)
-        dataset.attrs = attrs | {"finished": False}
-        system, root = locate(self.url)
-        # Zarr warns of our scratch folder, which is no part of its hierarchy.
-        with (
-            writing(self.url),
-            warnings_ignored(),
-            _zarr_settings,
-            zarr.config.set({"array.order": "C"}),
-        ):
-            for variable in dataset.variables:  # a killed run may have left part of one
-                remove_tree(f"{self.url}/{variable}")
-            dataset.to_zarr(self.url, mode="a", zarr_format=2, consolidated=False)
-            for name in filter(is_leftover, files_under(self.url)):
-                system.rm_file(f"{root}/{name}")
-            write_bytes(f"{self.url}/.zattrs", json.dumps(attrs | {"finished": True}).encode())
-            zarr.consolidate_metadata(self.url, zarr_format=2)
-            remove_tree(self.scratch)
-            if self.url != self.destination:
-                replace_tree(self.url, self.destination, ".zattrs")
+        dataset.attrs = self.attrs | {key: json.dumps(value) for key, value in recorded.items()}
+        dataset.attrs["units"] = units
+        dataset.attrs["fingerprint"] = fingerprint(
+            checksums, dataset.sizes["interval"], self._shape
+        )
+        dataset.attrs["finished"] = True
+        with _zarr_settings, zarr.config.set({"array.order": "C"}):
+            dataset.to_zarr(MemoryStore(self._files), mode="a", zarr_format=2, consolidated=True)
+
+        url = self.claim.url
+        chunks = {chunk_name(name, number) for name in ARRAYS for number in range(len(checksums))}
+        self._remove_leftovers(chunks)
+        for name in sorted(self._files, key=lambda name: name == ".zattrs"):
+            self.claim.write(name, self._files[name].to_bytes())
+        self._has_ended = True
+        with writing(url):
+            remove_tree(self.claim.scratch)
+            if url != self.destination:
+                replace_tree(url, self.destination, ".zattrs")
+
+    def _remove_leftovers(self, chunks: set[str]) -> None:
+        """Remove what an earlier try left beside the chunks. It may have found other intervals."""
+        system, root = locate(self.claim.url)
+        for name in set(files_under(self.claim.url)) - chunks:
+            is_ours = is_leftover(name) or re.fullmatch(r"(field|observed)/[\d.]+", name)
+            if is_ours and self.claim.is_held():
+                with writing(self.claim.url):
+                    system.rm_file(f"{root}/{name}")
 
     def abandon(self) -> None:
         """Remove a store that turned out to have nothing to hold."""
-        remove_tree(self.url)
+        if self.claim.is_held():
+            self._has_ended = True
+            remove_tree(self.claim.url)
 
 
 def _require_only_own_files(url: str) -> None:
