@@ -247,7 +247,7 @@ def _add_own_results(
 
     with progress_bar("analyze", 2 + len(parts)) as bar:
         found = Described(
-            grid.field, observed, lags, edges * cadence, request.predictor, in_place=not keeps_grid
+            grid.field, observed, lags, edges * cadence, request.other_s2, in_place=not keeps_grid
         )
         bar.update()
         index, psd_index = _indices(found, request, cadence)

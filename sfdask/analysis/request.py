@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sfdask.analysis.indices import Span
 from sfdask.cube.models.interface import Predictor
 from sfdask.cube.models.library import Model, as_predictor
+from sfdask.cube.models.whole_records import s2_by_model
 from sfdask.errors import SfdaskError, in_unit
+from sfdask.estimators.curves import OtherS2
 from sfdask.estimators.increments import knot_lags
 from sfdask.estimators.periodograms import default_bands
 from sfdask.estimators.structure_function import choose_lags
@@ -90,6 +93,10 @@ class Request:
             bool(total),
             checked_resamples(resamples, total),
         )
+
+    @property
+    def other_s2(self) -> OtherS2 | None:
+        return partial(s2_by_model, self.predictor) if self.predictor else None
 
     def lags_for(self, samples: int, cadence: float) -> np.ndarray:
         """Choose the lags. By default they pass a fifth of the record only for a fit's range."""

@@ -1,8 +1,9 @@
 """All that the model estimates of one series, be it a vector, a component or a magnitude."""
 
+from functools import cached_property
+
 import numpy as np
 
-from sfdask.cube.models.interface import Predictor
 from sfdask.estimators import curves, jackknife_sums
 from sfdask.estimators.correlation_times import measure_covariance, naive_times
 from sfdask.estimators.gapped_record import make_record
@@ -16,7 +17,7 @@ from sfdask.estimators.periodograms import (
 )
 from sfdask.estimators.record_with_lines import Separated
 from sfdask.estimators.spectral_lines import find_lines
-from sfdask.estimators.tones import find_tones
+from sfdask.estimators.tones import Tone, find_tones
 from sfdask.kernels.record import SEEN_PAIRS
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import Interval
@@ -41,8 +42,8 @@ class CorrectedRecord:
         Which samples are measurements. The first and the last must be.
     lags, edges : arrays
         The lags of S_2, and the edges of the spectrum's bands.
-    predictor : Predictor, optional
-        A model of standard intervals, for S_2 at the lags that it covers.
+    other_s2 : function, optional
+        It gives S_2 in place of the network, as a model of standard intervals does.
     in_place : bool, optional
         Whether ``field`` may be overwritten, to save a copy.
     """
@@ -53,7 +54,7 @@ class CorrectedRecord:
         observed: np.ndarray,
         lags: np.ndarray,
         edges: np.ndarray,
-        predictor: Predictor | None = None,
+        other_s2: curves.OtherS2 | None = None,
         in_place: bool = False,
     ) -> None:
         self._record = record = make_record(field, observed, in_place)
@@ -64,9 +65,8 @@ class CorrectedRecord:
         self.missing = record.layout.missing  # as a share of the samples
         self.longest_gap = record.layout.longest
 
-        self._by_lag = curves.by_lag_of(record, lags, predictor)
-        self.tones = find_tones(record)
-        lines = find_lines(record) if self.missing and not predictor else None
+        self._by_lag = curves.by_lag_of(record, lags, other_s2)
+        lines = find_lines(record) if self.missing and not other_s2 else None
         self._separated = Separated(record, lines, lags) if lines else None
         if self._separated:
             self._by_lag = self._separated.by_lag(self._by_lag)
@@ -85,7 +85,18 @@ class CorrectedRecord:
         self.naive = increments.naive()[self._asked] * self.variance
         self.lint = increments.lint()[self._asked] * self.variance
         self.pairs = increments.sums[SEEN_PAIRS][self._asked].astype(np.int64)
-        self.psd, self.continuum = self._spectrum()
+
+    @cached_property
+    def tones(self) -> list[Tone]:
+        return find_tones(self._record)
+
+    @property
+    def psd(self) -> Estimate:
+        return self._spectrum[0]
+
+    @property
+    def continuum(self) -> Curve:
+        return self._spectrum[1]
 
     def times(self) -> Estimate:
         """Estimate the 1/e time and the correlation time."""
@@ -119,7 +130,7 @@ class CorrectedRecord:
         return sum((each.in_bands(edges) for each in self.tones), np.zeros(len(edges) - 1))
 
     def let_go(self) -> None:
-        """Free the copies of the record. `times` cannot be called after this."""
+        """Free the copies of the record. Times, tones and spectrum must be found before this."""
         del self._record, self._separated
 
     def observed_moments(self) -> dict[str, Estimate]:
@@ -146,6 +157,7 @@ class CorrectedRecord:
         slopes = slope_weights(log_x, near) @ log_y
         return np.interp(np.log(self.lags), log_x, slopes)
 
+    @cached_property
     def _spectrum(self) -> tuple[Estimate, Curve]:
         """Estimate the density in the given bands, and its logarithm in the default ones.
 

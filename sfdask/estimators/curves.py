@@ -1,8 +1,9 @@
 """The statistics that a record would have had without its gaps, in its own units."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from sfdask.cube.models.interface import Gapped, Predictor
 from sfdask.estimators.correlation_times import Covariance, time_rows
 from sfdask.estimators.gapped_record import Record
 from sfdask.estimators.increments import TINY, measure_increments
@@ -22,20 +23,19 @@ from sfdask.estimators.periodograms import (
 )
 from sfdask.estimators.steep_tail import smoothly_filled
 from sfdask.kernels import record as columns
-from sfdask.kernels.s2 import gapped_s2
 from sfdask.uncertainty.interval import NORMAL_90, Interval
 
-_PHASES = 3  # thinned copies of a record that a model of standard intervals corrects
+OtherS2 = Callable[[Record, ByLag], Interval]  # gives log S_2 in place of the network
 # The network's intervals of the 1/e time hold 93% on the training records, and these 91%.
 _TIME_WIDTH = np.array([0.92, 1.0])
 _TAIL = np.log([0.03, 0.08])  # the frequencies over which a smooth fill takes over
 _TAIL_MISFIT = 0.25  # of the log density that such a fill gives its gaps
 
 
-def by_lag_of(record: Record, lags: np.ndarray, predictor: Predictor | None) -> ByLag:
+def by_lag_of(record: Record, lags: np.ndarray, other_s2: OtherS2 | None) -> ByLag:
     by_lag = estimate_by_lag(measure_increments(record, lags), shipped())
-    if predictor and record.layout.missing:
-        by_lag = by_lag._replace(s2=_with_model(record, by_lag, predictor))
+    if other_s2 and record.layout.missing:
+        by_lag = by_lag._replace(s2=other_s2(record, by_lag))
     return by_lag
 
 
@@ -83,29 +83,3 @@ def times_of(record: Record, by_lag: ByLag, covariance: Covariance) -> Interval:
     rows = time_rows(covariance, by_lag.increments, by_lag.rows, by_lag.s2)
     found = Interval(*shipped()["times"].correct(rows)[:, 0])
     return Interval.around(found.value, _TIME_WIDTH * found.below, _TIME_WIDTH * found.above).exp()
-
-
-def _with_model(record: Record, by_lag: ByLag, predictor: Predictor) -> Interval:
-    """S_2 from a model of standard intervals, at the lags that it sees on thinned copies."""
-    lags = by_lag.increments.lags
-    stride = -(-len(record.observed) // predictor.samples)
-    count = len(record.observed) // stride
-    max_lag = max(1, count * predictor.max_lag // predictor.samples)
-    found = []
-    for phase in np.unique(np.arange(_PHASES) * stride // _PHASES):
-        field, observed = (
-            each[..., phase::stride][..., :count] for each in (record.filled, record.observed[None])
-        )
-        if observed.sum() >= 10:
-            curves = gapped_s2(field, observed, max_lag)
-            scale = predictor.samples_per_correlation_time * stride / by_lag.increments.outer
-            found.append(predictor.predict(Gapped(field, observed, curves, scale)).s2)
-    if not found:
-        return by_lag.s2
-    log_lags = np.log(np.arange(1, max_lag + 1) * stride)
-    center, lower, upper = (
-        np.interp(np.log(lags), log_lags, each[0])
-        for each in np.log(np.clip(found, 1e-30, 1e30)).mean(0)
-    )
-    covered = (lags >= stride) & (lags <= max_lag * stride)
-    return Interval(*np.where(covered, [center, lower, upper], by_lag.s2))
