@@ -223,8 +223,8 @@ CORRELATION = {
     ),
     "correlation_rule": Option(
         '{"first-zero", "scripts"}',
-        "How it is estimated. The default, first-zero, allows for the pairs that gaps remove. The "
-        "paper's code, scripts, counts gaps as zeros.",
+        "How it is estimated. The default, first-zero, gives what the series would have had "
+        "without gaps. The paper's code, scripts, counts gaps as zeros.",
     ),
 }
 

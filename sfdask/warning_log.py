@@ -47,6 +47,7 @@ KINDS = {
     "filled": Kind(MAY_BIAS, "seem to have been interpolated"),
     "one-stretch": Kind(MAY_BIAS, "have a result that one stretch sets"),
     "trend": Kind(MAY_BIAS, "have a trend"),
+    "far-apart": Kind(MAY_BIAS, "have stretches that lie far apart"),
     "sparse": Kind(MAY_BIAS, "are nearly all gaps"),
     "stamps": Kind(MAY_BIAS, "have doubtful time stamps"),
     "units": Kind(MAY_BIAS, "have doubtful units"),
@@ -57,6 +58,7 @@ KINDS = {
     "failed": Kind(SPOILS, "could not be analyzed"),
     "no-data": Kind(SPOILS, "have no data"),
     # Those of `pool`, `compare` and the cube.
+    "untrained": Kind(MAY_BIAS),
     "few-intervals": Kind(MAY_BIAS),
     "two-indices": Kind(INFORMS),
     "no-verdict": Kind(INFORMS),

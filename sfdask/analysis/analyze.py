@@ -11,6 +11,7 @@ from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, inside
 from sfdask.analysis.ranges.description import SpectralRange
 from sfdask.analysis.request import Durations, Numbers, Request
+from sfdask.analysis.stretches import add_stretches, analyze_stretches, mean_times
 from sfdask.analysis.tones import add_tones
 from sfdask.cube.models.library import Model
 from sfdask.errors import SfdaskError
@@ -142,7 +143,7 @@ def analyze(
 def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:
     """Find the field's headline at its own cadence, if pairing has made the grid coarser."""
     with recording(passes_on=False), suppress(SfdaskError):
-        grid = _trimmed(native_grid(series, thin=True))
+        grid = require_enough(native_grid(series, thin=True))
         if paired.cadence > 1.5 * grid.cadence:
             bands = default_bands(transform_length(len(grid.observed)))
             found = Described(grid.field, grid.observed, np.array([1]), bands)
@@ -178,10 +179,10 @@ def analyze_grid(
         note(sentence)
 
     may_change = request.lags is None and not (plasma and plasma.grid) and not second
-    grid = without_repeats(series, _trimmed(grid), may_change)
+    grid = without_repeats(series, require_enough(grid), may_change)
     outliers = screen_outliers(series, grid, request.despike)
     outlier_seconds = grid.start + outliers * grid.cadence
-    grid = _trimmed(grid)
+    grid = require_enough(grid)
 
     note_long_gap(series, grid)
     found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
@@ -241,7 +242,8 @@ def _add_own_results(
     edges = request.bands_for(transform_length(len(observed)), cadence)
     if not any(np.nanmin(row) < np.nanmax(row) for row in grid.field):
         raise SfdaskError("The series is constant, so it has no fluctuations. Check the field.")
-    # These two need the grid as it was measured.
+    # These need the grid as it was measured.
+    stretches = analyze_stretches(grid)
     strength_factor = checks.strength_factor(grid)
     parts = _parts(grid, series.labels) if request.components else {}
 
@@ -252,7 +254,7 @@ def _add_own_results(
         bar.update()
         index, psd_index = _indices(found, request, cadence)
         variables.add_curves(result, found, edges, cadence)
-        variables.add_times(result, found, cadence)
+        variables.add_times(result, mean_times(stretches) if stretches else found.times(), cadence)
         variables.add_indices(result, index, psd_index, cadence)
         variables.add_ranges(result, found, cadence)
         add_tones(result, found, cadence)
@@ -261,6 +263,8 @@ def _add_own_results(
         for label, part in parts.items():
             described[label] = Described(part, observed, lags, found.edges, in_place=True)
             bar.update()
+    if stretches and not shared:
+        add_stretches(result, stretches, series, cadence)
     if described:
         indices = [_indices(each, request, cadence, psd_index) for each in described.values()]
         magnitude = described.pop(_MAGNITUDE)
@@ -308,11 +312,6 @@ def _ends_of_runs(seconds: np.ndarray, cadence: float) -> np.ndarray:
     """Return where each run of samples begins and ends, in one rising row."""
     runs = np.split(seconds, np.flatnonzero(np.diff(seconds) > 1.5 * cadence) + 1)
     return np.ravel([[run[0] - cadence / 2, run[-1] + cadence / 2] for run in runs])
-
-
-def _trimmed(grid: Grid) -> Grid:
-    part = require_enough(grid)
-    return grid._replace(field=grid.field[:, part], start=grid.start + part.start * grid.cadence)
 
 
 def _for_statistics(

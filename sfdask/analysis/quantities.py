@@ -10,6 +10,7 @@ TAU = ("tau",)
 FREQUENCY = ("frequency",)
 RANGE = ("range",)
 _TONE = ("tone",)
+_STRETCH = ("stretch",)
 _BLOCK = ("jackknife_block",)
 
 _INDEX = Quantity(
@@ -105,6 +106,11 @@ ALWAYS = (
     ),
     positive("break_frequency", "where the range begins", RANGE, "Hz"),
     Quantity("range_end", "where it ends, or sinks into the noise", RANGE, "Hz"),
+    Quantity("stretch", "number of a stretch that lies far from the others", _STRETCH),
+    Quantity("stretch_start", "time of the stretch's first sample", _STRETCH),
+    Quantity("stretch_end", "time of the stretch's last sample", _STRETCH),
+    Quantity("stretch_index", "spectral index of the stretch", _STRETCH),
+    positive("stretch_correlation_time", "correlation time of the stretch", _STRETCH, "s"),
     MISSING,
     # These two are kept free even without a plasma, since surveys run along them.
     Quantity("speed", "of the flow past the spacecraft", units="km/s", printed="speed"),

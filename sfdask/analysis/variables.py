@@ -40,18 +40,18 @@ def add_curves(result: Builder, found: Described, edges: np.ndarray, cadence: fl
         result.add("psd_chance", found.psd.unseen)
 
 
-def add_times(result: Builder, found: Described, cadence: float) -> None:
-    seconds = found.times().times(cadence)
+def add_times(result: Builder, times: Estimate, cadence: float) -> None:
+    seconds = times.times(cadence)
     result.add_estimate("e_folding_time", seconds.part(0))
     result.add_estimate("correlation_time", seconds.part(1))
 
 
 def add_indices(result: Builder, index: IndexFit, psd_index: IndexFit, cadence: float) -> None:
     """Add the two indices that are quoted, with their ranges."""
-    _add_index(result, "index", [index], range=index.why)
+    add_index(result, "index", [index], range=index.why)
     result.add("fit_tau_start", index.span[0] * cadence)
     result.add("fit_tau_end", index.span[1] * cadence)
-    _add_index(result, "psd_index", [psd_index], range=psd_index.why)
+    add_index(result, "psd_index", [psd_index], range=psd_index.why)
     result.add("fit_frequency_start", psd_index.span[0] / cadence)
     result.add("fit_frequency_end", psd_index.span[1] / cadence)
 
@@ -63,8 +63,8 @@ def add_ranges(result: Builder, found: Described, cadence: float) -> None:
     inertial = next((each.slope for each in ranges if each.kind == "inertial"), IndexFit())
     result.add_coordinate("range", np.arange(len(ranges)))
     result.add("range_kind", [each.kind for each in ranges])
-    _add_index(result, "range_index", [each.slope for each in ranges])
-    _add_index(result, "inertial_index", [inertial])
+    add_index(result, "range_index", [each.slope for each in ranges])
+    add_index(result, "inertial_index", [inertial])
     breaks = np.transpose([each.begins for each in ranges]) / cadence
     result.add_estimate(
         "break_frequency", Estimate(Interval(*breaks), is_log=True, given_total=breaks[1:])
@@ -108,8 +108,8 @@ def _stacked(parts: list[Estimate]) -> Estimate:
 
 def add_component_indices(result: Builder, name: str, found: list[IndexFit]) -> None:
     """Add one of the two indices for each component, and for the magnitude, which comes last."""
-    _add_index(result, f"{name}_component", found[:-1])
-    _add_index(result, f"{name}_magnitude", found[-1:])
+    add_index(result, f"{name}_component", found[:-1])
+    add_index(result, f"{name}_magnitude", found[-1:])
 
 
 def add_lengths(result: Builder, speed: float) -> None:
@@ -132,7 +132,7 @@ def add_plasma(result: Builder, plasma: Plasma, speed: float) -> None:
     result.add("ion_inertial_frequency", speed / (2 * np.pi * length))
 
 
-def _add_index(result: Builder, name: str, fits: list[IndexFit], **attrs: object) -> None:
+def add_index(result: Builder, name: str, fits: list[IndexFit], **attrs: object) -> None:
     """Add one index, or several along the dimension that their quantity declares."""
     gaps = Interval(*np.transpose([fit.estimate.gaps for fit in fits]))
     total = np.transpose([fit.estimate.total() for fit in fits])

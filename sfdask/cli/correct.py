@@ -14,6 +14,7 @@ from sfdask.options import (
     READING,
     SPAN,
 )
+from sfdask.warning_log import recording
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,6 +64,8 @@ def correct(
     **options: object,
 ) -> None:
     """Correct the S_2 of FILES in the paper's standard intervals, averaged to a set cadence."""
+    from sfdask.cube.step6_stretches import apart
+
     figures = FigureFiles(plot, overwrite)
     fit_range = shared.take(options, "seconds", "hertz")
     selecting.check_outputs((*outputs, *filter(None, [spectrum])), overwrite)
@@ -74,7 +77,12 @@ def correct(
         sfdask.equivalent_spectrum(result, form=form) if spectrum or form != "paper" else result
     )
     fit = shared.call(sfdask.fit_power_law, result if form == "paper" else curves, **fit_range)
-    print_result(result, fit)
+    _print_facts(result)
+    for stretch, of_stretch in zip(apart(result), apart(curves), strict=True):
+        fitted = stretch if form == "paper" else of_stretch
+        with recording(passes_on=False):  # the fit above has warned of its range
+            _print_stretch(stretch, shared.call(sfdask.fit_power_law, fitted, **fit_range))
+    say("The 90% interval covers the error that the gaps cause, and no other.\n")
     for output in outputs:
         fits = fit.rename({name: f"fit_{name}" for name in fit})
         whole = result.assign(fits).assign_attrs(fit_seconds=fit.attrs["seconds"])
@@ -102,21 +110,32 @@ def _duration(seconds: float) -> str:
     return f"{seconds:.6g} s" + (f" ({seconds / 3600:.2f} h)" if seconds >= 3600 else "")
 
 
-def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
+def _print_facts(result: "xr.Dataset") -> None:
+    attrs = result.attrs
+    scaled = ", each component scaled" if attrs["scale_components"] else ""
+    say(f"{'field':17} {attrs['field']}{scaled}")
+    say(f"{'model':17} {attrs['model']}, {attrs['normalization']} normalization")
+    for note in attrs["notes"].splitlines():
+        say(f"{'note':17} {note}")
+
+
+def _print_stretch(result: "xr.Dataset", fit: "xr.Dataset") -> None:
     attrs = result.attrs
     count = result.sizes["interval"]
     first, last = fit.attrs["seconds"]
-    scaled = ", each component scaled" if attrs["scale_components"] else ""
     correlation_time = _duration(attrs["correlation_time"])
     facts = {
-        "field": attrs["field"] + scaled,
         "data": f"{attrs['native_missing_percent']:.2f}% missing at {attrs['native_cadence']:g} s",
         "correlation time": f"{correlation_time}: {attrs['correlation_method']}",
         "intervals": f"{count}, {attrs['interval_samples']:,} samples at {attrs['cadence']:.5g} s",
-        "model": f"{attrs['model']}, {attrs['normalization']} normalization",
         "fit": "{:.4g} to {:.4g} s ({:.3g} to {:.3g} Hz)".format(first, last, *fit.attrs["hertz"]),
     }
-    for name, value in [*facts.items(), *(("note", note) for note in attrs["notes"].splitlines())]:
+    if "stretch" in attrs:
+        start, end = (
+            str(time)[:10] for time in (result["start"].values[0], result["end"].values[-1])
+        )
+        say(f"\n{'stretch':17} {start} to {end}")
+    for name, value in facts.items():
         say(f"{name:17} {value}")
     say(
         f"\n{'':36}spectral index\n"
@@ -132,7 +151,7 @@ def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
 
     for index in range(min(count, _ROWS_SHOWN)):
         one = result.isel(interval=index)
-        label = f"{index:3} {str(one['start'].values)[:19]}"
+        label = f"{int(one['interval']):3} {str(one['start'].values)[:19]}"
         row(
             label,
             float(one["missing_percent"]),
@@ -152,4 +171,3 @@ def print_result(result: "xr.Dataset", fit: "xr.Dataset") -> None:
                 one[f"combined_kurtosis_{n}"].item() for n in ("naive", "lint", "corrected")
             )
             say(f"    {_duration(one['tau'].item()):27} {naive:7.2f} {lint:7.2f} {corrected:10.2f}")
-    say("The 90% interval covers the error that the gaps cause, and no other.\n")

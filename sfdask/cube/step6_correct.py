@@ -1,6 +1,5 @@
 """`correct`: a gapped series to its corrected structure function."""
 
-import warnings
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,17 +10,20 @@ import xarray as xr
 from sfdask.cube.models import interface
 from sfdask.cube.models.library import Model, as_predictor
 from sfdask.cube.models.training_limits import interval_warnings
-from sfdask.errors import SfdaskError, SfdaskWarning, require_count
+from sfdask.cube.step1_correlation_time import find_correlation
+from sfdask.cube.step6_result import CorrectedInterval, assemble, place_in_time
+from sfdask.cube.step6_stretches import joined
+from sfdask.errors import SfdaskError, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import moments
 from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
-from sfdask.results.attributes import provenance, units_to_power
+from sfdask.results.attributes import provenance
 from sfdask.series.data_quality import check_for_filled_gaps, screen_outliers
 from sfdask.series.grid import native_grid
-from sfdask.series.samples import Duration, Series
+from sfdask.series.samples import Duration, Series, as_seconds
 from sfdask.series.standardizing import (
     FEWEST_OBSERVED,
     Standardized,
@@ -29,25 +31,20 @@ from sfdask.series.standardizing import (
     interval_starts,
     standardize,
 )
-from sfdask.warning_log import recording
-
-CURVES = {
-    "naive": "from the pairs that exist",
-    "lint": "after linear interpolation",
-    "corrected": "corrected for the gaps",
-    "lower": "lower end of the band",
-    "upper": "upper end of the band",
-}
+from sfdask.series.stretches import mean_over_stretches, stretches_of
+from sfdask.warning_log import note, recording, warn
 
 
-class _CorrectedInterval(NamedTuple):
-    """One corrected interval."""
+class _Settings(NamedTuple):
+    """The options of `correct`."""
 
-    first: int  # its first sample
-    weight: int  # observed samples that no earlier interval holds
-    missing_percent: float
-    flags: list[str]
-    on_lag: dict[str, np.ndarray]  # the curves, by their names in the result
+    predictor: interface.Predictor
+    correlation_time: Duration | None
+    rule: str
+    scales: bool  # each component to variance 1
+    interval_samples: int | None
+    max_lag: int | None
+    kurtosis: bool
 
 
 @with_options
@@ -88,6 +85,9 @@ def correct(
         on (interval, lag), and ``combined_*`` curves on lag. ``flags`` and the attribute
         ``warnings`` say where the input lies outside what the model was trained on.
 
+        Stretches that lie far apart are corrected apart. ``stretch`` then numbers them along
+        ``interval``, and each interval has the ``tau`` and the combined curves of its own stretch.
+
     References
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
@@ -108,94 +108,145 @@ def correct(
     checked = as_series(series)
     if kurtosis and not predictor.corrects_fourth:
         raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
-    per_correlation_time = predictor.samples_per_correlation_time
-    native = native_grid(checked)
-    with recording(passes_on=False) as log:
-        outliers = screen_outliers(checked, native, despike)
-        check_for_filled_gaps(checked, native)
-    warning_texts = [warning.sentence for warning in log.warnings]
+    settings = _Settings(
+        predictor,
+        correlation_time,
+        correlation_rule,
+        scale_components,
+        interval_samples,
+        max_lag,
+        kurtosis,
+    )
+    with recording() as log:
+        for sentence in str(checked.attrs.get("notes", "")).splitlines():
+            note(sentence)
+        checked = _screened(checked, despike)
+        stretches = _stretches(checked, correlation_time, predictor.correlation_times)
+        parts = [_correct_stretch(each, settings) for each in stretches]
+        result = parts[0] if len(parts) == 1 else _of_several(parts, stretches, checked)
+    of_model = {
+        "model": predictor.name,
+        "model_digest": predictor.digest[:16],
+        "normalization": predictor.normalization,
+        "band": predictor.band,
+        "scale_components": int(scale_components),
+    }
+    result.attrs = stamp("result") | provenance(checked.attrs) | of_model | result.attrs
+    return result.assign_attrs(log.as_attrs())
+
+
+def _screened(series: Series, despike: bool) -> Series:
+    native = native_grid(series)
+    outliers = screen_outliers(series, native, despike)
+    check_for_filled_gaps(series, native)
     if despike and len(outliers):
-        places = np.arange(native.field.shape[1])
-        checked = replace(
-            checked, values=native.field, seconds=native.start + places * native.cadence
-        )
-    standard = standardize(
-        checked, per_correlation_time, correlation_time, correlation_rule, native
-    )
-    length = interval_length(standard, predictor.samples, interval_samples)
-    max_lag = (
-        max(1, length * predictor.max_lag // predictor.samples) if max_lag is None else max_lag
-    )
+        return replace(series, values=native.field, seconds=native.seconds)
+    return series
+
+
+def _stretches(series: Series, correlation_time: Duration | None, span: float) -> list[Series]:
+    """Part the stretches that lie far apart. A hole that fits into an interval parts none."""
+    if correlation_time is None:
+        return stretches_of(series)
+    return stretches_of(series, span * as_seconds("correlation_time", correlation_time))
+
+
+def _correct_stretch(series: Series, settings: _Settings) -> xr.Dataset:
+    """Standardize one stretch, and correct each of its intervals."""
+    predictor = settings.predictor
+    correlation = find_correlation(series, settings.correlation_time, settings.rule)
+    standard = standardize(series, predictor.samples_per_correlation_time, correlation)
+    length = interval_length(standard, predictor.samples, settings.interval_samples)
+    max_lag = settings.max_lag
+    if max_lag is None:
+        max_lag = max(1, length * predictor.max_lag // predictor.samples)
     max_lag = require_count("max_lag", max_lag, 1, length - 1)
 
-    field = standard.grid.field
+    rows, unused = _correct_intervals(standard, length, max_lag, settings)
+    result = assemble(rows, "1" if settings.scales else series.attrs.get("units"))
+    result = place_in_time(result, series, standard.grid, [row.first for row in rows], length)
+    if (lengths := predictor.error_correlation(result["lag"].values, length)) is not None:
+        meaning = "distance in log lag over which errors are correlated, for fit_power_law"
+        result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
+
+    components = len(series.values)
+    for sentence in predictor.range_warnings(components, length, max_lag, standard.lag_scale):
+        warn("untrained", sentence)
+    for flag, count in Counter(flag for row in rows for flag in row.flags).items():
+        warn("untrained", f"{count} of {len(rows)} intervals: {flag}. Check them with analyze.")
+    if standard.grid.cadence > standard.native_cadence:
+        note(
+            f"These curves describe the series averaged to {standard.grid.cadence:.4g} s, whose "
+            "S_2 is lower at the first lags. For the record at its own cadence, use analyze."
+        )
+    return result.assign_attrs(
+        correlation_time=correlation.seconds,
+        correlation_method=correlation.method,
+        cadence=standard.grid.cadence,
+        native_cadence=standard.native_cadence,
+        native_missing_percent=standard.missing,
+        interval_samples=length,
+        unused_samples=unused,
+    )
+
+
+def _correct_intervals(
+    standard: Standardized, length: int, max_lag: int, settings: _Settings
+) -> tuple[list[CorrectedInterval], int]:
+    """Correct the intervals that have data. Also count the observed samples that none holds."""
     observed = standard.grid.observed
     unused = observed.copy()
-    rows: list[_CorrectedInterval] = []
+    rows: list[CorrectedInterval] = []
     starts = interval_starts(len(observed), length)
     for start in starts:
         window = slice(start, start + length)
-        part = field[:, window]
+        field = standard.grid.field[:, window]
         known = np.count_nonzero(observed[window])
-        if known >= FEWEST_OBSERVED and (np.nanmax(part, 1) > np.nanmin(part, 1)).any():
-            part = interface.scale_components(part) if scale_components else part
-            on_lag = _correct_interval(predictor, part, max_lag, standard.lag_scale, kurtosis)
-            missing = 100 - 100 * float(observed[window].mean())
-            checked_curves = (on_lag[name] for name in ("naive", "pairs", "borrowed"))
-            flags = interval_warnings(predictor, missing, *checked_curves)
-            # An overlapping interval counts in the combined curve only for what it adds.
-            rows.append(
-                _CorrectedInterval(start, int(unused[window].sum()), missing, flags, on_lag)
-            )
-            unused[window] = False
+        if known < FEWEST_OBSERVED or not (np.nanmax(field, 1) > np.nanmin(field, 1)).any():
+            continue
+        if settings.scales:
+            field = interface.scale_components(field)
+        predictor = settings.predictor
+        on_lag = _correct_interval(predictor, field, max_lag, standard.lag_scale, settings.kurtosis)
+        missing = 100 - 100 * float(observed[window].mean())
+        flags = interval_warnings(
+            predictor, missing, on_lag["naive"], on_lag["pairs"], on_lag["borrowed"]
+        )
+        # An overlapping interval counts in the combined curve only for what it adds.
+        rows.append(CorrectedInterval(start, int(unused[window].sum()), missing, flags, on_lag))
+        unused[window] = False
     if not rows:
         raise SfdaskError(
             f"Too few samples: no interval of {length:,} has {FEWEST_OBSERVED} that are observed "
             "and vary. Use a series with more data."
         )
-    units = "1" if scale_components else checked.attrs.get("units")
-    result = _assemble(rows, units)
-    result = _place_in_time(result, checked, standard, [row.first for row in rows], length)
-
-    if (lengths := predictor.error_correlation(result["lag"].values, length)) is not None:
-        meaning = "distance in log lag over which errors are correlated, for fit_power_law"
-        result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
-
-    if standard.correlation.warning:
-        warning_texts.append(standard.correlation.warning)
-    warning_texts += predictor.range_warnings(len(field), length, max_lag, standard.lag_scale)
-    for flag, count in Counter(flag for row in rows for flag in row.flags).items():
-        warning_texts.append(f"{count} of {len(rows)} intervals: {flag}. Check them with analyze.")
-    notes = _notes(checked, len(starts) - len(rows), int(unused.sum()), rows, length)
-    notes += log.notes
-    if standard.grid.cadence > standard.native_cadence:
-        notes.append(
-            f"These curves describe the series averaged to {standard.grid.cadence:.4g} s, whose "
-            "S_2 is lower at the first lags. For the record at its own cadence, use analyze."
+    if skipped := len(starts) - len(rows):
+        note(f"Intervals skipped because they are constant or all but empty: {skipped:,}.")
+    if unused.any():
+        note(f"Observed samples that are left over, in no interval: {unused.sum():,}.")
+    if rest := rows[-1].first % length:
+        note(
+            f"The last interval ends with the series, and so overlaps the one before it by "
+            f"{length - rest:,} samples."
         )
-    result.attrs = (
-        stamp("result")
-        | provenance(checked.attrs)
-        | {
-            "model": predictor.name,
-            "model_digest": predictor.digest[:16],
-            "normalization": predictor.normalization,
-            "band": predictor.band,
-            "correlation_time": standard.correlation.seconds,
-            "correlation_method": standard.correlation.method,
-            "cadence": standard.grid.cadence,
-            "native_cadence": standard.native_cadence,
-            "native_missing_percent": standard.missing,
-            "interval_samples": length,
-            "scale_components": int(scale_components),
-            "unused_samples": int(unused.sum()),
-            "notes": "\n".join(notes),
-            "warnings": "\n".join(warning_texts),
-        }
+    return rows, int(unused.sum())
+
+
+def _of_several(parts: list[xr.Dataset], stretches: list[Series], whole: Series) -> xr.Dataset:
+    """Join the results of stretches that lie far apart."""
+    note(
+        f"The series has {len(parts)} stretches that lie far apart. Each has its own correlation "
+        "time, intervals and combined curves."
     )
-    for warning in warning_texts:
-        warnings.warn(warning, SfdaskWarning, stacklevel=2)
-    return result
+    samples = [each.valid_samples for each in stretches]
+    if left_out := whole.valid_samples - sum(samples):
+        note(f"Observed samples that lie far from all stretches, and are left out: {left_out:,}.")
+    times = [part.attrs["correlation_time"] for part in parts]
+    return joined(parts).assign_attrs(
+        correlation_time=float(mean_over_stretches(times, samples)),
+        correlation_method=parts[0].attrs["correlation_method"].partition(", at")[0],
+        unused_samples=left_out + sum(part.attrs["unused_samples"] for part in parts),
+    )
 
 
 @with_options
@@ -205,6 +256,7 @@ def gap_masks(
     """Give the gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
 
     The cadence is the one at which ``samples`` span ten correlation times, as in `correct`.
+    The holes between stretches that lie far apart are left out.
 
     References
     ----------
@@ -220,8 +272,11 @@ def gap_masks(
     >>> with sfdask.connect() as client:
     ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000, gaps=gaps)
     """
-    standard = standardize(as_series(series), samples / 10, correlation_time, "first-zero")
-    return standard.grid.observed
+    masks = []
+    for stretch in _stretches(as_series(series), correlation_time, 10):
+        correlation = find_correlation(stretch, correlation_time, "first-zero")
+        masks.append(standardize(stretch, samples / 10, correlation).grid.observed)
+    return np.concatenate(masks)
 
 
 def _correct_interval(
@@ -252,72 +307,3 @@ def _correct_interval(
         on_lag["s4_lint"] = moments(filled, np.ones_like(observed[0]), lags, 4)[0]
         on_lag["s4_corrected"] = on_lag["s4_lint"] * predicted.fourth_factor[0]
     return on_lag
-
-
-def _assemble(rows: list[_CorrectedInterval], units: object) -> xr.Dataset:
-    columns = {name: np.array([row.on_lag[name] for row in rows]) for name in rows[0].on_lag}
-    columns["weight"] = np.array([row.weight for row in rows])
-    columns["missing_percent"] = np.array([row.missing_percent for row in rows])
-    dims = ("interval", "lag")
-    variables: dict[str, tuple[object, ...]] = {}
-    for name, meaning in CURVES.items():
-        attrs = {"long_name": f"S_2, {meaning}", "units": units_to_power(units, 2)}
-        curves = columns[name]
-        combined = _combine(name, columns[name], columns)
-        variables[name] = (dims, curves, attrs)
-        variables[f"combined_{name}"] = ("lag", combined, attrs)
-        # S_4 itself is not given out: corrected, it does not reliably beat LINT on real data.
-        if (fourth := columns.get(f"s4_{name}")) is not None:
-            attrs = {"long_name": f"kurtosis, {meaning}", "units": "1"}
-            with np.errstate(invalid="ignore", divide="ignore"):
-                variables[f"kurtosis_{name}"] = dims, fourth / curves**2, attrs
-                pooled = _combine(name, fourth, columns) / combined**2
-            variables[f"combined_kurtosis_{name}"] = "lag", pooled, attrs
-    variables |= {
-        "pairs": (dims, columns["pairs"], {"long_name": "pairs with both samples observed"}),
-        "gap_percent": (dims, columns["gap_percent"], {"units": "%"}),
-        "borrowed": (dims, columns["borrowed"], {"long_name": "the cube's bin was thin or empty"}),
-        "missing_percent": ("interval", columns["missing_percent"], {"units": "%"}),
-        "flags": ("interval", ["; ".join(row.flags) for row in rows]),
-    }
-    return xr.Dataset(variables)
-
-
-def _combine(name: str, curves: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
-    """The mean over intervals, weighted by observed samples; for naive, by pairs."""
-    weights = np.broadcast_to(columns["weight"][:, None] * 1.0, curves.shape)
-    if name == "naive":
-        weights = weights * columns["pairs"] / (100 - columns["missing_percent"][:, None])
-    with np.errstate(invalid="ignore"):
-        return np.where(weights > 0, curves * weights, 0).sum(0) / weights.sum(0)
-
-
-def _place_in_time(
-    result: xr.Dataset, series: Series, standard: Standardized, firsts: list[int], length: int
-) -> xr.Dataset:
-    cadence = standard.grid.cadence
-    lags = np.arange(1, result.sizes["lag"] + 1)
-    starts = standard.grid.start + np.multiply(firsts, cadence)
-    return result.assign_coords(
-        interval=np.arange(len(firsts)),
-        lag=("lag", lags, {"long_name": "lag in samples"}),
-        tau=("lag", lags * cadence, {"units": "s"}),
-        start=("interval", series.time_at(starts)),
-        end=("interval", series.time_at(starts + length * cadence)),
-    )
-
-
-def _notes(
-    series: Series, skipped: int, unused: int, rows: list[_CorrectedInterval], length: int
-) -> list[str]:
-    notes = str(series.attrs.get("notes", "")).splitlines()
-    if skipped:
-        notes.append(f"Intervals skipped because they are constant or all but empty: {skipped:,}.")
-    if unused:
-        notes.append(f"Observed samples that are left over, in no interval: {unused:,}.")
-    if rest := rows[-1].first % length:
-        notes.append(
-            f"The last interval ends with the series, and so overlaps the one before it by "
-            f"{length - rest:,} samples."
-        )
-    return notes

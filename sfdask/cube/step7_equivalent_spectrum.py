@@ -1,10 +1,13 @@
 """`equivalent_spectrum`: what S_2 says of the spectrum. `analyze` measures a true one."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from scipy.interpolate import BSpline
 from scipy.special import gamma
 
+from sfdask.cube.step6_stretches import for_each_stretch, has_stretches, own_lags
 from sfdask.errors import SfdaskError, require_choice
 from sfdask.options import with_options
 
@@ -34,6 +37,7 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     -------
     Dataset
         The same curves on ``frequency``. ``lower`` and ``upper`` keep their ratio to ``corrected``.
+        With several stretches, they stay on ``lag``, and each interval has its own ``frequency``.
 
     References
     ----------
@@ -53,10 +57,12 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     True
     """
     require_choice("form", form, FORMS)
+    if has_stretches(result):
+        return for_each_stretch(partial(equivalent_spectrum, form=form), result)
     names = curves_of(result)
     if result.attrs.get("order", 2) != 2 or "tau" not in result.coords or "form" in result.attrs:
         raise SfdaskError("A spectrum needs S_2 against lag. Pass a result of order 2.")
-    result = result.sortby("tau", ascending=True).transpose(..., "lag")
+    result = own_lags(result).sortby("tau", ascending=True).transpose(..., "lag")
     tau = result["tau"].values
     curves = {}
     if form == "calibrated" and len(tau) < _FEWEST_LAGS:

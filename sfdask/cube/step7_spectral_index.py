@@ -1,10 +1,12 @@
 """The spectral index of each curve of a standard interval, for `fit_power_law`."""
 
+from functools import partial
 from numbers import Real
 
 import numpy as np
 import xarray as xr
 
+from sfdask.cube.step6_stretches import for_each_stretch, has_stretches, own_lags
 from sfdask.cube.step7_equivalent_spectrum import ESTIMATES, SCOPES, curves_of
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.series.samples import Duration, as_seconds
@@ -16,9 +18,12 @@ def fit_curves(
     result: xr.Dataset, seconds: tuple[Duration, Duration] | None, hertz: tuple[float, float] | None
 ) -> xr.Dataset:
     """Fit a power law to each curve of `correct`, `structure_function` or `equivalent_spectrum`."""
+    if has_stretches(result):
+        return for_each_stretch(partial(fit_curves, seconds=seconds, hertz=hertz), result)
     names = curves_of(result)
+    result = own_lags(result)
     is_spectrum = "form" in result.attrs
-    along = "frequency" if is_spectrum else "lag"
+    along = "frequency" if "frequency" in result.dims else "lag"
     part = result.isel({along: _inside(result, seconds, hertz)}).transpose(..., along)
     tau = part["tau"].values
     fit = xr.Dataset()

@@ -5,7 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from sfdask.estimators import curves, jackknife_sums
-from sfdask.estimators.correlation_times import measure_covariance, naive_times
+from sfdask.estimators.correlation_times import (
+    Covariance,
+    covariance_with,
+    measure_covariance,
+    naive_times,
+)
 from sfdask.estimators.gapped_record import make_record
 from sfdask.estimators.increments import TINY
 from sfdask.estimators.networks import Curve
@@ -100,11 +105,10 @@ class CorrectedRecord:
 
     def times(self) -> Estimate:
         """Estimate the 1/e time and the correlation time."""
+        covariance = self._covariance
         if self._separated:
-            covariance = measure_covariance(self._separated.whole)
             times = self._separated.times(self._by_lag, covariance)
         else:
-            covariance = measure_covariance(self._record)
             times = curves.times_of(self._record, self._by_lag, covariance)
         without = jackknife_sums.times_without(self._record, self._by_lag.increments, covariance)
         found = _with_blocks(times, without)
@@ -117,6 +121,16 @@ class CorrectedRecord:
         plain = np.array([naive_times(self._by_lag.increments), covariance.times])
         plain = plain if self.missing else np.array([times.value] * 2)
         return found._replace(limits=(np.nan_to_num([0, floor]), np.inf), plain=plain)
+
+    def autocorrelation(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return some lags from 0, and the autocorrelation that goes with the corrected S_2."""
+        increments = self._separated.increments if self._separated else self._by_lag.increments
+        values = covariance_with(self._covariance, increments, np.exp(self._by_lag.s2.value))
+        return self._covariance.lags, values / values[0]
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        return measure_covariance(self._separated.whole if self._separated else self._record)
 
     def tone_shares(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the tones' share of S_2 at each lag, and of the power in each band."""

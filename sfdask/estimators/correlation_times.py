@@ -4,6 +4,7 @@ The autocovariance is the variance less half of S_2, and the variance is half th
 all pairs. So what interpolation loses of S_2 also tells what it loses of the autocovariance.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ from sfdask.estimators.increments import TINY, Increments, coarse_covariances
 from sfdask.estimators.network_inputs import Features, in_units, layout_features
 from sfdask.kernels.power import lagged_products
 from sfdask.network.ensemble import Rows
+from sfdask.series.correlation import LAST_LAG, two_times
 from sfdask.uncertainty.interval import Interval
 
-_LAST_LAG = 0.6  # share of the record. About its own mean, even a ramp has its zero before that
 _POINTS_PER_DECADE = 60
 _OUTLASTING = 3  # 1/e times
 
@@ -30,7 +31,7 @@ class Covariance(NamedTuple):
 
 def measure_covariance(record: Record) -> Covariance:
     samples = len(record.observed)
-    last = int(_LAST_LAG * samples)
+    last = int(LAST_LAG * samples)
     centered = ((row - row.mean()).astype(np.float32) for row in record.filled)
     values = lagged_products(centered, samples, last) / samples
     lags = np.geomspace(1, last, int(_POINTS_PER_DECADE * np.log10(last)) + 2)
@@ -51,23 +52,14 @@ def naive_times(increments: Increments) -> np.ndarray:
     return two_times(lags, (1 - lags / increments.layout.samples) * (1 - np.r_[0, s2[used]] / 2))
 
 
-def two_times(lags: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """Where it first falls to 1/e, and its integral up to its first zero.
-
-    >>> two_times(np.array([0, 10, 20]), np.array([2.0, 0, -1])).round(2).tolist()
-    [6.32, 5.0]
-    """
-    shape = covariance / max(covariance[0], TINY)
-    zero, end = _crossing(lags, shape, 0)
-    area = np.trapezoid(shape[:end], lags[:end]) + shape[end - 1] * (zero - lags[end - 1]) / 2
-    return np.maximum([_crossing(lags, shape, np.exp(-1))[0], area], 0.1)
-
-
-def _crossing(lags: np.ndarray, shape: np.ndarray, level: float) -> tuple[float, int]:
-    """The lag at which ``shape`` first reaches ``level``, or its last; and the index after it."""
-    end = int(np.argmax(np.r_[shape[1:-1], level] <= level)) + 1
-    share = (shape[end - 1] - level) / max(shape[end - 1] - shape[end], TINY)
-    return lags[end - 1] + min(share, 1) * (lags[end] - lags[end - 1]), end
+def covariance_with(covariance: Covariance, increments: Increments, s2: np.ndarray) -> np.ndarray:
+    """Return the autocovariance that goes with an S_2 (eq. 9)."""
+    samples = increments.layout.samples
+    knots = increments.lags[increments.is_knot]
+    lost = (s2 - increments.lint())[increments.is_knot] / 2
+    mean_lost = np.average(lost, weights=np.gradient(knots) * (samples - knots))
+    at_lags = np.interp(covariance.lags, np.r_[0, knots], np.r_[0, lost])
+    return covariance.values + (1 - covariance.lags / samples) * (mean_lost - at_lags)
 
 
 def _by_observed_pairs(increments: Increments, otherwise: np.ndarray) -> tuple[np.ndarray, float]:
@@ -88,17 +80,8 @@ def _by_observed_pairs(increments: Increments, otherwise: np.ndarray) -> tuple[n
 def time_rows(covariance: Covariance, increments: Increments, by_lag: Rows, s2: Interval) -> Rows:
     """One row, for the logarithms of the two times."""
     lags = covariance.lags
-    samples = increments.layout.samples
-    knots = increments.lags[increments.is_knot]
-    lint = increments.lint()
-    overlap = 1 - lags / samples
-    weights = np.gradient(knots) * (samples - knots)
-
-    def with_s2(estimate: np.ndarray) -> np.ndarray:
-        """The autocovariance that goes with an S_2 (eq. 9)."""
-        lost = (estimate - lint)[increments.is_knot] / 2
-        at_lags = np.interp(lags, np.r_[0, knots], np.r_[0, lost])
-        return covariance.values + overlap * (np.average(lost, weights=weights) - at_lags)
+    overlap = 1 - lags / increments.layout.samples
+    with_s2 = partial(covariance_with, covariance, increments)
 
     def log_times(values: np.ndarray) -> np.ndarray:
         return np.log(two_times(lags, values))

@@ -6,11 +6,12 @@ Unless they say otherwise, the functions return logarithms on (block, ...), up t
 import numpy as np
 import scipy.fft
 
-from sfdask.estimators.correlation_times import Covariance, two_times
+from sfdask.estimators.correlation_times import Covariance
 from sfdask.estimators.gapped_record import Record
 from sfdask.estimators.increments import TINY, Increments
 from sfdask.estimators.periodograms import tapered
 from sfdask.kernels import record as columns
+from sfdask.series.correlation import two_times
 from sfdask.uncertainty.jackknife import BLOCKS, block_edges
 
 _PRIOR_SHARE = 0.2  # of a block's pairs, with which its activity leans on the record's

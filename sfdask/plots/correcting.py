@@ -6,13 +6,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfdask.analysis.refit import fit_power_law
-from sfdask.cube.step6_correct import CURVES
+from sfdask.cube.step6_result import CURVES
+from sfdask.cube.step6_stretches import apart
 from sfdask.cube.step7_equivalent_spectrum import equivalent_spectrum
 from sfdask.errors import require_count
 from sfdask.options import with_options
 from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series
 from sfdask.series.samples import Duration
+
+_MOST_STRETCHES = 4
 
 
 @with_options
@@ -34,7 +37,8 @@ def correction(
     series : DataArray, optional
         The record that the result is of, to draw above it.
     interval : int, optional
-        The one interval to draw. By default the combined curves are drawn.
+        The one interval to draw. By default the combined curves are drawn, for each of up to
+        four stretches.
     seconds : (duration, duration), optional
         The range of lags. By default it is the paper's lags 50 to 500, in proportion for fewer.
     hertz : (float, float), optional
@@ -55,19 +59,36 @@ def correction(
     >>> result = sfdask.correct(series, correlation_time="13h")
     >>> figure = sfdask.plots.correction(result, series)
     """
-    if interval is None:
-        shown = result
-        curves = result[[f"combined_{name}" for name in CURVES]]
-        curves = curves.rename({f"combined_{name}": name for name in CURVES})
-    else:
-        shown = result.isel(
-            interval=[require_count("interval", interval, 0, result.sizes["interval"] - 1)]
-        )
-        curves = shown[list(CURVES)].isel(interval=0)
+    if interval is not None:
+        last = result.sizes["interval"] - 1
+        result = result.isel(interval=[require_count("interval", interval, 0, last)])
+    stretches = apart(result)
     layout = "bck" if "kurtosis_lint" in result else "bc"
-    figure = new_figure(2 + 3.5 * len(layout), 3.6 if series is None else 5.8)
     rows = [layout] if series is None else ["a" * len(layout), layout]
-    axes = figure.subplot_mosaic(";".join(rows), height_ratios=[1, 1.9][-len(rows) :])
+    count = min(len(stretches), _MOST_STRETCHES)
+    figure = new_figure(2 + 3.5 * len(layout), count * (3.6 if series is None else 5.8))
+    if count < len(stretches):
+        figure.suptitle(f"the first {count} of {len(stretches)} stretches")
+    for part, stretch in zip(figure.subfigures(count, squeeze=False).flat, stretches, strict=False):
+        axes = part.subplot_mosaic(";".join(rows), height_ratios=[1, 1.9][-len(rows) :])
+        _draw_stretch(axes, stretch, series, interval is None, form, seconds, hertz)
+    return figure
+
+
+def _draw_stretch(
+    axes: dict[str, Axes],
+    shown: xr.Dataset,
+    series: object,
+    is_combined: bool,
+    form: str,
+    seconds: tuple[Duration, Duration] | None,
+    hertz: tuple[float, float] | None,
+) -> None:
+    """Draw the combined curves of one stretch, or the curves of its only interval."""
+    prefix = "combined_" if is_combined else ""
+    curves = xr.Dataset({name: shown[prefix + name] for name in CURVES}, attrs=shown.attrs)
+    if not is_combined:
+        curves = curves.isel(interval=0)
     if series is not None:
         start = shown["start"].values[0]
         draw_series(axes["a"], as_series(series), start, shown["end"].values[-1])
@@ -83,15 +104,14 @@ def correction(
     spectrum = equivalent_spectrum(curves, form=form)
     _draw_spectrum(axes["c"], spectrum, fit_power_law(spectrum, seconds=seconds, hertz=hertz))
     if "k" in axes:
-        prefix = "combined_kurtosis_" if interval is None else "kurtosis_"
         kurtosis = {
-            name: shown[prefix + name].values.ravel() for name in ("naive", "lint", "corrected")
+            name: shown[f"{prefix}kurtosis_{name}"].values.ravel()
+            for name in ("naive", "lint", "corrected")
         }
         axes["k"].set(
             xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)", ylabel="kurtosis $S_4/S_2^2$"
         )
         draw_curves(axes["k"], curves["tau"].values, kurtosis)
-    return figure
 
 
 def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
+from sfdask.cube.step1_correlation_time import find_correlation
 from sfdask.options import with_options
 from sfdask.plots.style import draw_field, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series
-from sfdask.series.correlation import estimate_correlation
-from sfdask.series.grid import native_grid
 from sfdask.series.samples import Duration
 from sfdask.series.standardizing import interval_length, interval_starts, standardize
+from sfdask.series.stretches import stretches_of
 
 
 @with_options
@@ -34,8 +34,9 @@ def standardization(
     >>> series = sfdask.read("sfdask-demo/mag.cdf")
     >>> figure = sfdask.plots.standardization(series, correlation_time="13h")
     """
-    checked = as_series(series)
-    standard = standardize(checked, 1000, correlation_time, correlation_rule)
+    checked = max(stretches_of(as_series(series)), key=lambda each: each.valid_samples)
+    correlation = find_correlation(checked, correlation_time, correlation_rule)
+    standard = standardize(checked, 1000, correlation)
     length = interval_length(standard, 10_000, None)
     grid = standard.grid
     seconds = standard.correlation.seconds
@@ -51,12 +52,9 @@ def standardization(
         )
     axes["a"].set_title("dashed: where intervals start", loc="left", fontsize=10)
 
-    acf = standard.correlation.acf
-    acf = acf if len(acf) else estimate_correlation(native_grid(checked)).acf
-    every = slice(None, None, len(acf) // 5000 + 1)
-    axes["b"].plot(
-        (np.arange(len(acf)) * standard.native_cadence)[every], acf[every], color="black", lw=1
-    )
+    if correlation_time is not None:
+        correlation = find_correlation(checked, None, "first-zero")
+    axes["b"].plot(correlation.lags, correlation.acf, color="black", lw=1)
     axes["b"].axhline(0, color="0.6", lw=0.8)
     axes["b"].axvline(seconds, color="#D55E00", label=f"$t_c$ = {seconds:.4g} s")
     axes["b"].set(xlabel="lag (s)", ylabel="autocorrelation")

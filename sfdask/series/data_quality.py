@@ -20,20 +20,19 @@ _LEAST_UPSAMPLED = 0.3  # share of the samples
 _LONG_GAP = 0.1  # share of the record
 
 
-def require_enough(grid: Grid) -> slice:
+def require_enough(grid: Grid) -> Grid:
     """Refuse a record that is too short, and return its part from first valid sample to last."""
-    observed = grid.observed
-    first = int(observed.argmax())
-    end = len(observed) - int(observed[::-1].argmax())
     if len(grid.field) > 3:
         raise SfdaskError(f"This takes up to 3 components, not {len(grid.field)}. Select some.")
-    known = np.count_nonzero(observed)
-    if known < FEWEST_OBSERVED or end - first < FEWEST_SAMPLES:
+    grid = grid.trimmed()
+    known = np.count_nonzero(grid.observed)
+    samples = grid.field.shape[1]
+    if known < FEWEST_OBSERVED or samples < FEWEST_SAMPLES:
         raise SfdaskError(
-            f"Too few samples: {known} valid ones span {end - first}, and at least "
+            f"Too few samples: {known} valid ones span {samples}, and at least "
             f"{FEWEST_OBSERVED} must span {FEWEST_SAMPLES}. Use a longer series."
         )
-    return slice(first, end)
+    return grid
 
 
 def screen_outliers(series: Series, grid: Grid, despike: bool) -> np.ndarray:

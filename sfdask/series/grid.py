@@ -49,6 +49,13 @@ class Grid(NamedTuple):
     def axis(self) -> Axis:
         return Axis(self.cadence, self.start, self.field.shape[1])
 
+    def trimmed(self) -> "Grid":
+        """Return the part from the first valid sample to the last."""
+        observed = self.observed
+        first = int(observed.argmax())
+        end = len(observed) - int(observed[::-1].argmax())
+        return Grid(self.field[:, first:end], self.cadence, self.start + first * self.cadence)
+
 
 def native_axis(series: Series) -> Axis:
     """Find the series' own cadence and extent. Only valid samples define them."""

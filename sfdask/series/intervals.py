@@ -9,7 +9,7 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.kernels.interpolation import interpolate
-from sfdask.series.correlation import estimate_correlation, quick_correlation_time
+from sfdask.series.correlation import nearly_complete_time, scripts_correlation
 from sfdask.series.grid import Axis, Grid, coarsen, is_coarser, native_axis, native_grid
 from sfdask.series.samples import Series
 
@@ -58,12 +58,6 @@ def cut_intervals(series: Series, standard: Standard) -> Iterator[Interval | str
     )
 
 
-def _part(series: Series, first: int, end: int) -> Series:
-    assert series.seconds is not None
-    seconds = series.seconds[first:end]
-    return Series(series.values[:, first:end], seconds - seconds[0], series.time_at(seconds[:1])[0])
-
-
 def _between_gaps(series: Series, longest: float) -> list[Series]:
     """The stretches between gaps of over ``longest`` seconds, which no interval could span."""
     assert series.seconds is not None
@@ -74,7 +68,7 @@ def _between_gaps(series: Series, longest: float) -> list[Series]:
     breaks = np.flatnonzero(steps > longest + 1.5 * np.median(steps[:: len(steps) // 10_000 + 1]))
     known = np.flatnonzero(valid)
     bounds = zip(known[np.r_[0, breaks + 1]], known[np.r_[breaks, -1]] + 1, strict=True)
-    return [_part(series, first, end) for first, end in bounds] if len(breaks) else [series]
+    return [series.part(first, end) for first, end in bounds] if len(breaks) else [series]
 
 
 def _each(
@@ -100,7 +94,7 @@ def _cut_pieces(
         edges.append(max(int(series.seconds.searchsorted(following)), edges[-1] + 1))
     for first, end in zip(edges[:-1], edges[1:], strict=True):
         try:
-            yield from _cut_block(_part(series, first, end), standard, may_split)
+            yield from _cut_block(series.part(first, end), standard, may_split)
         except SfdaskError as error:
             yield str(error)
 
@@ -136,9 +130,9 @@ def _cut_block(block: Series, standard: Standard, may_split: bool) -> Iterator[I
 
 
 def _correlation_time(block: Series, native: Axis, standard: Standard) -> float:
-    rule = standard.correlation_rule
-    quick = quick_correlation_time(block, native) if rule == "first-zero" else None
-    return quick or estimate_correlation(native_grid(block, native), rule).seconds
+    if standard.correlation_rule == "scripts":
+        return scripts_correlation(native_grid(block, native)).seconds
+    return nearly_complete_time(block, native)
 
 
 def _cut_grid(

@@ -24,6 +24,18 @@ class Series:
     attrs: dict[str, object] = field(default_factory=dict)
     labels: list[str] = field(default_factory=list)  # of the components
 
+    @property
+    def valid_samples(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.values[0])))
+
+    def part(self, first: int, end: int) -> "Series":
+        """Return some rows as a series of their own, whose seconds count from the first."""
+        seconds = np.arange(float(first), end) if self.seconds is None else self.seconds[first:end]
+        origin = self.time_at(seconds[:1])[0]
+        return Series(
+            self.values[:, first:end], seconds - seconds[0], origin, self.attrs, self.labels
+        )
+
     def time_at(self, seconds: np.ndarray | float) -> np.ndarray:
         return self.origin + np.rint(np.multiply(seconds, 1e9)).astype("m8[ns]")
 

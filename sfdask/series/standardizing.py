@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from sfdask.errors import SfdaskError, require_count
-from sfdask.series.correlation import Correlation, estimate_correlation
+from sfdask.series.correlation import Correlation
 from sfdask.series.grid import Grid, coarsen, is_coarser, native_grid
-from sfdask.series.samples import Duration, Series, as_seconds
+from sfdask.series.samples import Series
 
 FEWEST_SAMPLES = 50
 FEWEST_OBSERVED = 10
@@ -27,21 +25,10 @@ class Standardized:
 
 
 def standardize(
-    series: Series,
-    per_correlation_time: float,
-    correlation_time: Duration | None,
-    rule: str,
-    native: Grid | None = None,
+    series: Series, per_correlation_time: float, correlation: Correlation
 ) -> Standardized:
     """Average ``series`` onto ``per_correlation_time`` samples for each correlation time."""
-    native = native or native_grid(series)
-    if correlation_time is None:
-        correlation = estimate_correlation(native, rule)
-    elif rule != "first-zero":
-        raise SfdaskError("correlation_time and correlation_rule contradict each other. Give one.")
-    else:
-        seconds = as_seconds("correlation_time", correlation_time)
-        correlation = Correlation(seconds, "set by the user", np.empty(0), "")
+    native = native_grid(series)
     wanted = correlation.seconds / per_correlation_time
     grid = coarsen(series, native.axis, wanted) if is_coarser(wanted, native.axis) else native
     missing = 100 - 100 * float(native.observed.mean())

@@ -18,7 +18,7 @@ from sfdask.warning_log import note, warn
 AXES = {"tau": "lags", "frequency": "bands"}
 _NARROWEST_FIT = 2.5  # the ratio of its two ends
 # These say how a result was made, and mean nothing across results.
-_INNER_DIMS = {"jackknife_block", "resample", "range", "tone", "wave", "wavelet_time"}
+_INNER_DIMS = {"jackknife_block", "resample", "range", "stretch", "tone", "wave", "wavelet_time"}
 _INNER = ("pairs", "psd_chance", "psd_model", "flag_weight", "gaussian_kurtosis", "outward_sign")
 _FIT_ENDS = (
     *("fit_tau_start", "fit_tau_end", "fit_frequency_start", "fit_frequency_end"),

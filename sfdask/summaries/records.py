@@ -33,7 +33,8 @@ _OF_THE_PLASMA = {
 def of_analysis(whole: xr.Dataset) -> Summary:
     """Sum up a result of `analyze`."""
     result = without_own(whole)
-    rows = [*index_rows(result), *_times(result), *_curves(result), *_plasma(result)]
+    rows = [*index_rows(result), *_times(result), *_stretches(result)]
+    rows += [*_curves(result), *_plasma(result)]
     for name in statistics_of(result):
         rows += STATISTICS[name].describe(result)
     rows += [_any_variable(whole, name) for name in own_variables(whole)]
@@ -78,6 +79,18 @@ def _times(result: xr.Dataset) -> list[Row]:
             length = row_of(result, f"{name}_length", f"{word} length")
             # Whoever gives a speed, and no plasma, does so for the lengths.
             rows.append(length.detail("plasma" in result.attrs))
+    return rows
+
+
+def _stretches(result: xr.Dataset) -> list[Row]:
+    rows = []
+    for number in range(result.sizes.get("stretch", 0)):
+        one = result.isel(stretch=number)
+        start, end = (str(one[f"stretch_{each}"].values)[:16] for each in ("start", "end"))
+        for name, label in (("index", "index"), ("correlation_time", "correlation time")):
+            variable = f"stretch_{name}"
+            row = row_of(one, variable, f"stretch {number}: {label}", f"{start} to {end}")
+            rows.append(row.named(f"{variable}[{number}]"))
     return rows
 
 

@@ -208,7 +208,7 @@ def test_the_voyager_heliosheath_study(run, data, tmp_path):
 
 
 def test_the_voyager_interstellar_study(run, data, tmp_path):
-    run("correct", data / "voyager1/*2016*", "-o", "r.nc")
+    run("correct", data / "voyager1/*2016*", "--despike", "-o", "r.nc")
     result = xr.load_dataset(tmp_path / "r.nc")
     assert 70 < result.native_missing_percent < 80
     assert ((result["fit_index_lower"] > -2.5) & (result["fit_index_upper"] < -1)).all()

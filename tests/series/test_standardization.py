@@ -11,7 +11,7 @@ import sfdask
 from sfdask.kernels.cells import add_to_cells, squares_about
 from sfdask.reading.objects import as_series
 from sfdask.series.cadence import native_cadence
-from sfdask.series.correlation import quick_correlation_time
+from sfdask.series.correlation import nearly_complete_time
 from sfdask.series.grid import native_axis, native_grid
 from sfdask.series.intervals import Standard, cut_intervals
 from sfdask.series.samples import Series, as_seconds
@@ -92,19 +92,42 @@ def test_uneven_sampling_is_not_gridded_silently():
         assert native_cadence(seconds) == pytest.approx(np.log(2), rel=0.1)
 
 
-@pytest.mark.parametrize("gapped", [False, True])
-def test_the_quick_correlation_time_of_a_long_block_is_the_exact_one(gapped):
-    mask = references.daily_gaps(300_000, 7000) if gapped else np.ones(300_000, bool)
-    read = references.as_read(references.turbulence(5, 300_000, 5000), mask).dropna("time")
+@pytest.mark.parametrize("samples", [5000, 300_000])
+@pytest.mark.parametrize("wave", [0, 2])
+def test_the_time_of_a_block_is_the_integral_up_to_the_first_zero(samples, wave):
+    """A long block's comes from means over cells, unless a strong quick wave hides in them."""
+    slow = references.turbulence(5, samples, samples / 60) * [[1], [3], [0.3]]
+    field = slow / slow.std() + wave * np.sin(np.arange(samples))
+    acf = references.autocorrelation(field)
+    end = (acf <= 0).argmax()
+    zero = end - acf[end] / (acf[end] - acf[end - 1])
+    expected = 2 * np.trapezoid(np.r_[acf[:end], 0], np.r_[:end, zero])
+    read = references.as_read(field, cadence=2)
     series = as_series(read)
-    quick = quick_correlation_time(series, native_axis(series))
-    assert quick == pytest.approx(sfdask.correlation_time(read), rel=0.01 if gapped else 0.001)
+    assert nearly_complete_time(series, native_axis(series)) == pytest.approx(expected, rel=0.002)
+    assert sfdask.correlation_time(read) == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_strong_quick_wave_is_left_to_the_exact_rule():
-    slow = references.turbulence(5, 300_000, 5000)
-    series = as_series((slow / slow.std(1, keepdims=True) + 2 * np.sin(np.arange(300_000.0))).T)
-    assert quick_correlation_time(series, native_axis(series)) is None
+def test_the_name_means_one_number_everywhere():
+    series = references.as_read(
+        references.turbulence(3, 30_000, 300), references.daily_gaps(30_000)
+    )
+    expected = pytest.approx(float(sfdask.analyze(series)["correlation_time"]))
+    assert sfdask.correlation_time(series) == expected
+    assert sfdask.correct(series).attrs["correlation_time"] == expected
+
+
+def test_max_lag_stops_the_integral():
+    with pytest.warns(sfdask.SfdaskWarning, match="never reaches zero within 100 s"):
+        found = sfdask.correlation_time(red_noise(200_000, 100).T, max_lag=100)
+    assert found == pytest.approx(100 * (1 - np.exp(-1)), rel=0.03)
+
+
+def test_a_fourth_component_counts_too():
+    field = np.vstack([0.01 * red_noise(50_000, 5), red_noise(50_000, 100, 1)[:1]])
+    assert sfdask.correlation_time(field.T) == pytest.approx(
+        sfdask.correlation_time(field[3]), 0.01
+    )
 
 
 def test_cell_sums_equal_those_of_bincount():
