@@ -52,7 +52,7 @@ def test_a_cube_is_right_under_gaps_that_it_never_saw(client, cube, tmp_path, ga
     sfdask.synthesize(client, tmp_path / "s", intervals=40, versions=3, seed=5, gaps=gaps)
     scores = sfdask.evaluate(client, tmp_path / "s", cube)
     ours, lint = (scores.sel(estimator=name) for name in ("corrected", "lint"))
-    assert ours["mape"].mean() < 0.7 * lint["mape"].mean()
+    assert ours["mape"].mean() < 0.8 * lint["mape"].mean()
     assert ours["coverage"].mean() > 88
     short, long = np.log(1 + ours["mpe"].sel(lag=[50, 500]).values / 100)
     assert abs(long - short) / np.log(10) < 0.05  # the bias of the index

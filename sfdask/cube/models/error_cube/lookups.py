@@ -18,7 +18,7 @@ _PAPERS_KNOTS = 20
 # S_2 has Kolmogorov's slope at short lags, and bends to a shallow one.
 _INERTIAL_SLOPE = 2 / 3
 _OUTER_SLOPE = 0.25
-_BEND = 0.2  # in correlation times
+_BEND = 0.15  # in correlation times
 _POWER_WEIGHT = 0.5  # what the power tells under one kind of gaps holds by half under another
 _LEAST_KEPT = 1e-4  # keeps the factor finite where nearly nothing was measured
 
@@ -97,7 +97,9 @@ class ByLoss(Lookup):
         added_by_power = self.log_factor[cells] + np.log(kept_in_bin)
         # A mask may lose less than any bin does, and the correction must vanish with the gaps.
         added_by_power *= np.clip((1 - kept) / np.maximum(1 - kept_in_bin, _LEAST_KEPT), 0, 1)
-        log_factor = self.power_weight * added_by_power - np.log(kept)
+        # Over more correlation times than the cube's, the power varies less by the chance of gaps.
+        weight = self.power_weight / max(gapped.lag_scale, 1)
+        log_factor = weight * added_by_power - np.log(kept)
 
         cubic, linear = interpolators(max_lag)
         borrowed = self.borrowed[cells] @ linear > 0.5
