@@ -98,3 +98,16 @@ def test_a_cube_sets_the_factor_by_its_power_and_the_band_by_its_scatter():
     weight = 0.5 * intervals / (intervals + 100)
     assert_allclose(ours["corrected"] / plain["corrected"], (0.45 / 0.6) ** weight)
     assert_allclose(ours["corrected"] / ours["lower"], 1 + 2 * 3 / 60)
+
+
+def test_a_cube_corrects_short_intervals_of_coarse_data_without_a_warning():
+    mask = references.daily_gaps(1000, 140)
+    ratios = []
+    for seed in range(30):
+        field = references.turbulence(seed, 1000, 100)
+        result = sfdask.correct(references.as_read(field, mask), model="cube", correlation_time=100)
+        assert not result.attrs["warnings"]
+        truth = references.lint(field, mask | True, LAGS[:200])
+        ratios.append(result[["lint", "corrected"]].to_dataarray().values[:, 0] / truth)
+    of_lint, of_cube = abs(np.array(ratios) - 1).mean((0, 2))
+    assert of_cube < 0.6 * of_lint

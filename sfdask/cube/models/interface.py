@@ -46,6 +46,7 @@ class Predictor(ABC):
 
     band: str  # says what ``lower`` and ``upper`` mean
     borrowing = "some lags fall in thin or empty bins of the cube, and borrow from neighbors"
+    most_borrowed = 0.0  # share of the lags that may borrow without a word
     corrects_fourth = False  # whether it corrects S_4, and so the kurtosis
 
     def __init__(self, model: xr.Dataset) -> None:

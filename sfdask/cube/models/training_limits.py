@@ -28,6 +28,6 @@ def interval_warnings(
             warning_texts.append(
                 "noise or a smooth signal, unlike the turbulence the model was trained on"
             )
-    if borrowed.any():
+    if borrowed.mean() > predictor.most_borrowed:
         warning_texts.append(predictor.borrowing)
     return warning_texts

@@ -8,6 +8,9 @@ from sfdask.cube.models.error_cube.tables import rederive, too_few_intervals
 from sfdask.cube.models.interface import OUTSIDE, Gapped, Prediction, Predictor
 from sfdask.uncertainty.interval import Interval
 
+_SHORTEST = 1000  # samples
+_MOST_BORROWED = 0.25  # share of the lags
+
 
 class CubePredictor(Predictor):
     band = "plus and minus two standard deviations of the errors in the cube's bin"
@@ -19,6 +22,9 @@ class CubePredictor(Predictor):
             self.look_up = ByMissingPairs(cube)
         else:
             self.look_up = ByLoss(cube, self.intervals)
+            # The mask gives most of the correction, so short intervals and thin bins matter little.
+            self.shortest = min(_SHORTEST, self.samples)
+            self.most_borrowed = _MOST_BORROWED
 
     @classmethod
     def restore(cls, model: xr.Dataset) -> xr.Dataset:
