@@ -97,7 +97,10 @@ def test_a_cube_sets_the_factor_by_its_power_and_the_band_by_its_scatter():
     )
     weight = 0.5 * intervals / (intervals + 100)
     assert_allclose(ours["corrected"] / plain["corrected"], (0.45 / 0.6) ** weight)
-    assert_allclose(ours["corrected"] / ours["lower"], 1 + 2 * 3 / 60)
+    width = np.exp(
+        2 * np.hypot(3 / 60, (1 - weight) * np.log(0.45 / 0.6)) * np.sqrt(1 + 10 / intervals)
+    )
+    assert_allclose([ours["corrected"] / ours["lower"], ours["upper"] / ours["corrected"]], width)
 
 
 def test_a_cube_corrects_short_intervals_of_coarse_data_without_a_warning():

@@ -20,6 +20,8 @@ _INERTIAL_SLOPE = 2 / 3
 _OUTER_SLOPE = 0.25
 _BEND = 0.15  # in correlation times
 _POWER_WEIGHT = 0.5  # what the power tells under one kind of gaps holds by half under another
+_UNSEEN_VARIETY = 10  # intervals, at which a cube has seen half the variance of the errors
+_WIDEST = 5.0  # of the band, on each side, in the logarithm
 _LEAST_KEPT = 1e-4  # keeps the factor finite where nearly nothing was measured
 
 
@@ -27,7 +29,8 @@ class Correction(NamedTuple):
     """What a cube says of a gapped interval, on (version, lag)."""
 
     log_factor: np.ndarray
-    spread: np.ndarray  # the band is factor/(1 ± spread), which is 100/(100 + MPE ± 2 sd)
+    below: np.ndarray  # the corrected value over the lower end of its band
+    above: np.ndarray  # the upper end over the corrected value
     borrowed: np.ndarray
 
 
@@ -38,7 +41,7 @@ class Lookup:
         self.edges = Edges.of(cube)
         factor = cube["factor"].values.ravel().clip(max=1e6)
         self.log_factor = np.log(factor)
-        self.spread = 2 * cube["pooled_std"].values.ravel() / 100 * factor
+        self.spread = 2 * cube["pooled_std"].values.ravel() / 100 * factor  # 2 sd over the mean
         self.borrowed = cube["borrowed"].values.ravel()
 
 
@@ -57,11 +60,12 @@ class ByMissingPairs(Lookup):
         scale = power_scale(curves, components, "complete")
         cells = self.edges.locate(curves, samples, scale, lags, lag_bins)[1]
         fit, basis = _smoother(max_lag)
-        return Correction(
-            self.log_factor.take(cells) @ fit @ basis,
-            np.maximum(self.spread.take(cells) @ fit @ basis, 0),
-            self.borrowed.take(cells),
-        )
+        log_factor = self.log_factor.take(cells) @ fit @ basis
+        # The band is factor/(1 ± spread), which is 100/(100 + MPE ± 2 sd).
+        spread = np.maximum(self.spread.take(cells) @ fit @ basis, 0)
+        with np.errstate(divide="ignore"):
+            above = 1 / np.maximum(1 - spread, 0)
+        return Correction(log_factor, 1 + spread, above, self.borrowed.take(cells))
 
 
 class ByLoss(Lookup):
@@ -69,7 +73,7 @@ class ByLoss(Lookup):
 
     Two masks that break as many pairs can lose very different shares of S_2. So the mask itself
     gives the mean loss. The cube gives what the power adds to that, and the scatter, from the bin
-    that has the same mean loss.
+    that has the same mean loss. The band is even in the logarithm, so it always has an upper end.
     """
 
     def __init__(self, cube: xr.Dataset, intervals: int) -> None:
@@ -78,6 +82,7 @@ class ByLoss(Lookup):
         self.per_correlation_time = cube.attrs["samples"] / cube.attrs["correlation_times"]
         # In a cube of few intervals, much of what the power seems to tell is their own shapes.
         self.power_weight = _POWER_WEIGHT * intervals / (intervals + FEWEST_INTERVALS)
+        self.widening = np.sqrt(1 + _UNSEEN_VARIETY / intervals)
 
     def __call__(self, gapped: Gapped) -> Correction:
         curves = gapped.curves
@@ -103,7 +108,10 @@ class ByLoss(Lookup):
 
         cubic, linear = interpolators(max_lag)
         borrowed = self.borrowed[cells] @ linear > 0.5
-        return Correction(log_factor @ cubic, self.spread[cells] @ linear, borrowed)
+        # What the power tells, and was not applied, is error too.
+        half_width = np.hypot(self.spread[cells], 2 * (1 - weight) * added_by_power)
+        width = np.exp(np.minimum(self.widening * half_width, _WIDEST)) @ linear
+        return Correction(log_factor @ cubic, width, width, borrowed)
 
 
 def kept_share(gapped: Gapped, lags: np.ndarray, correlation_time: float) -> np.ndarray:

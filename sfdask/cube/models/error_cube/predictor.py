@@ -52,12 +52,10 @@ class CubePredictor(Predictor):
         return warning_texts
 
     def predict(self, gapped: Gapped) -> Prediction:
-        log_factor, spread, borrowed = self.look_up(gapped)
+        log_factor, below, above, borrowed = self.look_up(gapped)
         is_complete = gapped.curves.pairs[:, 0] == gapped.field.shape[1] - 1
         log_factor[is_complete] = 0
-        spread[is_complete] = 0
+        below[is_complete] = above[is_complete] = 1
         borrowed[is_complete] = False
         corrected = gapped.curves.lint * np.exp(log_factor)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            upper = corrected / np.maximum(1 - spread, 0)
-        return Prediction(Interval(corrected, corrected / (1 + spread), upper), borrowed)
+        return Prediction(Interval(corrected, corrected / below, corrected * above), borrowed)

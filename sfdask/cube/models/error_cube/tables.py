@@ -173,8 +173,8 @@ def too_few_intervals(attrs: Mapping[str, object]) -> list[str]:
     if intervals >= FEWEST_INTERVALS:
         return []
     return [
-        f"The cube learned from only {intervals} different interval(s), so its band may be too "
-        f"narrow. Use {FEWEST_INTERVALS} or more; add_cubes can add synthetic ones."
+        f"The cube learned from only {intervals} different interval(s), which is too few to "
+        f"trust. Use {FEWEST_INTERVALS} or more; add_cubes can add synthetic ones."
     ]
 
 
