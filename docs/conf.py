@@ -13,7 +13,7 @@ import sfdask
 sys.path.append(str(Path(__file__).parent))
 
 project, version, root_doc = "sfdask", sfdask.__version__, "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "C*.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click", "examples"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath", "html_image"], 3
 nb_execution_mode, nb_execution_timeout, nb_output_stderr = "force", 600, "remove"
@@ -27,7 +27,7 @@ CONTENTS = {
     "Use": "analyze statistics plasma two-spacecraft survey studies error-cube cluster",
     "Science": "method accuracy heliosphere speed",
     "Notebooks": "../notebooks/*",
-    "Reference": "glossary api reference commands ../CONTRIBUTING",
+    "Reference": "glossary api reference commands ../CHANGELOG ../CONTRIBUTING",
 }
 
 
