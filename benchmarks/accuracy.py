@@ -18,6 +18,12 @@ from sfdask.cube.step5_summarize import resampled_ratio
 from sfdask.simulation.gaps import simulate_masks
 
 VERSIONS = 100
+MISSIONS = {
+    "Voyager 1, 2016": "voyager1/*2016*",
+    "Ulysses": "coho/ulysses",
+    "PSP": "coho/psp",
+    "OMNI": "omni/*.cdf",
+}
 ESTIMATES = ("naive", "lint", "corrected")
 
 
@@ -95,10 +101,29 @@ def four_estimators(client, stores):
             sfdask.plots.mape_by_tgp(scores).savefig(FIGURES / "accuracy.png", dpi=100)
 
 
+def other_missions(client, data, folder):
+    """No constant of the cube's lookup was set on any of these gaps."""
+    print("\nThe cube under missions' gaps: MAPE over LINT's, error of the index, band")
+    cubes = {"shipped": "cube", "PSP": sfdask.build_cube(client, folder / "psp")}
+    for name, files in MISSIONS.items():
+        record = sfdask.gap_masks(sfdask.read(data / files), correlation_time=1)
+        store = folder / f"gaps of {name}"
+        sfdask.prepare(
+            client, [data / "wind", data / "ace"], store, versions=40, gaps=record, max_missing=2
+        )
+        scores = sfdask.evaluate(client, store, cubes)
+        cells = []
+        for cube in cubes:
+            own, lint = (scores.sel(estimator=each) for each in (cube, "lint"))
+            cells.append(ratio(own["mape"].values, lint["mape"].values))
+            cells.append(f"{own['slope_error'].mean():.3f}, {own['coverage'].mean():.0f}%")
+        row(name, f"{scores['tgp'].mean():.0f}%", f"{lint['slope_error'].mean():.3f}", *cells)
+
+
 def case_scores(field, mask, options):
     """MAPE of each estimate, and coverage, against the complete series treated alike."""
     result = sfdask.correct(np.where(mask, field, np.nan).T, **options).isel(interval=0)
-    same = {"correlation_time": result.correlation_time}
+    same = {"correlation_time": result.attrs["correlation_time"]}
     truth = sfdask.correct(field.T, **same)["lint"].values[0]
     holds = (result["lower"] <= truth * (1 + 1e-9)) & (truth * (1 - 1e-9) <= result["upper"])
     return [
@@ -236,6 +261,7 @@ def main(data):
         table = sfdask.load_model(next(data.glob("paper/*.pkl")))
         the_authors_table(client, table, stores, Path(folder))
         four_estimators(client, stores)
+        other_missions(client, data, Path(folder))
         fields = xr.open_zarr(stores["random"])["field"].values.astype(float)
         masks = {name: xr.open_zarr(store)["observed"].values for name, store in stores.items()}
     other_conditions(fields, masks)
