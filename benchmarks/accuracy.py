@@ -122,8 +122,9 @@ def other_missions(client, data, folder):
 
 def case_scores(field, mask, options):
     """MAPE of each estimate, and coverage, against the complete series treated alike."""
+    options = options | {"despike": False}
     result = sfdask.correct(np.where(mask, field, np.nan).T, **options).isel(interval=0)
-    same = {"correlation_time": result.attrs["correlation_time"]}
+    same = {"correlation_time": result.attrs["correlation_time"], "despike": False}
     truth = sfdask.correct(field.T, **same)["lint"].values[0]
     holds = (result["lower"] <= truth * (1 + 1e-9)) & (truth * (1 - 1e-9) <= result["upper"])
     return [
@@ -186,14 +187,13 @@ def kurtosis_and_index(fields, masks):
     for gaps, chosen in masks.items():
         errors = np.empty((len(fields), 40, 2, len(ESTIMATES)))
         indices = np.empty((len(fields), 40, len(ranges), 2))
+        options = {"correlation_time": 1000, "kurtosis": True, "despike": False}
         for interval, field in enumerate(fields):
-            truth = sfdask.correct(field.T, correlation_time=1000, kurtosis=True).isel(interval=0)
+            truth = sfdask.correct(field.T, **options).isel(interval=0)
             true_fits = [sfdask.fit_power_law(truth, seconds=lags)["index"][0] for lags in ranges]
             for version, mask in enumerate(chosen[interval, :40]):
                 gapped = np.where(mask, field, np.nan).T
-                found = sfdask.correct(gapped, correlation_time=1000, kurtosis=True).isel(
-                    interval=0
-                )
+                found = sfdask.correct(gapped, **options).isel(interval=0)
                 for column, name in enumerate(ESTIMATES):
                     kurtosis = found[f"kurtosis_{name}"] / truth["kurtosis_lint"]
                     fourth = kurtosis * (found[name] / truth["lint"]) ** 2

@@ -87,7 +87,7 @@ def unusual(series):
 
 def score(statistics, field, observed, with_gaussian):
     gapped = np.where(observed, field, np.nan)
-    result = sfdask.estimate(cases.labelled(gapped), statistics, total=False)
+    result = sfdask.estimate(cases.labelled(gapped), statistics, total=False, despike=False)
     peers = {
         "naive": statistics(gapped.T),
         "lint": statistics(cases.interpolate(field, observed).T),

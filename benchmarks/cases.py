@@ -34,7 +34,7 @@ def command_line(description):
 
 def on_grid(files, plasma=None):
     """Read a field, or B, V and n, with NaN in gaps. Returns that and the cadence."""
-    filled = sfdask.fill(sfdask.read(files), plasma=plasma, members=1)[0]
+    filled = sfdask.fill(sfdask.read(files), plasma=plasma, members=1, despike=False)[0]
     rows = filled.where(filled["observed"]).values.T
     if plasma:
         moments = np.vstack([filled["velocity"].values.T, filled["density"].values])

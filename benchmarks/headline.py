@@ -57,8 +57,8 @@ def false_outliers(fields):
     pieces = []
     for field in fields:
         pieces += np.array_split(field, field.shape[1] // 5000, 1)
-    warned = ["outlier" in sfdask.analyze(each.T).warnings for each in fields + pieces]
-    print(f"outlier warnings: {sum(warned)} of {len(warned)} clean series")
+    lost = [sfdask.analyze(each.T).outliers for each in fields + pieces]
+    print(f"outliers: {sum(lost)} samples in all, of {len(lost)} clean series")
 
 
 if __name__ == "__main__":

@@ -83,7 +83,7 @@ def gaussian_realizations(field, mask):
 
 def errors(field, mask):
     """Give each package's error in the logarithm of the spectrum, and in its index."""
-    options = settings(len(mask))
+    options = settings(len(mask)) | {"despike": False}
     edges = options["bands"]
     truth = periodogram(field, np.ones_like(mask), edges)
     spectra = {

@@ -48,7 +48,9 @@ def score(record, observed, cadence, channels):
     filled[channels] = cases.interpolate(record[channels], observed)
     lags = np.unique(np.geomspace(1, len(observed) // 10, 10).astype(int))
     field, plasma = cases.labelled_plasma(gapped, cadence)
-    result = sfdask.analyze(field, plasma=plasma, statistics="alfvenicity", lags=lags, total=False)
+    result = sfdask.analyze(
+        field, plasma=plasma, statistics="alfvenicity", lags=lags, total=False, despike=False
+    )
     naive, lint = definitions(gapped, cadence, lags), definitions(filled, cadence, lags)
     for name, truth in definitions(record, cadence, lags).items():
         estimates = {"naive": naive[name], "lint": lint[name]} | scores.ours(result, name)

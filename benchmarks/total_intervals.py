@@ -83,7 +83,7 @@ def with_interval(result, name):
 
 
 def estimated(record, statistic=turbulence):
-    result = sfdask.estimate(cases.labelled(record[:3]), statistic)
+    result = sfdask.estimate(cases.labelled(record[:3]), statistic, despike=False)
     return {name: with_interval(result, name) for name in turbulence(record[:3].T)}
 
 
@@ -92,6 +92,7 @@ def analyzed(record, total=True):
     result = sfdask.analyze(
         field,
         plasma=plasma,
+        despike=False,
         statistics=STATISTICS,
         lags=[1, 3, 6, 12, 25, 50, 100, 250, 600],
         bands=np.geomspace(2e-3, 0.4, 8),

@@ -46,7 +46,9 @@ def plainly(first, second, shifts, edges):
 
 
 def analyzed(first, second, **options):
-    return sfdask.analyze(cases.labelled(first), second=cases.labelled(second), **options)
+    return sfdask.analyze(
+        cases.labelled(first), second=cases.labelled(second), despike=False, **options
+    )
 
 
 def score(pair, masks):
@@ -73,7 +75,7 @@ def score(pair, masks):
 def hidden_errors(pair, masks):
     """Return the rms errors in the first's gaps: of the mean realization, of LINT and of a copy."""
     first, second = (np.where(mask, each, np.nan) for each, mask in zip(pair, masks, strict=True))
-    members = sfdask.fill(cases.labelled(first), second=cases.labelled(second))
+    members = sfdask.fill(cases.labelled(first), second=cases.labelled(second), despike=False)
     delay = round(Cross(*pair, first.shape[1] // 10).least()[0])
     copied = np.roll(cases.interpolate(second, masks[1]), -delay, 1)
     copied += np.nanmean(first - copied, 1, keepdims=True)

@@ -113,7 +113,7 @@ def statistics(field, observed, lags, bands, fit_seconds, fit_hertz):
 
 
 def score(field, observed):
-    options = settings(len(observed))
+    options = settings(len(observed)) | {"despike": False}
     everywhere = np.ones_like(observed)
     result = sfdask.analyze(cases.labelled(np.where(observed, field, np.nan)), **options)
     peers = {

@@ -161,7 +161,12 @@ ANALYSIS = {
         placeholder="NAME,NAME,...",
         repeats=True,
     ),
-    "despike": Option("bool", "Turn outliers into gaps. They are looked for in any case.", bool),
+    "despike": Option(
+        "bool",
+        "Whether to turn into gaps what was never measured: outliers, filled gaps, and rows that "
+        "the file flags as bad. By default they are.",
+        bool,
+    ),
     "components": Option("bool", "Also analyze each component, and the magnitude.", bool),
     "total": Option(
         "bool",

@@ -20,7 +20,17 @@ from pathlib import Path
 
 PROJECT = Path(__file__).parents[1]
 NUMERICAL = [
-    *("kernels", "series", "network", "uncertainty", "results", "cube", "plasma", "estimators"),
+    *(
+        "kernels",
+        "series",
+        "screening",
+        "network",
+        "uncertainty",
+        "results",
+        "cube",
+        "plasma",
+        "estimators",
+    ),
     *("imputation", "statistics", "analysis", "studies"),
 ]
 # These only compile, store, schedule, word or draw.

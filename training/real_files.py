@@ -12,6 +12,7 @@ from sfdask.quiet import warnings_ignored
 from sfdask.reading.objects import as_series
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.reading.read import read
+from sfdask.screening.screening import Screening
 from sfdask.series.grid import native_grid
 from training.real_data import RealData
 
@@ -79,4 +80,5 @@ def _add_long_record(real: RealData, folder: Path) -> None:
 
 def paired_rows(paths: Path) -> np.ndarray:
     """Read files that have both field and plasma, as (7, sample) with NaN in gaps."""
-    return open_channels(read(paths), 1, 0, False, True, paths, PlasmaOptions())[0].rows().T
+    channels, _ = open_channels(read(paths), 1, 0, Screening(False), True, paths, PlasmaOptions())
+    return channels.rows().T

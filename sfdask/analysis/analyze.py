@@ -30,11 +30,10 @@ from sfdask.reading.second import second_for
 from sfdask.results.attributes import provenance
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import BAND
+from sfdask.screening.screening import Screening
 from sfdask.series.data_quality import (
     note_long_gap,
     require_enough,
-    screen_outliers,
-    without_repeats,
 )
 from sfdask.series.grid import Grid, native_grid
 from sfdask.series.samples import Series
@@ -57,7 +56,7 @@ def analyze(
     bands: Numbers = None,
     fit_seconds: Durations = None,
     fit_hertz: tuple[float, float] | None = None,
-    despike: bool = False,
+    despike: bool = True,
     components: bool = False,
     speed: float | None = None,
     model: Model | None = None,
@@ -120,13 +119,16 @@ def analyze(
     options.require_a_flow(plasma is not None or speed is not None)
     positions = position, second_position
     with recording() as log:
-        checked = as_series(series, options.rows.exclude)
+        screening = Screening(despike)
+        checked = screening.of(as_series(series, options.rows.exclude))
         parts = plasma_for(checked, plasma, options)
         given = series, plasma
         of_second = second_for(checked, second, second_field, options.rows, positions, given)
-        paired = Second(checked, of_second, request.despike) if of_second else None
+        paired = Second(checked, of_second, screening) if of_second else None
         del of_second
-        grid, flow = with_plasma(checked, parts, options, chosen.pairs, request.despike)
+        grid, flow = with_plasma(checked, parts, options, chosen.pairs, screening)
+        screening.tell()
+        request = request.for_slower(screening.slower)
         alone = _headline_alone(checked, grid) if flow and flow.grid else None
         checked.values = grid.field  # a long record is held only once
         checked.seconds = None
@@ -137,6 +139,7 @@ def analyze(
             checks.check_coarser_grid(result, *alone)
     ranges = {"fit_seconds": fit_seconds, "fit_hertz": fit_hertz}
     given_ranges = " ".join(name for name, ends in ranges.items() if ends is not None)
+    result = result.assign_attrs(screening.attrs(np.datetime64(result.attrs["start"])))
     return result.assign_attrs(log.as_attrs(), given_ranges=given_ranges)
 
 
@@ -178,10 +181,6 @@ def analyze_grid(
     for sentence in str(series.attrs.get("notes", "")).splitlines():
         note(sentence)
 
-    may_change = request.lags is None and not (plasma and plasma.grid) and not second
-    grid = without_repeats(series, require_enough(grid), may_change)
-    outliers = screen_outliers(series, grid, request.despike)
-    outlier_seconds = grid.start + outliers * grid.cadence
     grid = require_enough(grid)
 
     note_long_gap(series, grid)
@@ -214,14 +213,10 @@ def analyze_grid(
         "samples": found.samples,
         "components": found.components,
         "sampling": found.description.sampling,
-        "outliers": len(outliers),
-        "despike": int(request.despike),
         "statistics": " ".join(chosen.names),
     }
     if request.predictor:
         attrs["model"] = f"whole-record, S_2 by {request.predictor.name}"
-    if request.despike and len(outliers):
-        attrs["removed_seconds"] = _ends_of_runs(outlier_seconds - grid.start, grid.cadence)
     if plasma:
         attrs["plasma"] = plasma.names
     if second:
@@ -306,12 +301,6 @@ def _worth_checking(result: Builder, found: Described, index: IndexFit) -> dict[
         elif quantity.printed and quantity.dims == ("tau",) and name not in chosen:
             chosen[name] = estimate.part(middle)
     return chosen
-
-
-def _ends_of_runs(seconds: np.ndarray, cadence: float) -> np.ndarray:
-    """Return where each run of samples begins and ends, in one rising row."""
-    runs = np.split(seconds, np.flatnonzero(np.diff(seconds) > 1.5 * cadence) + 1)
-    return np.ravel([[run[0] - cadence / 2, run[-1] + cadence / 2] for run in runs])
 
 
 def _for_statistics(

@@ -1,7 +1,7 @@
 """The options of `analyze`, checked, and put in units of a record's cadence."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -45,7 +45,7 @@ class Request:
         bands: Numbers = None,
         fit_seconds: Durations = None,
         fit_hertz: tuple[float, float] | None = None,
-        despike: bool = False,
+        despike: bool = True,
         components: bool = False,
         speed: float | None = None,
         model: Model | None = None,
@@ -97,6 +97,12 @@ class Request:
     @property
     def other_s2(self) -> OtherS2 | None:
         return partial(s2_by_model, self.predictor) if self.predictor else None
+
+    def for_slower(self, factor: float) -> "Request":
+        """Return the request for samples that are so many times slower. Lags keep their times."""
+        if self.lags is None:
+            return self
+        return replace(self, lags=np.unique(np.rint(self.lags / factor).clip(1).astype(np.int64)))
 
     def lags_for(self, samples: int, cadence: float) -> np.ndarray:
         """Choose the lags. By default they pass a fifth of the record only for a fit's range."""

@@ -114,6 +114,8 @@ def _print_facts(result: "xr.Dataset") -> None:
     attrs = result.attrs
     scaled = ", each component scaled" if attrs["scale_components"] else ""
     say(f"{'field':17} {attrs['field']}{scaled}")
+    if "set_aside" in attrs:
+        say(f"{'set aside':17} {attrs['set_aside']}")
     say(f"{'model':17} {attrs['model']}, {attrs['normalization']} normalization")
     for note in attrs["notes"].splitlines():
         say(f"{'note':17} {note}")

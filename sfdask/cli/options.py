@@ -160,7 +160,7 @@ def _names(_context: click.Context, _option: click.Parameter, text: str | None) 
 
 
 # How a flag differs from its entry in `sfdask.options`.
-_SPELLINGS = {"fills": "--fill", "total": "--no-total"}
+_SPELLINGS = {"fills": "--fill", "total": "--no-total", "despike": "--despike/--no-despike"}
 _SETTINGS: dict[str, dict] = {
     "fills": {"callback": _fills},
     "lags": {"callback": numbers},
@@ -168,6 +168,7 @@ _SETTINGS: dict[str, dict] = {
     "statistics": {"callback": statistics},
     "panels": {"callback": _names},
     "size": {"type": click.Choice(["one-column", "two-column"])},
+    "despike": {"default": None},
     "total": {"flag_value": False, "default": None, "help": "Leave out the total intervals."},
 }
 

@@ -44,7 +44,7 @@ def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
 @click.command(cls=paths.Command)
 @click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @_layout
-@shared.flags(READING, CORRELATION)
+@shared.flags(READING, CORRELATION, ["despike"])
 @click.option("--block", metavar="DURATION", help="Stretch with one correlation time, such as 6h.")
 @click.option("--max-missing", type=float, help="Percent that an interval may lack. Default: 1.")
 @shared.plot("the standardization of the first file")

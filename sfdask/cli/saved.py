@@ -58,7 +58,9 @@ def shown_again(
     if along := cast(tuple, options.pop("along", ())):
         result.attrs["along"] = "\n".join(along)
     chosen = [
-        name for name, value in shared.given(options).items() if value not in (False, "local")
+        name
+        for name, value in shared.given(options).items()
+        if value not in (False, "local") or name == "despike"
     ]
     if chosen:
         raise sfdask.SfdaskError(

@@ -6,6 +6,7 @@ from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.estimators.corrected_record import CorrectedRecord
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
+from sfdask.screening.screening import Screening
 from sfdask.series.correlation import (
     RULES,
     Correlation,
@@ -23,7 +24,7 @@ _LATEST_ZERO = 1 / 3  # share of the series. Beyond it, a trend sets the autocor
 
 @with_options
 def correlation_time(
-    series: object, *, rule: str = "first-zero", max_lag: int | None = None
+    series: object, *, rule: str = "first-zero", max_lag: int | None = None, despike: bool = True
 ) -> float:
     """Estimate the correlation time that a series would have had without its gaps, in seconds.
 
@@ -53,7 +54,9 @@ def correlation_time(
     >>> 0 < sfdask.correlation_time(series) < 86_400
     True
     """
-    stretches = stretches_of(as_series(series))
+    screening = Screening(despike)
+    stretches = stretches_of(screening.of(as_series(series)))
+    screening.tell()
     times = [find_correlation(each, None, rule, max_lag).seconds for each in stretches]
     if len(stretches) > 1:
         warn(

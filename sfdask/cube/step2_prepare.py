@@ -30,6 +30,7 @@ from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.read import read_file
+from sfdask.screening.screen import screen
 from sfdask.series.correlation import RULES
 from sfdask.series.intervals import Interval, Standard, cut_intervals
 from sfdask.series.samples import Duration, as_seconds
@@ -71,14 +72,15 @@ def prepare(
     valid_range: Range = None,
     keep: Names = None,
     exclude: object = None,
+    despike: bool = True,
     chunk_intervals: int | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
 ) -> Report:
     """Cut files into standardized intervals, simulate gaps, and write both to a Zarr store.
 
-    A file that gives no interval is skipped and reported. An interrupted call resumes when it
-    is repeated.
+    Glitches and filled gaps count as missing. A file that gives no interval is skipped and
+    reported. An interrupted call resumes when it is repeated.
 
     Parameters
     ----------
@@ -120,6 +122,7 @@ def prepare(
         None if block is None else as_seconds("block", block),
         None if correlation_time is None else as_seconds("correlation_time", correlation_time),
         correlation_rule,
+        bool(despike),
     )
     reading = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
     listing = list_files(paths)
@@ -236,7 +239,13 @@ def _cut_file(path: Path, standard: Standard, reading: Reading) -> _Cut:
         piece.times = None  # the series has its own
         stride = series.values.shape[1] // _TELLING_SAMPLES + 1
         content = _checksum(series.values[:, ::stride])
-        return _Cut([*cut_intervals(series, standard), *piece.log.warnings], piece.units, content)
+        remarks = list(piece.log.warnings)
+        if standard.despike:
+            screened = screen(series)
+            series = screened.series
+            if phrase := screened.phrase("samples"):
+                remarks.insert(0, f"set aside as no measurements: {phrase}")
+        return _Cut([*cut_intervals(series, standard), *remarks], piece.units, content)
     except SfdaskError as error:
         return _Cut([str(error).removeprefix(f"{path}: ")])
     except Exception as error:  # one odd file must not stop a run of thousands

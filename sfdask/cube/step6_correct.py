@@ -1,7 +1,6 @@
 """`correct`: a gapped series to its corrected structure function."""
 
 from collections import Counter
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +20,8 @@ from sfdask.kernels.s2 import gapped_s2
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance
-from sfdask.series.data_quality import check_for_filled_gaps, screen_outliers
-from sfdask.series.grid import native_grid
+from sfdask.screening.screen import screen
+from sfdask.screening.screening import Screening
 from sfdask.series.samples import Duration, Series, as_seconds
 from sfdask.series.standardizing import (
     FEWEST_OBSERVED,
@@ -58,7 +57,7 @@ def correct(
     interval_samples: int | None = None,
     max_lag: int | None = None,
     kurtosis: bool = False,
-    despike: bool = False,
+    despike: bool = True,
 ) -> xr.Dataset:
     """Estimate the S_2 that a series' standard intervals would have had without gaps.
 
@@ -120,7 +119,9 @@ def correct(
     with recording() as log:
         for sentence in str(checked.attrs.get("notes", "")).splitlines():
             note(sentence)
-        checked = _screened(checked, despike)
+        screening = Screening(despike)
+        checked = screening.of(checked)
+        screening.tell()
         stretches = _stretches(checked, correlation_time, predictor.correlation_times)
         parts = [_correct_stretch(each, settings) for each in stretches]
         result = parts[0] if len(parts) == 1 else _of_several(parts, stretches, checked)
@@ -132,16 +133,8 @@ def correct(
         "scale_components": int(scale_components),
     }
     result.attrs = stamp("result") | provenance(checked.attrs) | of_model | result.attrs
-    return result.assign_attrs(log.as_attrs())
-
-
-def _screened(series: Series, despike: bool) -> Series:
-    native = native_grid(series)
-    outliers = screen_outliers(series, native, despike)
-    check_for_filled_gaps(series, native)
-    if despike and len(outliers):
-        return replace(series, values=native.field, seconds=native.seconds)
-    return series
+    start = result["start"].values[0]
+    return result.assign_attrs(log.as_attrs() | screening.attrs(start), first_start=str(start))
 
 
 def _stretches(series: Series, correlation_time: Duration | None, span: float) -> list[Series]:
@@ -256,7 +249,7 @@ def gap_masks(
     """Give the gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
 
     The cadence is the one at which ``samples`` span ten correlation times, as in `correct`.
-    The holes between stretches that lie far apart are left out.
+    The holes between stretches that lie far apart are left out, and filled gaps count as gaps.
 
     References
     ----------
@@ -273,7 +266,7 @@ def gap_masks(
     ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000, gaps=gaps)
     """
     masks = []
-    for stretch in _stretches(as_series(series), correlation_time, 10):
+    for stretch in _stretches(screen(as_series(series)).series, correlation_time, 10):
         correlation = find_correlation(stretch, correlation_time, "first-zero")
         masks.append(standardize(stretch, samples / 10, correlation).grid.observed)
     return np.concatenate(masks)

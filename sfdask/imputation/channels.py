@@ -16,11 +16,10 @@ from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.reading.second import second_for
+from sfdask.screening.screening import Screening
 from sfdask.series.data_quality import (
     note_long_gap,
     require_enough,
-    screen_outliers,
-    without_repeats,
 )
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
@@ -103,7 +102,7 @@ def open_channels(
     given: object,
     members: int,
     seed: int,
-    despike: bool,
+    screening: Screening,
     holds_all: bool,
     plasma: object,
     options: PlasmaOptions,
@@ -113,29 +112,28 @@ def open_channels(
     """Read and screen a record. A caller that does not hold all realizations needs two of them."""
     require_count("members", members, 1 if holds_all else 2)
     require_count("seed", seed, 0)
-    series = as_series(given, options.rows.exclude)
+    series = screening.of(as_series(given, options.rows.exclude))
     parts = plasma_for(series, plasma, options)
     of_second = second_for(series, second, second_field, options.rows)
     with recording() as log:
-        paired = Second(series, of_second, despike) if of_second else None
-        grid, flow = with_plasma(series, parts, options, True, despike)
+        paired = Second(series, of_second, screening) if of_second else None
+        grid, flow = with_plasma(series, parts, options, True, screening)
+        screening.tell()
         channels = Channels(series, grid, flow.grid.field if flow and flow.grid else None)
-        _screen(channels, despike, members if holds_all else 1, bool(paired))
+        _check(channels, members if holds_all else 1, bool(paired))
         if paired:
             channels = channels._replace(second=paired.on(grid))
     return channels, log
 
 
-def _screen(channels: Channels, despike: bool, held: int, has_second: bool) -> None:
+def _check(channels: Channels, held: int, has_second: bool) -> None:
     series, grid = channels.series, channels.grid
     samples, rows = channels.shape
     rows += has_second * len(grid.field)
     _require_memory(8 * samples * rows, held, _WORKING_COPIES[rows > len(grid.field)])
     series.values = grid.field  # a long record is held only once
-    if despike or has_second or not channels.is_complete:
+    if has_second or not channels.is_complete:
         require_enough(grid)
-        without_repeats(series, grid, False)
-        screen_outliers(series, grid, despike)
         note_long_gap(series, grid)
     if (missing := 1 - grid.observed.mean()) > _MOST_MISSING:
         warn(

@@ -17,6 +17,7 @@ from sfdask.reading.plasma import PlasmaOptions
 from sfdask.results.attributes import provenance
 from sfdask.results.builder import Builder, checked_resamples
 from sfdask.results.quantity import BAND
+from sfdask.screening.screening import Screening
 from sfdask.uncertainty.stretches import check_stretches
 from sfdask.warning_log import recording
 
@@ -28,7 +29,7 @@ def estimate(
     *,
     members: int = REALIZATIONS,
     seed: int = 0,
-    despike: bool = False,
+    despike: bool = True,
     plasma: object = None,
     velocity: Names = None,
     density: Names = None,
@@ -88,8 +89,9 @@ def estimate(
         raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
     result = Builder([], None, total, checked_resamples(resamples, total))
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
+    screening = Screening(despike)
     channels, log = open_channels(
-        series, members, seed, despike, False, plasma, options, second, second_field
+        series, members, seed, screening, False, plasma, options, second, second_field
     )
     own = OwnStatistic(statistic, channels.blank(), "value", result)
     with recording() as more:
@@ -101,6 +103,7 @@ def estimate(
     attrs = stamp("estimate") | provenance(channels.series.attrs) | log.as_attrs()
     start, end = channels.series.time_at(channels.grid.span)
     return result.dataset(attrs).assign_attrs(
+        screening.attrs(start),
         start=str(start),
         end=str(end),
         cadence=channels.grid.cadence,

@@ -12,6 +12,7 @@ from sfdask.progress import progress_bar
 from sfdask.reading.options import Names, Range
 from sfdask.reading.plasma import PlasmaOptions
 from sfdask.results.attributes import provenance
+from sfdask.screening.screening import Screening
 
 NOT_MEASURED = "Not measurements: wherever `observed` is false, sfdask simulated the values."
 _THREADS = 2  # each holds a realization and its working copies
@@ -23,7 +24,7 @@ def fill(
     *,
     members: int = 8,
     seed: int = 0,
-    despike: bool = False,
+    despike: bool = True,
     plasma: object = None,
     velocity: Names = None,
     density: Names = None,
@@ -66,8 +67,9 @@ def fill(
     ('member', 'time', 'component')
     """
     options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
+    screening = Screening(despike)
     channels, log = open_channels(
-        series, members, seed, despike, True, plasma, options, second, second_field
+        series, members, seed, screening, True, plasma, options, second, second_field
     )
     drawn = np.empty((members, *channels.shape))
     imputer = None if channels.is_complete else channels.imputer()
@@ -86,8 +88,9 @@ def fill(
         result.coords["plasma_observed"] = "time", ~np.isnan(channels.plasma[0])
     if channels.second:
         result.coords["second_observed"] = "time", ~np.isnan(channels.second.field[0])
+    attrs = stamp("members") | provenance(channels.series.attrs) | log.as_attrs()
     return result.rename("simulated_field").assign_attrs(
-        stamp("members") | provenance(channels.series.attrs) | log.as_attrs(),
+        attrs | screening.attrs(result["time"].values[0]),
         comment=NOT_MEASURED,
         seed=seed,
     )

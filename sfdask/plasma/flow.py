@@ -13,6 +13,7 @@ from sfdask.reading.frames import ANTISUNWARD
 from sfdask.reading.piece import Piece
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts, read_plasma
 from sfdask.reading.units import MAGNETIC, doubt_of_size, parse_unit
+from sfdask.screening.screening import Screening
 from sfdask.series.grid import Grid, native_grid
 from sfdask.series.pairing import valid_times
 from sfdask.series.rounding import unrounded
@@ -21,6 +22,7 @@ from sfdask.warning_log import note, warn
 
 INERTIAL_LENGTH = 227.71  # in km, for one proton in each cubic centimeter
 _ALPHA_MASS = 3.97  # in protons
+_MOMENTS = ("velocity", "speed", "density", "temperature")  # the quantities that are measured
 _TAYLOR = 0.5  # of the speed. Waves or eddies that are faster change while they pass
 _FEW = 0.5  # samples of one quantity for each of another, below which its mean is doubtful
 
@@ -72,7 +74,11 @@ def flow_from_speed(series: Series, speed: float, spacecraft: tuple[float, ...])
 
 
 def with_plasma(
-    series: Series, parts: PlasmaParts | None, options: PlasmaOptions, paired: bool, despike: bool
+    series: Series,
+    parts: PlasmaParts | None,
+    options: PlasmaOptions,
+    paired: bool,
+    screening: Screening,
 ) -> tuple[Grid, Plasma | None]:
     """Return the field's grid and its plasma. If ``paired``, the grid is the slower one's."""
     if parts is None:
@@ -82,6 +88,9 @@ def with_plasma(
     shift = options.shift or 0.0
     beside = {name: _beside(series, piece, shift) for name, piece in parts.items()}
     beside = {name: each for name, each in beside.items() if each.values.shape[1] >= 2}
+    for name in filter(_MOMENTS.__contains__, beside):
+        beside[name] = screening.of(beside[name], name).from_origin(series.origin)
+    beside = {name: each for name, each in beside.items() if each.valid_samples >= 2}
     if "velocity" not in beside and (paired or "speed" not in beside):
         raise SfdaskError(_why_no_flow(series, parts.get("velocity") or parts["speed"]))
 
@@ -89,7 +98,7 @@ def with_plasma(
     together = None
     if paired:
         rows = _with_density(beside["velocity"], beside.get("density"))
-        grid, together = paired_grids(series, rows, options.shift, despike)
+        grid, together = paired_grids(series, rows, options.shift)
     else:
         grid = native_grid(series, thin=True)
     samples = {name: each.values for name, each in beside.items()}
@@ -169,7 +178,10 @@ def _beside(series: Series, piece: Piece, shift: float) -> Series:
         inside[:] = False
     # Empty rows stay, since they show the cadence.
     values = np.where(valid, piece.values, np.nan)[:, inside]
-    return Series(values, seconds[inside], series.origin, {**piece.stamp_offset.as_attrs()})
+    flagged = piece.flagged_rows()
+    attrs: dict[str, object] = {**piece.stamp_offset.as_attrs()}
+    flagged = None if flagged is None else flagged[inside]
+    return Series(values, seconds[inside], series.origin, attrs, flagged=flagged)
 
 
 def _why_no_flow(series: Series, piece: Piece) -> str:
@@ -218,7 +230,7 @@ def _with_density(quantity: Series, density: Series | None) -> Series:
 
 
 def _count(series: Series | None) -> int:
-    return 0 if series is None else int(np.count_nonzero(~np.isnan(series.values[0])))
+    return 0 if series is None else series.valid_samples
 
 
 def _bulk_velocity(

@@ -8,21 +8,17 @@ from sfdask.reading.times.placement import StampOffset
 from sfdask.series.coupling import best_fit, fit_at
 from sfdask.series.data_quality import FEWEST_OBSERVED
 from sfdask.series.grid import Grid
-from sfdask.series.pairing import Pair, screened
+from sfdask.series.pairing import Pair
 from sfdask.series.samples import Series, duration_text
 from sfdask.warning_log import note, warn
 
-_PREFIX = "In the plasma: "
 
-
-def paired_grids(
-    field: Series, plasma: Series, shift: float | None, despike: bool
-) -> tuple[Grid, Grid]:
+def paired_grids(field: Series, plasma: Series, shift: float | None) -> tuple[Grid, Grid]:
     """Return both where they overlap. The rows of ``plasma`` are the velocity and the density.
 
     ``shift`` is the user's, in place of what the files say of their stamps.
     """
-    pair = Pair(field, screened(plasma, despike, _PREFIX, noisy=True))
+    pair = Pair(field, plasma)
     if shift is None:
         shift = _shift_of_the_files(pair, field, plasma)
     grids = pair.grids(shift)

@@ -11,9 +11,9 @@ from sfdask.cube.step6_stretches import apart
 from sfdask.cube.step7_equivalent_spectrum import equivalent_spectrum
 from sfdask.errors import require_count
 from sfdask.options import with_options
-from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure
+from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure, without_removed
 from sfdask.reading.objects import as_series
-from sfdask.series.samples import Duration
+from sfdask.series.samples import Duration, Series
 
 _MOST_STRETCHES = 4
 
@@ -91,7 +91,9 @@ def _draw_stretch(
         curves = curves.isel(interval=0)
     if series is not None:
         start = shown["start"].values[0]
-        draw_series(axes["a"], as_series(series), start, shown["end"].values[-1])
+        origin = np.datetime64(shown.attrs.get("first_start", str(start)))
+        kept = without_removed(axes["a"], _between(series, shown), shown, origin)
+        draw_series(axes["a"], kept)
         missing = f"{float(shown['missing_percent'].mean()):.0f}% missing"
         axes["a"].set_title(
             f"{np.datetime_as_string(start, 'D')}, {missing}", loc="left", fontsize=10
@@ -112,6 +114,13 @@ def _draw_stretch(
             xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)", ylabel="kurtosis $S_4/S_2^2$"
         )
         draw_curves(axes["k"], curves["tau"].values, kurtosis)
+
+
+def _between(series: object, shown: xr.Dataset) -> Series:
+    """Return the part of a series that some intervals cover."""
+    checked = as_series(series)
+    times = checked.time_at(checked.row_seconds)
+    return checked.part(*times.searchsorted([shown["start"].values[0], shown["end"].values[-1]]))
 
 
 def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:

@@ -1,7 +1,6 @@
 """The figure of `analyze`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +24,7 @@ from sfdask.plots.layout import (
 )
 from sfdask.plots.statistics import ON_REQUEST, statistics_panels
 from sfdask.plots.studies import overlay
-from sfdask.plots.style import date_axis, draw_series
+from sfdask.plots.style import date_axis, draw_series, without_removed
 from sfdask.reading.objects import as_series
 from sfdask.results.quantity import without_own
 from sfdask.series.samples import Series
@@ -146,15 +145,4 @@ def _checked(result: object) -> xr.Dataset:
 
 
 def _draw_record(series: Series, axes: Axes, result: xr.Dataset) -> None:
-    """Draw the samples, with those that despiking removed as gray crosses."""
-    removed = np.zeros(series.values.shape[1], bool)
-    seconds = np.arange(len(removed)) if series.seconds is None else series.seconds
-    if "removed_seconds" in result.attrs:
-        start = (np.datetime64(result.attrs["start"]) - series.origin) / np.timedelta64(1, "s")
-        removed = np.searchsorted(start + result.attrs["removed_seconds"], seconds) % 2 == 1
-    if removed.any():
-        times = np.tile(series.time_at(seconds[removed]), len(series.values))
-        values = series.values[:, removed].ravel()
-        axes.plot(times, values, "x", color="0.55", ms=1.2, mew=0.8, label="removed", zorder=3)
-        series = replace(series, values=np.where(removed, np.nan, series.values))
-    draw_series(axes, series)
+    draw_series(axes, without_removed(axes, series, result, np.datetime64(result.attrs["start"])))

@@ -8,6 +8,7 @@ from sfdask.cube.step1_correlation_time import find_correlation
 from sfdask.options import with_options
 from sfdask.plots.style import draw_field, draw_series, labelled, new_figure
 from sfdask.reading.objects import as_series
+from sfdask.screening.screen import screen
 from sfdask.series.samples import Duration
 from sfdask.series.standardizing import interval_length, interval_starts, standardize
 from sfdask.series.stretches import stretches_of
@@ -34,7 +35,8 @@ def standardization(
     >>> series = sfdask.read("sfdask-demo/mag.cdf")
     >>> figure = sfdask.plots.standardization(series, correlation_time="13h")
     """
-    checked = max(stretches_of(as_series(series)), key=lambda each: each.valid_samples)
+    screened = screen(as_series(series)).series
+    checked = max(stretches_of(screened), key=lambda each: each.valid_samples)
     correlation = find_correlation(checked, correlation_time, correlation_rule)
     standard = standardize(checked, 1000, correlation)
     length = interval_length(standard, 10_000, None)

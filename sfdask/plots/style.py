@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypedDict
 
 import numpy as np
@@ -157,16 +158,10 @@ def legend_above(axes: Axes, markerscale: float = 1, labels: Sequence[str] | Non
         )
 
 
-def draw_series(
-    axes: Axes, series: Series, start: np.datetime64 | None = None, end: np.datetime64 | None = None
-) -> None:
-    """Draw the samples against UTC: all of them, or those from ``start`` to ``end``."""
-    count = series.values.shape[1]
-    times = series.time_at(np.arange(count) if series.seconds is None else series.seconds)
-    part = slice(None) if start is None else slice(*np.searchsorted(times, np.array([start, end])))
-    draw_field(
-        axes, times[part], series.values[:, part], series.labels if any(series.labels) else ()
-    )
+def draw_series(axes: Axes, series: Series) -> None:
+    """Draw the samples against UTC."""
+    labels = series.labels if any(series.labels) else ()
+    draw_field(axes, series.time_at(series.row_seconds), series.values, labels)
     date_axis(axes)
     axes.set_ylabel(labelled("field", series.attrs.get("units")))
 
@@ -212,3 +207,21 @@ def draw_curves(axes: Axes, x: np.ndarray, curves: xr.Dataset | Mapping[str, np.
             x, lower, upper.clip(max=ceiling), color=color, alpha=0.2, lw=0, label="band"
         )
         axes.set_ylim(bottom, top)
+
+
+def without_removed(axes: Axes, series: Series, result: xr.Dataset, start: np.datetime64) -> Series:
+    """Draw as gray crosses the samples that a result from ``start`` on has set aside.
+
+    Returns the series without them.
+    """
+    if "removed_seconds" not in result.attrs:
+        return series
+    seconds = series.from_origin(start).row_seconds
+    removed = np.searchsorted(result.attrs["removed_seconds"], seconds) % 2 == 1
+    removed &= ~np.isnan(series.values[0])
+    if removed.any():
+        shown = np.flatnonzero(removed)[:: np.count_nonzero(removed) // 30_000 + 1]
+        times = np.tile(replace(series, origin=start).time_at(seconds[shown]), len(series.values))
+        values = series.values[:, shown].ravel()
+        axes.plot(times, values, "x", c="0.55", ms=1.2, mew=0.8, label="removed", zorder=3)
+    return replace(series, values=np.where(removed, np.nan, series.values))

@@ -62,7 +62,9 @@ def merge(named: dict[str, Piece]) -> tuple[Piece, dict[str, int]]:
         missing = missing[~repeat]
     counts["fills"] = int(missing.sum())
     units = next((each.units for each in pieces if each.units), "")
-    return replace(pieces[0], times=times, values=values, units=units), counts
+    declared = [each.flagged for each in pieces if each.flagged is not None]
+    flagged = np.concatenate(declared) if declared else None
+    return replace(pieces[0], times=times, values=values, units=units, flagged=flagged), counts
 
 
 def traits(piece: Piece) -> dict[str, str]:

@@ -45,6 +45,7 @@ def as_series(series: object, exclude: Excluded = None) -> Series:
 def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
     values = piece.values
     times = piece.times
+    flagged = piece.flagged_rows()
     attrs = piece.stamp_offset.as_attrs() | attrs
     attrs = attrs | {"units": piece.units} if piece.units else attrs
     attrs = {"frame": piece.frame.upper()} | attrs if piece.frame else attrs
@@ -54,6 +55,7 @@ def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
         order = times.argsort(kind="stable")[: np.count_nonzero(~np.isnat(times))]
         times = times[order]
         values = values[:, order]
+        flagged = None if flagged is None else flagged[order]
         if repeats := np.count_nonzero(times[1:] == times[:-1]):
             raise SfdaskError(
                 f"The series has {repeats} duplicate time stamps. Drop or average them, or pass "
@@ -69,7 +71,7 @@ def checked_series(piece: Piece, attrs: dict[str, object]) -> Series:
     if shift := even[0]:
         origin = origin + np.timedelta64(round(shift * 1e9), "ns")
         even = even - shift
-    return Series(values, even, origin, attrs, piece.labels)
+    return Series(values, even, origin, attrs, piece.labels, flagged)
 
 
 def _check_values(values: np.ndarray) -> None:

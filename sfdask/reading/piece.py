@@ -1,12 +1,14 @@
 """The one door: from the columns of any file or object to its series."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading import rows
+from sfdask.reading import flags, rows
 from sfdask.reading.cells import to_numbers
 from sfdask.reading.choice import (
     Choice,
@@ -24,6 +26,7 @@ from sfdask.reading.units import parse_unit
 from sfdask.reading.values import blank_zero_vectors, measurements
 
 _MOSTLY_KEPT = 0.8
+_OnRows = Callable[[Column, np.ndarray], np.ndarray]
 
 
 @dataclass
@@ -40,6 +43,12 @@ class Piece:
     log: ReadingLog
     stamp_offset: StampOffset = StampOffset()
     source_rows: int = 0  # before any were dropped or cut off
+    flagged: np.ndarray | None = None  # the times that it calls bad, if it has a flag that says so
+
+    def flagged_rows(self) -> np.ndarray | None:
+        if self.flagged is None or self.times is None:
+            return None
+        return np.isin(self.times, self.flagged)
 
 
 def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Piece:
@@ -53,7 +62,8 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     ]
     if options.field is None and len(candidates) > 1:
         candidates = [column for column in candidates if not is_time_name(column.name)]
-    choice = choose(candidates, options, source, log)
+    measured = [each for each in candidates if options.field or not each.attr("flag_meanings")]
+    choice = choose(measured, options, source, log)
     clock = clocks[choice.columns[0].axis]
     source.expect([*choice.columns, *timing, *filter(rows.may_select_rows, candidates)])
     times = clock.load() if clock else None
@@ -62,15 +72,18 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     values, labels = _components(choice, values, options.field is not None, source, log)
     if guess_fills and options.fills is None:
         blank_zero_vectors(values, log)
+    flagged = None
     if times is not None and clock is not None:
         others = [column for column in candidates if column not in choice.columns]
         beside = [column for column in others if column.axis == choice.columns[0].axis]
-        kept = _kept_rows(source, clocks, clock, times, options, log)
+        on_rows = partial(_on_rows, clocks, clock, times)
+        kept = _kept_rows(source, on_rows, options, log)
         if any(map(rows.may_select_rows, beside)):
             valid = np.flatnonzero(~np.isnan(values).any(0) & (True if kept is None else kept))
             rows.require_one_source(beside, valid, values[:, valid])
         if kept is None:
-            rows.mention_flags(others, choice, values, log)
+            is_bad = _bad_rows(others, choice, values, on_rows, log)
+            flagged = None if is_bad is None else times[is_bad]
         else:
             times = times[kept]
             values = values[:, kept]
@@ -86,6 +99,7 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     for sentence in source.warnings:
         log.warn(sentence)
     piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin, log)
+    piece.flagged = flagged
     piece.source_rows = choice.columns[0].rows
     if times is not None and clock is not None:
         piece.stamp_offset = stamp_offset(clock.columns[0], choice.columns[0], times)
@@ -198,24 +212,42 @@ def _components(
     return values, [str(index) for index in range(len(values))]
 
 
-def _kept_rows(
-    source: Source,
+def _on_rows(
     clocks: dict[str, Clock | None],
     clock: Clock,
     times: np.ndarray,
-    options: Reading,
-    log: ReadingLog,
-) -> np.ndarray | None:
-    def on_rows(column: Column, holds: np.ndarray) -> np.ndarray:
-        own = clocks.get(column.axis)
-        if own is None or own is clock:
-            return np.pad(holds, (0, max(0, len(times) - len(holds))))[: len(times)]
-        # A flag on another time axis holds until its next one.
-        changes = own.load()[: len(holds)]
-        order = changes.argsort()
-        latest = np.searchsorted(changes[order], times, "right")
-        return np.r_[holds[order][:1], holds[order], False][latest]
+    column: Column,
+    holds: np.ndarray,
+) -> np.ndarray:
+    """Carry what ``holds`` in the rows of a column over to the rows of the series."""
+    own = clocks.get(column.axis)
+    if own is None or own is clock:
+        return np.pad(holds, (0, max(0, len(times) - len(holds))))[: len(times)]
+    # A flag on another time axis holds until its next one.
+    changes = own.load()[: len(holds)]
+    order = changes.argsort()
+    latest = np.searchsorted(changes[order], times, "right")
+    return np.r_[holds[order][:1], holds[order], False][latest]
 
+
+def _bad_rows(
+    others: list[Column], choice: Choice, values: np.ndarray, on_rows: _OnRows, log: ReadingLog
+) -> np.ndarray | None:
+    """Mark the measurements that the file's own flags call bad, and mention its other flags."""
+    marks, undeclared = [], []
+    for column in flags.flags_of(choice, others):
+        bad = flags.declared_bad(column)
+        if bad is None:
+            undeclared.append(column)
+        else:
+            marks.append(on_rows(column, bad))
+    flags.mention_flags(undeclared, choice, values, log)
+    return np.any(marks, 0) & ~np.isnan(values).any(0) if marks else None
+
+
+def _kept_rows(
+    source: Source, on_rows: _OnRows, options: Reading, log: ReadingLog
+) -> np.ndarray | None:
     if not (conditions := as_list(options.keep)):
         return None
     kept = np.all([rows.meeting(each, source.columns, on_rows) for each in conditions], 0)

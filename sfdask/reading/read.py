@@ -15,6 +15,7 @@ from sfdask.options import with_options
 from sfdask.progress import progress_bar
 from sfdask.reading.contents import with_field
 from sfdask.reading.file_warnings import DOUBTFUL, FileWarning, grouped
+from sfdask.reading.flags import FLAGGED, FLAGGED_ATTRS
 from sfdask.reading.formats import open_file
 from sfdask.reading.formats.memory import open_object
 from sfdask.reading.listing import Listing, Paths, list_files
@@ -49,7 +50,8 @@ def read(
     -------
     DataArray
         Sorted, with NaN for fills. Its attributes count the fills, duplicates and disordered
-        rows, and ``notes`` says in words what was chosen or dropped.
+        rows, and ``notes`` says in words what was chosen or dropped. Where the files say which
+        rows are bad, the coordinate ``flagged`` marks those, and `analyze` sets them aside.
 
     References
     ----------
@@ -138,10 +140,13 @@ def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArra
         *dict.fromkeys(note for each in pieces.values() for note in each.log.notes),
     ]
     notes += [f"{COUNTED[key]}: {count:,}." for key, count in counts.items() if count]
+    coords: dict[str, object] = {"time": whole.times, "component": whole.labels}
+    if (flagged := whole.flagged_rows()) is not None:
+        coords[FLAGGED] = "time", flagged, FLAGGED_ATTRS
     return xr.DataArray(
         whole.values.T,
         dims=("time", "component"),
-        coords={"time": whole.times, "component": whole.labels},
+        coords=coords,
         name=whole.field,
         attrs={
             "units": whole.units,

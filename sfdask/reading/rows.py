@@ -2,13 +2,13 @@
 
 import operator
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.choice import Choice
+from sfdask.errors import SfdaskError
+from sfdask.reading.flags import FLAG
 from sfdask.reading.options import ReadingLog, more_than_a_few
 from sfdask.reading.source import Column
 from sfdask.reading.times.calendar import numbers
@@ -16,7 +16,6 @@ from sfdask.reading.times.calendar import numbers
 _COMPARISONS = {"==": operator.eq, "=": operator.eq, "!=": operator.ne, "<=": operator.le}
 _COMPARISONS |= {">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _CONDITION = re.compile(r"\s*(.+?)\s*(?:&\s*(\d{1,18})\s*)?(==|!=|<=|>=|=|<|>)\s*(.+?)\s*")
-_FLAG = re.compile(r"flag|qual|dqf|status", re.I)
 _SOURCE = re.compile(
     r"(source|spacecraft|s/?c|sat(ellite)?|probe|station|observatory|mission|platform)"
     r"[_ ]?(id|name|no|number)?",
@@ -24,7 +23,6 @@ _SOURCE = re.compile(
 )
 _TRUTHS = {"true": "1", "false": "0"}
 _MOST_SOURCES = 20
-_MOST_FLAGS = 4
 
 
 def meeting(
@@ -91,62 +89,8 @@ def names_a_source(condition: str) -> bool:
 
 def may_select_rows(column: Column) -> bool:
     """Whether a column may be a flag, or name a source."""
-    named = _FLAG.search(column.name) or _SOURCE.fullmatch(column.name)
+    named = FLAG.search(column.name) or _SOURCE.fullmatch(column.name)
     return column.width == 1 and (column.kind == "text" or bool(named))
-
-
-def mention_flags(
-    columns: list[Column], field: Choice, values: np.ndarray, log: ReadingLog
-) -> None:
-    """Report the quality flags that are set in rows with a measurement.
-
-    Flags mean something else in every mission, so they are never applied unasked.
-    """
-    flag_columns = list(_flags_of(field, columns))
-    if not flag_columns:
-        return
-    is_measured = ~np.isnan(values).all(0)
-    described = []
-    condition = ""
-    for column in flag_columns:
-        try:
-            flags = numbers(column)
-        except SfdaskError:  # a spoiled cell in a column that nobody asked for
-            continue
-        if column.axis == field.columns[0].axis and len(flags) == len(is_measured):
-            flags = flags[is_measured]
-        counts = pd.Series(flags[np.isfinite(flags)]).value_counts().sort_index()
-        distinct = counts.index.to_numpy()
-        if not distinct.any() or (distinct % 1).any():
-            continue
-        listed = shortened([f"{value:g}" for value in distinct[:6]], 5, ", ")
-        described.append(f"{column.name} ({listed})")
-        if column.kind == "empty":  # its empty cells are the rows without a flag
-            condition = condition or f"{column.name} != {distinct[-1]:g}"
-        elif len(distinct) > 1:
-            condition = condition or f"{column.name} == {counts.idxmax():g}"
-        if len(described) == _MOST_FLAGS:
-            break
-    found = f"Quality flags were not applied: {'; '.join(described)}."
-    if condition:
-        log.warn(
-            f"{found} If a value marks bad data, leave those rows out with keep= (--keep), as in "
-            f"'{condition}'."
-        )
-    elif described:
-        log.note(found)
-
-
-def _flags_of(field: Choice, columns: list[Column]) -> Iterator[Column]:
-    """Yield the columns that are named like flags, and do not belong to another variable."""
-    others = [each.name for each in columns if len(each.name) > 3 and each.name not in field.name]
-    for column in columns:
-        if column.kind not in ("number", "empty") or column.width > 1:
-            continue
-        if not _FLAG.search(column.name) or not column.holds_numbers():
-            continue
-        if not any(column.name.startswith(f"{other}_") for other in others):
-            yield column
 
 
 def require_one_source(columns: list[Column], rows: np.ndarray, values: np.ndarray) -> None:

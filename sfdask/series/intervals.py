@@ -26,6 +26,7 @@ class Standard:
     block: float | None = None  # seconds; None chooses it from the data
     correlation_time: float | None = None  # seconds; None estimates it for each block
     correlation_rule: str = "first-zero"
+    despike: bool = True  # whether the data are screened first
 
     @property
     def fewest_rows(self) -> float:

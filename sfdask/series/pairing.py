@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.series.data_quality import screen_outliers, without_repeats
 from sfdask.series.grid import Grid, native_axis, native_grid
 from sfdask.series.samples import Series
 from sfdask.warning_log import recording
@@ -36,26 +35,6 @@ def cadence_of(series: Series) -> float:
 
 def is_slower(cadence: float, other: float) -> bool:
     return cadence > _SAME_RATE * other
-
-
-def screened(series: Series, despike: bool, prefix: str, noisy: bool) -> Series:
-    """Screen a series' first vector at its own cadence, before any averaging can hide a fault.
-
-    Warnings get the ``prefix``, and ``noisy`` is as in `check_for_filled_gaps`.
-    """
-    with recording(passes_on=False):  # pairing repeats the warnings about its times
-        own = grid_from_any_start(series)
-    with recording(prefix=prefix):
-        once = without_repeats(series, own, may_change=True, noisy=noisy)
-        outliers = screen_outliers(series, once._replace(field=once.field[:3].copy()), despike)
-    if once is not own:
-        series = Series(once.field, once.seconds, series.origin)
-    if despike and len(outliers):
-        assert series.seconds is not None
-        places = np.rint((series.seconds - once.start) / once.cadence)
-        values = np.where(np.isin(places, outliers), np.nan, series.values)
-        series = Series(values, series.seconds, series.origin)
-    return series
 
 
 def means_on(grid: Grid, series: Series, cadence: float) -> tuple[np.ndarray, float]:

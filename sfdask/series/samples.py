@@ -1,7 +1,7 @@
 """The one checked form of a series, and durations."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 import numpy as np
@@ -23,18 +23,29 @@ class Series:
     origin: np.datetime64 = UNDATED
     attrs: dict[str, object] = field(default_factory=dict)
     labels: list[str] = field(default_factory=list)  # of the components
+    flagged: np.ndarray | None = None  # the rows that its files call bad, until it is screened
 
     @property
     def valid_samples(self) -> int:
         return int(np.count_nonzero(~np.isnan(self.values[0])))
 
+    @property
+    def row_seconds(self) -> np.ndarray:
+        """The seconds of every row, also of a series that came without times."""
+        return np.arange(float(self.values.shape[1])) if self.seconds is None else self.seconds
+
     def part(self, first: int, end: int) -> "Series":
         """Return some rows as a series of their own, whose seconds count from the first."""
-        seconds = np.arange(float(first), end) if self.seconds is None else self.seconds[first:end]
+        seconds = self.row_seconds[first:end]
         origin = self.time_at(seconds[:1])[0]
         return Series(
             self.values[:, first:end], seconds - seconds[0], origin, self.attrs, self.labels
         )
+
+    def from_origin(self, origin: np.datetime64) -> "Series":
+        """Return the same samples, with seconds that count from another time."""
+        shift = (self.origin - origin) / np.timedelta64(1, "s")
+        return replace(self, seconds=self.row_seconds + shift, origin=origin)
 
     def time_at(self, seconds: np.ndarray | float) -> np.ndarray:
         return self.origin + np.rint(np.multiply(seconds, 1e9)).astype("m8[ns]")

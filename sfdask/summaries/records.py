@@ -64,7 +64,9 @@ def _what_was_read(result: xr.Dataset) -> list[tuple[str, str]]:
         facts.append(("plasma", f"{attrs['plasma']}: {known}"))
     missing = float(result["missing_percent"])
     data = f"{attrs['samples']:,} samples at {attrs['cadence']:g} s, {missing:.2f}% missing"
-    if attrs.get("despike") and attrs.get("outliers"):
+    if "set_aside" in attrs:
+        data += f", and set aside: {attrs['set_aside']}"
+    elif attrs.get("despike") and attrs.get("outliers"):  # as an earlier release saved it
         data += f", with {attrs['outliers']:,} outlier(s) removed"
     return [*facts, ("data", data)]
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.second import PREFIX, SecondInput
+from sfdask.reading.second import SecondInput
 from sfdask.reading.times.placement import StampOffset
 from sfdask.reading.units import parse_unit
+from sfdask.screening.screening import SECOND, Screening
 from sfdask.series import pairing
 from sfdask.series.data_quality import FEWEST_OBSERVED
 from sfdask.series.grid import Grid
@@ -36,24 +37,22 @@ class Second:
     That is cut to the time that both cover, and averaged if the second is slower.
     """
 
-    def __init__(self, first: Series, given: SecondInput, despike: bool) -> None:
-        second = given.series
+    def __init__(self, first: Series, given: SecondInput, screening: Screening) -> None:
+        second = screening.of(given.series, SECOND)
         self.name = str(second.attrs.get("field") or "second")
         self._positions = given.positions
         self._origin = first.origin
         _check_frames(first, second)
         values = second.values * _unit_factor(first, second)
-        seconds = _seconds_of(second) + (second.origin - first.origin) / np.timedelta64(1, "s")
-        seconds += _stamp_shift(first, second)
+        seconds = second.from_origin(first.origin).row_seconds + _stamp_shift(first, second)
         series = Series(values, seconds, first.origin)
         _cut_to_the_overlap(first, series)
-        self._series = pairing.screened(series, despike, PREFIX, noisy=False)
+        self._series = series
         self._cadence = pairing.cadence_of(self._series)
         self._first_offset = 0.0
         if pairing.is_slower(self._cadence, own := pairing.cadence_of(first)):
             grid = pairing.grid_from_any_start(self._series)
-            measured = Series(first.values, _seconds_of(first), first.origin)
-            measured = pairing.screened(measured, despike, "", noisy=False)
+            measured = Series(first.values, first.row_seconds, first.origin)
             means, self._first_offset = pairing.means_on(grid, measured, own)
             known = np.flatnonzero(~np.isnan(means[0]))
             _require_enough(len(known), "first")
@@ -93,12 +92,6 @@ class Second:
         self._origin = first.time_at(seconds[:1])[0]
         self._series = Series(self._series.values, self._series.seconds - seconds[0], self._origin)
         first.values, first.seconds, first.origin = values, seconds - seconds[0], self._origin
-
-
-def _seconds_of(series: Series) -> np.ndarray:
-    return (
-        np.arange(series.values.shape[1], dtype=float) if series.seconds is None else series.seconds
-    )
 
 
 def require_alike(components: tuple[int, int], frames: tuple[str, str]) -> None:
@@ -172,7 +165,7 @@ def _cut_to_the_overlap(first: Series, second: Series) -> None:
 
 
 def _keep(series: Series, start: float, end: float) -> None:
-    seconds = _seconds_of(series)
+    seconds = series.row_seconds
     part = slice(seconds.searchsorted(start), seconds.searchsorted(end, "right"))
     series.values, series.seconds = series.values[:, part], seconds[part]
 

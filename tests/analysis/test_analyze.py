@@ -186,23 +186,6 @@ def test_a_model_of_standard_intervals_gives_the_lags_that_it_covers(model):
     assert model in result.model
 
 
-@pytest.mark.parametrize("length, size", [(1, 3), (40, 40)])
-def test_outliers_are_named_and_despike_makes_them_gaps(length, size):
-    spoiled, without = FIELD.copy(), EVERY.copy()
-    spoiled[0, 3600 : 3600 + length] += size * FIELD.std()
-    without[3600 : 3600 + length] = False
-    with pytest.warns(SfdaskWarning, match=rf"{length} outlier.*2020-01-01T01:00:00.*raise S_2 by"):
-        sfdask.analyze(references.as_read(spoiled))
-    expected = sfdask.analyze(references.as_read(FIELD, without))
-    xr.testing.assert_equal(sfdask.analyze(references.as_read(spoiled), despike=True), expected)
-
-
-def test_a_shock_and_a_current_sheet_stay():
-    field = FIELD + 30 * FIELD.std() * (np.arange(SAMPLES) > 5000)
-    field[1, 9000:] *= -1
-    assert sfdask.analyze(references.as_read(field), despike=True).outliers == 0
-
-
 @pytest.mark.parametrize("fast", [slice(0, 6000), slice(3000, 9000)])
 def test_a_faster_part_of_the_record_is_thinned_and_never_averaged(fast):
     kept = np.arange(SAMPLES) % 4 == 0
@@ -222,40 +205,6 @@ def test_every_other_sample_missing_in_a_part_is_a_gap():
     observed = EVERY.copy()
     observed[SAMPLES * 3 // 4 :: 2] = False
     assert sfdask.analyze(references.as_read(FIELD, observed)).cadence == 1
-
-
-@pytest.mark.parametrize("factor", [2, 15])
-def test_a_record_that_was_interpolated_onto_faster_times_is_noticed(factor):
-    slow = np.arange(0, SAMPLES, factor)
-    upsampled = [np.interp(np.arange(SAMPLES), slow, row[slow]) for row in FIELD]
-    assert "interpolated onto" in sfdask.analyze(np.transpose(upsampled)).warnings
-
-
-@pytest.mark.parametrize("fill", ["interpolate", "ffill"])
-@pytest.mark.parametrize("save", [np.asarray, np.float32, lambda values: values.round(4)])
-def test_gaps_that_were_filled_beforehand_are_noticed(fill, save):
-    gapped = pd.DataFrame(FIELD.T + 5)
-    gapped[3600:6000] = np.nan
-    filled = references.as_read(save(getattr(gapped, fill)().to_numpy().T))
-    with pytest.warns(SfdaskWarning, match="20% of the record is constant or straight.*T01:00"):
-        sfdask.analyze(filled)
-    assert "straight" in sfdask.correct(filled).warnings
-    assert "straight" not in sfdask.analyze(save(gapped.to_numpy())).warnings
-
-
-@pytest.mark.slow
-def test_few_clean_real_series_are_said_to_have_outliers(data):
-    files = [
-        *data.glob("wind/*"),
-        *data.glob("ace/*[0-9].[ct]*"),
-        *data.glob("solo/*"),
-        *data.glob("dscovr/*"),
-    ]
-    series = [each for each in map(sfdask.read, files) if len(each) > 500]
-    assert len(series) > 10
-    said = [sfdask.analyze(each).warnings for each in series]
-    assert np.mean(["outlier" in each for each in said]) <= 0.1
-    assert not any("straight" in each for each in said)
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -121,24 +121,6 @@ def test_the_noise_floor_is_measured():
     assert float(result["index"]) == pytest.approx(-1.7, abs=0.08)
 
 
-@pytest.mark.parametrize("repeats", [21, [2, 3]])
-def test_held_samples_are_used_once(repeats):
-    field = process([-1.6], [1e-4], finer=4, samples=3000)
-    held = field.repeat(np.resize(repeats, 3000), 1)
-    with pytest.warns(SfdaskWarning, match="repeat the one before, so each value was used once"):
-        result = analyzed(held)
-    assert result.cadence == pytest.approx(np.mean(repeats), rel=1e-3)
-    for name in ("index", "kurtosis"):
-        assert_allclose(result[name], analyzed(field)[name], rtol=1e-6)
-    with pytest.warns(SfdaskWarning, match="repeat the one before, which steepens"):
-        assert analyzed(held, lags=[1, 5]).cadence == 1
-
-
-def test_coarse_digits_are_not_taken_for_held_samples():
-    field = process([-1.9], [1e-4])
-    assert "repeat" not in analyzed((field / np.diff(field).std() / 8).round()).warnings
-
-
 @pytest.mark.parametrize("kind", ["perihelion", "drift"])
 def test_a_trend_is_warned_of(kind):
     field, time = process([-1.6], [1e-3]), np.linspace(-1, 1, SAMPLES)

@@ -81,7 +81,7 @@ CASES = {
     "a growing field": (with_growth, (2.8, 3.4, "changes smoothly by a factor of 3")),
     "a filled gap": (
         with_interpolated_gap,
-        (0.02, 0.055, "5% of the record is constant or straight"),
+        (0.0, 0.055, "set aside as no measurements"),
     ),
     "a steep inertial range": (with_index, (-2.05, -2.25, "may be a kinetic one")),
     "a shallow inertial range": (with_index, (-1.42, -1.27, "may be an outer one")),
@@ -112,8 +112,8 @@ def test_the_warning_of_outliers_has_their_number_time_and_effect():
         for observed in (TIME >= 0, ~np.isin(TIME, [600, 2000]))
     )
     words = said(field)
-    assert "2 outlier(s), at " in words and ":10:00, " in words and ":33:20, " in words
-    assert f"raise S_2 by up to {100 * (raised / clean - 1):,.0f}% (at 1 s)" in words
+    assert "2 of the field (outliers)" in words and ":10:00, " in words and ":33:20, " in words
+    assert f"changed S_2 by up to {raised / clean - 1:+,.0%}" in words
 
 
 def test_correct_counts_the_intervals_and_samples_that_it_leaves_out():

@@ -194,7 +194,7 @@ def test_correct_saves_what_it_is_asked_to(run, own_file, tmp_path):
 @pytest.mark.slow
 def test_the_voyager_heliosheath_study(run, data, tmp_path):
     files = sorted(data.glob("voyager1/*2011*"))
-    assert "69.46% missing at 48 s" in run("correct", *files)
+    assert "69.46% missing at 48 s" in run("correct", *files, "--no-despike")
     study = ("--start", "2011-10-03", "--end", "2011-12-31", "--correlation-rule", "scripts")
     printed = run(
         "correct", *files, *study, "--scale-components", "--fit-hertz", 2e-5, 2e-4, "-o", "r.nc"
@@ -208,7 +208,7 @@ def test_the_voyager_heliosheath_study(run, data, tmp_path):
 
 
 def test_the_voyager_interstellar_study(run, data, tmp_path):
-    run("correct", data / "voyager1/*2016*", "--despike", "-o", "r.nc")
+    run("correct", data / "voyager1/*2016*", "-o", "r.nc")
     result = xr.load_dataset(tmp_path / "r.nc")
     assert 70 < result.native_missing_percent < 80
     assert ((result["fit_index_lower"] > -2.5) & (result["fit_index_upper"] < -1)).all()
@@ -347,11 +347,12 @@ def test_analyze_saves_a_tidy_table_and_a_figure(run, own_file, tmp_path):
 
 
 def test_voyagers_calibrations_are_named_and_removed(run, data, tmp_path):
-    assert "outlier(s), at 2013-01-01T22:" in run("analyze", data / "outliers")
-    for verb, words in (("analyze", "outlier(s) removed"), ("correct", "Removed: ")):
-        assert words in run(verb, data / "outliers", "--despike", "-o", f"{verb}.nc")
+    for verb in ("analyze", "correct"):
+        output = run(verb, data / "outliers", "-o", f"{verb}.nc")
+        assert "They lie at 2013-01-01T22:" in output and output.count("100 of the field") == 2
+    assert "set aside" not in run("analyze", data / "outliers", "--no-despike")
     assert 25 < xr.load_dataset(tmp_path / "correct.nc").correlation_time / 3600 < 45
-    assert 85 <= xr.load_dataset(tmp_path / "analyze.nc").outliers <= 130
+    assert xr.load_dataset(tmp_path / "analyze.nc")["kurtosis"][0] < 2.5
 
 
 def test_mavens_periapses_are_pointed_out(run, data):

@@ -149,7 +149,7 @@ def test_estimates_beat_both_plain_ones_and_their_intervals_hold(data):
         mask = references.daily_gaps(len(part), rng.integers(400, 900), 0.55)
         mask[-1], truth = True, statistic(part)
         gapped = np.where(mask[:, None], part, np.nan)
-        found = sfdask.estimate(gapped, statistic, members=12)
+        found = sfdask.estimate(gapped, statistic, members=12, despike=False)
         plain = statistic(gapped), statistic(references.interpolated(part.T, mask).T)
         errors.append([abs(each - truth) for each in (found["value"].values, *plain)])
         held.append((found["value_lower"] <= truth) & (truth <= found["value_upper"]))

@@ -58,7 +58,7 @@ def test_the_faster_is_averaged_over_each_sample_of_the_slower(field_is_faster):
 
 def test_plasma_that_was_held_on_the_grid_of_the_field_is_used_once():
     held = references.as_plasma(VELOCITY[:, ::8].repeat(8, 1), DENSITY[::8].repeat(8))
-    with pytest.warns(SfdaskWarning, match="In the plasma: 8.% of the samples repeat"):
+    with pytest.warns(SfdaskWarning, match="3,500 of the velocity.*3,500 of the density"):
         assert alfvenic(SERIES, held).cadence == 8
 
 

@@ -42,7 +42,7 @@ def test_four_days_of_ace_take_fourteen_lines_that_are_the_results_numbers(data,
         stored = [result[name + end] / unit for end in ("", "_total_lower", "_total_upper")]
         assert_allclose(printed, stored, atol=0.005)
     (warning,) = [each for each in lines if each.startswith("Warning: ")]
-    assert "Quality flags" in warning
+    assert "of the density (flagged as bad)" in warning
     assert result.warnings == warning.removeprefix("Warning: ")
     assert sfdask.analyze(sfdask.read(days), plasma=plasma).warnings == result.warnings
     verbose = "\n".join(screen("analyze", tmp_path / "a.nc", "--verbose"))
@@ -55,7 +55,7 @@ def test_a_month_of_ace_has_one_warning_and_pools_in_25_lines(data, tmp_path):
     month = [data / "ace_2012/mag/201206*", "--plasma", data / "ace_2012/swepam/201206*"]
     options = ["--window", "12h", "--statistics", "exponents,anisotropy", "-o", tmp_path / "s.nc"]
     (warning,) = [each for each in screen("survey", *month, *options) if "Warning" in each]
-    assert "--keep" in warning
+    assert "flagged as bad" in warning
     lines = screen("pool", tmp_path / "s.nc", "--by", "speed", "--bins", 2)
     assert len(lines) <= 25
     assert "inertial_index" not in "".join(lines)

@@ -177,7 +177,7 @@ def test_a_magnetic_cloud_gets_its_turbulences_index_or_none(seed):
 
 @pytest.mark.slow
 def test_the_blocks_catch_voyagers_roll(data):
-    found = sfdask.analyze(sfdask.read(data / "voyager1/V1_48s_2011_*.dat"))
+    found = sfdask.analyze(sfdask.read(data / "voyager1/V1_48s_2011_*.dat"), despike=False)
     pattern = r"from (2011-07\S+) to (\S+) sets kurtosis .* it is (\S+) with it, and (\S+) without"
     first, last, with_it, without = re.search(pattern, found.attrs["warnings"]).groups()
     assert first < "2011-07-26" < last

@@ -83,7 +83,8 @@ def _from_xarray(given: xr.DataArray | xr.Dataset) -> list[Column]:
     numbers = columns_of(plain[:1])
     for column in numbers:
         column.axis = ROW_NUMBERS
-    return measured + numbers
+    flags = columns_of([each for each in coords if "flag_meanings" in each.attrs])
+    return measured + flags + numbers
 
 
 def _named(table: object, names: list[str] | tuple[str, ...]) -> list[Column]:

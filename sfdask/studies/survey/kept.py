@@ -22,6 +22,8 @@ def pack(streams: dict[str, Parts], path: Path) -> bytes:
     for stream, parts in streams.items():
         for quantity, piece in parts.items():
             bare = vars(piece) | {"times": None, "values": None, "log": vars(piece.log)}
+            if piece.flagged is not None:
+                bare["flagged"] = piece.flagged.astype(np.int64).tolist()
             described.append([stream, quantity, piece.values.shape, bare])
             arrays += [times_of(piece).astype("<i8"), piece.values.astype("<f8")]
     line = json.dumps([_version_of(path), described]).encode()
@@ -40,6 +42,8 @@ def unpack(packed: bytes, path: Path) -> dict[str, Parts]:
         times, values, numbers = np.split(numbers, [rows, rows * (1 + components)])
         bare["times"] = times.view("<i8").astype("M8[ns]")
         bare["values"] = values.reshape(components, rows).astype(float)
+        if bare.get("flagged") is not None:
+            bare["flagged"] = np.array(bare["flagged"], "M8[ns]")
         bare["log"] = ReadingLog(**bare["log"])
         bare["stamp_offset"] = StampOffset(*bare["stamp_offset"])
         streams.setdefault(stream, {})[quantity] = Piece(**bare)

@@ -17,6 +17,7 @@ from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 from sfdask.reading.second import POSITIONS, SecondInput
+from sfdask.screening.screening import Screening
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey.inputs import ALONG, FIELD, PLASMA, SECOND
 from sfdask.studies.survey.streams import Stream
@@ -118,18 +119,15 @@ def _has_flow(pieces: Pieces) -> bool:
 def analyze_window(pieces: Pieces, plan: SurveyPlan, chosen: Chosen) -> xr.Dataset:
     """Analyze a window, with the shared lags in units of its own cadence."""
     field = _joined(pieces[FIELD])
-    series = checked_series(field, {"field": field.field})
+    screening = Screening(plan.request.despike)
+    series = screening.of(checked_series(field, {"field": field.field}))
     parts = None
     if _has_flow(pieces):
         parts = PlasmaParts({name: _joined(each) for name, each in _of_plasma(pieces).items()})
-    request = plan.request
-    second = Second(series, _second(pieces, plan), request.despike) if SECOND in pieces else None
-    grid, plasma = with_plasma(
-        series, parts, plan.plasma_options, plan.chosen.pairs, request.despike
-    )
-    if request.lags is not None:
-        lags = np.rint(request.lags * plan.cadence / grid.cadence).clip(1).astype(np.int64)
-        request = replace(request, lags=np.unique(lags))
+    second = Second(series, _second(pieces, plan), screening) if SECOND in pieces else None
+    grid, plasma = with_plasma(series, parts, plan.plasma_options, plan.chosen.pairs, screening)
+    screening.tell()
+    request = plan.request.for_slower(grid.cadence / plan.cadence)
     spacecraft = plan.plasma_options.craft_in_numbers
     return analyze_grid(series, grid, request, chosen, plasma, second, spacecraft, shared=True)
 

@@ -16,6 +16,8 @@ from sfdask.files.bundles import Arrays
 from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, UNLIKE, UNREADABLE, FileWarning, grouped
 from sfdask.reading.listing import BROKEN_LINK, Listing
 from sfdask.reading.merging import traits
+from sfdask.reading.piece import Piece
+from sfdask.screening.slow_data import once_each
 from sfdask.series.cadence import native_cadence
 from sfdask.series.rounding import unrounded
 from sfdask.studies.survey import kept
@@ -66,6 +68,7 @@ class Scanner(NamedTuple):
     longest_gap: int
     files: int  # in all
     tries: Tries
+    despike: bool
 
     def scan(self, batch: list[Path]) -> Arrays:
         def scan_all() -> list[Arrays]:
@@ -73,7 +76,7 @@ class Scanner(NamedTuple):
 
         def scan_alone(path: Path) -> Arrays:
             found = self.tries.attempt(ascii(path), partial(self._scan_file, path))
-            return found or _described(KILLS_WORKERS, self.longest_gap)
+            return found or self._described(KILLS_WORKERS)
 
         # After a worker's death, each file is tried alone, to find the one at fault.
         found = self.tries.attempt(ascii(batch), scan_all, 1) if len(batch) > 1 else None
@@ -88,42 +91,49 @@ class Scanner(NamedTuple):
             named = zip(names, found, strict=True)
             packed = kept.pack({n: each for n, each in named if not isinstance(each, str)}, path)
         is_light = len(packed) < min(_KEPT_BYTES // self.files, _SMALL_FILE)
-        return _described(found[0], self.longest_gap, packed if is_light else b"")
+        return self._described(found[0], packed if is_light else b"")
+
+    def _described(self, parts: Parts | str, packed: bytes = b"") -> Arrays:
+        """Say when a file has data within the limits, and of what kind."""
+        spans = np.empty((0, 2), np.int64)
+        if isinstance(parts, str):
+            facts = FileFacts(problem=parts)
+        elif len(times := valid_times_of(leading := next(iter(parts.values())))):
+            breaks = np.flatnonzero(np.diff(times) > self.longest_gap)
+            spans = np.column_stack([times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]])
+            facts = _facts_of(parts, times, self.despike)
+        else:  # a file of other times is none of this survey's business
+            is_empty = leading.source_rows == 0 or len(times_of(leading)) > 0
+            facts = FileFacts(is_empty=is_empty, warnings=_warnings_of(parts) if is_empty else [])
+        return {
+            "facts": np.array([json.dumps(facts)]),
+            "span": spans,
+            "spans": np.array([len(spans)]),
+            "kept": np.frombuffer(packed, np.uint8),
+            "kept_bytes": np.array([len(packed)]),
+            FAILURES: np.array(int(bool(facts.problem))),
+        }
 
 
-def _described(parts: Parts | str, longest_gap: int, packed: bytes = b"") -> Arrays:
-    """Say when a file has data within the limits, and of what kind."""
-    spans = np.empty((0, 2), np.int64)
-    if isinstance(parts, str):
-        facts = FileFacts(problem=parts)
-    elif len(times := valid_times_of(leading := next(iter(parts.values())))):
-        breaks = np.flatnonzero(np.diff(times) > longest_gap)
-        spans = np.column_stack([times[np.r_[0, breaks + 1]], times[np.r_[breaks, -1]]])
-        facts = _facts_of(parts, times)
-    else:  # a file of other times is none of this survey's business
-        is_empty = leading.source_rows == 0 or len(times_of(leading)) > 0
-        facts = FileFacts(is_empty=is_empty, warnings=_warnings_of(parts) if is_empty else [])
-    return {
-        "facts": np.array([json.dumps(facts)]),
-        "span": spans,
-        "spans": np.array([len(spans)]),
-        "kept": np.frombuffer(packed, np.uint8),
-        "kept_bytes": np.array([len(packed)]),
-        FAILURES: np.array(int(bool(facts.problem))),
-    }
-
-
-def _facts_of(parts: Parts, times: np.ndarray) -> FileFacts:
+def _facts_of(parts: Parts, times: np.ndarray, despike: bool) -> FileFacts:
     cadence = np.nan
     if len(times) > 2:
         with recording(passes_on=False):  # each window says this of its own times
-            cadence = native_cadence(unrounded((times - times[0]) / 1e9))
+            cadence = native_cadence(_measured_seconds(next(iter(parts.values())), times, despike))
     return FileFacts(
         warnings=_warnings_of(parts),
         traits=traits(parts.get("velocity") or next(iter(parts.values()))),
         names={quantity: piece.field for quantity, piece in parts.items()},
         cadence=cadence,
     )
+
+
+def _measured_seconds(piece: Piece, valid_times: np.ndarray, despike: bool) -> np.ndarray:
+    """Return when the measurements were made. Slow data may lie on a faster grid."""
+    seconds = unrounded((valid_times - valid_times[0]) / 1e9)
+    is_valid = ~np.isnan(piece.values).any(0)
+    slow = once_each(piece.values.compress(is_valid, 1), seconds) if despike else None
+    return slow[1] if slow else seconds
 
 
 def _warnings_of(parts: Parts) -> list[str]:

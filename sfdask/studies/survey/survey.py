@@ -86,7 +86,7 @@ def survey(
     bands: Numbers = None,
     fit_seconds: Durations = None,
     fit_hertz: tuple[float, float] | None = None,
-    despike: bool = False,
+    despike: bool = True,
     components: bool = False,
     speed: float | None = None,
     model: Model | None = None,
@@ -202,8 +202,9 @@ def survey_windows(
     identity = inputs.identity | listed.identity | _identity_of(plan)
     with claimed(checkpoint, identity | {"job": "survey"}) as saved:
         folder = saved.url if saved else None
-        stages = _Stages(client, identity, reading_basis(inputs.all_files), folder, progress)
-        scans = _scanned(stages, inputs, listed)
+        basis = reading_basis(inputs.all_files) | {"despike": plan.request.despike}
+        stages = _Stages(client, identity, basis, folder, progress)
+        scans = _scanned(stages, inputs, listed, plan.request.despike)
         _require_what_was_asked(plan.chosen, scans)
         paired = {FIELD, SECOND, PLASMA if plan.chosen.pairs else FIELD} & set(scans)
         cadence = shared_cadence(max(scans[name].cadence for name in paired), listed.length)
@@ -301,6 +302,7 @@ class _Stages:
 def _identity_of(plan: SurveyPlan) -> dict[str, object]:
     options = asdict(replace(plan.request, predictor=None))
     del options["chosen_by_user"]
+    options["despike"] = False  # earlier releases' default. The work rests on it through the basis
     if plan.request.total and not plan.request.resamples:  # so that runs of version 0.3 resume
         del options["total"], options["resamples"]
     identity = {name: np.asarray(each).tolist() for name, each in options.items()}
@@ -310,11 +312,11 @@ def _identity_of(plan: SurveyPlan) -> dict[str, object]:
     return identity
 
 
-def _scanned(stages: _Stages, inputs: Inputs, listed: Windows) -> dict[str, Scan]:
+def _scanned(stages: _Stages, inputs: Inputs, listed: Windows, despike: bool) -> dict[str, Scan]:
     scans = {}
     for name, listing in inputs.files.items():
         streams = {each: inputs.streams[each] for each, of in inputs.held_by.items() if of == name}
-        task = scanning.Scanner(streams, listed.length, len(listing.files), Tries()).scan
+        task = scanning.Scanner(streams, listed.length, len(listing.files), Tries(), despike).scan
         batches = scanning.batches_of(listing.files)
         found = stages.run("scan" if name == FIELD else name, batches, task, scanning.SCANNED)
         try:

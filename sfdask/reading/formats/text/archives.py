@@ -122,9 +122,9 @@ def _noaa_list(text: Text, _path: Path) -> Source | None:
     fills = re.findall(r"-\d[\d.]*(?:e\+\d+)?", missing[1]) if missing else []
     frame = re.search(r"\b(GS[EM]) coordinates", text.head[:HEAD], re.I)
     attrs = {"fill": fills, "description": frame[1] if frame else ""}
-    headings = [
-        Heading(name) for name in ["year", "month", "day", "hhmm", "mjd", "seconds", "status"]
-    ]
+    status = re.search(r"Status\(S\):(.*)", text.head[:HEAD])
+    headings = [Heading(name) for name in ["year", "month", "day", "hhmm", "mjd", "seconds"]]
+    headings.append(Heading("status", {"description": status[1] if status else ""}))
     headings += [
         Heading(name, attrs | (_NANOTESLA if re.fullmatch("B[xyzt]", name) else {}))
         for name in names[1].split()

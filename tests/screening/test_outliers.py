@@ -1,16 +1,17 @@
 import numpy as np
 import pytest
 import references
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
-from sfdask.series.outliers import find_outliers
+from sfdask.kernels.distances import distances_from, step_sizes
+from sfdask.screening.outliers import find_outliers
 
 FIELD = references.turbulence(3, 3000, 300)
 
 
 def outliers(field):
-    return find_outliers(field, ~np.isnan(field[0]))
+    return np.flatnonzero(find_outliers(field, np.arange(field.shape[1]), 1))
 
 
 @pytest.mark.parametrize("places", [[0], [1], [120], [0, 9], [1500, 1510], [2900], [2999]])
@@ -39,7 +40,7 @@ def test_removed_samples_are_drawn_as_removed():
     spiked = FIELD.copy()
     spiked[1, [0, 700]] += 40 * FIELD.std()
     series = references.as_read(spiked)
-    figure = sfdask.plots.analysis(sfdask.analyze(series, despike=True), series)
+    figure = sfdask.plots.analysis(sfdask.analyze(series), series)
     removed, *kept = figure.axes[0].get_lines()
     assert removed.get_label() == "removed"
     assert_array_equal(removed.get_ydata(), spiked[:, [0, 700]].ravel())
@@ -84,3 +85,11 @@ def test_an_abrupt_excursion_must_go_far(samples, stays, goes):
 
     assert not len(found(stays))
     assert_array_equal(found(goes), np.arange(900, 900 + samples))
+
+
+def test_the_distances_equal_numpys():
+    assert_allclose(step_sizes(FIELD), np.linalg.norm(np.diff(FIELD), axis=0), rtol=1e-6)
+    levels = FIELD[:, ::125][:, :23]
+    of_each = levels[:, (np.arange(3000) // 125).clip(max=22)]
+    expected = np.linalg.norm(FIELD - of_each, axis=0)
+    assert_allclose(distances_from(FIELD, levels, 125), expected, rtol=1e-6)

@@ -7,6 +7,8 @@ is judged by how far the field strays from the median on both sides.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sfdask.kernels.distances import distances_from
+
 _SHORTEST = 8  # samples
 _LONGEST = 1000
 _BLOCK = 125  # the running median is the median of the medians of some such blocks
@@ -16,6 +18,7 @@ _USUAL = 0.9  # the quantile of the distance from the running median that stands
 _FAR = 5.5  # spreads, at which a roll is seen
 _BACK = 1.5  # and at which it has ended
 _MOST_ROLLS = 2000
+_GROWTH = 2
 _RETURN = 0.25  # the two sides differ by at most this share of the roll
 
 
@@ -24,7 +27,8 @@ def find_rolls(values: np.ndarray) -> np.ndarray:
     found = [np.empty(0, np.int64)]
     if values.shape[1] < _BLOCK * _BLOCKS:
         return found[0]
-    distance = _distance_from_median(values)
+    medians = [_running_median(_in_blocks(row)[:, _BLOCK // 10]) for row in values]
+    distance = distances_from(values, np.array(medians), _BLOCK)
     spreads = _rough_spreads(distance)
     far = np.flatnonzero((distance > _FAR * spreads) & (spreads > 0))
     # Where a run of enough far samples begins.
@@ -40,14 +44,6 @@ def find_rolls(values: np.ndarray) -> np.ndarray:
         if _is_roll(values, distance, part):
             found.append(_with_ramps(distance, part))
     return np.concatenate(found)
-
-
-def _distance_from_median(values: np.ndarray) -> np.ndarray:
-    squares = np.zeros(values.shape[1], np.float32)
-    for row in values:
-        running_median = _running_median(_in_blocks(row)[:, _BLOCK // 10])
-        squares += (row - _for_each_sample(running_median, len(row))).astype(np.float32) ** 2
-    return np.sqrt(squares, out=squares)
 
 
 def _rough_spreads(distance: np.ndarray) -> np.ndarray:
@@ -93,18 +89,36 @@ def _is_roll(values: np.ndarray, distance: np.ndarray, part: slice) -> bool:
     after = slice(part.stop, part.stop + _AROUND)
     if min(len(distance[before]), len(distance[after])) < _SHORTEST:
         return False
-    # In a storm or a sheath, the field goes far all the time, so the more active side counts.
-    spread = max(_spread(distance[before]), _spread(distance[after]))
     left = values[:, before][:, -_SHORTEST:].mean(1)
     returned = values[:, after][:, :_SHORTEST].mean(1)
-    typical = np.quantile(distance[part], 0.6)
-    return bool(typical > _FAR * spread and np.linalg.norm(left - returned) < _RETURN * typical)
+    typical = _quantile(distance[part], 0.6)
+    if not np.linalg.norm(left - returned) < _RETURN * typical:
+        return False
+    # In a storm or a sheath, the field goes far all the time, so the more active side counts.
+    if not all(typical > _FAR * _spread(distance[side]) for side in (before, after)):
+        return False
+    around = np.hstack([values[:, before], values[:, after]])
+    return not _is_stronger_and_livelier(values[:, part], around)
+
+
+def _is_stronger_and_livelier(inside: np.ndarray, around: np.ndarray) -> bool:
+    """Say whether the field and its fluctuations both grow, as at a perihelion or in a sheath."""
+    strengths, bends = (
+        [np.median(np.linalg.norm(np.diff(each, order), axis=0)) for each in (inside, around)]
+        for order in (0, 2)
+    )
+    return bool(strengths[0] > _GROWTH * strengths[1] and bends[0] > _GROWTH * bends[1])
 
 
 def _spread(distance: np.ndarray) -> float:
     """The usual distance from the running median. Another roll nearby does not raise it."""
-    most, usual = np.quantile(distance, [0.7, _USUAL])
-    return float(min(usual, 2.5 * most))
+    return min(_quantile(distance, _USUAL), 2.5 * _quantile(distance, 0.7))
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    """Return the nearest value to a quantile. NumPy's own function takes ten times as long."""
+    place = round(share * (len(values) - 1))
+    return float(np.partition(values, place)[place])
 
 
 def _with_ramps(distance: np.ndarray, part: slice) -> np.ndarray:

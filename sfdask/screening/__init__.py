@@ -1,0 +1,1 @@
+"""Finding the samples that were never measured, and turning them into gaps."""
