@@ -62,7 +62,6 @@ KINDS = {
     # Those of `pool`, `compare` and the cube.
     "untrained": Kind(MAY_BIAS),
     "few-intervals": Kind(MAY_BIAS),
-    "two-indices": Kind(INFORMS),
     "no-verdict": Kind(INFORMS),
     "overlap": Kind(MAY_BIAS),
     "one-law": Kind(MAY_BIAS),

@@ -258,6 +258,8 @@ def _add_own_results(
         for label, part in parts.items():
             described[label] = Described(part, observed, lags, found.edges, in_place=True)
             bar.update()
+    if shared and not request.fit_hertz:
+        variables.add_samplings(result, found.description)
     if stretches and not shared:
         add_stretches(result, stretches, series, cadence)
     if described:
@@ -267,14 +269,14 @@ def _add_own_results(
         variables.add_component_indices(result, "index", [each[0] for each in indices])
         variables.add_component_indices(result, "psd_index", [each[1] for each in indices])
 
-    given = request.fit_seconds
+    given = request.fit_seconds if request.fit_hertz else None
     if given and np.isnan(index.value) and np.isnan(psd_index.value) and not shared:
         raise SfdaskError(
             f"The fit from {given[0]:g} to {given[1]:g} s has too few points: the lags cover "
             f"{lags[0] * cadence:.4g} to {lags[-1] * cadence:.4g} s. Move it."
         )
     checks.check_fit(found, index, given, lags * cadence, result.variables["tau_flags"].values)
-    if given and request.chosen_by_user:
+    if given:
         headline.check_bias(found, index, psd_index)
     checks.note_rival(found, cadence)
     checks.check_trend(found, strength_factor, cadence)
@@ -348,11 +350,15 @@ def _indices(
     """Find the index from S_2 and from the spectrum. A part takes the range of its ``vector``."""
     if not found.variance:
         return IndexFit(), IndexFit()
-    if request.fit_seconds and request.fit_hertz:
-        lags = request.fit_seconds[0] / cadence, request.fit_seconds[1] / cadence
+    lags = request.fit_seconds and (
+        request.fit_seconds[0] / cadence,
+        request.fit_seconds[1] / cadence,
+    )
+    if lags and request.fit_hertz:
         frequencies = request.fit_hertz[0] * cadence, request.fit_hertz[1] * cadence
         return headline.given_indices(found, lags, frequencies)
     if vector is None:
-        return headline.default_indices(found)
+        index, psd_index = headline.default_indices(found)
+        return index._replace(span=lags or index.span), psd_index
     index = IndexFit() if np.isnan(vector.value) else found.description.index_over(vector.span)
     return index, index

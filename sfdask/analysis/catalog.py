@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from string import Formatter
 
 import numpy as np
@@ -41,12 +42,20 @@ def declared_in(result: xr.Dataset) -> dict[str, Quantity]:
         for each in quantities_for(statistics_of(result))
         if each.name in result.variables and each.name not in own
     }
+    if has_index_of_process(result):
+        for name in {"index", "psd_index"} & set(found):
+            found[name] = replace(found[name], fitted=False)
     for name in own:
         variable = result[name]
         dims = tuple(str(dim) for dim in variable.dims if dim not in ("window", "group"))
         units = str(variable.attrs.get("units", ""))
         found[name] = Quantity(name, name, dims, units, printed=name, drawn=not dims)
     return found
+
+
+def has_index_of_process(result: xr.Dataset) -> bool:
+    """Say whether a result's indices are the process's, and not slopes over a given range."""
+    return bool(result.attrs.get("given_ranges") == "")
 
 
 def survey_table(survey: xr.Dataset) -> xr.Dataset:
@@ -71,6 +80,8 @@ def quoted(result: xr.Dataset, every_own: bool = False) -> dict[str, tuple[str, 
         if name in own and name.removesuffix(TREND) in set(own) - {name}:
             continue
         dims = [str(dim) for dim in result[name].dims if dim not in ("window", "group")]
+        if name == "inertial_index" and has_index_of_process(result):
+            continue  # it repeats the index
         if not dims and (quantity.printed or quantity.label) and name != quantities.MISSING.name:
             found[name] = name, {}
         elif name in own and every_own:

@@ -104,6 +104,8 @@ ALWAYS = (
         label="inertial index",
         by_length=True,
     ),
+    Quantity("sampling_index", "headline index under each way of sampling", ("sampling",)),
+    Quantity("sampling_cost", "of the best model under each", ("sampling",)),
     positive("break_frequency", "where the range begins", RANGE, "Hz"),
     Quantity("range_end", "where it ends, or sinks into the noise", RANGE, "Hz"),
     Quantity("stretch", "number of a stretch that lies far from the others", _STRETCH),

@@ -29,14 +29,13 @@ class Request:
     lags: np.ndarray | None  # in samples
     bands: np.ndarray | None  # in hertz
     fit_seconds: Span | None
-    fit_hertz: Span | None
+    fit_hertz: Span | None  # with none, the index is the process's, whatever lags statistics use
     despike: bool
     components: bool
     speed: float | None  # in km/s
     predictor: Predictor | None
     total: bool = True
     resamples: int = 0
-    chosen_by_user: bool = True  # the fit's range; a survey chooses its own with the bias in mind
 
     @classmethod
     def of(

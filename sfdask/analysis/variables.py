@@ -4,6 +4,7 @@ import numpy as np
 
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import FLAT_SLOPE, IndexFit
+from sfdask.analysis.ranges.description import Description
 from sfdask.estimators.periodograms import band_centers
 from sfdask.plasma.flow import INERTIAL_LENGTH, Plasma
 from sfdask.results.builder import Builder
@@ -76,6 +77,14 @@ def add_ranges(result: Builder, found: Described, cadence: float) -> None:
     model = np.where(centers <= 0.5, description.density(centers.clip(max=0.5)), np.nan)
     result.add("noise_floor", description.noise * to_density)
     result.add("psd_model", model * to_density)
+
+
+def add_samplings(result: Builder, description: Description) -> None:
+    """Add the headline index and the cost of each way of sampling, for a survey to choose."""
+    if description.headline:
+        indices, costs = description.fit.by_sampling(description.headline.in_models)
+        result.add("sampling_index", indices)
+        result.add("sampling_cost", costs)
 
 
 def add_components(

@@ -23,7 +23,7 @@ from sfdask.statistics.showing import COLORS, COMPACT, draw_band
 from sfdask.statistics.statistic import Rank
 from sfdask.studies.common_axes import require_alike
 from sfdask.studies.differences import change_of
-from sfdask.summaries.studies import of_comparison, shows_inertial_index, trend_row, trend_text
+from sfdask.summaries.studies import of_comparison, trend_row, trend_text
 
 _CURVES = {"s2": Rank.CONTEXT, "psd": Rank.CONTEXT, "kurtosis": Rank.EXTRA}
 _NUMBERS = {
@@ -69,8 +69,6 @@ def pool(
     drawn = [key for key, (name, _) in numbers.items() if name in declared and declared[name].drawn]
     ranks = {name: _CURVES[name] for name in ("s2", "psd") if name in result}
     ranks |= {key: _NUMBERS.get(key, Rank.ASKED) for key in (*_NUMBERS, *drawn) if key in numbers}
-    if "inertial_index" in ranks and shows_inertial_index(result):
-        ranks["inertial_index"] = Rank.ASKED
     others = [*numbers, *_with_axes(result, 1)]
     names = chosen_panels(panels, ranks, others, most_panels(size), axes)
     figure, places = arrange([False] * len(names), size, axes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.catalog import declared_in
+from sfdask.analysis.catalog import declared_in, has_index_of_process
 from sfdask.analysis.indices import inside
 from sfdask.analysis.refit import refit
 from sfdask.analysis.request import Durations, Request
@@ -132,7 +132,10 @@ def _fit_range(result: xr.Dataset) -> np.ndarray:
 
 
 def _with_one_fit(results: Sequence[xr.Dataset], fit_seconds: Durations) -> list[xr.Dataset]:
-    """Fit the indices again over one range. What else rests on another range is left out."""
+    """Give the results one range of lags, and leave out what rests on another.
+
+    Indices of the process stay. Slopes are fitted again, as are indices of unlike ranges.
+    """
     ranges = np.array([_fit_range(each) for each in results])
     given = Request.of(fit_seconds=fit_seconds).fit_seconds
     span = np.array(given or (ranges[:, 0].max(), ranges[:, 1].min()))
@@ -142,9 +145,14 @@ def _with_one_fit(results: Sequence[xr.Dataset], fit_seconds: Durations) -> list
         span[0] = unaveraged  # below it, the slower result is steeper for its cadence alone
     if np.isnan(ranges).all() and not given and len(results) == 1:
         return list(results)
-    if np.allclose(ranges, span):
+    of_process = [has_index_of_process(each) for each in results]
+    are_inertial = {bool(np.isfinite(each.get("inertial_index", np.nan)).any()) for each in results}
+    by_slopes = bool(given) or not all(of_process) or len(are_inertial) > 1
+    if np.allclose(ranges, span) and not (by_slopes and any(of_process)):
         return [each.assign_attrs(fit_seconds=span.tolist()) for each in results]
-    can_fit = all("s2_lower" in each and "psd_lower" in each for each in results)
+    if by_slopes:
+        results = [each.assign_attrs(given_ranges="fit_seconds") for each in results]
+    can_fit = by_slopes and all("s2_lower" in each and "psd_lower" in each for each in results)
     can_fit &= bool(given or span[1] >= _NARROWEST_FIT * span[0])
     fitted = []
     lost: dict[str, None] = {}
@@ -157,6 +165,7 @@ def _with_one_fit(results: Sequence[xr.Dataset], fit_seconds: Durations) -> list
             for name, each in refit(result, tuple(span), None).drop_vars("slope").items():
                 bare[name] = each.variable.copy()
                 bare[name].attrs = {"long_name": "spectral index", "units": "1"}
+        if can_fit or (not by_slopes and span[0] < span[1]):
             bare.attrs["fit_seconds"] = span.tolist()
         fitted.append(bare)
     listed = " and ".join(
@@ -164,9 +173,7 @@ def _with_one_fit(results: Sequence[xr.Dataset], fit_seconds: Durations) -> list
     )
     if can_fit:
         note(f"The indices were fitted again, from {' to '.join(map(duration_text, span))}.")
-    if left := [
-        name for name in lost if name not in fitted[0] and not (can_fit and name == "level")
-    ]:
+    if left := [name for name in lost if name not in fitted[0] and name != "level"]:
         remedy = "Make the results with the same fit_seconds= (--fit-seconds)."
         warn(
             "fit-range",

@@ -34,7 +34,7 @@ from sfdask.uncertainty.interval import Interval
 from sfdask.warning_log import note, recording
 
 _KINDS = {"analysis": "a record", "estimate": "a record", "survey": "a group", "pool": "a group"}
-_KEPT_ATTRS = ("fit_seconds", "level_tau", "statistics")
+_KEPT_ATTRS = ("fit_seconds", "given_ranges", "level_tau", "statistics")
 
 
 @with_options
@@ -61,7 +61,7 @@ def compare(
         A column of the events that two surveys share. Events with the same value in it are
         compared in pairs, which is far more sensitive.
     fit_seconds : (duration, duration), optional
-        The lags over which to fit both indices. By default it is where both ranges overlap.
+        Lags over which to fit straight lines, in place of the results' own indices.
 
     Returns
     -------

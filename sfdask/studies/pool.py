@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from sfdask.analysis.catalog import declared_in, statistics_of
+from sfdask.analysis.catalog import declared_in, has_index_of_process, statistics_of
 from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
@@ -15,15 +15,16 @@ from sfdask.results.quantity import TOTAL_ENDS, TREND, main_variables
 from sfdask.studies import grouping, pairing, trends
 from sfdask.studies.common_axes import by_polarity, on_common_axes
 from sfdask.studies.grouping import Bins, Groups
+from sfdask.studies.pooled_indices import INDICES, with_indices_to_pool
 from sfdask.studies.pooled_variables import add_pooled, as_rows
 from sfdask.studies.samples import as_coordinates, sample_of_survey, with_sampling
 from sfdask.studies.survey.flags import is_usable
-from sfdask.studies.two_indices import check_two_indices
+from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.medians_and_trends import FEWEST_WINDOWS, Neighbors
 from sfdask.warning_log import note, recording, warn
 
 Surveys = xr.Dataset | Sequence[xr.Dataset] | dict[str, xr.Dataset]
-_KEPT_ATTRS = ("fit_seconds", "level_tau", "components", "field")
+_KEPT_ATTRS = ("fit_seconds", "given_ranges", "level_tau", "components", "field")
 _OURS = ("group", "windows", "bin_start", "bin_end")
 
 
@@ -47,7 +48,7 @@ def pool(
     bins : int or list of float, optional
         For a number, how many bins of equal count to make, or their edges.
     fit_seconds : (duration, duration), optional
-        The lags over which to fit the indices again. By default it is the shared range.
+        Lags over which to fit straight lines, in place of the surveys' own indices.
 
     Returns
     -------
@@ -147,7 +148,7 @@ def comparable(surveys: Sequence[xr.Dataset], fit_seconds: Durations) -> list[xr
             for name in along
             if name in surveys[0]
         }
-        turned.append(by_polarity(survey.assign(converted)))
+        turned.append(with_indices_to_pool(by_polarity(survey.assign(converted))))
     return on_common_axes(turned, fit_seconds)
 
 
@@ -187,6 +188,8 @@ def pool_windows(
     samples = [sample_of_survey(each) for each in surveys]
     labels = np.where(groups.of_window >= 0, groups.labels.astype(str)[groups.of_window], "")
     pooled.coords.update(as_coordinates(samples, labels))
+    doubts = np.array([each.attrs.get("index_doubt", [0, 0]) for each in surveys])
+    below, above = doubts.min(), doubts.max()  # which no number of windows makes smaller
     for name, variable in windows.items():
         variable = variable.transpose("window", ...)
         values = as_rows(variable)
@@ -194,6 +197,8 @@ def pool_windows(
             neighbors.medians(np.where((groups.of_window == group)[:, None], values, np.nan))
             for group in range(len(groups.labels))
         ]
+        if name in INDICES and has_index_of_process(first):
+            found = [Interval(e.value, e.lower + below, e.upper + above) for e in found]
         meaning = f"median of {variable.attrs.get('long_name', name)}"
         add_pooled(pooled, name, variable, np.stack(found, 1), ("group",), {"long_name": meaning})
     statistics = [
@@ -206,8 +211,6 @@ def pool_windows(
     if by and groups.edges is not None:
         x = np.where(groups.of_window >= 0, windows.pop(by).values, np.nan)
         trends.add_trends(pooled, windows, neighbors, x, by)
-    if by:
-        check_two_indices(pooled)
     if (pooled["windows"] < FEWEST_WINDOWS).any():
         note(f"A group of under {FEWEST_WINDOWS} windows has no interval.")
     return pooled

@@ -16,10 +16,11 @@ from sfdask.uncertainty.medians_and_trends import Neighbors
 from sfdask.uncertainty.significance import beyond_chance
 from sfdask.warning_log import warn
 
+PER_DECADE = "change for each factor of ten"
 # By whether the variable and the result are taken in the logarithm.
 _LAWS = {
     (True, True): "exponent of a power law",
-    (True, False): "change for each factor of ten",
+    (True, False): PER_DECADE,
     (False, True): "change of log10 for each unit",
     (False, False): "change for each unit",
 }
@@ -37,6 +38,7 @@ def add_trends(
     by: str,
 ) -> None:
     """Fit each number against x: against its logarithm, if it is always positive."""
+    pooled.attrs["trend_span"] = [np.nanmin(x), np.nanmax(x)]
     is_log_x = bool(np.nanmin(x) > 0)
     x_name = by
     if is_log_x:

@@ -9,15 +9,16 @@ from sfdask.results.rows import Row, row_of, units_of
 from sfdask.results.wording import in_one_phrase, span_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.differences import change_of
-from sfdask.studies.two_indices import differ_in_story, typical_bias
+from sfdask.studies.trends import PER_DECADE
 from sfdask.summaries.summary import Summary, notes_of
 
 TREND_COLUMN = "trend"
 VERDICTS = ("differ", "may differ", "look alike", "no verdict")
 _MISFIT = "one law does not fit"
+_LEAST_FACTOR = 3  # that a variable must span, for a change to be given for each factor of ten
 _SHORT_LAWS = {
     "exponent of a power law": "exponent {}",
-    "change for each factor of ten": "{} per decade",
+    PER_DECADE: "{} per decade",
     "change of log10 for each unit": "{} in log10 per unit",
     "change for each unit": "{} per unit",
 }
@@ -34,8 +35,6 @@ def of_pool(result: xr.Dataset) -> Summary:
         for group, label in zip(groups, labels, strict=True)
     ]
     main = _main_numbers(result)
-    if shows_inertial_index(result):
-        main.add("inertial_index")
     for key, (name, place) in quoted(result).items():
         if result[name].isel(place).isnull().all():
             continue
@@ -54,17 +53,16 @@ def of_pool(result: xr.Dataset) -> Summary:
     return Summary([*facts, *notes_of(result)], rows, groups_are="group")
 
 
-def shows_inertial_index(pooled: xr.Dataset) -> bool:
-    """Say whether the index of each window's own range leads to another conclusion."""
-    return bool(typical_bias(pooled) or differ_in_story(pooled))
-
-
 def trend_row(pooled: xr.Dataset, key: str, name: str, place: dict[str, int]) -> Row:
     """Make the row of the trend of a number, which is given as `quoted` gives it."""
     law = pooled[name + TREND].attrs["law"]
     if key in pooled.attrs.get("misfits", "").splitlines():
         law = _MISFIT
     row = row_of(pooled.isel(place), name + TREND, key, law, signed=False)
+    start, end = pooled.attrs.get("trend_span", (0, 0))
+    if law == PER_DECADE and end < _LEAST_FACTOR * start:
+        row = row.times(np.log10(end / start), row.units)
+        row = row._replace(remark=f"change from {start:.3g} to {end:.3g}")
     return row._replace(group=TREND_COLUMN)
 
 
@@ -74,7 +72,8 @@ def trend_text(row: Row) -> str:
         return _MISFIT
     if np.isnan(row.value):
         return "none"
-    return _SHORT_LAWS.get(row.remark, "{}").format(in_one_phrase(row))
+    law = _SHORT_LAWS.get(row.remark, "{} " + row.remark.removeprefix("change "))
+    return law.format(in_one_phrase(row))
 
 
 def of_comparison(result: xr.Dataset) -> Summary:
@@ -92,11 +91,6 @@ def of_comparison(result: xr.Dataset) -> Summary:
 
     differing = {key for key, row in rows.items() if row.group == "differ"}
     main = _main_numbers(result) | differing
-    if {"index", "inertial_index"} <= set(rows):
-        main.discard("inertial_index")
-        is_judged = rows["inertial_index"].group != "no verdict"
-        if is_judged and ("index" in differing) != ("inertial_index" in differing):
-            main.add("inertial_index")
     in_order = sorted(rows.values(), key=lambda row: VERDICTS.index(row.group))
     facts = [(side, result.attrs[side]) for side in ("first", "second")]
     return Summary(
@@ -116,18 +110,16 @@ def _verdict(result: xr.Dataset, name: str, key: str) -> str:
 
 
 def _main_numbers(result: xr.Dataset) -> set[str]:
-    """Name the quoted numbers that are no details. Of the two indices, one is."""
+    """Name the quoted numbers that are no details."""
     declared = declared_in(result)
     numbers = quoted(result, every_own=True)
-    main = {key for key, (name, _) in numbers.items() if declared[name].printed or key in _ALWAYS}
-    if "index" not in result or result["index"].isnull().all():
-        main.add("inertial_index")
-    return main
+    return {key for key, (name, _) in numbers.items() if declared[name].printed or key in _ALWAYS}
 
 
 def _lags(result: xr.Dataset) -> list[tuple[str, str]]:
     parts = []
-    if "fit_seconds" in result.attrs:
+    has_slopes = any(e.fitted and name != "level" for name, e in declared_in(result).items())
+    if has_slopes and "fit_seconds" in result.attrs:
         parts.append(f"slopes {span_text(result.attrs['fit_seconds'], 's')}")
     if "level_tau" in result.attrs:
         parts.append(

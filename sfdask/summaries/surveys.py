@@ -6,18 +6,18 @@ from collections import Counter
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.catalog import declared_in, survey_table
+from sfdask.analysis.catalog import declared_in, has_index_of_process, survey_table
 from sfdask.results.rows import Row, units_of
 from sfdask.results.wording import span_text, window_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.common_axes import by_polarity
+from sfdask.studies.pooled_indices import with_indices_to_pool
 from sfdask.studies.survey.flags import count_text, flag_weights, is_usable
-from sfdask.studies.two_indices import typical_bias
 from sfdask.summaries.summary import Summary, notes_of
-from sfdask.warning_log import KINDS, MAY_BIAS, SPOILS
+from sfdask.warning_log import KINDS, MAY_BIAS, SPOILS, recording
 
 HEADINGS = ("median", "middle half")
-_ALWAYS = ("index", "inertial_index", "level", "e_folding_time")
+_ALWAYS = ("index", "level", "e_folding_time")
 
 
 def of_survey(result: xr.Dataset) -> Summary:
@@ -59,15 +59,18 @@ def _quartiles(survey: xr.Dataset) -> list[Row]:
     """Give the quartiles of the results, and of the variables that the survey was run along."""
     usable = is_usable(survey)
     table = survey_table(by_polarity(survey)).isel(window=usable | ~usable.any())
+    with recording(passes_on=False):
+        table = with_indices_to_pool(table)
     declared = declared_in(survey).values()
     names = [*_ALWAYS, *survey.attrs.get("along", "").splitlines()]
     names += [each.printed for each in declared]
 
     remarks = {
         "index": f"by the slope of S_2 {span_text(survey.attrs['fit_seconds'], 's')}",
-        "inertial_index": "of each window's own inertial range",
         "level": f"S_2 at {duration_text(survey.attrs['level_tau'])}",
     }
+    if has_index_of_process(survey):
+        remarks["index"] = "of each window's own range"
     if "outward_sign" in survey:
         remarks |= {each.printed: "for an inward field" for each in declared if each.by_polarity}
     rows = []
@@ -75,6 +78,7 @@ def _quartiles(survey: xr.Dataset) -> list[Row]:
         if name not in table or table[name].isnull().all():
             continue
         low, middle, high = table[name].to_series().quantile([0.25, 0.5, 0.75])
-        row = Row(name, name, middle, low, high, units_of(table[name]), remarks.get(name, ""))
-        rows.append(row.detail(name == "inertial_index" and not typical_bias(table)))
+        rows.append(
+            Row(name, name, middle, low, high, units_of(table[name]), remarks.get(name, ""))
+        )
     return rows

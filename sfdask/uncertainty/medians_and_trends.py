@@ -3,6 +3,8 @@
 Values lie on (window, number), with the windows in the order of time, and may be NaN.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.signal
 from scipy.special import ndtri, stdtrit
@@ -17,6 +19,13 @@ _AUTOCORRELATIONS = np.linspace(0, 0.95, 39)
 _RANK_FREEDOM = 4  # ranks need less of Student's allowance than a mean does; set on simulations
 _HUBER = 1.345  # deviations, beyond which a window pulls no harder on a trend
 _MAD_TO_DEVIATION = 1.483
+
+
+class _Correlation(NamedTuple):
+    """That of neighboring windows, for each number."""
+
+    values: np.ndarray
+    steps: float  # the rows by which those neighbors lie apart
 
 
 class Neighbors:
@@ -83,12 +92,19 @@ class Neighbors:
         slope = np.where(count > FEWEST_WINDOWS, slope, np.nan)
         return Interval(slope, slope - half, slope + half)
 
-    def _autocorrelation(self, values: np.ndarray, fitted: int) -> np.ndarray:
+    def _autocorrelation(self, values: np.ndarray, fitted: int) -> _Correlation:
         """Estimate the correlation of neighbors that hardly overlap, from their ranks."""
         count = np.isfinite(values).sum(0)
         scores = ndtri(rankdata(values, axis=0, nan_policy="omit") / (count + 1))
-        later = scores[self._apart :]
-        earlier = scores[: len(later)]
+        # Where kinds take turns, a window's neighbor of its own kind is some rows away.
+        rows = np.flatnonzero(np.isfinite(values).any(1))
+        following = rows.searchsorted(rows + self._apart)
+        has_neighbor = following < len(rows)
+        firsts, seconds = rows[has_neighbor], rows[following[has_neighbor]]
+        steps = np.median(seconds - firsts) if len(firsts) else self._apart
+        is_near = seconds - firsts <= 2 * steps - 1
+        earlier, later = scores[firsts[is_near]], scores[seconds[is_near]]
+        steps = np.mean((seconds - firsts)[is_near]) if len(firsts) else steps
         pairs = np.isfinite(later + earlier).sum(0)
         with np.errstate(invalid="ignore", divide="ignore"):
             found = (
@@ -98,21 +114,22 @@ class Neighbors:
             )
             # A short series looks less correlated than it is, more so for each fitted parameter.
             found += fitted * (1 + 3 * found) * self._apart / count
-        return np.where(pairs > 2, np.nan_to_num(found), 0).clip(0, _AUTOCORRELATIONS[-1])
+        found = np.where(pairs > 2, np.nan_to_num(found), 0).clip(0, _AUTOCORRELATIONS[-1])
+        return _Correlation(found, float(steps))
 
     def _variance_factor(
-        self, weights: np.ndarray, autocorrelation: np.ndarray, of_signs: bool
+        self, weights: np.ndarray, autocorrelation: _Correlation, of_signs: bool
     ) -> np.ndarray:
         """Say how much more a weighted sum varies than it would over independent windows."""
         products = scipy.signal.correlate(weights, weights)[len(weights) - 1 :]
         if not products[0] > 0:
-            return np.ones_like(autocorrelation)
-        distance = (np.arange(len(weights)) / self._apart).clip(1)
+            return np.ones_like(autocorrelation.values)
+        distance = np.arange(len(weights)).clip(self._apart) / autocorrelation.steps
         correlation = self._overlap + (1 - self._overlap) * _AUTOCORRELATIONS[:, None] ** distance
         if of_signs:  # a median rests on which side of it each window falls
             correlation = 2 / np.pi * np.arcsin(correlation.clip(max=1))
         factors = 1 + 2 * correlation[:, 1:] @ products[1:] / products[0]
-        return np.interp(autocorrelation, _AUTOCORRELATIONS, factors).clip(1)
+        return np.interp(autocorrelation.values, _AUTOCORRELATIONS, factors).clip(1)
 
 
 def _student(independent: np.ndarray) -> np.ndarray:

@@ -90,18 +90,18 @@ def test_helicities_are_pooled_by_polarity():
         assert "cross_helicity" not in sfdask.pool(survey_of(attrs=attrs, speed=signs, **found))
 
 
-@pytest.mark.parametrize("by", ["speed", "kind"])
-def test_two_indices_that_disagree_are_pointed_out(by):
-    speed = np.linspace(300, 700, 60)
-    noise = -1.65 + np.tile([0.05, -0.05, 0], 20)
-    shared = {
-        "speed": speed,
-        "kind": np.where(speed > 500, "fast", "slow"),
-        "index": noise + speed / 2000,
-    }
-    with pytest.warns(SfdaskWarning, match="clear rise, but inertial_index no clear change"):
-        sfdask.pool(survey_of(inertial_index=noise, **shared), by)
-    assert not sfdask.pool(survey_of(inertial_index=shared["index"], **shared), by).warnings
+def test_medians_hold_where_kinds_take_turns_in_a_drifting_wind():
+    kinds = np.tile(["sheath", "cloud"], 40)
+    pooled = sfdask.pool(survey_of(kind=kinds, drift=neighbors(0.7, 40).repeat(2, 0)), "kind")
+    assert 0.84 < holds(pooled, "drift", 0).mean() < 0.96
+
+
+def test_a_trend_over_a_narrow_range_is_printed_for_that_range():
+    separation = np.linspace(100, 112, 40)
+    pooled = sfdask.pool(survey_of(x=separation, index=-1.7 + np.log10(separation / 100)), "x")
+    row = sfdask.summarize(pooled).loc["index", "trend"]
+    assert row["remark"] == "change from 100 to 112"
+    assert row["value"] == pytest.approx(np.log10(1.12))
 
 
 @pytest.mark.parametrize(

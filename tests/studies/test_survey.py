@@ -33,12 +33,12 @@ def test_each_window_equals_analyze_of_that_stretch(client, files, options):
     assert_array_equal(result["start"], np.datetime64("2020-01-01") + DAY * np.arange(10))
     assert_array_equal(result["end"] - result["start"], 2 * DAY)
     edges = np.r_[result["band_start"], result["band_end"][-1]]
-    shared = {"lags": result["lag"].values, "bands": edges, "fit_seconds": result.fit_seconds}
+    shared = {"lags": result["lag"].values, "bands": edges}
     for _, window in result.groupby("window"):
         window = window.isel(window=0)
         stretch = WHOLE[(WHOLE["time"] >= window["start"]) & (WHOLE["time"] < window["end"])]
-        alone = sfdask.analyze(stretch, **options | shared).drop_vars("missing_percent")
-        for name in alone:
+        alone = sfdask.analyze(stretch, **options | shared)
+        for name in alone.drop_vars(["missing_percent", "fit_tau_start", "fit_tau_end"]):
             (assert_array_equal if alone[name].dtype.kind == "U" else assert_allclose)(
                 window.sel(range=alone["range"])[name], alone[name]
             )

@@ -105,25 +105,6 @@ def made_survey(index, inertial_index):
     return xr.Dataset(variables, times, {"sfdask_format": "survey"})
 
 
-@pytest.mark.filterwarnings("ignore::sfdask.SfdaskWarning")
-@pytest.mark.parametrize(
-    "inertial_index, in_pool, in_comparison",
-    [((-1.7, -1.5), False, False), ((-1.6, -1.6), True, True), ((-2.0, -1.8), True, False)],
-)
-def test_the_other_index_is_shown_only_if_it_changes_the_conclusion(
-    inertial_index, in_pool, in_comparison
-):
-    pooled = sfdask.pool(made_survey((-1.7, -1.5), inertial_index), by="kind")
-    table = sfdask.summarize(pooled)
-    assert indices(table) == ["index", "inertial_index"][: 1 + in_pool]
-    assert table.loc[("index", "fast"), "value"] == pooled["index"].sel(group="fast")
-    assert "inertial_index" in indices(sfdask.summarize(pooled, verbose=True))
-
-    table = sfdask.summarize(sfdask.compare(pooled.sel(group="fast"), pooled.sel(group="slow")))
-    assert indices(table) == ["index", "inertial_index"][: 1 + in_comparison]
-    assert table.loc["index", "verdict"] == "differ"
-
-
 def test_a_surveys_quartiles_leave_out_the_windows_that_cannot_be_used():
     survey = made_survey((-1.7, -9), (-1.7, -9))
     survey["flag_weight"] = "window", np.tile([0, 3], 20)

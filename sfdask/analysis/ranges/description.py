@@ -35,6 +35,7 @@ class SpectralRange(NamedTuple):
     kind: str
     slope: IndexFit  # its span ends where the noise floor overtakes it
     begins: Interval  # the frequency of its break
+    in_models: np.ndarray  # its index in each of the likely ones
 
 
 class Description(NamedTuple):
@@ -85,9 +86,10 @@ def describe(record: CorrectedRecord) -> Description:
             same = np.where(found.headline < 0, same, found.headline)
         columns = np.arange(PARAMETERS) - FIRST_INDEX
         gradient = (columns >= 0) & (columns <= same[:, None])
-        index = _mixed(fit, (gradient * fit.models.parameters).sum(1), gradient * 1.0)
+        in_models = (gradient * fit.models.parameters).sum(1)
+        index = _mixed(fit, in_models, gradient * 1.0)
         span = float(np.exp(start)), float(np.exp(end))
-        ranges.append(SpectralRange(kind, IndexFit(index, span), _break(fit, number)))
+        ranges.append(SpectralRange(kind, IndexFit(index, span), _break(fit, number), in_models))
     headline = ranges[found.headline[0]] if found.headline[0] >= 0 else None
     if headline and np.ptp(headline.slope.estimate.total()) > _WIDEST_INTERVAL:
         headline = None

@@ -32,6 +32,7 @@ _BANDS_FOR_A_RANGE = 6
 
 _BREAK_COST = 8.0
 _FLOOR_COST = 5.0
+_KNOWN_FLOOR_COST = 1.0  # more than a floor gains by chance
 _TEMPERATURE = 2.0  # so that an interval heeds the models that nearly won
 _LIKELY = 20  # the most by which a model's cost may exceed the least
 _NEARLY_WHITE = -0.7  # an index
@@ -56,6 +57,18 @@ class Fit(NamedTuple):
     covariance: np.ndarray  # (model, parameter, parameter)
     from_gaps: np.ndarray  # the part of it that gaps cause
     first_frequency: float
+
+    def by_sampling(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the value and the cost of the best model for each way in which data are sampled.
+
+        Those are each sampling as it is, and then each with a floor that is known to be there.
+        """
+        cost = 2 * _TEMPERATURE * np.log(self.weights[0] / self.weights)
+        with_floor = np.where(self.models.has_floor, cost - _FLOOR_COST + _KNOWN_FLOOR_COST, np.inf)
+        is_its = self.models.sampling == np.arange(len(SAMPLINGS))[:, None]
+        costs = np.vstack([np.where(is_its, each, np.inf) for each in (cost, with_floor)])
+        least = costs.min(1)
+        return values[np.where(least < np.inf, costs.argmin(1), 0)], least.clip(max=_LIKELY)
 
 
 def fit_models(curve: Curve, components: int, observed_share: float, samples: int) -> Fit:
@@ -87,10 +100,14 @@ def fit_models(curve: Curve, components: int, observed_share: float, samples: in
     cost += log_determinants[misfit]
 
     likely = cost.argsort()[: np.count_nonzero(cost < cost.min() + _LIKELY)]
-    weights = np.exp((cost.min() - cost[likely]) / (2 * _TEMPERATURE))
     models = models.take(likely)
     covariance, from_gaps = _covariances(problem, models, whitening[misfit[likely]], of_gaps)
-    return Fit(models, weights / weights.sum(), covariance, from_gaps, float(curve.x[0]))
+    return Fit(models, weights_of(cost[likely]), covariance, from_gaps, float(curve.x[0]))
+
+
+def weights_of(cost: np.ndarray) -> np.ndarray:
+    weights = np.exp((cost.min() - cost) / (2 * _TEMPERATURE))
+    return np.asarray(weights / weights.sum())
 
 
 def _covariances(

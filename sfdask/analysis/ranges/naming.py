@@ -12,7 +12,7 @@ from sfdask.analysis.ranges.model import BREAKS, LOG_NYQUIST, log_source
 
 FLAT_INDEX = -0.5
 UNNAMED = "unnamed"  # a power law of which the data do not say what it is
-_INERTIAL = (-2.35, -1.22)
+INERTIAL_INDICES = (-2.35, -1.22)
 _USUAL = -1.68  # the index of an inertial range, and its spread
 _SPREAD = 0.25
 _OUTER = -1.35  # a range below the inertial one that is steeper could be inertial itself
@@ -50,9 +50,9 @@ def extents(fit: Fit, samples: int) -> Extents:
     span = end - np.maximum(start, np.log(_FEWEST_CYCLES / samples))
     index = models.indices
     usable = (span >= _LEAST_SPAN - 1e-9) & (index < FLAT_INDEX)
-    inertial = usable & (index > _INERTIAL[0]) & (index < _INERTIAL[1])
+    inertial = usable & (index > INERTIAL_INDICES[0]) & (index < INERTIAL_INDICES[1])
     # A cascade that has turned kinetic does not turn back.
-    steep = (index < _INERTIAL[0]) & (end > np.log(_TREND_CYCLES / samples))
+    steep = (index < INERTIAL_INDICES[0]) & (end > np.log(_TREND_CYCLES / samples))
     # Nor does one begin above a spectrum that has sunk into colored noise.
     sunk = (
         (index > _NOISE_INDEX)
@@ -104,7 +104,7 @@ def kinds_of(fit: Fit, found: Extents, samples: int) -> list[str]:
         elif has_left_the_cascade or (number > 0 and not is_steeper and index > _NOISE_INDEX):
             kind = "shallow" if not is_steeper and index > _OUTER else UNNAMED
         else:
-            kind = "outer" if index > _INERTIAL[1] else UNNAMED
+            kind = "outer" if index > INERTIAL_INDICES[1] else UNNAMED
         kinds.append(kind)
 
     # Two ranges could each be the inertial one, and the models do not agree which.

@@ -15,6 +15,7 @@ from sfdask.studies.survey import window_rows
 from sfdask.studies.survey.inputs import ALONG
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.scanning import Scan
+from sfdask.studies.survey.shared_sampling import with_shared_sampling
 
 
 def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
@@ -25,6 +26,7 @@ def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
         first = result["flags"].values[0] if "flags" in result else "It has no data."
         reason = first.replace("\n", " ")
         raise SfdaskError(f"No window could be analyzed. The first says: {reason}")
+    result = with_shared_sampling(result, np.median(np.diff(found["limits"])) / 1e9 / plan.cadence)
     assert request.fit_seconds
     fitted = np.flatnonzero(inside(result["tau"].values, request.fit_seconds))
     middle = fitted[len(fitted) // 2]

@@ -36,12 +36,7 @@ def with_shared_axes(
             low = cadence * max(1, samples // 300)
             high = cadence * max(NARROWEST, samples // 30)
             how = "a three-hundredth to a thirtieth of a window, since no power law was found"
-        request = replace(
-            request,
-            fit_seconds=(float(low), float(high)),
-            fit_hertz=(1 / high, 1 / low),
-            chosen_by_user=False,
-        )
+        request = replace(request, fit_seconds=(float(low), float(high)))
     lags = request.lags_for(samples, cadence)
     assert request.fit_seconds
     if lags[0] >= samples or np.count_nonzero(inside(lags * cadence, request.fit_seconds)) < 2:

@@ -44,7 +44,6 @@ from sfdask.studies.survey.periods import Windows, regular_windows
 from sfdask.studies.survey.scanning import Scan
 from sfdask.studies.survey.shared_axes import shared_cadence, with_shared_axes
 from sfdask.studies.survey.window_tasks import Run
-from sfdask.studies.two_indices import check_shared_range
 from sfdask.two_spacecraft.second import require_alike
 from sfdask.warning_log import warn
 
@@ -248,14 +247,12 @@ def survey_windows(
     skipped, of_files = assembling.about_files(found, list(scans.values()))
     warning_texts = grouped(each for each in of_files if each.rank < DOUBTFUL)
     warning_texts += settle_flags(result)
-    if ranges is not None:
-        warning_texts += check_shared_range(result)
     warning_texts += grouped(each for each in of_files if each.rank == DOUBTFUL)
     notes = [note for each in inputs.files.values() for note in each.notes]
     notes += grouped(each for each in of_files if each.rank == EMPTY)
     for warning in warning_texts:
         warn("file", warning)
-    assert request.fit_seconds and request.fit_hertz
+    assert request.fit_seconds
     sources = (file.name for each in scans.values() for file in each.used)
     return result.assign_attrs(
         stamp("survey") | {name: each.names for name, each in scans.items()} | listed.attrs,
@@ -264,7 +261,8 @@ def survey_windows(
         cadence=cadence,
         components=scans[FIELD].components,
         fit_seconds=list(request.fit_seconds),
-        fit_hertz=list(request.fit_hertz),
+        fit_hertz=list(request.fit_hertz or 1 / np.flip(request.fit_seconds)),
+        given_ranges="fit_seconds" if request.fit_hertz else "",
         fit_range=how,
         despike=int(request.despike),
         statistics=" ".join(plan.chosen.names),
@@ -301,7 +299,6 @@ class _Stages:
 
 def _identity_of(plan: SurveyPlan) -> dict[str, object]:
     options = asdict(replace(plan.request, predictor=None))
-    del options["chosen_by_user"]
     options["despike"] = False  # earlier releases' default. The work rests on it through the basis
     if plan.request.total and not plan.request.resamples:  # so that runs of version 0.3 resume
         del options["total"], options["resamples"]
