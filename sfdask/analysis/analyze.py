@@ -140,7 +140,7 @@ def analyze(
     ranges = {"fit_seconds": fit_seconds, "fit_hertz": fit_hertz}
     given_ranges = " ".join(name for name, ends in ranges.items() if ends is not None)
     result = result.assign_attrs(screening.attrs(np.datetime64(result.attrs["start"])))
-    return result.assign_attrs(log.as_attrs(), given_ranges=given_ranges)
+    return result.assign_attrs(log.as_attrs(), given_ranges=given_ranges, variables=len(result))
 
 
 def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:

@@ -23,6 +23,7 @@ def load(files: tuple[str, ...], any_kind: bool = False) -> "xr.Dataset | None":
     from sfdask.files.output import require_format
     from sfdask.files.urls import absolute_url
     from sfdask.saving.save_result import with_own_names
+    from sfdask.summaries.summarize import with_its_windows
 
     attrs: dict[str, object] = {}
     if len(files) == 1 and files[0].lower().endswith(".nc"):
@@ -35,10 +36,7 @@ def load(files: tuple[str, ...], any_kind: bool = False) -> "xr.Dataset | None":
     ):
         return None
     require_format(attrs, str(kind), files[0], "Make it again.")
-    result = with_own_names(load_netcdf(absolute_url(files[0]), _MOST_BYTES))
-    if kind == "survey" and "window" in result.variables and "window" not in result.dims:
-        one = [name for name in ("start", "end") if name in result.coords]
-        result = result.reset_coords(one).expand_dims("window").set_coords(one)
+    result = with_its_windows(with_own_names(load_netcdf(absolute_url(files[0]), _MOST_BYTES)))
     is_input = any_kind and kind == "survey"  # whose flags `pool` heeds
     for sentence in () if is_input else str(result.attrs.get("warnings", "")).splitlines():
         warnings.warn(sentence, sfdask.SfdaskWarning, stacklevel=1)
@@ -81,7 +79,7 @@ def show(
 ) -> None:
     """Print a result, and save it and its figure."""
     from sfdask.cli.table import print_summary
-    from sfdask.summaries.summarize import LACKING, summary_of
+    from sfdask.summaries.summarize import is_whole, summary_of
 
     summary = summary_of(result)
     print_summary(summary, verbose)
@@ -97,16 +95,11 @@ def show(
         say(f"Saved {output}")
     if not figures:
         return
-    kind = result.attrs["sfdask_format"]
-    lacking = LACKING if series is None else ()
-    try:
-        # Each kind of result has a figure of its name.
-        figure = shared.call(getattr(sfdask.plots, kind), result, series=series, **figures.layout)
-    except sfdask.SfdaskError:
-        raise
-    except lacking as error:
+    if not is_whole(result):
         raise sfdask.SfdaskError(
-            f"This selection lacks what the figure needs ({str(error)[:80]}). "
-            "Draw the whole result."
-        ) from None
+            "This selection lacks what the figure needs. Draw the whole result."
+        )
+    # Each kind of result has a figure of its name.
+    draw = getattr(sfdask.plots, result.attrs["sfdask_format"])
+    figure = shared.call(draw, result, series=series, **figures.layout)
     figures.save(figure)

@@ -9,7 +9,7 @@ import logging
 import time
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Generic, TypeVar
 
@@ -21,6 +21,7 @@ from sfdask.cluster.checkpoint import Checkpoint, Facts, claimed
 from sfdask.cluster.client import require_client
 from sfdask.cluster.shipping import WRONG_VERSION, Shipment, ship
 from sfdask.cluster.slurm.queue import watch_for
+from sfdask.cluster.surprises import TALLY, tallied
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
@@ -36,6 +37,7 @@ _MOST_CHUNKS_PER_SUBTREE = 16
 _WANTED_SUBTREES = 32
 _SUBTREES_IN_FLIGHT = 128  # bounds the scheduler's graph and the client's memory
 _ATTEMPTS = 3
+_SURPRISES_OF_A_BUG = 4  # chunks with an unexpected error, before any success
 _POLL_SECONDS = 0.02
 Input = TypeVar("Input")
 _Key = tuple[str | int, ...]
@@ -53,11 +55,13 @@ class Reduction(Generic[Input]):
     rows: Collection[str] = ()  # arrays that are concatenated in order; the others are added
     basis: Facts | None = None  # all else that the result depends on; a change starts afresh
     silent: bool = False  # a small check, with no progress bar and no word of resuming
+    strict: bool = False  # whether any unexpected error ends it
 
     @cached_property
     def shipments(self) -> tuple[Shipment, Shipment]:
         """The chunk and merge functions, packed once, since the first may hold models or masks."""
-        return ship(self.chunk), ship(partial(combine, self.rows))
+        chunk = self.chunk if self.strict else partial(tallied, self.chunk)
+        return ship(chunk), ship(partial(combine, self.rows))
 
 
 def combine(rows: Collection[str], *partials: Arrays) -> Arrays:
@@ -143,6 +147,7 @@ class _Progress:
         self.arrivals = as_completed(loop=client.loop, with_results=True, raise_errors=False)
         self.running: dict[Future, tuple[int, int]] = {}  # subtree and attempt
         self.finished: dict[int, Arrays] = {}
+        self.tallies: dict[int, np.ndarray] = {}
         self.resumed = 0
 
     def __enter__(self) -> "_Progress":
@@ -156,6 +161,8 @@ class _Progress:
 
     def in_order(self) -> Iterator[Arrays]:
         started = 0
+        surprised = []  # the subtrees, once for each of their chunks that was
+        has_succeeded = False
         for wanted in range(len(self.subtrees)):
             while started < min(len(self.subtrees), wanted + _SUBTREES_IN_FLIGHT):
                 self._start(started)
@@ -165,7 +172,18 @@ class _Progress:
                 logger.warning(f"Resuming: {self.resumed} of {total} chunks are already done.")
             while wanted not in self.finished:
                 self._collect()
+            surprises, successes = self.tallies.pop(wanted, (0, 1))  # one that was saved was sound
+            surprised += [wanted] * surprises
+            has_succeeded |= bool(successes)
+            is_last = wanted == len(self.subtrees) - 1
+            if not has_succeeded and len(surprised) >= (1 if is_last else _SURPRISES_OF_A_BUG):
+                self._repeat_strictly(surprised[0])
+                surprised.clear()  # its cause has passed
             yield self.finished.pop(wanted)
+
+    def _repeat_strictly(self, subtree: int) -> None:
+        inputs = [self.job.inputs[number] for number in self.subtrees[subtree]]
+        reduce(self.client, replace(self.job, inputs=inputs, silent=True, strict=True))
 
     def _start(self, subtree: int) -> None:
         earlier = self.saved.load(subtree) if self.saved else None
@@ -191,7 +209,9 @@ class _Progress:
         future, outcome = next(self.arrivals)
         subtree, attempt = self.running.pop(future)
         if isinstance(outcome, dict):
-            if self.saved and not np.any(outcome.get(FAILURES, 0)):
+            outcome = dict(outcome)  # a worker in this process still holds it
+            surprises, _ = self.tallies[subtree] = outcome.pop(TALLY, np.zeros(2, int))
+            if self.saved and not surprises and not np.any(outcome.get(FAILURES, 0)):
                 self.saved.save(subtree, outcome)
             self.finished[subtree] = outcome
             self.watch.progressed()

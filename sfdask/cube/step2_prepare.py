@@ -14,6 +14,7 @@ from distributed import Client
 from sfdask.cluster.checkpoint import digest
 from sfdask.cluster.client import require_client
 from sfdask.cluster.reduction import FAILURES, Reduction, reduce
+from sfdask.cluster.surprises import count_success, surprises_as_errors
 from sfdask.cluster.tries import KILLS_WORKERS, Tries
 from sfdask.cube.step3_gapped_store import Report, StoreLayout, fill_store
 from sfdask.cube.store.chunks import real_spans, require_visible
@@ -203,7 +204,7 @@ def _stage(
     number, path = item
     require_visible(claim.url)
     require_shared(path)
-    cut = partial(_cut_file, path, standard, reading)
+    cut = partial(_cut_or_say_why, path, standard, reading)
     outcomes, units, content = tries.attempt(str(number), cut) or _Cut([KILLS_WORKERS])
     kept = [outcome for outcome in outcomes if isinstance(outcome, Interval)]
     reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
@@ -231,25 +232,30 @@ def _stage(
     }
 
 
-def _cut_file(path: Path, standard: Standard, reading: Reading) -> _Cut:
-    """Read one file, and cut it into intervals."""
+def _cut_or_say_why(path: Path, standard: Standard, reading: Reading) -> _Cut:
     try:
-        piece = read_file(path, reading)
-        series = checked_series(merge({str(path): piece})[0], {})
-        piece.times = None  # the series has its own
-        stride = series.values.shape[1] // _TELLING_SAMPLES + 1
-        content = _checksum(series.values[:, ::stride])
-        remarks = list(piece.log.warnings)
-        if standard.despike:
-            screened = screen(series)
-            series = screened.series
-            if phrase := screened.phrase("samples"):
-                remarks.insert(0, f"set aside as no measurements: {phrase}")
-        return _Cut([*cut_intervals(series, standard), *remarks], piece.units, content)
+        with surprises_as_errors():
+            cut = _cut_file(path, standard, reading)
     except SfdaskError as error:
         return _Cut([str(error).removeprefix(f"{path}: ")])
-    except Exception as error:  # one odd file must not stop a run of thousands
-        return _Cut([f"{type(error).__name__}: {error}"])
+    count_success()
+    return cut
+
+
+def _cut_file(path: Path, standard: Standard, reading: Reading) -> _Cut:
+    """Read one file, and cut it into intervals."""
+    piece = read_file(path, reading)
+    series = checked_series(merge({str(path): piece})[0], {})
+    piece.times = None  # the series has its own
+    stride = series.values.shape[1] // _TELLING_SAMPLES + 1
+    content = _checksum(series.values[:, ::stride])
+    remarks = list(piece.log.warnings)
+    if standard.despike:
+        screened = screen(series)
+        series = screened.series
+        if phrase := screened.phrase("samples"):
+            remarks.insert(0, f"set aside as no measurements: {phrase}")
+    return _Cut([*cut_intervals(series, standard), *remarks], piece.units, content)
 
 
 def _checksum(values: np.ndarray) -> str:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from sfdask.errors import SfdaskError, shortened
 from sfdask.files.urls import PathLike
-from sfdask.reading.formats.packed import open_packed
+from sfdask.reading.formats.packed import DAMAGE, open_packed
 from sfdask.version import __version__
 
 Paths = PathLike | Iterable[PathLike]
@@ -226,7 +226,7 @@ def _included(file: Path, depth: int = 8) -> list[Path]:
     try:
         with open_packed(file) or file.open("rb") as stream:
             names = re.findall(rb"(?im)^[ \t]*INCLUDE\s*=\s*\"?([^\"!\r\n]+)", stream.read(1 << 20))
-    except Exception:  # reading it as data says why
+    except (OSError, SfdaskError, *DAMAGE):  # reading it as data says why
         return []
     found = (find_beside(file, os.fsdecode(name).strip()) for name in set(names))
     headers = [each for each in found if each and each != file]

@@ -27,7 +27,9 @@ _ALWAYS = ("level", "kurtosis", "e_folding_time", "correlation_time")
 
 def of_pool(result: xr.Dataset) -> Summary:
     """Sum up each group by its medians, with their trends."""
-    result = result if "group" in result.dims else result.expand_dims("group")
+    if "group" not in result.dims:  # one was selected, and a trend is that of all
+        trends = [name for name in result.data_vars if TREND in str(name)]
+        result = result.drop_vars(trends).expand_dims("group")
     groups = [result.isel(group=number) for number in range(result.sizes["group"])]
     labels = [str(each) for each in result["group"].values]
     rows = [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from sfdask.analysis.catalog import declared_in
 from sfdask.cube.step5_summarize import TGP_EDGES, summarize_scores
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
@@ -12,8 +13,12 @@ from sfdask.results.rows import Row
 from sfdask.summaries import records, studies, surveys
 from sfdask.summaries.summary import Summary
 
-# Users select from results, and a selection may lack any variable or axis.
-LACKING = (LookupError, AttributeError, TypeError, ValueError)
+# What a summary or a figure needs of each kind. Users select from results, and may drop any of it.
+_NEEDED = {
+    "analysis": ("index", "psd_index", "s2", "psd", "tau_flags", "range_kind", "e_folding_time"),
+    "survey": ("start", "end"),
+    "pool": ("windows", "group"),
+}
 _OF_KIND = {
     "analysis": records.of_analysis,
     "estimate": records.of_variables,
@@ -94,8 +99,28 @@ def summarize(
 
 
 def summary_of(result: xr.Dataset) -> Summary:
-    """Sum up any result. A selection that lacks some of what that needs gets a plain list."""
-    try:
-        return _OF_KIND[result.attrs["sfdask_format"]](result)
-    except LACKING:
+    """Sum up any result. A selection of some variables, or of one lag, gets a plain list."""
+    kind = result.attrs["sfdask_format"]
+    result = with_its_windows(result)
+    if kind != "survey" and not is_whole(result) or not _has_needed(result):
         return records.of_variables(result)
+    return _OF_KIND[kind](result)
+
+
+def with_its_windows(result: xr.Dataset) -> xr.Dataset:
+    """Make one window that was selected from a survey into a survey of one window."""
+    if result.attrs["sfdask_format"] != "survey" or "window" in result.dims:
+        return result
+    times = [name for name in ("start", "end") if name in result.coords]
+    return result.reset_coords(times).expand_dims("window").set_coords(times)
+
+
+def is_whole(result: xr.Dataset) -> bool:
+    """Say whether a result has its main variables, and each variable all its dimensions."""
+    lost = (set(each.dims) - set(result[name].dims) for name, each in declared_in(result).items())
+    return _has_needed(result) and not any(lost)
+
+
+def _has_needed(result: xr.Dataset) -> bool:
+    needed = _NEEDED.get(result.attrs["sfdask_format"], ())
+    return len(result) >= result.attrs.get("variables", 0) and set(needed) <= set(result.variables)

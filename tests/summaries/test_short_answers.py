@@ -125,3 +125,20 @@ def test_a_printed_number_is_within_a_third_of_its_error(log_value, log_error, s
 def test_summarize_refuses_what_is_no_result():
     with pytest.raises(sfdask.SfdaskError, match="takes a result of analyze"):
         sfdask.summarize(SERIES)
+
+
+def test_one_window_or_group_is_summed_up_like_the_whole():
+    survey = made_survey((-1.7, -1.5), (-1.7, -1.5)).assign(level=("window", np.arange(40.0) + 1))
+    survey.attrs |= {"field": "B", "window": 86400, "fit_seconds": [60, 600], "level_tau": 60}
+    survey.attrs["fit_range"] = "given"
+    table = sfdask.summarize(survey.isel(window=1))
+    assert table.loc["index", "median"] == survey["index"][1]
+    pooled = sfdask.pool(survey, "level", 2)
+    table = sfdask.summarize(pooled.isel(group=1))
+    assert table.loc["index", "value"].item() == pooled["index"][1]
+
+
+def test_an_analysis_that_lacks_a_variable_gets_a_plain_list():
+    result = sfdask.analyze(SERIES)
+    assert "pairs" not in sfdask.summarize(result).index
+    assert "pairs" in sfdask.summarize(result.drop_vars("noise_share")).index

@@ -3,6 +3,7 @@
 import importlib
 import os
 import tempfile
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,10 +41,19 @@ def open_file(path: Path) -> Iterator[Source]:
     except packed.DAMAGE as error:
         raise SfdaskError(f"it is damaged or truncated ({error}). Download it again.") from error
     except Exception as error:  # each library has its own, and none says that the file is at fault
+        if not _comes_from_a_format(error):
+            raise
         raise SfdaskError(
             f"sfdask cannot read this {module} file ({type(error).__name__}: {error}). If "
             "other programs can, load it with one of them and pass the data, and please report it."
         ) from error
+
+
+def _comes_from_a_format(error: Exception) -> bool:
+    """Say whether opening or loading raised an error, and not the code that uses the columns."""
+    frames = list(traceback.walk_tb(error.__traceback__))[1:]  # the first is `open_file`
+    in_formats = any(frame.f_globals["__name__"].startswith(__name__) for frame, _ in frames)
+    return in_formats and not isinstance(error, NameError)
 
 
 def is_text(path: Path) -> bool:

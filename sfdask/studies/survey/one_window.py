@@ -9,6 +9,7 @@ import xarray as xr
 
 from sfdask.analysis.analyze import analyze_grid
 from sfdask.analysis.request import Request
+from sfdask.cluster.surprises import count_success, surprises_as_errors
 from sfdask.errors import SfdaskError
 from sfdask.imputation.own_statistic import FailedOnData, StatisticError
 from sfdask.plasma.flow import with_plasma
@@ -49,15 +50,15 @@ def analyze_or_flag(pieces: Pieces, plan: SurveyPlan) -> xr.Dataset | None:
     failures = []
     for some, chosen in _attempts(pieces, plan):
         try:
-            with recording(passes_on=False) as log:
+            with recording(passes_on=False) as log, surprises_as_errors():
                 result = analyze_window(some, plan, chosen)
-        except Exception as error:
-            if isinstance(error, StatisticError | MemoryError) and not isinstance(
-                error, FailedOnData
-            ):
+        except SfdaskError as error:
+            if isinstance(error, StatisticError) and not isinstance(error, FailedOnData):
                 raise
-            failures.append(_in_words(error))
+            failures.append(str(error))
             continue
+        if not failures:
+            count_success()
         for sentence in failures:
             warn("incomplete", sentence)
         for warning in log.warnings:
@@ -104,12 +105,6 @@ def lacking(pieces: Pieces, plan: SurveyPlan) -> list[str]:
 def _of_plasma(pieces: Pieces) -> Pieces:
     others = (FIELD, SECOND, *POSITIONS)
     return {n: each for n, each in pieces.items() if n not in others and not n.startswith(ALONG)}
-
-
-def _in_words(error: Exception) -> str:
-    if isinstance(error, SfdaskError):
-        return str(error)
-    return f"Its data made the analysis fail ({type(error).__name__}: {error})."
 
 
 def _has_flow(pieces: Pieces) -> bool:

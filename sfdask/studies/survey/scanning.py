@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.cluster.reduction import FAILURES, combine
+from sfdask.cluster.surprises import count_success
 from sfdask.cluster.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
@@ -86,6 +87,8 @@ class Scanner(NamedTuple):
         is_small = _is_small(path)
         names = list(self.streams) if is_small else list(self.streams)[:1]
         found = read_together([self.streams[name] for name in names], path)
+        if not isinstance(found[0], str):
+            count_success()
         packed = b""
         if is_small:
             named = zip(names, found, strict=True)

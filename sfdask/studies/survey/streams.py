@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfdask.cluster.surprises import surprises_as_errors
 from sfdask.errors import SfdaskError
 from sfdask.reading.listing import require_shared
 from sfdask.reading.merging import merge
@@ -29,15 +30,16 @@ def read_together(streams: list[Stream], path: Path) -> list[Parts | str]:
     """Return each stream's rows of a file, in time order within its limits; or what is wrong."""
     require_shared(path)
     try:
-        with opened(path) as source:
-            loaded = [each.reader(source) for each in streams]
-        return [
-            {
-                name: cut(merge({str(path): piece})[0], stream.first, stream.last)
-                for name, piece in parts.items()
-            }
-            for stream, parts in zip(streams, loaded, strict=True)
-        ]
+        with surprises_as_errors():
+            with opened(path) as source:
+                loaded = [each.reader(source) for each in streams]
+            return [
+                {
+                    name: cut(merge({str(path): piece})[0], stream.first, stream.last)
+                    for name, piece in parts.items()
+                }
+                for stream, parts in zip(streams, loaded, strict=True)
+            ]
     except SfdaskError as error:
         if len(streams) > 1:  # the others may be sound
             return [read_together([each], path)[0] for each in streams]

@@ -10,6 +10,8 @@ import xarray as xr
 
 from sfdask.analysis.catalog import quantities_for
 from sfdask.cluster.reduction import FAILURES
+from sfdask.cluster.surprises import count_success, surprises_as_errors
+from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.imputation.own_statistic import FailedOnData, StatisticError
 from sfdask.reading.piece import Piece
@@ -120,8 +122,9 @@ def choose_range(plan: SurveyPlan, run: Run) -> Arrays:
     plain = plan._replace(request=replace(plan.request, components=False))
     ends = []
     # Whatever fails here fails again in the window's own turn, and is flagged then.
-    with recording(passes_on=False), suppress(Exception):
+    with recording(passes_on=False), suppress(SfdaskError), surprises_as_errors():
         result = analyze_window(reader.window(*run.limits[0]), plain, Chosen())
+        count_success()
         if result["index"].notnull():
             ends = [float(result["fit_tau_start"]), float(result["fit_tau_end"])]
     return {"ranges": np.reshape(ends, (-1, 2)), FAILURES: np.array(len(reader.lost))}
@@ -132,17 +135,18 @@ def try_statistics(plan: SurveyPlan, runs: list[Run]) -> Arrays:
     failure = None
     for run in runs:
         try:
-            with recording(passes_on=False):
+            with recording(passes_on=False), surprises_as_errors():
                 pieces = _WindowReader(plan, run).window(*run.limits[0])
                 if lacking(pieces, plan):
                     continue
                 analyze_window(pieces, plan, Chosen(functions=plan.chosen.functions))
+            count_success()
             return {}
         except FailedOnData as error:
             failure = error
-        except (StatisticError, MemoryError):
+        except StatisticError:
             raise
-        except Exception:  # the window's own fault
+        except SfdaskError:  # the window's own fault
             continue
     if failure:
         raise failure
