@@ -52,8 +52,11 @@ class Morlet:
         self._spectra = np.empty((3, length // 2 + 1), np.complex64)
         for spectrum, component in zip(self._spectra, values.T, strict=True):
             spectrum[:] = scipy.fft.rfft(_closed(component, is_known, length), norm="forward")
-        measured = is_known if observed is None else observed
-        self._measured = scipy.fft.rfft(measured.astype(np.float32), length, norm="forward")
+        self.count_as_measured(is_known if observed is None else observed)
+
+    def count_as_measured(self, measured: np.ndarray) -> None:
+        """Set the samples on which the coverage of further bands rests."""
+        self._measured = scipy.fft.rfft(measured.astype(np.float32), self._length, norm="forward")
 
     def band(self, frequency: float, fewest: int) -> Band:
         """Transform at one frequency, for at least so many times."""

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from sfdask.kernels.interpolation import gap_edges
 from sfdask.kernels.spectral_matrix import matrix_sums
 from sfdask.series import morlet
 
 _MOST_CELLS = 512  # along time
 _TIMES_IN_A_CELL = 16  # at least
 _SMOOTHED = 5  # independent wavelets in a matrix, since a single one is always polarized
+_BRIDGED_PERIODS = 0.4
+_ALWAYS_BRIDGED = 2  # samples
 SHOWN = 0.6  # the share of a wavelet, or of a cell's wavelets, that must lie on measurements
 
 
@@ -40,19 +43,33 @@ class Cells(NamedTuple):
 
 
 def spectrogram_cells(
-    values: np.ndarray, observed: np.ndarray, cycles: np.ndarray, least_share: float
+    values: np.ndarray, observed: np.ndarray, cycles: np.ndarray, for_waves: bool
 ) -> Cells:
-    """Transform (sample, 3) at some frequencies. Wavelets under ``least_share`` are left out."""
+    """Transform (sample, 3) at some frequencies.
+
+    ``for_waves``, wavelets that lie much in gaps are left out. But a gap that is short beside the
+    period hides no polarization, and counts as measured.
+    """
     transform = morlet.Morlet(values, observed)
+    starts, ends = gap_edges(observed)
+    in_gap_of = np.zeros(len(values), np.int32)
+    in_gap_of[~observed] = np.repeat(ends - starts, ends - starts)
+    bridged = 0  # the number of gaps that count as measured
     count = min(_MOST_CELLS, len(values) // 2)
     edges = np.arange(count + 1) * len(values) / count
     matrices = np.zeros((len(cycles), count, 3, 3), complex)
     squares, weights = np.zeros((2, len(cycles), count))
     for row, frequency in enumerate(cycles):
+        # In steps of a factor of two, since each change costs a transform.
+        longest = 2 ** np.floor(np.log2(max(_BRIDGED_PERIODS / frequency, _ALWAYS_BRIDGED)))
+        short_gaps = np.count_nonzero(ends - starts <= longest)
+        if for_waves and short_gaps != bridged:
+            transform.count_as_measured(in_gap_of <= longest)
+            bridged = short_gaps
         band = transform.band(frequency, _TIMES_IN_A_CELL * count)
         firsts = np.ceil((edges - 0.5) / band.step).clip(0, len(band.coverage)).astype(int)
         times = np.diff(firsts)
-        shares = band.coverage * (band.coverage > least_share)
+        shares = band.coverage * (band.coverage > SHOWN * for_waves)
         cells = np.arange(count, dtype=np.uint16).repeat(times)
         matrix_sums(band.coefficients, cells, shares, matrices[row], squares[row])
         matrices[row] /= times[:, None, None]

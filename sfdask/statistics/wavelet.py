@@ -120,7 +120,9 @@ def _by_angle(transform: morlet.Morlet, frequency: float, flow: np.ndarray) -> n
 def picture(setting: Setting, result: Builder, whole: np.ndarray) -> None:
     """Add the spectrogram. The fills only keep the edges of gaps from making stripes."""
     cycles = _hertz(setting) * setting.cadence
-    cells = polarization.spectrogram_cells(whole, ~np.isnan(setting.field[:, 0]), cycles, 0)
+    cells = polarization.spectrogram_cells(
+        whole, ~np.isnan(setting.field[:, 0]), cycles, for_waves=False
+    )
     power = polarization.power_of(cells.matrices)
     matrices, field = cells.smoothed(cells.matrices), cells.local_field()
     maps = {

@@ -13,6 +13,7 @@ from scipy import ndimage
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
 from sfdask.results.rows import Row, row_of
+from sfdask.results.wording import span_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics import polarization
 from sfdask.statistics.polarization import Cells, power_of, turning_of
@@ -21,6 +22,8 @@ from sfdask.statistics.statistic import Setting
 _CIRCULAR = 0.7  # the share of the power that turns; an ellipticity of 0.4 gives this
 _FALSE_ALARMS = 0.01  # the chance that is allowed for each record, if wavelets were Gaussian
 _LEAST_MEASURED = 0.1  # share of the time around a cell. So a wave may go on across a short gap
+_LEAST_SEARCHED = 0.25  # share of the measured time, to say that a frequency has no waves
+_SCATTERED = 8  # samples. The time of gaps up to this length still has data
 _MOST_LISTED = 200
 _PRINTED = 3
 _WAVE = ("wave",)
@@ -32,6 +35,9 @@ QUANTITIES = (
     Quantity("wave_frequency", "at which its turning power is greatest", _WAVE, "Hz"),
     Quantity("wave_ellipticity", "positive if right-handed about the local field", _WAVE),
     Quantity("wave_normal_angle", "from the mean field of its time", _WAVE, "degree"),
+    Quantity(
+        "wave_searched", "share of the data in which gaps hide no wave", ("wavelet_frequency",)
+    ),
     *(
         Quantity(
             f"wave_share_{hand}",
@@ -56,14 +62,21 @@ class _Wave(NamedTuple):
 def add_waves(setting: Setting, result: Builder, cycles: np.ndarray, is_usable: np.ndarray) -> None:
     """Add each hand's share of the time, and the list of waves at the usable frequencies."""
     observed = ~np.isnan(setting.field[:, 0])
-    cells = polarization.spectrogram_cells(setting.field, observed, cycles, polarization.SHOWN)
+    cells = polarization.spectrogram_cells(setting.field, observed, cycles, for_waves=True)
     waves = sorted(_find(cells, cycles, is_usable), key=lambda each: -each.strength)
-    measured = cells.weights[-1]
+    has_data = ndimage.binary_closing(observed, np.ones(_SCATTERED + 1, bool))
+    searched = (cells.weights.mean(1) / max(has_data.mean(), observed.mean())).clip(max=1)
+    result.add("wave_searched", searched)
+    count = cells.weights.shape[1]
+    measured = np.add.reduceat(observed * 1.0, np.arange(count) * len(observed) // count)
     for hand, sign in _HANDS.items():
         has_wave = np.zeros(len(measured), bool)
         for wave in waves:
             has_wave[wave.cells] |= np.sign(wave.ellipticity) == sign
-        result.add(f"wave_share_{hand}", measured[has_wave].sum() / measured.sum())
+        is_known = has_wave.any() or searched[cycles > cycles[-1] / 3].min() >= _LEAST_SEARCHED
+        result.add(
+            f"wave_share_{hand}", measured @ has_wave / measured.sum() if is_known else np.nan
+        )
     if setting.shares_axes:
         return
     waves = waves[:_MOST_LISTED]
@@ -125,10 +138,15 @@ def describe(result: xr.Dataset) -> list[Row]:
     if "wave" not in result.dims:  # a window of a survey, or a result of an earlier release
         return []
     count = result.sizes["wave"]
-    if not count:
-        return [Row("waves", "waves", remark="none beyond chance")]
-    left, right = (float(result[f"wave_share_{hand}"]) for hand in _HANDS)
-    remark = f"{count}, left-handed {left:.1%} of the time and right-handed {right:.1%}"
+    remark = "none beyond chance"
+    if count:
+        shares = {hand: float(result[f"wave_share_{hand}"]) for hand in _HANDS}
+        known = [f"{hand}-handed {share:.1%}" for hand, share in shares.items() if share >= 0]
+        remark = f"{count}, {' and '.join(known)} of the time"
+    if "wave_searched" in result:
+        hidden = result["wavelet_frequency"].values[result["wave_searched"] < _LEAST_SEARCHED]
+        if len(hidden) > 1:
+            remark += f"; the gaps would hide most {span_text(hidden[[0, -1]], 'Hz')}"
     rows = [Row("waves", "waves", remark=remark)]
     for number in range(min(count, _PRINTED)):
         wave = result.isel(wave=number)

@@ -69,3 +69,19 @@ def test_the_wheels_of_psp_are_tones(data):
         result = sfdask.analyze(series)
     assert_allclose(result["tone_frequency"], [1.9, 3.0], atol=0.06)
     assert 0.65 < result["s2_tone_share"][0] < 0.78
+
+
+@pytest.mark.parametrize("missing", [0.2, 0.4, 0.6])
+def test_a_tone_has_its_whole_share_under_scattered_gaps(missing):
+    mask = np.random.default_rng(0).random(SAMPLES) > missing
+    with pytest.warns(SfdaskWarning, match="A tone at"):
+        result = sfdask.analyze(references.as_read(with_tone(0.1, 0.1, amplitude=4), mask))
+    of_tone = 4 * 4.0**2 * np.sin(np.pi * 0.1) ** 2
+    assert float(result["s2_tone_share"][0]) == pytest.approx(of_tone / (of_tone + 3), abs=0.08)
+
+
+@pytest.mark.parametrize("samples", [4000, 7000, 12_000])
+def test_a_tone_of_a_hundred_periods_is_found_at_any_length(samples):
+    field = with_tone(100 / samples, 100 / samples, amplitude=8)[:, :samples]
+    with pytest.warns(SfdaskWarning, match="A tone at"):
+        sfdask.analyze(references.as_read(field))

@@ -99,3 +99,16 @@ def test_a_users_curve_against_lag_is_drawn_as_the_built_in_ones():
     (axes,) = sfdask.plots.analysis(result).axes
     assert (axes.get_xscale(), axes.get_yscale()) == ("log", "log")
     assert axes.get_xlabel() == r"lag $\tau$ (s)"
+
+
+@pytest.mark.parametrize("missing, share", [(0.5, 0.25), (0.85, np.nan)])
+def test_under_scattered_gaps_a_wave_is_found_or_said_to_be_hidden(missing, share):
+    rng = np.random.default_rng(0)
+    time = np.arange(8000)
+    field = references.broken_power_law(rng, len(time), [-5 / 3], [0.003])
+    wave = np.array([0 * time, np.cos(0.6 * time), np.sin(0.6 * time)]) * (abs(time - 3000) < 1000)
+    field = field / field.std() + [[5], [0], [0]] + 3 * wave
+    series = references.as_read(field, rng.random(len(time)) > missing)
+    result = sfdask.analyze(series, statistics="wavelet", total=False)
+    assert float(result["wave_share_right"]) == pytest.approx(share, abs=0.04, nan_ok=True)
+    assert ("hide" in sfdask.summarize(result).loc["waves", "remark"]) == np.isnan(share)
