@@ -13,7 +13,7 @@ from sfdask.kernels.gap_features import spread_knots
 _EDGE_SPAN = 24  # samples over which the steps beside a gap bend its fill
 _SMOOTHINGS = (1, 2, 4, 8, 16, 32)
 _PAIRS = 20_000
-_INCOMPRESSIBLE = 0.42  # mean change of the strength over that of the vector; isotropy gives 0.5
+INCOMPRESSIBLE = 0.42  # isotropy gives a `compressibility` of 0.5
 _BOXES = 6  # for each one of the fitted spectrum
 
 
@@ -31,6 +31,12 @@ _ACROSS_SIDES = _shares_of_pairs(np.add)  # beyond the gap's own span
 def complete_rows(values: np.ndarray) -> np.ndarray:
     """Say which samples of (sample, channel) have every channel."""
     return ~np.isnan(np.einsum("tc->t", values))
+
+
+def compressibility(early: np.ndarray, late: np.ndarray) -> float:
+    """Return the mean change of the strength over that of the vector, for pairs on (pair, 3)."""
+    change = np.linalg.norm(late, axis=1) - np.linalg.norm(early, axis=1)
+    return float(abs(change).sum() / (np.linalg.norm(late - early, axis=1).sum() + 1e-300))
 
 
 class FittedProcess:
@@ -146,10 +152,7 @@ class FittedProcess:
 
     def _is_incompressible(self) -> bool:
         early, late = (each[:, :3] for each in self._pairs(max(len(self._values) // 300, 1)))
-        change = np.linalg.norm(late, axis=1) - np.linalg.norm(early, axis=1)
-        return bool(
-            abs(change).sum() < _INCOMPRESSIBLE * np.linalg.norm(late - early, axis=1).sum()
-        )
+        return compressibility(early, late) < INCOMPRESSIBLE
 
     def _pairs(self, lag: int) -> tuple[np.ndarray, np.ndarray]:
         """Observed samples, and for each the first one at least ``lag`` later."""

@@ -6,12 +6,13 @@ from scipy.ndimage import uniform_filter1d
 from sfdask.imputation.following_field import FollowingField
 from sfdask.imputation.imputer import Imputer
 from sfdask.imputation.paired_imputer import PairedImputer
-from sfdask.imputation.process import FittedProcess
+from sfdask.imputation.process import INCOMPRESSIBLE, FittedProcess, compressibility
 from sfdask.kernels.interpolation import interpolate
 from sfdask.two_spacecraft.agreement import Agreement
 from sfdask.two_spacecraft.drift import Drift, at_samples
 
 _FEWEST_SHARED = 100  # samples that both have measured, for a regression
+_PAIRS = 5000
 _OFFSET_WIDTH = 16  # cells of the drift, over which the difference of the fields is averaged
 
 
@@ -56,7 +57,7 @@ class TwoSpacecraftImputer(Imputer):
             shifted = at_samples(second[:1], np.arange(len(self._record)) + self._agreement.shift)
             if np.isfinite(first[0] + shifted).sum() >= _FEWEST_SHARED:
                 drift = Drift(first, second, self._agreement)
-                self._fields = _Related(first, second, drift, self.process.keeps_strength)
+                self._fields = _Related(first, second, drift)
                 return
         self._fields = _Unrelated(first, second)
 
@@ -79,12 +80,16 @@ class _Related:
     second follows the first.
     """
 
-    def __init__(
-        self, first: np.ndarray, second: np.ndarray, drift: Drift, keeps_strength: bool
-    ) -> None:
+    def __init__(self, first: np.ndarray, second: np.ndarray, drift: Drift) -> None:
         self._drift = drift
-        self._fields = fields = first, second
+        self._measured = first, second
         places = _places(drift.expected())
+        self._zero_levels = _zero_levels(first, second, places[0])
+        self._fields = fields = first, second = (
+            first - self._zero_levels[0],
+            second - self._zero_levels[1],
+        )
+        keeps_strength = len(first) == 3 and max(map(_compressibility, fields)) < INCOMPRESSIBLE
         aligned = at_samples(second, places[0]), at_samples(first, places[1])
         width = _OFFSET_WIDTH * drift.cell
         patched = [_patched(own, other, width) for own, other in zip(fields, aligned, strict=True)]
@@ -108,7 +113,8 @@ class _Related:
             else:
                 other = drawn[-1].take(places, 1, mode="clip")
                 drawn.append(follower.drawn(other, *streams[side], inflation))
-        return drawn[1:]
+        sides = zip(self._measured, drawn[1:], self._zero_levels, strict=True)
+        return [np.where(np.isnan(own), filled + level, own) for own, filled, level in sides]
 
 
 class _Alone:
@@ -135,6 +141,30 @@ def _places(delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     later = samples + delays
     back = np.rint(np.interp(samples, np.maximum.accumulate(later), delays)).astype(int)
     return later, samples - back
+
+
+def _zero_levels(first: np.ndarray, second: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Find the offsets of two fields, on (side, component, 1).
+
+    An offset makes a steady strength fluctuate. So the fields' mean difference is the offset of the
+    one whose strength becomes steadier without it, if there is one.
+    """
+    difference = np.nanmean(first - at_samples(second, places), 1, keepdims=True)
+    none = np.zeros_like(difference)
+    if len(first) != 3:
+        return np.array([none, none])
+    candidates = np.array([[none, none], [difference, none], [none, -difference]])
+    costs = [
+        _compressibility(first - one) + _compressibility(second - two) for one, two in candidates
+    ]
+    return np.asarray(candidates[np.argmin(costs)])
+
+
+def _compressibility(field: np.ndarray) -> float:
+    known = np.flatnonzero(~np.isnan(field[0]))
+    lag = max(len(known) // 300, 1)
+    step = len(known) // _PAIRS + 1
+    return compressibility(field.T[known[:-lag:step]], field.T[known[lag::step]])
 
 
 def _patched(own: np.ndarray, other: np.ndarray, width: int) -> np.ndarray:

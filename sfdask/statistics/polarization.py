@@ -62,7 +62,7 @@ def spectrogram_cells(
     for row, frequency in enumerate(cycles):
         # In steps of a factor of two, since each change costs a transform.
         longest = 2 ** np.floor(np.log2(max(_BRIDGED_PERIODS / frequency, _ALWAYS_BRIDGED)))
-        short_gaps = np.count_nonzero(ends - starts <= longest)
+        short_gaps = int(np.count_nonzero(ends - starts <= longest))
         if for_waves and short_gaps != bridged:
             transform.count_as_measured(in_gap_of <= longest)
             bridged = short_gaps

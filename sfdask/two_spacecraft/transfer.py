@@ -6,6 +6,7 @@ import scipy.fft
 from sfdask.kernels.interpolation import interpolate
 
 _BANDS_PER_DECADE = 6
+_MOST_GAIN = 3  # times the ratio of the two sizes
 _PRIOR = 3  # independent values' worth of belief that both fields are the same, but for a factor
 
 
@@ -24,6 +25,10 @@ class Transfer:
         values = np.diff(edges) * len(source) * both.mean()
         factor = np.sqrt((abs(other[:, 1:]) ** 2).sum() / power.sum())
         gains = (values * cross / power + _PRIOR * factor) / (values + _PRIOR)
+        # A source that hardly varies, as a steady strength does, would get any gain.
+        sizes = [np.sqrt(np.square(each[:, both]).mean()) for each in (source, target)]
+        most = _MOST_GAIN * max(sizes[1] / (sizes[0] + 1e-300), 1)
+        gains *= np.minimum(1, most / (abs(gains) + 1e-300))
         middles = np.log(edges[:-1] * (edges[1:] - 1)) / 2
         self._gain = np.interp(np.log(np.arange(bins).clip(1)), middles, gains).astype(np.complex64)
 

@@ -192,3 +192,8 @@ def test_colored_noise_above_the_plasma_is_no_inertial_range():
 def test_an_unusual_inertial_index_is_pointed_out():
     with pytest.warns(SfdaskWarning, match="unusual for an inertial range.*a kinetic one"):
         analyzed(process([-2.25], [1e-5]))
+
+
+def test_a_bend_near_the_highest_frequency_is_no_noise_floor(data):
+    result = sfdask.analyze(sfdask.read(data / "psp/psp_mag_rtn_4_sa_per_cyc_20210427.nc"))
+    assert result["noise_floor"] == 0

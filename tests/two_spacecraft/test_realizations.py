@@ -93,3 +93,18 @@ def test_kriging_gives_the_mean_of_an_autoregression():
     observed = abs(np.arange(2000) - 1019.5) > 20
     course = (guess + kriging_correction(guess, observed, spectrum))[0, 1000:1040]
     assert_allclose(course, 0.7 ** np.arange(1, 41) + 0.7 ** np.arange(40, 0, -1), atol=0.02)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_the_zero_level_of_one_field_changes_nothing(side):
+    fields = [each / each.std() + [[2], [-2], [0]] for each in references.seen_twice(0, 4000, 40)]
+    fields = [5 * each / np.linalg.norm(each, axis=0) for each in fields]
+    masks = [np.random.default_rng(seed).random(200).repeat(20) > 0.4 for seed in (1, 2)]
+    least = []
+    for offset in (0, 3):
+        first, second = (
+            references.as_read(fields[each] + offset * (each == side), masks[each])
+            for each in (0, 1)
+        )
+        least.append(float(sfdask.analyze(first, second=second, total=False)["s2_cross"].min()))
+    assert least[1] == pytest.approx(least[0], rel=0.1)

@@ -25,6 +25,8 @@ from sfdask.uncertainty.slopes import slope_weights
 _WIDEST_INTERVAL = 1.5  # of an index that is worth giving
 _WIDENING = 1.3  # makes the intervals hold 90% on the training records
 _AGREED = 0.8  # the share of the models' weight that must agree on the sampling
+# The share of the last band from which a floor is noise. Aliases or a bend can mimic a lower one.
+_CLEAR_FLOOR = 0.35
 SLOPE_POINTS = 12  # at which a model is evaluated, for its mean slope
 # The gaps' share of the width is their share of the variance to this power. A root would be too
 # narrow, since gaps also sway the choice among the models.
@@ -94,6 +96,8 @@ def describe(record: CorrectedRecord) -> Description:
     if headline and np.ptp(headline.slope.estimate.total()) > _WIDEST_INTERVAL:
         headline = None
     noise = float(fit.weights @ fit.models.floor) if fit.models.has_floor[0] else 0.0
+    if noise < _CLEAR_FLOOR * np.exp(curve.log_y[-1]):
+        noise = 0.0
     if ranges[-1].kind == "flat":
         noise = float(np.exp(curve.log_y[-3:].mean()))
     return Description(fit, ranges, headline, _rival(fit, found), noise)
