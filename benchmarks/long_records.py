@@ -31,7 +31,7 @@ def simulated(rng):
 
 def analyzed(record):
     field, plasma = cases.labelled_plasma(record)
-    return sfdask.analyze(field, plasma=plasma, statistics=SIX, total=False)
+    return sfdask.analyze(field, plasma=plasma, statistics=SIX, total=False, despike=False)
 
 
 def score(record, observed):

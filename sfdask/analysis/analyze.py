@@ -1,7 +1,5 @@
 """`analyze`: a whole record to its S_2, spectrum, index and scales."""
 
-from contextlib import suppress
-
 import numpy as np
 import xarray as xr
 
@@ -9,18 +7,17 @@ from sfdask.analysis import checks, headline, variables
 from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, inside
-from sfdask.analysis.ranges.description import SpectralRange
+from sfdask.analysis.records import Records, from_first_lag_of_plasma, on_grids
 from sfdask.analysis.request import Durations, Numbers, Request
 from sfdask.analysis.stretches import add_stretches, analyze_stretches, mean_times
 from sfdask.analysis.tones import add_tones
 from sfdask.cube.models.library import Model
 from sfdask.errors import SfdaskError
 from sfdask.estimators.corrected_record import TONE_SHARE
-from sfdask.estimators.periodograms import default_bands, transform_length
+from sfdask.estimators.periodograms import transform_length
 from sfdask.files.output import stamp
-from sfdask.imputation.channels import Channels
 from sfdask.options import with_options
-from sfdask.plasma.flow import Plasma, flow_from_speed, plasma_for, with_plasma
+from sfdask.plasma.flow import flow_from_speed, plasma_for
 from sfdask.plasma.frames import nominal_direction
 from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
@@ -33,14 +30,12 @@ from sfdask.results.quantity import BAND
 from sfdask.screening.screening import Screening
 from sfdask.series.data_quality import (
     note_long_gap,
-    require_enough,
 )
-from sfdask.series.grid import Grid, native_grid
+from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.statistics.estimating import add_statistics
 from sfdask.statistics.statistic import Setting
-from sfdask.two_spacecraft.second import Second
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.stretches import check_stretches
 from sfdask.warning_log import note, recording
@@ -124,43 +119,28 @@ def analyze(
         parts = plasma_for(checked, plasma, options)
         given = series, plasma
         of_second = second_for(checked, second, second_field, options.rows, positions, given)
-        paired = Second(checked, of_second, screening) if of_second else None
+        records = on_grids(checked, parts, of_second, options, chosen.pairs, screening)
         del of_second
-        grid, flow = with_plasma(checked, parts, options, chosen.pairs, screening)
-        screening.tell()
         request = request.for_slower(screening.slower)
-        alone = _headline_alone(checked, grid) if flow and flow.grid else None
+        grid = records.own.grid
+        if records.paired and chosen.needs_plasma:
+            ratio = records.paired.grid.cadence / grid.cadence
+            request = request.on_lags_of_plasma(ratio, grid.field.shape[1], grid.cadence)
         checked.values = grid.field  # a long record is held only once
         checked.seconds = None
-        result = analyze_grid(
-            checked, grid, request, chosen, flow, paired, options.craft_in_numbers
-        )
-        if alone and not request.fit_seconds:
-            checks.check_coarser_grid(result, *alone)
+        result = analyze_records(records, request, chosen, options.craft_in_numbers)
+    if chosen.needs_plasma:
+        result = from_first_lag_of_plasma(result)
     ranges = {"fit_seconds": fit_seconds, "fit_hertz": fit_hertz}
     given_ranges = " ".join(name for name, ends in ranges.items() if ends is not None)
     result = result.assign_attrs(screening.attrs(np.datetime64(result.attrs["start"])))
     return result.assign_attrs(log.as_attrs(), given_ranges=given_ranges, variables=len(result))
 
 
-def _headline_alone(series: Series, paired: Grid) -> tuple[SpectralRange | None, float] | None:
-    """Find the field's headline at its own cadence, if pairing has made the grid coarser."""
-    with recording(passes_on=False), suppress(SfdaskError):
-        grid = require_enough(native_grid(series, thin=True))
-        if paired.cadence > 1.5 * grid.cadence:
-            bands = default_bands(transform_length(len(grid.observed)))
-            found = Described(grid.field, grid.observed, np.array([1]), bands)
-            return found.description.headline, grid.cadence
-    return None
-
-
-def analyze_grid(
-    series: Series,
-    grid: Grid,
+def analyze_records(
+    records: Records,
     request: Request,
     chosen: Chosen,
-    plasma: Plasma | None,
-    second: Second | None,
     spacecraft: tuple[float, ...] | None,
     shared: bool = False,
 ) -> xr.Dataset:
@@ -169,6 +149,7 @@ def analyze_grid(
     ``spacecraft`` is its velocity, which goes with a given speed where there is no plasma.
     With axes that are ``shared`` among records, whatever this one cannot give is NaN.
     """
+    series, grid, plasma = records.own.series, records.own.grid, records.plasma
     chosen.check(len(grid.field), plasma)
     speed = request.speed or (plasma.speed if plasma else None)
     flow = plasma.direction if plasma else None
@@ -181,21 +162,14 @@ def analyze_grid(
     for sentence in str(series.attrs.get("notes", "")).splitlines():
         note(sentence)
 
-    grid = require_enough(grid)
-
     note_long_gap(series, grid)
     found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
     if chosen.labels:
-        channels, setting = _for_statistics(series, grid, plasma, flow, found, index, chosen)
+        setting = _setting(records, flow, found, index, chosen)
         found.let_go()
-        channels = channels._replace(second=second.on(grid) if second else None)
-        setting = setting._replace(
-            speed=speed or np.nan, second=channels.second, shares_axes=shared
-        )
-        add_statistics(chosen, channels, setting, result)
-    check_stretches(
-        result.variables | result.coords, series, grid, _worth_checking(result, found, index)
-    )
+        setting = setting._replace(speed=speed or np.nan, shares_axes=shared)
+        add_statistics(chosen, records.own, records.paired, setting, result)
+    _check_stretches(result, records, chosen, _worth_checking(result, found, index))
     if speed:
         variables.add_lengths(result, speed)
     if speed and plasma:
@@ -219,8 +193,10 @@ def analyze_grid(
         attrs["model"] = f"whole-record, S_2 by {request.predictor.name}"
     if plasma:
         attrs["plasma"] = plasma.names
-    if second:
-        attrs["second"] = second.name
+    if records.second_name:
+        attrs["second"] = records.second_name
+    if records.paired:
+        attrs["paired_cadence"] = records.paired.grid.cadence
     return result.dataset(attrs)
 
 
@@ -305,23 +281,29 @@ def _worth_checking(result: Builder, found: Described, index: IndexFit) -> dict[
     return chosen
 
 
-def _for_statistics(
-    series: Series,
-    grid: Grid,
-    plasma: Plasma | None,
-    flow: np.ndarray | None,
-    found: Described,
-    index: IndexFit,
-    chosen: Chosen,
-) -> tuple[Channels, Setting]:
+def _check_stretches(
+    result: Builder, records: Records, chosen: Chosen, estimates: dict[str, Estimate]
+) -> None:
+    """Check each estimate against the blocks of the record that it rests on."""
+    variables = result.variables | result.coords
+    of_pair = {}
+    if records.paired:
+        users = set(estimates) - set(result.quantities)
+        names = [name for name in estimates if name in users or name in chosen.of_pair]
+        of_pair = {name: estimates.pop(name) for name in names}
+    for record, some in ((records.own, estimates), (records.paired, of_pair)):
+        if record:
+            check_stretches(variables, record.series, record.grid, some)
+
+
+def _setting(
+    records: Records, flow: np.ndarray | None, found: Described, index: IndexFit, chosen: Chosen
+) -> Setting:
     """Gather what the chosen statistics need of the record and of its analysis."""
-    rows = None
-    if plasma and plasma.grid:  # at the samples that the field has kept
-        first = round((grid.start - plasma.grid.start) / grid.cadence)
-        rows = plasma.grid.field[:, first : first + found.samples]
+    series, grid = records.own.series, records.own.grid
     if flow is None and chosen.needs_flow:
         flow = nominal_direction(str(series.attrs.get("frame", "")))
-    setting = Setting(
+    return Setting(
         field=grid.field.T,
         cadence=grid.cadence,
         lags=found.lags,
@@ -329,11 +311,10 @@ def _for_statistics(
         tones=np.reshape([each.span for each in found.tones], (-1, 2)),
         edges=found.edges,
         flow=np.eye(3)[0] if flow is None else flow,
-        plasma=plasma,
+        plasma=records.plasma,
         series=series,
         start=grid.start,
     )
-    return Channels(series, grid, rows), setting
 
 
 def _parts(grid: Grid, labels: list[str]) -> dict[str, np.ndarray]:

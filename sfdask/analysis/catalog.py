@@ -102,9 +102,12 @@ def _places(survey: xr.Dataset, quantity: Quantity) -> Iterator[tuple[str, dict[
     named = [name for _, name, _, _ in Formatter().parse(quantity.columns) if name]
     level = {"tau": survey.attrs["level_tau"], "frequency": 1 / survey.attrs["level_tau"]}
     place = dict.fromkeys(dims, 0)
-    place |= {
-        dim: int(abs(survey[dim].values - level[dim]).argmin()) for dim in level if dim in dims
-    }
+    for dim in set(level) & set(dims):
+        # A slower instrument has no values at high frequencies, so its nearest ones serve.
+        variable = survey.variables[quantity.name]
+        is_known = variable.notnull().any([each for each in variable.dims if each != dim]).values
+        distances = abs(survey[dim].values - level[dim])
+        place[dim] = int(np.where(is_known | ~is_known.any(), distances, np.inf).argmin())
     for numbers in itertools.product(*(range(survey[dim].size) for dim in named)):
         chosen = dict(zip(named, numbers, strict=True))
         values = {dim: survey[dim].values.flat[number] for dim, number in chosen.items()}

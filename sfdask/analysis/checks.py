@@ -1,12 +1,10 @@
 """The warnings of `analyze` about a record and its fit."""
 
 import numpy as np
-import xarray as xr
 
 from sfdask.analysis import indices
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, Span
-from sfdask.analysis.ranges.description import SpectralRange
 from sfdask.analysis.ranges.naming import UNNAMED
 from sfdask.series.grid import Grid
 from sfdask.series.samples import duration_text
@@ -15,7 +13,6 @@ from sfdask.warning_log import note, warn
 _MOST_MISSING = 0.95  # beyond this share, the model has seen little
 _LONGEST_GAP = 0.75  # the same for one gap
 _USUAL_INERTIAL = (-2.15, -1.33)
-_CHANGED_INDEX = 0.15
 _FEWEST_TIMES = 20  # 1/e times in a record, for them to be the process's own
 _TREND_BLOCKS = 40
 _TREND_DEGREE = 4
@@ -143,20 +140,4 @@ def check_trend(found: Described, factor: float, cadence: float) -> None:
             "trend",
             f"Beyond {duration_text(lags[1] * cadence)}, S_2 rises as the lag to the power of "
             f"{long:.1f}. A trend, and not turbulence, sets that and both times. {advice}",
-        )
-
-
-def check_coarser_grid(result: xr.Dataset, alone: SpectralRange | None, cadence: float) -> None:
-    """Warn if the field ``alone``, at its own ``cadence``, has another headline."""
-    if alone is None:
-        return
-    index = float(result["psd_index"])
-    same_kind = (alone.kind == "inertial") == bool(result["inertial_index"].notnull())
-    if not (same_kind and abs(index - alone.slope.value) < _CHANGED_INDEX):
-        warn(
-            "cadence",
-            f"Every statistic is on the plasma's grid of {duration_text(result.attrs['cadence'])}, "
-            f"where the index is {index:.2f}. At its own {duration_text(cadence)}, the field has "
-            f"{alone.slope.value:.2f} in its {alone.kind} range. For that, leave out alfvenicity "
-            "and your own functions.",
         )

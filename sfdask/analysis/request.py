@@ -18,6 +18,7 @@ from sfdask.estimators.structure_function import choose_lags
 from sfdask.reading.source import as_numbers
 from sfdask.results.builder import checked_resamples
 from sfdask.series.samples import Duration, as_seconds
+from sfdask.statistics.statistic import SAME_TIME
 
 Numbers = Sequence[float] | np.ndarray | None
 Durations = tuple[Duration, Duration] | None
@@ -102,6 +103,16 @@ class Request:
         if self.lags is None:
             return self
         return replace(self, lags=np.unique(np.rint(self.lags / factor).clip(1).astype(np.int64)))
+
+    def on_lags_of_plasma(self, ratio: float, samples: int, cadence: float) -> "Request":
+        """Return the request with the lags of a plasma whose samples are so many times slower.
+
+        By default the field's shorter lags are added, since its slopes may rest on them.
+        """
+        of_plasma = self.lags_for(int(samples / ratio), cadence * ratio)
+        lags = np.ceil(of_plasma * ratio * (1 - SAME_TIME / of_plasma)).astype(np.int64)
+        shorter = knot_lags(ratio) if self.lags is None else lags
+        return replace(self, lags=np.union1d(shorter[shorter < lags[0]], lags))
 
     def lags_for(self, samples: int, cadence: float) -> np.ndarray:
         """Choose the lags. By default they pass a fifth of the record only for a fit's range."""

@@ -84,16 +84,25 @@ QUANTITIES = (
 )
 
 
+def _whole_lags(setting: Setting) -> np.ndarray:
+    """Return the lags of the shared grid that lie on both sides of the field's own."""
+    around = np.r_[np.floor(setting.lags), np.ceil(setting.lags)]
+    return np.unique(around.clip(1, len(setting.field) - 1).astype(np.int64))
+
+
 def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -> np.ndarray:
     assert setting.plasma is not None
     flow = vector_means(values[:, 3:6])[1] - setting.plasma.spacecraft
     over_speed = flow / (flow @ flow)  # so that the third moment comes divided by the speed
-    arguments = as_rows(values), setting.lags, over_speed, float(setting.plasma.field_scale)
+    arguments = as_rows(values), _whole_lags(setting), over_speed, float(setting.plasma.field_scale)
     return pair_sums(elsasser_sums, 6, *arguments, block_edges=block_edges)
 
 
 def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
-    kinetic, magnetic, cross, third, difference = by_lag.T[1:] / by_lag.T[0]
+    kinetic, magnetic, cross, third, difference = (
+        np.interp(setting.lags, _whole_lags(setting), each, np.nan, np.nan)
+        for each in by_lag.T[1:] / by_lag.T[0]
+    )
     to_rate = 1e6 * 3 / 8 / (setting.lags * setting.cadence)
     found = {
         "s2_velocity": kinetic,

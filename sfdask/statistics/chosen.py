@@ -61,6 +61,12 @@ class Chosen(NamedTuple):
         return [each.name for each in declared if not each.dims and each.units]
 
     @property
+    def of_pair(self) -> list[str]:
+        """Name what the built-in statistics take from the grid that instruments share."""
+        paired = (STATISTICS[name] for name in self.names if STATISTICS[name].is_of_pair)
+        return [each.name for statistic in paired for each in statistic.quantities]
+
+    @property
     def needs_flow(self) -> bool:
         return any(STATISTICS[name].needs_vector for name in self.names)
 

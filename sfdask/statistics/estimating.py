@@ -21,9 +21,16 @@ _LONG = 60_000  # samples
 _FEWEST_REALIZATIONS = 6
 
 
-def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result: Builder) -> None:
-    """Estimate the chosen statistics, and add them to the result."""
+def add_statistics(
+    chosen: Chosen, alone: Channels, paired: Channels | None, setting: Setting, result: Builder
+) -> None:
+    """Estimate the chosen statistics, and add them to the result.
+
+    The user's functions, and what needs another instrument, get the ``paired`` record.
+    """
     built_in = [STATISTICS[name] for name in chosen.names]
+    channels = paired or alone
+    settings = [setting.on(channels) if each.is_of_pair else setting for each in built_in]
     own = [
         OwnStatistic(each, channels.blank(), name_of(each).strip("<>"), result)
         for each in chosen.functions
@@ -33,7 +40,7 @@ def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result:
     groups: dict[tuple[bool, bool], list[Measure]] = {}
     if own:  # the user's functions go first, so that a fault in one shows before the other work
         groups[has] = []
-    measures = [_as_measure(each, setting) for each in built_in]
+    measures = list(map(_as_measure, built_in, settings))
     for statistic, measure in zip(built_in, measures, strict=True):
         if statistic.picture and not setting.shares_axes:
             measure.on_whole = partial(statistic.picture, setting, result)
@@ -42,12 +49,12 @@ def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result:
         measures.append(Measure(function))
         groups[has].append(measures[-1])
 
-    found = _estimated(groups, channels, result.total, may_use_threads=not own)
-    for statistic, measure in zip(built_in, measures, strict=False):
+    found = _estimated(groups, alone, channels, result.total, may_use_threads=not own)
+    for statistic, its_setting, measure in zip(built_in, settings, measures, strict=False):
         estimates = found[measure]
         if statistic.finish:
             with np.errstate(invalid="ignore", divide="ignore"):
-                statistic.finish(estimates, setting, result)
+                statistic.finish(estimates, its_setting, result)
         for quantity in statistic.quantities:
             if quantity.name in estimates:
                 result.add_estimate(quantity.name, estimates[quantity.name])
@@ -57,16 +64,18 @@ def add_statistics(chosen: Chosen, channels: Channels, setting: Setting, result:
 
 def _estimated(
     groups: dict[tuple[bool, bool], list[Measure]],
-    channels: Channels,
+    alone: Channels,
+    paired: Channels,
     total: bool,
     may_use_threads: bool,
 ) -> dict[Measure, Estimates]:
     """Estimate groups of measures, whose keys say if they need the plasma and the second field."""
-    samples = channels.shape[0]
-    # In a long record the gaps' error is small beside the sample's, so few realizations show it.
-    realizations = int(np.clip(REALIZATIONS * _LONG // samples, _FEWEST_REALIZATIONS, REALIZATIONS))
 
     def estimated(needs: tuple[bool, bool]) -> dict[Measure, Estimates]:
+        channels = paired if any(needs) else alone
+        # In a long record the gaps' error is small beside the sample's, and few realizations do.
+        wanted = REALIZATIONS * _LONG // channels.shape[0]
+        realizations = int(np.clip(wanted, _FEWEST_REALIZATIONS, REALIZATIONS))
         some = channels._replace(
             plasma=channels.plasma if needs[0] else None,
             second=channels.second if needs[1] else None,
@@ -76,7 +85,7 @@ def _estimated(
 
     first, *others = groups
     # A Dask worker's task is not on the main thread, and has no second core.
-    if samples > _LONG and may_use_threads and current_thread() is main_thread():
+    if alone.shape[0] > _LONG and may_use_threads and current_thread() is main_thread():
         with ThreadPoolExecutor(1) as pool:
             beside = pool.map(estimated, others)
             parts = [estimated(first), *beside]

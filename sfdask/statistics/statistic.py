@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.imputation.channels import Channels
 from sfdask.plasma.flow import Plasma
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
@@ -19,6 +20,7 @@ from sfdask.uncertainty.slopes import log_slope
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+SAME_TIME = 0.02  # of the slower sample, by which the lags of two instruments may differ
 Numbers = dict[str, np.ndarray]
 Estimates = dict[str, Estimate]
 
@@ -44,6 +46,23 @@ class Setting(NamedTuple):
     def span(self) -> tuple[float, float]:
         """Return the seconds of the first and of the last sample."""
         return self.start, self.start + (len(self.field) - 1) * self.cadence
+
+    def on(self, paired: Channels) -> "Setting":
+        """Return the setting for a grid that is shared. Its lags need not be whole samples."""
+        grid = paired.grid
+        ratio = self.cadence / grid.cadence
+        lags = self.lags * ratio
+        is_whole = abs(lags - np.rint(lags)) <= SAME_TIME
+        return self._replace(
+            field=grid.field.T,
+            cadence=grid.cadence,
+            lags=np.where(is_whole, np.rint(lags), lags),
+            edges=self.edges / ratio,
+            tones=self.tones / ratio,
+            series=paired.series,
+            start=grid.start,
+            second=paired.second,
+        )
 
     def time_at(self, samples: np.ndarray) -> np.ndarray:
         return self.series.time_at(self.start + samples * self.cadence)
@@ -94,3 +113,7 @@ class Statistic(NamedTuple):
     needs_vector: bool = False
     needs_plasma: bool = False
     needs_second: bool = False
+
+    @property
+    def is_of_pair(self) -> bool:
+        return self.needs_plasma or self.needs_second

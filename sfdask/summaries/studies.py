@@ -16,6 +16,7 @@ TREND_COLUMN = "trend"
 VERDICTS = ("differ", "may differ", "look alike", "no verdict")
 _MISFIT = "one law does not fit"
 _LEAST_FACTOR = 3  # that a variable must span, for a change to be given for each factor of ten
+_OVER_THE_SPAN = "change from"
 _SHORT_LAWS = {
     "exponent of a power law": "exponent {}",
     PER_DECADE: "{} per decade",
@@ -64,7 +65,7 @@ def trend_row(pooled: xr.Dataset, key: str, name: str, place: dict[str, int]) ->
     start, end = pooled.attrs.get("trend_span", (0, 0))
     if law == PER_DECADE and end < _LEAST_FACTOR * start:
         row = row.times(np.log10(end / start), row.units)
-        row = row._replace(remark=f"change from {start:.3g} to {end:.3g}")
+        row = row._replace(remark=f"{_OVER_THE_SPAN} {start:.3g} to {end:.3g}")
     return row._replace(group=TREND_COLUMN)
 
 
@@ -74,7 +75,7 @@ def trend_text(row: Row) -> str:
         return _MISFIT
     if np.isnan(row.value):
         return "none"
-    law = _SHORT_LAWS.get(row.remark, "{} " + row.remark.removeprefix("change "))
+    law = "{} in all" if row.remark.startswith(_OVER_THE_SPAN) else _SHORT_LAWS[row.remark]
     return law.format(in_one_phrase(row))
 
 

@@ -58,7 +58,7 @@ class Second:
             _require_enough(len(known), "first")
             part = slice(known[0], known[-1] + 1)
             self._set(first, means[:, part], grid.seconds[part])
-            note(f"The first field was averaged to the second's {duration_text(self._cadence)}.")
+            note(f"To pair them, the first field was averaged to {duration_text(self._cadence)}.")
         elif first.seconds is not None:
             self._set(first, first.values, first.seconds)
 
@@ -157,7 +157,7 @@ def _cut_to_the_overlap(first: Series, second: Series) -> None:
         )
     if own[1] - own[0] > (1 + _OVERHANG) * (end - start):
         _keep(first, start, end)
-        note(f"Only the {duration_text(end - start)} that both fields cover were used.")
+        note(f"Only the {duration_text(end - start)} that both fields cover were paired.")
     margin = _OVERHANG * (end - start)
     _keep(second, start - margin, end + margin)
     for which, series in (("first", first), ("second", second)):

@@ -52,14 +52,14 @@ def test_the_faster_is_averaged_over_each_sample_of_the_slower(field_is_faster):
     )
     slower["time"] = slower["time"] + later
     result = alfvenic(*((SERIES, slower) if field_is_faster else (slower, PLASMA)))
-    assert result.cadence == 5
+    assert result.paired_cadence == 5
     assert_as_defined(result, *means, cadence=5, rtol=1e-9)
 
 
 def test_plasma_that_was_held_on_the_grid_of_the_field_is_used_once():
     held = references.as_plasma(VELOCITY[:, ::8].repeat(8, 1), DENSITY[::8].repeat(8))
     with pytest.warns(SfdaskWarning, match="3,500 of the velocity.*3,500 of the density"):
-        assert alfvenic(SERIES, held).cadence == 8
+        assert alfvenic(SERIES, held).paired_cadence == 8
 
 
 @pytest.mark.parametrize(
@@ -194,7 +194,7 @@ def test_real_pairs_run_from_the_command_line(data, tmp_path, field, plasma, mor
     assert names in printed
     is_a_flux_rope = "wind" in field
     assert ("no clear polarity" if is_a_flux_rope else "is outward") in printed
-    assert xr.load_dataset(tmp_path / "r.nc").cadence == pytest.approx(cadence, rel=0.03)
+    assert xr.load_dataset(tmp_path / "r.nc").paired_cadence == pytest.approx(cadence, rel=0.03)
 
 
 def test_ace_agrees_with_pairing_by_pandas(data):

@@ -26,8 +26,8 @@ def plasma(velocity=VELOCITY, density=DENSITY, late=0.0, **attrs):
     return made.assign_coords(time=("time", made["time"].values + (3.5 + late) * SECOND, attrs))
 
 
-def alfvenic(given, field=FIELD, **options):
-    return sfdask.analyze(field, plasma=given, statistics=["alfvenicity"], lags=[1, 9], **options)
+def alfvenic(given, field=FIELD, lags=(1, 9), **options):
+    return sfdask.analyze(field, plasma=given, statistics=["alfvenicity"], lags=lags, **options)
 
 
 @pytest.mark.parametrize(
@@ -138,14 +138,24 @@ def test_a_speed_and_two_angles_give_the_velocity():
     xr.testing.assert_allclose(alfvenic(given), alfvenic(plasma()))
 
 
-def test_a_headline_that_the_plasmas_grid_changes_is_reported():
-    field = references.broken_power_law(
-        np.random.default_rng(0), 8 * SAMPLES, [-1, -1.7], [1e-4, 0.04]
-    )
-    assert "At its own 1 s, the field has -1." in (
-        alfvenic(plasma(), references.as_read(field)).warnings
-    )
-    assert "At its own" not in alfvenic(plasma()).warnings
+def test_the_fields_own_results_do_not_depend_on_a_slower_plasma():
+    field = references.broken_power_law(np.random.default_rng(0), 9 * SAMPLES, [-1.7], [1e-3])
+    series = references.as_read(field, references.daily_gaps(9 * SAMPLES, 700, 0.2))
+    alone = sfdask.analyze(series, statistics="exponents")
+    result = sfdask.analyze(series, statistics=["exponents", "alfvenicity"], plasma=plasma())
+    for name in ("index", "psd_index", "psd", "e_folding_time", "correlation_time"):
+        assert_allclose(result[name], alone[name])
+    assert_allclose(result["zeta"], alone["zeta"], atol=0.03)
+    assert_allclose(result["s2"].sel(tau=[8, 16, 40]), alone["s2"].sel(tau=[8, 16, 40]))
+    assert result["lag"].values[:3].tolist() == [1, 2, 3]
+    assert result["s2_velocity"].notnull().all()
+
+
+def test_a_plasma_whose_cadence_is_no_multiple_is_interpolated_between_its_lags():
+    field = FIELD.coarsen(time=5, boundary="trim").mean()
+    result = alfvenic(plasma(), field, lags=[1, 5, 10])
+    assert result["tau"].values.tolist() == [10, 40, 80]
+    assert 0.3 < result["s2_velocity"][0] / result["s2_velocity"][1] / (10 / 40) ** (2 / 3) < 1.1
 
 
 def test_info_describes_a_plasma_file(tmp_path):

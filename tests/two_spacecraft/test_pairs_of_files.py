@@ -27,9 +27,9 @@ def test_cadences_stamps_and_units_may_differ(slower):
     elif slower == "second":
         second = second.coarsen(time=4).mean()
     result = sfdask.analyze(first, second=later(second, 0.3))
-    assert result.attrs["cadence"] == (1 if slower == "neither" else 4)
-    assert float(result["delay"]) == pytest.approx(40.3, abs=0.05 * result.attrs["cadence"])
-    assert result["s2_cross"].idxmin() == pytest.approx(40.3, abs=result.attrs["cadence"] / 2)
+    assert result.paired_cadence == (1 if slower == "neither" else 4)
+    assert float(result["delay"]) == pytest.approx(40.3, abs=0.05 * result.paired_cadence)
+    assert result["s2_cross"].idxmin() == pytest.approx(40.3, abs=result.paired_cadence / 2)
     assert result["peak_correlation"] > 0.95
     assert result["s2_cross"].min() < 0.1 * FIRST.var(1).sum()
 
@@ -40,10 +40,12 @@ def test_a_declared_place_of_the_stamps_moves_the_delay():
     assert float(result["delay"]) == pytest.approx(40.5, abs=0.05)
 
 
-def test_only_the_shared_time_is_used():
-    result = sfdask.analyze(as_read(FIRST), second=as_read(SECOND)[1500:3000])
-    assert (result.attrs["start"][11:19], result.attrs["samples"]) == ("00:25:00", 1500)
-    assert float(result["delay"]) == pytest.approx(40, abs=0.1)
+def test_the_firsts_own_results_do_not_depend_on_a_slower_and_shorter_second():
+    second = as_read(SECOND)[1500:3000].coarsen(time=4).mean()
+    result, alone = sfdask.analyze(as_read(FIRST), second=second), sfdask.analyze(as_read(FIRST))
+    xr.testing.assert_equal(result[list(alone)], alone)
+    assert float(result["delay"]) == pytest.approx(40, abs=0.4)
+    assert result["coherence"].where(result["band_start"] > 1 / 8).isnull().all()
 
 
 @pytest.mark.parametrize(

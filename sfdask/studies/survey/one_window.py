@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sfdask.analysis.analyze import analyze_grid
+from sfdask.analysis.analyze import analyze_records
+from sfdask.analysis.records import on_grids
 from sfdask.analysis.request import Request
 from sfdask.cluster.surprises import count_success, surprises_as_errors
 from sfdask.errors import SfdaskError
 from sfdask.imputation.own_statistic import FailedOnData, StatisticError
-from sfdask.plasma.flow import with_plasma
 from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
@@ -22,7 +22,6 @@ from sfdask.screening.screening import Screening
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey.inputs import ALONG, FIELD, PLASMA, SECOND
 from sfdask.studies.survey.streams import Stream
-from sfdask.two_spacecraft.second import Second
 from sfdask.warning_log import recording, warn
 
 Pieces = dict[str, dict[str, Piece]]  # of each quantity, by their files
@@ -37,6 +36,7 @@ class SurveyPlan(NamedTuple):
     plasma_options: PlasmaOptions
     fixed_positions: dict[str, Piece] = {}
     cadence: float = np.nan  # in seconds, once the files have been scanned
+    paired_cadence: float = np.nan  # that of the slowest instrument which is paired with the field
 
     @property
     def shared_speed(self) -> float | None:
@@ -119,12 +119,11 @@ def analyze_window(pieces: Pieces, plan: SurveyPlan, chosen: Chosen) -> xr.Datas
     parts = None
     if _has_flow(pieces):
         parts = PlasmaParts({name: _joined(each) for name, each in _of_plasma(pieces).items()})
-    second = Second(series, _second(pieces, plan), screening) if SECOND in pieces else None
-    grid, plasma = with_plasma(series, parts, plan.plasma_options, plan.chosen.pairs, screening)
-    screening.tell()
-    request = plan.request.for_slower(grid.cadence / plan.cadence)
+    second = _second(pieces, plan) if SECOND in pieces else None
+    records = on_grids(series, parts, second, plan.plasma_options, plan.chosen.pairs, screening)
+    request = plan.request.for_slower(records.own.grid.cadence / plan.cadence)
     spacecraft = plan.plasma_options.craft_in_numbers
-    return analyze_grid(series, grid, request, chosen, plasma, second, spacecraft, shared=True)
+    return analyze_records(records, request, chosen, spacecraft, shared=True)
 
 
 def _second(pieces: Pieces, plan: SurveyPlan) -> SecondInput:

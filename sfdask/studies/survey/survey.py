@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 from distributed import Client
 
+from sfdask.analysis.records import from_first_lag_of_plasma
 from sfdask.analysis.request import Durations, Numbers, Request
 from sfdask.cluster.checkpoint import claimed, digest
 from sfdask.cluster.client import require_client
@@ -206,8 +207,9 @@ def survey_windows(
         scans = _scanned(stages, inputs, listed, plan.request.despike)
         _require_what_was_asked(plan.chosen, scans)
         paired = {FIELD, SECOND, PLASMA if plan.chosen.pairs else FIELD} & set(scans)
-        cadence = shared_cadence(max(scans[name].cadence for name in paired), listed.length)
-        plan = plan._replace(cadence=cadence)
+        cadence = shared_cadence(scans[FIELD].cadence, listed.length)
+        slowest = shared_cadence(max(scans[name].cadence for name in paired), listed.length)
+        plan = plan._replace(cadence=cadence, paired_cadence=slowest)
         limits = listed.limits_for(scans[FIELD].spans)
         longest = min(listed.length, int(np.diff(limits).max()))
 
@@ -232,6 +234,11 @@ def survey_windows(
             task = partial(window_tasks.choose_range, plan)
             ranges = stages.run("range", spread(_PILOTS), task, ["ranges"], cadence)["ranges"]
         request, how = with_shared_axes(plan.request, cadence, longest, ranges)
+        if plan.chosen.needs_plasma:
+            request = replace(request, lags=plan.request.lags)
+            request = request.on_lags_of_plasma(
+                slowest / cadence, round(longest / 1e9 / cadence), cadence
+            )
         plan = plan._replace(request=request)
         facts = [cadence, request.fit_seconds, [each.fingerprint for each in functions]]
         if functions:
@@ -254,11 +261,12 @@ def survey_windows(
         warn("file", warning)
     assert request.fit_seconds
     sources = (file.name for each in scans.values() for file in each.used)
-    return result.assign_attrs(
+    result = result.assign_attrs(
         stamp("survey") | {name: each.names for name, each in scans.items()} | listed.attrs,
         sources="\n".join(dict.fromkeys(sources)),
         skipped=json.dumps(skipped),
         cadence=cadence,
+        paired_cadence=slowest,
         components=scans[FIELD].components,
         fit_seconds=list(request.fit_seconds),
         fit_hertz=list(request.fit_hertz or 1 / np.flip(request.fit_seconds)),
@@ -269,6 +277,7 @@ def survey_windows(
         notes="\n".join(dict.fromkeys(notes)),
         warnings="\n".join(warning_texts),
     )
+    return from_first_lag_of_plasma(result) if plan.chosen.needs_plasma else result
 
 
 @dataclass

@@ -205,9 +205,12 @@ def _row(pieces: Pieces, seconds: float, plan: SurveyPlan) -> Builder:
                 f"Its cadence is {cadence:g} s, so it lacks some of the lags. "
                 "Survey each cadence apart to get them.",
             )
-        elif "shift" in row.coords:
+        step = result.attrs.get("paired_cadence", np.nan)
+        if "shift" in row.coords and abs(step / plan.paired_cadence - 1) <= window_rows.SAME_LAG:
             shifts = row.coords["shift"]
-            row.coords["shift"] = shifts.copy(data=np.rint(shifts.values / cadence) * plan.cadence)
+            row.coords["shift"] = shifts.copy(
+                data=np.rint(shifts.values / step) * plan.paired_cadence
+            )
     for name in (each for each in pieces if each.startswith(ALONG)):
         row.variables[name] = _mean(list(pieces[name].values()), name.removeprefix(ALONG))
     row.add(
