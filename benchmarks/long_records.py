@@ -16,7 +16,7 @@ import sfdask
 from sfdask.simulation.processes import realize
 
 SAMPLES = 200_000
-RECORDS = 3
+RECORDS = 10  # all lags of one record share much of its error
 PERIODS = {"8 of every 20": (8, 20), "100 of every 250": (100, 250)}  # missing samples
 POSITIVE = ("sf", "s2_angle", "pvi_share", "s2_velocity")
 SIGNED = ("magnetic_helicity", "cross_helicity", "residual_energy")

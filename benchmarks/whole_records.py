@@ -113,9 +113,11 @@ def statistics(field, observed, lags, bands, fit_seconds, fit_hertz):
 
 
 def score(field, observed):
-    options = settings(len(observed)) | {"despike": False}
+    options = settings(len(observed))
     everywhere = np.ones_like(observed)
-    result = sfdask.analyze(cases.labelled(np.where(observed, field, np.nan)), **options)
+    result = sfdask.analyze(
+        cases.labelled(np.where(observed, field, np.nan)), despike=False, **options
+    )
     peers = {
         "naive": statistics(field, observed, **options),
         "lint": statistics(cases.interpolate(field, observed), everywhere, **options),

@@ -42,7 +42,7 @@ class _Errors(NamedTuple):
 
 
 _OF_S2 = _Errors(length=12.0, own=0.1, widening=2.04)
-_OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=0.95)
+_OF_SPECTRUM = _Errors(length=3.0, own=0.6, widening=1.2)
 
 
 def straight_fit(x: np.ndarray, found: Estimate, is_spectrum: bool) -> Estimate:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _ONE_SECTOR = 0.75  # share of the samples with the usual polarity
 _LINT_SHARE = 0.7  # in the cascade rate. It errs least on the training records
+_LINT_REACH = 1.0  # half-widths of a ratio's interval, beyond which LINT must be biased
 _ROUNDING = 1e-12  # of a difference of sums. One Elsässer field of a pure wave is no more than that
 _TAU = ("tau",)
 _ELSASSER = {"plus": 1, "minus": -1}  # the sign of b in each field
@@ -118,21 +119,23 @@ def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
 
 
 def finish(found: Estimates, setting: Setting, result: Builder) -> None:
-    """Lean the cascade rates on LINT's, and add the polarity."""
+    """Lean the cascade rates and the ratios on LINT's, and add the polarity."""
+    # The realizations' gaps are nearly symmetric in time, so they add much noise to an odd moment
+    # and little of its sign.
     for name in ("cascade_rate", *(f"cascade_rate_{each}" for each in _ELSASSER)):
-        found[name] = _leaning_on_lint(found[name])
+        found[name] = _leaning_on_lint(found[name], np.inf)
+    # Interpolation lowers both sides of a ratio, and has none of the realizations' own noise.
+    for name in _RATIOS:
+        found[name] = _leaning_on_lint(found[name], _LINT_REACH * found[name].gaps.half_width)
     polarity.finish(found, setting, result)
 
 
-def _leaning_on_lint(moment: Estimate) -> Estimate:
-    """Move an odd moment toward its value after interpolation, and keep its interval.
-
-    The realizations' gaps are nearly symmetric in time, so they add much noise to an odd moment
-    and little of its sign.
-    """
-    assert moment.plain is not None
-    shift = _LINT_SHARE * np.nan_to_num(moment.plain[1] - moment.value)
-    return moment.moved_to(moment.value + shift)
+def _leaning_on_lint(found: Estimate, reach: np.ndarray | float) -> Estimate:
+    """Move an estimate toward LINT's, if that is within reach at all lags."""
+    assert found.plain is not None
+    distance = found.plain[1] - found.value
+    shift = _LINT_SHARE * distance * np.exp(-np.fmax.reduce((distance / reach) ** 2, initial=0))
+    return found.moved_to(found.value + np.nan_to_num(shift))
 
 
 def describe(result: xr.Dataset) -> list[Row]:

@@ -19,6 +19,7 @@ from sfdask.uncertainty.jackknife import block_edges
 
 _LONG = 60_000  # samples
 _FEWEST_REALIZATIONS = 6
+_FEW_WIDENING = 3.2  # over their number, since a few show their own scatter only roughly
 
 
 def add_statistics(
@@ -81,6 +82,9 @@ def _estimated(
             second=channels.second if needs[1] else None,
         )
         found = estimate_all(some, groups[needs], total, realizations)
+        if realizations < REALIZATIONS:
+            factor = 1 + _FEW_WIDENING * (1 / realizations - 1 / REALIZATIONS)
+            found = [{name: each.widened(factor) for name, each in of.items()} for of in found]
         return dict(zip(groups[needs], found, strict=True))
 
     first, *others = groups

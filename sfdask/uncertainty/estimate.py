@@ -61,6 +61,17 @@ class Estimate(NamedTuple):
         lower, upper = np.minimum(self.gaps.lower, value), np.maximum(self.gaps.upper, value)
         return self.plus(value - self.value)._replace(gaps=Interval(value, lower, upper))
 
+    def widened(self, factor: float) -> "Estimate":
+        """Widen the interval for the gaps."""
+        value = self.value
+        with np.errstate(all="ignore"):
+            ends = value + factor * (self.gaps.ends - value)
+            if self.is_log:
+                ends = np.where(
+                    value > 0, value * (self.gaps.ends / value) ** factor, self.gaps.ends
+                )
+        return self._replace(gaps=Interval(value, *ends))
+
     def part(self, chosen: np.ndarray | int) -> "Estimate":
         """Select along the last axis."""
 
