@@ -19,16 +19,22 @@ def paired_grids(field: Series, plasma: Series, shift: float | None) -> tuple[Gr
     ``shift`` is the user's, in place of what the files say of their stamps.
     """
     pair = Pair(field, plasma)
+    is_given = shift is not None
     if shift is None:
         shift = _shift_of_the_files(pair, field, plasma)
-    grids = pair.grids(shift)
-    known = np.flatnonzero(grids[0].observed & ~np.isnan(grids[1].field).any(0))
-    if len(known) < FEWEST_OBSERVED:
-        raise SfdaskError(
-            f"Field, velocity and density overlap in only {len(known)} samples. Give files of "
-            "the same days."
+    grids = _overlapping(pair, shift)
+    present = fit_at(pair, shift)
+    best = best_fit(pair, present)
+    if best.beats(present):
+        finding = (
+            f"Velocity and field correlate by {best.mean:.2f} with the plasma's time stamps moved "
+            f"by {best.shift:+.4g} s, and by {present.mean:.2f} with {shift:+.4g} s."
         )
-    _check_shift(pair, shift)
+        if is_given:
+            warn("stamps", f"{finding} For the first, leave out plasma_shift= (--plasma-shift).")
+        else:
+            note(f"{finding} The first was taken. plasma_shift= (--plasma-shift) sets this.")
+            grids = _overlapping(pair, best.shift)
     known = np.flatnonzero(grids[0].observed & grids[1].observed)
     part = slice(known[0], known[-1] + 1)
     start = grids[0].start + known[0] * grids[0].cadence
@@ -62,14 +68,12 @@ def _shift_of_the_files(pair: Pair, field: Series, plasma: Series) -> float:
     return shift
 
 
-def _check_shift(pair: Pair, shift: float) -> None:
-    present = fit_at(pair, shift)
-    best = best_fit(pair, present)
-    if best.beats(present):
-        warn(
-            "stamps",
-            f"Velocity and field correlate by {best.mean:.2f} with the plasma's time stamps moved "
-            f"by {best.shift:+.4g} s, and by {present.mean:.2f} as they were paired. If stamps "
-            "mark the start or the end of their samples, or a clock is off, set "
-            f"plasma_shift={best.shift:.4g} (--plasma-shift).",
+def _overlapping(pair: Pair, shift: float) -> tuple[Grid, Grid]:
+    grids = pair.grids(shift)
+    known = np.count_nonzero(grids[0].observed & ~np.isnan(grids[1].field).any(0))
+    if known < FEWEST_OBSERVED:
+        raise SfdaskError(
+            f"Field, velocity and density overlap in only {known} samples. Give files of "
+            "the same days."
         )
+    return grids

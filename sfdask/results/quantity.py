@@ -17,6 +17,7 @@ PLAIN = {"_naive": "of the observed samples", "_lint": "after interpolation"}
 TREND = "_trend"  # of `pool`
 RATIO = "_ratio"  # of `compare`
 BAND = "90% intervals: total_* for the gaps and the finite sample, the others for the gaps alone"
+PER_DECADE = "change for each factor of ten"  # the law of some trends
 OWNER = "statistic"  # the attribute that names the user's function behind a variable
 
 

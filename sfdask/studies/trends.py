@@ -8,7 +8,7 @@ from scipy.stats import chi2
 
 from sfdask.analysis.catalog import declared_in, quoted
 from sfdask.errors import shortened
-from sfdask.results.quantity import OWNER, TREND
+from sfdask.results.quantity import OWNER, PER_DECADE, TREND
 from sfdask.studies.pooled_variables import add_pooled, as_rows
 from sfdask.studies.sampling_bias import SamplingBias, biased_by_sampling
 from sfdask.uncertainty.interval import NORMAL_90, Interval
@@ -16,7 +16,6 @@ from sfdask.uncertainty.medians_and_trends import Neighbors
 from sfdask.uncertainty.significance import beyond_chance
 from sfdask.warning_log import warn
 
-PER_DECADE = "change for each factor of ten"
 # By whether the variable and the result are taken in the logarithm.
 _LAWS = {
     (True, True): "exponent of a power law",

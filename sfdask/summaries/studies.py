@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in, quoted
-from sfdask.results.quantity import RATIO, TREND
+from sfdask.results.quantity import PER_DECADE, RATIO, TREND
 from sfdask.results.rows import Row, row_of, units_of
 from sfdask.results.wording import in_one_phrase, span_text
 from sfdask.series.samples import duration_text
 from sfdask.studies.differences import change_of
-from sfdask.studies.trends import PER_DECADE
 from sfdask.summaries.summary import Summary, notes_of
 
 TREND_COLUMN = "trend"

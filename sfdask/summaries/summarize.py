@@ -15,7 +15,7 @@ from sfdask.summaries.summary import Summary
 
 # What a summary or a figure needs of each kind. Users select from results, and may drop any of it.
 _NEEDED = {
-    "analysis": ("index", "psd_index", "s2", "psd", "tau_flags", "range_kind", "e_folding_time"),
+    "analysis": ("index", "psd_index", "s2", "psd", "tau_flags", "e_folding_time"),
     "survey": ("start", "end"),
     "pool": ("windows", "group"),
 }
@@ -102,7 +102,8 @@ def summary_of(result: xr.Dataset) -> Summary:
     """Sum up any result. A selection of some variables, or of one lag, gets a plain list."""
     kind = result.attrs["sfdask_format"]
     result = with_its_windows(result)
-    if kind != "survey" and not is_whole(result) or not _has_needed(result):
+    is_enough = _has_needed(result) if kind == "survey" else is_whole(result)
+    if not is_enough:
         return records.of_variables(result)
     return _OF_KIND[kind](result)
 

@@ -47,9 +47,11 @@ def test_stamps_count_as_the_file_says_unless_the_data_refute_its_prose(late, at
 
 
 @pytest.mark.parametrize("late", [-4, 3, 69])
-def test_a_better_shift_is_named_and_can_be_set(late):
-    assert f"set plasma_shift={-late} " in alfvenic(plasma(late=late)).warnings
-    assert_allclose(alfvenic(plasma(late=late), plasma_shift=-late)["cross_helicity"], 1, atol=1e-6)
+def test_a_better_shift_is_taken_unless_one_is_given(late):
+    result = alfvenic(plasma(late=late))
+    assert_allclose(result["cross_helicity"], 1, atol=1e-6)
+    assert f"moved by {-late:+} s" in result.notes
+    assert f"moved by {-late:+} s" in alfvenic(plasma(late=late), plasma_shift=0).warnings
 
 
 def test_an_axis_with_the_wrong_sign_is_named_and_can_be_reversed():
