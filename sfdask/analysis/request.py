@@ -110,9 +110,13 @@ class Request:
         By default the field's shorter lags are added, since its slopes may rest on them.
         """
         of_plasma = self.lags_for(int(samples / ratio), cadence * ratio)
-        lags = np.ceil(of_plasma * ratio * (1 - SAME_TIME / of_plasma)).astype(np.int64)
-        shorter = knot_lags(ratio) if self.lags is None else lags
-        return replace(self, lags=np.union1d(shorter[shorter < lags[0]], lags))
+        exact = of_plasma * ratio
+        is_whole = abs(exact - np.rint(exact)) < SAME_TIME / 2 * ratio
+        lags = np.where(is_whole, np.rint(exact), np.ceil(exact)).astype(np.int64)
+        if self.lags is None:
+            own = knot_lags(ratio)
+            lags = np.union1d(own[own < (1 - 2 * SAME_TIME) * ratio], lags)
+        return replace(self, lags=lags)
 
     def lags_for(self, samples: int, cadence: float) -> np.ndarray:
         """Choose the lags. By default they pass a fifth of the record only for a fit's range."""

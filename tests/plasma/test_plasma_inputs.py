@@ -165,3 +165,15 @@ def test_info_describes_a_plasma_file(tmp_path):
     printed = CliRunner().invoke(main, ["info", str(tmp_path / "p.nc")]).output
     assert "velocity in RTN, valid in 1,000 of 1,000 rows" in printed
     assert "mean 4 cm^-3" in printed
+
+
+@pytest.mark.parametrize("ratio", [1.5, 2.01, 50, 199.6])
+def test_every_lag_has_the_values_of_a_slower_plasma(ratio):
+    samples = int(ratio * 200)
+    field = references.broken_power_law(np.random.default_rng(0), samples, [-1.7], [1e-3])
+    result = alfvenic(
+        plasma()[{"time": slice(200)}], references.as_read(field, True, 8 / ratio), None
+    )
+    assert result["lag"].values[:3].tolist() == [1, 2, 3]
+    assert 7.9 < result["tau"][0] < 8 + 8 / ratio
+    assert result["cross_helicity"].notnull().all()
