@@ -11,7 +11,9 @@ from sfdask.kernels.direct import moments
 from sfdask.kernels.gap_features import spread_knots
 
 _EDGE_SPAN = 24  # samples over which the steps beside a gap bend its fill
-_SMOOTHINGS = (1, 2, 4, 8, 16, 32)
+_SMOOTHINGS = (1, 2, 4, 8, 16, 32, 64, 128, 256)
+_USUAL_SMOOTHING = 32  # longer ones are for gaps that last many correlation times
+_LEVEL = 1.8  # S_2 then rises by less than this factor, from a lag of 64 to 510
 _PAIRS = 20_000
 INCOMPRESSIBLE = 0.42  # isotropy gives a `compressibility` of 0.5
 _BOXES = 6  # for each one of the fitted spectrum
@@ -111,6 +113,8 @@ class FittedProcess:
         to_middle = ((before + after) / 2).cumsum()[counts - 1] / counts
         errors = to_middle - (_WITHIN_A_SIDE @ within + _ACROSS_SIDES @ beyond) / 4
         errors[0] *= 0.97  # the sides' own samples win a near tie
+        is_level = within[-1] < _LEVEL * within[2 * _USUAL_SMOOTHING]
+        errors[counts > max(span * is_level, _USUAL_SMOOTHING)] = np.inf
         return _SMOOTHINGS[errors.argmin()]
 
     def _fading(self, smoothing: int) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from sfdask.imputation.trials import REALIZATIONS
 from sfdask.kernels.pairs import as_rows, elsasser_sums, pair_sums
 from sfdask.kernels.statistics import vector_means
 from sfdask.results.builder import Builder
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 
 _ONE_SECTOR = 0.75  # share of the samples with the usual polarity
 _LINT_SHARE = 0.7  # in the cascade rate. It errs least on the training records
-_LINT_REACH = 1.0  # half-widths of a ratio's interval, beyond which LINT must be biased
 _ROUNDING = 1e-12  # of a difference of sums. One Elsässer field of a pure wave is no more than that
 _TAU = ("tau",)
 _ELSASSER = {"plus": 1, "minus": -1}  # the sign of b in each field
@@ -123,19 +123,27 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     # The realizations' gaps are nearly symmetric in time, so they add much noise to an odd moment
     # and little of its sign.
     for name in ("cascade_rate", *(f"cascade_rate_{each}" for each in _ELSASSER)):
-        found[name] = _leaning_on_lint(found[name], np.inf)
-    # Interpolation lowers both sides of a ratio, and has none of the realizations' own noise.
+        found[name] = _leaning_on_lint(found[name], _LINT_SHARE)
+    # Interpolation lowers both sides of a ratio, and has none of the noise of a few realizations.
     for name in _RATIOS:
-        found[name] = _leaning_on_lint(found[name], _LINT_REACH * found[name].gaps.half_width)
+        found[name] = _leaning_on_lint(found[name], _LINT_SHARE * _trust_in_lint(found[name]))
     polarity.finish(found, setting, result)
 
 
-def _leaning_on_lint(found: Estimate, reach: np.ndarray | float) -> Estimate:
-    """Move an estimate toward LINT's, if that is within reach at all lags."""
+def _trust_in_lint(ratio: Estimate) -> float:
+    """Return up to 1 if there are few realizations, and LINT agrees with them at all lags."""
+    assert ratio.plain is not None
+    assert ratio.realizations is not None
+    if len(ratio.realizations) >= REALIZATIONS:
+        return 0.0
+    distances = (ratio.plain[1] - ratio.value) / ratio.gaps.half_width
+    return float(np.exp(-np.fmax.reduce(distances**2, initial=0)))
+
+
+def _leaning_on_lint(found: Estimate, share: float) -> Estimate:
+    """Move an estimate toward its value after interpolation, and keep its interval."""
     assert found.plain is not None
-    distance = found.plain[1] - found.value
-    shift = _LINT_SHARE * distance * np.exp(-np.fmax.reduce((distance / reach) ** 2, initial=0))
-    return found.moved_to(found.value + np.nan_to_num(shift))
+    return found.moved_to(found.value + share * np.nan_to_num(found.plain[1] - found.value))
 
 
 def describe(result: xr.Dataset) -> list[Row]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import references
+import scipy.signal
 from numpy.testing import assert_allclose
 
 import sfdask
@@ -61,3 +62,11 @@ def test_a_polarity_counts_only_where_the_coupling_turns_with_it(seed):
     field, velocity, density = streams(seed)
     assert find_sectors(np.vstack([field, velocity, density]).T).width
     assert not find_sectors(np.vstack([field, streams(seed + 9)[1], density]).T).width
+
+
+def test_gaps_of_many_correlation_times_get_no_extra_variance():
+    steps = np.random.default_rng(0).standard_normal((3, 30_000))
+    field = scipy.signal.lfilter([1], [1, -np.exp(-1 / 30)], steps)
+    observed = references.daily_gaps(30_000, 1500, 0.6)
+    members = sfdask.fill(references.as_read(field, observed), members=6)
+    assert members.values[:, ~observed].var() / field.var() == pytest.approx(1, abs=0.05)
