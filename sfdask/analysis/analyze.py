@@ -28,9 +28,7 @@ from sfdask.results.attributes import provenance
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import BAND
 from sfdask.screening.screening import Screening
-from sfdask.series.data_quality import (
-    note_long_gap,
-)
+from sfdask.series.data_quality import note_long_gap
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 from sfdask.statistics.chosen import Chosen, Statistics
@@ -288,10 +286,10 @@ def _check_stretches(
     variables = result.variables | result.coords
     of_pair = {}
     if records.paired:
-        users = set(estimates) - set(result.quantities)
-        names = [name for name in estimates if name in users or name in chosen.of_pair]
-        of_pair = {name: estimates.pop(name) for name in names}
-    for record, some in ((records.own, estimates), (records.paired, of_pair)):
+        of_field = set(result.quantities) - set(chosen.of_pair)  # a user's function gets the pair
+        of_pair = {name: each for name, each in estimates.items() if name not in of_field}
+    own = {name: each for name, each in estimates.items() if name not in of_pair}
+    for record, some in ((records.own, own), (records.paired, of_pair)):
         if record:
             check_stretches(variables, record.series, record.grid, some)
 
@@ -331,10 +329,9 @@ def _indices(
     """Find the index from S_2 and from the spectrum. A part takes the range of its ``vector``."""
     if not found.variance:
         return IndexFit(), IndexFit()
-    lags = request.fit_seconds and (
-        request.fit_seconds[0] / cadence,
-        request.fit_seconds[1] / cadence,
-    )
+    lags = None
+    if request.fit_seconds:
+        lags = request.fit_seconds[0] / cadence, request.fit_seconds[1] / cadence
     if lags and request.fit_hertz:
         frequencies = request.fit_hertz[0] * cadence, request.fit_hertz[1] * cadence
         return headline.given_indices(found, lags, frequencies)

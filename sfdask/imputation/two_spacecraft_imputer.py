@@ -85,10 +85,9 @@ class _Related:
         self._measured = first, second
         places = _places(drift.expected())
         self._zero_levels = _zero_levels(first, second, places[0])
-        self._fields = fields = first, second = (
-            first - self._zero_levels[0],
-            second - self._zero_levels[1],
-        )
+        first = first - self._zero_levels[0]
+        second = second - self._zero_levels[1]
+        self._fields = fields = first, second
         keeps_strength = len(first) == 3 and max(map(_compressibility, fields)) < INCOMPRESSIBLE
         aligned = at_samples(second, places[0]), at_samples(first, places[1])
         width = _OFFSET_WIDTH * drift.cell

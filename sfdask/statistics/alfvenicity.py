@@ -100,8 +100,9 @@ def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -
 
 
 def compute(by_lag: np.ndarray, setting: Setting) -> Numbers:
+    whole_lags = _whole_lags(setting)
     kinetic, magnetic, cross, third, difference = (
-        np.interp(setting.lags, _whole_lags(setting), each, np.nan, np.nan)
+        np.interp(setting.lags, whole_lags, each, np.nan, np.nan)
         for each in by_lag.T[1:] / by_lag.T[0]
     )
     to_rate = 1e6 * 3 / 8 / (setting.lags * setting.cadence)

@@ -51,9 +51,9 @@ def spectrogram_cells(
     period hides no polarization, and counts as measured.
     """
     transform = morlet.Morlet(values, observed)
+    least_share = SHOWN if for_waves else 0
     starts, ends = gap_edges(observed)
-    in_gap_of = np.zeros(len(values), np.int32)
-    in_gap_of[~observed] = np.repeat(ends - starts, ends - starts)
+    lengths = ends - starts
     bridged = 0  # the number of gaps that count as measured
     count = min(_MOST_CELLS, len(values) // 2)
     edges = np.arange(count + 1) * len(values) / count
@@ -62,14 +62,16 @@ def spectrogram_cells(
     for row, frequency in enumerate(cycles):
         # In steps of a factor of two, since each change costs a transform.
         longest = 2 ** np.floor(np.log2(max(_BRIDGED_PERIODS / frequency, _ALWAYS_BRIDGED)))
-        short_gaps = int(np.count_nonzero(ends - starts <= longest))
+        short_gaps = int(np.count_nonzero(lengths <= longest))
         if for_waves and short_gaps != bridged:
-            transform.count_as_measured(in_gap_of <= longest)
+            measured = observed.copy()
+            measured[~observed] = np.repeat(lengths <= longest, lengths)
+            transform.count_as_measured(measured)
             bridged = short_gaps
         band = transform.band(frequency, _TIMES_IN_A_CELL * count)
         firsts = np.ceil((edges - 0.5) / band.step).clip(0, len(band.coverage)).astype(int)
         times = np.diff(firsts)
-        shares = band.coverage * (band.coverage > SHOWN * for_waves)
+        shares = band.coverage * (band.coverage > least_share)
         cells = np.arange(count, dtype=np.uint16).repeat(times)
         matrix_sums(band.coefficients, cells, shares, matrices[row], squares[row])
         matrices[row] /= times[:, None, None]

@@ -9,9 +9,8 @@ from sfdask.warning_log import note
 
 INDICES = ("index", "psd_index", "inertial_index")
 _LEAST_SHARE = 0.1  # of the windows. If fewer have an inertial range, the survey is of other scales
-_LEAST_MARGIN = (
-    2.2  # median deviations, from the inertial ranges' median to the limits of that name
-)
+# In median deviations, from the inertial ranges' median to the limits of that name.
+_LEAST_MARGIN = 2.2
 
 
 def with_indices_to_pool(survey: xr.Dataset) -> xr.Dataset:

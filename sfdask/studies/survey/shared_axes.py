@@ -24,9 +24,16 @@ def shared_cadence(cadence: float, nanoseconds: int) -> float:
 
 
 def with_shared_axes(
-    request: Request, cadence: float, nanoseconds: int, ranges: np.ndarray | None
+    request: Request,
+    cadence: float,
+    nanoseconds: int,
+    ranges: np.ndarray | None,
+    of_plasma: float | None,
 ) -> tuple[Request, str]:
-    """Settle what all windows share, from the ``ranges`` that some chose, and say how."""
+    """Settle what all windows share, from the ``ranges`` that some chose, and say how.
+
+    ``of_plasma`` is the cadence of a plasma whose lags the curves must have.
+    """
     samples = round(nanoseconds / 1e9 / cadence)
     how = "given"
     if ranges is not None:
@@ -44,4 +51,7 @@ def with_shared_axes(
             f"The fit's range has too few points: the lags cover {lags[0] * cadence:.4g} to "
             f"{lags[-1] * cadence:.4g} s, and a window {nanoseconds / 1e9:.4g} s. Move it."
         )
+    if of_plasma:
+        request = request.on_lags_of_plasma(of_plasma / cadence, samples, cadence)
+        lags = request.lags_for(samples, cadence)
     return replace(request, lags=lags, bands=request.bands_for(samples, cadence)), how

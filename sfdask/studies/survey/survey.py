@@ -233,12 +233,8 @@ def survey_windows(
         if plan.request.fit_seconds is None:
             task = partial(window_tasks.choose_range, plan)
             ranges = stages.run("range", spread(_PILOTS), task, ["ranges"], cadence)["ranges"]
-        request, how = with_shared_axes(plan.request, cadence, longest, ranges)
-        if plan.chosen.needs_plasma:
-            request = replace(request, lags=plan.request.lags)
-            request = request.on_lags_of_plasma(
-                slowest / cadence, round(longest / 1e9 / cadence), cadence
-            )
+        of_plasma = slowest if plan.chosen.needs_plasma else None
+        request, how = with_shared_axes(plan.request, cadence, longest, ranges, of_plasma)
         plan = plan._replace(request=request)
         facts = [cadence, request.fit_seconds, [each.fingerprint for each in functions]]
         if functions:
