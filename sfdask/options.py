@@ -250,6 +250,15 @@ STORE_LAYOUT = {
     ),
 }
 
+CUBE = {
+    "statistic": Option(
+        "str",
+        "The statistic: s2, which is the default, another order from s1 to s6, or kurtosis. All "
+        "but s2 have ten lags in a decade.",
+        placeholder="NAME",
+    ),
+}
+
 FIGURE = {
     "panels": Option(
         "list of str",
@@ -286,7 +295,7 @@ _OF_FUNCTIONS = {
 
 OPTIONS = {
     **(READING | SPAN | PLASMA | SECOND | POSITIONS | FLOW | ANALYSIS | WINDOWS | EVENTS),
-    **(CORRELATION | STORE_LAYOUT | FIGURE | _OF_FUNCTIONS),
+    **(CORRELATION | STORE_LAYOUT | CUBE | FIGURE | _OF_FUNCTIONS),
 }
 _SECTION = "Parameters\n----------\n"
 

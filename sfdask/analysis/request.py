@@ -10,6 +10,7 @@ from sfdask.analysis.indices import Span
 from sfdask.cube.models.interface import Predictor
 from sfdask.cube.models.library import Model, as_predictor
 from sfdask.cube.models.whole_records import s2_by_model
+from sfdask.cube.statistic import S2
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.estimators.curves import OtherS2
 from sfdask.estimators.increments import knot_lags
@@ -81,6 +82,9 @@ class Request:
             in_lags = 1 / in_hertz[1], 1 / in_hertz[0]
         if lags is not None:
             lags = np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags)))
+        predictor = None if model is None else as_predictor(model)
+        if predictor:
+            predictor.require_statistic(S2, "Give a model of S_2, or use this one with correct.")
         return cls(
             lags,
             edges,
@@ -89,7 +93,7 @@ class Request:
             bool(despike),
             bool(components),
             None if speed is None else float(speed),
-            None if model is None else as_predictor(model),
+            predictor,
             bool(total),
             checked_resamples(resamples, total),
         )

@@ -49,6 +49,7 @@ _own_stores = shared.group(
 @click.command(cls=paths.Command)
 @click.argument("stores", nargs=-1, required=True, type=paths.INPUT)
 @shared.output("The cube to write, as netCDF.")
+@shared.flags(["statistic"])
 @click.option("--bins", type=int, help="On each axis. Default: 25.")
 @click.option("--normalization", help="observed (default), or complete for the paper's.")
 @click.option("--max-lag", type=int, help="Default: a fifth of the interval.")

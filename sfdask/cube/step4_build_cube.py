@@ -18,15 +18,15 @@ from sfdask.cube.models.error_cube.tables import (
     too_few_intervals,
 )
 from sfdask.cube.models.interface import NORMALIZATIONS, model_attrs
+from sfdask.cube.statistic import S2, CurveStatistic, statistic_named
 from sfdask.cube.store.checksums import contents_basis
 from sfdask.cube.store.chunks import Loadable
 from sfdask.cube.store.opening import ExternalLayout, Intervals, open_store
-from sfdask.cube.stored_curves import estimates_in
+from sfdask.cube.stored_curves import with_its_truth
 from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.urls import PathLike
 from sfdask.kernels.binning import accumulate
-from sfdask.kernels.s2 import Curves
 from sfdask.options import with_options
 from sfdask.version import __version__
 from sfdask.warning_log import warn
@@ -37,6 +37,7 @@ def build_cube(
     client: Client,
     store: Intervals,
     *,
+    statistic: str = "s2",
     bins: int | Sequence[int] = 25,
     normalization: str = "observed",
     checkpoint: PathLike | None = None,
@@ -74,6 +75,7 @@ def build_cube(
     >>> cube["factor"].shape
     (5, 5, 5)
     """
+    learned = statistic_named(statistic)
     require_choice("normalization", normalization, NORMALIZATIONS)
     counts = list(bins) if isinstance(bins, Sequence) else [bins] * 3
     shape = tuple(require_count("bins", count) for count in counts)
@@ -83,14 +85,16 @@ def build_cube(
     max_lag = source.samples // 5 if max_lag is None else max_lag
     max_lag = require_count("max_lag", max_lag, 2, source.samples - 1)
     edges = Edges.make(shape, max_lag)
-    settings = {"normalization": normalization, "max_lag": max_lag}
+    settings: dict[str, object] = {"normalization": normalization, "max_lag": max_lag}
+    if learned != S2:  # the checkpoints of earlier releases name none
+        settings["statistic"] = learned.name
     basis = dict(contents_basis(client, [source], checkpoint))
     if (source.spans != source.correlation_times).any():
         basis |= {"version": __version__, "spans": digest(source.spans)}
     job = Reduction(
         "build",
         source.chunks,
-        partial(chunk_sums, edges, normalization, max_lag, source.correlation_times),
+        partial(chunk_sums, learned, edges, normalization, max_lag, source.correlation_times),
         settings | {"bins": shape, "store": source.fingerprint},
         basis=basis,
     )
@@ -102,24 +106,29 @@ def build_cube(
 
 
 def chunk_sums(
-    edges: Edges, normalization: str, max_lag: int, standard_span: float, chunk: Loadable
+    statistic: CurveStatistic,
+    edges: Edges,
+    normalization: str,
+    max_lag: int,
+    standard_span: float,
+    chunk: Loadable,
 ) -> Arrays:
     """Compute the cube's sums over one chunk, on a worker."""
+    standard_lags = statistic.lags(max_lag)
+    lag_bins = edges.lag_bins(standard_lags)
     lint = np.zeros((*edges.shape, 3))
     naive = np.zeros((*edges.shape[:2], 3))
-    lint_curve, naive_curve = np.zeros((2, 2, max_lag))
-    standard_lags = np.arange(1, max_lag + 1)
-    lag_bins = edges.lag_bins(standard_lags)
-    estimates = estimates_in(*chunk.load(), normalization, max_lag)
-    for (gapped, truth), span in zip(estimates, chunk.spans, strict=True):
-        components, samples = gapped.field.shape
-        lags, curves = standard_lags, gapped.curves
-        if span != standard_span:
-            lags, curves, truth = _at_standard_lags(curves, truth, span / standard_span)
-        scale = power_scale(curves, components, normalization)
-        tables, cells = edges.locate(curves, samples, scale, lags, lag_bins)
-        accumulate(curves.lint, truth, cells, lint.reshape(-1, 3), lint_curve)
-        accumulate(curves.naive, truth, tables, naive.reshape(-1, 3), naive_curve)
+    lint_curve, naive_curve = np.zeros((2, 2, len(standard_lags)))
+    for field, masks, span in zip(*chunk.load(), chunk.spans, strict=True):
+        components, samples = field.shape
+        lags, is_resolved = _own_lags(standard_lags, span / standard_span)
+        gapped, truth = with_its_truth(statistic, field, masks, lags, normalization)
+        truth = np.where(is_resolved, truth, np.nan)  # so that nothing is counted
+        measured = gapped.measured
+        scale = power_scale(measured.s2, components, normalization)
+        tables, cells = edges.locate(measured.s2, samples, scale, lags, lag_bins)
+        accumulate(measured.lint, truth, cells, lint.reshape(-1, 3), lint_curve)
+        accumulate(measured.naive, truth, tables, naive.reshape(-1, 3), naive_curve)
     sums = {}
     for prefix, table in (("", lint), ("naive_", naive)):
         for index, name in enumerate(("count", "pe_sum", "pe_sum_sq")):
@@ -129,18 +138,12 @@ def chunk_sums(
     return sums
 
 
-def _at_standard_lags(
-    curves: Curves, truth: np.ndarray, lag_scale: float
-) -> tuple[np.ndarray, Curves, np.ndarray]:
-    """Take an interval's curves at the lags that are as many correlation times as the cube's.
+def _own_lags(standard_lags: np.ndarray, lag_scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return an interval's lags that are as many correlation times as the cube's.
 
-    ``lag_scale`` is the cube's lags in one of its samples. Returns its own lags, and its curves and
-    its truth at those. The truth is NaN where it has no such lag, so that nothing is counted.
+    ``lag_scale`` is the cube's lags in one of its samples. Also say which of them it really has.
     """
-    max_lag = len(truth)
-    exact = np.arange(1, max_lag + 1) / lag_scale
-    lags = np.rint(exact).clip(1, max_lag).astype(int)
+    max_lag = standard_lags[-1]
+    exact = standard_lags / lag_scale
     is_resolved = (exact > 1 - 0.5 / lag_scale) & (exact < max_lag + 0.5)
-    naive, lint, pairs = (each.take(lags - 1, 1) for each in curves[:3])
-    truth = np.where(is_resolved, truth[lags - 1], np.nan)
-    return lags, Curves(naive, lint, pairs, curves.variance), truth
+    return np.rint(exact).clip(1, max_lag).astype(int), is_resolved

@@ -15,11 +15,12 @@ from sfdask.cluster.checkpoint import digest
 from sfdask.cluster.reduction import Reduction, reduce
 from sfdask.cube.models.interface import NORMALIZATIONS, Predictor
 from sfdask.cube.models.library import Model, as_predictor
+from sfdask.cube.statistic import S2
 from sfdask.cube.store.checksums import contents_basis
 from sfdask.cube.store.chunks import Loadable, Store
 from sfdask.cube.store.opening import ExternalLayout, Intervals, open_store
 from sfdask.cube.store.provenance import OTHER_INTERVALS, shared_intervals
-from sfdask.cube.stored_curves import estimates_in
+from sfdask.cube.stored_curves import with_its_truth
 from sfdask.errors import SfdaskError, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
@@ -101,6 +102,7 @@ def evaluate(
     if len(set(names)) < len(names):
         raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
     for name, each in predictors.items():
+        each.require_statistic(S2, "Give a model of S_2.")
         _check_unseen(name, each, source)
     models = hashlib.sha256(
         repr([each.digest for each in predictors.values()]).encode()
@@ -172,14 +174,14 @@ def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadabl
     lags = np.arange(1, max_lag + 1)[inertial]
     first = 0
     for normalization, models in groups.items():
-        estimates = estimates_in(fields, masks, normalization, max_lag)
-        for rows, (gapped, truth), span in zip(scores, estimates, chunk.spans, strict=True):
+        for rows, field, own, span in zip(scores, fields, masks, chunk.spans, strict=True):
+            gapped, truth = with_its_truth(S2, field, own, S2.lags(max_lag), normalization)
             true_slope = log_slope(lags, truth[inertial])
             predictions = []
             for model in models:
                 lag_scale = model.samples_per_correlation_time * span / masks.shape[2]
-                predictions.append(model.predict(gapped._replace(lag_scale=lag_scale)).s2)
-            curves = [gapped.curves.naive, gapped.curves.lint, *(p.value for p in predictions)]
+                predictions.append(model.predict(gapped._replace(lag_scale=lag_scale)).curve)
+            curves = [gapped.measured.naive, gapped.measured.lint, *(p.value for p in predictions)]
             for column, curve in enumerate(curves, first):
                 mape = np.empty(len(curve))
                 score_curves(curve, truth, mape, by_lag[column])

@@ -16,7 +16,6 @@ from sfdask.errors import SfdaskError, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import moments
 from sfdask.kernels.interpolation import interpolate
-from sfdask.kernels.s2 import gapped_s2
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance
@@ -67,7 +66,8 @@ def correct(
     Parameters
     ----------
     model : str, path or Dataset, optional
-        "gap-aware", which is the default, "cube", or a model of your own.
+        "gap-aware", which is the default, "cube", or a model of your own. With a cube of another
+        statistic than S_2, all curves are of that statistic.
     max_lag : int, optional
         The longest lag in samples. By default it is a fifth of the interval.
     scale_components : bool, optional
@@ -106,7 +106,10 @@ def correct(
     predictor = as_predictor(model)
     checked = as_series(series)
     if kurtosis and not predictor.corrects_fourth:
-        raise SfdaskError("This model corrects S_2 only. For the kurtosis, use the default one.")
+        raise SfdaskError(
+            f"This model corrects {predictor.statistic.words} alone. Leave out kurtosis= "
+            "(--kurtosis), or use the default model."
+        )
     settings = _Settings(
         predictor,
         correlation_time,
@@ -126,6 +129,8 @@ def correct(
         parts = [_correct_stretch(each, settings) for each in stretches]
         result = parts[0] if len(parts) == 1 else _of_several(parts, stretches, checked)
     of_model = {
+        "statistic": predictor.statistic.name,
+        "order": predictor.statistic.order,
         "model": predictor.name,
         "model_digest": predictor.digest[:16],
         "normalization": predictor.normalization,
@@ -155,8 +160,10 @@ def _correct_stretch(series: Series, settings: _Settings) -> xr.Dataset:
         max_lag = max(1, length * predictor.max_lag // predictor.samples)
     max_lag = require_count("max_lag", max_lag, 1, length - 1)
 
-    rows, unused = _correct_intervals(standard, length, max_lag, settings)
-    result = assemble(rows, "1" if settings.scales else series.attrs.get("units"))
+    lags = predictor.statistic.lags(max_lag)
+    rows, unused = _correct_intervals(standard, length, lags, settings)
+    units = "1" if settings.scales else series.attrs.get("units")
+    result = assemble(rows, predictor.statistic, lags, units)
     result = place_in_time(result, series, standard.grid, [row.first for row in rows], length)
     if (lengths := predictor.error_correlation(result["lag"].values, length)) is not None:
         meaning = "distance in log lag over which errors are correlated, for fit_power_law"
@@ -184,7 +191,7 @@ def _correct_stretch(series: Series, settings: _Settings) -> xr.Dataset:
 
 
 def _correct_intervals(
-    standard: Standardized, length: int, max_lag: int, settings: _Settings
+    standard: Standardized, length: int, lags: np.ndarray, settings: _Settings
 ) -> tuple[list[CorrectedInterval], int]:
     """Correct the intervals that have data. Also count the observed samples that none holds."""
     observed = standard.grid.observed
@@ -200,11 +207,11 @@ def _correct_intervals(
         if settings.scales:
             field = interface.scale_components(field)
         predictor = settings.predictor
-        on_lag = _correct_interval(predictor, field, max_lag, standard.lag_scale, settings.kurtosis)
+        measured = predictor.statistic.measure(field, observed[None, window], lags)
+        gapped = interface.Gapped(field, observed[None, window], measured, standard.lag_scale)
+        on_lag = _correct_interval(predictor, gapped._replace(with_fourth=settings.kurtosis))
         missing = 100 - 100 * float(observed[window].mean())
-        flags = interval_warnings(
-            predictor, missing, on_lag["naive"], on_lag["pairs"], on_lag["borrowed"]
-        )
+        flags = interval_warnings(predictor, missing, measured, on_lag["borrowed"])
         # An overlapping interval counts in the combined curve only for what it adds.
         rows.append(CorrectedInterval(start, int(unused[window].sum()), missing, flags, on_lag))
         unused[window] = False
@@ -273,24 +280,18 @@ def gap_masks(
 
 
 def _correct_interval(
-    predictor: interface.Predictor,
-    field: np.ndarray,
-    max_lag: int,
-    lag_scale: float,
-    kurtosis: bool,
+    predictor: interface.Predictor, gapped: interface.Gapped
 ) -> dict[str, np.ndarray]:
-    observed = ~np.isnan(field[:1])
-    lags = np.arange(1, max_lag + 1)
-    curves = gapped_s2(field, observed, max_lag)
-    gapped = interface.Gapped(field, observed, curves, lag_scale, with_fourth=kurtosis)
+    field, observed, measured = gapped.field, gapped.observed, gapped.measured
+    lags = measured.lags
     predicted = predictor.predict(gapped)
     on_lag = {
-        "naive": curves.naive[0],
-        "lint": curves.lint[0],
-        "corrected": predicted.s2.value[0],
-        "lower": predicted.s2.lower[0],
-        "upper": predicted.s2.upper[0],
-        "pairs": curves.pairs[0],
+        "naive": measured.naive[0],
+        "lint": measured.lint[0],
+        "corrected": predicted.curve.value[0],
+        "lower": predicted.curve.lower[0],
+        "upper": predicted.curve.upper[0],
+        "pairs": measured.s2.pairs[0],
         "borrowed": predicted.borrowed[0],
     }
     on_lag["gap_percent"] = 100 * (1 - on_lag["pairs"] / (field.shape[1] - lags))

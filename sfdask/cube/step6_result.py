@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sfdask.results.attributes import units_to_power
+from sfdask.cube.statistic import CurveStatistic
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 
@@ -28,7 +28,9 @@ class CorrectedInterval(NamedTuple):
     on_lag: dict[str, np.ndarray]  # the curves, by their names in the result
 
 
-def assemble(rows: list[CorrectedInterval], units: object) -> xr.Dataset:
+def assemble(
+    rows: list[CorrectedInterval], statistic: CurveStatistic, lags: np.ndarray, units: object
+) -> xr.Dataset:
     """Gather the curves of some intervals, and add their combined curves."""
     columns = {name: np.array([row.on_lag[name] for row in rows]) for name in rows[0].on_lag}
     columns["weight"] = np.array([row.weight for row in rows])
@@ -36,7 +38,7 @@ def assemble(rows: list[CorrectedInterval], units: object) -> xr.Dataset:
     dims = ("interval", "lag")
     variables: dict[str, tuple[object, ...]] = {}
     for name, meaning in CURVES.items():
-        attrs = {"long_name": f"S_2, {meaning}", "units": units_to_power(units, 2)}
+        attrs = {"long_name": f"{statistic.words}, {meaning}", "units": statistic.units(units)}
         curves = columns[name]
         combined = _combine(name, columns[name], columns)
         variables[name] = (dims, curves, attrs)
@@ -55,7 +57,7 @@ def assemble(rows: list[CorrectedInterval], units: object) -> xr.Dataset:
         "missing_percent": ("interval", columns["missing_percent"], {"units": "%"}),
         "flags": ("interval", ["; ".join(row.flags) for row in rows]),
     }
-    return xr.Dataset(variables)
+    return xr.Dataset(variables, {"lag": ("lag", lags, {"long_name": "lag in samples"})})
 
 
 def _combine(name: str, curves: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:
@@ -72,12 +74,10 @@ def place_in_time(
 ) -> xr.Dataset:
     """Give a result its lags in seconds, and the times of its intervals."""
     cadence = grid.cadence
-    lags = np.arange(1, result.sizes["lag"] + 1)
     starts = grid.start + np.multiply(firsts, cadence)
     return result.assign_coords(
         interval=np.arange(len(firsts)),
-        lag=("lag", lags, {"long_name": "lag in samples"}),
-        tau=("lag", lags * cadence, {"units": "s"}),
+        tau=("lag", result["lag"].values * cadence, {"units": "s"}),
         start=("interval", series.time_at(starts)),
         end=("interval", series.time_at(starts + length * cadence)),
     )

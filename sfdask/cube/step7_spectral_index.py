@@ -40,7 +40,7 @@ def fit_curves(
         fit[f"{scope}slope"] = slope
         if result.attrs.get("order", 2) == 2:
             fit[f"{scope}index"] = index = -1 - slope
-        if f"{scope}lower" in part:
+        if f"{scope}lower" in part and f"{scope}index" in fit:
             middle = abs(np.log(tau) - np.log(tau[0] * tau[-1]) / 2).argmin()
             known = "error_correlation" in part.coords  # a cube's band says nothing of slopes
             length = float(part["error_correlation"][middle]) if known else np.nan

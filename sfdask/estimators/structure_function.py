@@ -131,6 +131,17 @@ def kurtosis(
     return (fourth / second**2).rename("kurtosis").assign_attrs(units="1")
 
 
+def between_orders(order: int | np.ndarray, second: np.ndarray, fourth: np.ndarray) -> np.ndarray:
+    """Return the log of a factor on S_p, from those of the factors on S_2 and S_4.
+
+    It is linear in p between the orders 0, 2 and 4, and beyond them.
+
+    >>> between_orders(np.array([1, 3, 6]), 2.0, 5.0)
+    array([1. , 3.5, 8. ])
+    """
+    return np.where(order < 2, order / 2 * second, second + (order - 2) / 2 * (fourth - second))
+
+
 @lru_cache(maxsize=4)
 def _blank_result(chosen: int | tuple[int, ...]) -> xr.Dataset:
     """Copying a Dataset is quick; building one takes longer than computing S_2."""

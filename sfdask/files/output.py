@@ -24,6 +24,8 @@ FORMAT_VERSIONS = {
     "pool": 1,
     "comparison": 1,
 }
+# A file is marked with these only if it needs them, so that earlier releases read all others.
+_NEWEST_VERSIONS = FORMAT_VERSIONS | {"model": 2}  # a cube of another statistic than S_2
 
 
 def stamp(kind: str) -> dict[str, object]:
@@ -40,10 +42,10 @@ def require_format(attrs: Mapping[str, object], kind: str, where: object, remedy
     version = attrs.get("format_version")
     if attrs.get("sfdask_format") != kind or not str(version).isdigit():
         raise SfdaskError(f"{where} is not an sfdask {kind}. {remedy}")
-    if int(str(version)) > FORMAT_VERSIONS[kind]:
+    if int(str(version)) > _NEWEST_VERSIONS[kind]:
         raise SfdaskError(
             f"{where} has the newer format version {version}, and sfdask {__version__} reads up "
-            f"to version {FORMAT_VERSIONS[kind]}. Upgrade sfdask."
+            f"to version {_NEWEST_VERSIONS[kind]}. Upgrade sfdask."
         )
 
 

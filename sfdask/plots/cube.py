@@ -13,8 +13,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from sfdask.cube.models.error_cube.tables import AXES, Edges, require_sums
+from sfdask.cube.statistic import statistic_of
 from sfdask.cube.store.opening import Intervals, open_store
-from sfdask.cube.stored_curves import estimates_in
+from sfdask.cube.stored_curves import with_its_truth
 from sfdask.options import with_options
 from sfdask.plots.style import line_style, new_figure
 
@@ -114,14 +115,15 @@ def _some_errors(store: Intervals, cube: xr.Dataset) -> Iterator[tuple[np.ndarra
     Each has its TGP, the cube's lags in one of its samples, and its naive and LINT percent errors.
     """
     source = open_store(store)
-    loaded = (chunk.load() for chunk in source.chunks)
-    intervals = chain.from_iterable(
-        estimates_in(fields, masks[:, :_VERSIONS_SHOWN], cube.normalization, cube.max_lag)
-        for fields, masks in loaded
-    )
-    for span, (gapped, truth) in zip(source.spans[:_INTERVALS_SHOWN], intervals, strict=False):
-        naive, lint = (100 * (curves / truth - 1) for curves in gapped.curves[:2])
-        for version, tgp in enumerate(100 - 100 * gapped.observed.mean(1)):
+    statistic = statistic_of(cube.attrs)
+    lags = statistic.lags(cube.max_lag)
+    intervals = chain.from_iterable(zip(*chunk.load(), strict=True) for chunk in source.chunks)
+    for span, (field, masks) in zip(source.spans[:_INTERVALS_SHOWN], intervals, strict=False):
+        shown = masks[:_VERSIONS_SHOWN]
+        gapped, truth = with_its_truth(statistic, field, shown, lags, cube.normalization)
+        naive = 100 * (gapped.measured.naive / truth - 1)
+        lint = 100 * (gapped.measured.lint / truth - 1)
+        for version, tgp in enumerate(100 - 100 * shown.mean(1)):
             yield tgp, span / cube.correlation_times, naive[version], lint[version]
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from sfdask.estimators.structure_function import between_orders
 from sfdask.kernels.pairs import as_rows, pair_sums, power_sums
 from sfdask.results.builder import Builder
 from sfdask.results.labels import with_units
@@ -62,9 +63,7 @@ def finish(found: Estimates, setting: Setting, result: Builder) -> None:
     s2 = result.estimates["s2"]
     s4 = result.estimates["kurtosis"].value * s2.value**2
     second, fourth = np.log([s2.value, s4] / found["sf"].value[[1, 3]])
-    p = ORDERS[:, None]
-    log_factor = np.where(p < 2, p / 2 * second, second + (p - 2) / 2 * (fourth - second))
-    found["sf"] = found["sf"].times(np.exp(log_factor))
+    found["sf"] = found["sf"].times(np.exp(between_orders(ORDERS[:, None], second, fourth)))
     for of_all_orders, of_second in zip(found["sf"].gaps, s2.gaps, strict=True):
         of_all_orders[1] = of_second
     if found["sf"].replicates is not None:

@@ -182,7 +182,7 @@ STRAY = SERIES.assign_coords(time=np.r_[np.datetime64("1970-01-01", "ns"), SERIE
         (SERIES, {"correlation_time": -1}, "positive"),
         (SERIES, {"correlation_rule": "scripts"}, "contradict"),
         (SERIES, {"max_lag": 5000}, "a fifth"),
-        (SERIES, {"model": "cube", "kurtosis": True}, "S_2 only"),
+        (SERIES, {"model": "cube", "kurtosis": True}, "S_2 alone"),
         (SERIES, {"model": "best"}, "no model file"),
     ],
 )

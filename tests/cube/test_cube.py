@@ -89,7 +89,7 @@ def test_models_survive_saving_and_are_never_overwritten_unasked(cube, tmp_path)
     xr.testing.assert_identical(sfdask.load_model(path), cube)
     with pytest.raises(SfdaskError, match="already exists"):
         sfdask.save_model(cube, path)
-    cube.assign_attrs(format_version=2).to_netcdf(tmp_path / "newer.nc")
+    cube.assign_attrs(format_version=3).to_netcdf(tmp_path / "newer.nc")
     cube.drop_vars("count").to_netcdf(tmp_path / "partial.nc")
     (tmp_path / "cut.nc").write_bytes(path.read_bytes()[:5000])
     for name, cause in (

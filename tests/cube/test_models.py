@@ -160,7 +160,7 @@ def test_a_third_model_needs_only_its_entry_in_the_library(monkeypatch):
 
         def predict(self, gapped):
             return interface.Prediction(
-                Interval(*[2 * gapped.curves.lint] * 3), gapped.curves.pairs < 0
+                Interval(*[2 * gapped.measured.lint] * 3), gapped.measured.lint < 0
             )
 
         def range_warnings(self, *shape):

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.cube.statistic import CurveStatistic, Measured, statistic_of
 from sfdask.cube.store.provenance import origins, spans_of, trained_on
-from sfdask.errors import require_choice
+from sfdask.errors import SfdaskError, require_choice
 from sfdask.files.output import stamp
-from sfdask.kernels.s2 import Curves
 from sfdask.uncertainty.interval import Interval
 
 if TYPE_CHECKING:  # importing Zarr would slow every command
@@ -23,11 +23,11 @@ _SPAN_MARGIN = 1.5  # correlation times are rarely known better
 
 
 class Gapped(NamedTuple):
-    """One interval under several masks, with its naive and LINT S_2."""
+    """One interval under several masks, with its naive and LINT estimates."""
 
     field: np.ndarray  # (component, sample)
     observed: np.ndarray  # (version, sample)
-    curves: Curves
+    measured: Measured
     lag_scale: float = 1.0  # lags of the model in one lag of the data
     standardized: bool = False  # whether each complete component has variance 1
     with_fourth: bool = False  # whether S_4 is to be corrected too
@@ -36,7 +36,7 @@ class Gapped(NamedTuple):
 class Prediction(NamedTuple):
     """What a model says of a gapped interval. Each part is on (version, lag)."""
 
-    s2: Interval  # the corrected curve, and its band
+    curve: Interval  # the corrected one, and its band, which is NaN if there is none
     borrowed: np.ndarray  # True where the cube's own bin was too thin
     fourth_factor: np.ndarray | None = None  # on request: what corrects the LINT S_4
 
@@ -52,6 +52,7 @@ class Predictor(ABC):
     def __init__(self, model: xr.Dataset) -> None:
         self.attrs = dict(model.attrs)
         self.name = str(model.attrs["model"])
+        self.statistic = statistic_of(model.attrs)
         self.normalization = str(model.attrs["normalization"])
         self.samples = int(model.attrs["samples"])
         self.max_lag = int(model.attrs["max_lag"])
@@ -77,9 +78,15 @@ class Predictor(ABC):
     def samples_per_correlation_time(self) -> float:
         return self.samples / self.correlation_times
 
+    def require_statistic(self, wanted: CurveStatistic, remedy: str) -> None:
+        if wanted != self.statistic:
+            raise SfdaskError(
+                f"This model corrects {self.statistic.words}, and not {wanted.words}. {remedy}"
+            )
+
     @abstractmethod
     def predict(self, gapped: Gapped) -> Prediction:
-        """The corrected S_2 and its band."""
+        """Return the corrected curve and its band."""
 
     def error_correlation(self, lags: np.ndarray, samples: int) -> np.ndarray | None:
         """Return the length for `slope_half_width` of a fit centered on each lag, if known."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sfdask.cube.models.interface import Predictor
+from sfdask.cube.statistic import Measured
 from sfdask.uncertainty.slopes import log_slope
 
 # S_2 of white noise has slope 0 and that of a smooth signal 2. Turbulence lies well between.
@@ -10,7 +11,7 @@ _TURBULENT_SLOPES = (0.1, 1.7)
 
 
 def interval_warnings(
-    predictor: Predictor, missing: float, naive: np.ndarray, pairs: np.ndarray, borrowed: np.ndarray
+    predictor: Predictor, missing: float, measured: Measured, borrowed: np.ndarray
 ) -> list[str]:
     """Short phrases on one corrected interval. One without gaps needs no model, and gets none."""
     if not missing:
@@ -18,12 +19,12 @@ def interval_warnings(
     warning_texts = []
     if missing > (most := predictor.most_missing):
         warning_texts.append(f"over {most:g}% missing, which is more than the model was trained on")
-    lags = np.arange(1, len(naive) + 1)
+    lags = measured.lags
     # Geometric spacing, and only lags with many pairs, so that the slope is not just noise.
-    some = np.unique(np.geomspace(1, max(1, len(lags) // 8), 24).astype(int)) - 1
-    some = some[pairs[some] >= 50]
+    some = np.unique(lags.searchsorted(np.geomspace(1, max(1, lags[-1] // 8), 24).astype(int)))
+    some = some[measured.s2.pairs[0, some] >= 50]
     if len(some) > 5:
-        slope = log_slope(lags[some], naive[some])
+        slope = log_slope(lags[some], measured.s2.naive[0, some])
         if not _TURBULENT_SLOPES[0] < slope < _TURBULENT_SLOPES[1]:
             warning_texts.append(
                 "noise or a smooth signal, unlike the turbulence the model was trained on"

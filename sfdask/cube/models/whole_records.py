@@ -3,9 +3,9 @@
 import numpy as np
 
 from sfdask.cube.models.interface import Gapped, Predictor
+from sfdask.cube.statistic import S2
 from sfdask.estimators.gapped_record import Record
 from sfdask.estimators.networks import ByLag
-from sfdask.kernels.s2 import gapped_s2
 from sfdask.uncertainty.interval import Interval
 
 _PHASES = 3  # thinned copies of a record that the model corrects
@@ -23,9 +23,9 @@ def s2_by_model(predictor: Predictor, record: Record, by_lag: ByLag) -> Interval
             each[..., phase::stride][..., :count] for each in (record.filled, record.observed[None])
         )
         if observed.sum() >= 10:
-            curves = gapped_s2(field, observed, max_lag)
+            measured = S2.measure(field, observed, S2.lags(max_lag))
             scale = predictor.samples_per_correlation_time * stride / by_lag.increments.outer
-            found.append(predictor.predict(Gapped(field, observed, curves, scale)).s2)
+            found.append(predictor.predict(Gapped(field, observed, measured, scale)).curve)
     if not found:
         return by_lag.s2
     log_lags = np.log(np.arange(1, max_lag + 1) * stride)

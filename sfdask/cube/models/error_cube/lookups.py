@@ -10,8 +10,8 @@ import xarray as xr
 from sfdask.cube.models.error_cube.tables import FEWEST_INTERVALS, Edges, mean_kept, power_scale
 from sfdask.cube.models.interface import Gapped, scale_components
 from sfdask.cube.models.knots import interpolators, knots_up_to
+from sfdask.cube.statistic import S2, CurveStatistic
 from sfdask.kernels.broken_pairs import broken_s2
-from sfdask.kernels.s2 import gapped_s2
 
 _PAPERS_KNOTS = 20
 # These were set on the training intervals, under simulated gaps and those of Voyager 2. A typical
@@ -22,6 +22,7 @@ _BEND = 0.15  # in correlation times
 _POWER_WEIGHT = 0.5  # what the power tells under one kind of gaps holds by half under another
 _UNSEEN_VARIETY = 10  # intervals, at which a cube has seen half the variance of the errors
 _WIDEST = 5.0  # of the band, on each side, in the logarithm
+_LAST_RESORT = 1e6  # added to the mismatch of a thin bin
 _LEAST_KEPT = 1e-4  # keeps the factor finite where nearly nothing was measured
 
 
@@ -50,16 +51,14 @@ class ByMissingPairs(Lookup):
 
     def __call__(self, gapped: Gapped) -> Correction:
         components, samples = gapped.field.shape
-        curves = gapped.curves
-        max_lag = curves.lint.shape[1]
+        statistic, lags, _, _, s2 = gapped.measured
         if not gapped.standardized:
             # The true variances are unknown, so the observed ones stand in, as in the paper.
-            curves = gapped_s2(scale_components(gapped.field), gapped.observed, max_lag)
-        lags = np.arange(1, max_lag + 1)
+            s2 = statistic.measure(scale_components(gapped.field), gapped.observed, lags).s2
         lag_bins = self.edges.lag_bins(lags * gapped.lag_scale)
-        scale = power_scale(curves, components, "complete")
-        cells = self.edges.locate(curves, samples, scale, lags, lag_bins)[1]
-        fit, basis = _smoother(max_lag)
+        scale = power_scale(s2, components, "complete")
+        cells = self.edges.locate(s2, samples, scale, lags, lag_bins)[1]
+        fit, basis = _smoother(statistic, lags[-1])
         log_factor = self.log_factor.take(cells) @ fit @ basis
         # The band is factor/(1 ± spread), which is 100/(100 + MPE ± 2 sd).
         spread = np.maximum(self.spread.take(cells) @ fit @ basis, 0)
@@ -85,28 +84,29 @@ class ByLoss(Lookup):
         self.widening = np.sqrt(1 + _UNSEEN_VARIETY / intervals)
 
     def __call__(self, gapped: Gapped) -> Correction:
-        curves = gapped.curves
-        max_lag = curves.lint.shape[1]
-        lags = knots_up_to(max_lag)
-        kept = kept_share(gapped, lags, self.per_correlation_time / gapped.lag_scale)
+        measured = gapped.measured
+        columns, cubic, linear = _knots(measured.statistic, measured.lags[-1])
+        lags = measured.lags[columns]
+        kept = kept_share(gapped, columns, self.per_correlation_time / gapped.lag_scale)
 
         lag_bins = self.edges.lag_bins(lags * gapped.lag_scale)
         mismatch = abs(self.mean_kept[lag_bins] - kept[..., None])
-        gap_bins = (mismatch + self.is_thin[lag_bins]).argmin(2)  # a thin bin is the last resort
-        scale = power_scale(curves, len(gapped.field), "observed")
-        power = curves.lint[:, lags - 1] * scale[:, None]
+        gap_bins = (mismatch + _LAST_RESORT * self.is_thin[lag_bins]).argmin(2)
+        scale = power_scale(measured.s2, len(gapped.field), "observed")
+        power = measured.s2.lint[:, columns] * scale[:, None]
         power_bins = self.edges.power[1:-1].searchsorted(power, "right")
         cells = np.ravel_multi_index((lag_bins, gap_bins, power_bins), self.edges.shape)
 
         kept_in_bin = self.mean_kept[lag_bins, gap_bins]
         added_by_power = self.log_factor[cells] + np.log(kept_in_bin)
         # A mask may lose less than any bin does, and the correction must vanish with the gaps.
-        added_by_power *= np.clip((1 - kept) / np.maximum(1 - kept_in_bin, _LEAST_KEPT), 0, 1)
+        added_by_power *= np.minimum(
+            abs(1 - kept) / np.maximum(abs(1 - kept_in_bin), _LEAST_KEPT), 1
+        )
         # Over more correlation times than the cube's, the power varies less by the chance of gaps.
         weight = self.power_weight / max(gapped.lag_scale, 1)
         log_factor = weight * added_by_power - np.log(kept)
 
-        cubic, linear = interpolators(max_lag)
         borrowed = self.borrowed[cells] @ linear > 0.5
         # What the power tells, and was not applied, is error too.
         half_width = np.hypot(self.spread[cells], 2 * (1 - weight) * added_by_power)
@@ -114,16 +114,30 @@ class ByLoss(Lookup):
         return Correction(log_factor @ cubic, width, width, borrowed)
 
 
-def kept_share(gapped: Gapped, lags: np.ndarray, correlation_time: float) -> np.ndarray:
-    """Return the share of a typical S_2 that interpolation keeps, on (version, lag).
+def kept_share(gapped: Gapped, columns: np.ndarray, correlation_time: float) -> np.ndarray:
+    """Return LINT over the truth for typical turbulence, on (version, lag).
 
-    ``correlation_time`` is in samples.
+    ``columns`` picks some of the measured lags, and ``correlation_time`` is in samples.
     """
+    statistic = gapped.measured.statistic
+    lags = gapped.measured.lags[columns]
     samples = gapped.observed.shape[1]
     typical = _typical_s2(samples, correlation_time)
-    intact = gapped.curves.pairs[:, lags - 1] / (samples - lags)
+    intact = gapped.measured.s2.pairs[:, columns] / (samples - lags)
     of_broken = broken_s2(gapped.observed, lags, typical) / typical[lags]
-    return np.maximum(intact + (1 - intact) * of_broken, _LEAST_KEPT)
+
+    def of_order(order: int) -> np.ndarray:
+        return np.maximum(intact + (1 - intact) * of_broken ** (order / 2), _LEAST_KEPT)
+
+    return statistic.from_moments(of_order(2), of_order(statistic.order))
+
+
+def _knots(statistic: CurveStatistic, max_lag: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the columns to look up, and a cubic and a linear matrix from those to all columns."""
+    if statistic == S2:
+        return knots_up_to(max_lag) - 1, *interpolators(max_lag)
+    count = len(statistic.lags(max_lag))  # the other statistics have few lags
+    return np.arange(count), np.eye(count), np.eye(count)
 
 
 @lru_cache(maxsize=8)
@@ -134,11 +148,11 @@ def _typical_s2(samples: int, correlation_time: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _smoother(max_lag: int) -> tuple[np.ndarray, np.ndarray]:
+def _smoother(statistic: CurveStatistic, max_lag: int) -> tuple[np.ndarray, np.ndarray]:
     """Two matrices: values to least-squares cubic spline in log lag, and back to values."""
+    log_lags = np.log(statistic.lags(max_lag))
     if max_lag < 4:
-        return np.eye(max_lag), np.eye(max_lag)
-    log_lags = np.log(np.arange(1, max_lag + 1))
+        return np.eye(len(log_lags)), np.eye(len(log_lags))
     knots = np.log(np.unique(np.rint(np.geomspace(1, max_lag, _PAPERS_KNOTS))))
     basis = (
         scipy.interpolate.BSpline.design_matrix(log_lags, np.pad(knots, 3, "edge"), 3).toarray().T

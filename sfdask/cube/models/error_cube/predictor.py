@@ -53,9 +53,9 @@ class CubePredictor(Predictor):
 
     def predict(self, gapped: Gapped) -> Prediction:
         log_factor, below, above, borrowed = self.look_up(gapped)
-        is_complete = gapped.curves.pairs[:, 0] == gapped.field.shape[1] - 1
+        is_complete = gapped.measured.s2.pairs[:, 0] == gapped.field.shape[1] - 1
         log_factor[is_complete] = 0
         below[is_complete] = above[is_complete] = 1
         borrowed[is_complete] = False
-        corrected = gapped.curves.lint * np.exp(log_factor)
+        corrected = gapped.measured.lint * np.exp(log_factor)
         return Prediction(Interval(corrected, corrected / below, corrected * above), borrowed)

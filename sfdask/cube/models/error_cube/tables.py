@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from sfdask.cube.statistic import S2, statistic_of
 from sfdask.cube.store.provenance import (
     OTHER_INTERVALS,
     Provenance,
@@ -120,7 +121,10 @@ def assemble_cube(
         edges.coords(),
         attrs,
     )
-    cube = cube.assign_coords(tau=np.arange(1, cube.sizes["tau"] + 1))
+    statistic = statistic_of(attrs)
+    # Releases that know only S_2 read version 1, and must refuse any other statistic.
+    cube.attrs |= {"statistic": statistic.name, "format_version": 1 if statistic == S2 else 2}
+    cube = cube.assign_coords(tau=statistic.lags(int(cube.attrs["max_lag"])))
     cube["tau"].attrs["long_name"] = "lag in samples"
     moments = np.array([sums[name] for name in _MOMENTS], float)
     if not moments[0].any() or not np.isfinite(moments).all():
@@ -147,7 +151,7 @@ def assemble_cube(
 
 
 def mean_kept(cube: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean share of S_2 that LINT keeps in each (lag, gap) bin, and which are thin."""
+    """Return the mean of LINT over the truth in each (lag, gap) bin, and which are thin."""
     moments = np.array([cube[name].values.sum(2, keepdims=True) for name in _MOMENTS], float)
     needed = _needed_counts(Edges.of(cube), cube["tau"].values)
     mean_error = _mean_and_deviation(_pool(moments, needed))[0]
@@ -214,6 +218,8 @@ def add_cubes(first: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
     for cube in cubes:
         require_sums(cube)
         differing = [key for key in _SETTINGS if cube.attrs.get(key) != first.attrs.get(key)]
+        if statistic_of(cube.attrs) != statistic_of(first.attrs):
+            differing.append("statistic")
         if Edges.of(cube).shape != Edges.of(first).shape or differing:
             raise SfdaskError(
                 f"The cubes differ in {', '.join(differing) or 'bins'}. Build them alike."

@@ -13,7 +13,9 @@ from sfdask.cube.models.gap_aware.features import (
 )
 from sfdask.cube.models.interface import Gapped, Prediction, Predictor
 from sfdask.cube.models.knots import KNOTS, interpolators
+from sfdask.cube.statistic import S2, CurveStatistic
 from sfdask.errors import SfdaskError
+from sfdask.estimators.structure_function import between_orders
 from sfdask.uncertainty.interval import Interval
 
 ORDERS = (2, 4)
@@ -61,22 +63,29 @@ class GapAwarePredictor(Predictor):
         shares = lags / (samples // LAG_SHARE)
         return np.interp(np.log(shares), np.log(self.lag_shares), self.correlation_lengths)
 
+    def require_statistic(self, wanted: CurveStatistic, remedy: str) -> None:
+        """Accept any statistic, since all orders follow from the two that it learns."""
+
     def predict(self, gapped: Gapped) -> Prediction:
-        lint = gapped.curves.lint
+        statistic, lags, _, lint, _ = gapped.measured
         components, samples = gapped.field.shape
-        max_lag = lint.shape[1]
-        if components > 3 or max_lag > samples // LAG_SHARE:
+        if components > 3 or lags[-1] > samples // LAG_SHARE:
             raise SfdaskError(
                 "The gap-aware model covers up to 3 components and lags up to a fifth of the "
-                f"interval, not {components} and {max_lag} of {samples}. Use fewer, or the cube."
+                f"interval, not {components} and {lags[-1]} of {samples}. Use fewer, or the cube."
             )
         second, fourth = np.moveaxis(
             self.at_knots(gap_features(gapped.field, gapped.observed)), 2, 0
         )
-        cubic, linear = (matrix[:, :max_lag] for matrix in interpolators(samples // LAG_SHARE))
-        corrected = lint * np.exp(second[..., architecture.CENTER] @ cubic)
-        below, above = (np.exp(second[..., side] @ linear) for side in architecture.SIDES)
-        factor = np.exp(fourth[..., architecture.CENTER] @ cubic) if gapped.with_fourth else None
+        cubic, linear = (matrix[:, lags - 1] for matrix in interpolators(samples // LAG_SHARE))
+        log_second, log_fourth = second[..., architecture.CENTER], fourth[..., architecture.CENTER]
+        log_of_order = between_orders(statistic.order, log_second, log_fourth)
+        at_knots = np.log(statistic.from_moments(np.exp(log_second), np.exp(log_of_order)))
+        corrected = lint * np.exp(at_knots @ cubic)
+        below = above = np.full(lint.shape, np.nan)  # only S_2 has a band
+        if statistic == S2:
+            below, above = (np.exp(second[..., side] @ linear) for side in architecture.SIDES)
+        factor = np.exp(log_fourth @ cubic) if gapped.with_fourth else None
         borrowed = np.zeros(lint.shape, bool)
         return Prediction(
             Interval(corrected, corrected / below, corrected * above), borrowed, factor

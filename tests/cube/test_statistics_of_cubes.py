@@ -1,0 +1,99 @@
+"""Cubes of other statistics than S_2."""
+
+import numpy as np
+import pytest
+import references
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import sfdask
+from sfdask.cube.statistic import STATISTICS
+
+
+def plain(field, mask, lags, name):
+    """A statistic from its definition, over the pairs that the mask leaves."""
+    found = []
+    for lag in lags:
+        sizes = np.linalg.norm(field[:, lag:] - field[:, :-lag], axis=0)[mask[lag:] & mask[:-lag]]
+        if not len(sizes):
+            found.append(np.nan)
+        elif name == "kurtosis":
+            found.append(np.mean(sizes**4) / np.mean(sizes**2) ** 2)
+        else:
+            found.append(np.mean(sizes ** int(name[1])))
+    return np.array(found)
+
+
+def interpolated(field, mask):
+    times = np.arange(len(mask))
+    return np.array([np.interp(times, times[mask], row[mask]) for row in field])
+
+
+@pytest.fixture(scope="module")
+def kurtosis_cube(client, store):
+    return sfdask.build_cube(client, store, statistic="kurtosis")
+
+
+@pytest.mark.parametrize("components", [1, 3])
+@pytest.mark.parametrize("name", STATISTICS)
+def test_each_statistic_equals_its_definition(name, components):
+    rng = np.random.default_rng(0)
+    field = 1e4 + rng.normal(size=(components, 1300)).cumsum(1)
+    masks = np.array([rng.random(1300) < 0.6, np.arange(1300) % 700 > 450])
+    lags = np.array([1, 2, 7, 300, 511, 512, 900])
+    measured = STATISTICS[name].measure(np.where(masks.any(0), field, np.nan), masks, lags)
+    for version, mask in enumerate(masks):
+        filled = interpolated(field, mask)
+        assert_allclose(measured.naive[version], plain(field, mask, lags, name), rtol=1e-6)
+        assert_allclose(measured.lint[version], plain(filled, mask | True, lags, name), rtol=1e-6)
+        assert_allclose(measured.s2.lint[version], plain(filled, mask | True, lags, "s2"), 1e-6)
+        assert_allclose(measured.s2.variance[version], field[:, mask].var(1).sum())
+
+
+@pytest.mark.parametrize("name", ["s3", "kurtosis"])
+def test_a_cube_bins_its_statistic_on_the_axes_of_s2(client, small_store, name):
+    cube = sfdask.build_cube(client, small_store, statistic=name, bins=4)
+    stored, lags = xr.open_zarr(small_store), cube["tau"].values
+    points, errors = [], []
+    for field, masks in zip(
+        stored["field"].values.astype(float), stored["observed"].values, strict=True
+    ):
+        truth = plain(field, masks[0] | True, lags, name)
+        for mask in masks:
+            filled = interpolated(field, mask)
+            gap = [100 * (~(mask[lag:] & mask[:-lag])).sum() / (300 - lag) for lag in lags]
+            power = 3 * plain(filled, mask | True, lags, "s2") / field[:, mask].var(1).sum()
+            points += zip(lags, gap, power.clip(0.011, 9), strict=True)
+            errors += [*100 * (plain(filled, mask | True, lags, name) / truth - 1)]
+    edges = [cube[f"{axis}_edges"].values for axis in ("lag", "gap", "power")]
+    assert_allclose(cube["count"], np.histogramdd(np.array(points), edges)[0])
+    expected = np.histogramdd(np.array(points), edges, weights=errors)[0]
+    assert_allclose(cube["pe_sum"], expected, rtol=1e-6, atol=1e-6)
+
+
+def test_correct_returns_the_statistic_of_its_cube(store, kurtosis_cube, tmp_path):
+    sfdask.save_model(kurtosis_cube, tmp_path / "cube.nc")
+    field = xr.open_zarr(store)["field"].values[0].astype(float)
+    mask = np.arange(10_000) % 1700 < 800
+    series = references.as_read(field, mask)
+    result = sfdask.correct(
+        series, model=tmp_path / "cube.nc", correlation_time=1000, despike=False
+    )
+    one, lags = result.isel(interval=0), result["lag"].values
+    assert (result.attrs["statistic"], lags[0], lags[-1]) == ("kurtosis", 1, 2000)
+    assert_allclose(one["naive"], plain(field, mask, lags, "kurtosis"), rtol=1e-6)
+    truth = plain(field, mask | True, lags, "kurtosis")
+    assert abs(one["corrected"] / truth - 1).mean() < 0.3 * abs(one["lint"] / truth - 1).mean()
+    assert "index" not in sfdask.fit_power_law(result)
+    with pytest.raises(sfdask.SfdaskError, match="needs S_2"):
+        sfdask.equivalent_spectrum(result)
+
+
+def test_a_cube_of_another_statistic_is_never_taken_for_one_of_s2(cube, kurtosis_cube):
+    # Every release refuses a version that is newer than its own.
+    assert sfdask.collapse_power(kurtosis_cube).attrs["format_version"] == 2
+    assert cube.attrs["format_version"] == 1
+    with pytest.raises(sfdask.SfdaskError, match="differ in statistic"):
+        sfdask.add_cubes(cube, kurtosis_cube)
+    with pytest.raises(sfdask.SfdaskError, match="corrects kurtosis, and not S_2"):
+        sfdask.analyze(np.zeros(500), model=kurtosis_cube)
