@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from timing import FIGURES
 
 import sfdask
-from sfdask.cube.step5_summarize import resampled_ratio
+from sfdask.scoring.tables import resampled_ratio
 from sfdask.simulation.gaps import simulate_masks
 
 VERSIONS = 100

@@ -11,10 +11,9 @@ from .cube.step2_prepare import prepare as prepare
 from .cube.step2_synthesize import synthesize as synthesize
 from .cube.step4_build_cube import build_cube as build_cube
 from .cube.step4_train import train as train
-from .cube.step5_evaluate import evaluate as evaluate
-from .cube.step6_correct import correct as correct
-from .cube.step6_correct import gap_masks as gap_masks
-from .cube.step7_equivalent_spectrum import equivalent_spectrum as equivalent_spectrum
+from .cube.step5_correct import correct as correct
+from .cube.step5_correct import gap_masks as gap_masks
+from .cube.step6_equivalent_spectrum import equivalent_spectrum as equivalent_spectrum
 from .errors import SfdaskError as SfdaskError
 from .errors import SfdaskWarning as SfdaskWarning
 from .estimators.structure_function import kurtosis as kurtosis
@@ -24,6 +23,7 @@ from .imputation.fill import fill as fill
 from .reading.archive import fetch as fetch
 from .reading.read import read as read
 from .saving.save_result import save_result as save_result
+from .scoring.evaluate import evaluate as evaluate
 from .simulation.gaps import Gaps as Gaps
 from .studies.compare import compare as compare
 from .studies.pool import pool as pool

@@ -5,7 +5,7 @@ import xarray as xr
 
 from sfdask.analysis.indices import inside, straight_fit, without_tones
 from sfdask.analysis.request import Durations, Request
-from sfdask.cube.step7_spectral_index import fit_curves
+from sfdask.cube.step6_spectral_index import fit_curves
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.results.quantity import ENDS, TOTAL_ENDS

@@ -64,7 +64,7 @@ def correct(
     **options: object,
 ) -> None:
     """Correct the S_2 of FILES in the paper's standard intervals, averaged to a set cadence."""
-    from sfdask.cube.step6_stretches import apart
+    from sfdask.cube.step5_stretches import apart
 
     figures = FigureFiles(plot, overwrite)
     fit_range = shared.take(options, "seconds", "hertz")

@@ -5,10 +5,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from sfdask.cube.step5_summarize import summarize_scores
 from sfdask.options import with_options
 from sfdask.plots.style import line_style, new_figure
 from sfdask.results.labels import plain
+from sfdask.scoring.tables import summarize_scores
 
 _POINTS_SHOWN = 4000
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 
 from sfdask.cube.models.library import Model
-from sfdask.cube.step6_correct import correct
-from sfdask.cube.step6_result import CURVES
+from sfdask.cube.step5_correct import correct
+from sfdask.cube.step5_result import CURVES
 from sfdask.cube.store.opening import Intervals, open_store
 from sfdask.errors import require_count
 from sfdask.kernels.s2 import complete_s2

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfdask.analysis.refit import fit_power_law
-from sfdask.cube.step6_result import CURVES
-from sfdask.cube.step6_stretches import apart
-from sfdask.cube.step7_equivalent_spectrum import equivalent_spectrum
+from sfdask.cube.step5_result import CURVES
+from sfdask.cube.step5_stretches import apart
+from sfdask.cube.step6_equivalent_spectrum import equivalent_spectrum
 from sfdask.errors import require_count
 from sfdask.options import with_options
 from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure, without_removed

@@ -6,10 +6,10 @@ import pandas as pd
 import xarray as xr
 
 from sfdask.analysis.catalog import declared_in
-from sfdask.cube.step5_summarize import TGP_EDGES, summarize_scores
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.results.rows import Row
+from sfdask.scoring.tables import TGP_EDGES, summarize_scores
 from sfdask.summaries import records, studies, surveys
 from sfdask.summaries.summary import Summary
 

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.interpolate import BSpline
 from scipy.special import gamma
 
-from sfdask.cube.step6_stretches import for_each_stretch, has_stretches, own_lags
+from sfdask.cube.step5_stretches import for_each_stretch, has_stretches, own_lags
 from sfdask.errors import SfdaskError, require_choice
 from sfdask.options import with_options
 

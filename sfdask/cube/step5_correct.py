@@ -10,8 +10,8 @@ from sfdask.cube.models import interface
 from sfdask.cube.models.library import Model, as_predictor
 from sfdask.cube.models.training_limits import interval_warnings
 from sfdask.cube.step1_correlation_time import find_correlation
-from sfdask.cube.step6_result import CorrectedInterval, assemble, place_in_time
-from sfdask.cube.step6_stretches import joined
+from sfdask.cube.step5_result import CorrectedInterval, assemble, place_in_time
+from sfdask.cube.step5_stretches import joined
 from sfdask.errors import SfdaskError, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import moments

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 import xarray as xr
 
-from sfdask.cube.step6_stretches import for_each_stretch, has_stretches, own_lags
-from sfdask.cube.step7_equivalent_spectrum import ESTIMATES, SCOPES, curves_of
+from sfdask.cube.step5_stretches import for_each_stretch, has_stretches, own_lags
+from sfdask.cube.step6_equivalent_spectrum import ESTIMATES, SCOPES, curves_of
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.series.samples import Duration, as_seconds
 from sfdask.uncertainty.slopes import default_slope_lags, log_slope, slope_half_width
