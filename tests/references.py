@@ -217,3 +217,17 @@ def threaded_cluster(workers, processes):
         dashboard_address="127.0.0.1:0",
         worker_dashboard_address="127.0.0.1:0",
     )
+
+
+def by_definition(field, mask, lags, name):
+    """A statistic from its definition, over the pairs that the mask leaves."""
+    found = []
+    for lag in lags:
+        sizes = np.linalg.norm(field[:, lag:] - field[:, :-lag], axis=0)[mask[lag:] & mask[:-lag]]
+        if not len(sizes):
+            found.append(np.nan)
+        elif name == "kurtosis":
+            found.append(np.mean(sizes**4) / np.mean(sizes**2) ** 2)
+        else:
+            found.append(np.mean(sizes ** int(name[1])))
+    return np.array(found)

@@ -40,7 +40,7 @@ class PackedFunction:
                 self._code = _pickled(function, own, [])
             except Exception as error:  # pickling fails in many ways
                 raise SfdaskError(
-                    f"The statistic {self.__name__} cannot be sent to workers ({error}). Let it "
+                    f"The function {self.__name__} cannot be sent to workers ({error}). Let it "
                     "hold no open file or connection."
                 ) from None
 

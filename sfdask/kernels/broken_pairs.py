@@ -11,8 +11,10 @@ _OBSERVED = -1  # in place of the number of a sample's gap
 _GOLDEN_STEP = 0.618034  # keeps the probes out of step with periodic gaps
 
 
-def broken_s2(observed: np.ndarray, lags: np.ndarray, s2: np.ndarray) -> np.ndarray:
+def broken_s2(observed: np.ndarray, lags: np.ndarray, s2: np.ndarray, order: int = 2) -> np.ndarray:
     """Return the S_2 that interpolation is expected to give the pairs with an end in a gap.
+
+    With another ``order`` p, each pair's share is raised to the power p/2, as its S_p would be.
 
     Parameters
     ----------
@@ -24,14 +26,15 @@ def broken_s2(observed: np.ndarray, lags: np.ndarray, s2: np.ndarray) -> np.ndar
     Returns
     -------
     (version, lag) floats
-        Where no pair is broken, it is ``s2``.
+        Where no pair is broken, it is ``s2`` to that power.
     """
     versions, samples = observed.shape
     edges = np.empty((samples // 2 + 1, 2), np.int64)
     gap_of = np.empty(samples, np.int32)
     weights, sums = np.zeros((2, versions, len(lags)))
-    _probe(pack_missing(observed), lags, s2, edges, gap_of, weights, sums)
-    return np.divide(sums, weights, out=np.tile(s2[lags], (versions, 1)), where=weights > 0)
+    _probe(pack_missing(observed), lags, s2, order, edges, gap_of, weights, sums)
+    unbroken = np.tile(s2[lags] ** (order / 2), (versions, 1))
+    return np.divide(sums, weights, out=unbroken, where=weights > 0)
 
 
 @helper
@@ -65,6 +68,7 @@ def _probe(
     packed: np.ndarray,
     lags: np.ndarray,
     s2: np.ndarray,
+    order: int,
     edges: np.ndarray,
     gap_of: np.ndarray,
     weights: np.ndarray,
@@ -98,5 +102,6 @@ def _probe(
                     weight = 0.5  # two missing samples meet twice
                     other = _support(gaps, partners_gap, partner, samples)
                     square = expected_square(s2, own, other)
+                power = square if order == 2 else np.sqrt(max(square, 0.0)) ** order
                 weights[version, index] += weight
-                sums[version, index] += weight * square
+                sums[version, index] += weight * power

@@ -8,7 +8,7 @@ from matplotlib.transforms import Bbox
 from sfdask.options import with_options
 from sfdask.plots.style import line_style, new_figure
 from sfdask.results.labels import plain
-from sfdask.scoring.tables import summarize_scores
+from sfdask.scoring.tables import overall_table, table_by_tgp
 
 _POINTS_SHOWN = 4000
 
@@ -39,7 +39,7 @@ def mape_by_tgp(evaluation: xr.Dataset) -> Figure:
     mape = evaluation["mape"].values.reshape(-1, len(names))
     top = 1.05 * float(np.nanpercentile(mape, 98))
     # The trend is the mean in each tenth of TGP, with its error from resampling intervals.
-    table = summarize_scores(evaluation, by_tgp=True, edges=range(0, 101, 10)).drop("all")
+    table = table_by_tgp(evaluation, edges=range(0, 101, 10)).drop("all")
     middles = [float(label.split("-")[0]) + 5 for label in table.index]
     figure = new_figure(max(8, 2.3 * len(names)), 6.2)
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=[1, 1.3])[:, 0]
@@ -99,7 +99,7 @@ def score_table(evaluation: xr.Dataset) -> Figure:
     ...     scores = sfdask.evaluate(client, "made.zarr", "cube", slope_lags=(5, 50))
     >>> figure = sfdask.plots.score_table(scores)
     """
-    table = summarize_scores(evaluation)[["mape", "slope_ape"]]
+    table = overall_table(evaluation)[["mape", "slope_ape"]]
     titles = {"mape": "MAPE", "slope_ape": "slope APE", "std": "sd"}
     figure = new_figure(8, 0.9 + 0.35 * len(table))
     axes = figure.subplots()

@@ -1,10 +1,7 @@
-"""`evaluate`: the errors of naive, LINT and corrected S_2 on a store."""
+"""`evaluate`: the errors of naive, LINT and any other methods on a store."""
 
 import hashlib
-import os
-from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -14,65 +11,70 @@ from distributed import Client
 from sfdask.cluster.checkpoint import digest
 from sfdask.cluster.reduction import Reduction, reduce
 from sfdask.cube.models.interface import NORMALIZATIONS, Predictor
-from sfdask.cube.models.library import Model, as_predictor
-from sfdask.cube.statistic import S2
+from sfdask.cube.statistic import S2, statistic_named
 from sfdask.cube.store.checksums import contents_basis
-from sfdask.cube.store.chunks import Loadable, Store
+from sfdask.cube.store.chunks import Store
+from sfdask.cube.store.labels import Labels, labels_of
 from sfdask.cube.store.opening import ExternalLayout, Intervals, open_store
 from sfdask.cube.store.provenance import OTHER_INTERVALS, shared_intervals
-from sfdask.cube.stored_curves import with_its_truth
 from sfdask.errors import SfdaskError, require_count
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
-from sfdask.kernels.scores import score_bands, score_curves
 from sfdask.options import with_options
-from sfdask.uncertainty.slopes import default_slope_lags, log_slope
+from sfdask.scoring.methods import ByModel, BySeries, Entries, Method, named_methods
+from sfdask.scoring.parts import parts_of, spread, within_limit
+from sfdask.scoring.scores import ROWS, SCORES, Baseline, Bench, score_part, try_method
+from sfdask.uncertainty.slopes import default_slope_lags
 from sfdask.version import __version__
-from sfdask.warning_log import warn
+from sfdask.warning_log import recording, warn
 
-_SCORES = {
-    "mape": "mean absolute percent error over lags",
-    "slope_ape": "absolute percent error of the slope",
-    "slope_error": "absolute error of the slope",
-    "coverage": "percent of lags at which the band holds the truth",
-}
-_Groups = dict[str, list[Predictor]]  # the models under each normalization
+_TRIED = 5  # intervals, and versions of each, on which a function must fail to be refused
+_DIMS = ("interval", "version", "estimator")
 
 
 @with_options
 def evaluate(
     client: Client,
     store: Intervals,
-    model: Model | Sequence[Model] | Mapping[str, Model] | None = None,
+    model: Entries = None,
     *,
+    statistic: str = "s2",
+    limit: int | None = None,
     slope_lags: tuple[int, int] | None = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
     seed: int = 0,
     **layout: Unpack[ExternalLayout],
 ) -> xr.Dataset:
-    """Score naive, LINT and one or more models on the same gapped intervals.
+    """Score naive, LINT and one or more methods on the same gapped intervals.
 
     Parameters
     ----------
-    model : str, path, Dataset, or list or dict of those, optional
-        The models to score, by default "gap-aware". A single one is the estimator "corrected".
-        Several go by their names or their keys.
+    model : str, path, Dataset, function, or list or dict of those, optional
+        The methods to score, by default "gap-aware". A single one is the estimator "corrected".
+        Several go by their names or their keys. Each is a model, "analyze", "fill",
+        "cressie-hawkins", "dowd", or a function that fills gaps. That gets a DataArray on
+        (``time``, ``component``) with NaN. It returns the filled series, or several along
+        ``member``, whose median is then scored, with their 5% and 95% points as its band.
+    limit : int, optional
+        Score at most so many gapped intervals, spread over the store. It is for slow methods.
     slope_lags : (int, int), optional
         The lags over which slopes are fitted. By default they are the paper's 50 to 500.
 
     Returns
     -------
     Dataset
-        ``mape``, ``slope_ape``, ``slope_error`` and ``coverage`` on (interval, version,
-        estimator), ``tgp`` on (interval, version), and ``mpe`` on (estimator, lag).
+        ``mape``, ``slope_ape``, ``slope_error``, ``slope_bias``, ``coverage`` and ``failed`` on
+        (interval, version, estimator), ``tgp`` on (interval, version), ``source`` and ``start`` on
+        interval, and ``mpe`` on (estimator, lag). Where a method failed, it has the worst errors
+        that it, naive or LINT has on any interval, and a coverage of 0.
 
     References
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
 
-    The manual: docs/accuracy.md.
+    The manual: docs/scoring.md.
 
     Examples
     --------
@@ -83,61 +85,133 @@ def evaluate(
     >>> scores["mape"].dims
     ('interval', 'version', 'estimator')
     """
+    scored = statistic_named(statistic)
+    limit = None if limit is None else require_count("limit", limit)
     source = open_store(store, seed, **layout)
-    predictors = {name: as_predictor(each) for name, each in _name_models(model).items()}
-    max_lag = min(source.samples * each.max_lag // each.samples for each in predictors.values())
-    first, last = slope_lags or default_slope_lags(max_lag)
-    require_count(
-        "The last slope lag", last, require_count("The first slope lag", first) + 1, max_lag
-    )
-    groups: _Groups = {}
-    names = []
-    normalizations = []
-    for normalization in NORMALIZATIONS:
-        if alike := {n: p for n, p in predictors.items() if p.normalization == normalization}:
-            suffix = f" ({normalization})" if groups else ""
-            names += [f"naive{suffix}", f"lint{suffix}", *alike]
-            normalizations += [normalization] * (2 + len(alike))
-            groups[normalization] = list(alike.values())
-    if len(set(names)) < len(names):
-        raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
-    for name, each in predictors.items():
-        each.require_statistic(S2, "Give a model of S_2.")
-        _check_unseen(name, each, source)
-    models = hashlib.sha256(
-        repr([each.digest for each in predictors.values()]).encode()
-    ).hexdigest()
+    given = named_methods(model, scored)
+    estimators = _with_baselines(given)
+    models = {name: each.predictor for name, each in given.items() if isinstance(each, ByModel)}
+    reaches = [source.samples * each.max_lag // each.samples for each in models.values()]
+    lags = scored.lags(min(reaches, default=source.samples // 5))
+    first, last = slope_lags or default_slope_lags(lags[-1])
+    bench = Bench(list(estimators.values()), scored, lags, _fitted(lags, first, last))
+
+    labels = labels_of(source)
+    intervals, versions = within_limit(source, limit)
+    is_slow = any(isinstance(each, BySeries) for each in given.values())
+    identities = repr([each.identity for each in given.values()])
     job = Reduction(
         "evaluate",
-        source.chunks,
-        partial(_chunk_scores, groups, max_lag, slice(first - 1, last)),
-        {"store": source.fingerprint, "models": models, "slope_lags": [int(first), int(last)]},
-        rows=("tgp", "scores"),
+        parts_of(source, labels, intervals, versions, is_slow),
+        partial(score_part, bench),
+        {
+            "store": source.fingerprint,
+            "models": hashlib.sha256(identities.encode()).hexdigest(),
+            "slope_lags": [int(first), int(last)],
+            "statistic": None if scored == S2 else scored.name,  # as in earlier releases
+            "limit": limit,
+        },
+        ROWS,
         basis={
             **contents_basis(client, [source], checkpoint),
             "spans": digest(source.spans),
+            "functions": [each.fingerprint for each in given.values()],
             "version": __version__,
         },
     )
-    found = reduce(client, job, checkpoint, progress)
-    dims = ("interval", "version", "estimator")
-    with np.errstate(invalid="ignore"):
-        mpe = found["by_lag"][:, 1] / found["by_lag"][:, 0]
-    return xr.Dataset(
-        {
-            name: (dims, found["scores"][..., index], {"long_name": meaning})
-            for index, (name, meaning) in enumerate(_SCORES.items())
-        }
-        | {
-            "tgp": (dims[:2], found["tgp"], {"long_name": "percent of samples missing"}),
-            "mpe": (("estimator", "lag"), mpe, {"long_name": "mean percent error"}),
-        },
-        {
-            "estimator": names,
-            "normalization": ("estimator", normalizations),
-            "lag": np.arange(1, max_lag + 1),
-        },
-        stamp("evaluation") | {"store": source.url, "slope_lags": [first, last]},
+    with recording() as log:
+        for name, each in models.items():
+            _check_unseen(name, each, source)
+        _try_functions(client, bench, source, labels, intervals, versions)
+        found = reduce(client, job, checkpoint, progress)
+        _charge_failures(found, estimators)
+
+    attrs = {"store": source.url, "statistic": scored.name, "slope_lags": [first, last]}
+    result = _as_dataset(found, estimators, labels.of(intervals))
+    result = result.assign_coords(interval=intervals, version=versions, lag=lags)
+    return result.assign_attrs(stamp("evaluation") | attrs | log.as_attrs())
+
+
+def _with_baselines(given: dict[str, Method]) -> dict[str, Method]:
+    """Put naive and LINT before the methods of each normalization, since their truths differ."""
+    estimators: list[tuple[str, Method]] = []
+    for normalization in NORMALIZATIONS:
+        alike = [(name, e) for name, e in given.items() if e.normalization == normalization]
+        if alike:
+            suffix = f" ({normalization})" if estimators else ""
+            estimators += [(n + suffix, Baseline(n, normalization)) for n in ("naive", "lint")]
+            estimators += alike
+    if len(dict(estimators)) < len(estimators):
+        raise SfdaskError("A model is named like a built-in estimator. Give it another name.")
+    return dict(estimators)
+
+
+def _fitted(lags: np.ndarray, first: int, last: int) -> slice:
+    """Find the lags of the slopes."""
+    require_count("The first slope lag", first)
+    require_count("The last slope lag", last, first + 1, int(lags[-1]))
+    fitted = slice(lags.searchsorted(first), lags.searchsorted(last, "right"))
+    if len(lags[fitted]) < 2:
+        raise SfdaskError(
+            f"This statistic has fewer than two lags from {first} to {last}. Widen slope_lags= "
+            "(--slope-lags)."
+        )
+    return fitted
+
+
+def _try_functions(
+    client: Client,
+    bench: Bench,
+    source: Store,
+    labels: Labels,
+    intervals: np.ndarray,
+    versions: np.ndarray,
+) -> None:
+    """Try the user's functions first, so that a mistake in one costs no whole run."""
+    some_versions = versions[spread(_TRIED, len(versions))]
+    parts = []
+    for interval in intervals[spread(_TRIED, len(intervals))]:
+        parts += parts_of(source, labels, np.array([interval]), some_versions, is_slow=True)
+    for method in bench.methods:
+        if method.fingerprint:
+            trial = partial(try_method, bench, method)
+            reduce(client, Reduction("trial", [parts], trial, {}, silent=True))
+
+
+def _charge_failures(found: Arrays, estimators: dict[str, Method]) -> None:
+    """Give each failure the worst scores, so that failing never pays, and warn of it."""
+    is_baseline = [isinstance(each, Baseline) for each in estimators.values()]
+    for column, name in enumerate(estimators):
+        failed = found["failed"][..., column]
+        if not failed.any():
+            continue
+        for score in ("mape", "slope_ape", "slope_error"):
+            own = found[score][..., column]
+            own[failed] = np.nanmax(np.append(found[score][..., is_baseline], own))
+        coverage = found["coverage"][..., column]
+        if not np.isnan(coverage).all():
+            coverage[failed] = 0
+        first_reason = max(found["reasons"][:, column], key=bool)
+        warn(
+            "failed",
+            f"The method {name!r} failed on {failed.sum():,} of {failed.size:,} gapped intervals, "
+            f"which count as its worst. On the first: {first_reason}",
+        )
+
+
+def _as_dataset(found: Arrays, estimators: dict[str, Method], labels: Labels) -> xr.Dataset:
+    meanings = SCORES | {"failed": "whether the method gave no estimate"}
+    result = xr.Dataset({n: (_DIMS, found[n], {"long_name": each}) for n, each in meanings.items()})
+    result["tgp"] = _DIMS[:2], found["tgp"], {"long_name": "percent of samples missing"}
+    counts, sums = np.moveaxis(found["by_lag"], 1, 0)
+    mpe = sums / np.where(counts > 0, counts, np.nan)
+    result["mpe"] = ("estimator", "lag"), mpe, {"long_name": "mean percent error"}
+    return result.assign_coords(
+        estimator=list(estimators),
+        method=("estimator", [each.name for each in estimators.values()]),
+        normalization=("estimator", [each.normalization for each in estimators.values()]),
+        source=("interval", labels.source),
+        start=("interval", labels.start),
     )
 
 
@@ -149,52 +223,3 @@ def _check_unseen(name: str, model: Predictor, source: Store) -> None:
             f"The model {name!r} learned from {seen:,} of the {source.intervals:,} intervals of "
             f"this very store, so its scores flatter it. {OTHER_INTERVALS}",
         )
-
-
-def _name_models(model: Model | Sequence[Model] | Mapping[str, Model] | None) -> Mapping:
-    if model is None or isinstance(model, xr.Dataset | str | os.PathLike):
-        return {"corrected": model}
-    if not model:
-        raise SfdaskError("No model was given. Name at least one.")
-    if isinstance(model, Mapping):
-        return model
-    named: dict[str, Model] = {}
-    for each in model:
-        name = str(each.attrs.get("model")) if isinstance(each, xr.Dataset) else Path(each).stem
-        named[f"{name} {len(named) + 1}" if name in named else name] = each
-    return named
-
-
-def _chunk_scores(groups: _Groups, max_lag: int, inertial: slice, chunk: Loadable) -> Arrays:
-    """Score one chunk, on a worker."""
-    fields, masks = chunk.load()
-    estimators = sum(2 + len(models) for models in groups.values())
-    scores = np.full((*masks.shape[:2], estimators, len(_SCORES)), np.nan, np.float32)
-    by_lag = np.zeros((estimators, 2, max_lag))
-    lags = np.arange(1, max_lag + 1)[inertial]
-    first = 0
-    for normalization, models in groups.items():
-        for rows, field, own, span in zip(scores, fields, masks, chunk.spans, strict=True):
-            gapped, truth = with_its_truth(S2, field, own, S2.lags(max_lag), normalization)
-            true_slope = log_slope(lags, truth[inertial])
-            predictions = []
-            for model in models:
-                lag_scale = model.samples_per_correlation_time * span / masks.shape[2]
-                predictions.append(model.predict(gapped._replace(lag_scale=lag_scale)).curve)
-            curves = [gapped.measured.naive, gapped.measured.lint, *(p.value for p in predictions)]
-            for column, curve in enumerate(curves, first):
-                mape = np.empty(len(curve))
-                score_curves(curve, truth, mape, by_lag[column])
-                missed = abs(log_slope(lags, curve[:, inertial]) - true_slope)
-                rows[:, column, :3] = np.transpose([mape, 100 * missed / abs(true_slope), missed])
-            for column, band in enumerate(predictions, first + 2):
-                coverage = np.empty(len(rows))
-                score_bands(band.lower, band.upper, truth, coverage)
-                rows[:, column, 3] = coverage
-        first += 2 + len(models)
-    observed = [[np.count_nonzero(mask) for mask in versions] for versions in masks]
-    return {
-        "scores": scores,
-        "by_lag": by_lag,
-        "tgp": 100 - 100 * np.array(observed) / masks.shape[2],
-    }

@@ -9,8 +9,8 @@ from sfdask.analysis.catalog import declared_in
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.results.rows import Row
-from sfdask.scoring.tables import TGP_EDGES, summarize_scores
-from sfdask.summaries import records, studies, surveys
+from sfdask.scoring.tables import TGP_EDGES, overall_table, table_by_tgp
+from sfdask.summaries import corrections, records, studies, surveys
 from sfdask.summaries.summary import Summary
 
 # What a summary or a figure needs of each kind. Users select from results, and may drop any of it.
@@ -43,14 +43,15 @@ def summarize(
     Parameters
     ----------
     evaluation : Dataset
-        A result of `analyze`, `estimate`, `survey`, `pool`, `compare` or `evaluate`.
+        A result of `analyze`, `estimate`, `survey`, `pool`, `compare`, `correct` or `evaluate`.
     verbose : bool, optional
         Add the rows that --verbose prints.
     by_tgp : bool, optional
         For `evaluate`, give the mean of ``score`` in each range of TGP, and its standard error from
         resampling whole intervals, whose versions are not independent.
     score : str, optional
-        The variable of the evaluation to average.
+        The variable of the evaluation to average in those ranges, or else the error by which the
+        best estimator is chosen.
     edges : list of float, optional
         The edges of those ranges, in percent.
 
@@ -60,12 +61,15 @@ def summarize(
         A row for each number, under its variable's name, with ``value``, the ends of its 90%
         interval as ``lower`` and ``upper``, ``units`` and ``remark``. Times are in seconds. A
         survey has ``median``, ``lower_quartile`` and ``upper_quartile`` instead. `pool` has a row
-        for each ``group`` and the trend, and `compare` adds the ``verdict``. For `evaluate`, it has
-        the mean, median and standard deviation of MAPE and slope APE for each estimator.
+        for each ``group`` and the trend, and `compare` adds the ``verdict``.
+
+        For `evaluate`, each estimator has a row with its scores and the percent that ``failed``.
+        Its ``difference`` from the best is paired, and has a 90% interval from resampling whole
+        files, or whole intervals if there is only one file.
 
     References
     ----------
-    The manual: docs/results.md.
+    The manual: docs/results.md and docs/scoring.md.
 
     Examples
     --------
@@ -78,13 +82,19 @@ def summarize(
     True
     """
     if isinstance(evaluation, xr.Dataset) and "mape" in evaluation and "estimator" in evaluation:
-        return summarize_scores(evaluation, by_tgp, score, edges)
-    kind = getattr(evaluation, "attrs", {}).get("sfdask_format")
-    if kind not in _OF_KIND or not isinstance(evaluation, xr.Dataset):
+        if by_tgp:
+            return table_by_tgp(evaluation, score, edges)
+        return overall_table(evaluation, score)
+    kind = evaluation.attrs.get("sfdask_format") if isinstance(evaluation, xr.Dataset) else None
+    if kind == "result" and "missing_percent" in evaluation and "lag" in evaluation.dims:
+        summary = corrections.of_correction(evaluation)
+    elif kind in _OF_KIND:
+        summary = summary_of(evaluation)
+    else:
         raise SfdaskError(
-            "summarize takes a result of analyze, estimate, survey, pool, compare or evaluate."
+            "summarize takes a result of analyze, estimate, survey, pool, compare, correct or "
+            "evaluate."
         )
-    summary = summary_of(evaluation)
     table = pd.DataFrame(summary.shown_rows(verbose), columns=Row._fields)
     if summary.groups_are == "group":
         return table[["group", *_COLUMNS]].set_index(["name", "group"])

@@ -19,6 +19,12 @@ class Interval(NamedTuple):
         """Make an interval that reaches so far below and above its value."""
         return cls(value, value - below, value + above)
 
+    @classmethod
+    def without_ends(cls, value: np.ndarray) -> "Interval":
+        """Make one for values whose interval is unknown. Its ends are NaN."""
+        unknown = np.broadcast_to(np.nan, value.shape)
+        return cls(value, unknown, unknown)
+
     @property
     def ends(self) -> tuple[np.ndarray, np.ndarray]:
         return self.lower, self.upper

@@ -120,7 +120,10 @@ def _url_of(model: object) -> str:
         return str(Path(__file__).with_name("shipped") / f"{model}.nc")
     url = absolute_url(model)
     if not (exists(url) if is_url(url) else os.path.isfile(url)):
-        raise SfdaskError(f"There is no model file {url}. {_REMEDY}")
+        raise SfdaskError(
+            f"There is no model file {url}. {_REMEDY} evaluate also takes analyze, fill, "
+            "cressie-hawkins, dowd, and a function, which is FILE.py:FUNCTION on the command line."
+        )
     return url
 
 

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numcodecs
 import numpy as np
+import xarray as xr
 import zarr
 
 from sfdask.cube.store.provenance import Provenance, span_range
@@ -56,6 +57,9 @@ class Chunk(NamedTuple):
         fields, masks = (np.ascontiguousarray(array[: self.intervals]) for array in arrays)
         return fields, masks
 
+    def narrowed(self, rows: np.ndarray) -> tuple["Chunk", np.ndarray]:
+        return self, rows  # it is unpacked whole
+
     def _verified(self, index: int) -> bytes:
         url = f"{self.url}/{chunk_name(ARRAYS[index], self.number)}"
         remedy = "Restore it from a copy, or make the store again."
@@ -81,6 +85,8 @@ class Loadable(Protocol):
     @property
     def spans(self) -> tuple[float, ...]: ...
     def load(self) -> tuple[np.ndarray, np.ndarray]: ...
+    def narrowed(self, rows: np.ndarray) -> tuple["Loadable", np.ndarray]:
+        """Return the least chunk that has some rising rows, and their places in it."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,7 @@ class Store:
     attrs: dict[str, object]
     chunks: Sequence[Loadable]
     opaque: bool = False  # its content may change while its fingerprint stays
+    dataset: xr.Dataset | None = None  # if it was given as one
 
     @property
     def intervals(self) -> int:

@@ -124,12 +124,13 @@ def kept_share(gapped: Gapped, columns: np.ndarray, correlation_time: float) -> 
     samples = gapped.observed.shape[1]
     typical = _typical_s2(samples, correlation_time)
     intact = gapped.measured.s2.pairs[:, columns] / (samples - lags)
-    of_broken = broken_s2(gapped.observed, lags, typical) / typical[lags]
 
     def of_order(order: int) -> np.ndarray:
-        return np.maximum(intact + (1 - intact) * of_broken ** (order / 2), _LEAST_KEPT)
+        of_broken = broken_s2(gapped.observed, lags, typical, order) / typical[lags] ** (order / 2)
+        return np.maximum(intact + (1 - intact) * of_broken, _LEAST_KEPT)
 
-    return statistic.from_moments(of_order(2), of_order(statistic.order))
+    kept = of_order(statistic.order)
+    return statistic.from_moments(of_order(2), kept) if statistic.is_ratio else kept
 
 
 def _knots(statistic: CurveStatistic, max_lag: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

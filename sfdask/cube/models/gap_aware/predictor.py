@@ -82,14 +82,12 @@ class GapAwarePredictor(Predictor):
         log_of_order = between_orders(statistic.order, log_second, log_fourth)
         at_knots = np.log(statistic.from_moments(np.exp(log_second), np.exp(log_of_order)))
         corrected = lint * np.exp(at_knots @ cubic)
-        below = above = np.full(lint.shape, np.nan)  # only S_2 has a band
+        curve = Interval.without_ends(corrected)
         if statistic == S2:
             below, above = (np.exp(second[..., side] @ linear) for side in architecture.SIDES)
+            curve = Interval(corrected, corrected / below, corrected * above)
         factor = np.exp(log_fourth @ cubic) if gapped.with_fourth else None
-        borrowed = np.zeros(lint.shape, bool)
-        return Prediction(
-            Interval(corrected, corrected / below, corrected * above), borrowed, factor
-        )
+        return Prediction(curve, np.zeros(lint.shape, bool), factor)
 
     def at_knots(self, features: Features) -> np.ndarray:
         """Apply the networks at the knots.

@@ -2,7 +2,7 @@
 
 import os
 import socket
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import zarr
@@ -70,6 +70,12 @@ class ExternalChunk:
             raise
         except Exception as error:  # each codec has its own
             raise SfdaskError(f"Cannot read {self} ({error}). Restore it from a copy.") from None
+
+    def narrowed(self, rows: np.ndarray) -> tuple["ExternalChunk", np.ndarray]:
+        first = int(rows[0])
+        spans = self.spans[first : rows[-1] + 1]
+        narrow = replace(self, first=self.first + first, intervals=len(spans), spans=spans)
+        return narrow, rows - first
 
     def _refuse(self, bad: np.ndarray, what: str) -> None:
         if bad.any():

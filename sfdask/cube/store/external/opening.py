@@ -122,7 +122,9 @@ def open_external(
         "sources": json.dumps({os.path.basename(url): intervals}),
         "units": str(field.source.attrs.get("units", attrs.get("units", ""))),
     }
-    return Store(url, dict(described), chunks, opaque)
+    return Store(
+        url, dict(described), chunks, opaque, given if isinstance(given, xr.Dataset) else None
+    )
 
 
 def _token(dataset: xr.Dataset) -> str:
