@@ -251,6 +251,15 @@ STORE_LAYOUT = {
 }
 
 CUBE = {
+    "max_missing": Option(
+        "float",
+        "The percent of an interval that may be missing, and is then interpolated. By default 1.",
+        float,
+    ),
+    "block": _duration(
+        "The stretch that shares one correlation time, such as 6h. By default it is about 45 of "
+        "them."
+    ),
     "statistic": Option(
         "str",
         "The statistic: s2, which is the default, another order from s1 to s6, or kurtosis. All "

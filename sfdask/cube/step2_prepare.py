@@ -21,7 +21,7 @@ from sfdask.cube.store.chunks import real_spans, require_visible
 from sfdask.cube.store.claim import SCRATCH, Claim
 from sfdask.cube.store.provenance import span_range
 from sfdask.cube.store.writer import REPLACEMENT, StoreWriter, is_store_file
-from sfdask.errors import SfdaskError, in_unit, require_choice
+from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays, as_bytes, read_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.options import with_options
@@ -32,9 +32,8 @@ from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.read import read_file
 from sfdask.screening.screen import screen
-from sfdask.series.correlation import RULES
 from sfdask.series.intervals import Interval, Standard, cut_intervals
-from sfdask.series.samples import Duration, as_seconds
+from sfdask.series.samples import Duration
 from sfdask.simulation.gaps import Gaps, as_gaps
 from sfdask.version import __version__
 
@@ -87,10 +86,6 @@ def prepare(
     ----------
     store : path or URL
         The Zarr store to write.
-    max_missing : float, optional
-        The percent of an interval that may be missing, and is then interpolated.
-    block : str, float or timedelta, optional
-        The stretch that shares one correlation time. By default it is about 45 of them.
 
     References
     ----------
@@ -113,17 +108,8 @@ def prepare(
     """
     require_client(client)
     layout = StoreLayout(versions, seed, samples, correlation_times, chunk_intervals, as_gaps(gaps))
-    require_choice("correlation_rule", correlation_rule, RULES)
-    if not 0 <= in_unit("max_missing", max_missing, None) < 100:
-        raise SfdaskError(f"max_missing must be a percentage below 100, not {max_missing}.")
-    standard = Standard(
-        layout.samples,
-        correlation_times,
-        max_missing,
-        None if block is None else as_seconds("block", block),
-        None if correlation_time is None else as_seconds("correlation_time", correlation_time),
-        correlation_rule,
-        bool(despike),
+    standard = Standard.of(
+        samples, correlation_times, max_missing, block, correlation_time, correlation_rule, despike
     )
     reading = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
     listing = list_files(paths)

@@ -1,4 +1,4 @@
-"""Figures of single series: a correction, the standardization, and case studies."""
+"""The figure of a result of `correct`."""
 
 import numpy as np
 import xarray as xr
@@ -6,12 +6,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sfdask.analysis.refit import fit_power_law
+from sfdask.cube.statistic import S2, statistic_of
 from sfdask.cube.step5_result import CURVES
 from sfdask.cube.step5_stretches import apart
 from sfdask.cube.step6_equivalent_spectrum import equivalent_spectrum
 from sfdask.errors import require_count
 from sfdask.options import with_options
-from sfdask.plots.style import draw_curves, draw_series, labelled, new_figure, without_removed
+from sfdask.plots.layout import Size, arrange, finish, width_of
+from sfdask.plots.style import (
+    curve_label,
+    date_axis,
+    draw_curves,
+    draw_series,
+    labelled,
+    without_removed,
+)
 from sfdask.reading.objects import as_series
 from sfdask.series.samples import Duration, Series
 
@@ -27,8 +36,11 @@ def correction(
     seconds: tuple[Duration, Duration] | None = None,
     hertz: tuple[float, float] | None = None,
     form: str = "paper",
+    size: Size = None,
 ) -> Figure:
     """Draw the series, its S_2 and its equivalent spectrum with the fitted index.
+
+    Another statistic than S_2 has no spectrum.
 
     Parameters
     ----------
@@ -63,16 +75,19 @@ def correction(
         last = result.sizes["interval"] - 1
         result = result.isel(interval=[require_count("interval", interval, 0, last)])
     stretches = apart(result)
-    layout = "bck" if "kurtosis_lint" in result else "bc"
-    rows = [layout] if series is None else ["a" * len(layout), layout]
-    count = min(len(stretches), _MOST_STRETCHES)
-    figure = new_figure(2 + 3.5 * len(layout), count * (3.6 if series is None else 5.8))
-    if count < len(stretches):
-        figure.suptitle(f"the first {count} of {len(stretches)} stretches")
-    for part, stretch in zip(figure.subfigures(count, squeeze=False).flat, stretches, strict=False):
-        axes = part.subplot_mosaic(";".join(rows), height_ratios=[1, 1.9][-len(rows) :])
+    names = ["series"] * (series is not None) + ["curves"]
+    names += ["spectrum"] * (statistic_of(result.attrs) == S2)
+    names += ["kurtosis"] * ("kurtosis_lint" in result)
+    shown = stretches[:_MOST_STRETCHES]
+    figure, panels = arrange([name == "series" for name in names] * len(shown), size, None)
+    if len(shown) < len(stretches):
+        figure.suptitle(f"the first {len(shown)} of {len(stretches)} stretches")
+    for number, stretch in enumerate(shown):
+        axes = dict(zip(names, panels[number * len(names) :], strict=False))
         _draw_stretch(axes, stretch, series, interval is None, form, seconds, hertz)
-    return figure
+        if series is not None:
+            date_axis(axes["series"], most_ticks=int(1.4 * width_of(size)))
+    return finish(figure, panels, is_own=False)
 
 
 def _draw_stretch(
@@ -85,6 +100,7 @@ def _draw_stretch(
     hertz: tuple[float, float] | None,
 ) -> None:
     """Draw the combined curves of one stretch, or the curves of its only interval."""
+    statistic = statistic_of(shown.attrs)
     prefix = "combined_" if is_combined else ""
     curves = xr.Dataset({name: shown[prefix + name] for name in CURVES}, attrs=shown.attrs)
     if not is_combined:
@@ -92,28 +108,29 @@ def _draw_stretch(
     if series is not None:
         start = shown["start"].values[0]
         origin = np.datetime64(shown.attrs.get("first_start", str(start)))
-        kept = without_removed(axes["a"], _between(series, shown), shown, origin)
-        draw_series(axes["a"], kept)
-        missing = f"{float(shown['missing_percent'].mean()):.0f}% missing"
-        axes["a"].set_title(
-            f"{np.datetime_as_string(start, 'D')}, {missing}", loc="left", fontsize=10
-        )
+        kept = without_removed(axes["series"], _between(series, shown), shown, origin)
+        draw_series(axes["series"], kept)
+        missing = float(shown["missing_percent"].mean())
+        axes["series"].set_title(f"{missing:.0f}% missing", loc="left")
 
-    axes["b"].set(xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)")
-    axes["b"].set_ylabel(labelled("$S_2$", curves["corrected"].attrs.get("units")))
-    draw_curves(axes["b"], curves["tau"].values, curves)
-    axes["b"].legend(frameon=False, loc="lower right")
-    spectrum = equivalent_spectrum(curves, form=form)
-    _draw_spectrum(axes["c"], spectrum, fit_power_law(spectrum, seconds=seconds, hertz=hertz))
-    if "k" in axes:
+    axes["curves"].set(xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)")
+    axes["curves"].set_ylabel(curve_label(statistic, curves["corrected"].attrs.get("units")))
+    draw_curves(axes["curves"], curves["tau"].values, curves)
+    axes["curves"].legend(frameon=False, loc="upper right" if statistic.is_ratio else "lower right")
+    if "spectrum" in axes:
+        spectrum = equivalent_spectrum(curves, form=form)
+        _draw_spectrum(
+            axes["spectrum"], spectrum, fit_power_law(spectrum, seconds=seconds, hertz=hertz)
+        )
+    if "kurtosis" in axes:
         kurtosis = {
             name: shown[f"{prefix}kurtosis_{name}"].values.ravel()
             for name in ("naive", "lint", "corrected")
         }
-        axes["k"].set(
+        axes["kurtosis"].set(
             xscale="log", yscale="log", xlabel=r"lag $\tau$ (s)", ylabel="kurtosis $S_4/S_2^2$"
         )
-        draw_curves(axes["k"], curves["tau"].values, kurtosis)
+        draw_curves(axes["kurtosis"], curves["tau"].values, kurtosis)
 
 
 def _between(series: object, shown: xr.Dataset) -> Series:
@@ -141,7 +158,7 @@ def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
     inside = (spectrum["tau"].values >= first) & (spectrum["tau"].values <= last)
     index = float(fit["index"].sel(estimator="corrected"))
     if np.isnan(index):
-        axes.set_title("no index: S_2 is level in the fit's range", loc="left", fontsize=10)
+        axes.set_title("no index: S_2 is level in the fit's range", loc="left")
         return
     half_width = float(fit["index_upper"]) - index
     inside &= np.isfinite(spectrum["corrected"].values)
@@ -150,4 +167,4 @@ def _draw_spectrum(axes: Axes, spectrum: xr.Dataset, fit: xr.Dataset) -> None:
     axes.plot(frequency[inside], level * power_law, color="black")
     axes.axvspan(*frequency[inside][[0, -1]], color="0.93", zorder=0)
     interval = f" ± {half_width:.2f} (90%, gaps only)" if half_width >= 0.005 else ""
-    axes.set_title(f"index {index:.2f}{interval}".replace("-", "−"), loc="left", fontsize=10)
+    axes.set_title(f"index {index:.2f}{interval}".replace("-", "−"), loc="left")

@@ -1,8 +1,9 @@
 """What all figures share: a color-blind safe palette (Okabe and Ito's), sizes and labels."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import TypedDict
 
 import numpy as np
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from sfdask.analysis.catalog import declared_in
+from sfdask.cube.statistic import CurveStatistic
 from sfdask.results.labels import in_words, plain, with_units
 from sfdask.results.quantity import OWNER
 from sfdask.series.samples import Series, duration_text
@@ -25,7 +27,7 @@ class LineStyle(TypedDict, total=False):
     linewidth: float
 
 
-COMPONENT_COLORS = ("#332288", "#AA4499", "#999933")  # Paul Tol's; no estimator has these
+COMPONENT_COLORS = ("#332288", "#AA4499", "#999933")  # Paul Tol's
 _LINES: dict[str, LineStyle] = {
     "truth": {"color": "black", "label": "complete"},
     "naive": {"color": "#E69F00", "label": "naive", "linestyle": ":"},
@@ -33,9 +35,15 @@ _LINES: dict[str, LineStyle] = {
     "corrected": {"color": "#009E73"},
     "gap-aware": {"color": "#009E73"},
     "cube": {"color": "#CC79A7", "linestyle": "-."},
+    "analyze": {"color": "#D55E00"},
+    "fill": {"color": "#56B4E9"},
 }
 REFERENCE: LineStyle = {"color": "0.45", "linewidth": 0.9, "linestyle": ":"}
-_SPARE_COLORS = ("#D55E00", "#56B4E9", "#666666")
+# For other estimators. Most are Paul Tol's.
+_SPARE_COLORS = (
+    *("#332288", "#999933", "#882255", "#666666", "#44AA99"),
+    *("#DDCC77", "#663300", "#AA4499", "#117733", "#CC6677"),
+)
 
 
 class _Figure(Figure):
@@ -50,15 +58,33 @@ def new_figure(width: float, height: float, dpi: int = 150) -> Figure:
     return _Figure(figsize=(width, height), layout="constrained", dpi=dpi)
 
 
-def line_style(estimator: str, position: int = 0) -> LineStyle:
-    """The same estimator looks the same in every figure."""
-    spare: LineStyle = {"color": _SPARE_COLORS[position % len(_SPARE_COLORS)]}
-    return LineStyle(label=plain(estimator), linewidth=1.4) | _LINES.get(estimator, spare)
+def line_style(estimator: str) -> LineStyle:
+    """Return the style of one of our own estimators, which is the same in every figure."""
+    return LineStyle(label=estimator, linewidth=1.4, linestyle="-") | _LINES[estimator]
+
+
+def line_styles(estimators: Iterable[str]) -> dict[str, LineStyle]:
+    """Give each estimator a style that no other one has. Ours keep their own if they can."""
+    styles: dict[str, LineStyle] = {}
+    spare = ((dashes, color) for dashes in cycle(("-", "--", ":")) for color in _SPARE_COLORS)
+    for name in estimators:
+        taken = [each["color"] for each in styles.values()]
+        if name in _LINES and _LINES[name]["color"] not in taken:
+            styles[name] = line_style(name)
+        else:
+            dashes, color = next(spare)
+            styles[name] = {"label": in_words(name), "color": color, "linestyle": dashes}
+            styles[name]["linewidth"] = 1.4
+    return styles
 
 
 def labelled(quantity: str, units: object) -> str:
     """Label an amplitude, and say so if its units are unknown or scaled away."""
     return with_units(quantity, "scaled" if units == "1" else units or "input units")
+
+
+def curve_label(statistic: CurveStatistic, units: object) -> str:
+    return statistic.label if statistic.is_ratio else labelled(statistic.label, units)
 
 
 def label_of(result: xr.Dataset, name: str, has_units: bool = True) -> str:
@@ -197,7 +223,7 @@ def draw_curves(axes: Axes, x: np.ndarray, curves: xr.Dataset | Mapping[str, np.
     for name in ("truth", "naive", "lint", "corrected"):
         if name in curves:
             axes.plot(x, np.asarray(curves[name]), **line_style(name))
-    if "lower" in curves:
+    if "lower" in curves and not np.isnan(curves["lower"]).all():
         bottom, top = axes.get_ylim()
         lower = np.asarray(curves["lower"])
         upper = np.asarray(curves["upper"])

@@ -90,9 +90,7 @@ def evaluate(
     source = open_store(store, seed, **layout)
     given = named_methods(model, scored)
     estimators = _with_baselines(given)
-    models = {name: each.predictor for name, each in given.items() if isinstance(each, ByModel)}
-    reaches = [source.samples * each.max_lag // each.samples for each in models.values()]
-    lags = scored.lags(min(reaches, default=source.samples // 5))
+    lags = scored.lags(min(each.max_lag(source.samples) for each in given.values()))
     first, last = slope_lags or default_slope_lags(lags[-1])
     bench = Bench(list(estimators.values()), scored, lags, _fitted(lags, first, last))
 
@@ -120,8 +118,9 @@ def evaluate(
         },
     )
     with recording() as log:
-        for name, each in models.items():
-            _check_unseen(name, each, source)
+        for name, each in given.items():
+            if isinstance(each, ByModel):
+                _check_unseen(name, each.predictor, source)
         _try_functions(client, bench, source, labels, intervals, versions)
         found = reduce(client, job, checkpoint, progress)
         _charge_failures(found, estimators)

@@ -49,6 +49,10 @@ class Method(ABC):
     fingerprint = ""  # of a user's code. A checkpoint with another one starts afresh
     normalization = "observed"
 
+    def max_lag(self, samples: int) -> int:
+        """Return the longest lag that it covers in an interval of so many samples."""
+        return samples // 5
+
     @abstractmethod
     def estimate(self, stored: StoredInterval, gapped: Gapped) -> Answer:
         """Estimate the statistic that ``gapped`` has measured, at the same lags."""
@@ -62,6 +66,9 @@ class ByModel(Method):
         self.name = predictor.name
         self.identity = predictor.digest
         self.normalization = predictor.normalization
+
+    def max_lag(self, samples: int) -> int:
+        return samples * self.predictor.max_lag // self.predictor.samples
 
     def estimate(self, stored: StoredInterval, gapped: Gapped) -> Answer:
         versions, samples = stored.masks.shape
@@ -120,24 +127,28 @@ def named_methods(entries: Entries, statistic: CurveStatistic) -> dict[str, Meth
     return named
 
 
+def is_model(entry: Entry) -> bool:
+    return not callable(entry) and not (isinstance(entry, str) and entry in BUILT_IN)
+
+
 def as_method(entry: Entry, statistic: CurveStatistic) -> Method:
     if callable(entry):
         packed = PackedFunction(entry)
         filler = partial(_call_users, packed)
         return BySeries(name_of(entry), partial(_by_filling, filler), packed.fingerprint)
-    if not isinstance(entry, str) or entry not in BUILT_IN:
+    if is_model(entry):
         predictor = as_predictor(entry)
         own = predictor.statistic.name
         predictor.require_statistic(statistic, f"To score it, set statistic={own!r} (--statistic).")
         return ByModel(predictor)
     # The truth counts every sample of a stored interval, so none is set aside.
     if entry == "analyze":
-        return BySeries(entry, _by_analyze)
+        return BySeries("analyze", _by_analyze)
     if entry == "fill":
-        return BySeries(entry, partial(_by_filling, partial(fill, despike=False)))
+        return BySeries("fill", partial(_by_filling, partial(fill, despike=False)))
     if statistic != S2:
         raise SfdaskError(f"{entry} estimates S_2, and not {statistic.words}. Leave it out.")
-    return BySeries(entry, partial(_robustly, entry))
+    return BySeries(str(entry), partial(_robustly, str(entry)))
 
 
 def _by_analyze(series: xr.DataArray, statistic: CurveStatistic, lags: np.ndarray) -> Interval:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfdask.errors import SfdaskError
+from sfdask.errors import SfdaskError, in_unit, require_choice, require_count
 from sfdask.kernels.interpolation import interpolate
-from sfdask.series.correlation import nearly_complete_time, scripts_correlation
+from sfdask.series.correlation import RULES, nearly_complete_time, scripts_correlation
 from sfdask.series.grid import Axis, Grid, coarsen, is_coarser, native_axis, native_grid
-from sfdask.series.samples import Series
+from sfdask.series.samples import Duration, Series, as_seconds
 
 _BLOCK_IN_INTERVALS = 4.5  # 45 correlation times
 
@@ -27,6 +27,31 @@ class Standard:
     correlation_time: float | None = None  # seconds; None estimates it for each block
     correlation_rule: str = "first-zero"
     despike: bool = True  # whether the data are screened first
+
+    @classmethod
+    def of(
+        cls,
+        samples: int,
+        correlation_times: float,
+        max_missing: float,
+        block: Duration | None,
+        correlation_time: Duration | None,
+        correlation_rule: str,
+        despike: bool,
+    ) -> "Standard":
+        """Check the options as users give them."""
+        require_choice("correlation_rule", correlation_rule, RULES)
+        if not 0 <= in_unit("max_missing", max_missing, None) < 100:
+            raise SfdaskError(f"max_missing must be a percentage below 100, not {max_missing}.")
+        return cls(
+            require_count("samples", samples, 100),
+            correlation_times,
+            max_missing,
+            None if block is None else as_seconds("block", block),
+            None if correlation_time is None else as_seconds("correlation_time", correlation_time),
+            correlation_rule,
+            bool(despike),
+        )
 
     @property
     def fewest_rows(self) -> float:
@@ -44,6 +69,7 @@ class Interval(NamedTuple):
     start: np.datetime64
     cadence: float
     correlation_time: float
+    block: Series  # the stretch that it was cut from, which gave that time
 
 
 def cut_intervals(series: Series, standard: Standard) -> Iterator[Interval | str]:
@@ -164,5 +190,5 @@ def _cut_grid(
             yield "a component is constant"
         else:
             start = block.time_at(np.array([grid.start + first * grid.cadence]))[0]
-            yield Interval(stored, start, grid.cadence, correlation_time)
+            yield Interval(stored, start, grid.cadence, correlation_time, block)
         first += samples

@@ -50,7 +50,7 @@ def faults_of(figure):
             faults.append(f"{text} is written as in a program")
     for axes in figure.axes:
         points = _points(axes)
-        if not np.isfinite(points).all(1).any() and not axes.collections:
+        if not np.isfinite(points).all(1).any() and not axes.collections and not axes.tables:
             faults.append(f"{axes.get_ylabel()} is empty")
         labels = [*axes.texts, *(axes.get_legend().get_texts() if axes.get_legend() else [])]
         for text in labels:
