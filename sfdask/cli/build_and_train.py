@@ -1,4 +1,4 @@
-"""Commands that learn a model from stores, or score one."""
+"""Commands that learn a model from stores."""
 
 from typing import TYPE_CHECKING, cast
 
@@ -13,12 +13,10 @@ from sfdask.files.output import require_writable
 from sfdask.warning_log import recording, warn
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from sfdask.cube.store.chunks import Store
 
 
-def _prepare(
+def open_stores(
     stores: tuple[str, ...], output: str | None, overwrite: bool, options: shared.Options
 ) -> list["Store"]:
     """Open the stores and check the output, before any job is queued."""
@@ -34,7 +32,7 @@ def _prepare(
     return opened
 
 
-_own_stores = shared.group(
+own_stores = shared.group(
     click.option(
         "--name",
         "names",
@@ -54,7 +52,8 @@ _own_stores = shared.group(
 @click.option("--normalization", help="observed (default), or complete for the paper's.")
 @click.option("--max-lag", type=int, help="Default: a fifth of the interval.")
 @shared.plot("the bias, and FILE-slices of the cube")
-@_own_stores
+@shared.flags(["size"])
+@own_stores
 @shared.checkpoint
 @shared.cluster
 def build(
@@ -63,8 +62,8 @@ def build(
     """Build the error cube of one or more STORES."""
     from sfdask.cube.models.error_cube.tables import too_few_intervals
 
-    figures = FigureFiles(plot, overwrite, "slices")
-    opened = _prepare(stores, output, overwrite, options)
+    figures = FigureFiles(plot, overwrite, "slices", layout=shared.take(options, "size"))
+    opened = open_stores(stores, output, overwrite, options)
     with shared.checkpoints(options, output, len(stores)) as checkpoints:
         # Only the sum of the cubes needs enough intervals.
         with shared.client_for(options) as client, recording(passes_on=False):
@@ -81,7 +80,10 @@ def build(
     gapped = sum(store.intervals * store.versions for store in opened)
     say(f"Saved {output}: {gapped:,} gapped intervals")
     if figures:
-        figures.save(sfdask.plots.bias(cube, opened[0]), sfdask.plots.cube_slices(cube))
+        figures.save(
+            shared.call(sfdask.plots.bias, cube, opened[0], **figures.layout),
+            shared.call(sfdask.plots.cube_slices, cube, **figures.layout),
+        )
 
 
 @click.command(cls=paths.Command)
@@ -97,7 +99,7 @@ def build(
 @click.option("--members", type=int, help="Networks in the ensemble. Default: 4.")
 @click.option("--examples", type=int, help="Gapped intervals for each at most. Default: 100000.")
 @click.option("--epochs", type=int, help="Default: 12.")
-@_own_stores
+@own_stores
 @shared.checkpoint
 @shared.cluster
 def train(
@@ -108,7 +110,7 @@ def train(
     **options: object,
 ) -> None:
     """Train the gap-aware model on one or more STORES, best made with --gaps mixed."""
-    opened = _prepare(stores + validation, output, overwrite, options)
+    opened = open_stores(stores + validation, output, overwrite, options)
     with shared.checkpoints(options, output) as (folder,):
         with shared.client_for(options) as client:
             model = shared.call(
@@ -122,62 +124,3 @@ def train(
             )
         sfdask.save_model(model, output, overwrite=overwrite)
     say(f"Saved {output}")
-
-
-@click.command(cls=paths.Command)
-@click.argument("store", type=paths.INPUT)
-@click.option(
-    "--model",
-    "models",
-    multiple=True,
-    type=paths.INPUT,
-    help="gap-aware (default), cube or a file; repeat to compare.",
-)
-@shared.output("Save every score, as .nc or .csv.", required=False)
-@click.option("--slope-lags", type=(int, int), help="Default: 50 500.")
-@shared.plot("MAPE against TGP, FILE-table and FILE-cases")
-@_own_stores
-@shared.checkpoint
-@shared.cluster
-def evaluate(
-    store: str,
-    models: tuple[str, ...],
-    output: str | None,
-    overwrite: bool,
-    plot: str | None,
-    **options: object,
-) -> None:
-    """Score naive, LINT and corrected S_2 on the gapped intervals of STORE."""
-    from sfdask.saving.save_result import require_result_suffix
-
-    figures = FigureFiles(plot, overwrite, "table", "cases")
-    if output:
-        require_result_suffix(output)
-    for model in models:
-        sfdask.load_model(model)
-    first = models[0] if models else None
-    (opened,) = _prepare((store,), output, overwrite, options)
-    with shared.checkpoints(options, output) as (folder,):
-        with shared.client_for(options) as client:
-            chosen = models if len(models) > 1 else first
-            scores = shared.call(
-                sfdask.evaluate, client, opened, chosen, checkpoint=folder, progress=True, **options
-            )
-        print_scores(scores)
-        if output:
-            sfdask.save_result(scores, output, overwrite=overwrite)
-            say(f"Saved {output}")
-    if figures:
-        plots = sfdask.plots
-        figures.save(
-            plots.mape_by_tgp(scores), plots.score_table(scores), plots.case_studies(opened, first)
-        )
-
-
-def print_scores(scores: "xr.Dataset") -> None:
-    normalization = " and ".join(dict.fromkeys(scores["normalization"].values))
-    intervals, versions = scores["tgp"].shape
-    say(f"\n{intervals:,} intervals x {versions} versions, {normalization} normalization\n")
-    say(sfdask.summarize(scores).to_string(float_format="{:.2f}".format, na_rep="-"))
-    say("\nMean MAPE (%) by percent missing (TGP), and its standard error\n")
-    say(sfdask.summarize(scores, by_tgp=True).to_string(float_format="{:.2f}".format))

@@ -35,6 +35,7 @@ _ROWS_SHOWN = 24
     "--form", type=click.Choice(["paper", "calibrated"]), default="paper", help="Of the spectrum."
 )
 @shared.plot("the series, S_2 and spectrum")
+@shared.flags(["size"])
 @click.option(
     "--plot-interval", type=int, help="Plot this interval (from 0), not the combined curve."
 )
@@ -66,7 +67,7 @@ def correct(
     """Correct the S_2 of FILES in the paper's standard intervals, averaged to a set cadence."""
     from sfdask.cube.step5_stretches import apart
 
-    figures = FigureFiles(plot, overwrite)
+    figures = FigureFiles(plot, overwrite, layout=shared.take(options, "size"))
     fit_range = shared.take(options, "seconds", "hertz")
     selecting.check_outputs((*outputs, *filter(None, [spectrum])), overwrite)
     series = selecting.read(files, options)
@@ -99,7 +100,7 @@ def correct(
                 series,
                 interval=plot_interval,
                 form=form,
-                **fit_range,
+                **fit_range | figures.layout,
             )
         )
     if not (outputs or spectrum or figures):
@@ -122,6 +123,8 @@ def _print_facts(result: "xr.Dataset") -> None:
 
 
 def _print_stretch(result: "xr.Dataset", fit: "xr.Dataset") -> None:
+    from sfdask.cube.statistic import S2, statistic_of
+
     attrs = result.attrs
     count = result.sizes["interval"]
     first, last = fit.attrs["seconds"]
@@ -139,14 +142,15 @@ def _print_stretch(result: "xr.Dataset", fit: "xr.Dataset") -> None:
         say(f"\n{'stretch':17} {start} to {end}")
     for name, value in facts.items():
         say(f"{name:17} {value}")
-    say(
-        f"\n{'':36}spectral index\n"
-        f"{'interval':26}missing   naive    LINT  corrected  90%, gaps only"
-    )
+    statistic = statistic_of(attrs)
+    slope, heading = "index", "spectral index"
+    if statistic != S2:
+        slope, heading = "slope", f"slope of {statistic.words}"
+    say(f"\n{'':36}{heading}\n{'interval':26}missing   naive    LINT  corrected  90%, gaps only")
 
     def row(label: str, missing: float, part: "xr.Dataset", scope: str, flagged: bool) -> None:
-        naive, lint, corrected = part[f"{scope}index"].values
-        low, high = (float(part[f"{scope}index_{end}"]) for end in ("lower", "upper"))
+        naive, lint, corrected = part[scope + slope].values
+        low, high = (float(part.get(f"{scope}index_{end}", 0)) for end in ("lower", "upper"))
         band = f"{low:.2f} to {high:.2f}" if low < high else "-"
         numbers = f"{missing:7.1f}% {naive:7.2f} {lint:7.2f} {corrected:10.2f}"
         say(f"{label:24} {numbers}  {band}{('  (see warnings)' if flagged else '')}")
@@ -166,10 +170,16 @@ def _print_stretch(result: "xr.Dataset", fit: "xr.Dataset") -> None:
     if count > 1:
         row("    combined", float(result["missing_percent"].mean()), fit, "combined_", False)
     if "kurtosis_lint" in result:
-        some = result.isel(lag=sorted({0, result.sizes["lag"] // 40, result.sizes["lag"] - 1}))
-        say(f"\n{'kurtosis at':34}naive    LINT  corrected")
-        for _, one in some.groupby("lag"):
-            naive, lint, corrected = (
-                one[f"combined_kurtosis_{n}"].item() for n in ("naive", "lint", "corrected")
-            )
-            say(f"    {_duration(one['tau'].item()):27} {naive:7.2f} {lint:7.2f} {corrected:10.2f}")
+        _print_curves(result, "kurtosis", "combined_kurtosis_")
+    if statistic != S2:
+        _print_curves(result, statistic.words, "combined_")
+
+
+def _print_curves(result: "xr.Dataset", words: str, prefix: str) -> None:
+    from sfdask.summaries.corrections import quoted_lags
+
+    say(f"\n{words + ' at':34}naive    LINT  corrected")
+    for place in quoted_lags(result):
+        one = result.isel(lag=place)
+        naive, lint, corrected = (one[prefix + n].item() for n in ("naive", "lint", "corrected"))
+        say(f"    {_duration(one['tau'].item()):27} {naive:7.4g} {lint:7.4g} {corrected:10.4g}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 import sfdask
-from sfdask.cli.build_and_train import print_scores
+from sfdask.cli.evaluate import print_scores
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 

@@ -1,8 +1,9 @@
-"""The users' own functions in ``--statistics``."""
+"""The users' own functions in ``--statistics`` and ``--model``."""
 
 import importlib.util
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
@@ -12,10 +13,13 @@ import click
 def statistics(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> object:
     """Split the names, and import each that is FILE.py:FUNCTION."""
     names = [name.strip() for text in texts for name in text.split(",")]
-    return tuple(_own_function(name) if ".py:" in name else name for name in names)
+    return tuple(map(name_or_function, names))
 
 
-def _own_function(name: str) -> object:
+def name_or_function(name: str) -> str | Callable[..., object]:
+    """Import the function that FILE.py:FUNCTION names. Any other name stays as it is."""
+    if ".py:" not in name:
+        return name
     path, _, function = name.rpartition(":")
     try:
         return getattr(_imported(Path(path).absolute()), function)

@@ -13,6 +13,7 @@ from sfdask.options import (
     STORE_LAYOUT,
 )
 
+_OF_THE_CUT = ("samples", "correlation_times", "max_missing", "block", "despike")
 _layout = shared.group(
     shared.output("The store to write. An unfinished one is resumed."),
     shared.flags(STORE_LAYOUT),
@@ -44,14 +45,13 @@ def _gaps(options: dict[str, object]) -> "sfdask.Gaps":
 @click.command(cls=paths.Command)
 @click.argument("files", nargs=-1, required=True, type=paths.INPUT)
 @_layout
-@shared.flags(READING, CORRELATION, ["despike"])
-@click.option("--block", metavar="DURATION", help="Stretch with one correlation time, such as 6h.")
-@click.option("--max-missing", type=float, help="Percent that an interval may lack. Default: 1.")
+@shared.flags(READING, CORRELATION, ["despike", "block", "max_missing"])
 @shared.plot("the standardization of the first file")
+@shared.flags(["size"])
 @shared.cluster
 def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: object) -> None:
     """Turn nearly complete FILES (or folders, or globs) into a store of gapped intervals."""
-    figures = FigureFiles(plot, bool(options["overwrite"]))
+    figures = FigureFiles(plot, bool(options["overwrite"]), layout=shared.take(options, "size"))
     gaps = _gaps(options)
     with shared.client_for(options) as client:
         report = shared.call(
@@ -64,13 +64,8 @@ def prepare(files: tuple[str, ...], output: str, plot: str | None, **options: ob
             next(iter(report.kept)),
             **shared.take(options, *READING),
         )
-        if options["block"]:
-            from sfdask.series.samples import as_seconds
-
-            elapsed = (series["time"] - series["time"][0]).values.astype(float) / 1e9
-            series = series[elapsed < as_seconds("block", str(options["block"]))]
-        rule = shared.take(options, "correlation_time", "correlation_rule")
-        figures.save(shared.call(sfdask.plots.standardization, series, **rule))
+        cut = shared.take(options, *CORRELATION, *_OF_THE_CUT) | figures.layout
+        figures.save(shared.call(sfdask.plots.standardization, series, **cut))
 
 
 @click.command(cls=paths.Command)

@@ -295,6 +295,9 @@ def _correct_interval(
         "borrowed": predicted.borrowed[0],
     }
     on_lag["gap_percent"] = 100 * (1 - on_lag["pairs"] / (field.shape[1] - lags))
+    if measured.statistic.is_ratio:  # a ratio is combined from its two parts
+        on_lag["s2_lint"] = measured.s2.lint[0]
+        on_lag["s2"] = np.where(on_lag["pairs"] > 0, measured.s2.naive[0], measured.s2.lint[0])
     if predicted.fourth_factor is not None:
         on_lag["s4_naive"] = moments(field, observed[0], lags, 4)[0]
         filled = interpolate(field, observed[0])

@@ -40,7 +40,11 @@ def assemble(
     for name, meaning in CURVES.items():
         attrs = {"long_name": f"{statistic.words}, {meaning}", "units": statistic.units(units)}
         curves = columns[name]
-        combined = _combine(name, columns[name], columns)
+        combined = _combine(name, curves, columns)
+        if statistic.is_ratio:
+            s2 = columns["s2_lint" if name == "lint" else "s2"]
+            of_order = _combine(name, curves * s2 ** (statistic.order / 2), columns)
+            combined = statistic.from_moments(_combine(name, s2, columns), of_order)
         variables[name] = (dims, curves, attrs)
         variables[f"combined_{name}"] = ("lag", combined, attrs)
         # S_4 itself is not given out: corrected, it does not reliably beat LINT on real data.

@@ -444,3 +444,25 @@ def test_no_output_replaces_an_input(run, own_file, small_store, tmp_path, comma
     before = references.files_of(tmp_path)
     assert "is also an input" in run(*command.format(victim).split(), "--overwrite", status=1)
     assert references.files_of(tmp_path) == before
+
+
+@pytest.mark.slow
+def test_a_users_method_is_scored_beside_a_cube_of_the_kurtosis(run, client, tmp_path):
+    (tmp_path / "mine.py").write_text("def flat(series):\n    return series.fillna(0)\n")
+    cluster = f"--cluster {client.scheduler.address}"
+    run(*f"synthesize --intervals 12 --samples 1000 --versions 3 -o s {cluster}".split())
+    run(*f"build s --statistic kurtosis -o k.nc {cluster}".split())
+    methods = "--model mine.py:flat --model k.nc --model analyze --statistic kurtosis --limit 8"
+    outputs = "-o scores.nc --plot e.png --size one-column"
+    printed = run(*f"evaluate s {methods} {outputs} {cluster}".split())
+    assert "kurtosis of 8 intervals x 1 versions" in printed
+    assert "resampling 8 intervals" in printed
+    scores = xr.load_dataset(tmp_path / "scores.nc")
+    assert list(scores["estimator"]) == ["naive", "lint", "flat", "k", "analyze"]
+    assert is_picture(tmp_path / "e-cases.png")
+    run("demo", "--files-only")
+    printed = run(
+        *["correct", "sfdask-demo/mag.cdf", "--model", "k.nc", "-o", "r.nc", "--plot", "r.png"]
+    )
+    assert "slope of kurtosis" in printed
+    assert "corrected_at_lag_1" in sfdask.summarize(xr.load_dataset(tmp_path / "r.nc")).index

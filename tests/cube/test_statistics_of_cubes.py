@@ -83,3 +83,13 @@ def test_a_cube_of_another_statistic_is_never_taken_for_one_of_s2(cube, kurtosis
         sfdask.add_cubes(cube, kurtosis_cube)
     with pytest.raises(sfdask.SfdaskError, match="corrects kurtosis, and not S_2"):
         sfdask.analyze(np.zeros(500), model=kurtosis_cube)
+
+
+def test_the_kurtosis_of_several_intervals_is_pooled_as_by_the_default_model(kurtosis_cube):
+    field = references.turbulence(1, 4000, 200) * np.repeat([1, 3], 2000)
+    series = references.as_read(field, references.daily_gaps(4000, 450, 0.3))
+    by_cube = sfdask.correct(series, model=kurtosis_cube, correlation_time=200)
+    usual = sfdask.correct(series, kurtosis=True, correlation_time=200).sel(lag=by_cube["lag"])
+    for name in ("naive", "lint"):
+        assert_allclose(by_cube[f"combined_{name}"], usual[f"combined_kurtosis_{name}"], 1e-6)
+    assert_allclose(by_cube["combined_corrected"], usual["combined_kurtosis_corrected"], 0.25)
