@@ -3,6 +3,7 @@
 python benchmarks/accuracy.py DATA_FOLDER     (with psp/, wind/, ace/, voyager1/ and paper/)
 """
 
+import itertools
 import sys
 import tempfile
 import warnings
@@ -15,7 +16,6 @@ from timing import FIGURES
 
 import sfdask
 from sfdask.scoring.tables import resampled_ratio
-from sfdask.simulation.gaps import simulate_masks
 
 VERSIONS = 100
 MISSIONS = {
@@ -51,7 +51,7 @@ def the_papers_method(client, data, test, folder):
         "MPE at lags 1, 100, 2000:",
         *(seen[f"{n}_mpe"].values[[0, 99, -1]].round(1) for n in ESTIMATES[:2]),
     )
-    sfdask.plots.bias(seen, test).savefig(FIGURES / "bias.png", dpi=90)
+    sfdask.plots.bias(seen, test).savefig(FIGURES / "bias.png", dpi=110)
 
 
 def the_authors_table(client, table, stores, folder):
@@ -98,7 +98,7 @@ def four_estimators(client, stores):
                 ),
             )
         if gaps == "random":
-            sfdask.plots.mape_by_tgp(scores).savefig(FIGURES / "accuracy.png", dpi=100)
+            sfdask.plots.mape_by_tgp(scores).savefig(FIGURES / "accuracy.png", dpi=110)
 
 
 def other_missions(client, data, folder):
@@ -120,9 +120,9 @@ def other_missions(client, data, folder):
         row(name, f"{scores['tgp'].mean():.0f}%", f"{lint['slope_error'].mean():.3f}", *cells)
 
 
-def case_scores(field, mask, options):
+def case_scores(field, mask, correlation_time):
     """MAPE of each estimate, and coverage, against the complete series treated alike."""
-    options = options | {"despike": False}
+    options = {"correlation_time": correlation_time, "despike": False}
     result = sfdask.correct(np.where(mask, field, np.nan).T, **options).isel(interval=0)
     same = {"correlation_time": result.attrs["correlation_time"], "despike": False}
     truth = sfdask.correct(field.T, **same)["lint"].values[0]
@@ -133,73 +133,66 @@ def case_scores(field, mask, options):
     ]
 
 
-def other_conditions(fields, masks):
+def condition_row(name, gaps, mape, coverage):
+    """Print a row from the (interval, version, estimator) MAPE of naive, LINT and corrected."""
+    means = np.nanmean(mape, (0, 1))
+    better = mape[..., means[:2].argmin()]
+    row(name, gaps, *means.round(2), ratio(mape[..., 2], better), f"{np.nanmean(coverage):.0f}")
+
+
+def other_shapes(client, stores):
     print("\nOther conditions: naive, LINT, corrected, ratio to the better, coverage")
-    scattered = simulate_masks(sfdask.Gaps("scattered"), 0, "", 20 * len(fields), 10_000)
-    everything, given = slice(None), {"correlation_time": 1000}
-    conditions = {  # components, samples, options
-        "3,000 samples": (everything, 3000, given),
-        "1,000 samples": (everything, 1000, given),
-        "scalar": (slice(1, 2), 10_000, given),
-        "t_c 3 times too long": (everything, 10_000, {"correlation_time": 3000}),
-        "t_c 3 times too short": (everything, 10_000, {"correlation_time": 333}),
-        "t_c estimated": (everything, 10_000, {}),
-    }
-    cases = [
-        (name, gaps, masks[gaps][:, :20], *rest)
-        for name, rest in conditions.items()
-        for gaps in masks
-    ]
-    cases.append(
-        (
-            "single gaps",
-            "scattered",
-            scattered.reshape(len(fields), 20, -1),
-            everything,
-            10_000,
-            given,
-        )
-    )
-    for name, gaps, chosen, components, samples, options in cases:
-        scores = np.full((*chosen.shape[:2], 4), np.nan)
-        for interval, version in np.ndindex(*chosen.shape[:2]):
+    for gaps, store in stores.items():
+        whole = xr.open_zarr(store)[["field", "observed"]].isel(version=slice(20)).load()
+        cases = {"scalar": (whole.isel(component=[1]), {})}
+        for samples in (3000, 1000):
             # Masks are thinned, not cut, so that short intervals keep their mix of gaps.
-            mask = chosen[interval, version, np.arange(samples) * 10_000 // samples]
-            scores[interval, version] = case_scores(
-                fields[interval, components, :samples], mask, options
-            )
-        means = np.nanmean(scores, (0, 1))
-        better = scores[..., means[:2].argmin()]
-        row(
-            name,
-            gaps,
-            *(f"{mean:.2f}" for mean in means[:3]),
-            ratio(scores[..., 2], better),
-            f"{means[3]:.0f}",
+            masks = whole["observed"][..., np.arange(samples) * 10_000 // samples]
+            short = xr.Dataset({"field": whole["field"][..., :samples], "observed": masks})
+            cases[f"{samples:,} samples"] = short, {}
+        if gaps == "random":
+            cases["single gaps"] = whole[["field"]], {"gaps": "scattered", "versions": 20}
+        for name, (intervals, options) in cases.items():
+            scores = sfdask.evaluate(client, intervals, **options)
+            condition_row(name, gaps, scores["mape"].values, scores["coverage"][..., 2])
+
+
+def wrong_correlation_times(fields, masks):
+    """These change how `correct` averages and cuts a series, which `evaluate` leaves out."""
+    times = {"t_c 3 times too long": 3000, "t_c 3 times too short": 333, "t_c estimated": None}
+    for (name, time), gaps in itertools.product(times.items(), masks):
+        scores = np.array(
+            [
+                [case_scores(field, mask, time) for mask in versions[:20]]
+                for field, versions in zip(fields, masks[gaps], strict=True)
+            ]
         )
+        condition_row(name, gaps, scores[..., :3], scores[..., 3])
 
 
-def kurtosis_and_index(fields, masks):
-    print(
-        "\nMAPE of S_4 and kurtosis, and ratios to naive and LINT; coverage and reach of the index"
-    )
+def other_statistics(client, stores, folder):
+    print("\nOther statistics: MAPE of naive, LINT, cube, gap-aware; ratios to LINT; the band")
+    for statistic in ("kurtosis", "s3", "s4"):
+        cube = sfdask.build_cube(client, folder / "synthetic", statistic=statistic)
+        for gaps, store in stores.items():
+            scores = sfdask.evaluate(client, store, [cube, "gap-aware"], statistic=statistic)
+            mape = scores["mape"].values
+            ratios = (ratio(mape[..., model], mape[..., 1]) for model in (2, 3))
+            held = f"{scores['coverage'][..., 2].mean():.0f}%"
+            row(statistic, gaps, *(f"{x:.1f}" for x in np.nanmean(mape, (0, 1))), *ratios, held)
+
+
+def index_intervals(fields, masks):
+    print("\nCoverage and reach of the interval of the index")
     ranges = ((5, 50), (50, 500), (200, 2000))
+    options = {"correlation_time": 1000, "despike": False}
     for gaps, chosen in masks.items():
-        errors = np.empty((len(fields), 40, 2, len(ESTIMATES)))
         indices = np.empty((len(fields), 40, len(ranges), 2))
-        options = {"correlation_time": 1000, "kurtosis": True, "despike": False}
         for interval, field in enumerate(fields):
             truth = sfdask.correct(field.T, **options).isel(interval=0)
             true_fits = [sfdask.fit_power_law(truth, seconds=lags)["index"][0] for lags in ranges]
             for version, mask in enumerate(chosen[interval, :40]):
-                gapped = np.where(mask, field, np.nan).T
-                found = sfdask.correct(gapped, **options).isel(interval=0)
-                for column, name in enumerate(ESTIMATES):
-                    kurtosis = found[f"kurtosis_{name}"] / truth["kurtosis_lint"]
-                    fourth = kurtosis * (found[name] / truth["lint"]) ** 2
-                    errors[interval, version, :, column] = [
-                        100 * abs(each - 1).mean() for each in (fourth, kurtosis)
-                    ]
+                found = sfdask.correct(np.where(mask, field, np.nan).T, **options).isel(interval=0)
                 for column, (lags, true) in enumerate(zip(ranges, true_fits, strict=True)):
                     fit = sfdask.fit_power_law(found, seconds=lags)
                     low, high = fit["index_lower"], fit["index_upper"]
@@ -207,9 +200,6 @@ def kurtosis_and_index(fields, masks):
                         100 * (low <= true <= high),
                         (high - low) / 2,
                     )
-        for name, each in zip(("S_4", "kurtosis"), np.moveaxis(errors, 2, 0), strict=True):
-            ratios = (ratio(each[..., 2], each[..., other]) for other in (0, 1))
-            row(name, gaps, *each.mean((0, 1)).round(1), *ratios)
         row(gaps, *(f"{held:.0f}%, ±{reach:.2f}" for held, reach in indices.mean((0, 1))))
 
 
@@ -262,10 +252,12 @@ def main(data):
         the_authors_table(client, table, stores, Path(folder))
         four_estimators(client, stores)
         other_missions(client, data, Path(folder))
+        other_statistics(client, stores, Path(folder))
+        other_shapes(client, stores)
         fields = xr.open_zarr(stores["random"])["field"].values.astype(float)
         masks = {name: xr.open_zarr(store)["observed"].values for name, store in stores.items()}
-    other_conditions(fields, masks)
-    kurtosis_and_index(fields, masks)
+    wrong_correlation_times(fields, masks)
+    index_intervals(fields, masks)
     correlation_times(data, record)
 
 

@@ -72,11 +72,13 @@ def quick():
         copy.chunk(interval=50).to_zarr(theirs, zarr_format=3, consolidated=False)
         sfdask.build_cube(client, ours)
         builds = [lambda store=store: sfdask.build_cube(client, store) for store in (ours, theirs)]
+        builds.append(lambda: sfdask.build_cube(client, ours, statistic="kurtosis"))
         runs = [(baseline(client), *map(seconds, builds)) for _ in range(7)]
     # Each ratio is of neighbors in time, because a shared machine's speed drifts.
-    plain, own, foreign = np.transpose(runs)
+    plain, own, foreign, kurtosis = np.transpose(runs)
     print(f"50,000 gapped intervals: {np.median(own):.1f} s")
-    for name, ratios in (("baselines", 2 * own / 50_000 / plain), ("user's store", foreign / own)):
+    over_ours = {"user's store": foreign / own, "kurtosis": kurtosis / own}
+    for name, ratios in ({"baselines": 2 * own / 50_000 / plain} | over_ours).items():
         print(f"  {name}: {np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})")
 
 

@@ -24,7 +24,7 @@ html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdas
 
 CONTENTS = {
     "Begin": "tutorial input results",
-    "Use": "analyze statistics plasma two-spacecraft survey studies error-cube cluster",
+    "Use": "analyze statistics plasma two-spacecraft survey studies error-cube scoring cluster",
     "Science": "method accuracy heliosphere speed",
     "Notebooks": "../notebooks/*",
     "Reference": "glossary api reference commands ../CHANGELOG ../CONTRIBUTING",

@@ -72,8 +72,11 @@ def spread(count: int, total: int) -> np.ndarray:
 def within_limit(store: Store, limit: int | None) -> tuple[np.ndarray, np.ndarray]:
     """Choose the intervals and the versions. Further intervals tell more than further versions."""
     limit = limit or store.intervals * store.versions
-    versions = spread(-(-limit // store.intervals), store.versions)
-    return spread(limit // len(versions), store.intervals), versions
+    versions = max(1, limit // store.intervals)
+    if limit // (versions + 1) * (versions + 1) > store.intervals * versions:
+        versions += 1  # of fewer intervals, since that comes nearer to the limit
+    versions = min(versions, store.versions)
+    return spread(limit // versions, store.intervals), spread(versions, store.versions)
 
 
 def parts_of(

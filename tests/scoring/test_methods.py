@@ -91,7 +91,9 @@ def test_a_function_gets_what_estimate_would_give_it(client, made):
     assert_allclose(scores["mape"][..., 2], scores["mape"][..., 1], 1e-5)
 
 
-@pytest.mark.parametrize("limit, shape", [(1, (1, 1)), (5, (5, 1)), (20, (6, 3)), (99, (9, 4))])
+@pytest.mark.parametrize(
+    "limit, shape", [(1, (1, 1)), (5, (5, 1)), (14, (7, 2)), (20, (9, 2)), (99, (9, 4))]
+)
 @pytest.mark.parametrize("own", [False, True])
 def test_a_limit_scores_a_spread_of_the_same_intervals(client, made, limit, shape, own):
     store = xr.open_zarr(made)[["field"]].load() if own else made
