@@ -20,6 +20,22 @@ def address_limit() -> int | None:
     return None
 
 
+def job_cores() -> int:
+    """Return the cores that the SLURM job around this process has on this node, or 0."""
+    return _of_job("SLURM_CPUS_ON_NODE")
+
+
+def job_bytes() -> int:
+    """Return that job's memory on this node, or 0 if it has no limit. Dask does not see it."""
+    megabytes = _of_job("SLURM_MEM_PER_NODE") or _of_job("SLURM_MEM_PER_CPU") * job_cores()
+    return megabytes << 20
+
+
+def _of_job(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdigit() else 0
+
+
 def free_bytes() -> int:
     # Imported late, since they are slow. Dask knows the limits of containers.
     import psutil
@@ -29,8 +45,8 @@ def free_bytes() -> int:
     free = [psutil.virtual_memory().available, memory_limit() - used.rss]
     if limit := address_limit():
         free.append(limit - used.vms)
-    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
-        free.append((int(megabytes) << 20) - used.rss)
+    if limit := job_bytes():
+        free.append(limit - used.rss)
     return max(min(free), 0)
 
 

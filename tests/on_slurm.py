@@ -25,6 +25,37 @@ def jobs(states="pending,running,suspended,stopped"):
     return slurm("squeue", "--noheader", "--format=%i", f"--states={states}")
 
 
+@contextmanager
+def partition(name, *settings):
+    """Add a partition of both nodes."""
+    slurm("scontrol", "create", f"PartitionName={name}", "Nodes=n1,n2", *settings)
+    try:
+        yield
+    finally:
+        subprocess.run(["scancel", f"--partition={name}"], check=False)
+        deleting = ["scontrol", "delete", f"PartitionName={name}"]
+        wait_until(lambda: not subprocess.run(deleting, capture_output=True).returncode)
+
+
+@contextmanager
+def site_rules(lua):
+    """Let SLURM's own filter of submissions run some Lua on each ``job``."""
+    config = Path(os.environ["SLURM_CONF"])
+    usual = config.read_text()
+    config.with_name("job_submit.lua").write_text(
+        "function refuse(words) slurm.log_user(words) return slurm.ERROR end\n"
+        f"function slurm_job_submit(job) {lua} return slurm.SUCCESS end\n"
+        "function slurm_job_modify() return slurm.SUCCESS end\n"
+    )
+    config.write_text(usual + "JobSubmitPlugins=lua\n")
+    slurm("scontrol", "reconfigure")
+    try:
+        yield
+    finally:
+        config.write_text(usual)
+        slurm("scontrol", "reconfigure")
+
+
 def wait_until(condition, seconds=120):
     deadline = time.monotonic() + seconds
     while not condition():

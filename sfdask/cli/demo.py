@@ -31,9 +31,8 @@ def demo(
 
     The record is a made-up month of field and plasma, which is saved in sfdask-demo/.
     """
-    from dask.system import CPU_COUNT
-
     from sfdask.cli.table import print_summary
+    from sfdask.cluster.connection import default_workers
     from sfdask.simulation.demo_files import write_demo_files
     from sfdask.summaries.summarize import summary_of
 
@@ -47,7 +46,9 @@ def demo(
     )
     with tempfile.TemporaryDirectory(prefix="sfdask-") as folder:
         training, unseen = (os.path.join(folder, name) for name in ("training", "unseen"))
-        with sfdask.connect(workers=min(CPU_COUNT, 8) if workers is None else workers) as client:
+        with sfdask.connect(
+            workers=min(default_workers(), 8) if workers is None else workers
+        ) as client:
             say(f"Making {intervals:,} intervals to learn from, and 100 unseen ones")
             sfdask.synthesize(client, training, intervals=intervals, seed=101, progress=True)
             sfdask.synthesize(client, unseen, intervals=100, seed=102, progress=True)

@@ -20,7 +20,8 @@ Outcome = TypeVar("Outcome")
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
 _CLUSTER = ("cluster", "workers", "jobs", "adaptive")
-_SLURM = ("cores", "memory", "walltime", "queue", "account", "log_directory", "python")
+_SLURM = ("cores", "memory", "walltime", "queue", "account", "qos", "constraint", "directives")
+_SLURM_PATHS = ("log_directory", "python")
 _NETWORK = ("interface", "scheduler_interface", "scheduler_port")
 
 
@@ -59,9 +60,9 @@ def take(options: Options, *names: str) -> Options:
 def client_for(options: Options) -> Iterator["Client"]:
     """Start the cluster that the options describe, and take those options out."""
     general = take(options, *_CLUSTER)
-    slurm = take(options, *_SLURM, *_NETWORK)
+    slurm = take(options, *_SLURM, *_SLURM_PATHS, *_NETWORK)
     if slurm and general["cluster"] != "slurm":
-        flag = next(iter(slurm)).replace("_", "-")
+        flag = next(iter(slurm)).replace("_", "-").replace("directives", "directive")
         raise sfdask.SfdaskError(
             f"--{flag} applies to SLURM only. Add --cluster slurm, or drop it."
         )
@@ -197,14 +198,31 @@ cluster = group(
     click.option(
         "--cluster", default="local", help="local (default), slurm, or a scheduler's address."
     ),
-    click.option("--workers", type=int, help="Local workers. Default: one for each core."),
+    click.option(
+        "--workers",
+        type=int,
+        help="Local workers. Default: one for each core, and 4 on a login node.",
+    ),
     click.option("--jobs", type=int, help="SLURM jobs. Default: 1."),
     click.option("--adaptive", is_flag=True, help="Hold only the SLURM jobs needed, up to --jobs."),
-    click.option("--cores", type=int, help="Cores for each SLURM job. Default: 4."),
+    click.option(
+        "--cores",
+        type=int,
+        help="Cores for each SLURM job. Default: ask for 4, and use all it gets.",
+    ),
     click.option("--memory", help="Memory for each SLURM job. Default: 2GiB for each core."),
     click.option("--walltime", help="Wall time of each SLURM job. Default: 00:30:00."),
     click.option("--partition", "--queue", "queue", help="SLURM partition."),
     click.option("--account", help="SLURM account."),
+    click.option("--qos", help="SLURM quality of service."),
+    click.option("--constraint", help="The features that SLURM's nodes must have."),
+    click.option(
+        "--directive",
+        "directives",
+        multiple=True,
+        metavar="OPTION",
+        help="Any other option of sbatch, such as --directive=--exclusive. Repeat it for several.",
+    ),
     click.option("--log-directory", help="For SLURM workers' logs. Default: sfdask-logs."),
     click.option("--python", help="The nodes' Python. Default: this one."),
     click.option("--interface", help="The nodes' network. Default: the one toward this host."),

@@ -2,8 +2,10 @@
 
 import logging
 import os
+import shutil
 from collections.abc import Callable
 from multiprocessing import resource_tracker
+from typing import cast
 from weakref import WeakValueDictionary
 
 import dask.config
@@ -11,10 +13,14 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, SpecCluster
 
 from sfdask.cluster.client import OwningClient
+from sfdask.cluster.slurm.allocation import workers_within
 from sfdask.errors import SfdaskError, require_count
 from sfdask.interrupts import handlers_unchanged, start_sheltered
+from sfdask.memory import job_bytes, job_cores
 from sfdask.options import with_options
 
+logger = logging.getLogger("sfdask")
+_ON_A_LOGIN_NODE = 4  # workers
 # The clusters that this process started, by address, so that it can connect again with their keys.
 _own_clusters: WeakValueDictionary[str, SpecCluster] = WeakValueDictionary()
 # Dask's profiler, which cannot see into kernels, and its quick tick take 6% of a small machine.
@@ -37,13 +43,15 @@ def connect(
     cluster : str, optional
         "local", "slurm", or the address or scheduler file of a running scheduler.
     workers : int, optional
-        The local worker processes. By default there is one for each core.
+        The local worker processes. By default there is one for each core, within a SLURM job as
+        many as the job can hold, and on a login node at most four.
     jobs : int, optional
         The SLURM jobs. The default is 1.
     adaptive : bool, optional
         Hold only as many SLURM jobs as the work needs, up to ``jobs``.
     **options : dict
-        Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes ``lifetime``,
+        Passed to ``LocalCluster``, ``SLURMCluster`` or ``Client``. SLURM also takes ``qos``,
+        ``constraint``, ``directives``, which are further options of sbatch, and ``lifetime``,
         which otherwise follows from the wall time. ``security=False`` turns off the temporary TLS
         keys that keep other users of the machine out.
 
@@ -67,7 +75,7 @@ def connect(
     if cluster != "local" and workers is not None:
         raise SfdaskError("workers applies to a local cluster only. On SLURM, set jobs and cores.")
     if cluster == "local":
-        count = require_count("workers", CPU_COUNT if workers is None else workers)
+        count = require_count("workers", default_workers() if workers is None else workers)
         if os.name == "posix":  # started later, it would undo the shelter from Ctrl-C
             resource_tracker.ensure_running()
         return _own(lambda: _start_local(count, options))
@@ -94,6 +102,20 @@ def connect(
         ) from None
 
 
+def default_workers() -> int:
+    """Count the local workers that this process may start without being told to."""
+    if job_cores():
+        return workers_within(min(job_cores(), CPU_COUNT), job_bytes())
+    if CPU_COUNT > _ON_A_LOGIN_NODE and shutil.which("sbatch"):
+        logger.warning(
+            f"This seems to be a login node, so {_ON_A_LOGIN_NODE} workers start, and not "
+            f"{CPU_COUNT}. For more, submit jobs with connect('slurm') (--cluster slurm), or set "
+            "workers= (--workers)."
+        )
+        return _ON_A_LOGIN_NODE
+    return CPU_COUNT
+
+
 def _own(start: Callable[[], SpecCluster]) -> Client:
     # Dask cannot close a cluster that is half started, and its workers die noisily of Ctrl-C.
     client = start_sheltered(lambda: OwningClient(start()), OwningClient.close)
@@ -115,6 +137,8 @@ def _start_local(workers: int, options: dict[str, object]) -> LocalCluster:
         "worker_dashboard_address": "127.0.0.1:0",
         "silence_logs": logging.CRITICAL,  # the driver reports failures itself
     }
+    if job_bytes():
+        defaults["memory_limit"] = job_bytes() // cast(int, options.get("n_workers", workers))
     if options.get("processes") is False and not security:
         defaults["protocol"] = "tcp"  # Dask's choice for threads cannot take a host
     users_own = dask.config.collect()  # from their files and environment, without the defaults

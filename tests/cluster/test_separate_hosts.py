@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from on_slurm import JOBS, assert_fails, building, said, saved, slurm, wait_until
+from on_slurm import JOBS, assert_fails, building, said, saved, site_rules, slurm, wait_until
 
 import sfdask
 
@@ -90,7 +90,7 @@ def test_no_setting_is_needed_and_each_host_listens_on_one_address(job, caplog):
         assert listening("n1") == {"10.1.0.11"}
         assert listening("n2") == {"10.1.0.12"}
         xr.testing.assert_identical(sfdask.build_cube(client, job[0]), job[1])
-    assert "listens on 10.1.0.1 (eth1), toward the nodes of the default partition" in caplog.text
+    assert "listens on 10.1.0.1 (eth1), toward the nodes." in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -120,6 +120,15 @@ def test_the_address_follows_the_partition():
     finally:
         slurm("scontrol", "update", "NodeName=n2", "NodeAddr=n2")
         slurm("scontrol", "delete", "PartitionName=far")
+
+
+def test_without_a_default_partition_the_address_leads_to_all_nodes():
+    # Such sites choose the partition in their filter of submissions.
+    with site_rules('job.partition = "debug"'):
+        slurm("scontrol", "update", "PartitionName=debug", "Default=NO")
+        assert slurm("sinfo", "--noheader", "--format=%P") == ["debug"]
+        with sfdask.connect("slurm", adaptive=True) as client:
+            assert client.scheduler.address.startswith("tls://10.1.0.1:")
 
 
 def test_an_interface_that_the_nodes_lack(job):

@@ -203,14 +203,15 @@ def test_the_reason_for_pending_is_shown_and_an_adaptive_cluster_works(small_sto
         xr.testing.assert_identical(building.result(), sfdask.build_cube(client, small_store))
 
 
-def test_the_unattended_pipeline(tmp_path, monkeypatch):
+@pytest.mark.parametrize("flags", [["--cores", "1"], ["--cluster", "local"]])
+def test_the_unattended_pipeline(tmp_path, monkeypatch, flags):
     for seed, folder in enumerate(("my training", "test")):
         (tmp_path / folder).mkdir()
         references.as_read(references.turbulence(seed, 40_000, 100)).to_netcdf(f"{folder}/b.nc")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     monkeypatch.setenv("DASK_CONFIG", str(REPOSITORY / "cluster/jobqueue.yaml"))
     script = REPOSITORY / "cluster/pipeline.sbatch"
-    slurm("sbatch", "--output=log", script, "my training", "test", "it's out", "--cores", "1")
+    slurm("sbatch", "--output=log", script, "my training", "test", "it's out", *flags)
     wait_until(lambda: not jobs(), 240)
     assert Path("it's out/scores.nc").exists(), Path("log").read_text()
     assert xr.load_dataset("it's out/scores.nc")["mape"].shape[1:] == (25, 4)

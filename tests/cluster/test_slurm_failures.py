@@ -16,6 +16,7 @@ from on_slurm import (
     assert_fails,
     building,
     jobs,
+    partition,
     said,
     slurm,
     wait_until,
@@ -45,13 +46,9 @@ def test_ordinary_mistakes(small_store, flags, site, words):
 
 
 def test_a_partition_that_denies_the_job(small_store):
-    slurm("scontrol", "create", "PartitionName=closed", "Nodes=n1", "AllowAccounts=others")
-    try:
+    with partition("closed", "AllowAccounts=others"):
         words = "never start the jobs: Job's account not"
         assert_fails(words, small_store, "--partition", "closed", "--account", "mine")
-    finally:
-        subprocess.run(["scancel", "--partition=closed"], check=False)
-        slurm("scontrol", "delete", "PartitionName=closed")
 
 
 def test_the_first_connection_may_come_from_a_thread():

@@ -7,56 +7,55 @@ import shutil
 import sys
 from typing import TypeVar, cast
 
-from dask.utils import parse_timedelta
+from dask.utils import parse_bytes, parse_timedelta
 from dask_jobqueue.slurm import SLURMCluster
 from distributed.utils import get_ip
 
+from sfdask.cluster.slurm import allocation
 from sfdask.cluster.slurm.addresses import address_toward_nodes, local_interfaces, with_interface
-from sfdask.cluster.slurm.commands import cluster_in, may_pass, partition_in, rejection, run
-from sfdask.cluster.slurm.job import WorkerJob
-from sfdask.cluster.slurm.queue import site_setting, submit_jobs
+from sfdask.cluster.slurm.allocation import lifetime_options, walltime_seconds
+from sfdask.cluster.slurm.directives import (
+    CORES,
+    GIGABYTES_PER_CORE,
+    ONLY_FOR_DIRECTIVES,
+    directives_for,
+    site_setting,
+    value_of,
+)
+from sfdask.cluster.slurm.job import WorkerJob, shell_command
+from sfdask.cluster.slurm.queue import submit_jobs
+from sfdask.cluster.slurm.sbatch import as_accepted
 from sfdask.errors import SfdaskError, in_unit, require_count
 from sfdask.files.urls import writing
 
 logger = logging.getLogger("sfdask")
-_CORES_PER_JOB = 4
-_GIGABYTES_PER_CORE = 2
 Value = TypeVar("Value")
 
 
-def walltime_seconds(walltime: str) -> int:
-    """Any of SLURM's time formats, in seconds.
+class SiteCluster(SLURMCluster):
+    """A cluster that can settle for fewer jobs than it has asked for."""
 
-    >>> [walltime_seconds(text) for text in ("30", "1:30", "02:00:00", "1-12")]
-    [1800, 90, 7200, 129600]
-    """
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", walltime)
-    if match is None:
-        raise SfdaskError(f"The wall time {walltime!r} is not in a SLURM format. Use HH:MM:SS.")
-    parts = [int(part) for part in match[2].split(":")]
-    units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
-    return int(match[1] or 0) * 86_400 + sum(map(int.__mul__, parts, units))
+    is_adaptive = False
+
+    def hold_up_to(self, jobs: int) -> None:
+        self.is_adaptive = True
+        self.adapt(minimum_jobs=0, maximum_jobs=jobs, target_duration="20s", wait_count=30)
 
 
 def start_slurm(jobs: int, adaptive: bool, options: dict[str, object]) -> SLURMCluster:
-    """Start a scheduler here and submit the jobs. ``options`` are SLURMCluster's."""
+    """Start a scheduler here and submit the jobs. Most ``options`` are SLURMCluster's."""
     if shutil.which("sbatch") is None:
         raise SfdaskError("sbatch was not found. Run on a login node, or use the local cluster.")
     options = _with_defaults(options)
-    options["job_cls"] = WorkerJob
     with writing(logs := str(options["log_directory"])):
         os.makedirs(logs, exist_ok=True)
     try:
-        cluster = SLURMCluster(**options)  # type: ignore[arg-type]
+        cluster = SiteCluster(**options)  # type: ignore[arg-type]
     except (ValueError, RuntimeError, OSError) as error:
         raise SfdaskError(f"The SLURM cluster cannot start with these settings: {error}") from None
     try:
-        # Finds jobs that SLURM would accept but never start, and works before any is needed.
-        trial = run(["sbatch", "--test-only"], cluster.job_script())
-        if trial.returncode and not may_pass(trial.stderr):
-            raise rejection(trial.stderr)
         if adaptive:
-            cluster.adapt(minimum_jobs=0, maximum_jobs=jobs, target_duration="20s", wait_count=30)
+            cluster.hold_up_to(jobs)
         else:
             cluster.scale(jobs=jobs)
             submit_jobs(cluster)
@@ -73,44 +72,56 @@ def _with_defaults(given: dict[str, object]) -> dict[str, object]:
         found = (each for each in (given.get(name), site_setting(name)) if each is not None)
         return cast(Value, next(found, default))
 
-    for name in ("queue", "account", "memory", "interface", "job_name"):
-        if not re.fullmatch(r"[\w.,:+@/-]*( [A-Za-z]+B)?", str(setting(name, ""))):
-            raise SfdaskError(
-                f"{name} cannot be {setting(name, '')!r}. Use a plain name or number."
-            )
-    cores = require_count("cores", setting("cores", _CORES_PER_JOB))
-    walltime = str(setting("walltime", "00:30:00"))
+    interface = setting("interface", "")
+    if not re.fullmatch(r"[\w.:@-]*", interface):
+        raise SfdaskError(f"interface cannot be {interface!r}. Use a plain name.")
     logs = os.path.expandvars(setting("log_directory", "sfdask-logs"))
     logs = os.path.abspath(os.path.expanduser(logs))
     if "\\" in logs or "\n" in logs:
         raise SfdaskError(f"SLURM cannot log to {logs!r}. Avoid backslashes and line breaks.")
-    extra = [*setting("worker_extra_args", list[str]())]
-    if not any("--lifetime" in argument for argument in extra):
-        extra += _lifetime_arguments(walltime, in_unit("lifetime", given.get("lifetime"), "s"))
-    directives = setting("job_extra_directives", list[str]())
-    if queue := setting("queue", ""):
-        directives = [f"-p {queue}", *directives]
-    scheduler = _scheduler_options(
-        setting("scheduler_options", {}), setting("interface", ""), " ".join(directives)
-    )
+    cores = require_count("cores", setting("cores", CORES))
+    processes = require_count("processes", setting("processes", cores), 1, cores)
+    has_set_size = bool(setting("cores", 0) or setting("processes", 0))
+    memory = setting("memory", "")
+
+    directives = directives_for(given, cores)
+    limit = walltime_seconds(value_of("time", directives) or "0")
+    lifetime = in_unit("lifetime", given.get("lifetime"), "s")
+    # Of a repeated option, a worker takes the last. So it has these three in turn: what follows
+    # from the request, what the job really got, and what the user has set.
+    extra = ["--no-dashboard", "--dashboard-address=127.0.0.1:0", *lifetime_options(limit)]
+    python = os.fspath(setting("python", sys.executable))
+    extra.append(f"$({shell_command(python)} -m {allocation.__name__} {processes * has_set_size})")
+    if lifetime is not None:
+        extra += lifetime_options(limit, parse_timedelta(cast(str, lifetime)))
+    if memory and has_set_size:
+        extra.append(f"--memory-limit={parse_bytes(memory) // processes}")
+    if any("--lifetime" in argument for argument in setting("worker_extra_args", list[str]())):
+        extra.append("--lifetime-stagger=0s")
+
+    directives = as_accepted(directives, bool(memory or setting("job_mem", "")), has_set_size)
     scratch = setting("local_directory", "")  # unset, workers use the node's $TMPDIR
-    return {name: value for name, value in given.items() if name != "lifetime"} | {
+    ours = ("lifetime", *ONLY_FOR_DIRECTIVES)
+    return {name: value for name, value in given.items() if name not in ours} | {
+        "job_cls": WorkerJob,
+        "directives": directives,
         "silence_logs": given.get("silence_logs", logging.CRITICAL),  # the driver reports failures
         "cores": cores,
-        "processes": require_count("processes", setting("processes", cores), 1, cores),
-        "memory": setting("memory", f"{cores * _GIGABYTES_PER_CORE}GiB"),
-        "walltime": walltime,
-        "python": os.fspath(setting("python", sys.executable)),
+        "processes": processes,
+        "memory": memory or f"{cores * GIGABYTES_PER_CORE}GiB",
+        "python": python,
         "log_directory": logs,
         "local_directory": os.fspath(scratch) or None,
         "shared_temp_directory": os.fspath(setting("shared_temp_directory", logs)),
         "security": given.get("security", True) or None,
-        "scheduler_options": scheduler,
-        "worker_extra_args": ["--no-dashboard", "--dashboard-address=127.0.0.1:0", *extra],
+        "scheduler_options": _scheduler_options(
+            setting("scheduler_options", {}), interface, directives
+        ),
+        "worker_extra_args": [*extra, *setting("worker_extra_args", list[str]())],
     }
 
 
-def _scheduler_options(given: dict, workers_interface: str, directives: str) -> dict:
+def _scheduler_options(given: dict, workers_interface: str, directives: list[str]) -> dict:
     """Complete the scheduler's options with the one address on which it listens."""
     site = dict(cast(dict, site_setting("scheduler_options") or {}))
     if "host" in given or "interface" in given:  # Dask refuses the two together
@@ -122,9 +133,9 @@ def _scheduler_options(given: dict, workers_interface: str, directives: str) -> 
         return options
     if workers_interface in local_interfaces():
         return options | {"interface": workers_interface}
-    partition = partition_in(directives)
-    nodes = f"the nodes of {partition or 'the default partition'}"
-    if address := address_toward_nodes(partition, cluster_in(directives)):
+    partition = value_of("partition", directives)
+    nodes = f"the nodes of {partition}" if partition else "the nodes"
+    if address := address_toward_nodes(partition, value_of("clusters", directives)):
         logger.warning(f"The scheduler listens on {with_interface(address)}, toward {nodes}.")
     else:
         address = get_ip()
@@ -133,20 +144,3 @@ def _scheduler_options(given: dict, workers_interface: str, directives: str) -> 
             f"{with_interface(address)}, by the default route. --scheduler-interface names another."
         )
     return options | {"host": address}
-
-
-def _lifetime_arguments(walltime: str, lifetime: object) -> list[str]:
-    """Workers retire at staggered times, the last of them before SLURM would kill the job."""
-    limit = walltime_seconds(walltime)
-    if not limit:
-        return []
-    seconds = (
-        limit - min(0.25 * limit, 480) if lifetime is None else parse_timedelta(cast(str, lifetime))
-    )
-    stagger = min(0.1 * seconds, 240)
-    if not 0 < seconds + stagger < limit:
-        raise SfdaskError(
-            f"A lifetime of {seconds:g} s and its stagger of {stagger:g} s do not fit in the wall "
-            f"time of {limit} s. Shorten the lifetime or leave it out."
-        )
-    return [f"--lifetime={seconds:.1f}s", f"--lifetime-stagger={stagger:.1f}s"]

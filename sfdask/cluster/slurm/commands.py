@@ -3,10 +3,8 @@
 import os
 import re
 import subprocess
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
-
-from sfdask.errors import SfdaskError
 
 # In every other state, including any that SLURM adds, a job may still run.
 FAILED = ("COMPLETED", "FAILED", "OUT_OF_MEMORY", "TIMEOUT", "DEADLINE")
@@ -18,7 +16,9 @@ _HOPELESS = re.compile(
     # For the last two, squeue prints one of SLURM's sentences in place of the code.
     r"|Job's (account|QOS) not (permitted|known).*"
 )
+_STATE_ROW = r"(\d+)\|(\w+)\|([^|\n]*)\|(.*)"
 _ANSWER_SECONDS = 30
+_OUT_OF_SERVICE = re.compile(r"down|drain|fail|maint|\*")  # a star marks a silent node
 
 
 class JobId(NamedTuple):
@@ -29,6 +29,7 @@ class JobId(NamedTuple):
 class JobState(NamedTuple):
     state: str
     reason: str = ""
+    partitions: str = ""  # with commas between them
 
     @property
     def ended(self) -> bool:
@@ -41,12 +42,15 @@ class JobState(NamedTuple):
 
 
 def run(
-    command: list[str], script: str = "", seconds: float = _ANSWER_SECONDS
+    command: list[str],
+    script: str = "",
+    seconds: float = _ANSWER_SECONDS,
+    environment: Mapping[str, str] = os.environ,
 ) -> subprocess.CompletedProcess[str]:
     """Run a SLURM command. If it is absent or silent, that is a failure like any other."""
     # Users set these to filter their own listings, which would hide our jobs.
     filters = ("SQUEUE_", "SCANCEL_", "SINFO_")
-    env = {name: value for name, value in os.environ.items() if not name.startswith(filters)}
+    env = {name: value for name, value in environment.items() if not name.startswith(filters)}
     try:
         return subprocess.run(
             command, input=script, capture_output=True, text=True, timeout=seconds, env=env
@@ -59,12 +63,17 @@ def job_states(jobs: Collection[JobId]) -> dict[JobId, JobState] | None:
     """The state of each job, or None if SLURM does not answer."""
     states = dict.fromkeys(jobs, JobState("COMPLETED"))  # SLURM soon forgets those that ended
     for cluster, numbers in _by_cluster(jobs).items():
-        listing = ["--noheader", "--states=all", "--format=%i|%T|%r", f"--jobs={','.join(numbers)}"]
+        listing = [
+            "--noheader",
+            "--states=all",
+            "--format=%i|%T|%P|%r",
+            f"--jobs={','.join(numbers)}",
+        ]
         answer = run(["squeue", *_on(cluster), *listing])
         if answer.returncode and "Invalid job id" not in answer.stderr:
             return None
-        rows = [line.split("|", 2) for line in answer.stdout.splitlines()]
-        states |= {JobId(row[0], cluster): JobState(*row[1:]) for row in rows if len(row) == 3}
+        for number, state, partitions, reason in re.findall(_STATE_ROW, answer.stdout):
+            states[JobId(number, cluster)] = JobState(state, reason, partitions)
     return states
 
 
@@ -74,56 +83,46 @@ def cancel(jobs: Collection[JobId]) -> None:
 
 
 def node_addresses(partition: str, cluster: str) -> list[str]:
-    """List the addresses or host names of a partition's nodes. With "", of the default one's."""
+    """List the addresses or host names of some partitions' nodes.
+
+    With "", they are those of the default partition, or of all if the site has no default.
+    """
     listing = ["--noheader", "--all", "--Node", "--format=%P|%o"]
-    addresses = []
-    for line in run(["sinfo", *_on(cluster), *listing]).stdout.splitlines():
-        name, _, address = line.partition("|")
-        is_default = name.endswith("*")
-        if name.rstrip("*") in partition.split(",") or (is_default and not partition):
-            addresses.append(address)
-    return addresses
+    lines = run(["sinfo", *_on(cluster), *listing]).stdout.splitlines()
+    nodes = [line.split("|", 1) for line in lines if "|" in line]
+    if partition:
+        return [address for name, address in nodes if name.rstrip("*") in partition.split(",")]
+    of_default = [address for name, address in nodes if name.endswith("*")]
+    return of_default or [address for _, address in nodes]
 
 
-def cluster_in(directives: str) -> str:
-    """Find the cluster that a job script is sent to.
-
-    >>> [cluster_in(f"#SBATCH {each}") for each in ("-M far", "--clusters='far'", "--mem=1G")]
-    ['far', 'far', '']
-    """
-    return _option_in(directives, "-M", "--clusters?", "SBATCH_CLUSTERS")
+def has_nodes_out_of_service() -> bool:
+    """Say whether any node is down, drained or silent."""
+    return bool(_OUT_OF_SERVICE.search(run(["sinfo", "--noheader", "--format=%T"]).stdout))
 
 
-def partition_in(directives: str) -> str:
-    """Find the partition that a job script is sent to.
-
-    >>> partition_in("-p short --partition=long")
-    'long'
-    """
-    return _option_in(directives, "-p", "--partition", "SBATCH_PARTITION")
+def is_out_of_service(partition: str, cluster: str) -> bool:
+    """Say whether a partition is down, or all its nodes are."""
+    listing = ["--noheader", f"--partition={partition}", "--format=%a %T"]
+    lines = run(["sinfo", *_on(cluster), *listing]).stdout.splitlines()
+    return not any(line.startswith("up ") and not _OUT_OF_SERVICE.search(line) for line in lines)
 
 
-def _option_in(directives: str, short: str, long: str, variable: str) -> str:
-    """Find an option as sbatch does: the environment wins, and then the last directive."""
-    named = re.findall(rf"(?<!\S)(?:{short}\s*|{long}[=\s]+)['\"]?([\w.,-]+)", directives)
-    return os.environ.get(variable) or (named[-1] if named else "")
+def time_limit(partition: str, cluster: str) -> str:
+    """Return the longest wall time of a partition, in SLURM's format, or "" if it has none."""
+    listing = ["--noheader", f"--partition={partition}", "--format=%l"]
+    found = re.search(r"^[\d:-]+$", run(["sinfo", *_on(cluster), *listing]).stdout, re.M)
+    return found[0] if found else ""
 
 
-def rejection(message: str) -> SfdaskError:
-    return SfdaskError(
-        f"sbatch rejected the job: {' '.join(message.split())}. Check the partition, account, "
-        "cores, memory and wall time."
-    )
-
-
-def may_pass(complaint: str) -> bool:
-    """Whether waiting may mend what ``sbatch --test-only`` complains of.
-
-    It says the same of a job that fits no node as of one whose nodes are out of service.
-    """
-    if "node configuration is not available" not in complaint:
-        return "not available now" in complaint
-    return bool(run(["sinfo", "--noheader", "--list-reasons"]).stdout.strip())
+def jobs_tagged(tag: str, cluster: str) -> list[JobId] | None:
+    """Find the user's jobs with a tag in their name or comment. It is None if SLURM is silent."""
+    listing = ["--noheader", f"--user={os.getuid()}", "--states=all", "--format=%i|%j|%k"]
+    answer = run(["squeue", *_on(cluster), *listing])
+    if answer.returncode:
+        return None
+    lines = [line for line in answer.stdout.splitlines() if tag in line]
+    return [JobId(line.partition("|")[0], cluster) for line in lines]
 
 
 def _by_cluster(jobs: Collection[JobId]) -> dict[str, list[str]]:

@@ -11,29 +11,30 @@ from distributed.comm.addressing import get_address_host
 from distributed.deploy.spec import ProcessInterface
 
 from sfdask.cluster.slurm import addresses, node_check
-from sfdask.cluster.slurm.commands import JobId, cancel, run
-from sfdask.cluster.slurm.queue import site_setting
+from sfdask.cluster.slurm.commands import JobId
+from sfdask.cluster.slurm.directives import header
+from sfdask.cluster.slurm.sbatch import Submission
 
-_SUBMIT_SECONDS = 150  # sbatch itself retries for two minutes if the controller is busy
 _NAMES_AN_ADDRESS = re.compile(r"--(host|interface|listen-address)")
 
 
 class WorkerJob(SLURMJob):
     """A job whose paths stay text, and that knows where it runs and when it is closed."""
 
+    submission: Submission | None = None
     submitted: JobId | None = None
 
     def __init__(
         self,
         scheduler: str,
         *,
+        directives: list[str],
         python: str,
         log_directory: str,
         local_directory: str | None,
         worker_extra_args: list[str],
         security: Security | None = None,
         interface: str | None = None,
-        job_directives_skip: list[str] | None = None,
         **options: object,
     ) -> None:
         credentials = security.get_tls_config_for_role("worker") if security else {}
@@ -48,7 +49,6 @@ class WorkerJob(SLURMJob):
             # Without a host, a worker would listen on every address of its node.
             toward = shlex.quote(get_address_host(scheduler))
             extra.append(f'--host "$({shell_command(python)} -m {addresses.__name__} {toward})"')
-        skipped = job_directives_skip or site_setting("job_directives_skip") or []
         # dask-jobqueue pastes all of these into its script as they are.
         super().__init__(
             scheduler,
@@ -57,9 +57,9 @@ class WorkerJob(SLURMJob):
             log_directory=log_directory,
             local_directory=local_directory and shell_path(local_directory),
             worker_extra_args=extra,
-            job_directives_skip=[*skipped, "#SBATCH -e ", "#SBATCH -o "],
             **options,
         )
+        self.job_header = header(directives).rstrip()
         self.log = os.path.join(log_directory.replace("%", "%%"), "worker-%j.log")
         self.check = [shell_command(python), "-m", node_check.__name__, shlex.quote(scheduler)]
         self.check += [f"--key {path}" for path in keys.values()]
@@ -75,23 +75,19 @@ class WorkerJob(SLURMJob):
         )
 
     async def start(self) -> None:
-        command = ["sbatch", "--parsable", f"--output={self.log}"]
-        answer = await asyncio.to_thread(run, command, self.job_script(), _SUBMIT_SECONDS)
-        found = re.search(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?", answer.stdout, re.M)
-        if answer.returncode or found is None:
-            raise RuntimeError(answer.stderr or answer.stdout)
-        self.job_id = found[1]
-        self.submitted = JobId(found[1], found[2] or "")
+        self.submission = Submission(self.job_script(), self.log)
+        self.submitted = await self.submission.submit()
+        self.job_id = self.submitted.number
         await ProcessInterface.start(self)
 
     async def close(self) -> None:
         # dask-jobqueue leaves the status at "running", and the cluster then fails to close.
         await ProcessInterface.close(self)
-        if self.submitted:
+        if self.submission:
             try:
-                await asyncio.to_thread(cancel, [self.submitted])
+                await asyncio.to_thread(self.submission.cancel)
             except RuntimeError:  # Python is exiting, and starts no more threads
-                cancel([self.submitted])
+                self.submission.cancel()
 
 
 def shell_path(path: str) -> str:

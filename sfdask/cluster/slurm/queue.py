@@ -4,26 +4,29 @@ No variable here holds a job of dask-jobqueue. Its clusters cannot close while a
 one, and the traceback of an error refers to every variable.
 """
 
+import logging
 import time
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import dask
 from dask.utils import parse_timedelta
 from distributed import Client, Status
 
 from sfdask.cluster.slurm import commands as slurm
 from sfdask.cluster.slurm.commands import JobId, JobState
+from sfdask.cluster.slurm.directives import site_setting, value_of
 from sfdask.cluster.slurm.links import LinkCheck
 from sfdask.cluster.slurm.node_check import explain_failure
+from sfdask.cluster.slurm.sbatch import in_one_line, may_serve, rejection
 from sfdask.cluster.watch import Watch
 from sfdask.errors import SfdaskError
 
 if TYPE_CHECKING:
     from dask_jobqueue import SLURMCluster
 
+logger = logging.getLogger("sfdask")
 _START_UP_SECONDS = 240  # for Python to start from a slow shared file system
 _MOST_FAILED_JOBS = 10
 _MOST_GENERATIONS = 5  # of jobs that were cancelled, or that ended with nothing done
@@ -43,6 +46,7 @@ class SlurmWatch(Watch):
         self.next_look = 0.0
         self.pause = 1.0
         self.first_look = True
+        self.has_a_partition = False  # among several, that can serve the jobs
         self.connected_once: set[str] = set()
         self.running_since: dict[JobId, float] = {}
         self.vague_since: dict[JobId, float] = {}
@@ -118,13 +122,19 @@ class SlurmWatch(Watch):
     def _explain_waiting(self, states: Mapping[JobId, JobState]) -> None:
         reasons = set()
         for job, found in states.items():
-            if found.hopeless and self._is_settled(job, found.reason):
+            if (
+                found.hopeless
+                and self._is_settled(job, found.reason)
+                and self._has_no_other(job, found)
+            ):
                 raise SfdaskError(
                     f"SLURM will never start the jobs: {found.reason}. Ask for fewer cores, less "
                     "memory or less time, or name another partition or account."
                 )
             if found.state in slurm.HELD:
                 reasons.add(found.state)
+            elif found.hopeless and self.has_a_partition:
+                reasons.add(f"{found.reason} in one of {found.partitions}, and a wait in another")
             elif found.state == "PENDING" and found.reason != "None":
                 reasons.add(found.reason)
         if reasons:
@@ -135,6 +145,14 @@ class SlurmWatch(Watch):
         return (
             reason != _VAGUE_REASON or now - self.vague_since.setdefault(job, now) >= _VAGUE_SECONDS
         )
+
+    def _has_no_other(self, job: JobId, found: JobState) -> bool:
+        """Say whether no partition can serve a job. squeue gives the reason of only one."""
+        partitions = found.partitions.split(",")
+        if len(partitions) > 1 and not self.has_a_partition:
+            script = self.cluster.job_script()
+            self.has_a_partition = any(may_serve(each, job.cluster, script) for each in partitions)
+        return not self.has_a_partition
 
     def _require_patience(self) -> None:
         self.most_jobs = max(self.most_jobs, len(self.cluster.worker_spec))
@@ -161,11 +179,6 @@ class SlurmWatch(Watch):
         self.report(message)  # one bad node should not stop a run that others are serving
 
 
-def site_setting(name: str) -> str | None:
-    """A SLURM option as dask-jobqueue's configuration has it, or None."""
-    return dask.config.get(f"jobqueue.slurm.{name.replace('_', '-')}", None)
-
-
 def watch_for(client: Client) -> Watch:
     """The watch that suits the client's cluster, whoever started it."""
     job_class = getattr(client.cluster, "job_cls", None)
@@ -176,14 +189,19 @@ def watch_for(client: Client) -> Watch:
 def job_ids(cluster: "SLURMCluster") -> dict[str, JobId]:
     """The jobs that have been submitted, by their names in the cluster."""
     return {
-        name: getattr(job, "submitted", None) or JobId(job.job_id, slurm.cluster_in(job.job_header))
+        name: getattr(job, "submitted", None) or JobId(job.job_id, _cluster_of(job.job_header))
         for name, job in list(cluster.workers.items())
         if job.job_id
     }
 
 
+def _cluster_of(header: str) -> str:
+    """Find where a job of the user's own cluster goes. There the environment beats the script."""
+    return value_of("clusters", []) or value_of("clusters", [header])
+
+
 def submit_jobs(cluster: "SLURMCluster", replacing: Iterable[str] = ()) -> None:
-    """Submit the jobs that the cluster lacks, and raise what sbatch says if it rejects one."""
+    """Submit the jobs that the cluster lacks. If SLURM takes only some, go on with those."""
 
     async def submit() -> str | None:
         for name in replacing:
@@ -196,12 +214,28 @@ def submit_jobs(cluster: "SLURMCluster", replacing: Iterable[str] = ()) -> None:
                 if job.job_id is None:  # rejected in the background: try again to learn why
                     await job
         except (RuntimeError, OSError) as error:
-            return str(error).rpartition("stderr:")[2]
+            # dask-jobqueue puts the command before what it printed.
+            return str(error).rpartition("stdout:\n")[2].replace("stderr:\n", "")
         finally:
             for job in cluster.workers.values():
                 if job.job_id is None:
                     job.status = Status.failed  # or the cluster refuses to close
         return None
 
-    if (complaint := cluster.sync(submit)) is not None:
-        raise slurm.rejection(complaint)
+    async def forget_refused() -> None:
+        for name in set(cluster.worker_spec) - set(job_ids(cluster)):
+            del cluster.worker_spec[name]
+        if getattr(cluster, "is_adaptive", False):  # or it would ask again at once
+            cluster.hold_up_to(len(cluster.worker_spec))  # type: ignore[attr-defined]
+        await cluster
+
+    if (complaint := cluster.sync(submit)) is None:
+        return
+    wanted, accepted = len(cluster.worker_spec), len(job_ids(cluster))
+    if not accepted:
+        raise rejection(complaint)
+    cluster.sync(forget_refused)
+    words = in_one_line(complaint)
+    logger.warning(
+        f"SLURM took {accepted} of {wanted} jobs, so the run goes on with those. {words}"
+    )
