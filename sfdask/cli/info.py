@@ -127,8 +127,8 @@ def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
 
 
 def _has_field(paths: list[str]) -> bool:
-    from sfdask.reading.contents import contents_of
-    from sfdask.reading.listing import list_files
+    from sfdask.reading.step1_find.contents import contents_of
+    from sfdask.reading.step1_find.listing import list_files
 
     return bool(contents_of(list_files(paths).files).field_frames)
 
@@ -137,9 +137,9 @@ def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object
     import numpy as np
 
     from sfdask.reading.lists.exclusions import excluded_times
-    from sfdask.reading.moments import SeveralChoices
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
+    from sfdask.reading.step4_select.plasma import SeveralChoices
 
     own = {"valid_range": None, "exclude": excluded_times(options["exclude"])}
     rows = shared.call(Reading, **options | own)

@@ -44,7 +44,7 @@ def _is_read_from(given: str, url: str) -> bool:
     """Say whether ``url`` is a file that is read with the folder, glob or store ``given``."""
     if is_url(url) or not os.path.isfile(url):
         return False
-    from sfdask.reading.listing import is_own_output, is_zarr, list_files
+    from sfdask.reading.step1_find.listing import is_own_output, is_zarr, list_files
 
     folder = Path(absolute_url(given))
     if is_zarr(folder):

@@ -49,12 +49,12 @@ def _with_others(
 
     Those are read into ``given``.
     """
-    from sfdask.reading.contents import contents_of
     from sfdask.reading.lists.exclusions import excluded_times
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.read import read_with
     from sfdask.reading.second import files_behind, read_second
+    from sfdask.reading.step1_find.contents import contents_of
     from sfdask.reading.together import matched, matched_with_second
 
     plasma, second = given.get("plasma"), given.get("second")

@@ -25,12 +25,18 @@ from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays, as_bytes, read_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.options import with_options
-from sfdask.reading.listing import Paths, files_digest, list_files, reading_basis, require_shared
 from sfdask.reading.lists.exclusions import excluded_times
-from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.read import read_file
+from sfdask.reading.step1_find.listing import (
+    Paths,
+    files_digest,
+    list_files,
+    reading_basis,
+    require_shared,
+)
+from sfdask.reading.step7_merge import merge
 from sfdask.screening.screen import screen
 from sfdask.series.intervals import Interval, Standard, cut_intervals
 from sfdask.series.samples import Duration

@@ -9,10 +9,10 @@ from sfdask.errors import SfdaskError
 from sfdask.kernels.pairs import ALFVEN_SPEED
 from sfdask.plasma import frames
 from sfdask.plasma.paired_grid import paired_grids
-from sfdask.reading.frames import ANTISUNWARD
 from sfdask.reading.piece import Piece
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts, read_plasma
-from sfdask.reading.units import MAGNETIC, doubt_of_size, parse_unit
+from sfdask.reading.step3_describe.frames import ANTISUNWARD
+from sfdask.reading.step3_describe.units import MAGNETIC, doubt_of_size, parse_unit
 from sfdask.screening.screening import Screening
 from sfdask.series.grid import Grid, native_grid
 from sfdask.series.pairing import valid_times

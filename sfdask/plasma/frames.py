@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.frames import ANTISUNWARD
+from sfdask.reading.step3_describe.frames import ANTISUNWARD
 from sfdask.series.coupling import turn_between
 from sfdask.warning_log import note, warn
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.plasma.frames import check_axes
-from sfdask.reading.times.placement import StampOffset
+from sfdask.reading.step5_decode.times.placement import StampOffset
 from sfdask.series.coupling import best_fit, fit_at
 from sfdask.series.data_quality import FEWEST_OBSERVED
 from sfdask.series.grid import Grid

@@ -22,7 +22,7 @@ from sfdask.errors import SfdaskError, require_choice, require_count
 from sfdask.files.output import atomic_file
 from sfdask.files.urls import PathLike
 from sfdask.options import with_options
-from sfdask.reading.formats import cdf
+from sfdask.reading.step2_open import cdf
 from sfdask.series.samples import as_iso
 
 logger = logging.getLogger("sfdask")

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.formats.memory import open_object
 from sfdask.reading.lists.exclusions import check_exclusions
 from sfdask.reading.options import Excluded, Reading
 from sfdask.reading.piece import Piece, load_piece
+from sfdask.reading.step2_open.memory import open_object
 from sfdask.series.rounding import unrounded
 from sfdask.series.samples import MAX_COMPONENTS, Series
 from sfdask.warning_log import warn

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading import flags, rows
-from sfdask.reading.cells import to_numbers
-from sfdask.reading.choice import (
+from sfdask.reading.options import Reading, ReadingLog, as_list, more_than_a_few
+from sfdask.reading.source import ROW_NUMBERS, Column, Source
+from sfdask.reading.step3_describe.units import parse_unit
+from sfdask.reading.step4_select.field import (
     Choice,
     choose,
     looks_like_angles,
     why_no_vector,
     without_magnitude,
 )
-from sfdask.reading.options import Reading, ReadingLog, as_list, more_than_a_few
-from sfdask.reading.source import ROW_NUMBERS, Column, Source
-from sfdask.reading.times.calendar import parts_by_name
-from sfdask.reading.times.clock import Clock, find_clock, is_time_name, named_clock
-from sfdask.reading.times.placement import StampOffset, stamp_offset
-from sfdask.reading.units import parse_unit
-from sfdask.reading.values import blank_zero_vectors, measurements
+from sfdask.reading.step5_decode import flags, rows
+from sfdask.reading.step5_decode.cells import to_numbers
+from sfdask.reading.step5_decode.times.calendar import parts_by_name
+from sfdask.reading.step5_decode.times.clock import Clock, find_clock, is_time_name, named_clock
+from sfdask.reading.step5_decode.times.placement import StampOffset, stamp_offset
+from sfdask.reading.step5_decode.values import blank_zero_vectors, measurements
 
 _MOSTLY_KEPT = 0.8
 _OnRows = Callable[[Column, np.ndarray], np.ndarray]

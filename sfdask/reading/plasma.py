@@ -10,19 +10,16 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, in_unit
-from sfdask.reading import moments
-from sfdask.reading.choice import Choice, named_choice
-from sfdask.reading.contents import with_flow
-from sfdask.reading.formats.memory import open_object
-from sfdask.reading.frames import MOVING_WITH_THE_CRAFT
-from sfdask.reading.listing import list_files
 from sfdask.reading.lists.exclusions import excluded_times
-from sfdask.reading.merging import merge
 from sfdask.reading.options import Names, Range, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.read import names_files, opened, warn_of
 from sfdask.reading.source import Source, as_numbers
-from sfdask.reading.units import (
+from sfdask.reading.step1_find.contents import with_flow
+from sfdask.reading.step1_find.listing import list_files
+from sfdask.reading.step2_open.memory import open_object
+from sfdask.reading.step3_describe.frames import MOVING_WITH_THE_CRAFT
+from sfdask.reading.step3_describe.units import (
     ANGLE,
     DENSITY,
     SPEED,
@@ -31,6 +28,9 @@ from sfdask.reading.units import (
     parse_unit,
     quantity_of,
 )
+from sfdask.reading.step4_select import plasma as moments
+from sfdask.reading.step4_select.field import Choice, named_choice
+from sfdask.reading.step7_merge import merge
 
 Alphas = float | str | None
 CraftVelocity = Sequence[float] | np.ndarray | str | None

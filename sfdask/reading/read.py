@@ -13,17 +13,17 @@ import xarray as xr
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.progress import progress_bar
-from sfdask.reading.contents import with_field
 from sfdask.reading.file_warnings import DOUBTFUL, FileWarning, grouped
-from sfdask.reading.flags import FLAGGED, FLAGGED_ATTRS
-from sfdask.reading.formats import open_file
-from sfdask.reading.formats.memory import open_object
-from sfdask.reading.listing import Listing, Paths, list_files
 from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
-from sfdask.reading.merging import COUNTED, merge
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.source import Source
+from sfdask.reading.step1_find.contents import with_field
+from sfdask.reading.step1_find.listing import Listing, Paths, list_files
+from sfdask.reading.step2_open import open_file
+from sfdask.reading.step2_open.memory import open_object
+from sfdask.reading.step5_decode.flags import FLAGGED, FLAGGED_ATTRS
+from sfdask.reading.step7_merge import COUNTED, merge
 from sfdask.warning_log import warn
 
 

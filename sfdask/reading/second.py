@@ -10,18 +10,18 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError, in_unit
-from sfdask.reading.contents import with_positions
-from sfdask.reading.formats.memory import open_object
-from sfdask.reading.frames import best_frame
-from sfdask.reading.listing import list_files
-from sfdask.reading.merging import merge
-from sfdask.reading.moments import position_vectors
 from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names, Reading, ReadingLog
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.read import names_files, opened, read_with
 from sfdask.reading.source import Source, as_numbers
-from sfdask.reading.units import LENGTH, parse_unit
+from sfdask.reading.step1_find.contents import with_positions
+from sfdask.reading.step1_find.listing import list_files
+from sfdask.reading.step2_open.memory import open_object
+from sfdask.reading.step3_describe.frames import best_frame
+from sfdask.reading.step3_describe.units import LENGTH, parse_unit
+from sfdask.reading.step4_select.plasma import position_vectors
+from sfdask.reading.step7_merge import merge
 from sfdask.series.samples import Series
 from sfdask.warning_log import recording
 

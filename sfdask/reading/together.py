@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from sfdask.reading.contents import Contents, contents_of
-from sfdask.reading.frames import best_frame
-from sfdask.reading.listing import Paths, list_files
 from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.plasma import PlasmaOptions
-from sfdask.reading.rows import subject_of
+from sfdask.reading.step1_find.contents import Contents, contents_of
+from sfdask.reading.step1_find.listing import Paths, list_files
+from sfdask.reading.step3_describe.frames import best_frame
+from sfdask.reading.step5_decode.rows import subject_of
 
 
 def have_plasma(paths: Paths) -> bool:

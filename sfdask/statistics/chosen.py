@@ -8,7 +8,7 @@ import numpy as np
 from sfdask.errors import SfdaskError
 from sfdask.imputation.own_statistic import Function, StatisticError, name_of
 from sfdask.plasma.flow import Plasma
-from sfdask.reading.listing import Paths
+from sfdask.reading.step1_find.listing import Paths
 from sfdask.reading.together import have_plasma
 from sfdask.statistics.table import STATISTICS
 

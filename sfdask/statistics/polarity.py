@@ -6,7 +6,7 @@ polarity is taken along the field's own axis, and Parker's spiral says which end
 
 import numpy as np
 
-from sfdask.reading.frames import ANTISUNWARD
+from sfdask.reading.step3_describe.frames import ANTISUNWARD
 from sfdask.results.builder import Builder
 from sfdask.results.quantity import Quantity
 from sfdask.statistics.statistic import Estimates, Setting

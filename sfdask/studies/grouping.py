@@ -9,7 +9,7 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError, require_count, shortened
 from sfdask.reading.source import as_numbers
-from sfdask.reading.units import parse_unit
+from sfdask.reading.step3_describe.units import parse_unit
 from sfdask.warning_log import note, warn
 
 Bins = int | Sequence[float] | None

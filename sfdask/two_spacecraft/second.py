@@ -6,8 +6,8 @@ import numpy as np
 
 from sfdask.errors import SfdaskError
 from sfdask.reading.second import SecondInput
-from sfdask.reading.times.placement import StampOffset
-from sfdask.reading.units import parse_unit
+from sfdask.reading.step3_describe.units import parse_unit
+from sfdask.reading.step5_decode.times.placement import StampOffset
 from sfdask.screening.screening import SECOND, Screening
 from sfdask.series import pairing
 from sfdask.series.data_quality import FEWEST_OBSERVED

@@ -6,7 +6,7 @@ import references
 
 import sfdask
 from sfdask.cube import step2_prepare
-from sfdask.reading import choice
+from sfdask.reading.step4_select import field as choice
 from sfdask.statistics import estimating
 
 pytestmark = pytest.mark.filterwarnings("ignore::sfdask.SfdaskWarning")

@@ -10,7 +10,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 import sfdask
 from sfdask.files.bundles import files_under
-from sfdask.reading.formats import open_file
+from sfdask.reading.step2_open import open_file
 
 
 def test_a_root_with_backslashes_is_stripped_from_names_with_slashes(monkeypatch):

@@ -12,7 +12,7 @@ from samples import FIELD, GAPPED, GAPS, NT, ROWS, TIMES, assert_is, table, writ
 
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
-from sfdask.reading.units import parse_unit
+from sfdask.reading.step3_describe.units import parse_unit
 from sfdask.series.samples import time_limits
 
 ISO = "%Y-%m-%dT%H:%M"

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from sfdask import SfdaskError
-from sfdask.reading.formats.text import decoding, table
-from sfdask.reading.times import stamps
+from sfdask.reading.step2_open.text import decoding, table
+from sfdask.reading.step5_decode.times import stamps
 
 ROWS = 3000
 TIMES = pd.date_range("2021-03-12 23:00", periods=ROWS, freq="37250ms")

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask.cli import main
-from sfdask.reading.listing import files_digest
+from sfdask.reading.step1_find.listing import files_digest
 
 FORMATS = Path(__file__).parents[1] / "formats/v1"
 WITH_STATISTICS = FORMATS.with_name("v1-statistics")  # as 8af4389 wrote them

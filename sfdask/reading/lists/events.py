@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading import rows
 from sfdask.reading.lists.columns import values_of
 from sfdask.reading.lists.layout import ListTable
 from sfdask.reading.lists.opening import open_list
 from sfdask.reading.lists.times import ListClock, TimeColumns
 from sfdask.reading.options import Names, as_list
 from sfdask.reading.source import Column
+from sfdask.reading.step5_decode import rows
 from sfdask.series.samples import Duration, as_seconds, duration_text
 from sfdask.warning_log import warn
 

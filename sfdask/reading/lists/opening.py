@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.formats import is_text, open_file, unpacked
-from sfdask.reading.formats.memory import open_object
-from sfdask.reading.formats.text.decoding import decode_whole
 from sfdask.reading.lists.layout import ListTable, table_of_rows, table_of_text
 from sfdask.reading.source import ROW_NUMBERS, Source
+from sfdask.reading.step2_open import is_text, open_file, unpacked
+from sfdask.reading.step2_open.memory import open_object
+from sfdask.reading.step2_open.text.decoding import decode_whole
 
 MOST_BYTES = 100_000_000
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.cells import as_bytes
 from sfdask.reading.lists.columns import numbers_of, texts_of
 from sfdask.reading.options import Names, Reading, ReadingLog, as_list
 from sfdask.reading.source import Column, Source
-from sfdask.reading.times import calendar
-from sfdask.reading.times.clock import named_clock
-from sfdask.reading.times.counts import words_in
-from sfdask.reading.times.stamps import UnreadableDates, parse_stamps
+from sfdask.reading.step5_decode.cells import as_bytes
+from sfdask.reading.step5_decode.times import calendar
+from sfdask.reading.step5_decode.times.clock import named_clock
+from sfdask.reading.step5_decode.times.counts import words_in
+from sfdask.reading.step5_decode.times.stamps import UnreadableDates, parse_stamps
 
 _WORDS_FOR = {
     "start": {"start", "starts", "begin", "beginning", "from", "onset", "tstart", "starttime"},

@@ -10,9 +10,6 @@ import numpy as np
 
 from sfdask.errors import SfdaskError, shortened
 from sfdask.plasma.flow import require_no_plasma_options
-from sfdask.reading.contents import Contents, contents_of, with_field, with_flow, with_positions
-from sfdask.reading.frames import best_frame
-from sfdask.reading.listing import Paths, files_digest, list_files
 from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.plasma import PlasmaOptions, load_plasma
@@ -24,6 +21,15 @@ from sfdask.reading.second import (
     require_no_second_options,
 )
 from sfdask.reading.source import Source, as_numbers
+from sfdask.reading.step1_find.contents import (
+    Contents,
+    contents_of,
+    with_field,
+    with_flow,
+    with_positions,
+)
+from sfdask.reading.step1_find.listing import Paths, files_digest, list_files
+from sfdask.reading.step3_describe.frames import best_frame
 from sfdask.reading.together import matched, matched_with_second
 from sfdask.studies.survey.streams import Parts, Stream
 

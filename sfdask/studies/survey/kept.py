@@ -11,7 +11,7 @@ import numpy as np
 
 from sfdask.reading.options import ReadingLog
 from sfdask.reading.piece import Piece
-from sfdask.reading.times.placement import StampOffset
+from sfdask.reading.step5_decode.times.placement import StampOffset
 from sfdask.studies.survey.streams import Parts, times_of
 
 

@@ -13,11 +13,11 @@ from sfdask.analysis.request import Request
 from sfdask.cluster.surprises import count_success, surprises_as_errors
 from sfdask.errors import SfdaskError
 from sfdask.imputation.own_statistic import FailedOnData, StatisticError
-from sfdask.reading.merging import merge
 from sfdask.reading.objects import checked_series
 from sfdask.reading.piece import Piece
 from sfdask.reading.plasma import PlasmaOptions, PlasmaParts
 from sfdask.reading.second import POSITIONS, SecondInput
+from sfdask.reading.step7_merge import merge
 from sfdask.screening.screening import Screening
 from sfdask.statistics.chosen import Chosen
 from sfdask.studies.survey.inputs import ALONG, FIELD, PLASMA, SECOND

@@ -15,9 +15,9 @@ from sfdask.cluster.tries import KILLS_WORKERS, Tries
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, UNLIKE, UNREADABLE, FileWarning, grouped
-from sfdask.reading.listing import BROKEN_LINK, Listing
-from sfdask.reading.merging import traits
 from sfdask.reading.piece import Piece
+from sfdask.reading.step1_find.listing import BROKEN_LINK, Listing
+from sfdask.reading.step7_merge import traits
 from sfdask.screening.slow_data import once_each
 from sfdask.series.cadence import native_cadence
 from sfdask.series.rounding import unrounded

@@ -9,11 +9,11 @@ import numpy as np
 
 from sfdask.cluster.surprises import surprises_as_errors
 from sfdask.errors import SfdaskError
-from sfdask.reading.listing import require_shared
-from sfdask.reading.merging import merge
 from sfdask.reading.piece import Piece
 from sfdask.reading.read import opened
 from sfdask.reading.source import Source
+from sfdask.reading.step1_find.listing import require_shared
+from sfdask.reading.step7_merge import merge
 
 Parts = dict[str, Piece]  # each quantity of a file, under its name
 

@@ -29,11 +29,11 @@ from sfdask.options import with_options
 from sfdask.plasma.flow import require_pairable
 from sfdask.plasma.frames import require_one_frame
 from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, grouped
-from sfdask.reading.listing import Paths, reading_basis
 from sfdask.reading.lists.events import EventOptions, read_events
 from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
+from sfdask.reading.step1_find.listing import Paths, reading_basis
 from sfdask.series.samples import Duration, time_limits
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.studies.survey import assembling, scanning, window_tasks

@@ -12,7 +12,7 @@ from sfdask.cube.store.external.zarr_files import declared_fills
 from sfdask.errors import SfdaskError
 from sfdask.files.urls import is_url
 from sfdask.reading.source import as_numbers
-from sfdask.reading.values import guess_fills
+from sfdask.reading.step5_decode.values import guess_fills
 from sfdask.simulation.gaps import Gaps, simulate_masks
 
 _LONGEST_ZEROS = 100  # samples; more look like a missing chunk

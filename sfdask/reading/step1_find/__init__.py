@@ -1,0 +1,1 @@
+"""Step 1: from paths to the files that count."""

@@ -1,0 +1,1 @@
+"""Step 4: from the meanings of the columns to those that are wanted."""

@@ -1,0 +1,1 @@
+"""Step 5: from the selected columns to times and values, with their gaps."""
