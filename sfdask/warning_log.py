@@ -86,10 +86,17 @@ class WarningLog:
     warnings: list[LoggedWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def sentences(self) -> list[str]:
+        return [warning.sentence for warning in self.warnings]
+
+    def warn(self, code: str, sentence: str) -> None:
+        """Add a warning after the recording has ended."""
+        self.warnings.append(LoggedWarning(code, sentence))
+
     def as_attrs(self) -> dict[str, str]:
         """Return the attributes in which a result keeps them."""
-        sentences = [warning.sentence for warning in self.warnings]
-        return {"notes": "\n".join(self.notes), "warnings": "\n".join(sentences)}
+        return {"notes": "\n".join(self.notes), "warnings": "\n".join(self.sentences)}
 
 
 class _Listener(NamedTuple):

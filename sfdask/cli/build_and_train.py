@@ -10,7 +10,7 @@ from sfdask.cli import paths
 from sfdask.cli.figure_files import FigureFiles
 from sfdask.cli.terminal import say
 from sfdask.files.output import require_writable
-from sfdask.warning_log import recording, warn
+from sfdask.warning_log import recording
 
 if TYPE_CHECKING:
     from sfdask.cube.store.chunks import Store
@@ -60,7 +60,7 @@ def build(
     stores: tuple[str, ...], output: str, overwrite: bool, plot: str | None, **options: object
 ) -> None:
     """Build the error cube of one or more STORES."""
-    from sfdask.cube.models.error_cube.tables import too_few_intervals
+    from sfdask.cube.models.error_cube.tables import check_intervals
 
     figures = FigureFiles(plot, overwrite, "slices", layout=shared.take(options, "size"))
     opened = open_stores(stores, output, overwrite, options)
@@ -74,8 +74,7 @@ def build(
                 for store, folder in zip(opened, checkpoints, strict=True)
             ]
         cube = sfdask.add_cubes(*cubes)
-        for sentence in too_few_intervals(cube.attrs):
-            warn("few-intervals", sentence)
+        check_intervals(cube.attrs)
         sfdask.save_model(cube, output, overwrite=overwrite)
     gapped = sum(store.intervals * store.versions for store in opened)
     say(f"Saved {output}: {gapped:,} gapped intervals")

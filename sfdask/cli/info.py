@@ -14,6 +14,7 @@ from sfdask.options import (
     EVENTS,
     READING,
 )
+from sfdask.warning_log import recording
 
 
 @click.command()
@@ -48,7 +49,7 @@ def info(paths: tuple[str, ...], **options: object) -> None:
 
 def _own_facts(path: str) -> dict[str, object]:
     """What a file of sfdask's says about itself; nothing for any other."""
-    from sfdask.cube.models.error_cube.tables import too_few_intervals
+    from sfdask.cube.models.error_cube.tables import check_intervals
     from sfdask.cube.models.library import SHIPPED, is_pickle
     from sfdask.cube.store.chunks import read_attrs
     from sfdask.cube.store.opening import open_store
@@ -68,8 +69,10 @@ def _own_facts(path: str) -> dict[str, object]:
             attrs = netcdf_attrs(absolute_url(path))
     if path in SHIPPED or attrs.get("sfdask_format") == "model":
         attrs = sfdask.load_model(path).attrs
-        doubts = too_few_intervals(attrs) if attrs["model"] == "cube" else []
-        return attrs | {"warnings": "\n".join(doubts)}
+        with recording(passes_on=False) as log:
+            if attrs["model"] == "cube":
+                check_intervals(attrs)
+        return attrs | {"warnings": "\n".join(log.sentences)}
     if attrs.get("sfdask_format") == "store":
         store = open_store(path)
         sizes = {"intervals": store.intervals, "versions": store.versions}
@@ -105,8 +108,6 @@ def _list_facts(path: str, of_events: shared.Options, options: shared.Options) -
 
 
 def _reads_as_data(path: str, options: shared.Options) -> bool:
-    from sfdask.warning_log import recording
-
     with recording(passes_on=False), suppress(sfdask.SfdaskError):
         return bool(_data_facts([path], options))
     return False
@@ -114,8 +115,6 @@ def _reads_as_data(path: str, options: shared.Options) -> bool:
 
 def _data_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
     """Describe the field of some files, their plasma, or both."""
-    from sfdask.warning_log import recording
-
     with recording(passes_on=False):
         plasma = {} if options["field"] else _plasma_facts(paths, options)
     try:
@@ -156,7 +155,7 @@ def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object
             means = "  ".join(f"{mean:.6g}" for mean in piece.values[:, valid].mean(1))
             lines.append(" to ".join(str(time)[:23] for time in piece.times[valid][[0, -1]]))
             lines.append(f"mean {means} {piece.units}")
-        facts[quantity] = "\n".join(lines + piece.log.warnings)
+        facts[quantity] = "\n".join(lines + piece.log.sentences)
     return facts
 
 

@@ -241,7 +241,7 @@ def _cut_file(path: Path, standard: Standard, reading: Reading) -> _Cut:
     piece.times = None  # the series has its own
     stride = series.values.shape[1] // _TELLING_SAMPLES + 1
     content = _checksum(series.values[:, ::stride])
-    remarks = list(piece.log.warnings)
+    remarks = list(piece.log.sentences)
     if standard.despike:
         screened = screen(series)
         series = screened.series

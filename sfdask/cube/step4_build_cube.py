@@ -14,8 +14,8 @@ from sfdask.cube.models.error_cube.tables import (
     MOST_BINS,
     Edges,
     assemble_cube,
+    check_intervals,
     power_scale,
-    too_few_intervals,
 )
 from sfdask.cube.models.interface import NORMALIZATIONS, model_attrs
 from sfdask.cube.statistic import S2, CurveStatistic, statistic_named
@@ -29,7 +29,6 @@ from sfdask.files.urls import PathLike
 from sfdask.kernels.binning import accumulate
 from sfdask.options import with_options
 from sfdask.version import __version__
-from sfdask.warning_log import warn
 
 
 @with_options
@@ -100,8 +99,7 @@ def build_cube(
     )
     sums = reduce(client, job, checkpoint, progress)
     cube = assemble_cube(sums, edges, model_attrs("cube", [source], **settings))
-    for sentence in too_few_intervals(cube.attrs):
-        warn("few-intervals", sentence)
+    check_intervals(cube.attrs)
     return cube
 
 

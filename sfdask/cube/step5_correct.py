@@ -170,8 +170,7 @@ def _correct_stretch(series: Series, settings: _Settings) -> xr.Dataset:
         result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
 
     components = len(series.values)
-    for sentence in predictor.range_warnings(components, length, max_lag, standard.lag_scale):
-        warn("untrained", sentence)
+    predictor.check_range(components, length, max_lag, standard.lag_scale)
     for flag, count in Counter(flag for row in rows for flag in row.flags).items():
         warn("untrained", f"{count} of {len(rows)} intervals: {flag}. Check them with analyze.")
     if standard.grid.cadence > standard.native_cadence:

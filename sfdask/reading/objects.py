@@ -35,10 +35,10 @@ def as_series(series: object, exclude: Excluded = None) -> Series:
         advice = " To set options, pass it through sfdask.read."
         raise SfdaskError(f"The series: {str(error).rstrip('.')}.{advice}") from None
     check_exclusions(exclude, piece.times)
-    for sentence in piece.log.warnings:
+    for sentence in piece.log.sentences:
         warn("file", sentence)
-    if piece.log.notes:
-        attrs["notes"] = "\n".join([*str(attrs.get("notes", "")).splitlines(), *piece.log.notes])
+    if said := piece.log.notes + piece.log.sentences:
+        attrs["notes"] = "\n".join([*str(attrs.get("notes", "")).splitlines(), *said])
     return checked_series(piece, {"field": piece.field} | attrs if piece.field else attrs)
 
 

@@ -1,7 +1,7 @@
-"""What users may say about how to read, and what reading has to say to them."""
+"""What users may say about how to read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.reading.source import as_numbers
@@ -49,21 +49,6 @@ class Reading:
         found["exclude"] = self.exclude and [list(pair) for pair in self.exclude]
         always = ("field", "time", "date_format")
         return {name: value for name, value in found.items() if name in always or value is not None}
-
-
-@dataclass
-class ReadingLog:
-    """Sentences for the user. Each warning is a note too."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def note(self, sentence: str) -> None:
-        self.notes.append(sentence)
-
-    def warn(self, sentence: str) -> None:
-        self.notes.append(sentence)
-        self.warnings.append(sentence)
 
 
 def as_list(names: Names) -> list[str]:

@@ -1,5 +1,6 @@
 """The one door: from the columns of any file or object to its series."""
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import Reading, ReadingLog, as_list, more_than_a_few
+from sfdask.reading.options import Reading, as_list, more_than_a_few
 from sfdask.reading.source import ROW_NUMBERS, Column, Source
 from sfdask.reading.step3_describe.units import parse_unit
 from sfdask.reading.step4_select.field import (
@@ -24,6 +25,7 @@ from sfdask.reading.step5_decode.times.calendar import parts_by_name
 from sfdask.reading.step5_decode.times.clock import Clock, find_clock, is_time_name, named_clock
 from sfdask.reading.step5_decode.times.placement import StampOffset, stamp_offset
 from sfdask.reading.step5_decode.values import blank_zero_vectors, measurements
+from sfdask.warning_log import WarningLog, note, recording, warn
 
 _MOSTLY_KEPT = 0.8
 _OnRows = Callable[[Column, np.ndarray], np.ndarray]
@@ -40,7 +42,7 @@ class Piece:
     frame: str
     units: str
     origin: str
-    log: ReadingLog
+    log: WarningLog = dataclasses.field(default_factory=WarningLog)
     stamp_offset: StampOffset = StampOffset()
     source_rows: int = 0  # before any were dropped or cut off
     flagged: np.ndarray | None = None  # the times that it calls bad, if it has a flag that says so
@@ -52,8 +54,15 @@ class Piece:
 
 
 def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Piece:
-    log = ReadingLog()
-    clocks = _clocks(source, options, log)
+    """Read the series of a source. What there is to say of it stays in its log."""
+    with recording(passes_on=False) as said:
+        return replace(_load_piece(source, options, guess_fills), log=said)
+
+
+def _load_piece(source: Source, options: Reading, guess_fills: bool) -> Piece:
+    for sentence in source.notes:
+        note(sentence)
+    clocks = _clocks(source, options)
     timing = {column for clock in clocks.values() if clock for column in clock.columns}
     candidates = [
         column
@@ -63,42 +72,41 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     if options.field is None and len(candidates) > 1:
         candidates = [column for column in candidates if not is_time_name(column.name)]
     measured = [each for each in candidates if options.field or not each.attr("flag_meanings")]
-    choice = choose(measured, options, source, log)
+    choice = choose(measured, options, source)
     clock = clocks[choice.columns[0].axis]
     source.expect([*choice.columns, *timing, *filter(rows.may_select_rows, candidates)])
     times = clock.load() if clock else None
-    values = _values(choice, options, log, guess_fills, None if times is None else len(times))
-    units = _one_unit(choice, values, log)
-    values, labels = _components(choice, values, options.field is not None, source, log)
+    values = _values(choice, options, guess_fills, None if times is None else len(times))
+    units = _one_unit(choice, values)
+    values, labels = _components(choice, values, options.field is not None, source)
     if guess_fills and options.fills is None:
-        blank_zero_vectors(values, log)
+        blank_zero_vectors(values)
     flagged = None
     if times is not None and clock is not None:
         others = [column for column in candidates if column not in choice.columns]
         beside = [column for column in others if column.axis == choice.columns[0].axis]
         on_rows = partial(_on_rows, clocks, clock, times)
-        kept = _kept_rows(source, on_rows, options, log)
+        kept = _kept_rows(source, on_rows, options)
         if any(map(rows.may_select_rows, beside)):
             valid = np.flatnonzero(~np.isnan(values).any(0) & (True if kept is None else kept))
             rows.require_one_source(beside, valid, values[:, valid])
         if kept is None:
-            is_bad = _bad_rows(others, choice, values, on_rows, log)
+            is_bad = _bad_rows(others, choice, values, on_rows)
             flagged = None if is_bad is None else times[is_bad]
         else:
             times = times[kept]
             values = values[:, kept]
         unused = [c for c in source.columns if c.axis == choice.columns[0].axis and c not in timing]
-        _check_times(times, values, clock, unused, log)
+        _check_times(times, values, clock, unused)
         if options.exclude:
-            values = rows.without_times(options.exclude, times, values, log)
+            values = rows.without_times(options.exclude, times, values)
     elif options.exclude:
         raise SfdaskError("exclude= needs rows that have a time. Set those rows to NaN yourself.")
     elif options.keep:
         raise SfdaskError("keep= needs rows that have a time. Select the rows yourself.")
-    log.notes[:0] = source.notes
     for sentence in source.warnings:
-        log.warn(sentence)
-    piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin, log)
+        warn("file", sentence)
+    piece = Piece(times, values, choice.name, labels, choice.frame, units, source.origin)
     piece.flagged = flagged
     piece.source_rows = choice.columns[0].rows
     if times is not None and clock is not None:
@@ -106,22 +114,22 @@ def load_piece(source: Source, options: Reading, guess_fills: bool = True) -> Pi
     return piece
 
 
-def _clocks(source: Source, options: Reading, log: ReadingLog) -> dict[str, Clock | None]:
+def _clocks(source: Source, options: Reading) -> dict[str, Clock | None]:
     """The clock of each axis that has one."""
     if options.time:
-        named = named_clock(source, options, log)
+        named = named_clock(source, options)
         first = named.columns[0]
         return {
             c.axis: named for c in source.columns if c.axis == first.axis or c.rows == first.rows
         }
     axes = dict.fromkeys(column.axis for column in source.columns if column.axis != ROW_NUMBERS)
-    found = {axis: clock for axis in axes if (clock := find_clock(source, axis, options, log))}
+    found = {axis: clock for axis in axes if (clock := find_clock(source, axis, options))}
     if found:
         return dict(found)
     if source.in_memory:
         numbers = [column.name for column in source.columns if column.axis == ROW_NUMBERS]
         fallback = replace(options, time=numbers)
-        return dict.fromkeys(axes, named_clock(source, fallback, log) if numbers else None)
+        return dict.fromkeys(axes, named_clock(source, fallback) if numbers else None)
     listed = "; ".join([column.name for column in source.columns if column.width == 1][:40])
     raise SfdaskError(
         "no time column found. Give a table a header row (such as time, or year, doy, hour), keep "
@@ -129,9 +137,7 @@ def _clocks(source: Source, options: Reading, log: ReadingLog) -> dict[str, Cloc
     )
 
 
-def _values(
-    choice: Choice, options: Reading, log: ReadingLog, guess: bool, count: int | None
-) -> np.ndarray:
+def _values(choice: Choice, options: Reading, guess: bool, count: int | None) -> np.ndarray:
     picks = choice.picks or [slice(0, column.width) for column in choice.columns]
     values = np.empty(0)
     first = 0
@@ -145,9 +151,9 @@ def _values(
             column = replace(
                 column, load=to_numbers(cells, place="row" if column.lines is None else "line").view
             )
-        part = measurements(column, options, log, guess)[picked]
+        part = measurements(column, options, guess)[picked]
         if count is not None and (short := count - column.rows):
-            say = log.warn if more_than_a_few(abs(short), count) else log.note
+            say = partial(warn, "file") if more_than_a_few(abs(short), count) else note
             say(
                 f"{column.name} has {column.rows:,} records for {count:,} times. "
                 "They were paired in order."
@@ -161,7 +167,7 @@ def _values(
     return values
 
 
-def _one_unit(choice: Choice, values: np.ndarray, log: ReadingLog) -> str:
+def _one_unit(choice: Choice, values: np.ndarray) -> str:
     """Convert columns of one quantity to the unit of the first. Several quantities have no unit."""
     first = choice.columns[0].units
     units = [parse_unit(each.units) for each in choice.columns]
@@ -170,17 +176,17 @@ def _one_unit(choice: Choice, values: np.ndarray, log: ReadingLog) -> str:
     for row, unit in zip(values if len(values) == len(units) else (), units, strict=False):
         if unit and units[0] and unit != units[0]:
             row *= unit.size / units[0].size
-            log.note(f"A component in {unit.name} was converted to {first}.")
+            note(f"A component in {unit.name} was converted to {first}.")
     return first
 
 
 def _components(
-    choice: Choice, values: np.ndarray, named: bool, source: Source, log: ReadingLog
+    choice: Choice, values: np.ndarray, named: bool, source: Source
 ) -> tuple[np.ndarray, list[str]]:
     """Check that the columns are the components of one vector, and label them."""
     if len(values) == 4 and (len(choice.columns) == 1 or not named):
         if (kept := without_magnitude(values)) is not None:
-            log.note("One of the four columns is the magnitude, and was left out.")
+            note("One of the four columns is the magnitude, and was left out.")
             values = values[kept]
         elif not named and not source.in_memory:
             raise SfdaskError(
@@ -194,14 +200,15 @@ def _components(
         doubt = f"{choice.name or 'The series'} {doubt}, so it is no vector as it stands."
         if not named and not source.in_memory:
             raise SfdaskError(f"{doubt} Convert it, or name one column with field= (--field).")
-        log.warn(f"{doubt} Convert it to components, or use one column.")
+        warn("file", f"{doubt} Convert it to components, or use one column.")
     if len(values) > 1 and values.shape[1] > 20:
         first = values[:, :2000]
         rising = (first[:, 1:] > first[:, :-1]).all(1)
         if rising.any() and not rising.all() and not named:
-            log.warn(
+            warn(
+                "file",
                 f"Component {rising.argmax()} rises like a time, but was taken as data. If it is "
-                "the time, name it so, or pass (times, values)."
+                "the time, name it so, or pass (times, values).",
             )
     if len(choice.columns) == len(values):
         return values, choice.name.split(",") if choice.picks else [c.name for c in choice.columns]
@@ -231,7 +238,7 @@ def _on_rows(
 
 
 def _bad_rows(
-    others: list[Column], choice: Choice, values: np.ndarray, on_rows: _OnRows, log: ReadingLog
+    others: list[Column], choice: Choice, values: np.ndarray, on_rows: _OnRows
 ) -> np.ndarray | None:
     """Mark the measurements that the file's own flags call bad, and mention its other flags."""
     marks, undeclared = [], []
@@ -241,30 +248,27 @@ def _bad_rows(
             undeclared.append(column)
         else:
             marks.append(on_rows(column, bad))
-    flags.mention_flags(undeclared, choice, values, log)
+    flags.mention_flags(undeclared, choice, values)
     return np.any(marks, 0) & ~np.isnan(values).any(0) if marks else None
 
 
-def _kept_rows(
-    source: Source, on_rows: _OnRows, options: Reading, log: ReadingLog
-) -> np.ndarray | None:
+def _kept_rows(source: Source, on_rows: _OnRows, options: Reading) -> np.ndarray | None:
     if not (conditions := as_list(options.keep)):
         return None
     kept = np.all([rows.meeting(each, source.columns, on_rows) for each in conditions], 0)
-    say = log.note if kept.any() else log.warn
+    say = note if kept.any() else partial(warn, "file")
     say(f"Rows dropped for not meeting {' and '.join(conditions)}: {(~kept).sum():,}.")
     if kept.any() and kept.mean() < _MOSTLY_KEPT and not all(map(rows.names_a_source, conditions)):
-        log.warn(
+        warn(
+            "file",
             f"keep= (--keep) removes over {1 - _MOSTLY_KEPT:.0%} of the rows. They become gaps, "
             "which are corrected as if they had been like the rest. To study one kind of wind, "
-            "select windows of a survey instead, with along= (--along)."
+            "select windows of a survey instead, with along= (--along).",
         )
     return kept
 
 
-def _check_times(
-    times: np.ndarray, values: np.ndarray, clock: Clock, beside: list[Column], log: ReadingLog
-) -> None:
+def _check_times(times: np.ndarray, values: np.ndarray, clock: Clock, beside: list[Column]) -> None:
     """Refuse a time that leaves many rows with data undated, or gives them the same one."""
     if (times[1:] > times[:-1]).all():
         return
@@ -279,7 +283,7 @@ def _check_times(
         sentence = f"{undated:,} of {total:,} rows with data have no time in {clock.name}"
         if undated > total / 2:
             raise SfdaskError(f"{sentence}. {remedy}.")
-        log.warn(f"{sentence}, and were dropped. {remedy}.")
+        warn("file", f"{sentence}, and were dropped. {remedy}.")
     order = np.flatnonzero(valid)[times[valid].argsort(kind="stable")]
     same = np.flatnonzero(times[order][1:] == times[order][:-1])
     differ = ~np.isclose(values[:, order[same]], values[:, order[same + 1]], 1e-4, 0).all(0)

@@ -250,12 +250,13 @@ def _add_temperature(
         if options.temperature:
             raise
         if not isinstance(error, moments.NoChoice):
-            next(iter(parts.values())).log.warn(f"the temperature was not read: {error}")
+            next(iter(parts.values())).log.warn("file", f"the temperature was not read: {error}")
         return
     if len(names) == 1 and moments.is_one_part(names[0]):
         pieces[0].log.warn(
+            "file",
             f"{names[0]} seems to be one part of the temperature, and was taken for the whole. "
-            "Name both parts in temperature= (--temperature)."
+            "Name both parts in temperature= (--temperature).",
         )
     values = (pieces[0].values + 2 * pieces[-1].values) / 3
     parts["temperature"] = replace(pieces[0], values=values, field=",".join(names))

@@ -114,8 +114,8 @@ def read_file(path: Path, options: Reading) -> Piece:
 def read_source(options: Reading, source: Source) -> Piece:
     piece = load_piece(source, options)
     if not piece.values.shape[1]:
-        piece.log.warnings.append(
-            "it is empty: it has no records. If it should have some, download it again."
+        piece.log.warn(
+            "file", "it is empty: it has no records. If it should have some, download it again."
         )
     return piece
 
@@ -125,7 +125,7 @@ def warn_of(named_pieces: Iterable[tuple[str, Piece]]) -> None:
     found = [
         FileWarning(DOUBTFUL, name, sentence)
         for name, piece in named_pieces
-        for sentence in piece.log.warnings
+        for sentence in piece.log.sentences
     ]
     for sentence in grouped(found):
         warn("file", sentence)
@@ -137,7 +137,9 @@ def as_array(pieces: dict[str, Piece], notes: Iterable[str] = ()) -> xr.DataArra
     whole, counts = merge(pieces)
     notes = [
         *notes,
-        *dict.fromkeys(note for each in pieces.values() for note in each.log.notes),
+        *dict.fromkeys(
+            note for each in pieces.values() for note in each.log.notes + each.log.sentences
+        ),
     ]
     notes += [f"{COUNTED[key]}: {count:,}." for key, count in counts.items() if count]
     coords: dict[str, object] = {"time": whole.times, "component": whole.labels}

@@ -11,7 +11,7 @@ import xarray as xr
 
 from sfdask.errors import SfdaskError, in_unit
 from sfdask.reading.objects import as_series
-from sfdask.reading.options import Names, Reading, ReadingLog
+from sfdask.reading.options import Names, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.read import names_files, opened, read_with
 from sfdask.reading.source import Source, as_numbers
@@ -23,7 +23,7 @@ from sfdask.reading.step3_describe.units import LENGTH, parse_unit
 from sfdask.reading.step4_select.plasma import position_vectors
 from sfdask.reading.step7_merge import merge
 from sfdask.series.samples import Series
-from sfdask.warning_log import recording
+from sfdask.warning_log import WarningLog, recording
 
 PREFIX = "In the second field: "
 _NEAR_EARTH = (6400, 3e6)  # such distances can only be km, since in m they lie within the Earth
@@ -116,7 +116,7 @@ def fixed_position(option: str, given: object) -> Piece | None:
         return None
     if numbers.size != 3 or not np.isfinite(numbers).all():
         raise SfdaskError(f"{option} must be files, a series with times, or three numbers of km.")
-    return Piece(None, numbers[:, None], option, [], "", "km", "", ReadingLog())
+    return Piece(None, numbers[:, None], option, [], "", "km", "")
 
 
 def load_position(frame: str, source: Source) -> Piece:
@@ -134,7 +134,7 @@ def load_position(frame: str, source: Source) -> Piece:
             f"{piece.field} is no position with a unit and times. Give three numbers of km."
         )
     # What there is to say of the rows has been said of the field.
-    return replace(piece, values=piece.values * unit.size, units="km", log=ReadingLog())
+    return replace(piece, values=piece.values * unit.size, units="km", log=WarningLog())
 
 
 def _position(option: str, given: object, files: list[Path], frame: str) -> Piece | None:

@@ -13,6 +13,7 @@ import sfdask
 from sfdask.cube.models import interface, library
 from sfdask.cube.models.gap_aware import architecture
 from sfdask.uncertainty.interval import Interval
+from sfdask.warning_log import warn
 
 LAGS = np.arange(1, 2001)
 
@@ -163,8 +164,8 @@ def test_a_third_model_needs_only_its_entry_in_the_library(monkeypatch):
                 Interval(*[2 * gapped.measured.lint] * 3), gapped.measured.lint < 0
             )
 
-        def range_warnings(self, *shape):
-            return ["It only doubles."]
+        def check_range(self, *shape):
+            warn("untrained", "It only doubles.")
 
     monkeypatch.setitem(library._PREDICTORS, "doubling", Doubling)
     model = xr.Dataset(attrs=sfdask.load_model("cube").attrs | {"model": "doubling"})

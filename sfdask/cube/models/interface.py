@@ -13,6 +13,7 @@ from sfdask.cube.store.provenance import origins, spans_of, trained_on
 from sfdask.errors import SfdaskError, require_choice
 from sfdask.files.output import stamp
 from sfdask.uncertainty.interval import Interval
+from sfdask.warning_log import warn
 
 if TYPE_CHECKING:  # importing Zarr would slow every command
     from sfdask.cube.store.chunks import Store
@@ -92,24 +93,22 @@ class Predictor(ABC):
         """Return the length for `slope_half_width` of a fit centered on each lag, if known."""
         return None
 
-    def range_warnings(
-        self, components: int, samples: int, max_lag: int, lag_scale: float
-    ) -> list[str]:
-        """Sentences on where intervals of this shape lie outside the model's range."""
-        warning_texts = []
+    def check_range(self, components: int, samples: int, max_lag: int, lag_scale: float) -> None:
+        """Warn where intervals of this shape lie outside the model's range."""
         if not self.shortest <= samples <= self.samples:
             trained = " to ".join(sorted({f"{self.shortest:,}", f"{self.samples:,}"}, key=len))
-            warning_texts.append(
+            warn(
+                "untrained",
                 f"Intervals of {samples:,} samples are {OUTSIDE} ({trained} samples). "
-                "Use that many, or train a model for these."
+                "Use that many, or train a model for these.",
             )
         span = samples * lag_scale / self.samples_per_correlation_time
         if not min(self.spans) / _SPAN_MARGIN <= span <= _SPAN_MARGIN * max(self.spans):
-            warning_texts.append(
+            warn(
+                "untrained",
                 f"Intervals that span {span:.3g} correlation times are {OUTSIDE}. "
-                "Use its span, or train a model for these."
+                "Use its span, or train a model for these.",
             )
-        return warning_texts
 
 
 def model_attrs(kind: str, stores: list["Store"], **settings: object) -> dict[str, object]:

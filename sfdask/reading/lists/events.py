@@ -16,7 +16,7 @@ from sfdask.reading.options import Names, as_list
 from sfdask.reading.source import Column
 from sfdask.reading.step5_decode import rows
 from sfdask.series.samples import Duration, as_seconds, duration_text
-from sfdask.warning_log import warn
+from sfdask.warning_log import recording, warn
 
 _MOST_EVENTS = 1_000_000
 # The rules for data serve lists too, but their advice must name a list's options.
@@ -80,10 +80,11 @@ def _events_in(table: ListTable, options: EventOptions, name: str) -> tuple[Even
     clock = ListClock(cells, table.has_header, options.date_format)
     may_be_instant = options.end is None and bool(options.before or options.after)
     first, last = clock.start_and_end(options.start, options.end, may_be_instant)
-    starts, ends, problems = _stretches(clock, first, last, options, cells.index)
+    with recording(passes_on=False) as said:
+        starts, ends, problems = _stretches(clock, first, last, options, cells.index)
 
     values = {}
-    notes = [*table.notes, *(each for each in clock.log.notes if each not in clock.log.warnings)]
+    notes = [*table.notes, *said.notes]
     for column in cells:
         values[column], of_column = values_of(cells[column])
         if column not in (*first.names, *last.names):
@@ -105,7 +106,7 @@ def _events_in(table: ListTable, options: EventOptions, name: str) -> tuple[Even
         account,
         list(dict.fromkeys(notes)),
     )
-    return events, [*table.warnings, *clock.log.warnings]
+    return events, [*table.warnings, *said.sentences]
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -8,13 +8,14 @@ import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
 from sfdask.reading.lists.columns import numbers_of, texts_of
-from sfdask.reading.options import Names, Reading, ReadingLog, as_list
+from sfdask.reading.options import Names, Reading, as_list
 from sfdask.reading.source import Column, Source
 from sfdask.reading.step5_decode.cells import as_bytes
 from sfdask.reading.step5_decode.times import calendar
 from sfdask.reading.step5_decode.times.clock import named_clock
 from sfdask.reading.step5_decode.times.counts import words_in
 from sfdask.reading.step5_decode.times.stamps import UnreadableDates, parse_stamps
+from sfdask.warning_log import note, warn
 
 _WORDS_FOR = {
     "start": {"start", "starts", "begin", "beginning", "from", "onset", "tstart", "starttime"},
@@ -53,7 +54,6 @@ class ListClock:
             name: texts_of(column).str.replace(_MARKS, "", regex=True)
             for name, column in cells.items()
         }
-        self.log = ReadingLog()
 
     def start_and_end(
         self, start: Names, end: Names, may_be_instant: bool
@@ -88,7 +88,7 @@ class ListClock:
         texts = self._texts[name]
         if len(columns.names) == 1:
             if texts.str.contains(_WITH_A_TIME).sum() == 0:
-                self.log.note(f"{name} has no time of day, so its times are at midnight.")
+                note(f"{name} has no time of day, so its times are at midnight.")
             return self._parsed(texts)
         return self._parsed(texts) + self._time_of_day(columns.names[1])
 
@@ -256,9 +256,10 @@ class ListClock:
         assert numbers is not None
         if _SAYS_COUNT.search(name) or not numbers.dropna().between(*_SPREADSHEET_DAYS).all():
             return self._from_numbers(TimeColumns([name]))
-        self.log.warn(
+        warn(
+            "file",
             f"{name} was taken to count a spreadsheet's days, from 1899-12-30. If it holds "
-            "modified Julian dates, put MJD in its name."
+            "modified Julian dates, put MJD in its name.",
         )
         return (_SPREADSHEET_ORIGIN + pd.to_timedelta(numbers, "D").dt.round("s")).to_numpy(
             "M8[ns]"
@@ -276,7 +277,7 @@ class ListClock:
         wanted = columns.names
         if columns.roles:
             wanted = [f"{role}={name}" for role, name in zip(columns.roles, wanted, strict=True)]
-        return named_clock(source, Reading(time=wanted), self.log).load().astype("M8[ns]")
+        return named_clock(source, Reading(time=wanted)).load().astype("M8[ns]")
 
     def _undecided(self, side: str, candidates: list[TimeColumns], other_way: str) -> SfdaskError:
         listed = [",".join(each.names) for each in candidates] or list(self._texts)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.options import Reading, ReadingLog, as_list
+from sfdask.reading.options import Reading, as_list
 from sfdask.reading.source import Column, Source
 from sfdask.reading.step3_describe.frames import FRAMES, frames_described, frames_in, without_frames
 from sfdask.reading.step3_describe.headings import UNIT_IN_NAME
 from sfdask.reading.step3_describe.units import LENGTH, MAGNETIC, SPEED, parse_unit, quantity_of
 from sfdask.reading.step5_decode.values import measurements
+from sfdask.warning_log import note, recording
 
 _AXES = (
     *map(tuple, ("xyz", "rtn", "012", "123", "hez", "nez", "lmn", "rtp", "pen")),
@@ -68,7 +69,7 @@ class Choice(NamedTuple):
         return sum(column.width for column in self.columns)
 
 
-def choose(columns: list[Column], options: Reading, source: Source, log: ReadingLog) -> Choice:
+def choose(columns: list[Column], options: Reading, source: Source) -> Choice:
     """Choose the field's columns, by the first rule that applies. A note names any rivals."""
     if not columns:
         raise SfdaskError("it has no numeric variable on a time axis. Check time= (--time).")
@@ -84,17 +85,17 @@ def choose(columns: list[Column], options: Reading, source: Source, log: Reading
     vectors = vectors_among(magnetic) or _unitless_vectors(usable, magnetic)
     if vectors:
         in_the_plasmas_frame = [each for each in vectors if each.frame == options.frame]
-        return _best(in_the_plasmas_frame or vectors, source, log)
+        return _best(in_the_plasmas_frame or vectors, source)
 
     # Without a magnetic vector, only a source that holds nothing but one series is unambiguous.
     found = _Candidates.among(columns, usable, magnetic, source)
     if source.in_memory and len(magnetic) < 3 and len(vectors_among(found.series)) == 1:
-        return _best(vectors_among(found.series), source, log)
+        return _best(vectors_among(found.series), source)
     choice = Choice(found.series, _shared_frame(found.series))
     if _is_the_only_series(found, source):
         left_out = len(columns) - len(found.series)
         if left_out:
-            log.note(f"Chose {choice.name}, and left out {left_out} other column(s).")
+            note(f"Chose {choice.name}, and left out {left_out} other column(s).")
         return choice
     if _is_a_pair_of_components(found, source):
         return choice
@@ -289,7 +290,7 @@ def named_choice(columns: list[Column], names: list[str]) -> Choice:
     return Choice(chosen, _shared_frame(chosen), picks, ",".join(names))
 
 
-def _best(vectors: list[Choice], source: Source, log: ReadingLog) -> Choice:
+def _best(vectors: list[Choice], source: Source) -> Choice:
     def rank(choice: Choice) -> tuple[int, int, bool, int]:
         first = choice.columns[0]
         # A vector that is a few records short is as fine as the others on its axis.
@@ -303,7 +304,7 @@ def _best(vectors: list[Choice], source: Source, log: ReadingLog) -> Choice:
     if others and rank(others[0]) == rank(best) and best.columns[0].rows:
         raise _undecided("it has several magnetic field vectors", [each.name for each in vectors])
     if passed_over := "; ".join(choice.name for choice in others):
-        log.note(f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM).")
+        note(f"Chose {best.name} over {passed_over} (finest cadence, then GSE, RTN, MSO, GSM).")
     return best
 
 
@@ -311,7 +312,8 @@ def _unitless_vectors(usable: list[Column], magnetic: list[Column]) -> list[Choi
     """Vectors that say nothing of themselves, but whose length is a magnitude beside them."""
 
     def load(columns: Sequence[Column]) -> np.ndarray:
-        return np.vstack([measurements(each, Reading(), ReadingLog(), True) for each in columns])
+        with recording(passes_on=False):
+            return np.vstack([measurements(each, Reading(), True) for each in columns])
 
     named = [each for each in usable if _MAGNITUDE.search(each.name) and not each.units]
     scalars = [each for each in magnetic + named if each.width == 1]

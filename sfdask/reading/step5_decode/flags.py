@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.options import ReadingLog
 from sfdask.reading.source import Column, as_numbers
 from sfdask.reading.step3_describe.units import MAGNETIC, parse_unit
 from sfdask.reading.step4_select.field import Choice
 from sfdask.reading.step5_decode.times.calendar import numbers
+from sfdask.warning_log import note, warn
 
 FLAG = re.compile(r"flag|qual|dqf|status", re.I)
 # How `read` hands the bad rows on: as a coordinate that is itself such a flag.
@@ -83,9 +83,7 @@ def _ancillary(column: Column) -> list[str]:
     return str(column.attr("ancillary_variables") or "").split()
 
 
-def mention_flags(
-    flag_columns: list[Column], field: Choice, values: np.ndarray, log: ReadingLog
-) -> None:
+def mention_flags(flag_columns: list[Column], field: Choice, values: np.ndarray) -> None:
     """Report the flags that are set in rows with a measurement, and do not say what is bad."""
     if not flag_columns:
         return
@@ -113,9 +111,10 @@ def mention_flags(
             break
     found = f"Quality flags were not applied: {'; '.join(described)}."
     if condition:
-        log.warn(
+        warn(
+            "file",
             f"{found} If a value marks bad data, leave those rows out with keep= (--keep), as in "
-            f"'{condition}'."
+            f"'{condition}'.",
         )
     elif described:
-        log.note(found)
+        note(found)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import ReadingLog, more_than_a_few
+from sfdask.reading.options import more_than_a_few
 from sfdask.reading.source import Column
 from sfdask.reading.step5_decode.flags import FLAG
 from sfdask.reading.step5_decode.times.calendar import numbers
+from sfdask.warning_log import note
 
 _COMPARISONS = {"==": operator.eq, "=": operator.eq, "!=": operator.ne, "<=": operator.le}
 _COMPARISONS |= {">=": operator.ge, "<": operator.lt, ">": operator.gt}
@@ -65,14 +66,14 @@ def meeting(
 
 
 def without_times(
-    stretches: Sequence[tuple[int, int]], times: np.ndarray, values: np.ndarray, log: ReadingLog
+    stretches: Sequence[tuple[int, int]], times: np.ndarray, values: np.ndarray
 ) -> np.ndarray:
     """Return the values, with NaN from the start of each stretch until before its end."""
     starts, ends = np.sort(np.transpose(stretches)).astype("M8[ns]")
     inside = starts.searchsorted(times, "right") > ends.searchsorted(times, "right")
     if not inside.any():
         return values
-    log.note("The times of exclude= (--exclude) count as gaps.")
+    note("The times of exclude= (--exclude) count as gaps.")
     return np.where(inside, np.nan, values)
 
 

@@ -1,14 +1,15 @@
 """From stored numbers to measurements: fills, valid ranges and packing."""
 
 import re
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import Reading, ReadingLog
+from sfdask.reading.options import Reading
 from sfdask.reading.source import MOST_ROWS, Column, as_numbers
 from sfdask.reading.step3_describe.units import DENSITY, TEMPERATURE, quantity_of
+from sfdask.warning_log import note, warn
 
 _ALWAYS_FILL = 1e30  # the archives' own is -1e31, and netCDF's is 1e37
 _FLOAT32 = 2e-7  # a fill may have been through single precision on its way
@@ -21,7 +22,7 @@ _LEAST_DISTINCT = 8  # other values, for their range to mean anything
 _MOST_FILLS = 4  # on one side
 
 
-def measurements(column: Column, options: Reading, log: ReadingLog, guess: bool) -> np.ndarray:
+def measurements(column: Column, options: Reading, guess: bool) -> np.ndarray:
     """A column as (component, row) floats, with NaN for all that is no measurement."""
     stored, masked = _stored(column)
     with np.errstate(invalid="ignore"):
@@ -38,12 +39,10 @@ def measurements(column: Column, options: Reading, log: ReadingLog, guess: bool)
             _blank(component, as_numbers(options.more_fills))
     option = options.range_option
     if options.valid_range is None:
-        _apply_range(values, _declared_range(column, stored.dtype), column.name, option, log)
+        _apply_range(values, _declared_range(column, stored.dtype), column.name, option)
     _unpack(values, column)
     if options.valid_range is not None:
-        _apply_range(
-            values, list(as_numbers(options.valid_range)[:, None]), column.name, option, log
-        )
+        _apply_range(values, list(as_numbers(options.valid_range)[:, None]), column.name, option)
     if guess and options.fills is None:
         for component in values:
             for fill in guess_fills(component):
@@ -51,9 +50,9 @@ def measurements(column: Column, options: Reading, log: ReadingLog, guess: bool)
                     continue
                 count = _blank(component, np.array([fill]))
                 if not _is_declared_in_words(column, fill):
-                    _report(fill, count, log)
+                    _report(fill, count)
             if _is_positive(column):
-                _blank_failed_fits(component, log)
+                _blank_failed_fits(component)
     return values
 
 
@@ -80,7 +79,7 @@ def _is_positive(column: Column) -> bool:
     return bool(speed) or quantity_of(column.name, column.units) in (DENSITY, TEMPERATURE)
 
 
-def _blank_failed_fits(values: np.ndarray, log: ReadingLog) -> None:
+def _blank_failed_fits(values: np.ndarray) -> None:
     """Blank 0 and -1 in a quantity that is positive.
 
     Plasma instruments write 0 or -1 there. Fluctuations about a mean have other such values.
@@ -90,7 +89,7 @@ def _blank_failed_fits(values: np.ndarray, log: ReadingLog) -> None:
     if np.count_nonzero(others) <= 0.01 * np.count_nonzero(positive) > 0:
         for fill in (0, -1):
             if _blank(values, np.array([fill])):
-                log.note(f"{fill} marks a failed fit in a positive quantity, and counts as a gap.")
+                note(f"{fill} marks a failed fit in a positive quantity, and counts as a gap.")
 
 
 def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:
@@ -115,7 +114,7 @@ def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:
     return values if _unpack(values, column) else stored, absent
 
 
-def blank_zero_vectors(values: np.ndarray, log: ReadingLog) -> None:
+def blank_zero_vectors(values: np.ndarray) -> None:
     """Blank vectors of exactly zero, unless the data are so coarse that near misses abound."""
     if len(values) < 3 or np.count_nonzero(values[0] == 0) < 3:
         return
@@ -124,7 +123,7 @@ def blank_zero_vectors(values: np.ndarray, log: ReadingLog) -> None:
     near = np.count_nonzero(zeros == len(values) - 1)
     if max(3, 10 * near) <= empty.sum() < len(empty):
         values[:, empty] = np.nan
-        _report(0, int(empty.sum()), log)
+        _report(0, int(empty.sum()))
 
 
 def guess_fills(values: np.ndarray) -> list[float]:
@@ -196,10 +195,9 @@ def _is_sentinel(value: float) -> bool:
     return rounded_nines or any(_SENTINEL.fullmatch(text) for text in texts)
 
 
-def _report(fill: float, count: int, log: ReadingLog) -> None:
-    sentence = f"{fill:.7g} was taken as a fill value. If it is data, set fills= (--fill)."
-    if count and sentence not in log.notes:
-        log.warn(sentence)
+def _report(fill: float, count: int) -> None:
+    if count:
+        warn("file", f"{fill:.7g} was taken as a fill value. If it is data, set fills= (--fill).")
 
 
 def _stored(column: Column) -> tuple[np.ndarray, np.ndarray | None]:
@@ -268,9 +266,7 @@ def _beyond(values: np.ndarray, limits: list[np.ndarray]) -> np.ndarray:
     return beyond
 
 
-def _apply_range(
-    values: np.ndarray, limits: list[np.ndarray], name: str, option: str, log: ReadingLog
-) -> None:
+def _apply_range(values: np.ndarray, limits: list[np.ndarray], name: str, option: str) -> None:
     if not any(map(len, limits)) or not (beyond := _beyond(values, limits)).any():
         return
     rows = np.count_nonzero(~np.isnan(values).all(0))
@@ -279,7 +275,8 @@ def _apply_range(
     real = lost > 0.01 * rows and len(np.unique(values[beyond])) > _MOST_FILLS
     values[beyond] = np.nan
     low, high = (f"{end[0]:g}" if len(end) else "no limit" for end in limits)
-    (log.warn if real else log.note)(
+    say = partial(warn, "file") if real else note
+    say(
         f"The valid range of {name}, {low} to {high}, removes {lost:,} of {rows:,} rows. To use "
         f"another, set {option}= (--{option.replace('_', '-')})."
     )

@@ -190,8 +190,9 @@ def _variable_along(name: str, options: Reading, source: Source) -> Parts:
         if _valid_rows(piece) < _valid_rows(unlimited) / 2:
             piece = unlimited
             piece.log.warn(
+                "file",
                 f"valid_range= (--valid-range) would remove most of {name}, so it was taken "
-                "to be meant for the field alone."
+                "to be meant for the field alone.",
             )
     return {ALONG + name: piece}
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sfdask.reading.options import ReadingLog
 from sfdask.reading.piece import Piece
 from sfdask.reading.step5_decode.times.placement import StampOffset
 from sfdask.studies.survey.streams import Parts, times_of
+from sfdask.warning_log import LoggedWarning, WarningLog
 
 
 def pack(streams: dict[str, Parts], path: Path) -> bytes:
@@ -44,7 +44,9 @@ def unpack(packed: bytes, path: Path) -> dict[str, Parts]:
         bare["values"] = values.reshape(components, rows).astype(float)
         if bare.get("flagged") is not None:
             bare["flagged"] = np.array(bare["flagged"], "M8[ns]")
-        bare["log"] = ReadingLog(**bare["log"])
+        bare["log"] = WarningLog(
+            [LoggedWarning(*e) for e in bare["log"]["warnings"]], bare["log"]["notes"]
+        )
         bare["stamp_offset"] = StampOffset(*bare["stamp_offset"])
         streams.setdefault(stream, {})[quantity] = Piece(**bare)
     return streams

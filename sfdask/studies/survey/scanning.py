@@ -141,7 +141,7 @@ def _measured_seconds(piece: Piece, valid_times: np.ndarray, despike: bool) -> n
 
 def _warnings_of(parts: Parts) -> list[str]:
     with_rows = [piece for piece in parts.values() if piece.source_rows]
-    return [sentence for piece in with_rows for sentence in piece.log.warnings]
+    return [sentence for piece in with_rows for sentence in piece.log.sentences]
 
 
 class Scan:

@@ -102,7 +102,7 @@ class _WindowReader:
             found = parts[name]
             self._held[name, path] = found
             if name.startswith(ALONG):
-                log = [found] if isinstance(found, str) else found[name].log.warnings
+                log = [found] if isinstance(found, str) else found[name].log.sentences
                 self.doubts += [(str(path), sentence) for sentence in log]
             elif isinstance(found, str):
                 self.lost[str(path)] = found

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from sfdask.cube.models.error_cube.lookups import ByLoss, ByMissingPairs
-from sfdask.cube.models.error_cube.tables import rederive, too_few_intervals
+from sfdask.cube.models.error_cube.tables import check_intervals, rederive
 from sfdask.cube.models.interface import OUTSIDE, Gapped, Prediction, Predictor
 from sfdask.uncertainty.interval import Interval
+from sfdask.warning_log import warn
 
 _SHORTEST = 1000  # samples
 _MOST_BORROWED = 0.25  # share of the lags
@@ -30,26 +31,25 @@ class CubePredictor(Predictor):
     def restore(cls, model: xr.Dataset) -> xr.Dataset:
         return rederive(model)
 
-    def range_warnings(
-        self, components: int, samples: int, max_lag: int, lag_scale: float
-    ) -> list[str]:
-        warning_texts = super().range_warnings(components, samples, max_lag, lag_scale)
-        warning_texts += too_few_intervals(self.attrs)
+    def check_range(self, components: int, samples: int, max_lag: int, lag_scale: float) -> None:
+        super().check_range(components, samples, max_lag, lag_scale)
+        check_intervals(self.attrs)
         if max_lag * lag_scale > 1.01 * self.max_lag:
             last = self.max_lag / lag_scale
-            warning_texts.append(
-                f"Lags above {last:.0f} are {OUTSIDE}, and use its last lag bin. Do not quote them."
+            warn(
+                "untrained",
+                f"Lags above {last:.0f} are {OUTSIDE}, and use its last bin. Do not quote them.",
             )
         if components != 3:
-            warning_texts.append(
-                f"The cube is made for 3 components, and this series has {components}."
+            warn(
+                "untrained", f"The cube is made for 3 components, and this series has {components}."
             )
         if self.normalization == "complete":
-            warning_texts.append(
+            warn(
+                "untrained",
                 "This cube expects the variance of the complete interval, which gaps hide. The "
-                "observed one stands in, so expect larger errors than its evaluation shows."
+                "observed one stands in, so expect larger errors than its evaluation shows.",
             )
-        return warning_texts
 
     def predict(self, gapped: Gapped) -> Prediction:
         log_factor, below, above, borrowed = self.look_up(gapped)

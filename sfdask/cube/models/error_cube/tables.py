@@ -171,15 +171,15 @@ def rederive(cube: xr.Dataset) -> xr.Dataset:
     return assemble_cube(sums, edges, dict(cube.attrs))
 
 
-def too_few_intervals(attrs: Mapping[str, object]) -> list[str]:
-    """Return a sentence if the cube with these attributes has too few intervals to trust."""
+def check_intervals(attrs: Mapping[str, object]) -> None:
+    """Warn if the cube with these attributes has too few intervals to trust."""
     intervals = origins(trained_on(attrs)).total()
-    if intervals >= FEWEST_INTERVALS:
-        return []
-    return [
-        f"The cube learned from only {intervals} different interval(s), which is too few to "
-        f"trust. Use {FEWEST_INTERVALS} or more; add_cubes can add synthetic ones."
-    ]
+    if intervals < FEWEST_INTERVALS:
+        warn(
+            "few-intervals",
+            f"The cube learned from only {intervals} different interval(s), which is too few to "
+            f"trust. Use {FEWEST_INTERVALS} or more; add_cubes can add synthetic ones.",
+        )
 
 
 def require_sums(cube: xr.Dataset) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import Reading, ReadingLog, as_list, more_than_a_few
+from sfdask.reading.options import Reading, as_list, more_than_a_few
 from sfdask.reading.source import Column, Source
 from sfdask.reading.step5_decode.cells import CLOCK, as_bytes
 from sfdask.reading.step5_decode.times import calendar
@@ -17,6 +17,7 @@ from sfdask.reading.step5_decode.times.arithmetic import NOT_A_TIME, as_nanoseco
 from sfdask.reading.step5_decode.times.counts import from_count, seconds_per_unit, words_in
 from sfdask.reading.step5_decode.times.stamps import parse_stamps
 from sfdask.reading.step5_decode.values import counts
+from sfdask.warning_log import note, warn
 
 _TIME_WORD = re.compile(
     r"t|.*time.*|epoch|date.*|utc?|unix.*|zeit|elapsed|scet|sclk|met|m?jd|julian|tt|years?|yr"
@@ -45,7 +46,7 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_WORD.fullmatch(words[0]) or counted or words[-1] in ("time", "epoch"))
 
 
-def named_clock(source: Source, options: Reading, log: ReadingLog) -> Clock:
+def named_clock(source: Source, options: Reading) -> Clock:
     """The clock that the user named, as ``name``, or as ``role=name`` for calendar columns."""
     known = {
         name: each for each in source.columns[::-1] for name in (each.alias, each.name) if name
@@ -60,7 +61,7 @@ def named_clock(source: Source, options: Reading, log: ReadingLog) -> Clock:
     if any(each.width > 1 or each.rows != columns[0].rows for each in columns):
         raise SfdaskError("time= (--time) must name single columns of one length.")
     if not any(role for role, _, _ in pairs):
-        clock = _Finder(source, options, log, columns).clock(named=True)
+        clock = _Finder(source, options, columns).clock(named=True)
     elif all(role in calendar.ROLES for role, _, _ in pairs):
         clock = _calendar_clock({role: known[name] for role, _, name in pairs})
     else:
@@ -73,15 +74,14 @@ def named_clock(source: Source, options: Reading, log: ReadingLog) -> Clock:
     return clock
 
 
-def find_clock(source: Source, axis: str, options: Reading, log: ReadingLog) -> Clock | None:
+def find_clock(source: Source, axis: str, options: Reading) -> Clock | None:
     columns = [each for each in source.columns if each.axis == axis and each.width == 1]
-    return _Finder(source, options, log, columns).clock(named=False)
+    return _Finder(source, options, columns).clock(named=False)
 
 
 class _Finder(NamedTuple):
     source: Source
     options: Reading
-    log: ReadingLog
     columns: list[Column]
 
     def clock(self, named: bool) -> Clock | None:
@@ -107,7 +107,7 @@ class _Finder(NamedTuple):
             return _calendar_clock(parts)
         if (named or not self.source.headed) and (parts := calendar.parts_by_place(numeric, named)):
             roles = ", ".join(f"{column.name} as the {role}" for role, column in parts.items())
-            self.log.note(f"Took {roles}.")
+            note(f"Took {roles}.")
             return _calendar_clock(parts)
         if titled := [each for each in numeric if is_time_name(each.name)]:
             return self._counted(titled[0])
@@ -117,7 +117,7 @@ class _Finder(NamedTuple):
         def load() -> np.ndarray:
             count, absent = counts(column)
             given = count[~absent] if absent.any() else count
-            found = from_count(column, given, self.log, self.source.in_memory)
+            found = from_count(column, given, self.source.in_memory)
             _require_times(np.isnat(found), [column])
             if not absent.any():
                 return found
@@ -137,9 +137,10 @@ class _Finder(NamedTuple):
                 rises = np.count_nonzero(later > 0) > 0.99 * len(later)
                 if rises and (self.source.headed or np.ptp(later[:20]) == 0):
                     continue
-                self.log.warn(
+                warn(
+                    "file",
                     f"{column.name or column.alias} only counts the rows, but no other column is a "
-                    "time. The rows were taken to be 1 s apart. If they are not, add their times."
+                    "time. The rows were taken to be 1 s apart. If they are not, add their times.",
                 )
             return self._counted(column)
         return None

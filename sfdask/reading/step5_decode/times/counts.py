@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import ReadingLog
 from sfdask.reading.source import Column
 from sfdask.reading.step5_decode.times import arithmetic
 from sfdask.reading.step5_decode.times.arithmetic import DAY, UNIX_EPOCH, offset_times
+from sfdask.warning_log import note, warn
 
 _UNITS = {
     "ns|nsecs?|nanosec(ond)?s?": 1e-9,
@@ -57,7 +57,7 @@ def seconds_per_unit(text: str) -> float | None:
     return None
 
 
-def from_count(column: Column, count: np.ndarray, log: ReadingLog, in_memory: bool) -> np.ndarray:
+def from_count(column: Column, count: np.ndarray, in_memory: bool) -> np.ndarray:
     """Times from numbers without fills. The heading says what they are, or else their size."""
     if not len(count):
         return np.empty(0, "M8[ns]")
@@ -72,10 +72,11 @@ def from_count(column: Column, count: np.ndarray, log: ReadingLog, in_memory: bo
         if origin[:1].isdigit():
             return _since(column, count, unit_name, origin)
         if not re.search("unix|1970|midnight|start|^(the )?epoch", origin, re.I):
-            log.warn(
+            warn(
+                "file",
                 f"The origin of {column.name}, {origin!r}, is unknown, so it was taken as "
                 f"1970. A unit such as '{unit_name} since 2020-01-01' sets it; that changes the "
-                "dates alone."
+                "dates alone.",
             )
     if modified := re.search(r"(?<![a-z])mj?d[ _]?(2000|1950)", heading, re.I):
         return arithmetic.from_days(np.datetime64(modified[1], "ns"), count, 1e-6)
@@ -86,7 +87,7 @@ def from_count(column: Column, count: np.ndarray, log: ReadingLog, in_memory: bo
     guessing = unit is None and step < 1 and "unix" not in words
 
     def taken_as(meaning: str) -> None:
-        log.note(f"{heading or 'The time'} was taken as {meaning}.")
+        note(f"{heading or 'The time'} was taken as {meaning}.")
 
     if unit in (None, DAY) and (dates := compact_dates(count)) is not None:
         return dates
@@ -114,15 +115,17 @@ def from_count(column: Column, count: np.ndarray, log: ReadingLog, in_memory: bo
     if re.search("tt_?2000", heading, re.I):
         return arithmetic.from_tt2000(count if size > 1e11 else np.rint(count * 1e9))
     if unit in (None, 1e-9) and 1e16 < size < _LATEST_TT2000 and "unix" not in words:
-        log.warn(
+        warn(
+            "file",
             f"{heading} was taken as TT2000, in nanoseconds since 2000. If it counts from 1970, "
-            "put 'unix' in its name; that changes the dates alone."
+            "put 'unix' in its name; that changes the dates alone.",
         )
         return arithmetic.from_tt2000(count)
     if other := _OTHER_ORIGIN.search(heading):
-        log.warn(
+        warn(
+            "file",
             f"{heading} was counted from 1970, though {other[0]} may mean another origin. A "
-            "heading such as 'seconds since 1980-01-06' sets it; that changes the dates alone."
+            "heading such as 'seconds since 1980-01-06' sets it; that changes the dates alone.",
         )
     if unit is None:
         if column.units and column.units.lower() not in ("utc", "ut", "unix", "1"):
@@ -133,7 +136,7 @@ def from_count(column: Column, count: np.ndarray, log: ReadingLog, in_memory: bo
         # Unix time in seconds has ten digits; longer counts are its thousandths.
         unit = 1e-3 ** int(np.clip((np.log10(max(size, 1)) - 8) // 3, 0, 3))
         if unit != 1 or not in_memory:
-            log.note(
+            note(
                 f"{heading} has no unit and was taken to count steps of {unit:g} s since 1970. "
                 "A heading such as 'time [min]' sets another."
             )
