@@ -28,9 +28,12 @@ def as_series(series: object, exclude: Excluded = None) -> Series:
         warn("filled", _SIMULATED)
     # What `read` returns has been through the rules, perhaps with the user's own options.
     was_read = isinstance(series, xr.DataArray) and {"fills", "sources"} <= set(attrs)
+    # If it names the components one by one, their order is the user's.
+    labels = series.coords.get("component", ()) if isinstance(series, xr.DataArray) else ()
+    keeps_order = was_read and attrs.get("field") == ",".join(map(str, np.asarray(labels)))
     try:
         options = Reading(exclude=exclude) if exclude else _DEFAULTS
-        piece = load_piece(open_object(series), options, guess_fills=not was_read)
+        piece = load_piece(open_object(series), options, not was_read, keeps_order)
     except SfdaskError as error:
         advice = " To set options, pass it through sfdask.read."
         raise SfdaskError(f"The series: {str(error).rstrip('.')}.{advice}") from None

@@ -18,7 +18,9 @@ from sfdask.reading.source import Source, as_numbers
 from sfdask.reading.step1_find.contents import with_flow
 from sfdask.reading.step1_find.listing import list_files
 from sfdask.reading.step2_open.memory import open_object
+from sfdask.reading.step3_describe import vocabulary as words
 from sfdask.reading.step3_describe.frames import MOVING_WITH_THE_CRAFT
+from sfdask.reading.step3_describe.meaning import Meaning
 from sfdask.reading.step3_describe.units import (
     ANGLE,
     DENSITY,
@@ -26,10 +28,9 @@ from sfdask.reading.step3_describe.units import (
     TEMPERATURE,
     doubt_of_size,
     parse_unit,
-    quantity_of,
 )
 from sfdask.reading.step4_select import plasma as moments
-from sfdask.reading.step4_select.field import Choice, named_choice
+from sfdask.reading.step4_select.vectors import Choice, named_choice
 from sfdask.reading.step7_merge import merge
 
 Alphas = float | str | None
@@ -194,7 +195,7 @@ def _flow_parts(
 ) -> PlasmaParts:
     """Load the velocity, from its components or from a speed and two angles; or the speed alone."""
     rows = replace(options.rows, valid_range=options.valid_range, range_option="plasma_valid_range")
-    quantities = [quantity_of(each.name, each.units) for each in flow.columns]
+    quantities = [each.meaning.quantity for each in flow.columns]
     first = flow.columns[0]
     if first.width == 3 and not flow.picks and "deg" in first.units.lower():
         # Nothing says which angle is which, or from where they count.
@@ -241,8 +242,10 @@ def _add_temperature(
     """Load the protons' temperature. Unless the user named it, the rest can do without."""
     try:
         names = as_list(options.temperature) or _names_of(moments.choose_temperature(source, flow))
-        names = moments.parallel_first(names)
-        pieces = [_in_kelvins(_scalar(source, options, [name], "temperature")) for name in names]
+        first, last = (_meaning_of(source, name) for name in (names[0], names[-1]))
+        if first.has(words.PERPENDICULAR) or last.has(words.PARALLEL):
+            names = names[::-1]
+        pieces = [_in_kelvins(source, options, name) for name in names]
         if len(pieces) > 2:
             raise SfdaskError("temperature takes one name, or the parallel and the perpendicular.")
         _require_same_times(pieces[0], pieces[-1])
@@ -252,7 +255,7 @@ def _add_temperature(
         if not isinstance(error, moments.NoChoice):
             next(iter(parts.values())).log.warn("file", f"the temperature was not read: {error}")
         return
-    if len(names) == 1 and moments.is_one_part(names[0]):
+    if len(names) == 1 and first.has(*moments.PARTS):
         pieces[0].log.warn(
             "file",
             f"{names[0]} seems to be one part of the temperature, and was taken for the whole. "
@@ -262,10 +265,15 @@ def _add_temperature(
     parts["temperature"] = replace(pieces[0], values=values, field=",".join(names))
 
 
-def _in_kelvins(piece: Piece) -> Piece:
-    """Convert a temperature, or a thermal speed of sqrt(2 k T / m) as the archives have it."""
+def _meaning_of(source: Source, name: str) -> Meaning:
+    return named_choice(source.columns, [name]).columns[0].meaning
+
+
+def _in_kelvins(source: Source, options: PlasmaOptions, name: str) -> Piece:
+    """Load a temperature, or a thermal speed of sqrt(2 k T / m) as the archives have it."""
+    piece = _scalar(source, options, [name], "temperature")
     piece.values[piece.values <= 0] = np.nan
-    if moments.is_thermal_speed(piece.field, piece.units):
+    if moments.is_thermal_speed(_meaning_of(source, name)):
         kelvins = _KELVINS_FOR_A_SPEED * _convert(piece, SPEED).values ** 2
         return replace(piece, values=kelvins, units="K")
     return _convert(piece, TEMPERATURE)
@@ -276,7 +284,8 @@ def _alphas_ratio(
 ) -> Piece:
     """Load the alphas' number for each proton, from that ratio or from their density."""
     alphas = _scalar(source, options, [name], "alphas")
-    if quantity_of(alphas.field, alphas.units) == DENSITY and "ratio" not in alphas.field.lower():
+    meaning = _meaning_of(source, name)
+    if meaning.quantity == DENSITY and not meaning.has(words.RATIO):
         if protons is None:
             raise SfdaskError(
                 "found no proton density to go with the alphas'. Set density= (--density)."
@@ -307,7 +316,7 @@ def _craft_velocity(source: Source, options: PlasmaOptions, frame: str) -> Piece
     if frame in velocities:
         return _convert(load(_names_of(velocities[frame])), SPEED)
     if frame == "rtn" and set(velocities) & set(_INERTIAL_FRAMES):
-        for position in moments.craft_positions(source):
+        for position in moments.position_vectors(source):
             if position.frame in _INERTIAL_FRAMES and position.frame in velocities:
                 inertial = _convert(load(_names_of(velocities[position.frame])), SPEED)
                 return _in_rtn(inertial, load(_names_of(position)))
@@ -360,4 +369,4 @@ def _require_same_times(first: Piece, second: Piece) -> None:
 
 
 def _names_of(choice: Choice | None) -> list[str]:
-    return [column.name or column.alias for column in choice.columns] if choice else []
+    return choice.names if choice else []

@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from sfdask.reading.step3_describe.meaning import Meaning, describe
+from sfdask.reading.step3_describe.time_meaning import describe_time
 
 # "time" is datetime64 or timedelta64, and "stamp" is text that looks like a date or a time of day.
 # An "array" has several dimensions in each row, and is loaded flat.
@@ -15,8 +18,6 @@ Kind = Literal["number", "time", "stamp", "text", "empty", "array"]
 ROW_NUMBERS = "row numbers"  # the axis of an index that is the time only if nothing else is
 MOST_ROWS = 200_000_000
 MOST_COLUMNS = 10_000
-_FRAME_KEY = re.compile(r"coord(inate)?s?_?(sys(tem)?(name)?|frame)|(reference_)?frame", re.I)
-_NO_UNIT = ("", "-", "none", "n/a", "na", "null", "unitless", "unknown", "dimensionless")
 
 
 @dataclass(eq=False)
@@ -55,34 +56,37 @@ class Column:
         return self.kind in ("number", "array")
 
     @cached_property
+    def meaning(self) -> Meaning:
+        return describe(self.name, self.attrs)
+
+    @property
     def units(self) -> str:
-        given = self.attr("units", "UNITS", "unit", "Units")
-        if isinstance(given, list | tuple | np.ndarray):  # one for each component
-            given = ", ".join(dict.fromkeys(map(str, np.ravel(given))))
-        text = str(given).strip()
-        if text.lower().split()[:1] == ["nt"] and "deg" not in text:  # Wind says "nT (1min)"
-            return "nT"
-        if re.fullmatch(r"deg(rees?)?\.?", text, re.I) and self._is_a_temperature():
-            return "K"  # as in COHO's files of Pioneer
-        return "" if text.lower() in _NO_UNIT else text
+        return "" if self.kind == "time" else self.meaning.units
 
-    def _is_a_temperature(self) -> bool:
-        return bool(
-            re.search(r"temp|^t_?[pie]?$", self.name, re.I)
-            or "temperature" in self.description.lower()
+    @property
+    def declares_time(self) -> bool:
+        """Whether the format or the unit says that it is a time."""
+        return self.is_clock or describe_time("", self.units).since is not None
+
+    @cached_property
+    def is_time_of_day(self) -> bool:
+        """Whether its cells are such as 13:30, without a date."""
+        if self.kind != "stamp":
+            return False
+        cells = [self.example] if self.example else self.load()
+        texts = (
+            each.decode(errors="replace") if isinstance(each, bytes) else each for each in cells
         )
+        first = next((str(each).strip() for each in texts if re.search(r"\d", str(each))), "")
+        return bool(re.match(r"\d\d?:\d", first))
 
-    @property
-    def declared_frame(self) -> str:
-        """The coordinate frame that an attribute names, such as "gse" for "GSE>Geocentric..."."""
-        found = (value for key, value in self.attrs.items() if _FRAME_KEY.fullmatch(str(key)))
-        text = next((each for each in found if isinstance(each, str)), "")
-        word = re.match(r"(?:vector>|scalar>)?([a-z\d]*)", text.strip().lower())
-        return word[1] if word and word[1] not in (*_NO_UNIT, "n", "scalar", "cartesian") else ""
 
-    @property
-    def description(self) -> str:
-        return str(self.attr("CATDESC", "long_name", "description") or "")
+class Heading(NamedTuple):
+    """What a header says of one variable of a table, which takes the next ``width`` columns."""
+
+    name: str
+    attrs: Mapping[str, object] = {}
+    width: int = 1
 
 
 @dataclass
@@ -95,6 +99,7 @@ class Source:
     headed: bool = True  # false if the names are only places
     day_first: bool = False  # whether the format says that dates start with the day
     in_memory: bool = False  # an object: its user has chosen the data already
+    is_list: bool = False  # of events: a row whose time cannot be read is no error
     warnings: list[str] = field(default_factory=list)
     expect: Callable[[list[Column]], None] = lambda _: None  # says which columns will be loaded
 

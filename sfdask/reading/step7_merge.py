@@ -8,10 +8,10 @@ import numpy as np
 from sfdask.errors import SfdaskError
 from sfdask.reading.options import more_than_a_few
 from sfdask.reading.piece import Piece
-from sfdask.reading.step3_describe.headings import UNIT_IN_NAME
+from sfdask.reading.step3_describe.meaning import describe
 from sfdask.reading.step3_describe.units import usual_spelling
-from sfdask.reading.step5_decode.rows import alternate
 from sfdask.reading.step5_decode.times.arithmetic import UNIX_EPOCH, offset_times
+from sfdask.reading.step6_account import alternate
 from sfdask.warning_log import warn
 
 COUNTED = {
@@ -82,10 +82,8 @@ def _axes(piece: Piece) -> str:
     """Say whether the axes are RTN or some x, y and z. Names show that even without a frame."""
     if piece.frame:
         return "RTN" if "rtn" in piece.frame.lower() else "x, y and z"
-    names = [
-        re.sub(r"[\[(].*|[\W_]", "", UNIT_IN_NAME.sub("", label)).lower() for label in piece.labels
-    ]
-    return "x, y and z" if [name[-1:] for name in names] == list("xyz") else ""
+    is_xyz = [describe(label).stem[-1:] for label in piece.labels] == list("xyz")
+    return "x, y and z" if is_xyz else ""
 
 
 def require_alike(named: dict[str, dict[str, str]]) -> None:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.step3_describe.headings import units_in
-from sfdask.reading.step3_describe.units import parse_unit
+from sfdask.reading.step3_describe.units import parse_unit, units_in
 
 Row = tuple[int, list[str]]  # the number of its line, and its cells
 _DELIMITERS = ",\t;|"

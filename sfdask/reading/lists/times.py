@@ -8,12 +8,13 @@ import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
 from sfdask.reading.lists.columns import numbers_of, texts_of
-from sfdask.reading.options import Names, Reading, as_list
+from sfdask.reading.options import Names, as_list
 from sfdask.reading.source import Column, Source
+from sfdask.reading.step3_describe.time_meaning import words_in
+from sfdask.reading.step4_select import calendar
+from sfdask.reading.step4_select.time import named_time
 from sfdask.reading.step5_decode.cells import as_bytes
-from sfdask.reading.step5_decode.times import calendar
-from sfdask.reading.step5_decode.times.clock import named_clock
-from sfdask.reading.step5_decode.times.counts import words_in
+from sfdask.reading.step5_decode.times.parts import decode_time
 from sfdask.reading.step5_decode.times.stamps import UnreadableDates, parse_stamps
 from sfdask.warning_log import note, warn
 
@@ -277,7 +278,7 @@ class ListClock:
         wanted = columns.names
         if columns.roles:
             wanted = [f"{role}={name}" for role, name in zip(columns.roles, wanted, strict=True)]
-        return named_clock(source, Reading(time=wanted)).load().astype("M8[ns]")
+        return decode_time(named_time(source, wanted, None), source).astype("M8[ns]")
 
     def _undecided(self, side: str, candidates: list[TimeColumns], other_way: str) -> SfdaskError:
         listed = [",".join(each.names) for each in candidates] or list(self._texts)

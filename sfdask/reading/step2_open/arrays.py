@@ -9,17 +9,16 @@ import pandas as pd
 
 from sfdask.errors import SfdaskError
 from sfdask.reading.source import MOST_COLUMNS, ROW_NUMBERS, Column
-from sfdask.reading.step3_describe.headings import units_in
+from sfdask.reading.step3_describe.time_meaning import describe_time
 from sfdask.reading.step5_decode.cells import column_kind, to_numbers
 from sfdask.reading.step5_decode.times.arithmetic import UNIX_EPOCH, offset_times
-from sfdask.reading.step5_decode.times.clock import is_time_name
 
 
 def array_column(name: object, given: object, attrs: Mapping[str, object] | None = None) -> Column:
     """Make a column of a NumPy, pandas, polars or astropy array, with its mask, unit and zone."""
     attrs = dict(attrs or {})
     if not {"units", "UNITS"} & set(attrs):
-        attrs["units"] = str(getattr(given, "unit", None) or "") or units_in(str(name))
+        attrs["units"] = str(getattr(given, "unit", None) or "")
     values = _plain(given)
     if values.dtype.kind in "OUST" and values.ndim == 1:
         return _object_column(
@@ -46,7 +45,11 @@ def frame_columns(frame: pd.DataFrame, units: Mapping[str, object] | None = None
     for level, name in enumerate(frame.index.names):
         index = array_column("index" if name is None else name, frame.index.get_level_values(level))
         index.is_clock = index.kind in ("time", "stamp")
-        if index.kind == "number" and frame.index.nlevels == 1 and not is_time_name(index.name):
+        if (
+            index.kind == "number"
+            and frame.index.nlevels == 1
+            and not describe_time(index.name).is_named_so
+        ):
             index.axis = ROW_NUMBERS
         columns.append(index)
     shared = {key: value for key, value in frame.attrs.items() if np.isscalar(value)}

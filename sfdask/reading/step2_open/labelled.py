@@ -1,7 +1,7 @@
 """Variables on named dimensions, as netCDF, Zarr and xarray have them."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ import xarray as xr
 from sfdask.reading.source import Column
 from sfdask.reading.step2_open.arrays import array_column
 from sfdask.reading.step2_open.pointers import Attrs, with_pointed_values
-from sfdask.reading.step5_decode.times.clock import is_time_name
+from sfdask.reading.step3_describe.time_meaning import describe_time
 
 
 class Variable(NamedTuple):
@@ -23,17 +23,29 @@ class Variable(NamedTuple):
 
     @property
     def is_time(self) -> bool:
-        dated = self.kind in "Mm" or " since " in str(self.attrs.get("units"))
-        return len(self.sizes) == 1 and (dated or is_time_name(self.name.rpartition("/")[2]))
+        dated = (
+            self.kind in "Mm" or describe_time("", str(self.attrs.get("units"))).since is not None
+        )
+        return len(self.sizes) == 1 and (
+            dated or describe_time(self.name.rpartition("/")[2]).is_named_so
+        )
 
 
-def columns_of(variables: list[Variable]) -> list[Column]:
-    """Each variable, along its time dimension or else its longest."""
+def columns_of(variables: list[Variable], labelling: Sequence[Variable] = ()) -> list[Column]:
+    """Put each variable along its time dimension, or else its longest.
+
+    ``labelling`` are further variables, which may only name components.
+    """
     timed = {dimension for each in variables if each.is_time for dimension in each.sizes}
     by_name = {each.name: each for each in variables}
 
     def lookup(name: str) -> tuple[np.ndarray, Attrs] | None:
         return (by_name[name].load(), by_name[name].attrs) if name in by_name else None
+
+    labels_along = {}  # the names of the components, for each dimension that has some
+    for each in (*variables, *labelling):
+        if each.kind in "OUST" and list(each.sizes.values()) in ([3], [4]):
+            labels_along[min(each.sizes)] = np.asarray(each.load()).astype(str).tolist()
 
     columns = []
     for variable in variables:
@@ -41,7 +53,9 @@ def columns_of(variables: list[Variable]) -> list[Column]:
         variable = variable._replace(attrs=attrs)
         sizes = variable.sizes
         axis = max(
-            sizes, key=lambda name: (name in timed or is_time_name(name), sizes[name]), default=""
+            sizes,
+            key=lambda name: (name in timed or describe_time(name).is_named_so, sizes[name]),
+            default="",
         )
         across = [size for name, size in sizes.items() if name != axis and size != 1]
         if not sizes:
@@ -64,6 +78,10 @@ def columns_of(variables: list[Variable]) -> list[Column]:
             column = array_column(variable.name, load(), variable.attrs)
         else:
             continue
+        if labels := [
+            labels_along[each] for each in sizes if each != axis and each in labels_along
+        ]:
+            column.attrs = {**column.attrs, "component_labels": labels[0]}
         column.axis = axis
         column.is_clock = (
             variable.is_time and variable.name.rpartition("/")[2] == axis.rpartition("/")[2]

@@ -71,7 +71,8 @@ def _from_xarray(given: xr.DataArray | xr.Dataset) -> list[Column]:
         [
             *(each for each in coords if each.is_time),
             *(xarray_variable(*each) for each in data.items()),
-        ]
+        ],
+        coords,
     )
     axes = {column.axis for column in measured}
     if isinstance(given, xr.DataArray) and (across := set(given.dims) & set(given.coords) - axes):

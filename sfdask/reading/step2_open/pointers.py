@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from sfdask.reading.source import as_numbers
-from sfdask.reading.step5_decode.times.counts import seconds_per_unit
+from sfdask.reading.step3_describe.time_meaning import seconds_per_unit
 
 Attrs = Mapping[str, object]
 # From a variable's name to its values and attributes, or to None if the file lacks it.

@@ -1,9 +1,11 @@
-"""Units, however archives spell them. All else asks here what a column measures."""
+"""Units, however archives spell them."""
 
 import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
+
+from sfdask.reading.step3_describe.frames import frames_in
 
 MAGNETIC = "magnetic field"
 SPEED = "speed"
@@ -11,6 +13,7 @@ DENSITY = "density"
 TEMPERATURE = "temperature"
 LENGTH = "length"
 ANGLE = "angle"
+PRESSURE = "pressure"
 _PER_SECOND = r"(/s(ec(ond)?)?|persec(ond)?|s(ec)?-1)"
 _CUBIC = r"(#|n|1|[a-z]+s|no|number|num)?(/{0}3|{0}-3|per{0}3)"
 _KELVIN_PER_EV = 11_604.518
@@ -46,18 +49,18 @@ _UNITS = {
     ],
     LENGTH: [
         ("km", "km|kilomet(er|re)s?", 1),
-        ("m", "m", 1e-3),
-        ("au", "au", 149_597_870.7),
-        ("Re", "re", 6371.2),
-        ("Rs", "rs(un)?", 695_700),
-        ("Rm", "rm", 3389.5),
+        ("m", "m|met(er|re)s?", 1e-3),
+        ("au", "au|astronomicalunits?", 149_597_870.7),
+        ("Re", "re|rearth|earth('?s)?radi(us|i)", 6371.2),
+        ("Rs", "rs(un)?|(solar|sun)radi(us|i)", 695_700),
+        ("Rm", "rm(ars)?|marsradi(us|i)", 3389.5),
     ],
     ANGLE: [
         ("deg", "deg(rees?)?|°", 1),
         ("rad", "rad(ians?)?", 57.29577951308232),
         ("arcmin", "arcmin", 1 / 60),
     ],
-    "pressure": [("nPa", "npa", 1), ("Pa", "pa", 1e9)],
+    PRESSURE: [("nPa", "npa", 1), ("Pa", "pa", 1e9)],
     "electric field": [("mV/m", "mv(/m|m-1)", 1), ("V/m", "v(/m|m-1)", 1e3)],
 }
 # In the first unit of each quantity: what its median can be anywhere in space, and what is usual.
@@ -68,16 +71,14 @@ _POSSIBLE = {
     TEMPERATURE: (1500, 1e9),
 }
 _USUAL = {MAGNETIC: 5, SPEED: 400, DENSITY: 5, TEMPERATURE: 1e5}
-# What a name says, where there is no unit.
-_NAMES = {
-    DENSITY: re.compile(r"dens|^(proton_|ion_)?(rho|n_?(p|e|i|a|sw|ion|alpha)?)$", re.I),
-    TEMPERATURE: re.compile(r"temp|^t_?(p|e|i|ion|(p|i)?_?(para?|perp?))$", re.I),
-    SPEED: re.compile(
-        r"vel|speed|^(sc_?|proton_|ion_|sw_)?[vu][pi]?_?[xyzrtn123]?(?![a-z])"
-        r"|^[xyzrtn]_?dot(?![a-z])",
-        re.I,
-    ),
-}
+UNIT_IN_NAME = re.compile(
+    r"(?<![A-Za-z])(nT|nt|NT|pT|[uµμ]T|[Tt]esla|[Gg]auss"
+    r"|k?m ?/ ?s(?:ec)?|km[ _]s(?:\^?-1)?|km|AU|Re|n/cc|nPa|k?eV|(?<=_)M?K$)(?![A-Za-z])"
+)
+# As in "10^5 K", "1e5 K" or "x10**-3 nT".
+_FACTOR = re.compile(
+    r"[x×*]?\s*(?:10\s*(?:\^|\*\*|!u)\{?|1(?:\.0*)?e)([-+]?\d\d?)(?:\}|!n)?\s*(.+)"
+)
 
 
 class Unit(NamedTuple):
@@ -93,7 +94,11 @@ def parse_unit(text: str) -> Unit | None:
     >>> [parse_unit(each).name for each in ("#/cc", "cm!U-3!N", "km s^{-1}", "nT (1min)", "[m/s]")]
     ['cm^-3', 'cm^-3', 'km/s', 'nT', 'm/s']
     """
-    text = text.strip()[:80].lower().translate(str.maketrans("µμ⁻¹³−", "uu-13-"))
+    text = re.sub("(?<=10)(?=[⁻⁰¹²³⁴-⁹])", "^", text.strip()[:80].lower())
+    text = text.translate(str.maketrans("µμ−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "uu--0123456789"))
+    if (scaled := _FACTOR.fullmatch(text)) and (unit := parse_unit(scaled[2])):
+        power = int(scaled[1])
+        return Unit(unit.quantity, f"10^{power} {unit.name}", 10.0**power * unit.size)
     for part in (text, re.split(r"(?<=\w)\s*[(\[,>_]", text)[0], text.partition(" ")[0]):
         bare = re.sub(r"![uen]|[\s^*{}()\[\]$._]", "", part)
         for quantity, units in _UNITS.items():
@@ -109,12 +114,19 @@ def parse_unit(text: str) -> Unit | None:
     return None
 
 
-@lru_cache(maxsize=1024)
-def quantity_of(name: str, units: str) -> str:
-    """What a column measures, by its unit or else by its name; empty if neither says."""
-    if unit := parse_unit(units):
-        return unit.quantity
-    return next((quantity for quantity, names in _NAMES.items() if names.search(name)), "")
+def units_in(name: str) -> str:
+    """Find the unit that a column's heading carries, if any. An index, axis or frame is none.
+
+    >>> units_in("BR_(RTN)_nT_(1min)"), units_in("density [cm-3]"), units_in("BY (GSM)")
+    ('nT', 'cm-3', '')
+    """
+    bracketed = re.search(r"[\[(]([^\[\]()]{2,30})[\])]\s*$", name)
+    if bracketed and parse_unit(bracketed[1]):
+        return bracketed[1]
+    match = UNIT_IN_NAME.search(name) or re.search(
+        r"[\[(](?!(?:\d+|[xyzXYZRNrn])[\])])([^\[\]()]{1,10})[\])]\s*$", name
+    )
+    return match[1] if match and not frames_in(match[1]) else ""
 
 
 def doubt_of_size(quantity: str, size: float) -> str:

@@ -1,4 +1,4 @@
-"""Which rows count: the user's conditions, quality flags, and sources that must not mix."""
+"""Which rows count, by the user's conditions and excluded times."""
 
 import operator
 import re
@@ -8,22 +8,16 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.options import more_than_a_few
 from sfdask.reading.source import Column
-from sfdask.reading.step5_decode.flags import FLAG
-from sfdask.reading.step5_decode.times.calendar import numbers
+from sfdask.reading.step3_describe.meaning import describe
+from sfdask.reading.step3_describe.vocabulary import SOURCE
+from sfdask.reading.step5_decode.values import numbers
 from sfdask.warning_log import note
 
 _COMPARISONS = {"==": operator.eq, "=": operator.eq, "!=": operator.ne, "<=": operator.le}
 _COMPARISONS |= {">=": operator.ge, "<": operator.lt, ">": operator.gt}
 _CONDITION = re.compile(r"\s*(.+?)\s*(?:&\s*(\d{1,18})\s*)?(==|!=|<=|>=|=|<|>)\s*(.+?)\s*")
-_SOURCE = re.compile(
-    r"(source|spacecraft|s/?c|sat(ellite)?|probe|station|observatory|mission|platform)"
-    r"[_ ]?(id|name|no|number)?",
-    re.I,
-)
 _TRUTHS = {"true": "1", "false": "0"}
-_MOST_SOURCES = 20
 
 
 def meeting(
@@ -41,7 +35,7 @@ def meeting(
         listed = "; ".join([each.name for each in columns if each.width == 1][:40])
         raise SfdaskError(f"it has no single column {name!r} for keep= (--keep). It has: {listed}")
     if not column.holds_numbers():
-        codes, labels = _labels(column)
+        codes, labels = labels_of(column)
         value = value.strip("'\"")
         if sign[0] in "<>" and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value, re.I):
             raise SfdaskError(
@@ -85,45 +79,12 @@ def subject_of(condition: str) -> str:
 def names_a_source(condition: str) -> bool:
     """Whether it picks one spacecraft's rows, which leaves no gaps in its series."""
     match = _CONDITION.fullmatch(condition)
-    return bool(match and (_SOURCE.fullmatch(match[1]) or match[4].strip("'\"")[:1].isalpha()))
-
-
-def may_select_rows(column: Column) -> bool:
-    """Whether a column may be a flag, or name a source."""
-    named = FLAG.search(column.name) or _SOURCE.fullmatch(column.name)
-    return column.width == 1 and (column.kind == "text" or bool(named))
-
-
-def require_one_source(columns: list[Column], rows: np.ndarray, values: np.ndarray) -> None:
-    """Refuse a table in which a column tells apart the rows of several spacecraft."""
-    for column in columns:
-        named = _SOURCE.fullmatch(column.name)
-        if column.width > 1 or not (column.kind == "text" or named and column.kind == "number"):
-            continue
-        codes, labels = _labels(column)
-        codes, present = pd.factorize(codes[rows[rows < column.rows]])
-        labels = labels[present]
-        if 1 < len(labels) <= _MOST_SOURCES and (
-            named or alternate(codes, values[:, : len(codes)])
-        ):
-            raise SfdaskError(
-                f"it mixes rows from several sources: {column.name} is {' or '.join(labels[:4])}. "
-                f"Choose one with keep= (--keep), as in '{column.name} == {labels[0]}'."
-            )
-
-
-def alternate(codes: np.ndarray, values: np.ndarray) -> bool:
-    """Whether the series keeps jumping between groups of rows, each of which is smoother."""
-    switch = codes[1:] != codes[:-1]
-    if not more_than_a_few(int(switch.sum()) - 20, len(codes)):
+    if match is None:
         return False
-    order = codes.argsort(kind="stable")
-    across = (np.diff(values) ** 2).sum(0)[switch]
-    within = (np.diff(values[:, order]) ** 2).sum(0)[np.diff(codes[order]) == 0]
-    return bool(np.median(across) > 3 * np.median(within))
+    return describe(match[1]).role == SOURCE or match[4].strip("'\"")[:1].isalpha()
 
 
-def _labels(column: Column) -> tuple[np.ndarray, np.ndarray]:
+def labels_of(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """The place of each row among the column's distinct texts, and those."""
     numeric = column.kind == "number"
     cells = numbers(column) if numeric else np.asarray(column.load())

@@ -8,7 +8,8 @@ import numpy as np
 from sfdask.errors import SfdaskError
 from sfdask.reading.options import Reading
 from sfdask.reading.source import MOST_ROWS, Column, as_numbers
-from sfdask.reading.step3_describe.units import DENSITY, TEMPERATURE, quantity_of
+from sfdask.reading.step3_describe.units import DENSITY, TEMPERATURE
+from sfdask.reading.step3_describe.vocabulary import SCALAR_SPEED
 from sfdask.warning_log import note, warn
 
 _ALWAYS_FILL = 1e30  # the archives' own is -1e31, and netCDF's is 1e37
@@ -69,14 +70,14 @@ def _is_declared_in_words(column: Column, fill: float) -> bool:
 
 def _is_assumed_temperature(column: Column, values: np.ndarray, fill: float) -> bool:
     """Whether it is one round, usual temperature throughout, which only looks like a fill."""
-    is_usual = fill in (1e5, 1e6) and quantity_of(column.name, column.units) == TEMPERATURE
+    is_usual = fill in (1e5, 1e6) and column.meaning.quantity == TEMPERATURE
     return is_usual and bool(np.nanmin(values) == np.nanmax(values))
 
 
 def _is_positive(column: Column) -> bool:
     """Whether it is a density, a temperature or a speed that is no component."""
-    speed = column.width == 1 and re.search("speed", column.name, re.I)
-    return bool(speed) or quantity_of(column.name, column.units) in (DENSITY, TEMPERATURE)
+    speed = column.width == 1 and column.meaning.has(SCALAR_SPEED)
+    return speed or column.meaning.quantity in (DENSITY, TEMPERATURE)
 
 
 def _blank_failed_fits(values: np.ndarray) -> None:
@@ -112,6 +113,23 @@ def counts(column: Column) -> tuple[np.ndarray, np.ndarray]:
     if beyond.sum() < len(values) / 2:  # the range of a time is often stale
         absent |= beyond
     return values if _unpack(values, column) else stored, absent
+
+
+def numbers(column: Column) -> np.ndarray:
+    """Return a column of the time, or a flag, as floats with NaN for its fills."""
+    stored, absent = counts(column)
+    return np.where(absent, np.nan, stored.astype(float))
+
+
+def without_magnitude(values: np.ndarray) -> slice | None:
+    """Find the other three of four components, if the first or the last is their length."""
+    some = values[:, :: values.shape[1] // 5000 + 1]
+    whole = some[:, np.isfinite(some).all(0)]
+    for magnitude, others in ((3, slice(0, 3)), (0, slice(1, 4))):
+        length = np.linalg.norm(whole[others], axis=0)
+        if not whole.size or np.median(abs(whole[magnitude] - length) - 0.1 * length) <= 0:
+            return others
+    return None
 
 
 def blank_zero_vectors(values: np.ndarray) -> None:

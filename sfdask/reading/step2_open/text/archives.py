@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.source import Column, Source
+from sfdask.reading.source import Column, Heading, Source
 from sfdask.reading.step1_find.listing import find_beside
 from sfdask.reading.step2_open.text.decoding import Text, read_text
 from sfdask.reading.step2_open.text.table import Table
-from sfdask.reading.step3_describe.headings import Heading, units_in
 
 HEAD = 20_000  # characters in which a file shows its kind
 # Spacecraft, year, fractional day of year, then the magnitude and at least three components.
@@ -107,7 +106,7 @@ def _omniweb(text: Text, path: Path) -> Source | None:
         fill = "9" * whole + "." + "9" * int(decimals or 0)
         # OMNIWeb's velocities are all in GSE, and its listings do not say so.
         frame = {"frame": "GSE"} if re.match("V[xyz] Velocity", name) else {}
-        headings.append(Heading(name, {"units": units_in(name), "fill": fill} | frame))
+        headings.append(Heading(name, {"fill": fill} | frame))
     if not table.fits(headings):
         raise SfdaskError(f"{sidecar.name} does not describe its columns. Download both again.")
     return table.source(headings)

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.source import Source
+from sfdask.reading.source import Heading, Source
 from sfdask.reading.step1_find.listing import find_beside
 from sfdask.reading.step2_open.text.decoding import Text, plain, read_text
 from sfdask.reading.step2_open.text.table import Table
-from sfdask.reading.step3_describe.headings import Heading
 
 _COMMENT = re.compile(r'("[^"\n]*")|!.*')  # a ! between quotes is text
 _END_OF_RANGE = re.compile(r"(?<=[\dZ])/\d{4}-\d\d-\d\dT[\d:.]+Z?")

@@ -4,10 +4,9 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sfdask.reading.source import Source
+from sfdask.reading.source import Heading, Source
 from sfdask.reading.step2_open.text.decoding import Text
 from sfdask.reading.step2_open.text.table import Table
-from sfdask.reading.step3_describe.headings import Heading
 
 
 @dataclass

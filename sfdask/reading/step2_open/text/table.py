@@ -13,12 +13,11 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.source import Column, Kind, Source
+from sfdask.reading.source import Column, Heading, Kind, Source
 from sfdask.reading.step2_open.text import decoding
 from sfdask.reading.step2_open.text.blocks import parse_lines, parse_regular, regular_rows
 from sfdask.reading.step2_open.text.decoding import Text, split_lines
 from sfdask.reading.step2_open.text.layout import Numbered, content_lines, find_layout
-from sfdask.reading.step3_describe.headings import Heading, units_in
 from sfdask.reading.step5_decode.cells import as_bytes, column_kind, to_numbers
 
 EDGE_BYTES = 1 << 16  # at each end of a file, where headings and footers are
@@ -124,9 +123,7 @@ class Table:
         units = zip(names, self.layout.units, strict=True)
         places: dict[Column, range] = {}
         first = 0
-        for name, attrs, width in headings or [
-            Heading(n, {"units": u or units_in(n)}) for n, u in units
-        ]:
+        for name, attrs, width in headings or [Heading(n, {"units": u}) for n, u in units]:
             kind = self.kinds[first]
             span = range(first, first := first + width)
             if kind != "empty" or name and (headings or self.names):

@@ -1,131 +1,122 @@
 """A time that is one column of numbers: what they count, and since when."""
 
 import re
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.source import Column
+from sfdask.reading.source import Column, Source
+from sfdask.reading.step3_describe import vocabulary as words
+from sfdask.reading.step3_describe.time_meaning import seconds_per_unit
 from sfdask.reading.step5_decode.times import arithmetic
 from sfdask.reading.step5_decode.times.arithmetic import DAY, UNIX_EPOCH, offset_times
 from sfdask.warning_log import note, warn
 
-_UNITS = {
-    "ns|nsecs?|nanosec(ond)?s?": 1e-9,
-    "us|µs|usecs?|microsec(ond)?s?": 1e-6,
-    "ms|msecs?|millisec(ond)?s?": 1e-3,
-    "s|ss|secs?|seconds?": 1.0,
-    "mn|mins?|minutes?": 60.0,
-    "h|hh|hrs?|hours?": 3600.0,
-    "d|dd|days?|doy|ddd|dday|dayofyear": DAY,
-}
-# Counts of days: the words that name one, its range in the space age, and its value at 1970.
+# Counts of days: their range in the space age, and their value at 1970.
 _DAY_COUNTS = {
-    "modified Julian dates": (r"mjd|modified ?julian", (36_000, 90_000), 40_587),
-    "Julian dates": (r"\bjd\b|julian|jday", (2_436_000, 2_490_000), 2_440_587.5),
-    "MATLAB dates": (r"datenum|matlab", (714_000, 768_000), 719_529),
-    "spreadsheet dates": (r"date|excel", (20_000, 70_000), 25_569),
+    words.MJD: (36_000, 90_000, 40_587),
+    words.JD: (2_436_000, 2_490_000, 2_440_587.5),
+    words.MATLAB: (714_000, 768_000, 719_529),
+    words.SPREADSHEET: (15_000, 80_000, 25_569),
 }
+_MODIFIED_ORIGINS = {words.MJD2000: "2000", words.MJD1950: "1950"}
 _ORDINARY_CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc", "none", "")
-_OTHER_ORIGIN = re.compile(r"(?<![a-z])(gps|j2000|tai|met|sclk)(?![a-z])", re.I)
 _LATEST_TT2000 = 9.4e17  # the year 2029; as Unix nanoseconds, it is 1999
+_DATES_ALONE = "that changes the dates alone."
 
 
-def words_in(text: str) -> list[str]:
-    """The words of a name, in lower case.
-
-    >>> words_in("DecimalYear"), words_in("time_ms [UTC]")
-    (['decimal', 'year'], ['time', 'ms', 'utc'])
-    """
-    return re.findall(r"[a-zµ]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
-
-
-@lru_cache(maxsize=1024)
-def seconds_per_unit(text: str) -> float | None:
-    """The first time unit that ``text`` mentions, in seconds.
-
-    >>> seconds_per_unit("time [min]"), seconds_per_unit("Day of year"), seconds_per_unit("time")
-    (60.0, 86400.0, None)
-    """
-    for word in words_in(text):
-        for pattern, seconds in _UNITS.items():
-            if re.fullmatch(pattern, word):
-                return seconds
-    return None
-
-
-def from_count(column: Column, count: np.ndarray, in_memory: bool) -> np.ndarray:
-    """Times from numbers without fills. The heading says what they are, or else their size."""
+def from_count(column: Column, count: np.ndarray, source: Source) -> np.ndarray:
+    """Make times of numbers without fills. Their meaning says what they are, or else their size."""
     if not len(count):
         return np.empty(0, "M8[ns]")
     step = float(np.median(abs(np.diff(count[:10_000].astype(float))))) if len(count) > 1 else 0.0
     if count.dtype.kind == "f" and count.itemsize < 8:
         _require_precision(column, count, step)
         count = count.astype(float)
-    heading = f"{column.name} {column.units}".strip()
-    if since := re.search(r"([A-Za-z]+)[ _]since[ _]([^\])]+)", f"{column.units}] {column.name}"):
-        unit_name = since[1]
-        origin = since[2].strip().replace("J2000", "2000-01-01 12:00")
+    meaning = column.meaning.time
+    if meaning.since:
+        unit_name, origin = meaning.since
+        origin = origin.replace("J2000", "2000-01-01 12:00")
         if origin[:1].isdigit():
             return _since(column, count, unit_name, origin)
         if not re.search("unix|1970|midnight|start|^(the )?epoch", origin, re.I):
             warn(
                 "file",
-                f"The origin of {column.name}, {origin!r}, is unknown, so it was taken as "
-                f"1970. A unit such as '{unit_name} since 2020-01-01' sets it; that changes the "
-                "dates alone.",
+                f"The origin of {column.name}, {origin!r}, is unknown, so it was taken as 1970. A "
+                f"unit such as '{unit_name} since 2020-01-01' sets it; {_DATES_ALONE}",
             )
-    if modified := re.search(r"(?<![a-z])mj?d[ _]?(2000|1950)", heading, re.I):
-        return arithmetic.from_days(np.datetime64(modified[1], "ns"), count, 1e-6)
-    words = " ".join(words_in(heading))
-    low = count.min()
-    high = count.max()
-    unit = seconds_per_unit(column.units) or seconds_per_unit(column.name)
-    guessing = unit is None and step < 1 and "unix" not in words
+    # The steps between events say nothing of what their numbers count.
+    times = _as_days_or_years(column, count, 0.0 if source.is_list else step, source)
+    return _as_seconds(column, count, source) if times is None else times
 
-    def taken_as(meaning: str) -> None:
-        note(f"{heading or 'The time'} was taken as {meaning}.")
 
+def _heading(column: Column) -> str:
+    return f"{column.name} {column.units}".strip() or "The time"
+
+
+def _as_days_or_years(
+    column: Column, count: np.ndarray, step: float, source: Source
+) -> np.ndarray | None:
+    """Decode the counts that calendars and programs have, or return None."""
+    kinds, unit, heading = column.meaning.time.counts, column.meaning.time.unit, _heading(column)
+    for kind in kinds & set(_MODIFIED_ORIGINS):
+        return arithmetic.from_days(np.datetime64(_MODIFIED_ORIGINS[kind], "ns"), count, 1e-6)
     if unit in (None, DAY) and (dates := compact_dates(count)) is not None:
         return dates
-    for meaning, (pattern, (least, most), at_1970) in _DAY_COUNTS.items():
-        named = unit in (None, DAY) and re.search(pattern, words)
+    low, high = count.min(), count.max()
+    may_guess = unit is None and step < 1 and words.UNIX not in kinds
+    for kind, (least, most, at_1970) in _DAY_COUNTS.items():
         # The two counts with five digits look like each other, and like seconds of the day.
-        if least < low and high < most and (named or guessing and least > 1e5):
-            taken_as(meaning)
-            return arithmetic.from_days(
-                UNIX_EPOCH, count - at_1970, 1e-6 if "mjd" in words else 1e-3
-            )
-    if guessing and low > 20_000 and high < 70_000 and step < 0.5 and not in_memory:
+        is_meant = unit in (None, DAY) and kind in kinds or may_guess and least > 1e5
+        if least < low and high < most and is_meant:
+            note(f"{heading} was taken as {kind}.")
+            resolution = 1e-6 if words.MJD in kinds else 1e-3
+            return arithmetic.from_days(UNIX_EPOCH, count - at_1970, resolution)
+
+    may_guess &= not source.in_memory
+    least, most, at_1970 = _DAY_COUNTS[words.SPREADSHEET]
+    if may_guess and source.is_list and least < low and high < most:
+        warn(
+            "file",
+            f"{heading} was taken to count a spreadsheet's days, from 1899-12-30. If it holds "
+            "modified Julian dates, put MJD in its name.",
+        )
+        return arithmetic.from_days(UNIX_EPOCH, count - at_1970, 1.0)
+    if may_guess and low > 20_000 and high < 70_000 and step < 0.5:
         raise SfdaskError(
             f"the numbers under {heading!r} may be seconds or a spreadsheet's dates. Head the "
             "column 'time [s]', 'date' or 'mjd'."
         )
-    named_years = unit is None and re.search(r"years?\b|\byrs?\b", words) and high < 2262
-    if named_years or guessing and low > 1957 and high < 2100 and step < 0.01 and not in_memory:
-        taken_as("decimal years")
+    is_named_years = unit is None and words.YEARS in kinds and high < 2262
+    if is_named_years or may_guess and low > 1957 and high < 2100 and step < 0.01:
+        note(f"{heading} was taken as {words.YEARS}.")
         return arithmetic.from_decimal_year(count.astype(float))
-    if unit in (None, 1e-3) and low > 6.1e13 and high < 6.7e13:
-        taken_as("CDF epochs, in milliseconds since the year 0")
+    return None
+
+
+def _as_seconds(column: Column, count: np.ndarray, source: Source) -> np.ndarray:
+    """Decode the epochs of CDF files, or else a count since 1970."""
+    kinds, unit, heading = column.meaning.time.counts, column.meaning.time.unit, _heading(column)
+    if unit in (None, 1e-3) and count.min() > 6.1e13 and count.max() < 6.7e13:
+        note(f"{heading} was taken as CDF epochs, in milliseconds since the year 0.")
         return arithmetic.from_cdf_epoch(count)
     size = float(np.median(abs(count[:: len(count) // 1000 + 1].astype(float))))
-    if re.search("tt_?2000", heading, re.I):
+    if words.TT2000 in kinds:
         return arithmetic.from_tt2000(count if size > 1e11 else np.rint(count * 1e9))
-    if unit in (None, 1e-9) and 1e16 < size < _LATEST_TT2000 and "unix" not in words:
+    if unit in (None, 1e-9) and 1e16 < size < _LATEST_TT2000 and words.UNIX not in kinds:
         warn(
             "file",
             f"{heading} was taken as TT2000, in nanoseconds since 2000. If it counts from 1970, "
-            "put 'unix' in its name; that changes the dates alone.",
+            f"put 'unix' in its name; {_DATES_ALONE}",
         )
         return arithmetic.from_tt2000(count)
-    if other := _OTHER_ORIGIN.search(heading):
+    if words.OTHER_ORIGIN in kinds:
         warn(
             "file",
-            f"{heading} was counted from 1970, though {other[0]} may mean another origin. A "
-            "heading such as 'seconds since 1980-01-06' sets it; that changes the dates alone.",
+            f"{heading} was counted from 1970, though that name may mean another origin. A "
+            f"heading such as 'seconds since 1980-01-06' sets it; {_DATES_ALONE}",
         )
     if unit is None:
         if column.units and column.units.lower() not in ("utc", "ut", "unix", "1"):
@@ -135,7 +126,7 @@ def from_count(column: Column, count: np.ndarray, in_memory: bool) -> np.ndarray
             )
         # Unix time in seconds has ten digits; longer counts are its thousandths.
         unit = 1e-3 ** int(np.clip((np.log10(max(size, 1)) - 8) // 3, 0, 3))
-        if unit != 1 or not in_memory:
+        if unit != 1 or not source.in_memory:
             note(
                 f"{heading} has no unit and was taken to count steps of {unit:g} s since 1970. "
                 "A heading such as 'time [min]' sets another."

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.reading.source import Column, as_numbers
+from sfdask.reading.step3_describe.meaning import description_in
 
 _BIN_LOCATION = ("BIN_LOCATION", "Bin_location", "bin_location")
 _AT_THE_START = re.compile(r"\b(begin(ning)?|start)([- ]time| of)|^begin$|^iso_time_range$", re.I)
@@ -39,7 +40,7 @@ def stamp_offset(clock: Column, measured: Column, times: np.ndarray) -> StampOff
         return StampOffset(declared=(0.5 - location[0]) * _step(times))
     if share := _share_in_words(str(clock.attr("timeStampLocation", "VALUE_TYPE"))):
         return StampOffset(declared=share * _step(times))
-    if share := _share_in_words(f"{clock.description} {clock.attr('VAR_NOTES')}"):
+    if share := _share_in_words(f"{description_in(clock.attrs)} {clock.attr('VAR_NOTES')}"):
         return StampOffset(described=share * _step(times))
     return StampOffset()
 

@@ -27,7 +27,11 @@ class UnreadableDates(SfdaskError):
 
 
 def parse_stamps(
-    cells: np.ndarray, lines: pd.Index, date_format: str | None, day_first: bool = False
+    cells: np.ndarray,
+    lines: pd.Index,
+    date_format: str | None,
+    day_first: bool = False,
+    forgiving: bool = False,
 ) -> np.ndarray:
     """UTC times from bytes. Empty cells and leap seconds give NaT.
 

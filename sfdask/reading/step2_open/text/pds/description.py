@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from sfdask.reading.source import MOST_COLUMNS
-from sfdask.reading.step3_describe.headings import Heading
+from sfdask.reading.source import MOST_COLUMNS, Heading
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "horizontal tab": "\t"}
 DELIMITERS |= {"vertical_bar": "|", "vertical bar": "|"}
