@@ -4,6 +4,7 @@ import datetime
 import os
 import zipfile
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -15,7 +16,7 @@ from sfdask.reading.lists.layout import ListTable, table_of_rows, table_of_text
 from sfdask.reading.source import ROW_NUMBERS, Source
 from sfdask.reading.step2_open import is_text, open_file, unpacked
 from sfdask.reading.step2_open.memory import open_object
-from sfdask.reading.step2_open.text.decoding import decode_whole
+from sfdask.reading.step2_open.text.decoding import Text, plain
 
 MOST_BYTES = 100_000_000
 
@@ -41,7 +42,8 @@ def _open_file(path: Path) -> ListTable:
     if _is_workbook(path):
         return table_of_rows(list(_rows_of_workbook(path)), "Row")
     if path.is_file() and is_text(path):
-        text = decode_whole(path.read_bytes())
+        with ExitStack() as files:
+            text = plain(b"".join(Text.open(path, files, MOST_BYTES).blocks()))
         start = text.lstrip()[:1]
         if start == "<":
             return _table_of_xml(text)

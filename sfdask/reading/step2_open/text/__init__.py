@@ -1,5 +1,6 @@
 """Tables in text files. Each kind of header only adds names, units and fills to the one parser."""
 
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -29,6 +30,10 @@ def open_source(path: Path, original: Path) -> Iterator[Source]:
         text = decoding.Text.open(path, files)
         if not text.head.strip():
             raise SfdaskError("it is empty. Download or save it again.")
+        if re.match(r"\W*<(!doctype|html|\?xml)", text.head[:4096], re.I):
+            raise SfdaskError(
+                "it is a web page, perhaps a server's error message. Download it again."
+            )
         # Each returns None unless the text is of its kind.
         kinds = (json_rows.parse, cef.parse, sts.parse, pds.parse, *archives.KINDS)
         found = (source for parse in kinds if (source := parse(text, beside)) is not None)

@@ -1,14 +1,15 @@
 """Bytes to text, in whatever encoding an editor or spreadsheet chose."""
 
-import codecs
 import io
 import re
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import IO
+
+import charset_normalizer
 
 from sfdask.errors import SfdaskError
 
@@ -16,12 +17,9 @@ BLOCK_BYTES = 1 << 20
 _HEAD_BYTES = 1 << 21  # in which a header must end
 _LONGEST_LINE = 1_000_000
 _MOST_LINES_IN_A_CELL = 50
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_NOT_ASCII = bytes(range(128, 256))
+_NO_TEXT = "it is neither CDF, netCDF nor text. Unpack an archive, or save a spreadsheet as CSV."
 _PLAIN = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-"}
 _PLAIN |= {"\u2013": "-", "\xa0": " ", "\u202f": " "}
 
@@ -36,26 +34,19 @@ class Text:
         self.size = stream.seek(0, io.SEEK_END)
 
     @classmethod
-    def open(cls, path: Path, files: ExitStack) -> "Text":
+    def open(cls, path: Path, files: ExitStack, judged_bytes: int = 1 << 16) -> "Text":
+        """Open a file as UTF-8 with newlines. One that is saved otherwise is copied."""
         text = cls(stream := files.enter_context(path.open("rb")), files)
-        start = text.read(0, 1 << 16)
-        if (encoding := _wide_encoding(start)) or b"\r" in start and b"\n" not in start:
+        start = text.read(0, judged_bytes)
+        if text.size > judged_bytes:
+            start = start.rstrip(_NOT_ASCII)  # or its last character might be cut
+        encoding = _encoding_of(start)
+        if encoding != "utf_8" or b"\n" not in start:
             stream.seek(0)
-            lines = files.enter_context(io.TextIOWrapper(stream, encoding or "latin-1", "replace"))
-            blocks = iter(lambda: lines.read(BLOCK_BYTES), "")
-            text = text.rewritten(
-                each.encode("utf-8" if encoding else "latin-1") for each in blocks
-            )
-        head = _decode(text.read(0, 4096))
-        if re.search(r"[\x00-\x08\x0e-\x19]", head):
-            raise SfdaskError(
-                "it is neither CDF, netCDF nor text. Unpack an archive, or save a spreadsheet "
-                "as CSV."
-            )
-        if re.match(r"\W*<(!doctype|html|\?xml)", head, re.I):
-            raise SfdaskError(
-                "it is a web page, perhaps a server's error message. Download it again."
-            )
+            lines = files.enter_context(io.TextIOWrapper(stream, encoding, "replace"))
+            text = text.rewritten(map(str.encode, iter(partial(lines.read, BLOCK_BYTES), "")))
+        if re.search(rb"[\x00-\x08\x0e-\x19]", text.read(0, 4096)):
+            raise SfdaskError(_NO_TEXT)
         return text
 
     @cached_property
@@ -94,7 +85,7 @@ class Text:
 
 def plain(raw: bytes) -> str:
     """Some bytes of a `Text`, with plain newlines, spaces and minus signs."""
-    text = _decode(raw)
+    text = raw.decode(errors="replace")
     for special, usual in _PLAIN.items():
         if special[0] in text:  # one character is found far quicker than two are
             text = text.replace(special, usual)
@@ -139,26 +130,10 @@ def read_text(path: Path) -> str:
         raise SfdaskError(f"{path.name}, which describes it, cannot be read: {error}") from None
 
 
-def decode_whole(raw: bytes) -> str:
-    """Decode all of a small file, in whatever encoding it has."""
-    encoding = _wide_encoding(raw)
-    text = raw.decode(encoding, "replace") if encoding else _decode(raw)
-    return text.lstrip("\ufeff")
-
-
-def _wide_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    for zeros, encoding in ((start[1:400:2], "utf-16-le"), (start[:400:2], "utf-16-be")):
-        if zeros.count(0) > 0.9 * len(zeros) > 0:
-            return encoding
-    return None
-
-
-def _decode(raw: bytes) -> str:
-    try:
-        return codecs.getincrementaldecoder("utf-8")().decode(raw)  # its end may be cut
-    except UnicodeDecodeError:
-        # Numbers and dates are the same in every legacy code page; only headings could differ.
-        return raw.decode("cp1252", "replace")
+def _encoding_of(start: bytes) -> str:
+    """Name the encoding of a text that begins so."""
+    # A numeric table looks chaotic to the library, and may pass for Chinese if that is allowed.
+    found = charset_normalizer.from_bytes(start, cp_isolation=_ENCODINGS, threshold=99).best()
+    if found is None:
+        raise SfdaskError(_NO_TEXT)
+    return found.encoding
