@@ -1,5 +1,6 @@
 """Results as CSV."""
 
+import csv
 import re
 
 import numpy as np
@@ -56,8 +57,13 @@ def _window_table(survey: xr.Dataset) -> pd.DataFrame:
 def _write_csv(
     table: pd.DataFrame, remarks: dict[str, object], path: PathLike, overwrite: bool
 ) -> None:
+    texts = list(map(str, table.columns))
     for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
         table[name] = table[name].map(_as_text, na_action="ignore")
+        texts += list(table[name].dropna().unique())
+    table = table.rename(columns=_as_text)
+    # Outside quotes, a reader would take # for the start of a comment.
+    quoting = csv.QUOTE_NONNUMERIC if "#" in "".join(texts) else csv.QUOTE_MINIMAL
     with (
         atomic_file(path, overwrite) as temporary,
         temporary.open("w", encoding="utf-8", errors="backslashreplace") as file,
@@ -65,7 +71,7 @@ def _write_csv(
         for key, value in remarks.items():
             for line in str(value).splitlines():
                 file.write(f"# {key}: {_defuse(line)}\n")
-        table.rename(columns=_as_text).to_csv(file, index=False, lineterminator="\n")
+        table.to_csv(file, index=False, lineterminator="\n", quoting=quoting)
 
 
 def _wide_table(result: xr.Dataset) -> pd.DataFrame:
@@ -120,8 +126,8 @@ def _long_table(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _as_text(cell: object) -> str:
-    """Keep a spreadsheet from running a cell as a formula, and a reader from seeing a comment."""
-    text = " ".join(str(cell).replace("#", "no. ").split())
+    """Keep a spreadsheet from running a cell as a formula."""
+    text = " ".join(str(cell).split())
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 

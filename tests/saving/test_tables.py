@@ -60,7 +60,7 @@ def test_words_never_become_formulas_or_comments(table_of, tmp_path):
     words = ["=1+1", "@sum", "a # b", "-x"]
     result = xr.Dataset({"y": ("name", [1, 2, 3, -4])}, {"name": words}, {"note": "a,=cmd"})
     table = table_of(result)
-    assert table["name"].tolist() == ["'=1+1", "'@sum", "a no. b", "'-x"]
+    assert table["name"].tolist() == ["'=1+1", "'@sum", "a # b", "'-x"]
     assert table["y"].tolist() == [1, 2, 3, -4]
     assert "# note: a,'=cmd\n" in (tmp_path / "result.csv").read_text()
 
