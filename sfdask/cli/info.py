@@ -83,8 +83,8 @@ def _own_facts(path: str) -> dict[str, object]:
 
 def _list_facts(path: str, of_events: shared.Options, options: shared.Options) -> dict[str, object]:
     """Describe a list of events as a survey will read it. For a file of data, say nothing."""
-    from sfdask.reading.lists.events import EventOptions, read_events
-    from sfdask.reading.lists.opening import MOST_BYTES
+    from sfdask.reading.events import EventOptions, read_events
+    from sfdask.reading.step2_open.lists import MOST_BYTES
 
     is_small = os.path.isfile(path) and os.path.getsize(path) < MOST_BYTES / 100
     is_a_list = bool(of_events) or path.lower().endswith((".xlsx", ".xml", ".vot"))
@@ -135,7 +135,7 @@ def _has_field(paths: list[str]) -> bool:
 def _plasma_facts(paths: list[str], options: shared.Options) -> dict[str, object]:
     import numpy as np
 
-    from sfdask.reading.lists.exclusions import excluded_times
+    from sfdask.reading.exclusions import excluded_times
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.step4_select.plasma import SeveralChoices

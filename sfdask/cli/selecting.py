@@ -49,7 +49,7 @@ def _with_others(
 
     Those are read into ``given``.
     """
-    from sfdask.reading.lists.exclusions import excluded_times
+    from sfdask.reading.exclusions import excluded_times
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.read import read_with

@@ -25,7 +25,7 @@ from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays, as_bytes, read_arrays
 from sfdask.files.urls import PathLike, absolute_url
 from sfdask.options import with_options
-from sfdask.reading.lists.exclusions import excluded_times
+from sfdask.reading.exclusions import excluded_times
 from sfdask.reading.objects import checked_series
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.read import read_file

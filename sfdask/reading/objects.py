@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.lists.exclusions import check_exclusions
+from sfdask.reading.exclusions import check_exclusions
 from sfdask.reading.options import Excluded, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.step2_open.memory import open_object

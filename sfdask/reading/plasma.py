@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, in_unit
-from sfdask.reading.lists.exclusions import excluded_times
+from sfdask.reading.exclusions import excluded_times
 from sfdask.reading.options import Names, Range, Reading, as_list
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.read import names_files, opened, warn_of

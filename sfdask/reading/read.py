@@ -13,8 +13,8 @@ import xarray as xr
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
 from sfdask.progress import progress_bar
+from sfdask.reading.exclusions import check_exclusions, excluded_times
 from sfdask.reading.file_warnings import DOUBTFUL, FileWarning, grouped
-from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.piece import Piece, load_piece
 from sfdask.reading.source import Source

@@ -97,7 +97,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
     origin: str = ""  # the spacecraft or station, if the format says
     headed: bool = True  # false if the names are only places
-    day_first: bool = False  # whether the format says that dates start with the day
+    day_first: bool | None = None  # whether dates start with the day, if the source shows
     in_memory: bool = False  # an object: its user has chosen the data already
     is_list: bool = False  # of events: a row whose time cannot be read is no error
     warnings: list[str] = field(default_factory=list)

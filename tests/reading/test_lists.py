@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 from sfdask.cli import main
-from sfdask.reading.lists.events import EventOptions, read_events
+from sfdask.reading.events import EventOptions, read_events
 
 A, B, C, D = "2022-03-04 13:30", "2022-03-04 17:30", "2022-03-15 01:30", "2022-03-15 05:30"
 STRETCHES = np.array([[A, B], [C, D]], "M8[ns]")

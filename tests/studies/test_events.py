@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 from sfdask.cli import main
-from sfdask.reading.lists.events import EventOptions, read_events
+from sfdask.reading.events import EventOptions, read_events
 
 TIMES = pd.date_range("2020-01-01", periods=14_400, freq="min")
 LOUD = np.where(TIMES.hour < 12, 1, 3)

@@ -96,7 +96,8 @@ THERMAL_SPEED, A_TEMPERATURE, NO_MOMENT, RATIO = "thermal speed", "thermal", "no
 PARALLEL, PERPENDICULAR = "parallel", "perpendicular"
 ELEVATION, AZIMUTH = "elevation", "azimuth"
 ROW_NUMBER, IDENTIFIER = "row number", "identifier"
-DURATION, CLOCK, EPOCH_COUNT = "duration", "clock", "count since an epoch"
+DURATION, AMOUNT = "duration", "amount of time"
+CLOCK, EPOCH_COUNT = "clock", "count since an epoch"
 TRAITS = (
     Term(POSITION, r"pos|dist|radius|^(lat|lon|alt)|^(sc_?|r_?)[xyz](?![a-z])"),
     Term(POSITION, r"^[xyz][_ (]*(gs[em]|hee|hgi|mso|geo|sc)"),
@@ -128,6 +129,7 @@ TRAITS = (
     ),
     Term(IDENTIFIER, _letters("id|no|nr|name|label") + "|^(number|event|#)$"),
     Term(DURATION, r"dur|length|elapsed|transit|delay|span|travel|^(dt|delta)"),
+    Term(AMOUNT, r"^(day|hour|hr|minute|min|second|sec)s$"),
     Term(CLOCK, "time|hhmm|" + _letters("utc?")),
     Term(EPOCH_COUNT, r"jd|julian|sec|unix|epoch|since"),
 )

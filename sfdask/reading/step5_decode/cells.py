@@ -17,12 +17,16 @@ _NUMBER = re.compile(
     r"([ed][-+]?\d+)?|[-+]?inf(inity)?",
     re.I,
 )
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3}|(,\d{3})+)")
+_WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _ORDINAL = r"\d{4}([-/:]\d{3}|-\d\d?(?=t))"
 _DATE = rf"(\d{{1,4}}[-/. ](\d+|{_MONTH})[-/. ]\d+|{_ORDINAL}|\d{{8}}|{_MONTH} \d+,? \d+)"
 CLOCK = r"\d{1,2}:\d\d?(:\d\d?)?([.,]\d+(\.\d+)*)?( ?[ap]m)?"
 _STAMP = re.compile(
-    rf"({_DATE}(([t/_:]|,? +)({CLOCK}|\d[\d.]*))?|{CLOCK}) ?(z|utc|gmt|[-+]\d\d:?\d\d)?", re.I
+    rf"({_WEEKDAY}{_DATE}(([t/_:]|,? +)({CLOCK}|\d[\d.]*))?|{CLOCK})"
+    r" ?(z|utc|gmt|[-+]\d\d:?\d\d|(?<=:\d\d)[-+]\d\d)?",
+    re.I,
 )
 _LONGEST = 100  # characters in a number or a time
 _ALL_ZEROS = str.maketrans("123456789", "0" * 9)
@@ -59,8 +63,26 @@ def column_kind(cells: pd.Series) -> Kind:
     return kinds.most_common(1)[0][0] if kinds else "empty"
 
 
-def to_numbers(cells: pd.Series, decimal: str = ".", place: str = "line") -> np.ndarray:
-    """A column as numbers. A cell that is neither a number nor empty is an error."""
+def decimal_mark(cells: list[str]) -> str:
+    """Find the mark that is last in a number, and cannot part thousands there. "" if unclear.
+
+    >>> decimal_mark(["1,250", "4,5"]), decimal_mark(["1,250", "4.5"]), decimal_mark(["1,250"])
+    (',', '.', '')
+    """
+    if "," not in "".join(cells):
+        return "."
+    numbers = [cell for cell in cells if cell_kind(cell) == "number" and re.search("[.,]", cell)]
+    clear = [cell for cell in numbers if not _MAY_BE_THOUSANDS.fullmatch(cell)]
+    marks = {re.findall("[.,]", cell)[-1] for cell in clear or numbers}
+    if marks == {","} and not clear:
+        return ""
+    return "," if "," in marks else "."
+
+
+def to_numbers(
+    cells: pd.Series, decimal: str = ".", place: str = "line", forgiving: bool = False
+) -> np.ndarray:
+    """Convert a column to numbers. A cell that is none is an error, unless it is forgiven."""
     if cells.dtype.kind in "fiub":
         return cells.to_numpy()
     text = cells.astype("string").fillna("").str.strip().str.strip("'").str.lower()
@@ -73,7 +95,7 @@ def to_numbers(cells: pd.Series, decimal: str = ".", place: str = "line") -> np.
     plain = plain.str.replace(decimal, ".").str.replace("d", "e")
     values = pd.to_numeric(plain.astype(object), errors="coerce")
     wrong = values.isna() & ~is_missing(text)
-    if wrong.any():
+    if wrong.any() and not forgiving:
         line = wrong.idxmax()
         raise SfdaskError(
             f"{place} {line} has {str(cells[line])[:_LONGEST]!r} where a number belongs. Correct "

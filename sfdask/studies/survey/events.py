@@ -8,7 +8,7 @@ import xarray as xr
 from sfdask.analysis.catalog import quantities_for, statistics_of
 from sfdask.cluster.checkpoint import digest
 from sfdask.errors import SfdaskError
-from sfdask.reading.lists.events import Events
+from sfdask.reading.events import Events
 from sfdask.studies.survey.periods import Windows, touches
 from sfdask.warning_log import KINDS
 

@@ -28,9 +28,9 @@ from sfdask.files.urls import PathLike
 from sfdask.options import with_options
 from sfdask.plasma.flow import require_pairable
 from sfdask.plasma.frames import require_one_frame
+from sfdask.reading.events import EventOptions, read_events
+from sfdask.reading.exclusions import check_exclusions, excluded_times
 from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, grouped
-from sfdask.reading.lists.events import EventOptions, read_events
-from sfdask.reading.lists.exclusions import check_exclusions, excluded_times
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
 from sfdask.reading.step1_find.listing import Paths, reading_basis

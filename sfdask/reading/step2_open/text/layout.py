@@ -13,11 +13,11 @@ from sfdask.errors import SfdaskError
 from sfdask.reading.step2_open.arrays import require_few_columns
 from sfdask.reading.step2_open.text.decoding import is_comment
 from sfdask.reading.step3_describe.units import parse_unit
-from sfdask.reading.step5_decode.cells import cell_kind, shape_of
+from sfdask.reading.step5_decode.cells import cell_kind, decimal_mark, shape_of
 
 BLANKS = " "
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)
-_LONGEST_ROW = 100_000  # characters that are looked at
+LONGEST_ROW = 100_000  # characters that are looked at
 _LONGEST_REMEMBERED = 500
 _UNIT = re.compile(r"[\[(].*[\])]|s|sec|UTC|yyyy-mm-dd.*")
 Numbered = list[tuple[int, str]]  # lines, each with its number
@@ -62,14 +62,7 @@ def find_layout(
     sample = numbered[:: len(numbered) // 150 + 1] + (content_lines(later) or numbered[-20:])
     texts = [line for _, line in sample]
     shapes = list(map(shape_of, texts))
-    if ragged:
-        delimiter = BLANKS
-    elif not delimiter:
-        everything = "".join(shapes)
-        scores = dict.fromkeys(_DELIMITERS, 0)
-        for each in (each for each in _DELIMITERS if each in everything or each == BLANKS):
-            scores[each] = sum(_judge(shape, each).digits for shape in shapes)
-        delimiter = max(scores, key=scores.__getitem__)
+    delimiter = BLANKS if ragged else delimiter or best_delimiter(texts)
     rows = [
         split_row(line, delimiter)
         for line, shape in zip(texts, shapes, strict=True)
@@ -102,6 +95,21 @@ def find_layout(
     return TableLayout(delimiter, decimal, width, ragged, names, units, preamble, rows)
 
 
+def best_delimiter(lines: list[str], is_list: bool = False) -> str:
+    """Choose the delimiter that puts the most digits into cells which are numbers or times."""
+    shapes = list(map(shape_of, lines))
+    everything = "".join(shapes)
+    scores = {}
+    for each in _DELIMITERS:
+        is_there = each in everything
+        if is_list:  # it may have one column only, and blanks would find the numbers in its remarks
+            digits = sum(_judge(shape, each).all_digits for shape in shapes)
+            scores[each] = digits // (2 if each == BLANKS else 1), is_there
+        elif is_there or each == BLANKS:
+            scores[each] = sum(_judge(shape, each).digits for shape in shapes), is_there
+    return max(scores, key=scores.__getitem__)
+
+
 def _lead(rows: list[list[str]]) -> str:
     return Counter(cell_kind(row[0]) for row in rows).most_common(1)[0][0]
 
@@ -118,11 +126,11 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 
 def split_row(line: str, delimiter: str) -> list[str]:
-    if '"' not in line and "\r" not in line and len(line) < _LONGEST_ROW:
+    if '"' not in line and "\r" not in line and len(line) < LONGEST_ROW:
         cells = line.split() if delimiter == BLANKS else line.split(delimiter)
         return (cells if delimiter == BLANKS else [cell.strip() for cell in cells]) or [""]
     line = " ".join(line.split()) if delimiter == BLANKS else line
-    cells = next(csv.reader([line[:_LONGEST_ROW]], delimiter=delimiter, skipinitialspace=True))
+    cells = next(csv.reader([line[:LONGEST_ROW]], delimiter=delimiter, skipinitialspace=True))
     return [cell.strip() for cell in cells] or [""]
 
 
@@ -133,7 +141,8 @@ def _is_data(row: list[str], least: int = 2) -> bool:
 
 class _Verdict(NamedTuple):
     is_data: bool
-    digits: int  # that end up in cells which are numbers or times
+    all_digits: int  # that end up in cells which are numbers or times
+    digits: int  # the same, unless the row is mostly words
 
 
 def _judge(shape: str, delimiter: str) -> _Verdict:
@@ -145,25 +154,22 @@ def _judge(shape: str, delimiter: str) -> _Verdict:
 def _verdict(shape: str, delimiter: str) -> _Verdict:
     row = split_row(shape, delimiter)
     counts = len(row) > 1 and _is_data(row, 1)
-    digits = sum(cell.count("0") for cell in row if counts and cell_kind(cell) != "text")
-    return _Verdict(_is_data(row), digits)
+    digits = sum(cell.count("0") for cell in row if cell_kind(cell) != "text")
+    return _Verdict(_is_data(row), digits, digits if counts else 0)
 
 
 _remembered_verdict = lru_cache(maxsize=8192)(_verdict)
 
 
 def _decimal_mark(cells: list[str], delimiter: str) -> str:
-    """The mark that is last in a number and cannot be a thousands separator there."""
-    if "," not in "".join(cells):
-        return "."
-    numbers = [cell for cell in cells if cell_kind(cell) == "number" and re.search("[.,]", cell)]
-    clear = [cell for cell in numbers if not re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell)]
-    marks = {re.findall("[.,]", cell)[-1] for cell in clear or numbers}
-    if marks == {","} and not clear and delimiter == ",":
+    if mark := decimal_mark(cells):
+        return mark
+    if delimiter == ",":
+        example = next(cell for cell in cells if "," in cell and cell_kind(cell) == "number")
         raise SfdaskError(
-            f"the comma in {numbers[0]!r} may mark decimals or thousands. Save it with points."
+            f"the comma in {example!r} may mark decimals or thousands. Save it with points."
         )
-    return "," if "," in marks else "."
+    return ","
 
 
 def _headings(

@@ -138,7 +138,7 @@ class Table:
             list(places),
             self.notes,
             headed=bool(headings or self.names),
-            day_first=any("dd-mm-yyyy" in line.lower() for line in self.layout.preamble[-3:]),
+            day_first="dd-mm-yyyy" in " ".join(self.layout.preamble[-3:]).lower() or None,
             expect=lambda columns: self.expect(n for each in columns for n in places[each]),
         )
 

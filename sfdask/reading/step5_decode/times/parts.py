@@ -45,17 +45,17 @@ def decode_time(time: TimeParts, source: Source, date_format: str | None = None)
     calendar = {role: column for role, column in time.items() if role in ROLES}
     stamp, clock = time.get(STAMP), time.get(TIME_OF_DAY)
     if stamp is None:
-        times = _assembled(calendar, None)
+        times = _assembled(calendar, None, source)
         return times + _times_of_day(clock, source) if clock else times
     times = _stamped(stamp, clock, source, date_format or str(stamp.attr("date_format") or ""))
     is_whole = stamp.is_clock and stamp.kind == "time"
-    return times if is_whole or not calendar else _assembled(calendar, times)
+    return times if is_whole or not calendar else _assembled(calendar, times, source)
 
 
 def _counted(column: Column, source: Source) -> np.ndarray:
     count, absent = counts(column)
     found = from_count(column, count[~absent] if absent.any() else count, source)
-    _require_times(np.isnat(found), {COUNT: column})
+    _require_times(np.isnat(found), {COUNT: column}, source)
     if not absent.any():
         return found
     times = np.full(len(count), NOT_A_TIME)
@@ -70,7 +70,9 @@ def _stamped(stamp: Column, clock: Column | None, source: Source, pattern: str) 
         return _parsed(_joined(text_of(stamp), text_of(clock)), stamp, source, pattern)
     else:
         times = _parsed(text_of(stamp), stamp, source, pattern)
-    return times + _times_of_day(clock, source) if clock and _are_whole(times, DAY) else times
+    if clock and _are_whole(times, DAY):
+        return times + _times_of_day(clock, source)
+    return times
 
 
 def _times_of_day(column: Column, source: Source) -> np.ndarray:
@@ -99,17 +101,18 @@ def _are_whole(times: np.ndarray, seconds: float) -> bool:
     return not (times[~np.isnat(times)].view(np.int64) % round(seconds * 1e9)).any()
 
 
-def _assembled(parts: TimeParts, dates: np.ndarray | None) -> np.ndarray:
+def _assembled(parts: TimeParts, dates: np.ndarray | None, source: Source) -> np.ndarray:
     times = assemble(parts, dates)
     if (undated := np.isnat(times)).any():
         given = np.isfinite([numbers(column) for column in parts.values()]).all(0)
-        _require_times(undated & (given if dates is None else ~np.isnat(dates)), parts)
+        _require_times(undated & (given if dates is None else ~np.isnat(dates)), parts, source)
     return times
 
 
-def _require_times(lost: np.ndarray, time: TimeParts) -> None:
-    """Refuse if rows that have a time in the source got none from it."""
-    if more_than_a_few(count := int(lost.sum()), len(lost)):
+def _require_times(lost: np.ndarray, time: TimeParts, source: Source) -> None:
+    """Refuse if rows that have a time in the source got none from it. A list names them."""
+    count = int(lost.sum())
+    if more_than_a_few(count, len(lost)) and not source.is_list:
         raise SfdaskError(
             f"{count:,} of {len(lost):,} rows get no valid time from {name_of(time)}. Check what "
             "these columns count, and name the right ones with time= (--time)."
@@ -166,7 +169,7 @@ def _within_day(
         if unit := column.meaning.time.unit:
             yield count, unit, [DAY]
         else:
-            values = values | {_clock_role(count, column.example): count}
+            values = values | {clock_role(count, column.example): count}
     if "fraction" in values:
         yield np.rint(values["fraction"] * DAY * 1e6), 1e-6, [DAY]
     for role, digits in (("hhmmss", 1), ("hhmm", 100)):
@@ -180,7 +183,7 @@ def _within_day(
             yield values[role], unit, periods
 
 
-def _clock_role(count: np.ndarray, example: str) -> str:
+def clock_role(count: np.ndarray, example: str) -> str:
     """What a column that is only called "time" counts, beside a date."""
     count = count[np.isfinite(count)]
     if re.fullmatch(r"0\d{3}(\d\d)?", example):  # only these are written with leading zeros

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sfdask.errors import SfdaskError, shortened
-from sfdask.reading.lists.columns import values_of
-from sfdask.reading.lists.layout import ListTable
-from sfdask.reading.lists.opening import open_list
-from sfdask.reading.lists.times import ListClock, TimeColumns
 from sfdask.reading.options import Names, as_list
-from sfdask.reading.source import Column
+from sfdask.reading.source import Column, Source
+from sfdask.reading.step2_open.lists import open_list
+from sfdask.reading.step2_open.text.list_rows import MOST_EVENTS, ListTable
+from sfdask.reading.step4_select.events import EventTime, start_and_end
 from sfdask.reading.step5_decode import rows
+from sfdask.reading.step5_decode.events import decode_start_and_end
+from sfdask.reading.step5_decode.list_cells import decode_cells
 from sfdask.series.samples import Duration, as_seconds, duration_text
-from sfdask.warning_log import recording, warn
+from sfdask.warning_log import note, recording, warn
 
-_MOST_EVENTS = 1_000_000
 # The rules for data serve lists too, but their advice must name a list's options.
 _OPTIONS_OF_LISTS = {
     "date_format= (--date-format)": "event_date_format= (--event-date-format)",
@@ -58,55 +58,43 @@ def read_events(table: object, options: EventOptions) -> Events:
     if isinstance(table, str | os.PathLike):
         name, short_name = str(table), Path(table).name
     try:
-        events, warning_texts = _events_in(open_list(table), options, short_name)
+        with recording(passes_on=False) as log:
+            events = _events_in(open_list(table), options, short_name)
     except SfdaskError as error:
         message = str(error)
         for of_data, of_lists in _OPTIONS_OF_LISTS.items():
             message = message.replace(f" {of_data}", f" {of_lists}")
         raise SfdaskError(f"{name}: {message}") from None
-    problems = [each for each in events.problems if each]
-    if problems:
-        warning_texts.append(shortened(problems, 5, " "))
-    for sentence in warning_texts:
+    problems = shortened([each for each in events.problems if each], 5, " ")
+    for sentence in filter(None, [*log.sentences, problems]):
         warn("file", f"{name}: {sentence}")
-    return events
+    return events._replace(notes=list(dict.fromkeys(log.notes)))
 
 
-def _events_in(table: ListTable, options: EventOptions, name: str) -> tuple[Events, list[str]]:
-    """Return the events, and the warnings about how they were read."""
-    if not 0 < len(table.cells) <= _MOST_EVENTS:
-        raise SfdaskError(f"it must have from 1 to {_MOST_EVENTS:,} rows of events.")
+def _events_in(table: ListTable, options: EventOptions, name: str) -> Events:
+    """Find the times of a list's events, and give an account of its rows."""
+    if not 0 < len(table.cells) <= MOST_EVENTS:
+        raise SfdaskError(f"it must have from 1 to {MOST_EVENTS:,} rows of events.")
     cells = table.cells.set_axis(_distinct(list(table.cells.columns)), axis=1)
-    clock = ListClock(cells, table.has_header, options.date_format)
-    may_be_instant = options.end is None and bool(options.before or options.after)
-    first, last = clock.start_and_end(options.start, options.end, may_be_instant)
-    with recording(passes_on=False) as said:
-        starts, ends, problems = _stretches(clock, first, last, options, cells.index)
+    decoded, day_first = decode_cells(cells, table.units, options.date_format)
+    columns = [each.column for each in decoded]
+    source = Source(columns, headed=table.has_header, day_first=day_first, is_list=True)
 
-    values = {}
-    notes = [*table.notes, *said.notes]
-    for column in cells:
-        values[column], of_column = values_of(cells[column])
-        if column not in (*first.names, *last.names):
-            notes += of_column
+    may_be_instant = options.end is None and bool(options.before or options.after)
+    first, last = start_and_end(source, options.start, options.end, may_be_instant)
+    starts, ends = decode_start_and_end(first, last, source, options.date_format)
+    starts, ends, problems = _stretches(starts, ends, options, cells.index)
+
+    others = [each for each in decoded if each.column not in (*first.columns, *last.columns)]
+    for sentence in (sentence for each in others for sentence in each.notes):
+        note(sentence)
+    values = {each.column.name: each.values for each in decoded}
     kept, left_out = _meeting(as_list(options.keep), values)
-    others = {
-        column: each[kept]
-        for column, each in values.items()
-        if column not in (*first.names, *last.names)
-    }
+    starts, ends, problems = starts[kept], ends[kept], problems[kept]
     account = [f"{len(cells):,} rows were read, and {kept.sum():,} kept.", *left_out]
-    account += _describe(starts[kept], ends[kept], problems[kept], first, last)
-    events = Events(
-        starts[kept],
-        ends[kept],
-        problems[kept].tolist(),
-        others,
-        name,
-        account,
-        list(dict.fromkeys(notes)),
-    )
-    return events, [*table.warnings, *said.sentences]
+    account += _describe(starts, ends, problems, first, last)
+    kept_values = {each.column.name: each.values[kept] for each in others}
+    return Events(starts, ends, problems.tolist(), kept_values, name, account, [])
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -118,13 +106,9 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _stretches(
-    clock: ListClock, first: TimeColumns, last: TimeColumns, options: EventOptions, places: pd.Index
+    starts: np.ndarray, ends: np.ndarray, options: EventOptions, places: pd.Index
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each row's start and end, and why it is no stretch of time, if it is none."""
-    starts = clock.times(first)
-    ends = starts if last == first else clock.times(last)
-    if last != first and last.names[0] == first.names[0] and not last.roles:
-        ends = np.where(ends < starts, ends + np.timedelta64(1, "D"), ends)  # it passes midnight
     starts = starts - _duration("event_before", options.before)
     ends = ends + _duration("event_after", options.after)
 
@@ -172,8 +156,8 @@ def _describe(
     starts: np.ndarray,
     ends: np.ndarray,
     problems: np.ndarray,
-    first: TimeColumns,
-    last: TimeColumns,
+    first: EventTime,
+    last: EventTime,
 ) -> list[str]:
     """Give the times of the first event and the range of all lengths, to be checked by eye."""
     is_sound = problems == ""
@@ -184,7 +168,7 @@ def _describe(
         start, end = np.datetime_as_string([starts[is_sound][0], ends[is_sound][0]], "s")
         lengths = (ends - starts)[is_sound] / np.timedelta64(1, "s")
         lasting = " to ".join(dict.fromkeys(map(duration_text, (lengths.min(), lengths.max()))))
-        columns = " and ".join(dict.fromkeys(",".join(each.names) for each in (first, last)))
+        columns = " and ".join(dict.fromkeys(each.name for each in (first, last)))
         lines.append(f"By {columns}, the first is from {start} to {end}. They last {lasting}.")
     return lines
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from sfdask.errors import SfdaskError
-from sfdask.reading.lists.events import EventOptions, read_events
+from sfdask.reading.events import EventOptions, read_events
 from sfdask.reading.options import Excluded
 from sfdask.series.samples import time_limits
 from sfdask.warning_log import warn

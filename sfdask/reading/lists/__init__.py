@@ -1,1 +1,0 @@
-"""Lists of events and of times to exclude. They are small, and are read whole, with pandas."""
