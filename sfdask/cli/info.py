@@ -3,6 +3,7 @@
 import json
 import os
 from contextlib import suppress
+from pathlib import Path
 
 import click
 
@@ -15,6 +16,8 @@ from sfdask.options import (
     READING,
 )
 from sfdask.warning_log import recording
+
+_MOST_COLUMNS = 60
 
 
 @click.command()
@@ -166,7 +169,18 @@ def _field_facts(paths: list[str], options: shared.Options) -> dict[str, object]
     if len(valid):
         facts["time"] = " to ".join(str(time)[:23] for time in valid["time"].values[[0, -1]])
         facts["means"] = "  ".join(f"{mean:.6g}" for mean in valid.values.mean(0))
-    return facts | {key: series.attrs[key] for key in ("field", "units", "notes")}
+    facts |= {key: series.attrs[key] for key in ("field", "units", "notes")}
+    return facts | {"columns": _meanings(series.encoding["source"].splitlines()[0])}
+
+
+def _meanings(path: str) -> str:
+    """Say what each column of a file was taken for, so that users see why one was chosen."""
+    from sfdask.reading.read import opened
+
+    with opened(Path(path)) as source:
+        lines = [f"{each.name or each.alias}: {each.meaning}" for each in source.columns]
+    more = len(lines) - _MOST_COLUMNS
+    return "\n".join(lines[:_MOST_COLUMNS] + [f"and {more:,} more"] * (more > 0))
 
 
 def _lines(key: str, value: object) -> list[str]:

@@ -1,6 +1,7 @@
 """Which parameters of a command are paths, and the one check that no output replaces an input."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,10 +14,20 @@ from sfdask.files.urls import absolute_url, is_url
 # The types of the parameters that name what a command reads, and what it writes.
 INPUT = click.types.StringParamType()
 OUTPUT = click.types.StringParamType()
+_TAKE_GLOBS = ("--second", "--plasma", "--position", "--second-position")
 
 
 class Command(click.Command):
     """A command that cannot write over what it reads, even with ``--overwrite``."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = {
+            flag: each
+            for each in self.params
+            if isinstance(each, click.Option)
+            for flag in each.opts
+        }
+        return super().parse_args(ctx, list(_with_globs_kept_together(args, options)))
 
     def invoke(self, ctx: click.Context) -> object:
         inputs = list(_values(ctx, INPUT))
@@ -29,6 +40,33 @@ class Command(click.Command):
                 )
             taken.add(url)
         return super().invoke(ctx)
+
+
+def _with_globs_kept_together(words: list[str], options: dict[str, click.Option]) -> Iterator[str]:
+    """Repeat a flag such as --second before each file that the shell has put after it.
+
+    That needs the command's own files to stand before the flag. Later ones like those stay its own.
+    """
+    own: set[str] = set()
+    flag = product = ""
+    values_due = 0
+    for word in words:
+        if values_due:
+            values_due -= 1
+            product = _product(word)
+        elif word.startswith("-"):
+            option = options.get(word)
+            values_due = 0 if option is None or option.is_flag else option.nargs
+            flag = word if own and word in _TAKE_GLOBS else ""
+        elif flag and (_product(word) == product or _product(word) not in own):
+            yield flag
+        else:
+            own.add(_product(word))
+        yield word
+
+
+def _product(path: str) -> str:
+    return re.sub(r"\d+", "0", path)
 
 
 def _values(ctx: click.Context, kind: click.ParamType) -> Iterator[str]:

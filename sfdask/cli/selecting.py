@@ -53,7 +53,7 @@ def _with_others(
     from sfdask.reading.options import Reading
     from sfdask.reading.plasma import PlasmaOptions, read_plasma
     from sfdask.reading.read import read_with
-    from sfdask.reading.second import files_behind, read_second
+    from sfdask.reading.second import files_behind, own_files, read_second
     from sfdask.reading.step1_find.contents import contents_of
     from sfdask.reading.together import matched, matched_with_second
 
@@ -80,7 +80,8 @@ def _with_others(
     if plasma:
         given["plasma"] = read_plasma(plasma, replace(of_plasma, frame=frame))
         # They may have the position too.
-        series.encoding["source"] = "\n".join(map(str, files_behind(files, plasma)))
+        sources = own_files(files_behind(files), files_behind(plasma), files_behind(second or None))
+        series.encoding["source"] = "\n".join(map(str, sources))
     return series
 
 

@@ -1,8 +1,9 @@
 """A second spacecraft's field, and the positions of both, from files, objects or numbers."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,12 +19,11 @@ from sfdask.reading.source import Source, as_numbers
 from sfdask.reading.step1_find.contents import with_positions
 from sfdask.reading.step1_find.listing import list_files
 from sfdask.reading.step2_open.memory import open_object
-from sfdask.reading.step3_describe.frames import best_frame
 from sfdask.reading.step3_describe.units import LENGTH, parse_unit
-from sfdask.reading.step4_select.plasma import position_vectors
+from sfdask.reading.step4_select.plasma import choose_position
 from sfdask.reading.step7_merge import merge
 from sfdask.series.samples import Series
-from sfdask.warning_log import WarningLog, recording
+from sfdask.warning_log import WarningLog, recording, warn
 
 PREFIX = "In the second field: "
 _NEAR_EARTH = (6400, 3e6)  # such distances can only be km, since in m they lie within the Earth
@@ -78,9 +78,25 @@ def second_for(
         series = as_series(given, exclude)
     if positions is None:
         return SecondInput(series)
-    of_second = _position(POSITIONS[1], positions[1], files_behind(given), frame)
-    files = files_behind(*beside_first) if of_second else []
-    return SecondInput(series, (_position(POSITIONS[0], positions[0], files, frame), of_second))
+    files = files_behind(given)
+    of_second = _position(POSITIONS[1], positions[1], files, _loader(frame, series))
+    if of_second:
+        files = own_files(files_behind(*beside_first[:1]), files_behind(*beside_first[1:]), files)
+    of_first = _position(
+        POSITIONS[0], positions[0], files if of_second else [], _loader(frame, first)
+    )
+    return SecondInput(series, (of_first, of_second))
+
+
+def _loader(frame: str, field: Series) -> Callable[[Source], Piece]:
+    return partial(load_position, frame, str(field.attrs.get("field", "")))
+
+
+def own_files(of_field: list[Path], of_plasma: list[Path], of_second: list[Path]) -> list[Path]:
+    """List the files that may have the first's position. The plasma may be the second's."""
+    foreign = {file.resolve() for file in of_second}
+    beside = [file for file in of_plasma if file.resolve() not in foreign]
+    return list(dict.fromkeys(of_field + beside))
 
 
 def require_no_second_options(*options: object) -> None:
@@ -119,13 +135,9 @@ def fixed_position(option: str, given: object) -> Piece | None:
     return Piece(None, numbers[:, None], option, [], "", "km", "")
 
 
-def load_position(frame: str, source: Source) -> Piece:
-    """Load the spacecraft's position in km, in this frame if the source has it."""
-    found = {each.frame: each for each in reversed(position_vectors(source))}
-    if not found:
-        raise SfdaskError("found no position: a vector whose unit is a length, such as km or Re.")
-    chosen = found[frame if frame in found else best_frame(set(found))]
-    piece = load_piece(source, Reading(field=[e.name or e.alias for e in chosen.columns]))
+def load_position(frame: str, field: str, source: Source) -> Piece:
+    """Load the position, in km, at which the variable ``field`` was measured."""
+    piece = load_piece(source, Reading(field=choose_position(source, frame, field).names))
     distances = np.linalg.norm(piece.values, axis=0)
     is_near_earth = _NEAR_EARTH[0] < np.fmin.reduce(distances, initial=np.inf) < _NEAR_EARTH[1]
     unit = parse_unit(piece.units or "km" * int(is_near_earth))
@@ -137,26 +149,26 @@ def load_position(frame: str, source: Source) -> Piece:
     return replace(piece, values=piece.values * unit.size, units="km", log=WarningLog())
 
 
-def _position(option: str, given: object, files: list[Path], frame: str) -> Piece | None:
-    if given is None:
-        with suppress(SfdaskError):  # nobody has asked for it
-            if files := files and with_positions(files):
-                return _from_files(files, frame)
-        return None
+def _position(
+    option: str, given: object, files: list[Path], load: Callable[[Source], Piece]
+) -> Piece | None:
+    named = f"{option}= (--{option.replace('_', '-')})"
     try:
-        if fixed := fixed_position(option, given):
+        if given is None:
+            files = files and with_positions(files)
+        elif fixed := fixed_position(option, given):
             return fixed
-        if not names_files(given):
-            return merge({"": load_position(frame, open_object(given))})[0]
-        files = list_files(given).files
-        return _from_files(with_positions(files) or files, frame)
+        elif not names_files(given):
+            return merge({"": load(open_object(given))})[0]
+        else:
+            files = with_positions(list_files(given).files) or list_files(given).files
+        pieces = {}
+        for file in files:
+            with opened(file) as source:
+                pieces[str(file)] = load(source)
+        return merge(pieces)[0] if pieces else None
     except SfdaskError as error:
-        raise SfdaskError(f"In {option}= (--{option.replace('_', '-')}): {error}") from None
-
-
-def _from_files(files: list[Path], frame: str) -> Piece:
-    pieces = {}
-    for file in files:
-        with opened(file) as source:
-            pieces[str(file)] = load_position(frame, source)
-    return merge(pieces)[0]
+        if given is not None:
+            raise SfdaskError(f"In {named}: {error}") from None
+        warn("file", f"There is no separation, unless {named} gives one. {error}")
+        return None

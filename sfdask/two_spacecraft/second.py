@@ -43,6 +43,7 @@ class Second:
         self._positions = given.positions
         self._origin = first.origin
         _check_frames(first, second)
+        _require_two_fields(first, second)
         values = second.values * _unit_factor(first, second)
         seconds = second.from_origin(first.origin).row_seconds + _stamp_shift(first, second)
         series = Series(values, seconds, first.origin)
@@ -187,3 +188,17 @@ def _check_turn(first: np.ndarray, second: np.ndarray) -> None:
         angle = np.degrees(np.arccos(np.clip((np.trace(turn) - 1) / 2, -1, 1)))
         how = f"turned by {angle:.0f}° against the first, as if it were in another frame"
     warn("axes", f"The second field's changes are {how}. That lowers the correlation. {_REMEDY}")
+
+
+def _require_two_fields(first: Series, second: Series) -> None:
+    """Refuse one variable of a file that was read twice."""
+    are_named_alike = all(
+        first.attrs.get(key) and first.attrs[key] == second.attrs.get(key)
+        for key in ("field", "sources")
+    )
+    is_simultaneous = first.origin == second.origin
+    if are_named_alike and is_simultaneous and np.array_equal(first.values, second.values, True):
+        raise SfdaskError(
+            f"The second field is {first.attrs['field']} itself. Name the other spacecraft's with "
+            "second_field= (--second-field), or give its files in second= (--second)."
+        )

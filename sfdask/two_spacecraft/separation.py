@@ -1,5 +1,6 @@
 """The vector from the first spacecraft to the second."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,9 @@ from sfdask.reading.piece import Piece
 from sfdask.warning_log import note, warn
 
 _NEAR = 1.5  # of its own steps, over which a position may be interpolated
+# As shares of the distance from the origin. Those of MMS come as close as 4e-5.
+_CLOSEST = 1e-6
+_ROUNDING = 1e-3
 
 
 class Separation(NamedTuple):
@@ -41,7 +45,24 @@ def mean_separation(
         note("There is no separation, since the positions are of other times than the fields.")
         return None
     length = float(np.linalg.norm(vectors, axis=0).mean())
+    if _are_one_position(first, second, length):
+        warn(
+            "file",
+            f"There is no separation, since {first.field} and {second.field} are the position of "
+            "one spacecraft. Give position= (--position) and second_position= (--second-position).",
+        )
+        return None
     return Separation(vectors.mean(1), length, first.frame or second.frame)
+
+
+def _are_one_position(first: Piece, second: Piece, separation: float) -> bool:
+    """Say whether two orbits are one. Two instruments of a spacecraft round it differently."""
+    if first.times is None or second.times is None:
+        return False
+    numbers = [re.findall(r"\d+", each.field) for each in (first, second)]  # as in mms1 and mms2
+    is_one_source = first.origin and first.origin == second.origin and numbers[0] == numbers[1]
+    distance = np.nanmedian(np.linalg.norm(first.values, axis=0))
+    return bool(separation <= distance * (_ROUNDING if is_one_source else _CLOSEST))
 
 
 def _at(position: Piece, start: np.datetime64, moments: np.ndarray) -> np.ndarray:

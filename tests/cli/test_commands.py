@@ -227,7 +227,7 @@ def test_the_voyager_interstellar_study(run, data, tmp_path):
         ("build own.csv -o c.nc", "not an sfdask store"),
         ("build nothing -o c.nc --checkpoint c --no-checkpoint", "contradict"),
         ("synthesize -o s --intervals 2 --partition debug", "SLURM only"),
-        ("info own.csv --fill 0 --time nothing", "no time column 'nothing'"),
+        ("info own.csv --fill 0 --time nothing", "no column 'nothing'"),
     ],
 )
 def test_bad_input_gets_a_sentence_and_changes_nothing(run, own_file, tmp_path, arguments, cause):

@@ -47,6 +47,10 @@ def open_store(given: Intervals, seed: int = 0, **layout: Unpack[ExternalLayout]
     if not isinstance(given, str) and not hasattr(given, "__fspath__"):
         raise SfdaskError(f"A store is a path, a URL or a Dataset, not {type(given).__name__}.")
     url = absolute_url(given)
+    if url.lower().endswith(".zip"):
+        raise SfdaskError(
+            f"{url} is a zip archive. Unpack it, so that workers can read its chunks."
+        )
     ours = "sfdask_format" in read_attrs(url)
     if ours or not any(exists(f"{url}/{name}") for name in (".zgroup", "zarr.json")):
         own = open_own(url)

@@ -72,6 +72,10 @@ def _recognize(path: Path) -> str:
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
     """Yield the path itself, or that of a plain copy if the file is packed."""
+    if packed.is_zipped_zarr(path):
+        with tempfile.TemporaryDirectory(prefix="sfdask-") as folder:
+            yield packed.unzip_store(path, Path(folder))
+        return
     stream = None if path.is_dir() else packed.open_packed(path)
     if stream is None:
         yield path

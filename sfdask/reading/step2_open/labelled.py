@@ -90,7 +90,7 @@ def columns_of(variables: list[Variable], labelling: Sequence[Variable] = ()) ->
     return columns
 
 
-def xarray_variable(name: object, variable: xr.Variable, group: str = "") -> Variable:
+def xarray_variable(name: object, variable: xr.Variable) -> Variable:
     attrs = dict(variable.attrs)
     # pyspedas nests what the CDF said.
     for nested in (attrs.get("data_att"), dict(attrs.get("CDF") or {}).get("VATT")):
@@ -98,8 +98,8 @@ def xarray_variable(name: object, variable: xr.Variable, group: str = "") -> Var
     if {"scale_factor", "add_offset"} & set(variable.encoding):
         # xarray has unpacked the values, but their valid range is still packed.
         attrs = {key: value for key, value in attrs.items() if not key.startswith("valid_")}
-    sizes = {f"{group}{dimension}": size for dimension, size in variable.sizes.items()}
-    return Variable(f"{group}{name}", sizes, variable.dtype.kind, attrs, lambda: variable.values)
+    sizes = {str(dimension): size for dimension, size in variable.sizes.items()}
+    return Variable(str(name), sizes, variable.dtype.kind, attrs, lambda: variable.values)
 
 
 def _along(variable: Variable, axis: int, shape: tuple[int, ...]) -> np.ndarray:

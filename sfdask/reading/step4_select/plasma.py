@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from sfdask.errors import SfdaskError, shortened
 from sfdask.reading.source import Column, Source
 from sfdask.reading.step3_describe import vocabulary as words
-from sfdask.reading.step3_describe.frames import FRAMES
-from sfdask.reading.step3_describe.meaning import Meaning
+from sfdask.reading.step3_describe.frames import FRAMES, best_frame
+from sfdask.reading.step3_describe.meaning import Meaning, describe
 from sfdask.reading.step3_describe.units import ANGLE, DENSITY, LENGTH, SPEED, TEMPERATURE
 from sfdask.reading.step4_select.vectors import Choice, most_like, vectors_among
 
@@ -38,6 +38,22 @@ def position_vectors(source: Source) -> list[Choice]:
     named = [each for each in source.columns if each.kind == "number" and each.meaning.is_position]
     unknown = [each for each in named if not each.meaning.unit and not each.meaning.quantity]
     return vectors_among(_measuring(source, LENGTH)) or vectors_among(unknown)
+
+
+def choose_position(source: Source, frame: str, field: str) -> Choice:
+    """Choose the position that is named most like a field, in its frame if there is one in that."""
+    found = position_vectors(source)
+    # OMNI's data are shifted in time, from the spacecraft to the bow shock.
+    shifted_to = [each for each in found if each.columns[0].meaning.has(words.BOW_SHOCK)]
+    if "omni" in source.origin.lower() and not shifted_to:
+        raise SfdaskError(
+            "OMNI's data hold at the bow shock, whose position BSN_x, _y, _z it lacks."
+        )
+    if not (found := shifted_to or found):
+        raise SfdaskError("found no position: a vector whose unit is a length, such as km or Re.")
+    frames = {each.frame for each in found}
+    frame = frame if frame in frames else best_frame(frames)
+    return most_like(describe(field).words, [each for each in found if each.frame == frame])[0]
 
 
 def flow_angles(source: Source) -> Choice | None:

@@ -18,6 +18,7 @@ from sfdask.reading.second import (
     POSITIONS,
     fixed_position,
     load_position,
+    own_files,
     require_no_second_options,
 )
 from sfdask.reading.source import Source, as_numbers
@@ -113,8 +114,9 @@ class Inputs:
         """Add the second field and the positions. Return the first's contents and options."""
         if not names_files(second.paths):
             raise SfdaskError("A survey takes the second field as files, in second= (--second).")
-        of_first = [file for each in self.files.values() for file in each.files]
         listing = list_files(second.paths)
+        of_plasma = self.files[PLASMA].files if PLASMA in self.files else []
+        of_first = own_files(self.files[FIELD].files, of_plasma, listing.files)
         if reading.field is None:
             self.files[FIELD] = with_field(self.files[FIELD])
         if PLASMA in self.files:
@@ -131,8 +133,10 @@ class Inputs:
         self.streams[SECOND] = Stream(partial(_field, SECOND, of_second), *limits)
         self.identity[SECOND] = [files_digest(listing.files), as_list(second.field)]
 
-        own_files = list(dict.fromkeys(of_first)), listing.files
-        for name, given, files in zip(POSITIONS, second.positions, own_files, strict=True):
+        spacecraft = (of_first, reading.field), (listing.files, second.field)
+        for name, given, (files, field) in zip(
+            POSITIONS, second.positions, spacecraft, strict=True
+        ):
             if given is not None and (fixed := fixed_position(name, given)):
                 self.fixed_positions[name] = fixed
                 self.identity[name] = fixed.values.tolist()
@@ -146,7 +150,8 @@ class Inputs:
                 raise SfdaskError(f"A survey takes {name} as files, or as three numbers of km.")
             if files:
                 self.files[name] = list_files(files)
-                self.streams[name] = Stream(partial(_position, name, frame), *limits)
+                load = partial(_position, name, frame, ",".join(as_list(field)))
+                self.streams[name] = Stream(load, *limits)
                 self.identity[name] = files_digest(files)
         return contents, reading
 
@@ -175,8 +180,8 @@ def _field(name: str, options: Reading, source: Source) -> Parts:
     return {name: read_source(options, source)}
 
 
-def _position(name: str, frame: str, source: Source) -> Parts:
-    return {name: load_position(frame, source)}
+def _position(name: str, frame: str, field: str, source: Source) -> Parts:
+    return {name: load_position(frame, field, source)}
 
 
 def _variable_along(name: str, options: Reading, source: Source) -> Parts:

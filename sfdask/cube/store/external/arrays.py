@@ -9,6 +9,7 @@ import xarray as xr
 import zarr
 
 from sfdask.errors import SfdaskError
+from sfdask.reading.step2_open.zarr_arrays import dimensions_of
 
 ROLES = {
     "field": ("interval", "component", "sample"),
@@ -79,10 +80,7 @@ def find_array(
         dims = source.dims
         chunks = tuple(map(max, source.chunks)) if source.chunks else (1,) * source.ndim
     else:
-        listed = getattr(source.metadata, "dimension_names", None) or source.attrs.get(
-            "_ARRAY_DIMENSIONS"
-        )
-        dims = tuple(listed) if isinstance(listed, list | tuple) else ()
+        dims = dimensions_of(source)
         chunks = source.chunks
     dims = dims or tuple(wanted if source.ndim == 3 else wanted[::2])
     others = [dim for dim in dims if dim not in wanted[::2]]

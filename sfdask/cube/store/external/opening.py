@@ -23,7 +23,7 @@ from sfdask.cube.store.external.chunks import ExternalChunk, Simulation
 from sfdask.cube.store.external.zarr_files import files_state, sources_of
 from sfdask.cube.store.writer import default_chunk_intervals
 from sfdask.errors import SfdaskError, SfdaskWarning, printable
-from sfdask.files.codecs import require_known_codecs
+from sfdask.reading.step2_open.zarr_arrays import open_group
 from sfdask.simulation.gaps import Gaps
 from sfdask.version import __version__
 
@@ -137,14 +137,11 @@ def _token(dataset: xr.Dataset) -> str:
 
 
 def _zarr_arrays(url: str) -> tuple[dict[str, object], dict[str, zarr.Array]]:
-    require_known_codecs(url)
+    group = open_group(url)
     try:
-        group = zarr.open_group(url, mode="r", use_consolidated=False)
         return dict(group.attrs), dict(group.arrays())
-    except Exception as error:  # Zarr fails in many ways on what is no store
-        raise SfdaskError(
-            f"{url} is no Zarr group, or is damaged ({error}). Check the path."
-        ) from None
+    except Exception as error:  # Zarr fails in many ways
+        raise SfdaskError(f"{url} is damaged ({error}). Restore it from a copy.") from None
 
 
 def _recorded_span(attrs: Mapping[str, object]) -> float:

@@ -1,4 +1,4 @@
-"""The headers of Voyager, HAPI, OMNIWeb, NOAA, IAGA-2002, SWMF, AMDA and VirES text."""
+"""The headers of Voyager, HAPI, OMNIWeb, NOAA, IAGA-2002, SWMF, AMDA, VirES and SSCWeb text."""
 
 import json
 import math
@@ -18,6 +18,7 @@ HEAD = 20_000  # characters in which a file shows its kind
 # Spacecraft, year, fractional day of year, then the magnitude and at least three components.
 _VOYAGER_ROW = re.compile(r"^ *(FLT)?[12][ \t]+(\d\d?|\d{4})[ \t]+\d{1,3}\.\d+([ \t]+\S+){4}", re.M)
 _VOYAGER_FILL = 999.0
+_DATE_CODES = {"yyyy": "%Y", "yy": "%y", "mm": "%m", "Mon": "%b", "dd": "%d"}
 _NANOTESLA = {"units": "nT"}
 
 
@@ -190,4 +191,27 @@ def _vires(text: Text, _path: Path) -> Source | None:
     return Table(flat, 1, ",").source(headings)
 
 
-KINDS = (_hapi, _noaa_list, _iaga, _swmf, _amda, _vires, _voyager, _omniweb)
+def _sscweb(text: Text, _path: Path) -> Source | None:
+    """Read a listing of SSCWeb's Locator, in which a frame and a unit stand above X, Y and Z."""
+    found = re.search(r"^( +Time .*)\n *(\S*y{2}\S*( ddd)? +hh\S* .*)", text.head[:HEAD], re.M)
+    if found is None:
+        return None
+    vectors = iter(re.findall(r"(\w+) \((RE|km)\)", found[1], re.I))
+    frame = unit = ""
+    headings = []
+    for name in found[2].split():
+        if name == "X":
+            frame, unit = next(vectors, ("", ""))
+        if name in ("X", "Y", "Z"):
+            headings.append(Heading(f"{name}_{frame}", {"units": unit}))
+        elif "/" in name and "yy" in name:
+            pattern = re.sub("[A-Za-z]+", lambda part: _DATE_CODES.get(part[0], ""), name)
+            headings.append(Heading("date", {"date_format": pattern}))
+        else:
+            headings.append(Heading("hour" if name.startswith("hh.") else name))
+    table = Table(text, text.line_at(found.end()))
+    headings += [Heading(f"column{place + 1}") for place in range(len(headings), table.width)]
+    return table.source(headings[: table.width])
+
+
+KINDS = (_sscweb, _hapi, _noaa_list, _iaga, _swmf, _amda, _vires, _voyager, _omniweb)
