@@ -1,6 +1,7 @@
 """Units, frames, fills and times as files declare them, and options that carry units."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -83,12 +84,30 @@ def test_cdf_names_dimensions_and_sparse_records(tmp_path):
         sfdask.read(path, field="P")
 
 
+GZIP_6 = b"\5" + bytes(7) + b"\1" + bytes(3) + b"\6"  # the kind, one parameter, and the level
+
+
+@pytest.mark.parametrize("shape", [(ROWS, 3), (ROWS, 2, 3)])
+def test_run_length_encoding_reads_as_written(tmp_path, monkeypatch, shape):
+    def run_lengths(content, _level):
+        return re.sub(rb"\0{1,256}", lambda run: bytes([0, len(run[0]) - 1]), content)
+
+    monkeypatch.setattr("cdflib.cdfwrite.gzip_deflate", run_lengths)
+    values = np.arange(np.prod(shape), dtype=float).reshape(shape)
+    path = write_cdf(tmp_path / "a.cdf", {"B": (values, NT)}, B={"Compress": 6})
+    assert GZIP_6 in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(GZIP_6, b"\1" + GZIP_6[1:-1] + b"\0"))
+    assert_is(sfdask.read(path, field="B[0:3]"), values.reshape(ROWS, -1)[:, :3])
+
+
 def test_huffman_compression_is_named(tmp_path):
     content = write_cdf(
         tmp_path / "a.cdf", {"B": (FIELD.round(), NT)}, B={"Compress": 6}
     ).read_bytes()
     parameters = bytes([0, 0, 0, 28, 0, 0, 0, 11, 0, 0, 0])  # the size and type of their record
-    (tmp_path / "a.cdf").write_bytes(content.replace(parameters + b"\5", parameters + b"\2"))
+    (tmp_path / "a.cdf").write_bytes(
+        content.replace(parameters + GZIP_6, parameters + b"\2" + bytes(7) + b"\1" + bytes(4))
+    )
     with pytest.raises(SfdaskError, match="Huffman.*cdfconvert"):
         sfdask.read(tmp_path / "a.cdf")
 

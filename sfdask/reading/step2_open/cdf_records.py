@@ -1,192 +1,153 @@
-"""The records of a CDF file. This alone uses cdflib's private names.
+"""The records of a CDF file that cdflib's public calls cannot read, or only very slowly.
 
-Its public calls find a variable by name whatever the case, know one compression of blocks, fill
-unwritten records in the wrong byte order, and walk all attributes again for each variable.
+Those fill the unwritten records of a sparse variable in the wrong byte order, take run-length
+encoding for gzip, and walk all attributes again for each variable. The layout is that of NASA's
+"CDF Internal Format Description".
 """
 
-import math
+import gzip
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import BinaryIO
 
-import cdflib
 import numpy as np
-from cdflib.dataclasses import AEDR, VDR
-from isal import isal_zlib
+from cdflib.dataclasses import VDR, CDFInfo
 
 from sfdask.errors import SfdaskError
 
-SECONDS_IN_A_UNIT = {31: 1e-3, 32: 1e-12, 33: 1e-9}  # of the types EPOCH, EPOCH16 and TT2000
-_TEXT_TYPES = (51, 52)
-_GLOBAL = 1  # the scope of an attribute of the whole file
-_RUN_LENGTH = 1
-_GZIP = 5
-_COMPRESSED_BLOCK = 13  # the record type of a CVVR
-_GZIP_WRAPPED = 16 + isal_zlib.MAX_WBITS
-
-_ENTRY_HEAD = struct.Struct(">q4xq")  # its size, and where the next one lies
-_LONGEST_REMEMBERED = 2000  # bytes
-_MOST_REMEMBERED = 5000
-_ENTRIES: dict[tuple[int, int, bytes], AEDR] = {}
+_TYPES = {1: "i1", 2: "i2", 4: "i4", 8: "i8", 11: "u1", 12: "u2", 14: "u4", 21: "f4", 22: "f8"}
+_TYPES |= {31: "f8", 32: "c16", 33: "i8", 41: "i1", 44: "f4", 45: "f8"}
+_BIG_ENDIAN = (1, 2, 5, 7, 9, 11, 12, 18)  # of the encodings
+TEXT_TYPES = (51, 52)
+_GLOBAL_SCOPES = (1, 3)
+_INDEX, _COMPRESSED = 6, 13  # types of record
+_ENTRY = struct.Struct(">4x3i20x")  # its type, its variable and its length, before its value
+_DAMAGED = "it is damaged: its records do not lead to each other. Download it again."
 
 
-class CdfVariable(NamedTuple):
-    name: str
-    rows: int
-    shape: list[int]  # of one record, without dimensions of 1
-    varies: bool  # from record to record
-    is_time: bool
-    is_text: bool
-    attrs: Mapping[str, object]
-    record: VDR
-    compression: int
+def is_beyond_cdflib(variable: VDR) -> bool:
+    return bool(variable.sparse) or variable.compression_bool and not variable.compression_level
 
 
-class CdfFile(cdflib.CDF):
-    compression = _GZIP  # of the descriptor that was read last, or the variable that is being read
+def read_attributes(info: CDFInfo) -> tuple[dict[tuple[bool, int], dict[str, object]], str]:
+    """Return each variable's attributes by (is it a zVariable, its number), and the source."""
+    found = defaultdict[tuple[bool, int], dict[str, object]](dict)
+    source = ""
+    with open(info.CDF, "rb") as file:
+        records = _Records(file, info)
+        for name, is_global, first_entries in records.attributes():
+            if not is_global:
+                for is_z, first in zip((False, True), first_entries, strict=True):
+                    for number, value in records.entries(first):
+                        found[is_z, number].setdefault(name, value)
+            elif name == "Source_name":
+                source = next((str(value) for _, value in records.entries(first_entries[0])), "")
+    return found, source
 
-    def close(self) -> None:
-        """Close the file.
 
-        cdflib leaves this to its finalizer, and Windows cannot remove an open file.
-        """
-        self._f.close()
-
-    def attributes(self) -> tuple[dict[tuple[bool, int], dict[str, object]], str]:
-        """Return each variable's attributes by (is it a zVariable, its number), and the source."""
-        found = defaultdict[tuple[bool, int], dict[str, object]](dict)
-        source = ""
-        position = self._first_adr
-        for _ in range(self._num_att):
-            attribute = self._read_adr(position)
-            position = attribute.next_adr_loc
-            plain = self._entries(attribute.first_gr_entry, attribute.num_gr_entry)
-            if attribute.scope == _GLOBAL:
-                if attribute.name == "Source_name":
-                    source = next((str(value) for _, value in plain), "")
-                continue
-            of_z = self._entries(attribute.first_z_entry, attribute.num_z_entry)
-            for is_z, entries in ((False, plain), (True, of_z)):
-                for number, value in entries:
-                    found[is_z, number].setdefault(attribute.name, value)
-        return found, source
-
-    def _entries(self, position: int, count: int) -> Iterator[tuple[int, object]]:
-        seen = set[int]()
-        while len(seen) < count and position not in seen:  # a damaged list may run in a circle
-            seen.add(position)
-            entry = self._read_aedr(position)
-            position = entry.next_aedr
-            is_single = isinstance(entry.entry, np.ndarray) and len(entry.entry) == 1
-            yield entry.entry_num, entry.entry[0] if is_single else entry.entry
-
-    def variables(
-        self, attributes: Mapping[tuple[bool, int], Mapping[str, object]]
-    ) -> Iterator[CdfVariable]:
-        for is_z, position, count in (
-            (True, self._first_zvariable, self._num_zvariable),
-            (False, self._first_rvariable, self._num_rvariable),
-        ):
-            for _ in range(count):
-                found = self._read_vdr(position)
-                position = found.next_vdr_location
-                # The old rVariables all have the file's dimensions, and vary along some of them.
-                varies = found.dim_vary if len(found.dim_vary) == len(found.dim_sizes) else None
-                shape = [
-                    s for n, s in enumerate(found.dim_sizes) if s > 1 and (not varies or varies[n])
-                ]
-                kinds = found.data_type in SECONDS_IN_A_UNIT, found.data_type in _TEXT_TYPES
-                attrs = attributes.get((is_z, found.variable_number), {})
-                yield CdfVariable(
-                    found.name,
-                    found.max_rec + 1,
-                    shape,
-                    bool(found.record_vary),
-                    *kinds,
-                    attrs,
-                    found,
-                    self.compression,
+def read_records(info: CDFInfo, variable: VDR, shape: list[int]) -> np.ndarray:
+    """Read a variable on (row, *shape). Records that were never written are masked."""
+    dtype = _dtype(info.Encoding, variable.data_type)
+    rows = variable.max_rec + 1
+    values = np.ma.array(np.zeros((rows, int(np.prod(shape))), dtype.newbyteorder("=")), mask=True)
+    with open(info.CDF, "rb") as file:
+        blocks = _Records(file, info).blocks(variable.head_vxr, variable.compression_level > 0)
+        for first, last, content in blocks:
+            if len(content) != (last - first + 1) * values[:1].nbytes:
+                raise SfdaskError(
+                    f"{variable.name} is damaged, or has Huffman compression, which sfdask does "
+                    "not read. Download it again, or convert it to gzip with NASA's cdfconvert."
                 )
-
-    def values(self, variable: CdfVariable) -> np.ndarray:
-        """Read a variable on (row, value). Records that were never written are masked."""
-        shape = (variable.rows, math.prod(variable.shape))
-        self.compression = variable.compression
-        if not variable.rows:
-            return np.empty(shape)
-        if not variable.record.sparse:
-            return np.reshape(self._read_vardata(variable.record), shape)  # type: ignore[arg-type]
-        index = self._read_vxrs if self.cdfversion == 3 else self._read_vxrs2
-        blocks = index(variable.record.head_vxr, vvr_offsets=[], vvr_start=[], vvr_end=[])
-        dense = replace(variable.record, sparse=0)
-        values = None
-        for offset, first, last in zip(*blocks, strict=True):
-            if first <= (end := min(last, variable.rows - 1)):
-                block = np.asarray(self._read_vvrs(dense, [offset], [first], [end], first, end))
-                values = (
-                    np.ma.array(np.zeros(shape, block.dtype), mask=True)
-                    if values is None
-                    else values
-                )
-                values[first : end + 1] = block.reshape(-1, shape[1])
-        if values is None:
-            return np.ma.array(np.zeros(shape), mask=True)
-        # Writers also pad the records within a block.
-        pad = 0 if variable.record.pad is None else np.ravel(variable.record.pad)[0]
+            block = np.frombuffer(content, dtype).reshape(last - first + 1, -1)
+            values[first : last + 1] = block[: max(rows - first, 0)]
+    if variable.sparse:  # writers also pad the records within a block
+        pad = 0 if variable.pad is None else np.ravel(variable.pad)[0]
         values[(values.data == pad).all(1)] = np.ma.masked
-        return values
+    if info.Majority == "Column_major":
+        return values.reshape(rows, *shape[::-1]).transpose(0, *range(len(shape), 0, -1))
+    return values
 
-    def _read_aedr3(self, byte_loc: int) -> AEDR:
-        """Read an attribute's entry. The files of one product have the same ones, byte for byte."""
-        self._f.seek(byte_loc)
-        head = self._f.read(_ENTRY_HEAD.size)
-        size, following = _ENTRY_HEAD.unpack(head)
-        if not _ENTRY_HEAD.size < size < _LONGEST_REMEMBERED:
-            return super()._read_aedr3(byte_loc)
-        key = self._encoding, following, self._f.read(size - _ENTRY_HEAD.size)
-        if (entry := _ENTRIES.get(key)) is None:
-            if len(_ENTRIES) > _MOST_REMEMBERED:
-                _ENTRIES.clear()
-            entry = _ENTRIES[key] = super()._read_aedr3(byte_loc)
-        return entry
 
-    def _read_cpr(self, byte_loc: int) -> tuple[int, int]:
-        self.compression, level = super()._read_cpr(byte_loc)
-        return self.compression, level
+def _dtype(encoding: int, data_type: int) -> np.dtype:
+    return np.dtype((">" if encoding in _BIG_ENDIAN else "<") + _TYPES[data_type])
 
-    def _uncompress_file(self) -> None:
-        super()._uncompress_file()
-        self._require_known_compression()
 
-    def _read_vvr_block(self, offset: int) -> bytes:
-        """Read a block of version 3, whose sizes have 8 bytes."""
-        return self._block(offset, 8)
+class _Records:
+    """The internal records of a file. Most begin with the offset of the next of their kind."""
 
-    def _read_vvr_block2(self, offset: int) -> bytes:
-        return self._block(offset, 4)
+    def __init__(self, file: BinaryIO, info: CDFInfo) -> None:
+        self._file = file
+        self._encoding = info.Encoding
+        self._word = 8 if info.Version.startswith("3") else 4  # bytes of a size or an offset
+        self._offset = "q" if self._word == 8 else "i"
+        self._head = struct.Struct(f">{self._offset}i")
 
-    def _block(self, offset: int, word: int) -> bytes:
-        self._f.seek(offset)
-        size = int.from_bytes(self._f.read(word))
-        kind = int.from_bytes(self._f.read(4))
-        if kind != _COMPRESSED_BLOCK:
-            return (super()._read_vvr_block if word == 8 else super()._read_vvr_block2)(offset)
-        self._require_known_compression()
-        packed = self._f.read(min(int.from_bytes(self._f.read(4 + word)[4:]), size - 2 * word - 8))
-        if self.compression == _RUN_LENGTH:  # a zero is followed by the number of further zeros
-            return re.sub(rb"(?s)\0(.)", lambda run: bytes(run[1][0] + 1), packed)
-        try:  # ISA-L takes two thirds of zlib's time, and inflating is half of `prepare`
-            return isal_zlib.decompress(packed, _GZIP_WRAPPED)
-        except isal_zlib.error as error:  # type: ignore[misc]  # its stub has it as an instance
-            raise SfdaskError(f"it is damaged ({error}). Download it again.") from error
+    def attributes(self) -> Iterator[tuple[str, bool, tuple[int, int]]]:
+        """Yield each attribute's name, whether it is global, and its first r and z entries."""
+        offset = self._offset
+        (descriptor,) = struct.unpack_from(f">{offset}", self._read(8)[1])
+        *_, first = struct.unpack_from(f">3{offset}", self._read(descriptor)[1])
+        fields = struct.Struct(f">{offset}i16x{offset}12x")
+        for record in self._chain(first):
+            first_r, scope, first_z = fields.unpack_from(record)
+            yield _text(record[fields.size :]), scope in _GLOBAL_SCOPES, (first_r, first_z)
 
-    def _require_known_compression(self) -> None:
-        if self.compression not in (_RUN_LENGTH, _GZIP):
-            kind = "Huffman" if self.compression in (2, 3) else "an unknown"
-            raise SfdaskError(
-                f"it uses {kind} compression, which sfdask does not read. Convert it to gzip with "
-                "cdfconvert, of NASA's CDF tools."
-            )
+    def entries(self, first: int) -> Iterator[tuple[int, object]]:
+        """Yield the number of each variable that has an attribute, and its value."""
+        return (_entry(record, self._encoding) for record in self._chain(first))
+
+    def blocks(self, first: int, is_gzip: bool) -> Iterator[tuple[int, int, bytes]]:
+        """Follow an index, and yield the first row, the last row and the bytes of each block."""
+        for index in self._chain(first):
+            count, used = struct.unpack_from(">2i", index)
+            numbers = struct.unpack_from(f">{2 * count}i{count}{self._offset}", index, 8)
+            for entry in range(used):
+                first_row, last_row, place = numbers[entry::count]
+                kind, content = self._read(place)
+                if kind == _INDEX:
+                    yield from self.blocks(place, is_gzip)
+                elif kind == _COMPRESSED:
+                    yield first_row, last_row, self._unpacked(content, is_gzip)
+                else:
+                    yield first_row, last_row, content
+
+    def _chain(self, offset: int) -> Iterator[bytes]:
+        seen = set[int]()
+        while offset > 0 and offset not in seen:  # a damaged chain may run in a circle
+            seen.add(offset)
+            record = self._read(offset)[1]
+            offset = int.from_bytes(record[: self._word], signed=True)
+            yield record[self._word :]
+
+    def _read(self, offset: int) -> tuple[int, bytes]:
+        """Return the type of a record, and what follows that."""
+        self._file.seek(offset)
+        size, kind = self._head.unpack(self._file.read(self._head.size))
+        if size < self._head.size:
+            raise SfdaskError(_DAMAGED)
+        return kind, self._file.read(size - self._head.size)
+
+    def _unpacked(self, content: bytes, is_gzip: bool) -> bytes:
+        start = 4 + self._word
+        packed = content[start : start + int.from_bytes(content[4:start])]
+        if is_gzip:
+            return gzip.decompress(packed)
+        # A zero is followed by the number of further zeros.
+        return re.sub(rb"(?s)\0(.)", lambda run: bytes(run[1][0] + 1), packed)
+
+
+@lru_cache(maxsize=8192)  # the files of one product have the same entries
+def _entry(record: bytes, encoding: int) -> tuple[int, object]:
+    data_type, number, count = _ENTRY.unpack_from(record)
+    if data_type in TEXT_TYPES:
+        texts = _text(record[_ENTRY.size :][:count]).split("\\N ")
+        return number, texts[0] if len(texts) == 1 else texts
+    values = np.frombuffer(record, _dtype(encoding, data_type), count, _ENTRY.size)
+    return number, values[0] if count == 1 else values
+
+
+def _text(content: bytes) -> str:
+    return content.partition(b"\0")[0].decode("latin-1")

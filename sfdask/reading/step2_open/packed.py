@@ -9,6 +9,7 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import cast
 
+import deflate
 from isal import igzip, isal_zlib
 
 from sfdask.errors import SfdaskError
@@ -17,6 +18,7 @@ from sfdask.errors import SfdaskError
 DAMAGE = (
     zlib.error,
     cast(type[Exception], isal_zlib.error),
+    deflate.DeflateError,
     EOFError,
     BadGzipFile,
     zipfile.BadZipFile,

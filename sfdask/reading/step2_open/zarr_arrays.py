@@ -71,7 +71,7 @@ def missing_chunks(
     sizes = np.array(array.shards or array.chunks)
     for key in np.ndindex(*-(-np.array(array.shape) // sizes)):
         chunk = f"The chunk {'.'.join(map(str, key))} of {url}"
-        corner = key * sizes
+        corner = np.array(key) * sizes
         if key not in paths:
             yield f"{chunk} is missing.", tuple(map(slice, corner, corner + sizes))
         elif array.shards:

@@ -114,7 +114,7 @@ def _numbers_of(cells: pd.Series, texts: pd.Series, decimal: str) -> pd.Series |
     if pd.api.types.is_numeric_dtype(cells):
         return cells if isinstance(cells.dtype, np.dtype) else cells.astype(float)
     plain = texts.str.normalize("NFKC").str.replace("−", "-")
-    parts = plain.str.extract(_NUMBER_AND_MARK).fillna("")
+    parts = plain.str.extract(_NUMBER_AND_MARK).astype(object).fillna("")
     numbers = pd.Series(to_numbers(parts[0], decimal, forgiving=True), cells.index)
     written = np.count_nonzero(~plain.str.fullmatch(_PLACEHOLDER).astype(bool))
     if not numbers.count() or numbers.count() < _MOSTLY_NUMBERS * written:

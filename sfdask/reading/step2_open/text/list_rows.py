@@ -193,7 +193,7 @@ def _fitted_to(width: int, words: list[str]) -> list[str]:
 def _frame(events: list[Row], names: list[str], kind: str) -> pd.DataFrame:
     """Put the rows under their names. A column without a name is called by its place."""
     frame = pd.DataFrame([cells for _, cells in events], [f"{kind} {n}" for n, _ in events])
-    frame = frame.reindex(columns=range(max(frame.shape[1], len(names)))).fillna("").astype(object)
+    frame = frame.reindex(columns=range(max(frame.shape[1], len(names)))).astype(object).fillna("")
     names = names + [""] * (frame.shape[1] - len(names))
     while not names[-1] and len(names) > 1 and (frame.iloc[:, -1] == "").all():
         frame, names = frame.iloc[:, :-1], names[:-1]
