@@ -4,8 +4,12 @@ import datetime
 import gzip
 import re
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import references
@@ -101,6 +105,47 @@ LAYOUTS = {
         f"<TR><TD>{A}</TD><TD>{B}</TD></TR><TR><TD>{C}</TD><TD>{D}</TD></TR></TABLEDATA></DATA></TABLE></VOTABLE>",
         {},
     ),
+    "an end without a date": (f"start,end\n{A},17:30\n{C},05:30", {}),
+    "some ends without a date": (f"start,end\n{A},17:30\n{C},{D}", {}),
+    "the same, without a header": (f"{A},17:30\n{C},05:30", {}),
+    "dates, hours and minutes": (
+        "start_date,start_hour,start_min,end_date,end_hour,end_min\n"
+        "2022-03-04,13,30,2022-03-04,17,30\n2022-03-15,1,30,2022-03-15,5,30",
+        {},
+    ),
+    "both dates, then HHMMSS": (
+        "start_date,end_date,start_time,end_time\n"
+        "2022-03-04,2022-03-04,133000,173000\n2022-03-15,2022-03-15,13000,53000",
+        {},
+    ),
+    "a clock far from its date": (
+        "Date,Kp,Arrival_UT\n2022-03-04,3,13:30\n2022-03-15,4,01:30",
+        AFTER,
+    ),
+    "days beside a year": (
+        "year,start,end\n2022,63.5625,63.729166666667\n2022,74.0625,74.229166666667",
+        {},
+    ),
+    "days beside a month": (
+        "year,month,start_day,start_hhmm,end_day,end_hhmm\n2022,3,4,1330,4,1730\n2022,3,15,130,15,530",
+        {},
+    ),
+    "a spreadsheet's day and a clock": ("date,time\n44624,13:30\n44635,01:30", AFTER),
+    "a length in hours": (f"start,end,hours\n{A},{B},4\n{C},{D},4", {}),
+    "a divider": (f"start,end\n{A},{B}\n{'*' * 64}\n{C},{D}", {}),
+    "tabs, and numbers in remarks": (
+        f"start\tend\tnote\n{A}\t{B}\tshock at 13:45 of 450 km/s\n{C}\t{D}\t",
+        {},
+    ),
+    "days of the week": ("start\nFri, 04 Mar 2022 13:30\nTue, 15 Mar 2022 01:30", AFTER),
+    "an odd pattern": (
+        "start,end\n04Mar22 13h30,04Mar22 17h30\n15Mar22 01h30,15Mar22 05h30",
+        {"date_format": "%d%b%y %Hh%M"},
+    ),
+    "a pattern over two columns": (
+        "date,start,end\n04/03/22,13:30,17:30\n15/03/22,01:30,05:30",
+        {"date_format": "%d/%m/%y %H:%M"},
+    ),
     "JSON": (f'[{{"start": "{A}", "end": "{B}"}}, {{"start": "{C}", "end": "{D}"}}]', {}),
     "UTF-16": (f"start\tend\r\n{ROWS}".replace(",", "\t").encode("utf-16"), {}),
     "gzip": (gzip.compress(f"start,end\n{ROWS}".encode()), {}),
@@ -158,6 +203,10 @@ def test_an_event_may_pass_midnight_and_a_duration_is_no_time_of_day(tmp_path):
         ('"1,200.5" 420.5 "2,000"', [1200.5, 420.5, 2000]),
         ('"1.200,5" "420,5" "2_000,25"', [1200.5, 420.5, 2000.25]),
         ("1 2 3 many", [1, 2, 3, np.nan]),
+        ("12_N 12_S 0 0 0", ["12 N", "12 S", "0", "0", "0"]),
+        ("3_h 3_d 5_h", ["3 h", "3 d", "5 h"]),
+        ("100_S 80_S 20", [100, 80, 20]),
+        ("1.10 1.1", [1.1, 1.1]),
         ("FF None NA 2", ["FF", "None", "NA", "2"]),
     ],
 )
@@ -221,3 +270,82 @@ def test_exclusions_that_miss_the_record_are_reported(tmp_path):
     (tmp_path / "bad.csv").write_text(f"a,b,c\n{A},{B},{C}")
     with pytest.raises(SfdaskError, match=r"^[^(]*needs the columns start and end"):
         sfdask.read(series, exclude=tmp_path / "bad.csv")
+
+
+def test_one_cell_settles_the_marks_and_the_order_of_dates_for_the_whole_list(tmp_path):
+    events = events_of(tmp_path, "start;end;x;y;id\n04/03/2022;15/03/2022;1,250;4,5;1.10")
+    assert events.starts == np.datetime64("2022-03-04")
+    assert (events.columns["x"], events.columns["id"]) == (1.25, "1.10")
+    assert events_of(tmp_path, "start,end\n03/04/2022,03/15/2022").starts == events.starts
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        (f"start\n{A}-17:30", "no date that can be read"),
+        ("start,end\n63.5,64.5", "1970"),
+        ("start,end,kind,Time\n2022-03-04,2022-03-05,a,13:30", "start,Time"),
+        ("Date,Time\n2022-03-04,1330\n2022-03-05,1375", "not all numbers of Time"),
+        (f"start,end\n{ROWS}" + "," * 2000 + "x", "1,000 columns"),
+        (f"start,end,note\n{A},{B},{'a' * 100_000}", "line 2 has over"),
+        (f"start,end,note\n{A},{B},{'a' * 60_000}" + f"\n{A},{B},a" * 2000, "line 2 has a cell of"),
+    ],
+    ids=lambda each: each[:20],
+)
+def test_what_cannot_be_read_whole_is_refused(tmp_path, text, words):
+    with pytest.raises(SfdaskError, match=words):
+        events_of(tmp_path, text, **{} if "end" in text else AFTER)
+
+
+def workbook(path, merged=(), hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    for cells in merged:
+        sheet.merge_cells(cells)
+    book.active = len(hidden)
+    book.save(path)
+    return read_events(path, EventOptions())
+
+
+def test_a_workbook_is_read_as_its_user_sees_it(tmp_path):
+    path, head = tmp_path / "list.xlsx", ["start", "end", "kind"]
+    sheets = {"old": [head, [A, D]], "key": [["a", "cloud"]], "one": [head, [A, B]]}
+    events = workbook(path, hidden=["old"], **sheets, two=[head, [C, D]])
+    assert_array_equal(stretches(events), STRETCHES)
+    assert events.columns["sheet"].tolist() == ["one", "two"]
+    assert all(name in " ".join(events.notes) for name in ("'old'", "'key'"))
+    events = workbook(path, ["C2:C3"], one=[head, [A, B, "cloud"], [C, D]])
+    assert events.columns["kind"].tolist() == ["cloud", "cloud"]
+    with pytest.raises(SfdaskError, match="'one'; 'two' have different columns"):
+        workbook(path, one=[head, [A, B]], two=[["from", "to"], [C, D]])
+    with pytest.raises(SfdaskError, match="row 3 it has .* 16,384 columns.*stray cell"):
+        workbook(path, one=[head, [A, B], {"XFD": "x"}])
+
+
+def test_a_votable_gives_all_its_tables_with_their_nulls_and_kinds_of_time(tmp_path):
+    fields = (
+        '<FIELD name="start" xtype="mjd"/><FIELD name="end" unit="d" ref="t"/>'
+        '<FIELD name="v"><VALUES null="-1"/></FIELD>'
+    )
+    tables = "".join(
+        f"<TABLE>{fields}<DATA><TABLEDATA><TR><TD>{start}</TD><TD>{start + 2400000.5 + 1 / 6}</TD>"
+        f"<TD>{speed}</TD></TR></TABLEDATA></DATA></TABLE>"
+        for start, speed in ((59642.5625, 400), (59653.0625, -1))
+    )
+    events = events_of(
+        tmp_path, f'<VOTABLE><TIMESYS ID="t" timeorigin="JD-origin"/>{tables}</VOTABLE>'
+    )
+    assert_array_equal(stretches(events), STRETCHES)
+    assert_array_equal(events.columns["v"], [400, np.nan])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_spoiled_lists_and_tables_are_read_or_refused_promptly():
+    command = [sys.executable, Path(__file__).with_name("fuzz.py"), "0", "150"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=90)
+    assert done.stdout == "150 texts were read or refused.\n", done.stderr

@@ -141,3 +141,68 @@ def test_real_pairs_need_no_options(data, tmp_path, first, second, delays, dista
     assert delays[0] < result["delay"] < delays[1]
     assert distances[0] < result["separation"] < distances[1]
     assert xr.load_dataset(tmp_path / "fill.nc")["second"].notnull().all()
+
+
+NEAR, FAR = np.array([1.2e6, 0, 3e4]), np.array([1.4e6, 2e5, 0])
+
+
+def table_of(field=None, prefix="", **places):
+    """A field and some fixed positions, in one table."""
+    times = pd.DatetimeIndex(as_read(FIRST)["time"].values, name="time")
+    columns = {}
+    for place, axis in enumerate("xyz"):
+        if field is not None:
+            columns[f"{prefix}B{axis}_GSE [nT]"] = field[place]
+        columns |= {f"{name}_{axis}_GSE [km]": each[place] for name, each in places.items()}
+    return pd.DataFrame(columns, times)
+
+
+def test_each_field_gets_the_position_that_is_named_like_it(tmp_path):
+    both = table_of(FIRST, "c1_", c2_pos=NEAR).join(table_of(SECOND, "c2_", c1_pos=FAR))
+    both.to_csv(path := tmp_path / "both.csv")
+    names = [[f"{craft}_B{axis}_GSE [nT]" for axis in "xyz"] for craft in ("c1", "c2")]
+    first = sfdask.read(path, field=names[0])
+    result = sfdask.analyze(first, second=path, second_field=names[1])
+    assert float(result["separation"]) == pytest.approx(np.linalg.norm(FAR - NEAR))
+    with pytest.raises(SfdaskError, match="itself.*--second-field"):
+        sfdask.analyze(first, second=path, second_field=names[0])
+
+
+def test_omni_is_at_the_bow_shock_and_one_orbit_gives_no_separation(tmp_path):
+    table_of(FIRST, pos=FAR).to_csv(tmp_path / "a.csv")
+    table_of(SECOND, pos=FAR, BSN=NEAR).to_csv(tmp_path / "omni.csv")
+    table_of(SECOND, pos=FAR).to_csv(tmp_path / "same.csv")
+    result = sfdask.analyze(sfdask.read(tmp_path / "a.csv"), second=tmp_path / "omni.csv")
+    assert float(result["separation"]) == pytest.approx(np.linalg.norm(FAR - NEAR))
+    with pytest.warns(SfdaskWarning, match="position of one spacecraft"):
+        result = sfdask.analyze(sfdask.read(tmp_path / "a.csv"), second=tmp_path / "same.csv")
+    assert np.isnan(result.get("separation", np.nan))
+
+
+@pytest.mark.parametrize(
+    "heading, pattern", [("yy/mm/dd hh:mm:ss", "%y/%m/%d %X"), ("yyyy ddd hh:mm:ss", "%Y %j %X")]
+)
+def test_a_listing_of_sscweb_gives_a_position(tmp_path, heading, pattern):
+    lines = [
+        "ace",
+        "       Time         GEO (RE)       GSE (km)",
+        f"{heading}  X  Y  Z  X  Y  Z",
+        "",
+    ]
+    times = pd.date_range("2020-01-01", periods=8, freq="12min").strftime(pattern)
+    lines += [f"{time} 1.00 2.00 3.00 {FAR[0]} {FAR[1]} {FAR[2]}" for time in times]
+    (tmp_path / "orbit.txt").write_text("\n".join(lines) + "\n")
+    places = {"position": tmp_path / "orbit.txt", "second_position": NEAR}
+    result = sfdask.analyze(table_of(FIRST), second=table_of(SECOND), **places)
+    assert float(result["separation"]) == pytest.approx(np.linalg.norm(FAR - NEAR))
+
+
+def test_all_files_of_a_glob_belong_to_the_option_before_them(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, field in (("a", FIRST), ("b", SECOND)):
+        table_of(field)[:2000].to_csv(f"{name}1.csv")
+        table_of(field)[2000:].to_csv(f"{name}2.csv")
+    words = "analyze a1.csv --second b1.csv b2.csv a2.csv -o shell.nc"
+    assert not CliRunner().invoke(main, words.split()).exit_code
+    expected = sfdask.analyze(sfdask.read("a?.csv"), second="b?.csv")
+    xr.testing.assert_allclose(xr.load_dataset("shell.nc")["s2_cross"], expected["s2_cross"])

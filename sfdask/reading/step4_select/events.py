@@ -164,6 +164,7 @@ def _completed(times: list[EventTime]) -> list[EventTime]:
             if coarser and COUNT not in coarser and _takes(time, coarser):
                 lenders.append(other)
                 break
+    for time in times:
         if len(time.parts) == 1 and not {STAMP, TIME_OF_DAY, "month", "day", "doy"} & set(time.own):
             time.own = {COUNT: time.first}
         if set(time.parts) == {TIME_OF_DAY} and time.first.meaning.time.side:

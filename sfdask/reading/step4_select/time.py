@@ -59,6 +59,9 @@ def named_time(source: Source, wanted: list[str], date_format: str | None) -> Ti
     columns = [known[name] for _, _, name in pairs]
     if any(each.width > 1 or each.rows != columns[0].rows for each in columns):
         raise SfdaskError("time= (--time) must name single columns of one length.")
+    for role, _, name in pairs:
+        if role and not known[name].holds_numbers():
+            raise SfdaskError(f"{name} holds no numbers, so it is no {role}. Check time= (--time).")
     if not any(role for role, _, _ in pairs):
         time = _time_among(columns, source, date_format, are_named=True)
     elif all(role in ROLES for role, _, _ in pairs):

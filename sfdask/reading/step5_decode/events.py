@@ -7,6 +7,7 @@ from sfdask.reading import step6_account as account
 from sfdask.reading.source import Column, Source
 from sfdask.reading.step4_select.events import EventTime
 from sfdask.reading.step5_decode.times.parts import (
+    COUNT,
     STAMP,
     TIME_OF_DAY,
     TimeParts,
@@ -43,8 +44,12 @@ def decode_start_and_end(
 def _decode(time: EventTime, source: Source, date_format: str | None) -> np.ndarray:
     if clock := time.own.get("clock"):
         _require_clear_clock(clock)
-    if time.borrowed and time.borrowed == time.date and "%H" not in (date_format or ""):
-        times = _on_the_days(decode_time(time.date, source, date_format), time.own, source)
+    within_the_day = {role: each for role, each in time.own.items() if role not in time.date}
+    if set(time.date) == {"date"}:  # one number, such as a spreadsheet's day
+        days = decode_time({COUNT: time.date["date"]}, source)
+        times = _on_the_days(days, within_the_day, source)
+    elif time.borrowed == time.date != {} and "%H" not in (date_format or ""):
+        times = _on_the_days(decode_time(time.date, source, date_format), within_the_day, source)
     else:
         times = decode_time(time.parts, source, date_format).astype("M8[ns]")
     if np.isnat(times).all():

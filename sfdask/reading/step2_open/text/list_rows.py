@@ -109,7 +109,7 @@ def _first_event(rows: list[Row]) -> int:
         if _is_first_event(cells):
             return at
     for at, (_, cells) in enumerate(rows):  # the user may have a pattern for unusual dates
-        if not _is_comment(cells) and re.search(r"\d{4}", " ".join(cells)):
+        if not _is_comment(cells) and sum(map(str.isdigit, "".join(cells))) >= 4:
             return at
     raise SfdaskError("no line of it has a date. Give a table with a row for each event.")
 

@@ -100,7 +100,7 @@ def _as_iso(text: pd.Series, day_first: bool | None) -> pd.Series:
     text = text.str.replace(r"^(\d{4}):(\d{3})[: ]", r"\1-\2T", regex=True)  # 2021:073:06:00
     text = text.str.replace(_BARE_CLOCK, r"\1 \2:\3:\4", regex=True).str.removesuffix(":")
     parts = text.str.replace(r"\s*(Z|UTC|GMT)$", "", regex=True).str.extract(_DATE_AND_REST)
-    dates = parts[0]
+    dates = parts[0].fillna("")
     clocks = parts[1].fillna("00:00")
     distinct = [date for date in dates.unique() if date]
     if day_first is None:
