@@ -1,6 +1,7 @@
 """NASA Common Data Format files."""
 
 import math
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, partial
@@ -31,6 +32,13 @@ _SECONDS_IN_A_UNIT = {31: 1e-3, 32: 1e-12, 33: 1e-9}  # of the types EPOCH, EPOC
 def open_source(path: Path) -> Iterator[Source]:
     require_whole(path)
     file = cdflib.CDF(path, string_encoding="latin-1")
+    try:
+        yield _source(weakref.proxy(file))
+    finally:
+        del file  # cdflib closes a file only when its last reference goes
+
+
+def _source(file: cdflib.CDF) -> Source:
     info = file.cdf_info()
     keys = _keys_by_name(info)
     attributes, origin = read_attributes(info)
@@ -52,7 +60,7 @@ def open_source(path: Path) -> Iterator[Source]:
             columns[name] = _column(file, keys[name], variable)
             columns[name].attrs = with_pointed_values(attrs_of(variable), bool(unit), lookup, unit)
     _link(columns)
-    yield Source(list(columns.values()), origin=origin)
+    return Source(list(columns.values()), origin=origin)
 
 
 def _keys_by_name(info: CDFInfo) -> Mapping[str, str | int]:
