@@ -78,7 +78,12 @@ def test_a_line_that_breaks_the_layout_is_named(read, line, between, words):
 @given(
     steps=st.lists(st.integers(-(10**9), 2 * 10**9), min_size=1, max_size=60),
     pattern=st.sampled_from(
-        ["%Y-%m-%d %H:%M:%S.%f+02:30", "%Y-%jT%H:%MZ", "%d-%b-%Y %-I:%M:%S %p"]
+        [
+            "%Y-%m-%dT%H:%M:%S.%fZ",
+            "%Y-%m-%d %H:%M:%S.%f+02:30",
+            "%Y-%jT%H:%MZ",
+            "%d-%b-%Y %-I:%M:%S %p",
+        ]
     ),
 )
 def test_stamps_that_follow_a_leader_equal_those_parsed_in_full(steps, pattern):

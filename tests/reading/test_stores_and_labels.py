@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask.cli import main
+from sfdask.cube.store.opening import open_store
+from sfdask.reading.plasma import PlasmaOptions, read_plasma
 from sfdask.reading.step3_describe import meaning, vocabulary
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -43,7 +45,7 @@ def test_a_store_without_names_of_dimensions_keeps_its_zeros(tmp_path, version):
         assert_array_equal(series, FIELD)
         assert_array_equal(series["time"], TIMES)
     with pytest.raises(sfdask.SfdaskError, match="Unpack"):
-        sfdask.cube.store.opening.open_store(zipped)
+        open_store(zipped)
 
 
 @pytest.mark.parametrize("version, shards", [(2, None), (3, None), (3, (150, 3))])
@@ -78,8 +80,8 @@ def test_components_are_put_in_the_order_of_their_labels(tmp_path):
 
 def test_a_unit_may_have_a_factor():
     plasma = pd.DataFrame({"speed [km/s]": 400.0, "Tp [10^5 K]": 1.5 + 0.01 * FIELD[:, 0]}, TIMES)
-    options = sfdask.reading.plasma.PlasmaOptions(reads_temperature=True)
-    found = sfdask.reading.plasma.read_plasma(plasma, options)["temperature"]
+    options = PlasmaOptions(reads_temperature=True)
+    found = read_plasma(plasma, options)["temperature"]
     assert_allclose(found.values, 1.5e5, 0.03)
 
 

@@ -14,7 +14,10 @@ from sfdask.reading.step5_decode.times.arithmetic import UNIX_EPOCH, as_nanoseco
 
 _DATE_AND_REST = r"^(.*?)(?:(?:[T/_]|,?\s+)(\d{1,2}:.*|(?<=T)\d[\d.]*))?$"
 _BARE_CLOCK = r"^(\d+[-/.]\w+[-/.]\d+) +(\d\d)(\d\d)(\d\d(?:\.\d+)?|)$"  # 1996/05/27 1500
+_PLAIN_ISO = re.compile(rb"\d{4}-\d\d-\d\d[T ][\d:.]+Z?")
 _CHUNK_ROWS = 1 << 15
+# NumPy 2.4 converts longer arrays without the GIL, and then crashes on a cell that is no time.
+_SAFE_ROWS = 500
 # No zone is like this. It is rather the end of a range, as in 13:30-17:30.
 _NO_ZONE = r":\d\d[\d:.]* ?[-+](?:(?:1[5-9]|2\d):?\d\d|\d\d:?(?!00|30|45)\d\d)$"
 _END_OF_DAY = r"(?<![\d:+-])24:00(?!:(?!00))"
@@ -30,15 +33,21 @@ def parse_stamps(
 ) -> np.ndarray:
     """Make UTC times of bytes. Empty cells, leap seconds and any that are forgiven give NaT.
 
-    Only the first row of each hour is parsed in full. The others differ from it by an ISO time.
+    NumPy parses plain ISO times. In any other form, the first row of each hour is parsed in full.
     """
+    chunks = [slice(first, first + _CHUNK_ROWS) for first in range(0, len(cells), _CHUNK_ROWS)]
+    if date_format is None and not forgiving and len(cells) and _PLAIN_ISO.fullmatch(cells[0]):
+        with suppress(ValueError):
+            times = np.empty(len(cells), "M8[ns]")
+            for chunk in chunks:
+                times[chunk] = _plain_times(cells[chunk])
+            return times
     leads = np.ones(len(cells), bool)
     in_the_hour = np.zeros(len(cells), "m8[ns]")
     if date_format is None or re.search("%[HI]:%M", date_format):
-        for first in range(0, len(cells), _CHUNK_ROWS):
-            chunk = slice(first, first + _CHUNK_ROWS)
+        for chunk in chunks:
             # NumPy refuses a leap second or a spoiled cell. That chunk is then parsed in full.
-            with suppress(ValueError), warnings_ignored():
+            with suppress(ValueError):
                 leads[chunk], in_the_hour[chunk] = _split_at_the_hour(cells[chunk])
     leaders = np.flatnonzero(leads)
     text = pd.Series(np.strings.decode(cells[leaders], "utf-8", "replace"), lines[leaders], str)
@@ -48,21 +57,36 @@ def parse_stamps(
     return times
 
 
+def _plain_times(cells: np.ndarray) -> np.ndarray:
+    """Parse ISO times. Any other cell is a ValueError."""
+    starts = cells[:, None].view(np.uint8)
+    is_a_year = (starts[:, 0] == ord("1")) & (starts[:, 1] == ord("9"))
+    is_a_year |= (starts[:, 0] == ord("2")) & (starts[:, 1] == ord("0"))
+    if not (is_a_year & (starts[:, 4] == ord("-"))).all():  # NumPy lets far years wrap around
+        raise ValueError("not all are plain times")
+    if cells[0].endswith(b"Z"):
+        cells = np.strings.rstrip(cells, b"Z")
+    times = np.empty(len(cells), "M8[ns]")
+    with warnings_ignored():  # of zones, which it converts rightly
+        for first in range(0, len(cells), _SAFE_ROWS):
+            times[first : first + _SAFE_ROWS] = cells[first : first + _SAFE_ROWS]
+    return times
+
+
 def _split_at_the_hour(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Mark the rows that begin another hour, and return the time of each within its hour."""
     hours, _, rest = np.strings.partition(cells, b":")
     if b"," in rest[0]:
         rest = np.strings.replace(rest, b",", b".")
     zones = np.strings.lstrip(rest, b"0123456789:.")
-    minutes = np.strings.replace(rest, zones, b"") if zones.any() else rest
+    minutes = np.strings.replace(rest, zones, b"") if (zones != b"").any() else rest
     if minutes[0].count(b".") > 1:  # CDAWeb writes fractions in groups: 29.999.998.2
         whole, point, fraction = np.strings.partition(minutes, b".")
         minutes = whole + point + np.strings.replace(fraction, b".", b"")
     iso = b"1970-01-01T00:" + np.where(minutes == b"", b"00", minutes)
     leads = np.r_[True, (hours[1:] != hours[:-1]) | (zones[1:] != zones[:-1])]
     leads[1:] |= (minutes[1:] == b"") != (minutes[:-1] == b"")
-    # Through a list, since `astype` of a long array with a bad cell crashes NumPy 2.4.
-    return leads, np.array(iso.tolist(), "M8[ns]") - UNIX_EPOCH
+    return leads, _plain_times(iso) - UNIX_EPOCH
 
 
 def _parse_in_full(
