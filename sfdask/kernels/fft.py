@@ -1,7 +1,7 @@
-"""Four real Fourier transforms at once, one in each SIMD lane.
+"""Four or eight real Fourier transforms at once, one in each SIMD lane.
 
 numpy and scipy run them one or two at a time; ``benchmarks/kernel.py`` shows what that costs.
-Four of a standard interval take 384 kB, and so fit in the smallest L2 caches.
+Four of a standard interval take 384 kB and eight 768 kB, so they fit in the CPU's L2 cache.
 
 A real signal of even length is transformed as a complex one of half the length, with rows 2j and
 2j + 1 as point j. The transform works in place and leaves its output in digit-reversed order.
@@ -170,7 +170,7 @@ def _pass4(rows: np.ndarray, first: int, step: int, twiddles: np.ndarray, k: int
 
 @helper
 def transform(rows: np.ndarray, plan: FftPlan) -> None:
-    """Transform each column of ``rows`` (length, 4) in place; read it with `coefficients`."""
+    """Transform each lane of ``rows`` in place; read it with `coefficients`."""
     passes = plan.passes
     twiddles = plan.twiddles
     for index in range(len(passes)):

@@ -1,9 +1,15 @@
 """Naive and LINT S_2 at every lag, in O(n log n).
 
 With the mask m and q = m|x|², the naive sum of squared increments is
-corr(m, q) + corr(q, m) - 2 Σ corr(mx, mx), and the pair count is corr(m, m). The LINT sum
-needs Σ corr(y, y) of the interpolated series y. That makes eight signals, which go through the
-four lanes in two turns. One more turn brings two versions back from their spectra.
+corr(m, q) + corr(q, m) - 2 Σ corr(mx, mx), and the pair count N is corr(m, m). The LINT sum
+needs Σ corr(y, y) of the interpolated series y. That makes eight signals, which go through a group
+of four lanes in two turns. Where the CPU has two groups, each takes its own version.
+
+Three spectra of each version must go back to lags, and they fit in two lanes. They are real and
+even, so a transform gives their correlations as its real part. Its imaginary part is free for an
+odd spectrum. That of the mask, times w sin(2πk/length), comes out there as
+w (N(lag + 1) - N(lag - 1)) / 2, from which N follows. The weight w makes it small beside y's
+products, yet large enough to be rounded to the right whole number.
 """
 
 import threading
@@ -15,14 +21,25 @@ from sfdask.kernels.direct import moments
 from sfdask.kernels.fft import FftPlan, coefficients, fast_length, make_plan, transform
 from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.jit import helper, kernel
-from sfdask.kernels.lanes import WIDTH, Lanes, empty_rows, lane, load, pack, store
+from sfdask.kernels.lanes import (
+    GROUP,
+    Lanes,
+    empty_rows,
+    groups_of_the_cpu,
+    lane,
+    load,
+    pack,
+    store,
+    transpose,
+)
 from sfdask.kernels.signals import (
+    blank_gaps,
+    bridge_gaps,
     center,
     list_gaps,
     pack_missing,
     vector_sum,
-    write_interpolated,
-    write_masked,
+    write_points,
 )
 
 # Rounding leaves about 1e-15 of the signal's energy in each sum. A sum below this share of the
@@ -30,6 +47,7 @@ from sfdask.kernels.signals import (
 _TRUSTED_SHARE = 2e-8
 _UNSURE = -1.0
 _LONGEST_KEPT_WORKSPACE = 1 << 17
+_FEWEST_FOR_TWO_GROUPS = 4  # versions
 
 
 class Curves(NamedTuple):
@@ -42,148 +60,199 @@ class Curves(NamedTuple):
 
 
 class _Buffers(NamedTuple):
+    """A batch has two halves, and in each half one version for each group of lanes."""
+
     points: np.ndarray  # (sample, 4): |x|² and x
-    edges: np.ndarray  # of the gaps
-    rows: np.ndarray  # (length, 4): what is being transformed
-    # (2 versions, 3 × group, 4): of the pair counts, the naive sums and y. A group's lanes are the
-    # frequencies k and k + 1, and their mirror images about a quarter of the length.
+    edges: np.ndarray  # (group, gap, 2)
+    gap_counts: np.ndarray  # (group,)
+    rows: np.ndarray  # what is being transformed
+    of_groups: tuple[np.ndarray, ...]  # each group of those rows alone
+    # (half, 3 × step) rows: of the pair counts, the naive sums and y. The four lanes of a step are
+    # the frequencies k and k + 1, and their mirror images about a quarter of the length. A last
+    # row stays zero.
     spectra: np.ndarray
-    sums: np.ndarray  # (2 versions, 3, lag): the same three, transformed back
+    weights: np.ndarray  # (version in the batch, 4): w in every lane
+    weights_by_half: np.ndarray  # the same, as two rows
+    totals: np.ndarray  # (version in the batch, 4): by the columns below
+    sums: np.ndarray  # (version in the batch, 3, lag): the three spectra, transformed back
 
 
-class _Sums(NamedTuple):
-    """The running sums of one gapped version."""
-
-    known: float  # observed samples
-    neighbors: float  # observed pairs at lag 1
-    naive_energy: float  # what scales the rounding of the naive sums
-    lint_energy: float
-
-
-@helper
-def _column(a: Lanes, b: Lanes, c: Lanes, d: Lanes, index: int) -> Lanes:
-    return pack((lane(a, index), lane(b, index), lane(c, index), lane(d, index)))
+_KNOWN = 0  # observed samples
+_NEIGHBORS = 1  # observed pairs at lag 1
+_NAIVE_ENERGY = 2  # what scales the rounding of the naive sums
+_LINT_ENERGY = 3
 
 
 @helper
-def _turn(rows: np.ndarray, plan: FftPlan, spectra: np.ndarray, masked: bool) -> float:
-    """Transform the rows into ``spectra``. Returns about the energy of q, or else of y.
+def _to_spectra(rows: np.ndarray, plan: FftPlan, spectra: np.ndarray, is_masked: bool) -> Lanes:
+    """Transform the rows into ``spectra``. Return about the energy of q, or else of y, in parts.
 
-    The first turn parks the transform of q where the second puts its results.
+    The turn of the masked signals parks the transform of q where the other puts its results.
     """
     transform(rows, plan)
-    total = pack((0.0, 0.0, 0.0, 0.0))
-    for group in range(len(spectra) // 3):
-        ar, ai, cr, ci = coefficients(rows, plan, 2 * group)
-        br, bi, dr, di = coefficients(rows, plan, 2 * group + 1)
-        a = ar * ar + ai * ai
-        b = br * br + bi * bi
-        c = cr * cr + ci * ci
-        d = dr * dr + di * di
-        real = _column(ar, br, cr, dr, 0)
-        imag = _column(ai, bi, ci, di, 0)
-        at = 3 * group
-        first = _column(a, b, c, d, 0)
-        rest = _column(a, b, c, d, 1) + _column(a, b, c, d, 2) + _column(a, b, c, d, 3)
-        if masked:
-            results = (real, rest, imag)
+    total = load(spectra, len(spectra) - 1)  # a spare row of zeros
+    for step in range(len(spectra) // 3):
+        ar, ai, cr, ci = coefficients(rows, plan, 2 * step)
+        br, bi, dr, di = coefficients(rows, plan, 2 * step + 1)
+        real = transpose(ar, br, cr, dr)[0]
+        imag = transpose(ai, bi, ci, di)[0]
+        first, x, y, z = transpose(
+            ar * ar + ai * ai, br * br + bi * bi, cr * cr + ci * ci, dr * dr + di * di
+        )
+        of_vector = x + y + z
+        at = 3 * step
+        if is_masked:
+            results = (real, of_vector, imag)
             total = total + first
         else:
             cross = real * load(spectra, at) + imag * load(spectra, at + 2)
-            results = (first, cross - load(spectra, at + 1), rest)
-            total = total + rest
+            results = (first, cross - load(spectra, at + 1), of_vector)
+            total = total + of_vector
         for index in range(3):
             store(spectra, at + index, results[index])
-    return (lane(total, 0) + vector_sum(total)) / (2 * len(rows))
+    return total
+
+
+@helper
+def _group_of(value: Lanes, group: int) -> Lanes:
+    at = GROUP * group
+    return pack((lane(value, at), lane(value, at + 1), lane(value, at + 2), lane(value, at + 3)))
+
+
+@helper
+def _energy(parts: Lanes, group: int, length: int) -> float:
+    own = _group_of(parts, group)
+    return (lane(own, 0) + vector_sum(own)) / (2 * length)
 
 
 @helper
 def _measure(
-    gaps: np.ndarray, samples: int, plan: FftPlan, work: _Buffers, version: int, out: Curves
-) -> _Sums:
-    """Find one version's three spectra and its variance."""
-    rows = work.rows
-    spectra = work.spectra[version % 2]
-    count = np.float64(samples - write_masked(gaps, samples, work.points, rows))
-    fourth_powers = _turn(rows, plan, spectra, True)
-    mean = coefficients(rows, plan, 0)[0] * (0.5 / count)
-    out.variance[version] = lane(mean, 0) - vector_sum(mean * mean)
-    write_interpolated(gaps, samples, work.points, rows, out.lint[version])
-    energy = _turn(rows, plan, spectra, False)
-    runs = len(gaps) + 1 - (int(gaps[0, 0] == 0) + int(gaps[-1, 1] == samples) if len(gaps) else 0)
-    return _Sums(count, count - runs, np.sqrt(count * fourth_powers), energy)
+    missing: np.ndarray, samples: int, plan: FftPlan, work: _Buffers, first: int, out: Curves
+) -> None:
+    """Find the spectra and the variances of half a batch, which begins at version ``first``."""
+    groups = len(work.of_groups)
+    half = first // groups % 2
+    totals = work.totals[half * groups :]
+    spectra = work.spectra[half]
+    zero = load(spectra, len(spectra) - 1)
+    for group in range(groups):
+        version = min(first + group, len(missing) - 1)  # a group that is left over repeats one
+        work.gap_counts[group] = list_gaps(missing[version], work.edges[group])
+    shared_gaps = work.edges[0, : work.gap_counts[0] if groups == 1 else 0]
+    for is_masked in (True, False):
+        write_points(work.points[:samples], shared_gaps, zero, work.rows, is_masked)
+        for group in range(groups):
+            version = min(first + group, len(missing) - 1)
+            rows = work.of_groups[group]
+            gaps = work.edges[group, : work.gap_counts[group]]
+            if is_masked:
+                known = samples - blank_gaps(gaps, rows)
+                totals[group, _KNOWN] = known
+                totals[group, _NEIGHBORS] = known - _count_runs(gaps, samples)
+            else:
+                bridge_gaps(gaps, samples, work.points, rows, out.lint[version])
+
+        parts = _to_spectra(work.rows, plan, spectra, is_masked)
+        twice_the_sums = coefficients(work.rows, plan, 0)[0]
+        for group in range(groups):
+            energy = _energy(parts, group, len(work.rows))
+            count = totals[group, _KNOWN]
+            if is_masked:
+                totals[group, _NAIVE_ENERGY] = np.sqrt(count * energy)
+                mean = _group_of(twice_the_sums, group) * (0.5 / count)
+                version = min(first + group, len(missing) - 1)
+                out.variance[version] = lane(mean, 0) - vector_sum(mean * mean)
+            else:
+                totals[group, _LINT_ENERGY] = energy
+                weight = _weight(totals[group])
+                store(work.weights, half * groups + group, pack((weight, weight, weight, weight)))
 
 
 @helper
-def _rider(sums: _Sums) -> float:
-    """A weight at which pair counts stay exact beside y's products, and do not blur them."""
-    return max(sums.lint_energy, 1e-200) / (1024 * max(sums.known, 1.0))
+def _count_runs(gaps: np.ndarray, samples: int) -> int:
+    """Count the stretches of observed samples."""
+    if not len(gaps):
+        return 1
+    return len(gaps) + 1 - int(gaps[0, 0] == 0) - int(gaps[-1, 1] == samples)
 
 
 @helper
-def _invert(plan: FftPlan, work: _Buffers, first: _Sums, second: _Sums, last: int) -> None:
-    """Transform spectra back to lags.
+def _weight(totals: np.ndarray) -> float:
+    """Return w, at which the pair counts stay exact beside y's products, and do not blur them."""
+    return max(totals[_LINT_ENERGY], 1e-200) / (1024 * max(totals[_KNOWN], 1.0))
 
-    The spectra are real and even, so the forward transform inverts them.
 
-    That leaves room for an odd part: the spectrum of the pair counts times a sine, which comes out
-    in the imaginary part as the step from lag - 1 to lag + 1.
-    """
+@helper
+def _to_lags(plan: FftPlan, work: _Buffers, last_lag: int) -> None:
+    """Transform the spectra of a batch back. Being even, the forward transform inverts them."""
     rows = work.rows
     a = work.spectra[0]
     b = work.spectra[1]
-    half = len(work.rows) // 2
-    rider_a = _rider(first)
-    rider_b = _rider(second)
-    for group in range(len(a) // 3):
-        k = 2 * group
-        at = 3 * group
+    middle = len(rows) // 2
+    weight_a = load(work.weights_by_half, 0)
+    weight_b = load(work.weights_by_half, 1)
+    for step in range(len(a) // 3):
+        k = 2 * step
+        at = 3 * step
         lower = plan.twiddles[k, 1]
         upper = plan.twiddles[k + 1, 1]
         sines = pack((lower, upper, lower, upper))
-        odd_a = load(a, at) * sines * rider_a
-        odd_b = load(b, at) * sines * rider_b
+        odd_a = load(a, at) * sines * weight_a
+        odd_b = load(b, at) * sines * weight_b
         naive_a = load(a, at + 1)
         lint_a = load(a, at + 2)
         naive_b = load(b, at + 1)
         lint_b = load(b, at + 2)
-        for index, place in enumerate((k, k + 1, half - k, half - k - 1)):
-            mirrored = _column(naive_a, lint_a + odd_a, naive_b, lint_b + odd_b, index)
-            store(rows, len(rows) - place if place else 0, mirrored)
-            store(rows, place, _column(naive_a, lint_a - odd_a, naive_b, lint_b - odd_b, index))
+        mirrored = transpose(naive_a, lint_a + odd_a, naive_b, lint_b + odd_b)
+        direct = transpose(naive_a, lint_a - odd_a, naive_b, lint_b - odd_b)
+        _store_frequency(rows, k, direct[0], mirrored[0])
+        _store_frequency(rows, k + 1, direct[1], mirrored[1])
+        _store_frequency(rows, middle - k, direct[2], mirrored[2])
+        _store_frequency(rows, middle - k - 1, direct[3], mirrored[3])
     transform(rows, plan)
-    for lag in range(last + 1):
+    groups = len(work.of_groups)
+    for lag in range(last_lag + 1):
         real, imag, _, _ = coefficients(rows, plan, lag)
-        for which in range(2):
-            work.sums[which, 0, lag] = lane(imag, 2 * which + 1)
-            work.sums[which, 1, lag] = lane(real, 2 * which)
-            work.sums[which, 2, lag] = lane(real, 2 * which + 1)
+        for half in range(2):
+            for group in range(groups):
+                slot = half * groups + group
+                at = GROUP * group + 2 * half
+                work.sums[slot, 0, lag] = lane(imag, at + 1)
+                work.sums[slot, 1, lag] = lane(real, at)
+                work.sums[slot, 2, lag] = lane(real, at + 1)
 
 
 @helper
-def _finish(work: _Buffers, sums: _Sums, samples: int, version: int, out: Curves) -> int:
+def _store_frequency(rows: np.ndarray, k: int, value: Lanes, at_minus_k: Lanes) -> None:
+    store(rows, len(rows) - k if k else 0, at_minus_k)
+    store(rows, k, value)
+
+
+@helper
+def _finish(work: _Buffers, samples: int, version: int, out: Curves) -> int:
     """Turn one version's correlations into curves. Returns how many values are marked unsure."""
     naive = out.naive[version]
     lint = out.lint[version]
     pairs = out.pairs[version]
-    own = work.sums[version % 2]
+    own = work.sums[version % len(work.sums)]
+    totals = work.totals[version % len(work.sums)]
     unsure = 0
     counts = own[0, 1:]
     naive_sums = own[1, 1:]
     products = own[2, 1:]
     scale = 1.0 / (4 * len(work.rows))  # `coefficients` doubles: here, and squared in the spectra
-    to_pairs = scale / _rider(sums)
-    lint_scale = scale if sums.lint_energy else 0.0
-    earlier = sums.known
-    count = sums.neighbors
+    to_pairs = scale / _weight(totals)
+    lint_scale = scale if totals[_LINT_ENERGY] else 0.0
+    earlier = totals[_KNOWN]
+    count = totals[_NEIGHBORS]
     total = own[2, 0]
     for index in range(len(naive)):
         step = np.rint(counts[index] * to_pairs)
         counts[index] = count
         pairs[index] = count
         earlier, count = count, earlier + step
-    naive_floor = _TRUSTED_SHARE * sums.naive_energy
-    lint_floor = _TRUSTED_SHARE * sums.lint_energy
+    naive_floor = _TRUSTED_SHARE * totals[_NAIVE_ENERGY]
+    lint_floor = _TRUSTED_SHARE * totals[_LINT_ENERGY]
     for index in range(len(naive)):
         naive_sum = naive_sums[index] * scale
         doubt = (counts[index] > 0) & (naive_sum < naive_floor)
@@ -206,16 +275,34 @@ def _fill_curves(
     """Fill ``out`` for all versions, and return how many values are marked unsure."""
     versions, max_lag = out.lint.shape
     unsure = 0
-    first = latest = _Sums(0.0, 0.0, 0.0, 0.0)
-    for version in range(versions):
-        gaps = work.edges[: list_gaps(missing[version], work.edges)]
-        latest = _measure(gaps, samples, plan, work, version, out)
-        first = latest if version % 2 == 0 else first
-        if version % 2 or version == versions - 1:
-            _invert(plan, work, first, latest, max_lag)
-            for each in range(version - version % 2, version + 1):
-                unsure += _finish(work, latest if each % 2 else first, samples, each, out)
+    batch = len(work.sums)
+    for first in range(0, versions, batch):
+        end = min(first + batch, versions)
+        for start in range(first, end, batch // 2):
+            _measure(missing, samples, plan, work, start, out)
+        _to_lags(plan, work, max_lag)
+        for version in range(first, end):
+            unsure += _finish(work, samples, version, out)
     return unsure
+
+
+def _make_buffers(length: int, groups: int) -> _Buffers:
+    rows = empty_rows(length, groups)
+    spectra = empty_rows(2 * (3 * (length // 8 + 1) + 1), groups)
+    weights = empty_rows(2, groups)
+    spectra[:] = weights[:] = 0
+    return _Buffers(
+        points=empty_rows(length),
+        edges=np.empty((groups, length // 2, 2), np.int64),
+        gap_counts=np.empty(groups, np.int64),
+        rows=rows,
+        of_groups=(rows,) if groups == 1 else tuple(rows.swapaxes(0, 1)),
+        spectra=spectra.reshape(2, -1, *rows.shape[1:]),
+        weights=weights.reshape(-1, GROUP),
+        weights_by_half=weights,
+        totals=np.empty((2 * groups, 4)),
+        sums=np.empty((2 * groups, 3, length // 2 + 1)),
+    )
 
 
 class _Workspace(threading.local):
@@ -223,21 +310,14 @@ class _Workspace(threading.local):
 
     length = 0
 
-    def fit(self, length: int) -> "_Workspace":
+    def fit(self, length: int, groups: int) -> tuple[FftPlan, _Buffers]:
         if length != self.length:
-            self.plan = make_plan(length)
             self.length = length
-            spectra = empty_rows(6 * (length // 8 + 1)).reshape(2, -1, WIDTH)
-            spectra[:] = 0
-            sums = np.empty((2, 3, length // 2 + 1))
-            self.buffers = _Buffers(
-                empty_rows(length),
-                np.empty((length // 2, 2), np.int64),
-                empty_rows(length),
-                spectra,
-                sums,
-            )
-        return self
+            self.plan = make_plan(length)
+            self.by_groups: dict[int, _Buffers] = {}
+        if groups not in self.by_groups:
+            self.by_groups[groups] = _make_buffers(length, groups)
+        return self.plan, self.by_groups[groups]
 
 
 _workspace = _Workspace()
@@ -287,9 +367,11 @@ def gapped_s2(
     few = known[:: len(known) // 256 + 1]
     offset = field.take(few, 1).sum(1, float) / max(1, len(few))
     length = fast_length(samples + max_lag)
-    work = (_workspace if length <= _LONGEST_KEPT_WORKSPACE else _Workspace()).fit(length)
-    center(np.ascontiguousarray(field, float), offset, work.buffers.points)
-    if _fill_curves(pack_missing(observed), samples, work.plan, work.buffers, out):
+    is_short = length <= _LONGEST_KEPT_WORKSPACE
+    groups = groups_of_the_cpu() if is_short and versions >= _FEWEST_FOR_TWO_GROUPS else 1
+    plan, work = (_workspace if is_short else _Workspace()).fit(length, groups)
+    center(np.ascontiguousarray(field, float), offset, work.points)
+    if _fill_curves(pack_missing(observed), samples, plan, work, out):
         _redo_unsure(field, observed, out)
     return out
 

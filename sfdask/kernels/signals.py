@@ -48,27 +48,30 @@ def center(field: np.ndarray, offset: np.ndarray, points: np.ndarray) -> None:
 
 
 @helper
-def _copy_runs(
-    gaps: np.ndarray, samples: int, points: np.ndarray, rows: np.ndarray, masked: bool
+def write_points(
+    points: np.ndarray, skipped: np.ndarray, zero: Lanes, rows: np.ndarray, is_masked: bool
 ) -> None:
-    """Copy the observed samples, and short gaps too: stopping at each would cost more."""
+    """Write q and x, or else 1 and x, to every group of the rows. The gaps follow for each.
+
+    Long gaps among those ``skipped`` are left out. Stopping at short ones would cost more.
+    """
+    samples = len(points)
     first = 0
-    for gap in range(len(gaps) + 1):
-        last = gap == len(gaps)
-        start, end = (samples, samples) if last else (gaps[gap, 0], gaps[gap, 1])
-        if last or end - start >= _LONG_GAP:
+    for gap in range(len(skipped) + 1):
+        is_last = gap == len(skipped)
+        start, end = (samples, samples) if is_last else (skipped[gap, 0], skipped[gap, 1])
+        if is_last or end - start >= _LONG_GAP:
             for t in range(first, start):
-                row = load(points, t)
-                store(rows, t, row if masked else _with_first(1.0, row))
+                point = load(points, t)
+                store(rows, t, zero + (point if is_masked else _with_first(1.0, point)))
             first = end
     for t in range(samples, len(rows)):
-        store(rows, t, pack((0.0, 0.0, 0.0, 0.0)))
+        store(rows, t, zero)
 
 
 @helper
-def write_masked(gaps: np.ndarray, samples: int, points: np.ndarray, rows: np.ndarray) -> int:
-    """Write q and mx to the rows. Returns how many samples are missing."""
-    _copy_runs(gaps, samples, points, rows, True)
+def blank_gaps(gaps: np.ndarray, rows: np.ndarray) -> int:
+    """Turn x into mx, and return how many samples are missing."""
     missing = 0
     for gap in range(len(gaps)):
         start = gaps[gap, 0]
@@ -81,11 +84,10 @@ def write_masked(gaps: np.ndarray, samples: int, points: np.ndarray, rows: np.nd
 
 
 @helper
-def write_interpolated(
+def bridge_gaps(
     gaps: np.ndarray, samples: int, points: np.ndarray, rows: np.ndarray, unpaired: np.ndarray
 ) -> None:
-    """Write m and y to the rows, and for each lag the energy of y that has no partner."""
-    _copy_runs(gaps, samples, points, rows, False)
+    """Turn 1 and x into m and y. Also note for each lag the energy of y that has no partner."""
     total = zero = pack((0.0, 0.0, 0.0, 0.0))
     for gap in range(len(gaps)):
         start = gaps[gap, 0]
