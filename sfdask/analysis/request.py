@@ -66,7 +66,9 @@ class Request:
             and np.isfinite(edges[-1])
         ):
             raise SfdaskError(f"bands must be 2 to {_MOST_POINTS:,} rising edges in hertz.")
-        if lags is not None and np.size(lags) > _MOST_POINTS:
+        # A slice of a range, since a huge one must never be built.
+        some_lags = lags[: _MOST_POINTS + 1] if isinstance(lags, range) else lags
+        if some_lags is not None and np.size(some_lags) > _MOST_POINTS:
             raise SfdaskError(
                 f"analyze takes up to {_MOST_POINTS:,} lags. Space them evenly in log."
             )

@@ -9,6 +9,7 @@ import xarray as xr
 from sfdask.errors import SfdaskError, in_unit, require_choice, require_count
 from sfdask.files.output import stamp
 from sfdask.kernels.direct import moments
+from sfdask.kernels.even_orders import MOST_TERMS, count_terms, even_moments
 from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.s2 import gapped_s2
 from sfdask.options import with_options
@@ -18,6 +19,8 @@ from sfdask.series.grid import MAX_CELLS, native_grid
 
 ESTIMATORS = ("mean", "cressie-hawkins", "dowd")
 _FEWEST_LAGS_FOR_FFT = 40
+_MOST_DIRECT_LAGS = 2000
+_LOG_LAGS = 200
 
 
 @with_options
@@ -35,7 +38,8 @@ def structure_function(
     Parameters
     ----------
     max_lag : int, optional
-        Take all lags from 1 to this, in samples. By default it is a fifth of the series.
+        Take all lags from 1 to this, in samples. By default it is a fifth of the series. Where
+        that is over 2,000, odd orders and robust estimators take up to 200, even in the logarithm.
     lags : array of int, optional
         Take these lags instead.
     gaps : {"skip", "interpolate"}, optional
@@ -73,6 +77,9 @@ def structure_function(
     field = grid.field
     observed = grid.observed
     chosen = choose_lags(len(observed), max_lag, lags)
+    terms = count_terms(len(field), order) if estimator == "mean" else np.inf
+    if max_lag is None and lags is None and terms > MOST_TERMS and len(chosen) > _MOST_DIRECT_LAGS:
+        chosen = lags = np.unique(np.geomspace(1, len(chosen), _LOG_LAGS).round().astype(np.int64))
     if gaps == "interpolate":
         field = interpolate(field, observed)
         observed = np.ones_like(observed)
@@ -83,6 +90,8 @@ def structure_function(
         wanted = slice(None) if lags is None else chosen - 1
         values = curves.naive[0, wanted]
         pairs = curves.pairs[0, wanted]
+    elif terms <= MOST_TERMS and len(chosen) >= terms * _FEWEST_LAGS_FOR_FFT:
+        values, pairs = even_moments(field, observed, chosen, order)
     else:
         values, pairs = moments(field, observed, chosen, order)
     result = _blank_result(len(chosen) if lags is None else tuple(chosen)).copy()
@@ -162,6 +171,8 @@ def choose_lags(
         return np.arange(1, require_count(name, max_lag, 1, samples - 1) + 1, dtype=np.int64)
     if max_lag is not None:
         raise SfdaskError("max_lag and lags contradict each other. Give one of them.")
+    if isinstance(lags, range) and lags[samples:]:  # so that a huge one is never built
+        lags = [samples]
     chosen = np.atleast_1d(in_unit("lags, which count samples,", lags, None))
     numeric = chosen.ndim == 1 and chosen.size and chosen.dtype.kind in "iuf"
     if not numeric or not ((chosen >= 1) & (chosen < samples) & (chosen % 1 == 0)).all():
@@ -181,7 +192,7 @@ def _robust_s2(
         sizes = abs(np.compress(both, field[:, lag:] - field[:, :-lag], 1))
         count = pairs[index] = sizes.shape[1]
         if count and estimator == "dowd":
-            values[index] = 2.198 * (np.median(sizes, 1) ** 2).sum()
+            values[index] = 2.198 * (np.median(sizes, 1, overwrite_input=True) ** 2).sum()
         elif count:
             bias = 0.457 + 0.494 / count + 0.045 / count**2
             values[index] = (np.sqrt(sizes).mean(1) ** 4).sum() / bias

@@ -32,6 +32,12 @@ def _sum_powers(
         if order == 4.0:
             for t in range(count):
                 squares[t] *= squares[t]
+        elif order == 3.0:
+            for t in range(count):
+                squares[t] *= np.sqrt(squares[t])
+        elif order == 1.0:
+            for t in range(count):
+                squares[t] = np.sqrt(squares[t])
         elif order != 2.0:
             for t in range(count):
                 squares[t] = squares[t] ** (order / 2)

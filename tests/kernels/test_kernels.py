@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sfdask
 from sfdask.kernels import gap_features
 from sfdask.kernels.direct import moments
+from sfdask.kernels.even_orders import even_moments
 from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.power import fourier_power, quick_length
 from sfdask.kernels.s2 import complete_s2, gapped_s2
@@ -216,3 +217,42 @@ def test_values_that_the_transform_would_round_away_are_summed_directly():
         curves.naive[0], references.structure_function(field, observed, lags)[0], rtol=1e-6
     )
     assert_allclose(curves.lint[0], references.lint(field, observed, lags), rtol=1e-6)
+
+
+@pytest.mark.parametrize("versions", [4, 5, 6, 7])
+def test_eight_lanes_give_the_bits_of_four(monkeypatch, versions):
+    rng = np.random.default_rng(versions)
+    field = rng.normal(size=(3, 700)).cumsum(1)
+    observed = rng.random((versions, 700)) > np.linspace(0, 0.9, versions)[:, None]
+    observed[1, 100:300] = False
+    found = []
+    for groups in (1, 2):
+        monkeypatch.setattr("sfdask.kernels.s2.groups_of_the_cpu", lambda groups=groups: groups)
+        found.append(gapped_s2(field, observed, 200))
+    for narrow, wide in zip(*found, strict=True):
+        assert_array_equal(narrow, wide)
+
+
+@pytest.mark.parametrize("components, order", [(1, 4), (3, 4), (2, 6), (3, 8)])
+def test_even_orders_by_correlations_equal_direct_sums(components, order):
+    rng = np.random.default_rng(order)
+    field = 1e4 + rng.normal(size=(components, 3000)).cumsum(1).cumsum(1)  # very smooth
+    observed = rng.random(3000) > 0.3
+    observed[500:] &= np.arange(2500) % 100 < 10  # some lags have no pairs
+    field[:, ~observed] = np.nan
+    lags = np.arange(1, 2990)
+    found, expected = (each(field, observed, lags, order) for each in (even_moments, moments))
+    assert_allclose(found[0], expected[0], 1e-6)
+    assert_array_equal(found[1], expected[1])
+
+
+def test_a_long_series_has_all_lags_of_even_orders_and_few_of_others():
+    series = np.random.default_rng(0).normal(size=20_000)
+    assert_allclose(sfdask.kurtosis(series), np.full(4000, 3), 0.1)
+    third = sfdask.structure_function(series, order=3)
+    assert len(third["lag"]) <= 200 and third["lag"][[0, -1]].values.tolist() == [1, 4000]
+    assert_allclose(third["sf"], 8 / np.sqrt(np.pi), 0.1)
+    assert len(sfdask.structure_function(series, order=3, max_lag=2500)["lag"]) == 2500
+    for function in (sfdask.structure_function, sfdask.analyze):
+        with pytest.raises(sfdask.SfdaskError, match="lags"):
+            function(series, lags=range(1, 10**10))
