@@ -60,13 +60,45 @@ def normalize(field: np.ndarray, observed: np.ndarray, work: Work) -> tuple[floa
 
     Returns that variance, and the sum of the squared shares of the principal axes in it.
     """
-    weight = observed * (1 / np.count_nonzero(observed))
-    centered = field - (field @ weight)[:, None]
-    covariance = (centered * weight) @ centered.T
-    variance = max(np.trace(covariance), 1e-300)
-    np.multiply(centered, variance**-0.5, out=work.fills[_LINT, : len(field)], casting="same_kind")
-    work.fills[1:] = work.fills[_LINT]
+    mean = np.empty(len(field))
+    covariance = np.empty((len(field), len(field)))
+    variance = _normalize(field, observed, mean, covariance, work.fills)
     return variance, np.square(covariance / variance).sum()
+
+
+@summing_kernel
+def _normalize(
+    field: np.ndarray,
+    observed: np.ndarray,
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    fills: np.ndarray,
+) -> float:
+    components, samples = field.shape
+    count = 0
+    for t in range(samples):
+        count += observed[t]
+    variance = 0.0
+    for a in range(components):
+        total = 0.0
+        for t in range(samples):
+            total += field[a, t] * observed[t]
+        mean[a] = mean_a = total / count
+        for b in range(a + 1):
+            mean_b = mean[b]
+            total = 0.0
+            for t in range(samples):
+                total += (field[a, t] - mean_a) * (field[b, t] - mean_b) * observed[t]
+            covariance[a, b] = covariance[b, a] = total / count
+        variance += covariance[a, a]
+    variance = max(variance, 1e-300)
+    scale = variance**-0.5
+    for fill in range(len(fills)):
+        for a in range(components):
+            mean_a = mean[a]
+            for t in range(samples):
+                fills[fill, a, t] = (field[a, t] - mean_a) * scale
+    return variance
 
 
 @helper
