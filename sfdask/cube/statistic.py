@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sfdask.errors import SfdaskError, require_choice
+from sfdask.kernels.even_orders import even_moments
+from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.orders import HIGHEST_ORDER, MOST_COMPONENTS, gapped_orders
 from sfdask.kernels.s2 import Curves, gapped_s2
 from sfdask.results.attributes import units_to_power
@@ -91,8 +93,19 @@ def statistic_of(attrs: Mapping[str, object]) -> CurveStatistic:
 
 
 def _s2_at(field: np.ndarray, observed: np.ndarray, lags: np.ndarray) -> Curves:
+    if len(observed) == 1:
+        return _s2_of_one_version(field, observed[0], lags)
     every = gapped_s2(field, observed, int(lags[-1]))
     if len(lags) == lags[-1] and (np.diff(lags) == 1).all():
         return every
     naive, lint, pairs = (each.take(lags - 1, 1) for each in every[:3])
     return Curves(naive, lint, pairs, every.variance)
+
+
+def _s2_of_one_version(field: np.ndarray, observed: np.ndarray, lags: np.ndarray) -> Curves:
+    """Do without the fast kernel, which takes as long to compile as 4,000 of these take."""
+    field = field.astype(float)
+    naive, pairs = even_moments(field, observed, lags, 2)
+    lint, _ = even_moments(interpolate(field, observed), np.ones_like(observed), lags, 2)
+    variance = field[:, observed].var(1).sum()
+    return Curves(naive[None], lint[None], pairs[None], np.array([variance]))

@@ -48,5 +48,6 @@ def even_moments(
 
     values = np.divide(sums, pairs, out=np.full(len(lags), np.nan), where=pairs > 0)
     is_unsure = (pairs > 0) & ~(sums > _TRUSTED_SHARE * size)
-    values[is_unsure] = moments(field, observed, lags[is_unsure], order)[0]
+    if is_unsure.any():
+        values[is_unsure] = moments(field, observed, lags[is_unsure], order)[0]
     return values, pairs.astype(np.int64)
