@@ -42,7 +42,11 @@ class FigureFiles:
         return bool(self.paths)
 
     def save(self, *figures: "Figure") -> None:
+        from sfdask.plots.layout import lay_out
+
         for figure, path in zip(figures, self.paths, strict=True):
+            lay_out(figure)
+            figure.set_layout_engine(None)  # or saving would draw it twice
             with atomic_file(path, self.overwrite) as temporary:
                 figure.savefig(temporary, format=path.rpartition(".")[2].lower())
             say(f"Saved {path}")

@@ -122,20 +122,31 @@ def finish(figure: Figure, panels: Sequence[Axes], is_own: bool) -> Figure:
         _tick_narrow_log_axis(axes.xaxis)
     if not is_own:
         _set_type(figure, panels)
-    figure.draw_without_rendering()
+    lay_out(figure)
     broken = [axes for axes in figure.findobj(Axes) if not is_own and _break_long_label(axes)]
     if broken:
-        figure.draw_without_rendering()
+        lay_out(figure)
     for axes in panels:
         _clear_legend(axes)
         _tick_narrow_log_axis(axes.yaxis)
     return figure
 
 
+def lay_out(figure: Figure) -> None:
+    """Give the panels their places. That takes half the time of drawing them."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    else:
+        figure.draw_without_rendering()
+
+
 def _set_type(figure: Figure, panels: Sequence[Axes]) -> None:
     if len(panels) > 1:
         for axes, letter in zip(panels, string.ascii_lowercase, strict=False):
-            axes.set_title(f"$\\mathbf{{({letter})}}$ {axes.get_title('left')}", loc="left")
+            # Finding room for a title is slow, and needed only where numbers may stand on top.
+            is_clear = not axes.child_axes and axes.get_yscale() == "log"
+            title = f"$\\mathbf{{({letter})}}$ {axes.get_title('left')}"
+            axes.set_title(title, loc="left", y=1 if is_clear else None)
     for text in figure.findobj(Text):
         text.set_fontsize(min(float(text.get_fontsize()), _PAPER_POINTS))
     for axes in figure.findobj(Axes):
