@@ -1,12 +1,11 @@
 """`fill`: complete series that a gapped record could have been."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import xarray as xr
 
 from sfdask.files.output import stamp
 from sfdask.imputation.channels import labelled, open_channels
+from sfdask.imputation.two_cores import on_two_cores
 from sfdask.options import with_options
 from sfdask.progress import progress_bar
 from sfdask.reading.options import Names, Range
@@ -15,7 +14,6 @@ from sfdask.results.attributes import provenance
 from sfdask.screening.screening import Screening
 
 NOT_MEASURED = "Not measurements: wherever `observed` is false, sfdask simulated the values."
-_THREADS = 2  # each holds a realization and its working copies
 
 
 @with_options
@@ -76,12 +74,10 @@ def fill(
 
     def draw(number: int) -> None:
         drawn[number] = imputer.realization(seed, number) if imputer else channels.rows()
-
-    with progress_bar("fill", members, "realization") as bar, ThreadPoolExecutor(_THREADS) as pool:
-        draw(0)  # alone, since it may compile the kernels
         bar.update()
-        for _ in pool.map(draw, range(1, members)):
-            bar.update()
+
+    with progress_bar("fill", members, "realization") as bar:
+        on_two_cores(draw, range(members))
     result = labelled(channels.blank().expand_dims(member=np.arange(members)), drawn)
     result.coords["observed"] = "time", channels.grid.observed
     if channels.plasma is not None:

@@ -9,6 +9,7 @@ from sfdask.imputation.channels import Channels
 from sfdask.imputation.combining import combine
 from sfdask.imputation.own_statistic import StatisticError
 from sfdask.imputation.trials import REALIZATIONS, Role, calls, run_trials
+from sfdask.imputation.two_cores import on_one_core, on_two_cores
 from sfdask.memory import require_memory
 from sfdask.progress import progress_bar
 from sfdask.quiet import warnings_ignored
@@ -18,6 +19,7 @@ from sfdask.uncertainty.jackknife import BLOCKS, jackknife_deviations
 
 # A built-in statistic or a user's: from a series on (sample, channel) to named arrays.
 Compute = Callable[[np.ndarray], Mapping[str, np.ndarray]]
+_WORTH_TWO_CORES = 20_000  # samples
 _COPIES = 3  # of the numbers of all calls, while they are combined
 _USUAL_BOUNDS = (0.0, 1.0, -1.0)  # of amplitudes, shares and correlations
 
@@ -49,7 +51,7 @@ class Measure:
     def __call__(self, values: np.ndarray, role: Role) -> np.ndarray:
         """Where the statistic need not work, a failure gives NaN."""
         self.on_call()
-        required = role is Role.REALIZATION
+        required = role in (Role.FIRST, Role.REALIZATION)
         try:
             if required or self.positive is not None:  # a built-in statistic gives no warnings
                 found = self._compute(values)
@@ -60,7 +62,7 @@ class Measure:
             if required:
                 raise
             return np.full(self.size, np.nan)
-        if not self.shapes:
+        if role is Role.FIRST:
             self.shapes = {name: np.shape(each) for name, each in found.items()}
             needed = 8 * _COPIES * self.size * self.rows_held
             require_memory(needed, f"The statistic's {self.size:,} numbers", "Let it return fewer")
@@ -93,6 +95,9 @@ def estimate_all(
     if not measures:
         return []
     count = (1 if channels.is_complete else calls(realizations)) + (BLOCKS if total else 0)
+    # A user's function may not bear being called from two threads.
+    are_ours = all(each.positive is not None for each in measures)
+    use_two_cores = are_ours and channels.shape[0] > _WORTH_TWO_CORES
     with progress_bar("estimate", count * len(measures), "call") as bar:
         for measure in measures:
             measure.on_call = bar.update
@@ -107,11 +112,11 @@ def estimate_all(
 
         if channels.is_complete:
             whole = channels.rows()
-            of_realizations = measure_all(whole, Role.REALIZATION)[None]
+            of_realizations = measure_all(whole, Role.FIRST)[None]
             gaps = np.repeat(of_realizations, 5, 0)
         else:
             imputer = channels.imputer()
-            trials = run_trials(imputer, measure_all, realizations, seed)
+            trials = run_trials(imputer, measure_all, realizations, seed, use_two_cores)
             of_realizations = trials.realizations
             gaps = np.vstack([combine(trials, imputer), trials.naive, trials.lint])
             whole = np.asfortranarray(imputer.realization(seed, 0)) if total else np.empty(0)
@@ -121,11 +126,15 @@ def estimate_all(
         parts = zip(
             measures, np.split(gaps, cuts, 1), np.split(of_realizations, cuts, 1), strict=True
         )
-        return [_estimates(*part, whole if total else None) for part in parts]
+        return [_estimates(*part, whole if total else None, use_two_cores) for part in parts]
 
 
 def _estimates(
-    measure: Measure, gaps: np.ndarray, of_realizations: np.ndarray, whole: np.ndarray | None
+    measure: Measure,
+    gaps: np.ndarray,
+    of_realizations: np.ndarray,
+    whole: np.ndarray | None,
+    use_two_cores: bool,
 ) -> dict[str, Estimate]:
     """Name one statistic's estimates. The first realization, ``whole``, gives their replicates.
 
@@ -143,7 +152,7 @@ def _estimates(
     }
     if whole is None:
         return found
-    without, scale = _without_each_block(measure, whole, of_realizations[0])
+    without, scale = _without_each_block(measure, whole, of_realizations[0], use_two_cores)
     for name, values in measure.named(without).items():
         estimate = found[name]
         with np.errstate(all="ignore"):
@@ -158,28 +167,31 @@ def _estimates(
 
 
 def _without_each_block(
-    measure: Measure, whole: np.ndarray, of_whole: np.ndarray
+    measure: Measure, whole: np.ndarray, of_whole: np.ndarray, use_two_cores: bool
 ) -> tuple[np.ndarray, float]:
     """Return the numbers on (block, number), and the factor on their jackknife deviations."""
     if measure.without_each_block is not None:
         for _ in range(BLOCKS):
             measure.on_call()
         return np.array(list(map(_in_one_row, measure.without_each_block(whole)))), 1.0
+
+    def without(block: int) -> np.ndarray:
+        return measure(jackknife_series.blanked(whole, block), Role.TRIAL)
+
+    if measure.positive is not None:  # a built-in statistic skips NaN
+        apply = on_two_cores if use_two_cores else on_one_core
+        return np.array(apply(without, range(BLOCKS))), 1.0
+
     known = np.isfinite(of_whole)
-
-    def copes(without: np.ndarray) -> bool:
-        is_lost = np.isnan(without).mean(0) > 0.5
-        # A built-in statistic skips NaN, and loses only a number that has too few pairs.
-        return measure.positive is not None or not (is_lost & known).any()
-
     middle = BLOCKS // 2
-    first = measure(jackknife_series.blanked(whole, middle), Role.TRIAL)
-    if copes(first[None]) or np.isfinite(first[known]).mean() > 0.9:
-        others = [block for block in range(BLOCKS) if block != middle]
-        without = [measure(jackknife_series.blanked(whole, block), Role.TRIAL) for block in others]
-        without.insert(middle, first)
-        if copes(np.array(without)):
-            return np.array(without), 1.0
+    first = without(middle)
+    if not np.isnan(first[known]).any() or np.isfinite(first[known]).mean() > 0.9:
+        blanked = np.array(
+            [first if block == middle else without(block) for block in range(BLOCKS)]
+        )
+        is_lost = np.isnan(blanked).mean(0) > 0.5
+        if not (is_lost & known).any():
+            return blanked, 1.0
     swapped = [
         measure(jackknife_series.swapped(whole, block), Role.TRIAL) for block in range(BLOCKS)
     ]

@@ -1,5 +1,6 @@
 """Calling a statistic on realizations, and on a few other series that show their errors."""
 
+import operator
 from collections.abc import Callable
 from enum import Enum, auto
 from functools import lru_cache
@@ -9,6 +10,7 @@ import numpy as np
 
 from sfdask.estimators.increments import TINY
 from sfdask.imputation.imputer import Imputer
+from sfdask.imputation.two_cores import on_one_core, on_two_cores
 from sfdask.kernels.interpolation import interpolate_channels
 from sfdask.kernels.pairs import ORDERS, as_rows, pair_sums, power_sums
 
@@ -16,6 +18,7 @@ from sfdask.kernels.pairs import ORDERS, as_rows, pair_sums, power_sums
 class Role(Enum):
     """What a series is. On all but a realization, a statistic that fails gives NaN."""
 
+    FIRST = auto()  # realization, or the record if it has no gaps
     REALIZATION = auto()
     RECORD = auto()  # with its gaps, or interpolated
     TRIAL = auto()
@@ -58,37 +61,42 @@ def control_lags(samples: int) -> np.ndarray:
     return np.unique(np.geomspace(1, max(samples // 5, 1), _CONTROL_LAGS).astype(np.int64))
 
 
-def run_trials(imputer: Imputer, measure: Measure, realizations: int, seed: int) -> Trials:
+def run_trials(
+    imputer: Imputer, measure: Measure, realizations: int, seed: int, use_two_cores: bool = False
+) -> Trials:
     """Call a statistic on realizations and on the other trial series.
 
-    Moved gaps hide measurements, so they show how each method errs on this very record. One
-    realization is held at a time. ``measure`` is called ``calls(realizations)`` times, and must
-    leave its argument as it is.
+    Moved gaps hide measurements, so they show how each method errs on this very record. Each core
+    holds one realization at a time. ``measure`` is called ``calls(realizations)`` times, and
+    must leave its argument as it is.
     """
-    found = []
-    cross_validated = []
-    controls = []
     samples = len(imputer.observed)
-    for number in range(realizations):
-        realization = imputer.realization(seed, number)
-        controls.append(_log_moments(realization[:, imputer.control]))
-        found.append(measure(realization, Role.REALIZATION))
-        if number < validation_masks(realizations):
-            shift = _shift(number, samples)
-            imputer.mask_with_shifted_gaps(realization, shift)
-            naive = measure(realization, Role.TRIAL)
-            realization = interpolate_channels(realization)
-            lint = measure(realization, Role.TRIAL)
-            imputer.mask_with_shifted_gaps(realization, shift)
-            realization = imputer.refilled(realization, seed + 1, number)
-            cross_validated.append([naive, lint, measure(realization, Role.TRIAL)])
-        del realization
-    inflated = measure(imputer.realization(seed, 0, INFLATION), Role.TRIAL)
-    naive = measure(imputer.gapped(), Role.RECORD)
-    lint = measure(interpolate_channels(imputer.gapped()), Role.RECORD)
-    return Trials(
-        np.array(found), inflated, naive, lint, np.array(cross_validated), np.array(controls)
-    )
+
+    def of_realization(number: int) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+        series = imputer.realization(seed, number)
+        controls = _log_moments(series[:, imputer.control])
+        found = measure(series, Role.REALIZATION if number else Role.FIRST)
+        if number >= validation_masks(realizations):
+            return found, controls, []
+        shift = _shift(number, samples)
+        imputer.mask_with_shifted_gaps(series, shift)
+        naive = measure(series, Role.TRIAL)
+        series = interpolate_channels(series)
+        lint = measure(series, Role.TRIAL)
+        imputer.mask_with_shifted_gaps(series, shift)
+        series = imputer.refilled(series, seed + 1, number)
+        return found, controls, [naive, lint, measure(series, Role.TRIAL)]
+
+    others: list[Callable[[], np.ndarray]] = [
+        lambda: measure(imputer.realization(seed, 0, INFLATION), Role.TRIAL),
+        lambda: measure(imputer.gapped(), Role.RECORD),
+        lambda: measure(interpolate_channels(imputer.gapped()), Role.RECORD),
+    ]
+    apply = on_two_cores if use_two_cores else on_one_core
+    found, controls, validated = zip(*apply(of_realization, range(realizations)), strict=True)
+    inflated, naive, lint = apply(operator.call, others)
+    cross_validated = np.array(validated[: validation_masks(realizations)])
+    return Trials(np.array(found), inflated, naive, lint, cross_validated, np.array(controls))
 
 
 def validation_masks(realizations: int) -> int:

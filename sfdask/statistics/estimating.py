@@ -1,8 +1,6 @@
 """Estimating the chosen statistics of a record, and adding them to its result."""
 
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from threading import current_thread, main_thread
 
 import numpy as np
 
@@ -50,7 +48,7 @@ def add_statistics(
         measures.append(Measure(function))
         groups[has].append(measures[-1])
 
-    found = _estimated(groups, alone, channels, result.total, may_use_threads=not own)
+    found = _estimated(groups, alone, channels, result.total)
     for statistic, its_setting, measure in zip(built_in, settings, measures, strict=False):
         estimates = found[measure]
         if statistic.finish:
@@ -68,7 +66,6 @@ def _estimated(
     alone: Channels,
     paired: Channels,
     total: bool,
-    may_use_threads: bool,
 ) -> dict[Measure, Estimates]:
     """Estimate groups of measures, whose keys say if they need the plasma and the second field."""
 
@@ -87,15 +84,7 @@ def _estimated(
             found = [{name: each.widened(factor) for name, each in of.items()} for of in found]
         return dict(zip(groups[needs], found, strict=True))
 
-    first, *others = groups
-    # A Dask worker's task is not on the main thread, and has no second core.
-    if alone.shape[0] > _LONG and may_use_threads and current_thread() is main_thread():
-        with ThreadPoolExecutor(1) as pool:
-            beside = pool.map(estimated, others)
-            parts = [estimated(first), *beside]
-    else:
-        parts = list(map(estimated, groups))
-    return {measure: each for part in parts for measure, each in part.items()}
+    return {measure: each for needs in groups for measure, each in estimated(needs).items()}
 
 
 def _as_measure(statistic: Statistic, setting: Setting) -> Measure:
