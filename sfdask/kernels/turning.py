@@ -11,13 +11,16 @@ def turning_sums(
     flow: np.ndarray,
     bins: np.ndarray,
     weights: np.ndarray,
+    first: int,
+    end: int,
     out: np.ndarray,
 ) -> None:
     """Add the weights, and the weighted power and turning about ``flow``, to their bins.
 
-    ``coefficients`` are complex, on (3, coefficient). ``out``, on (3, bin), starts at zero.
+    ``coefficients`` are complex, on (3, coefficient). Those from ``first`` to ``end`` count.
+    ``out``, on (3, bin), starts at zero.
     """
-    for t in range(len(bins)):
+    for t in range(np.uint64(first), np.uint64(end)):
         power = turning = 0.0
         for k in range(3):
             value = np.complex128(coefficients[k, t])

@@ -54,7 +54,9 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     bounds = first_bins(setting.edges, length)
     bands = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     sums = np.zeros((3, len(bounds) - 1))
-    turning_sums(spectra[:, bounds[0] :], setting.flow, bands, np.ones(len(bands)), sums)
+    turning_sums(
+        spectra[:, bounds[0] :], setting.flow, bands, np.ones(len(bands)), 0, len(bands), sums
+    )
     return {"magnetic_helicity": sums[2] / sums[1]}
 
 

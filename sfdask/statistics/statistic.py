@@ -105,7 +105,7 @@ class Statistic(NamedTuple):
     finish: Callable[[Estimates, Setting, Builder], None] | None = None
     # It adds what shows the record in time, from a realization. Surveys leave that out.
     picture: Callable[[Setting, Builder, np.ndarray], None] | None = None
-    # For a statistic that follows from sums over pairs. It takes a series and, for the jackknife,
+    # For a statistic that follows from sums. It takes a series and, for the jackknife,
     # the edges of blocks, as `kernels.pairs.pair_sums` does. ``compute`` then gets its sums.
     sums: Callable[[np.ndarray, Setting, np.ndarray | None], np.ndarray] | None = None
     needs: tuple[str, ...] = ()  # other statistics, which come earlier in the table

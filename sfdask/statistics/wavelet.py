@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _FEWEST_TIMES = 256  # of a frequency, for its means
 _TONE_REACH = 0.45  # of a wavelet's frequency, within which a strong tone shows in it
 _UNBROKEN = 0.97  # the share of a wavelet that must be measured, to count without any fill
+_UNBROKEN_DEVIATIONS = 1.88  # of its energy, within which that share lies on one side
 _FEWEST = 3  # independent coefficients in a mean
 _FEWEST_TO_FIT = 20  # a few, from one turn of the field, would set the end of a fit
 _WIDTH = 10  # of a bin, in degrees
@@ -67,10 +68,15 @@ QUANTITIES = (
 )
 
 
-def compute(values: np.ndarray, setting: Setting) -> Numbers:
+def sums_by_angle(values: np.ndarray, setting: Setting, edges: np.ndarray | None) -> np.ndarray:
+    """Sum on (frequency, 3, angle). With the ``edges`` of blocks, do so without each block."""
     transform = morlet.Morlet(values)
     cycles = _hertz(setting) * setting.cadence
-    sums = np.array([_by_angle(transform, each, setting.flow) for each in cycles])
+    return np.stack([_by_angle(transform, each, setting.flow, edges) for each in cycles], -3)
+
+
+def compute(sums: np.ndarray, setting: Setting) -> Numbers:
+    cycles = _hertz(setting) * setting.cadence
 
     def means(of_bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _means(of_bins, of_bins[:, 0] >= _FEWEST, setting.cadence)
@@ -105,15 +111,25 @@ def _is_clear(frequencies: np.ndarray, tones: np.ndarray) -> np.ndarray:
     return np.asarray(~((tones[:, 0] < high) & (tones[:, 1] > low)).any(1))
 
 
-def _by_angle(transform: morlet.Morlet, frequency: float, flow: np.ndarray) -> np.ndarray:
+def _by_angle(
+    transform: morlet.Morlet, frequency: float, flow: np.ndarray, edges: np.ndarray | None
+) -> np.ndarray:
     """Sum the independent coefficients, their power and their turning, on (3, angle)."""
     band = transform.band(frequency, _FEWEST_TIMES)
     angles = np.degrees(np.arccos(transform.local_cosines(frequency, band.step, flow).clip(-1, 1)))
     bins = (angles / _WIDTH).astype(np.uint16).clip(max=len(_ANGLES) - 1)
     weights = (band.coverage > _UNBROKEN) * np.float32(morlet.INDEPENDENT * frequency * band.step)
     sums = np.zeros((3, len(_ANGLES)))
-    turning_sums(band.coefficients, flow, bins, weights, sums)
-    return sums
+    turning_sums(band.coefficients, flow, bins, weights, 0, len(bins), sums)
+    if edges is None:
+        return sums
+    # Without a block, the wavelets that reach into it would be broken too.
+    reach = _UNBROKEN_DEVIATIONS * morlet.OMEGA / (2 * np.pi * frequency * np.sqrt(2))
+    spans = np.ceil(np.column_stack([edges[:-1] - reach, edges[1:] + reach]) / band.step)
+    lost = np.zeros((len(spans), *sums.shape))
+    for (first, end), out in zip(spans.clip(0, len(bins)).astype(int).tolist(), lost, strict=True):
+        turning_sums(band.coefficients, flow, bins, weights, first, end, out)
+    return sums - lost
 
 
 @np.errstate(invalid="ignore", divide="ignore")
@@ -208,5 +224,12 @@ PANELS = {
     "helicity_angle": Panel(draw_by_angle, Rank.DIAGNOSTIC),
 }
 STATISTIC = Statistic(
-    QUANTITIES, compute, describe, PANELS, finish=finish, picture=picture, needs_vector=True
+    QUANTITIES,
+    compute,
+    describe,
+    PANELS,
+    finish=finish,
+    picture=picture,
+    sums=sums_by_angle,
+    needs_vector=True,
 )
