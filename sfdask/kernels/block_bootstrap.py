@@ -326,6 +326,24 @@ def resample_gaps(
     fading : (field or plasma, sample) array
         It says how far a side's own departure from its mean goes on.
     """
+    # In a helper, since counting references to the rows would take a third of the time.
+    _resample(values, ready, sums, gaps, runs, channels, edge_weights, fading, rules, state, work)
+
+
+@helper
+def _resample(
+    values: np.ndarray,
+    ready: np.ndarray,
+    sums: np.ndarray,
+    gaps: np.ndarray,
+    runs: tuple[np.ndarray, np.ndarray, np.ndarray],
+    channels: ChannelUse,
+    edge_weights: np.ndarray,
+    fading: np.ndarray,
+    rules: BootstrapRules,
+    state: np.ndarray,
+    work: Work,
+) -> None:
     turned = channels.turned
     longest = len(edge_weights) - 1
     for gap in range(len(gaps)):

@@ -7,20 +7,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from sfdask.kernels.cache import kept
 
 Index = Any  # numba mixes signed and unsigned integers freely
 PLAIN_PYTHON = bool(vars(numba.config)["DISABLE_JIT"])
 Function = TypeVar("Function", bound=Callable[..., Any])
-# Kernels get their buffers from the caller, so numba's allocator can be off (the switch that
-# `register_jitable` documents). Its atomic reference counts make the FFT three times slower.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def _kernels(**options: Any) -> Callable[[Function], Function]:
@@ -72,6 +66,12 @@ summing_kernel = _kernels(fastmath={"reassoc", "contract"})
 
 
 def helper(function: Function) -> Function:
-    """Compile a function that only kernels call, which saves making a Python wrapper."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a function that only kernels call.
+
+    It allocates nothing, so it need not count references to arrays, which is slow in a hot loop.
+    One that returns an array is written into its caller, so that both count alike.
+    """
+    if "ndarray" in str(function.__annotations__["return"]):
+        return cast(Function, register_jitable(inline="always")(function))
+    compiled = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+    return cast(Function, compiled(function))
