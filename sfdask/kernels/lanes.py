@@ -121,19 +121,17 @@ def _transpose(_typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """``transpose(a, b, c, d)``: in each group, the first lanes of the four, then the second..."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def mix(left: Any, right: Any, picks: tuple[int, ...]) -> Any:
-            # Picks from 4 on are of ``right``.
+        def mix(pair: Any, picks: tuple[int, ...]) -> Any:
+            # Picks from 4 on are of the second of the pair.
             starts = range(0, a.width, GROUP)
             places = [
                 at + pick % GROUP + pick // GROUP * a.width for at in starts for pick in picks
             ]
-            return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, a.width)(places))
+            return builder.shuffle_vector(*pair, ir.VectorType(_INDEX, a.width)(places))
 
-        even = [mix(*pair, (0, 4, 2, 6)) for pair in (args[:2], args[2:])]
-        odd = [mix(*pair, (1, 5, 3, 7)) for pair in (args[:2], args[2:])]
-        columns = [
-            mix(*pair, half) for half in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in (even, odd)
-        ]
+        even = [mix(pair, (0, 4, 2, 6)) for pair in (args[:2], args[2:])]
+        odd = [mix(pair, (1, 5, 3, 7)) for pair in (args[:2], args[2:])]
+        columns = [mix(pair, half) for half in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in (even, odd)]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(a, GROUP)(a, b, c, d), generate
