@@ -25,21 +25,25 @@ _PSD = positive(
     "{density}",
     "power density",
 )
-MISSING = Quantity("missing_percent", "of the samples", units="%", label="missing")
+MISSING = Quantity(
+    "missing_percent", "share of the samples that is missing", units="%", label="missing"
+)
 
 ALWAYS = (
     Quantity("tau", "lag", TAU, "s", r"lag $\tau$", "log"),
     Quantity("lag", "lag in samples", TAU),
-    Quantity("frequency", "middle of the band", FREQUENCY, "Hz", "frequency", "log"),
-    Quantity("band_start", "lower edge of the band", FREQUENCY, "Hz"),
-    Quantity("band_end", "upper edge of the band", FREQUENCY, "Hz"),
+    Quantity(
+        "frequency", "frequency at the middle of the band", FREQUENCY, "Hz", "frequency", "log"
+    ),
+    Quantity("band_start", "frequency at the band's lower edge", FREQUENCY, "Hz"),
+    Quantity("band_end", "frequency at the band's upper edge", FREQUENCY, "Hz"),
     Quantity("range", "number of the power law", RANGE),
     Quantity("tone", "number of the tone", _TONE),
-    Quantity("tone_frequency", "mean, of a narrow line that lasts", _TONE, "Hz"),
-    Quantity("tone_start", "its lowest frequency", _TONE, "Hz"),
-    Quantity("tone_end", "its highest frequency", _TONE, "Hz"),
-    Quantity("s2_tone_share", "of the tones in s2", ("tau",)),
-    Quantity("psd_tone_share", "of the tones in psd", FREQUENCY),
+    Quantity("tone_frequency", "mean frequency of the tone", _TONE, "Hz"),
+    Quantity("tone_start", "lowest frequency of the tone", _TONE, "Hz"),
+    Quantity("tone_end", "highest frequency of the tone", _TONE, "Hz"),
+    Quantity("s2_tone_share", "share of the tones in S_2", ("tau",)),
+    Quantity("psd_tone_share", "share of the tones in the spectrum", FREQUENCY),
     _INDEX,
     _PSD_INDEX,
     _S2,
@@ -56,7 +60,7 @@ ALWAYS = (
     Quantity("pairs", "pairs with both samples observed", TAU),
     Quantity(
         "kurtosis",
-        "S_4/S_2^2",
+        "kurtosis, S_4/S_2^2",
         TAU,
         label="kurtosis $S_4/S_2^2$",
         scale="log",
@@ -65,8 +69,8 @@ ALWAYS = (
         column_label="kurtosis",
         by_length=True,
     ),
-    Quantity("gaussian_kurtosis", "of equal Gaussian components"),
-    Quantity("local_slope", "of log S_2 on log lag, within a factor of 2", TAU),
+    Quantity("gaussian_kurtosis", "kurtosis of equal Gaussian components"),
+    Quantity("local_slope", "slope of log S_2 on log lag, within a factor of 2", TAU),
     Quantity("noise_share", "share of S_2 that a white noise floor explains", TAU),
     Quantity("tau_flags", "why a lag says little of the turbulence", TAU, ""),
     _PSD,
@@ -75,11 +79,11 @@ ALWAYS = (
     Quantity("s2_blocks", "s2, moved by each block's error", (*_BLOCK, *TAU), "{squared}"),
     Quantity("psd_blocks", "psd, moved by each block's error", (*_BLOCK, *FREQUENCY), "{density}"),
     Quantity("psd_chance", "relative error of psd that blocks are too short to show", FREQUENCY),
-    Quantity("psd_model", "fitted model", FREQUENCY, "{density}"),
-    Quantity("noise_floor", "white noise", units="{density}"),
+    Quantity("psd_model", "power density of the fitted model", FREQUENCY, "{density}"),
+    Quantity("noise_floor", "power density of the white noise", units="{density}"),
     *positive(
         "e_folding_time",
-        "where the autocovariance falls to 1/e",
+        "time at which the autocovariance falls to 1/e",
         units="s",
         label="1/e time",
         by_length=True,
@@ -87,7 +91,7 @@ ALWAYS = (
     ).with_plain(),
     positive(
         "correlation_time",
-        "its integral up to the first zero",
+        "integral correlation time",
         units="s",
         label="correlation time",
         by_length=True,
@@ -97,7 +101,7 @@ ALWAYS = (
     Quantity("fit_frequency_start", "start of psd_index's range", units="Hz"),
     Quantity("fit_frequency_end", "end of psd_index's range", units="Hz"),
     Quantity("range_kind", "name of the range", RANGE, ""),
-    Quantity("range_index", "spectral index", RANGE),
+    Quantity("range_index", "spectral index of the range", RANGE),
     Quantity(
         "inertial_index",
         "spectral index of the inertial range",
@@ -105,9 +109,11 @@ ALWAYS = (
         by_length=True,
     ),
     Quantity("sampling_index", "headline index under each way of sampling", ("sampling",)),
-    Quantity("sampling_cost", "of the best model under each", ("sampling",)),
-    positive("break_frequency", "where the range begins", RANGE, "Hz"),
-    Quantity("range_end", "where it ends, or sinks into the noise", RANGE, "Hz"),
+    Quantity("sampling_cost", "cost of the best model under each way of sampling", ("sampling",)),
+    positive("break_frequency", "frequency at which the range begins", RANGE, "Hz"),
+    Quantity(
+        "range_end", "frequency at which the range ends, or sinks into the noise", RANGE, "Hz"
+    ),
     Quantity("stretch", "number of a stretch that lies far from the others", _STRETCH),
     Quantity("stretch_start", "time of the stretch's first sample", _STRETCH),
     Quantity("stretch_end", "time of the stretch's last sample", _STRETCH),
@@ -115,8 +121,8 @@ ALWAYS = (
     positive("stretch_correlation_time", "correlation time of the stretch", _STRETCH, "s"),
     MISSING,
     # These two are kept free even without a plasma, since surveys run along them.
-    Quantity("speed", "of the flow past the spacecraft", units="km/s", printed="speed"),
-    Quantity("density", "mean, of the protons", units="cm^-3", printed="density"),
+    Quantity("speed", "speed of the flow past the spacecraft", units="km/s", printed="speed"),
+    Quantity("density", "mean density of the protons", units="cm^-3", printed="density"),
 )
 
 
@@ -134,7 +140,7 @@ def _of_parts(whole: Quantity) -> tuple[Quantity, Quantity]:
 
 
 OF_COMPONENTS = (
-    Quantity("component", "of the vector", ("component",), ""),
+    Quantity("component", "component of the vector", ("component",), ""),
     *(part for whole in (_S2, _PSD, _INDEX, _PSD_INDEX) for part in _of_parts(whole)),
     Quantity(
         "compressibility",
@@ -149,18 +155,18 @@ OF_COMPONENTS = (
 
 # By Taylor's hypothesis. Each time that a statistic gives may have its length too.
 OF_LENGTHS = (
-    Quantity("distance", "lag times the speed", TAU, "km"),
-    Quantity("wavenumber", "2 pi times the frequency, over the speed", FREQUENCY, "rad/km"),
+    Quantity("distance", "lag as a distance", TAU, "km"),
+    Quantity("wavenumber", "wavenumber by Taylor's hypothesis", FREQUENCY, "rad/km"),
     *positive(
         "e_folding_length",
-        "e_folding_time times the speed",
+        "length at which the autocovariance falls to 1/e",
         units="km",
         label="1/e length",
         by_length=True,
     ).with_plain(),
     positive(
         "correlation_length",
-        "correlation_time times the speed",
+        "integral correlation length",
         units="km",
         label="correlation length",
         by_length=True,
@@ -168,19 +174,19 @@ OF_LENGTHS = (
 )
 
 OF_PLASMA = (
-    Quantity("bulk_speed", "of the plasma's mean velocity", units="km/s"),
-    Quantity("alfven_speed", "of the mean strength and density", units="km/s"),
-    Quantity("ion_inertial_length", "at the mean density", units="km"),
-    Quantity("ion_inertial_frequency", "where the wavenumber is 1 over it", units="Hz"),
+    Quantity("bulk_speed", "speed of the plasma's mean velocity", units="km/s"),
+    Quantity("alfven_speed", "Alfvén speed at the mean strength and density", units="km/s"),
+    Quantity("ion_inertial_length", "ion inertial length at the mean density", units="km"),
+    Quantity("ion_inertial_frequency", "frequency of the ion inertial length", units="Hz"),
 )
 
 OF_SURVEYS = (
     Quantity("window", "number of the window"),
-    Quantity("start", "of the window"),
-    Quantity("end", "of the window, excluded"),
+    Quantity("start", "start of the window"),
+    Quantity("end", "end of the window, excluded"),
     Quantity("flags", "the window's warnings", units=""),
-    Quantity("flag_codes", "their kinds", units=""),
-    Quantity("flag_weight", "of the gravest: 1 informs, 2 may bias the results, 3 spoils them"),
-    Quantity("window_cadence", "of its data", units="s"),
-    Quantity("spanned_percent", "of the window, from its first sample to its last", units="%"),
+    Quantity("flag_codes", "kinds of the window's warnings", units=""),
+    Quantity("flag_weight", "weight of the gravest warning: 1 informs, 2 may bias, 3 spoils"),
+    Quantity("window_cadence", "cadence of the window's data", units="s"),
+    Quantity("spanned_percent", "share of the window from its first sample to its last", units="%"),
 )

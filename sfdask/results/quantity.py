@@ -26,7 +26,7 @@ class Quantity:
     """One variable or coordinate. Results, tables, summaries and figures all rest on this."""
 
     name: str
-    meaning: str
+    meaning: str  # its whole name, which xarray's plots show
     dims: tuple[str, ...] = ()
     units: str = "1"  # {field}, {squared} and {density} stand for the series' own
     label: str = ""  # in figures
@@ -45,7 +45,10 @@ class Quantity:
     def with_plain(self) -> tuple["Quantity", ...]:
         """Return it with its estimates from the observed samples alone, and after interpolation."""
         bare = replace(self, label="", columns="", printed="", drawn=False)
-        plain = (replace(bare, name=self.name + end, meaning=how) for end, how in PLAIN.items())
+        plain = (
+            replace(bare, name=self.name + end, meaning=f"{self.meaning}, {how}")
+            for end, how in PLAIN.items()
+        )
         return (self, *plain)
 
     def may_take(self, name: str) -> bool:

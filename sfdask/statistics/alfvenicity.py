@@ -65,7 +65,7 @@ QUANTITIES = (
     ),
     Quantity(
         "cascade_rate",
-        "of the energy",
+        "cascade rate of the energy",
         _TAU,
         "W/kg",
         label="cascade rate",
@@ -78,7 +78,9 @@ QUANTITIES = (
         for each in _ELSASSER
     ),
     *(
-        Quantity(f"cascade_rate_{each}", f"of v {each} b", _TAU, "W/kg", by_length=True)
+        Quantity(
+            f"cascade_rate_{each}", f"cascade rate of v {each} b", _TAU, "W/kg", by_length=True
+        )
         for each in _ELSASSER
     ),
     *polarity.QUANTITIES,

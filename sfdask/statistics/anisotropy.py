@@ -25,8 +25,8 @@ _DIRECTIONS = {"parallel": slice(0, 3), "perpendicular": slice(7, 9)}  # below 3
 _FEWEST_PAIRS = 10
 _s2 = partial(positive, units="{squared}")
 QUANTITIES = (
-    Quantity("angle", "between the flow and the local field", ("angle",), "degree"),
-    _s2("s2_angle", "S_2", ("angle", "tau")),
+    Quantity("angle", "angle between the flow and the local field", ("angle",), "degree"),
+    _s2("s2_angle", "S_2 at each angle to the local field", ("angle", "tau")),
     *(
         _s2(f"s2_{name}", f"S_2 with the flow {name} to the field", ("tau",), columns=f"s2_{name}")
         for name in _DIRECTIONS
@@ -34,7 +34,7 @@ QUANTITIES = (
     *(
         Quantity(
             f"index_{name}",
-            f"-1 - the slope of s2_{name}",
+            f"spectral index with the flow {name}",
             label=f"{name} index",
             fitted=True,
             printed=f"index_{name}",

@@ -29,12 +29,14 @@ _EVERY_SHIFT = 60  # samples on each side of zero and of the delay, within which
 _SHIFT_RATIO = 1.04  # from one shift to the next, beyond those
 _DRIFT = 2  # cells of the drift, and samples, by which the delay must change for a remark
 QUANTITIES = (
-    Quantity("shift", "of the second field's time against the first's", ("shift",), "s"),
+    Quantity("shift", "shift of the second field's time against the first's", ("shift",), "s"),
     positive("s2_cross", "two-point S_2", ("shift",), "{squared}"),
-    Quantity("cross_correlation", "of the two fields", ("shift",), limits=(-1, 1)),
+    Quantity(
+        "cross_correlation", "cross-correlation of the two fields", ("shift",), limits=(-1, 1)
+    ),
     Quantity(
         "delay",
-        "the shift at which s2_cross is least",
+        "delay of the second field",
         units="s",
         label="delay",
         printed="delay",
@@ -53,17 +55,25 @@ QUANTITIES = (
         )
         for name, where in (("peak", "its highest"), ("spatial", "no shift"))
     ),
-    Quantity("coherence", "squared", ("frequency",), limits=(0, 1), columns="coherence"),
+    Quantity(
+        "coherence",
+        "squared coherence of the two fields",
+        ("frequency",),
+        limits=(0, 1),
+        columns="coherence",
+    ),
     Quantity(
         "phase",
-        "of the second against the first, with the delay taken out",
+        "phase of the second field, with the delay taken out",
         ("frequency",),
         "rad",
         limits=(-np.pi, np.pi),
     ),
     Quantity("separation", "mean distance of the spacecraft", units="km", printed="separation"),
-    Quantity("separation_along", "by which the second lies downstream", units="km"),
-    Quantity("separation_across", "across the flow", units="km"),
+    Quantity(
+        "separation_along", "distance by which the second spacecraft lies downstream", units="km"
+    ),
+    Quantity("separation_across", "distance of the spacecraft across the flow", units="km"),
 )
 
 

@@ -21,10 +21,10 @@ ORDERS = np.arange(1, 7)
 _QUOTED_ORDERS = (3, 4)  # the second only repeats the spectral index
 FLAG = "too few samples"
 QUANTITIES = (
-    Quantity("order", "of the structure function", ("order",), label="order $p$"),
+    Quantity("order", "order of the structure function", ("order",), label="order $p$"),
     Quantity(
         "sf",
-        "mean of |increment|^order",
+        "structure function of each order",
         ("order", "tau"),
         "({field})^order",
         scale="log",
@@ -33,7 +33,7 @@ QUANTITIES = (
     ),
     Quantity(
         "zeta",
-        "slope of sf",
+        "scaling exponent of each order",
         ("order",),
         label=r"$\zeta(p)$",
         column_label=r"$\zeta(4)$",

@@ -28,7 +28,7 @@ _FALSE_ALARMS = 0.05  # the chance that a record without helicity has a band nam
 QUANTITIES = (
     Quantity(
         "magnetic_helicity",
-        "normalized, about the flow",
+        "normalized magnetic helicity about the flow",
         ("frequency",),
         label=r"$\sigma_m$",
         limits=(-1, 1),

@@ -21,12 +21,12 @@ _WIDTH = 0.5  # of a bin, in deviations
 _BINS = 20  # on each side of the middle one
 CENTERS = np.arange(-_BINS, _BINS + 1) * _WIDTH
 QUANTITIES = (
-    Quantity("scale", "lag", ("scale",), "s"),
-    Quantity("increment", "over its rms", ("increment",)),
-    Quantity("pvi", "threshold", ("pvi",)),
+    Quantity("scale", "lag of the increments", ("scale",), "s"),
+    Quantity("increment", "increment over its rms", ("increment",)),
+    Quantity("pvi", "threshold of the PVI", ("pvi",)),
     Quantity(
         "increment_pdf",
-        "of all components together",
+        "probability density of the increments of all components",
         ("scale", "increment"),
         limits=(0, 1 / _WIDTH),
     ),

@@ -32,7 +32,7 @@ QUANTITIES = (
     ),
     Quantity(
         "index_five_point",
-        "-1 - the slope of s2_five_point",
+        "spectral index from the five-point structure function",
         label="five-point index",
         fitted=True,
         printed="index_five_point",

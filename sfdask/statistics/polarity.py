@@ -12,8 +12,8 @@ from sfdask.results.quantity import Quantity
 from sfdask.statistics.statistic import Estimates, Setting
 
 QUANTITIES = (
-    Quantity("outward_sign", "of the cross helicity of waves that run with the flow"),
-    Quantity("polarity_share", "of the samples for which that sign holds"),
+    Quantity("outward_sign", "sign of the cross helicity of waves that run with the flow"),
+    Quantity("polarity_share", "share of the samples that have the main polarity"),
 )
 # In RTN. The spiral at 1 au is within 45° of the spiral at any other distance.
 _SPIRAL = np.array([1, -1, 0]) / np.sqrt(2)

@@ -58,11 +58,11 @@ QUANTITIES = (
         )
         for name, (label, meaning) in _NUMBERS.items()
     ),
-    positive("proton_gyrofrequency", "in the mean strength", units="Hz"),
-    positive("proton_gyroradius", "at the mean temperature and strength", units="km"),
-    positive("field_strength", "mean", units="{field}"),
-    positive("proton_temperature", "mean", units="K"),
-    *(Quantity(f"{name}_flags", "why there is none", units="") for name in _MAY_LACK),
+    positive("proton_gyrofrequency", "proton gyrofrequency in the mean field", units="Hz"),
+    positive("proton_gyroradius", "proton gyroradius at the mean temperature", units="km"),
+    positive("field_strength", "mean strength of the field", units="{field}"),
+    positive("proton_temperature", "mean temperature of the protons", units="K"),
+    *(Quantity(f"{name}_flags", f"why there is no {name}", units="") for name in _MAY_LACK),
 )
 
 

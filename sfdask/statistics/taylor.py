@@ -35,8 +35,8 @@ QUANTITIES = (
         by_length=True,
         drawn=True,
     ),
-    _positive("taylor_length", "taylor_time times the speed", units="km", by_length=True),
-    _positive("taylor_fit", "of the parabola up to this lag", ("taylor_lag",)),
+    _positive("taylor_length", "Taylor length", units="km", by_length=True),
+    _positive("taylor_fit", "Taylor time of the parabola up to this lag", ("taylor_lag",)),
     Quantity("taylor_flags", "why there is no Taylor time", units=""),
 )
 

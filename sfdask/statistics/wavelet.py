@@ -42,22 +42,35 @@ _ANGLE = ("wavelet_angle", "wavelet_frequency")
 _power = partial(positive, units="{density}", label="power density")
 _helicity = partial(Quantity, label=r"magnetic helicity $\sigma_m$", limits=(-1, 1))
 QUANTITIES = (
-    Quantity("wavelet_time", "middle of the cell", _TIME[:1], ""),
-    Quantity("wavelet_frequency", "of the wavelet", _TIME[1:], "Hz", "frequency", "log"),
-    Quantity("wavelet_angle", "between flow and local field", _ANGLE[:1], "degree", "angle"),
-    _power("wavelet_power", "summed over components", _TIME),
-    _helicity("wavelet_helicity", "normalized, about the flow", _TIME),
-    _helicity("wavelet_ellipticity", "positive if right-handed", _TIME, label="ellipticity"),
-    Quantity("wavelet_polarization", "its degree", _TIME, label="polarization", limits=(0, 1)),
-    Quantity("wavelet_normal_angle", "from the local field", _TIME, "degree", "normal angle"),
+    Quantity("wavelet_time", "time at the middle of the cell", _TIME[:1], ""),
+    Quantity("wavelet_frequency", "frequency of the wavelet", _TIME[1:], "Hz", "frequency", "log"),
+    Quantity("wavelet_angle", "angle between flow and local field", _ANGLE[:1], "degree", "angle"),
+    _power("wavelet_power", "wavelet power, summed over components", _TIME),
+    _helicity("wavelet_helicity", "normalized helicity about the flow", _TIME),
+    _helicity(
+        "wavelet_ellipticity", "ellipticity, positive if right-handed", _TIME, label="ellipticity"
+    ),
+    Quantity(
+        "wavelet_polarization", "degree of polarization", _TIME, label="polarization", limits=(0, 1)
+    ),
+    Quantity(
+        "wavelet_normal_angle",
+        "angle of the wave normal to the field",
+        _TIME,
+        "degree",
+        "normal angle",
+    ),
     *waves.QUANTITIES,
-    _power("psd_angle", "mean of the wavelets' power", _ANGLE),
-    _helicity("helicity_angle", "of the wavelets at this angle", _ANGLE),
-    *(_power(f"psd_{name}", f"with the flow {name}", _ANGLE[1:]) for name in _DIRECTIONS),
+    _power("psd_angle", "mean wavelet power at each angle", _ANGLE),
+    _helicity("helicity_angle", "wavelet helicity at each angle", _ANGLE),
+    *(
+        _power(f"psd_{name}", f"wavelet power with the flow {name}", _ANGLE[1:])
+        for name in _DIRECTIONS
+    ),
     *(
         Quantity(
             f"psd_index_{name}",
-            f"slope of psd_{name}",
+            f"spectral index of the wavelets with the flow {name}",
             label=f"{name} index of the wavelets",
             fitted=True,
             printed=f"psd_index_{name}",

@@ -30,18 +30,18 @@ _WAVE = ("wave",)
 _HANDS = {"left": -1, "right": 1}
 QUANTITIES = (
     Quantity("wave", "number of the wave, from the strongest", _WAVE),
-    Quantity("wave_start", "of the wave", _WAVE, "s"),
-    Quantity("wave_end", "of the wave", _WAVE, "s"),
-    Quantity("wave_frequency", "at which its turning power is greatest", _WAVE, "Hz"),
-    Quantity("wave_ellipticity", "positive if right-handed about the local field", _WAVE),
-    Quantity("wave_normal_angle", "from the mean field of its time", _WAVE, "degree"),
+    Quantity("wave_start", "start of the wave", _WAVE, "s"),
+    Quantity("wave_end", "end of the wave", _WAVE, "s"),
+    Quantity("wave_frequency", "frequency at which the wave turns most", _WAVE, "Hz"),
+    Quantity("wave_ellipticity", "ellipticity of the wave, positive if right-handed", _WAVE),
+    Quantity("wave_normal_angle", "angle of the wave's normal to the mean field", _WAVE, "degree"),
     Quantity(
         "wave_searched", "share of the data in which gaps hide no wave", ("wavelet_frequency",)
     ),
     *(
         Quantity(
             f"wave_share_{hand}",
-            f"of the measured time, with {hand}-handed waves",
+            f"share of the measured time with {hand}-handed waves",
             label=f"share of {hand}-handed waves",
             limits=(0, 1),
             printed=f"wave_share_{hand}",

@@ -214,7 +214,9 @@ def _row(pieces: Pieces, seconds: float, plan: SurveyPlan) -> Builder:
     for name in (each for each in pieces if each.startswith(ALONG)):
         row.variables[name] = _mean(list(pieces[name].values()), name.removeprefix(ALONG))
     row.add(
-        "missing_percent", np.clip(100 * (1 - seen / seconds), 0, 100), long_name="of the window"
+        "missing_percent",
+        np.clip(100 * (1 - seen / seconds), 0, 100),
+        long_name="share of the window that is missing",
     )
     row.add("spanned_percent", np.clip(100 * span / seconds, 0, 100))
     return row
