@@ -55,14 +55,12 @@ def most_panels(size: Size) -> int:
 
 
 def chosen_panels(
-    asked: Panels, ranks: Mapping[str, Rank], others: Iterable[str], most: int, own: OwnAxes
+    asked: Panels, ranks: Mapping[str, Rank], others: Iterable[str], most: int
 ) -> list[str]:
     """Return the panels that the user asked for, or else up to ``most`` of the first ranks.
 
-    ``others`` are drawn only by name. Given ``own`` axes for all ranked panels, all are drawn.
+    ``others`` are drawn only by name.
     """
-    if asked is None and own is not None and np.size(np.array(own, object)) == len(ranks):
-        return list(ranks)
     if asked is None:
         usual = sorted(
             (name for name in ranks if ranks[name] < Rank.DIAGNOSTIC), key=ranks.__getitem__

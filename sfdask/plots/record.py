@@ -22,7 +22,7 @@ from sfdask.plots.layout import (
     most_panels,
     width_of,
 )
-from sfdask.plots.statistics import ON_REQUEST, statistics_panels
+from sfdask.plots.statistics import statistics_panels
 from sfdask.plots.studies import overlay
 from sfdask.plots.style import date_axis, draw_series, without_removed
 from sfdask.reading.objects import as_series
@@ -96,9 +96,8 @@ def _draw(
 ) -> Figure:
     """Choose among the panels of a result, and draw them."""
     groups = {name: list(STATISTICS[name].panels) for name in statistics_of(result)}
-    # Those on request get no rank: a program that brings axes for every panel has none for them.
-    ranks = {name: _rank(each, result) for name, each in every.items() if name not in ON_REQUEST}
-    chosen = chosen_panels(asked, ranks, [*every, *groups], most_panels(size), own)
+    ranks = {name: _rank(each, result) for name, each in every.items()}
+    chosen = chosen_panels(asked, ranks, [*every, *groups], most_panels(size))
     names = [part for name in chosen for part in ([name] if name in every else groups[name])]
 
     in_time = [every[name].runs_in_time for name in names]

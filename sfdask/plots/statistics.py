@@ -15,7 +15,12 @@ from sfdask.statistics.statistic import Panel, Rank
 from sfdask.statistics.table import STATISTICS
 
 _MOST_OWN = 4
-ON_REQUEST = ("wavelet_ellipticity", "wavelet_polarization", "wavelet_normal_angle")
+_MAP_RANKS = {
+    "wavelet_power": Rank.CONTEXT,
+    "wavelet_ellipticity": Rank.DIAGNOSTIC,
+    "wavelet_polarization": Rank.DIAGNOSTIC,
+    "wavelet_normal_angle": Rank.DIAGNOSTIC,
+}
 _AXES = {"tau": LAG_LABEL, "lag": "lag", "frequency": "frequency (Hz)"}  # by the end of a name
 _MARKS = ("--", ":", "-.")
 
@@ -30,7 +35,7 @@ def statistics_panels(result: xr.Dataset) -> dict[str, Panel]:
     panels = {}
     for name in declared:
         if name not in own and result[name].ndim == 2 and _runs_in_time(result[name]):
-            rank = Rank.CONTEXT if name == "wavelet_power" else Rank.ASKED
+            rank = _MAP_RANKS.get(name, Rank.ASKED)
             panels[name] = Panel(partial(_draw_map, name, declared), rank, runs_in_time=True)
     # Those with two panels come first, so that each has a row of its own.
     for name in sorted(statistics_of(result), key=lambda name: -len(STATISTICS[name].panels)):

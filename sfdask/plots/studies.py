@@ -70,7 +70,7 @@ def pool(
     ranks = {name: _CURVES[name] for name in ("s2", "psd") if name in result}
     ranks |= {key: _NUMBERS.get(key, Rank.ASKED) for key in (*_NUMBERS, *drawn) if key in numbers}
     others = [*numbers, *_with_axes(result, 1)]
-    names = chosen_panels(panels, ranks, others, most_panels(size), axes)
+    names = chosen_panels(panels, ranks, others, most_panels(size))
     figure, places = arrange([False] * len(names), size, axes)
     groups = {str(e): result.sel(group=e) for e in result["group"].values[result["windows"] > 0]}
     has_legend = False
@@ -112,7 +112,7 @@ def comparison(
     if getattr(result, "attrs", {}).get("sfdask_format") != "comparison":
         raise SfdaskError("This figure needs a result of compare.")
     ranks = _curve_ranks(result) | ({"numbers": Rank.ASKED} if quoted(result) else {})
-    names = chosen_panels(panels, ranks, _with_axes(result, 1), most_panels(size), axes)
+    names = chosen_panels(panels, ranks, _with_axes(result, 1), most_panels(size))
     if not names:
         raise SfdaskError("The comparison has no curve or single number to draw.")
     figure, places = arrange([False] * len(names), size, axes)
@@ -140,7 +140,7 @@ def overlay(results: Mapping[str, xr.Dataset], panels: Panels, size: Size, axes:
     first = next(iter(results.values()))
     shared = [name for name in _with_axes(first, 1) if all(name in e for e in results.values())]
     ranks = {name: rank for name, rank in _curve_ranks(first).items() if name in shared}
-    names = chosen_panels(panels, ranks, shared, most_panels(size), axes)
+    names = chosen_panels(panels, ranks, shared, most_panels(size))
     figure, places = arrange([False] * len(names), size, axes)
     for name, place in zip(names, places, strict=True):
         _draw_curves(place, results, name, has_legend=place is places[0])

@@ -212,7 +212,7 @@ def _panels(result: xr.Dataset, asked: Panels, axes: OwnAxes, is_turned: bool) -
         ranks[MISSING.name] = Rank.DIAGNOSTIC if ranks else Rank.ASKED
     if not ranks and asked is None:
         raise SfdaskError("The survey has none of the variables that its figure shows.")
-    return [panels[name] for name in chosen_panels(asked, ranks, panels, MOST_PANELS, axes)]
+    return [panels[name] for name in chosen_panels(asked, ranks, panels, MOST_PANELS)]
 
 
 def _draw_windows(axes: Axes, shown: xr.Dataset, x: np.ndarray, name: str, size: float) -> None:

@@ -105,10 +105,9 @@ def test_all_statistics_and_a_function_save_and_draw(tmp_path):
         sfdask.save_result(result, tmp_path / name)
     xr.testing.assert_identical(saved := xr.load_dataset(tmp_path / "r.nc"), result)
     assert len(sfdask.plots.analysis(saved).axes) == 6
-    # Programs that bring an axes for every panel, diagnostics too, get them all.
-    own = Figure().subplots(4 + 8)
-    sfdask.plots.analysis(saved, axes=own)
-    assert own[3].get_ylabel().startswith("kurtosis")
+    own = Figure().subplots(2)
+    sfdask.plots.analysis(saved, panels=["s2", "kurtosis"], axes=own)
+    assert own[1].get_ylabel().startswith("kurtosis")
     table = pd.read_csv(tmp_path / "r.csv", comment="#").query("quantity == 'zeta'")
     assert_allclose(
         table[["order", "total_upper"]].T, [result["order"], result["zeta_total_upper"]]
