@@ -17,7 +17,7 @@ from sfdask.estimators.corrected_record import TONE_SHARE
 from sfdask.estimators.periodograms import transform_length
 from sfdask.files.output import stamp
 from sfdask.options import with_options
-from sfdask.plasma.flow import flow_from_speed, plasma_for
+from sfdask.plasma.flow import Plasma, flow_from_speed, plasma_for
 from sfdask.plasma.frames import nominal_direction
 from sfdask.progress import progress_bar
 from sfdask.reading.objects import as_series
@@ -149,12 +149,7 @@ def analyze_records(
     """
     series, grid, plasma = records.own.series, records.own.grid, records.plasma
     chosen.check(len(grid.field), plasma)
-    speed = request.speed or (plasma.speed if plasma else None)
-    flow = plasma.direction if plasma else None
-    if spacecraft is not None and not plasma and request.speed:
-        flow = flow_from_speed(series, request.speed, spacecraft)
-        speed = float(np.linalg.norm(flow))
-        flow /= speed
+    speed, direction = _flow_past_spacecraft(series, plasma, request.speed, spacecraft)
     quantities = quantities_for(chosen.names, request.components, bool(speed), bool(plasma))
     result = Builder(quantities, series.attrs.get("units"), request.total, request.resamples)
     for sentence in str(series.attrs.get("notes", "")).splitlines():
@@ -163,7 +158,7 @@ def analyze_records(
     note_long_gap(series, grid)
     found, index = _add_own_results(result, series, grid, request, shared, bool(chosen.labels))
     if chosen.labels:
-        setting = _setting(records, flow, found, index, chosen)
+        setting = _setting(records, direction, found, index, chosen)
         found.let_go()
         setting = setting._replace(speed=speed or np.nan, shares_axes=shared)
         add_statistics(chosen, records.own, records.paired, setting, result)
@@ -196,6 +191,22 @@ def analyze_records(
     if records.paired:
         attrs["paired_cadence"] = records.paired.grid.cadence
     return result.dataset(attrs)
+
+
+def _flow_past_spacecraft(
+    series: Series,
+    plasma: Plasma | None,
+    given_speed: float | None,
+    spacecraft: tuple[float, ...] | None,
+) -> tuple[float | None, np.ndarray | None]:
+    """Return the flow's speed and its direction, as far as they are known."""
+    if plasma:
+        return given_speed or plasma.speed, plasma.direction
+    if given_speed and spacecraft is not None:
+        velocity = flow_from_speed(series, given_speed, spacecraft)
+        speed = float(np.linalg.norm(velocity))
+        return speed, velocity / speed
+    return given_speed, None
 
 
 def _add_own_results(
@@ -295,12 +306,16 @@ def _check_stretches(
 
 
 def _setting(
-    records: Records, flow: np.ndarray | None, found: Described, index: IndexFit, chosen: Chosen
+    records: Records,
+    direction: np.ndarray | None,
+    found: Described,
+    index: IndexFit,
+    chosen: Chosen,
 ) -> Setting:
     """Gather what the chosen statistics need of the record and of its analysis."""
     series, grid = records.own.series, records.own.grid
-    if flow is None and chosen.needs_flow:
-        flow = nominal_direction(str(series.attrs.get("frame", "")))
+    if direction is None and chosen.needs_flow:
+        direction = nominal_direction(str(series.attrs.get("frame", "")))
     return Setting(
         field=grid.field.T,
         cadence=grid.cadence,
@@ -308,7 +323,7 @@ def _setting(
         fitted=inside(found.lags, index.span) & (found.tone_shares()[0] < TONE_SHARE),
         tones=np.reshape([each.span for each in found.tones], (-1, 2)),
         edges=found.edges,
-        flow=np.eye(3)[0] if flow is None else flow,
+        flow=np.eye(3)[0] if direction is None else direction,
         plasma=records.plasma,
         series=series,
         start=grid.start,
