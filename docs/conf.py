@@ -9,6 +9,8 @@ import ziamath
 from docutils import nodes
 
 import sfdask
+from sfdask.analysis.catalog import quantities_for
+from sfdask.statistics.table import STATISTICS
 
 sys.path.append(str(Path(__file__).parent))
 
@@ -27,7 +29,7 @@ CONTENTS = {
     "Use": "analyze statistics plasma two-spacecraft survey studies error-cube scoring cluster",
     "Science": "method accuracy heliosphere speed",
     "Notebooks": "../notebooks/*",
-    "Reference": "glossary api reference commands ../CHANGELOG ../CONTRIBUTING",
+    "Reference": "glossary variables api reference commands ../CHANGELOG ../CONTRIBUTING",
 }
 
 
@@ -35,6 +37,20 @@ def add_contents(_app, name, source):
     for caption, pages in CONTENTS.items() if name == root_doc else ():
         listed = "\n".join(f"docs/{page}".replace("docs/../", "") for page in pages.split())
         source[0] += f"\n```{{toctree}}\n:hidden:\n:glob:\n:caption: {caption}\n{listed}\n```\n"
+
+
+def add_variables(_app, name, source):
+    if name != "docs/variables":
+        return
+    owners = {
+        each.name: key for key, statistic in STATISTICS.items() for each in statistic.quantities
+    }
+    declared = {each.name: each for each in quantities_for(STATISTICS)}
+    source[0] += "\n| name | meaning | dimensions | unit | statistic |\n|---|---|---|---|---|\n"
+    for key, each in sorted(declared.items()):
+        unit = each.units.format(field="nT", squared="nT²", density="nT²/Hz")
+        cells = [f"`{key}`", each.meaning, ", ".join(each.dims), unit, owners.get(key, "")]
+        source[0] += f"| {' | '.join(cells)} |\n"
 
 
 def write_svg(translator, node):
@@ -58,5 +74,6 @@ def copy_front_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_contents)
+    app.connect("source-read", add_variables)
     app.connect("build-finished", copy_front_page)
     app.add_html_math_renderer("svg", (write_svg, None), (write_svg, None))
