@@ -24,7 +24,9 @@ def beside_wavpol(series, count=5):
         first = np.cross(along, [0, 0, 1]) / np.linalg.norm(np.cross(along, [0, 0, 1]))
         rows = np.array([first, np.cross(along, first), along]) @ (field - field.mean(0)).T
         found = wavpol(np.arange(len(field)) * cadence, *rows, nopfft=64)
-        _, hertz, power, degree, angle, ellipticity = found[:6]
+        _, hertz, power, degree, angle, signed, size = found[:7]
+        # Its `elliptict` averages over a row of noise too, so only the hand is taken from that.
+        ellipticity = np.sign(signed) * size
         place = abs(hertz - float(wave["wave_frequency"])).argmin()
         weights = np.nan_to_num(power[:, place])
         theirs = [

@@ -1,6 +1,8 @@
 """Score and time `correlation`, on real pairs of records and on known delays.
 
-python benchmarks/two_spacecraft.py DATA_FOLDER
+python benchmarks/two_spacecraft.py DATA_FOLDER PAIRS.npz
+
+Each array of PAIRS is a complete pair of fields, on (sample, 6).
 
 Install the peer with `pip install --no-deps pyzdcf`, since it asks for an old NumPy. It takes only
 the shorter records, because its time grows with the square of their length.
@@ -153,8 +155,11 @@ def beside_alfvenicity(data, samples=300_000):
 
 
 if __name__ == "__main__":
-    data = cases.command_line(__doc__).parse_args().data
-    with np.load(data / "../scoring/two.npz") as file:
+    parser = cases.command_line(__doc__)
+    parser.add_argument("pairs", help="the file of real pairs")
+    arguments = parser.parse_args()
+    data = arguments.data
+    with np.load(arguments.pairs) as file:
         pairs = [np.split(file[name].T.astype(float), 2) for name in sorted(file)]
     for label in ("both", "the first"):
         rng = np.random.default_rng(0)
