@@ -272,6 +272,12 @@ def test_exclusions_that_miss_the_record_are_reported(tmp_path):
         sfdask.read(series, exclude=tmp_path / "bad.csv")
 
 
+@pytest.mark.parametrize("name", ["hours", "second_shock", "local_time", "MLT_hour"])
+def test_other_numbers_beside_a_date_are_no_time_of_day(tmp_path, name):
+    events = events_of(tmp_path, f"start,end,{name}\n2022-03-04,2022-03-05,13")
+    assert events.ends == np.datetime64("2022-03-05") and events.columns[name] == 13
+
+
 def test_one_cell_settles_the_marks_and_the_order_of_dates_for_the_whole_list(tmp_path):
     events = events_of(tmp_path, "start;end;x;y;id\n04/03/2022;15/03/2022;1,250;4,5;1.10")
     assert events.starts == np.datetime64("2022-03-04")
@@ -285,6 +291,7 @@ def test_one_cell_settles_the_marks_and_the_order_of_dates_for_the_whole_list(tm
         (f"start\n{A}-17:30", "no date that can be read"),
         ("start,end\n63.5,64.5", "1970"),
         ("start,end,kind,Time\n2022-03-04,2022-03-05,a,13:30", "start,Time"),
+        ("start,end,Arrival_UT\n2022-03-04,2022-03-05,13:30", "start,Arrival_UT"),
         ("Date,Time\n2022-03-04,1330\n2022-03-05,1375", "not all numbers of Time"),
         (f"start,end\n{ROWS}" + "," * 2000 + "x", "1,000 columns"),
         (f"start,end,note\n{A},{B},{'a' * 100_000}", "line 2 has over"),

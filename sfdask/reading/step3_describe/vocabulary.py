@@ -96,7 +96,7 @@ THERMAL_SPEED, A_TEMPERATURE, NO_MOMENT, RATIO = "thermal speed", "thermal", "no
 PARALLEL, PERPENDICULAR = "parallel", "perpendicular"
 ELEVATION, AZIMUTH = "elevation", "azimuth"
 ROW_NUMBER, IDENTIFIER = "row number", "identifier"
-DURATION, AMOUNT = "duration", "amount of time"
+DURATION, AMOUNT, LOCAL_TIME = "duration", "amount of time", "local time"
 CLOCK, EPOCH_COUNT = "clock", "count since an epoch"
 TRAITS = (
     Term(POSITION, r"pos|dist|radius|^(lat|lon|alt)|^(sc_?|r_?)[xyz](?![a-z])"),
@@ -130,6 +130,7 @@ TRAITS = (
     Term(IDENTIFIER, _letters("id|no|nr|name|label") + "|^(number|event|#)$"),
     Term(DURATION, r"dur|length|elapsed|transit|delay|span|travel|^(dt|delta)"),
     Term(AMOUNT, r"^(day|hour|hr|minute|min|second|sec)s$"),
+    Term(LOCAL_TIME, "local|" + _letters("m?lt")),
     Term(CLOCK, "time|hhmm|" + _letters("utc?")),
     Term(EPOCH_COUNT, r"jd|julian|sec|unix|epoch|since"),
 )

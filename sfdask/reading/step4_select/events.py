@@ -101,10 +101,12 @@ def _roles(source: Source) -> list[str]:
         meaning = column.meaning
         # "Hours" is a length, unless it stands beside "Day" or "Minutes".
         is_alone = set(by_name[max(place - 1, 0) : place + 2]) <= {role, STAMP, ""}
+        is_a_length = meaning.has(words.DURATION) or meaning.has(words.AMOUNT) and is_alone
+        is_an_ordinal = role == "second" and is_alone and not meaning.time.side  # second_shock
         is_only_a_side = meaning.time.side and len(meaning.time.subject) == 1
         if role == STAMP and not column.is_time_of_day:
             roles.append(STAMP)
-        elif meaning.has(words.DURATION) or meaning.has(words.AMOUNT) and is_alone:
+        elif is_a_length or is_an_ordinal or meaning.has(words.LOCAL_TIME):
             roles.append("")
         elif role == STAMP:
             roles.append(TIME_OF_DAY)
@@ -135,7 +137,9 @@ def _grouped(source: Source) -> list[EventTime]:
     for column, role in zip(source.columns, _roles(source), strict=True):
         subject = column.meaning.time.subject
         hosts = [each for each in times if each.first.meaning.time.subject == subject][-1:]
-        if previous and not column.meaning.time.side and _level(role) == _FINER:
+        # In start,end,Arrival_UT the clock need not be the end's, since the start has none.
+        is_open = any(e.first.meaning.time.side and not e.has_time_of_day for e in times[:-1])
+        if previous and not (column.meaning.time.side or is_open) and _level(role) == _FINER:
             hosts.append(previous)
         previous = next((each for each in hosts if role and _has_room(each, role)), None)
         if previous:
@@ -229,13 +233,14 @@ def _given(given: Names, side: str, times: list[EventTime], source: Source) -> E
 def _require_no_unused_clock(start: EventTime, others: list[EventTime]) -> None:
     """Refuse to begin events at midnight, if a time of day is left over that may be theirs."""
     counted = [each for each in start.columns if each.kind == "number"]
-    are_whole_days = not any(np.nansum(numbers(each) % 1) for each in counted)
-    is_at_midnight = are_whole_days and not start.has_time_of_day and COUNT not in start.own
+    has_fractions = any(np.nansum(numbers(each) % 1) for each in counted)
+    if has_fractions or start.has_time_of_day or COUNT in start.own:
+        return
     for other in others:
-        if is_at_midnight and other.borrowed == other.date != {}:
+        if other.borrowed == other.date:
             clock = ",".join(each.name for each in other.own.values())
             raise SfdaskError(
-                f"{start.name} has no time of day, and {clock} has no date. Set event_start= "
+                f"{start.name} has no time of day, and {clock} may be it. Set event_start= "
                 f"(--event-start) to {start.name},{clock}, or to {start.name} alone for midnight."
             )
 
