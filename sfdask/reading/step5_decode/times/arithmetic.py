@@ -105,4 +105,6 @@ def as_nanoseconds(times: np.ndarray) -> np.ndarray:
     if times.dtype == UNIX_EPOCH.dtype:
         return times
     years = times.astype("M8[Y]").astype(np.int64) + 1970
-    return np.where((years > 1677) & (years < 2262), times.astype("M8[ns]"), NOT_A_TIME)
+    within = times.copy()
+    within[(years <= 1677) | (years >= 2262)] = NOT_A_TIME.astype(times.dtype)
+    return within.astype("M8[ns]")

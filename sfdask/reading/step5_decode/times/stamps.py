@@ -102,7 +102,8 @@ def _parse_in_full(
     times = _to_times(text, date_format or "ISO8601")
     if date_format is None and times.isna().sum() > (text == "").sum():
         converted = _to_times(_as_iso(text, day_first), "ISO8601")
-        times = pd.Series(np.where(times.isna(), converted, times), text.index)
+        both = [as_nanoseconds(each.to_numpy()) for each in (converted, times)]
+        times = pd.Series(np.where(times.isna(), *both), text.index)
     times = times.mask(text.str.contains(_NO_ZONE))
     wrong = times.isna() & (text != "")
     if wrong.any() and not forgiving:
