@@ -1,7 +1,6 @@
 """Which parameters of a command are paths, and the one check that no output replaces an input."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import click
 
 from sfdask.errors import SfdaskError
-from sfdask.files.urls import absolute_url, is_url
+from sfdask.files.urls import absolute_url, is_url, product_of
 
 # The types of the parameters that name what a command reads, and what it writes.
 INPUT = click.types.StringParamType()
@@ -53,20 +52,16 @@ def _with_globs_kept_together(words: list[str], options: dict[str, click.Option]
     for word in words:
         if values_due:
             values_due -= 1
-            product = _product(word)
+            product = product_of(word)
         elif word.startswith("-"):
             option = options.get(word)
             values_due = 0 if option is None or option.is_flag else option.nargs
             flag = word if own and word in _TAKE_GLOBS else ""
-        elif flag and (_product(word) == product or _product(word) not in own):
+        elif flag and (product_of(word) == product or product_of(word) not in own):
             yield flag
         else:
-            own.add(_product(word))
+            own.add(product_of(word))
         yield word
-
-
-def _product(path: str) -> str:
-    return re.sub(r"\d+", "0", path)
 
 
 def _values(ctx: click.Context, kind: click.ParamType) -> Iterator[str]:

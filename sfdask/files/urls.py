@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -72,3 +73,8 @@ def writing(where: PathLike) -> Iterator[None]:
         raise SfdaskError(
             f"Cannot write {where}: {error.strerror or error}. {remedy}, and run again."
         ) from error
+
+
+def product_of(name: str) -> str:
+    """Return what the names of one product's files share. They differ only in their digits."""
+    return re.sub(r"\d+", "0", name)

@@ -1,6 +1,5 @@
 """What some files hold, and which of a folder's files hold what is wanted."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sfdask.errors import SfdaskError
+from sfdask.files.urls import product_of
 from sfdask.reading.step1_find.listing import Listing
 from sfdask.reading.step2_open import open_file
 from sfdask.reading.step4_select.field import field_frames
@@ -73,7 +73,7 @@ def _products(files: list[Path]) -> list[list[Path]]:
     """Group the files whose names differ only in their digits."""
     groups: dict[str, list[Path]] = {}
     for file in files:
-        groups.setdefault(re.sub(r"\d+", "0", file.name), []).append(file)
+        groups.setdefault(product_of(file.name), []).append(file)
     return list(groups.values()) if len(groups) <= _MOST_PRODUCTS else [files]
 
 
