@@ -79,8 +79,10 @@ def _decode(
     bare = bare.where(bare.str.contains(r"\d").astype(bool), "")
     numbers = _numbers_of(cells, texts, decimal)
     values, notes = _words_of(texts) if numbers is None else _without_fills(numbers, texts)
-    if numbers is None or _are_dates(bare, date_format):
-        return ListColumn(_text_column(bare, date_format), values, notes)
+    if _are_dates(bare, date_format):
+        return ListColumn(_text_column(bare, "stamp", date_format), values, notes)
+    if numbers is None:
+        return ListColumn(_text_column(bare, "text", date_format), values, notes)
     # Only hours and minutes are written with a leading zero, so such a cell tells the most.
     example = min(filter(None, bare), default="", key=lambda cell: (cell[0] != "0", -len(cell)))
     return ListColumn(
@@ -99,8 +101,7 @@ def _are_dates(texts: pd.Series, date_format: str | None) -> bool:
     return 2 * fit.sum() > len(some)
 
 
-def _text_column(texts: pd.Series, date_format: str | None) -> Column:
-    kind: Kind = "stamp" if _are_dates(texts, date_format) else "text"
+def _text_column(texts: pd.Series, kind: Kind, date_format: str | None) -> Column:
     if not date_format:
         texts = texts.str.replace(PACKED_DATE, r"\1-\2-\3 \4", regex=True).str.strip()
     has_hours = texts.str.contains(_WITH_A_TIME).any() or "%H" in (date_format or "")
