@@ -14,7 +14,7 @@ _THREADS = 2  # each holds a realization and its working copies
 def on_two_cores(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Apply a function to each item, and keep their order."""
     if current_thread() is not main_thread():  # a Dask worker's task has no second core
-        return list(map(function, items))
+        return on_one_core(function, items)
     pool = ThreadPoolExecutor(_THREADS)
     try:
         futures = [pool.submit(copy_context().run, function, item) for item in items]
