@@ -323,15 +323,7 @@ class _Workspace(threading.local):
 _workspace = _Workspace()
 
 
-def empty_curves(versions: int, max_lag: int) -> Curves:
-    """Allocate the ``out`` of `gapped_s2`."""
-    shape = (versions, max_lag)
-    return Curves(np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(versions))
-
-
-def gapped_s2(
-    field: np.ndarray, observed: np.ndarray, max_lag: int, out: Curves | None = None
-) -> Curves:
+def gapped_s2(field: np.ndarray, observed: np.ndarray, max_lag: int) -> Curves:
     """S_2 of one series under several masks, to 1e-6 relative at every lag.
 
     Parameters
@@ -341,8 +333,6 @@ def gapped_s2(
     observed : (version, sample) booleans
     max_lag : int
         Less than the number of samples.
-    out : Curves, optional
-        Buffers to reuse, from `empty_curves`.
 
     Examples
     --------
@@ -353,10 +343,9 @@ def gapped_s2(
     observed = np.ascontiguousarray(observed)
     components, samples = field.shape
     versions = len(observed)
-    out = out or empty_curves(versions, max_lag)
     if components > 3:  # S_2 adds over components, and the lanes hold three
         rest = gapped_s2(field[3:], observed, max_lag)
-        gapped_s2(field[:3], observed, max_lag, out)
+        out = gapped_s2(field[:3], observed, max_lag)
         out.naive[:] += rest.naive
         out.lint[:] += rest.lint
         out.variance[:] += rest.variance
@@ -371,6 +360,8 @@ def gapped_s2(
     groups = groups_of_the_cpu() if is_short and versions >= _FEWEST_FOR_TWO_GROUPS else 1
     plan, work = (_workspace if is_short else _Workspace()).fit(length, groups)
     center(np.ascontiguousarray(field, float), offset, work.points)
+    shape = (versions, max_lag)
+    out = Curves(np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.empty(versions))
     if _fill_curves(pack_missing(observed), samples, plan, work, out):
         _redo_unsure(field, observed, out)
     return out

@@ -100,7 +100,7 @@ def survey(
     along = along or next(iter(result.attrs.get("along", "").splitlines()), "time")
     if along != "time":  # the sectors would cancel in the medians
         result = by_polarity(result)
-    shown = _panels(result, panels, axes, is_turned=along != "time" and "outward_sign" in result)
+    shown = _panels(result, panels, is_turned=along != "time" and "outward_sign" in result)
     result = _in_time_order(survey_table(result))
     if along != "time" and (along not in result or result[along].dims != ("window",)):
         raise SfdaskError(f"The survey has no {along!r} for each window. Run it with along=.")
@@ -191,7 +191,7 @@ def _add_heading(figure: Figure, result: xr.Dataset, size: Size) -> None:
     )
 
 
-def _panels(result: xr.Dataset, asked: Panels, axes: OwnAxes, is_turned: bool) -> list[_Panel]:
+def _panels(result: xr.Dataset, asked: Panels, is_turned: bool) -> list[_Panel]:
     """List the panels that were asked for, or else the usual ones."""
     table = survey_table(result)
     own = [name for name in own_variables(result) if result[name].ndim == 1]
