@@ -67,9 +67,9 @@ class Morlet:
         gain = _gaussian(np.arange(first, stop) - center, center / OMEGA)
         gain *= np.sqrt(2 * self._length / (gain @ gain))
         # Moving the band down to zero turns all components alike, which changes no result.
-        coefficients = np.zeros((3, size), np.complex64)
-        np.multiply(self._spectra[:, first:stop], gain, out=coefficients[:, : stop - first])
-        coefficients = scipy.fft.ifft(coefficients, norm="forward", overwrite_x=True)
+        coefficients = np.zeros((4, size), np.complex64)  # scipy takes four rows at once
+        np.multiply(self._spectra[:, first:stop], gain, out=coefficients[:3, : stop - first])
+        coefficients = scipy.fft.ifft(coefficients, norm="forward", overwrite_x=True)[:3]
         step = self._length / size
         coverage = self._averaged(self._measured, np.sqrt(2) * frequency, step)
         return Band(coefficients, coverage, step)

@@ -8,6 +8,8 @@ cloud's, a nearly constant magnitude like Alfvénic wind's, or instrument noise.
 import numpy as np
 import scipy.fft
 
+from sfdask.kernels.in_fours import irfft_in_fours, rfft_in_fours
+
 
 def turbulent_interval(rng: np.random.Generator, samples: int, outer_scale: float) -> np.ndarray:
     """A (3, sample) float32 field in nT, with a correlation time near ``outer_scale`` samples."""
@@ -15,10 +17,10 @@ def turbulent_interval(rng: np.random.Generator, samples: int, outer_scale: floa
     length = scipy.fft.next_fast_len(2 * samples, real=True)
     frequency = (np.arange(1, length // 2 + 1) / length).astype(np.float32)
     noise = rng.standard_normal((3, length), np.float32) * envelope(rng, frequency, length)
-    spectrum = scipy.fft.rfft(noise)
+    spectrum = rfft_in_fours(noise, length)
     spectrum[:, 0] = 0
     spectrum[:, 1:] *= _amplitude(rng, frequency, outer_scale)
-    field = scipy.fft.irfft(spectrum, length)[:, :samples]
+    field = irfft_in_fours(spectrum, length)[:, :samples]
     field *= np.exp(rng.normal(0, 0.25, (3, 1))) / field.std()
     if rng.random() < 0.5:
         field += _discontinuities(rng, samples, outer_scale)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from sfdask.estimators.periodograms import first_bins
+from sfdask.kernels.in_fours import rfft_in_fours
 
 _FEWEST_PAIRS = 11
 _SHARPEST = 2 / 3  # the power of the shift with which S_2 may rise from its least value
@@ -55,7 +56,7 @@ class Cross:
         length = scipy.fft.next_fast_len(len(self._sides[0].is_known) - 1, real=True)
         are_known = [each.is_known[1:] & each.is_known[:-1] for each in self._sides]
         one, other = (
-            scipy.fft.rfft(np.diff(each.centered).astype(np.float32) * is_known, length)
+            rfft_in_fours(np.diff(each.centered) * is_known, length)
             for each, is_known in zip(self._sides, are_known, strict=True)
         )
         bounds = first_bins(edges, length)
@@ -72,8 +73,9 @@ class Cross:
 
     def _transformed(self, field: np.ndarray) -> _Transformed:
         is_known = ~np.isnan(field[0])
-        centered = field - np.mean(field, 1, keepdims=True, where=is_known)
-        centered[:, ~is_known] = 0
+        centered = np.where(is_known, field, 0)
+        centered -= centered.sum(1, keepdims=True) / np.count_nonzero(is_known)
+        centered *= is_known
         squares = np.einsum("ct,ct->t", centered, centered)
         return _Transformed(centered, is_known, squares, scipy.fft.rfft(centered, self._length))
 
@@ -88,11 +90,13 @@ class Cross:
             return samples - abs(self._shifts), squares
         rows = np.array([one.is_known, one.squares, other.is_known, other.squares])
         known1, squares1, known2, squares2 = scipy.fft.rfft(rows, self._length)
-        pairs = self._at_shifts(known1.conj() * known2)
-        return pairs, self._at_shifts(squares1.conj() * known2 + known1.conj() * squares2)
+        of_pairs = known1.conj() * known2
+        of_squares = squares1.conj() * known2 + known1.conj() * squares2
+        pairs, squares = self._at_shifts(np.array([of_pairs, of_squares]))
+        return pairs, squares
 
     def _at_shifts(self, cross: np.ndarray) -> np.ndarray:
-        return scipy.fft.irfft(cross, self._length)[self._shifts]
+        return scipy.fft.irfft(cross, self._length)[..., self._shifts]
 
 
 def if_cusp(delays: np.ndarray) -> np.ndarray:

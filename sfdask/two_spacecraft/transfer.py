@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.fft
 
+from sfdask.kernels.in_fours import irfft_in_fours, rfft_in_fours
 from sfdask.kernels.interpolation import interpolate
 
 _BANDS_PER_DECADE = 6
@@ -37,11 +38,10 @@ class Transfer:
         spectrum, line = self._spectrum(source)
         spectrum *= self._gain
         line *= self._gain[0].real
-        line += scipy.fft.irfft(spectrum, self._length)[:, : source.shape[1]]
+        line += irfft_in_fours(spectrum, self._length)[:, : source.shape[1]]
         return line
 
     def _spectrum(self, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Transform what is left beside the straight line from end to end, and return both."""
         line = field[:, :1] + (field[:, -1:] - field[:, :1]) * np.linspace(0, 1, field.shape[1])
-        rest = (field - line).astype(np.float32)
-        return scipy.fft.rfft(rest, self._length), line
+        return rfft_in_fours(field - line, self._length), line
