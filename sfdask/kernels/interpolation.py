@@ -7,7 +7,9 @@ from sfdask.kernels.jit import helper, kernel
 
 def gap_edges(observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the first sample of each gap, and the first one after it."""
-    changes = np.flatnonzero(np.diff(observed, prepend=True, append=True))
+    padded = np.ones(len(observed) + 2, bool)
+    padded[1:-1] = observed
+    changes = np.flatnonzero(padded[1:] != padded[:-1])
     return changes[::2].copy(), changes[1::2].copy()
 
 
