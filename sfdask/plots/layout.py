@@ -18,6 +18,7 @@ from matplotlib.ticker import (
     LogLocator,
     MaxNLocator,
     NullFormatter,
+    NullLocator,
     StrMethodFormatter,
 )
 
@@ -121,9 +122,9 @@ def finish(figure: Figure, panels: Sequence[Axes], is_own: bool) -> Figure:
     if not is_own:
         _set_type(figure, panels)
     lay_out(figure)
-    broken = [axes for axes in figure.findobj(Axes) if not is_own and _break_long_label(axes)]
-    if broken:
-        lay_out(figure)
+    if not is_own:
+        for axes in _every_axes(figure):
+            _break_long_label(axes)
     for axes in panels:
         _clear_legend(axes)
         _tick_narrow_log_axis(axes.yaxis)
@@ -132,10 +133,27 @@ def finish(figure: Figure, panels: Sequence[Axes], is_own: bool) -> Figure:
 
 def lay_out(figure: Figure) -> None:
     """Give the panels their places. That takes half the time of drawing them."""
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-    else:
+    if not (engine := figure.get_layout_engine()):
         figure.draw_without_rendering()
+        return
+    # Minor ticks without labels need no room, and measuring them would take half of the time.
+    every_axis = [each for axes in _every_axes(figure) for each in (axes.xaxis, axes.yaxis)]
+    locators = {axis: axis.get_minor_locator() for axis in every_axis if _is_wide_log(axis)}
+    for axis in locators:
+        axis.set_minor_locator(NullLocator())
+    engine.execute(figure)
+    for axis, locator in locators.items():
+        axis.set_minor_locator(locator)
+
+
+def _every_axes(figure: Figure) -> list[Axes]:
+    """List the panels and color bars, and the second scales that they carry."""
+    return [each for axes in figure.axes for each in (axes, *axes.child_axes)]
+
+
+def _is_wide_log(axis: Axis) -> bool:
+    low, high = sorted(axis.get_view_interval())
+    return axis.get_scale() in ("log", "functionlog") and high > 100 * low
 
 
 def _set_type(figure: Figure, panels: Sequence[Axes]) -> None:
@@ -147,25 +165,24 @@ def _set_type(figure: Figure, panels: Sequence[Axes]) -> None:
             axes.set_title(title, loc="left", y=1 if is_clear else None)
     for text in figure.findobj(Text):
         text.set_fontsize(min(float(text.get_fontsize()), _PAPER_POINTS))
-    for axes in figure.findobj(Axes):
+    for axes in _every_axes(figure):
         axes.tick_params(which="both", labelsize=_PAPER_POINTS - 1)
         if legend := axes.get_legend():
             for text in (*legend.get_texts(), legend.get_title()):
                 text.set_fontsize(_PAPER_POINTS - 1)
 
 
-def _break_long_label(axes: Axes) -> bool:
-    """Put a vertical label on two lines if it is longer than its axis, and say whether it was."""
+def _break_long_label(axes: Axes) -> None:
+    """Put a vertical label on two lines if it is longer than its axis."""
     text = axes.get_ylabel()
     is_long = axes.yaxis.label.get_window_extent().height > 1.1 * axes.get_window_extent().height
     # A number keeps its unit, and a space within mathematics has an odd number of $ before it.
     spaces = [found.start() for found in re.finditer(r"(?<!\d) ", text)]
     spaces = [place for place in spaces if not text[:place].count("$") % 2]
     if not is_long or not spaces:
-        return False
+        return
     middle = min(spaces, key=lambda place: (text[place - 1] != ",", abs(place - len(text) / 2)))
     axes.yaxis.label.set_text(f"{text[:middle]}\n{text[middle + 1 :]}")
-    return True
 
 
 def _tick_narrow_log_axis(axis: Axis) -> None:
