@@ -6,8 +6,10 @@ from sfdask.analysis import indices
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, Span
 from sfdask.analysis.ranges.naming import UNNAMED
+from sfdask.errors import SfdaskError
 from sfdask.series.grid import Grid
 from sfdask.series.samples import duration_text
+from sfdask.uncertainty.estimate import Estimate
 from sfdask.warning_log import note, warn
 
 _MOST_MISSING = 0.95  # beyond this share, the model has seen little
@@ -26,6 +28,15 @@ LAG_FLAGS = {
 }
 _FIT = "fit_seconds= (--fit-seconds)"
 _LOOK = f"Look at the spectrum, and choose a range with {_FIT}."
+
+
+def require_a_fit(index: IndexFit, psd_index: IndexFit, given: Span, tau: np.ndarray) -> None:
+    """Refuse a user's range that neither curve has points in."""
+    if np.isnan(index.value) and np.isnan(psd_index.value):
+        raise SfdaskError(
+            f"The fit from {given[0]:g} to {given[1]:g} s has too few points: the lags cover "
+            f"{tau[0]:.4g} to {tau[-1]:.4g} s. Move it."
+        )
 
 
 def check_fit(
@@ -84,15 +95,19 @@ def _check_given_range(given: Span, tau: np.ndarray, flags: np.ndarray) -> None:
         )
 
 
-def check_coverage(record: Described, empty_bands: int) -> None:
-    """Warn if the record is nearly all gaps, or too short for some bands."""
+def check_coverage(record: Described) -> None:
+    """Warn if the record is nearly all gaps."""
     if record.missing > _MOST_MISSING or record.longest_gap > _LONGEST_GAP * record.samples:
         warn(
             "sparse",
             f"{record.missing:.1%} of the record is missing, so the intervals may be too "
             "narrow. If one gap makes up most of that, analyze its two sides apart.",
         )
-    if empty_bands:
+
+
+def check_bands(record: Described) -> None:
+    """Warn if the record is too short for some bands."""
+    if empty_bands := np.count_nonzero(np.isnan(record.psd.value)):
         warn(
             "empty-bands",
             f"{empty_bands} band(s) hold no Fourier frequency of this record, and are NaN. "
@@ -103,6 +118,15 @@ def check_coverage(record: Described, empty_bands: int) -> None:
 def is_short_for_its_times(seconds: float, e_folding_time: float) -> bool:
     """Say whether the correlation times would grow with a record longer than this."""
     return seconds < _FEWEST_TIMES * e_folding_time
+
+
+def note_short_record(seconds: float, e_folding_time: Estimate) -> None:
+    time = float(e_folding_time.value)
+    if is_short_for_its_times(seconds, time):
+        note(
+            f"The record spans only {seconds / time:.0f} of its 1/e times, so both times would "
+            "grow with a longer one."
+        )
 
 
 def strength_factor(grid: Grid) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.indices import inside, straight_fit, without_tones
-from sfdask.analysis.request import Durations, Request
+from sfdask.analysis.request import Durations, fit_ranges
 from sfdask.cube.step6_spectral_index import fit_curves
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
@@ -63,11 +63,11 @@ def fit_power_law(
 
 def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | None) -> xr.Dataset:
     """Fit both indices over a range, or else over the result's own."""
-    request = Request.of(fit_seconds=seconds, fit_hertz=hertz)
+    in_seconds, in_hertz = fit_ranges(seconds, hertz)
     fit = xr.Dataset()
     for name, curve, axis, span, unit in (
-        ("index", "s2", "tau", request.fit_seconds, "seconds"),
-        ("psd_index", "psd", "frequency", request.fit_hertz, "hertz"),
+        ("index", "s2", "tau", in_seconds, "seconds"),
+        ("psd_index", "psd", "frequency", in_hertz, "hertz"),
     ):
         if span is None:
             first, last = (float(result[f"fit_{axis}_{e}"].median()) for e in ("start", "end"))

@@ -42,6 +42,7 @@ class Request:
     @classmethod
     def of(
         cls,
+        *,
         lags: Numbers = None,
         bands: Numbers = None,
         fit_seconds: Durations = None,
@@ -54,51 +55,24 @@ class Request:
         resamples: int = 0,
     ) -> "Request":
         """Check the options as users give them."""
-        bands = in_unit("bands", bands, "Hz")
-        fit_hertz = in_unit("fit_hertz", fit_hertz, "Hz")
-        lags = in_unit("lags, which count samples,", lags, None)
-        speed = in_unit("speed", speed, "km/s")
-        edges = None if bands is None else as_numbers(bands)
-        if edges is not None and not (
-            1 < len(edges) <= _MOST_POINTS
-            and edges[0] >= 0
-            and (np.diff(edges) > 0).all()
-            and np.isfinite(edges[-1])
-        ):
-            raise SfdaskError(f"bands must be 2 to {_MOST_POINTS:,} rising edges in hertz.")
-        # A slice of a range, since a huge one must never be built.
-        some_lags = lags[: _MOST_POINTS + 1] if isinstance(lags, range) else lags
-        if some_lags is not None and np.size(some_lags) > _MOST_POINTS:
-            raise SfdaskError(
-                f"analyze takes up to {_MOST_POINTS:,} lags. Space them evenly in log."
-            )
-        if speed is not None and not (as_numbers(speed).size == 1 and 0 < float(speed) < np.inf):
-            raise SfdaskError(f"speed must be a positive number of km/s, not {speed!r}.")
-        ends = np.ravel(np.array(in_unit("fit_seconds", fit_seconds, "s"), object))
-        seconds = None if fit_seconds is None else [as_seconds("fit_seconds", end) for end in ends]
-        in_lags = _span("fit_seconds", seconds)
-        in_hertz = _span("fit_hertz", fit_hertz)
-        if in_lags and not in_hertz:
-            in_hertz = 1 / in_lags[1], 1 / in_lags[0]
-        if in_hertz and not in_lags:
-            in_lags = 1 / in_hertz[1], 1 / in_hertz[0]
-        if lags is not None:
-            lags = np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags)))
-        predictor = None if model is None else as_predictor(model)
-        if predictor:
-            predictor.require_statistic(S2, "Give a model of S_2, or use this one with correct.")
+        in_seconds, in_hertz = fit_ranges(fit_seconds, fit_hertz)
         return cls(
-            lags,
-            edges,
-            in_lags,
-            in_hertz,
-            bool(despike),
-            bool(components),
-            None if speed is None else float(speed),
-            predictor,
-            bool(total),
-            checked_resamples(resamples, total),
+            lags=_checked_lags(lags),
+            bands=_checked_bands(bands),
+            fit_seconds=in_seconds,
+            fit_hertz=in_hertz,
+            despike=bool(despike),
+            components=bool(components),
+            speed=_checked_speed(speed),
+            predictor=_checked_model(model),
+            total=bool(total),
+            resamples=checked_resamples(resamples, total),
         )
+
+    @property
+    def given_lags(self) -> Span | None:
+        """Return the seconds of the user's own range. One that a survey has chosen is none."""
+        return self.fit_seconds if self.fit_hertz else None
 
     @property
     def other_s2(self) -> OtherS2 | None:
@@ -128,21 +102,72 @@ class Request:
         """Choose the lags. By default they pass a fifth of the record only for a fit's range."""
         if self.lags is not None:
             return self.lags
-        lags = knot_lags(
-            max(
-                samples / 5,
-                min(self.fit_seconds[1] / cadence, samples / 2) if self.fit_seconds else 0,
-            )
-        )
-        if self.fit_seconds:
-            low = np.ceil(self.fit_seconds[0] / cadence)
-            high = np.floor(self.fit_seconds[1] / cadence)
-            if np.count_nonzero((lags >= low) & (lags <= high)) < 2 and low < high < samples:
-                return np.union1d(lags, [int(low), int(high)])
+        if not self.fit_seconds:
+            return knot_lags(samples / 5)
+        first, last = np.divide(self.fit_seconds, cadence)
+        lags = knot_lags(max(samples / 5, min(last, samples / 2)))
+        first, last = int(np.ceil(first)), int(np.floor(last))
+        is_fitted = (lags >= first) & (lags <= last)
+        if is_fitted.sum() < 2 and first < last < samples:
+            return np.union1d(lags, [first, last])
         return lags
 
     def bands_for(self, length: int, cadence: float) -> np.ndarray:
         return default_bands(length) / cadence if self.bands is None else self.bands
+
+
+def fit_ranges(
+    fit_seconds: Durations, fit_hertz: tuple[float, float] | None = None
+) -> tuple[Span | None, Span | None]:
+    """Check the fit's range in seconds and in hertz. One that is not given follows the other."""
+    seconds = None
+    if fit_seconds is not None:
+        ends = np.ravel(np.array(in_unit("fit_seconds", fit_seconds, "s"), object))
+        seconds = _span("fit_seconds", [as_seconds("fit_seconds", end) for end in ends])
+    hertz = _span("fit_hertz", in_unit("fit_hertz", fit_hertz, "Hz"))
+    if seconds and not hertz:
+        hertz = 1 / seconds[1], 1 / seconds[0]
+    if hertz and not seconds:
+        seconds = 1 / hertz[1], 1 / hertz[0]
+    return seconds, hertz
+
+
+def _checked_lags(given: Numbers) -> np.ndarray | None:
+    lags = in_unit("lags, which count samples,", given, None)
+    if lags is None:
+        return None
+    if isinstance(lags, range):  # a huge one must never be built
+        lags = lags[: _MOST_POINTS + 1]
+    if np.size(lags) > _MOST_POINTS:
+        raise SfdaskError(f"analyze takes up to {_MOST_POINTS:,} lags. Space them evenly in log.")
+    return np.unique(choose_lags(np.iinfo(np.int64).max, None, np.asarray(lags)))
+
+
+def _checked_bands(given: Numbers) -> np.ndarray | None:
+    if given is None:
+        return None
+    edges = as_numbers(in_unit("bands", given, "Hz"))
+    are_rising = len(edges) > 1 and edges[0] >= 0 and (np.diff(edges) > 0).all()
+    if not are_rising or len(edges) > _MOST_POINTS or not np.isfinite(edges[-1]):
+        raise SfdaskError(f"bands must be 2 to {_MOST_POINTS:,} rising edges in hertz.")
+    return edges
+
+
+def _checked_speed(given: float | None) -> float | None:
+    speed = in_unit("speed", given, "km/s")
+    if speed is None:
+        return None
+    if as_numbers(speed).size != 1 or not 0 < float(speed) < np.inf:
+        raise SfdaskError(f"speed must be a positive number of km/s, not {speed!r}.")
+    return float(speed)
+
+
+def _checked_model(model: Model | None) -> Predictor | None:
+    if model is None:
+        return None
+    predictor = as_predictor(model)
+    predictor.require_statistic(S2, "Give a model of S_2, or use this one with correct.")
+    return predictor
 
 
 def _span(name: str, given: object) -> Span | None:

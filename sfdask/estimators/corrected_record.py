@@ -143,10 +143,6 @@ class CorrectedRecord:
     def _density_of_tones(self, edges: np.ndarray) -> np.ndarray:
         return sum((each.in_bands(edges) for each in self.tones), np.zeros(len(edges) - 1))
 
-    def let_go(self) -> None:
-        """Free the copies of the record. Times, tones and spectrum must be found before this."""
-        del self._record, self._separated
-
     def observed_moments(self) -> dict[str, Estimate]:
         """Return the observed pairs' own S_2 and kurtosis, with their jackknife replicates."""
         s2, s4 = jackknife_sums.observed_without(self._by_lag.increments)[..., self._asked]

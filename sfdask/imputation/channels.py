@@ -15,7 +15,7 @@ from sfdask.plasma.flow import plasma_for, with_plasma
 from sfdask.reading.objects import as_series
 from sfdask.reading.options import Names
 from sfdask.reading.plasma import PlasmaOptions
-from sfdask.reading.second import second_for
+from sfdask.reading.second import SecondOptions, second_for
 from sfdask.screening.screening import Screening
 from sfdask.series.data_quality import (
     note_long_gap,
@@ -114,12 +114,12 @@ def open_channels(
     require_count("seed", seed, 0)
     series = screening.of(as_series(given, options.rows.exclude))
     parts = plasma_for(series, plasma, options)
-    of_second = second_for(series, second, second_field, options.rows)
+    of_second = second_for(series, SecondOptions(second, second_field), options.rows)
     with recording() as log:
         paired = Second(series, of_second, screening) if of_second else None
-        grid, flow = with_plasma(series, parts, options, True, screening)
+        grid, beside = with_plasma(series, parts, options, True, screening)
         screening.tell()
-        channels = Channels(series, grid, flow.grid.field if flow and flow.grid else None)
+        channels = Channels(series, grid, beside.grid.field if beside and beside.grid else None)
         _check(channels, members if holds_all else 1, bool(paired))
         if paired:
             channels = channels._replace(second=paired.on(grid))

@@ -88,7 +88,13 @@ def estimate(
     if not callable(statistic):
         raise SfdaskError(f"The statistic must be a function of a series, not {statistic!r}.")
     result = Builder([], None, total, checked_resamples(resamples, total))
-    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
+    options = PlasmaOptions.of(
+        velocity=velocity,
+        density=density,
+        plasma_shift=plasma_shift,
+        plasma_valid_range=plasma_valid_range,
+        exclude=exclude,
+    )
     screening = Screening(despike)
     channels, log = open_channels(
         series, members, seed, screening, False, plasma, options, second, second_field

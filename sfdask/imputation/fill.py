@@ -64,7 +64,13 @@ def fill(
     >>> sfdask.fill(series, members=2).dims
     ('member', 'time', 'component')
     """
-    options = PlasmaOptions.of(velocity, density, plasma_shift, plasma_valid_range, exclude=exclude)
+    options = PlasmaOptions.of(
+        velocity=velocity,
+        density=density,
+        plasma_shift=plasma_shift,
+        plasma_valid_range=plasma_valid_range,
+        exclude=exclude,
+    )
     screening = Screening(despike)
     channels, log = open_channels(
         series, members, seed, screening, True, plasma, options, second, second_field

@@ -148,7 +148,7 @@ def lay_out(figure: Figure) -> None:
 
 def _every_axes(figure: Figure) -> list[Axes]:
     """List the panels and color bars, and the second scales that they carry."""
-    return [each for axes in figure.axes for each in (axes, *axes.child_axes)]
+    return [cast(Axes, each) for axes in figure.axes for each in (axes, *axes.child_axes)]
 
 
 def _is_wide_log(axis: Axis) -> bool:

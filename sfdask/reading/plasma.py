@@ -67,6 +67,7 @@ class PlasmaOptions:
     @classmethod
     def of(
         cls,
+        *,
         velocity: Names = None,
         density: Names = None,
         plasma_shift: float | None = None,

@@ -30,6 +30,22 @@ _NEAR_EARTH = (6400, 3e6)  # such distances can only be km, since in m they lie 
 POSITIONS = ("position", "second_position")  # the names of the options
 
 
+class SecondOptions(NamedTuple):
+    """What users may say about a second spacecraft."""
+
+    given: object = None  # its field, as files or as an object
+    field: Names = None
+    # Of the first and of the second. One that is None is sought in the files of its spacecraft.
+    positions: tuple[object, object] = (None, None)
+
+    def require_none(self) -> None:
+        if any(each is not None for each in (self.field, *self.positions)):
+            raise SfdaskError(
+                "second_field=, position= and second_position= describe two spacecraft. Add "
+                "second= (--second)."
+            )
+
+
 class SecondInput(NamedTuple):
     """What was read of the second spacecraft. Positions are in km, and may have no times."""
 
@@ -54,37 +70,34 @@ def _blaming() -> Iterator[None]:
 
 
 def second_for(
-    first: Series,
-    given: object,
-    second_field: Names,
-    rows: Reading,
-    positions: tuple[object, object] | None = None,
-    beside_first: tuple[object, ...] = (),
+    first: Series, options: SecondOptions, rows: Reading, beside_first: tuple[object, ...] = ()
 ) -> SecondInput | None:
     """Read the second field, in the first's frame if it has that.
 
-    ``positions`` are the user's, if any are wanted. One that is None is sought in the files of its
-    spacecraft. Those of the first are named by what is ``beside_first``.
+    Positions are read too if the first's field and plasma, as the user gave them, are
+    ``beside_first``.
     """
+    given = options.given
     if given is None:
-        require_no_second_options(second_field, *(positions or ()))
+        options.require_none()
         return None
     frame = str(first.attrs.get("frame", "")).lower()
     exclude = rows.exclude
-    if names_files(given) or second_field is not None:
-        given = read_second(given, replace(rows, field=second_field, frame=frame or None))
+    if names_files(given) or options.field is not None:
+        given = read_second(given, replace(rows, field=options.field, frame=frame or None))
         exclude = None
     with _blaming():
         series = as_series(given, exclude)
-    if positions is None:
+    if not beside_first:
         return SecondInput(series)
-    files = files_behind(given)
-    of_second = _position(POSITIONS[1], positions[1], files, _loader(frame, series))
+
+    second_files = files_behind(given)
+    of_second = _position(POSITIONS[1], options.positions[1], second_files, _loader(frame, series))
+    first_files = []
     if of_second:
-        files = own_files(files_behind(*beside_first[:1]), files_behind(*beside_first[1:]), files)
-    of_first = _position(
-        POSITIONS[0], positions[0], files if of_second else [], _loader(frame, first)
-    )
+        field, plasma = beside_first
+        first_files = own_files(files_behind(field), files_behind(plasma), second_files)
+    of_first = _position(POSITIONS[0], options.positions[0], first_files, _loader(frame, first))
     return SecondInput(series, (of_first, of_second))
 
 
@@ -97,14 +110,6 @@ def own_files(of_field: list[Path], of_plasma: list[Path], of_second: list[Path]
     foreign = {file.resolve() for file in of_second}
     beside = [file for file in of_plasma if file.resolve() not in foreign]
     return list(dict.fromkeys(of_field + beside))
-
-
-def require_no_second_options(*options: object) -> None:
-    if any(each is not None for each in options):
-        raise SfdaskError(
-            "second_field=, position= and second_position= describe two spacecraft. Add second= "
-            "(--second)."
-        )
 
 
 def files_behind(*given: object) -> list[Path]:

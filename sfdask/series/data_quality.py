@@ -28,6 +28,12 @@ def require_enough(grid: Grid) -> Grid:
     return grid
 
 
+def repeat_notes(series: Series) -> None:
+    """Add what was noted while the series was read to the result that is being made."""
+    for sentence in str(series.attrs.get("notes", "")).splitlines():
+        note(sentence)
+
+
 def note_long_gap(series: Series, grid: Grid) -> None:
     """Note a gap that is so large a share of the record that it may hide an event."""
     observed = grid.observed

@@ -48,7 +48,13 @@ QUANTITIES = (
 
 def sums(values: np.ndarray, setting: Setting, block_edges: np.ndarray | None) -> np.ndarray:
     """Count and sum the squared increments on (..., lag, angle, 2)."""
-    arguments = as_rows(values), setting.lags, setting.flow, _SQUARED_COSINES, angle_work()
+    arguments = (
+        as_rows(values),
+        setting.lags,
+        setting.flow_direction,
+        _SQUARED_COSINES,
+        angle_work(),
+    )
     found = pair_sums(angle_sums, 2 * (len(_EDGES) - 1), *arguments, block_edges=block_edges)
     return found.reshape(*found.shape[:-1], -1, 2)
 

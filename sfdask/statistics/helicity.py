@@ -55,7 +55,13 @@ def compute(values: np.ndarray, setting: Setting) -> Numbers:
     bands = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     sums = np.zeros((3, len(bounds) - 1))
     turning_sums(
-        spectra[:, bounds[0] :], setting.flow, bands, np.ones(len(bands)), 0, len(bands), sums
+        spectra[:, bounds[0] :],
+        setting.flow_direction,
+        bands,
+        np.ones(len(bands)),
+        0,
+        len(bands),
+        sums,
     )
     return {"magnetic_helicity": sums[2] / sums[1]}
 

@@ -44,6 +44,6 @@ def finish(_found: Estimates, setting: Setting, result: Builder) -> None:
 def _outward_direction(setting: Setting) -> np.ndarray:
     """Return the spiral, if the frame and the flow are the solar wind's, and else the flow."""
     antisunward = ANTISUNWARD.get(str(setting.series.attrs.get("frame", "")).lower(), 0)
-    if antisunward * setting.flow[0] > _SOLAR_WIND:
+    if antisunward * setting.flow_direction[0] > _SOLAR_WIND:
         return antisunward * _SPIRAL
-    return setting.flow
+    return setting.flow_direction

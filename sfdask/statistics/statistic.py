@@ -34,7 +34,7 @@ class Setting(NamedTuple):
     fitted: np.ndarray  # which of the lags lie in the fit's range
     edges: np.ndarray  # of the bands, in cycles for each sample
     tones: np.ndarray  # (tone, 2): where each starts and ends, in the same unit
-    flow: np.ndarray  # a unit vector
+    flow_direction: np.ndarray  # a unit vector
     plasma: Plasma | None
     series: Series  # for its times
     start: float  # of the record, in the series' seconds

@@ -85,7 +85,9 @@ def sums_by_angle(values: np.ndarray, setting: Setting, edges: np.ndarray | None
     """Sum on (frequency, 3, angle). With the ``edges`` of blocks, do so without each block."""
     transform = morlet.Morlet(values)
     cycles = _hertz(setting) * setting.cadence
-    return np.stack([_by_angle(transform, each, setting.flow, edges) for each in cycles], -3)
+    return np.stack(
+        [_by_angle(transform, each, setting.flow_direction, edges) for each in cycles], -3
+    )
 
 
 def compute(sums: np.ndarray, setting: Setting) -> Numbers:
@@ -156,7 +158,7 @@ def picture(setting: Setting, result: Builder, whole: np.ndarray) -> None:
     matrices, field = cells.smoothed(cells.matrices), cells.local_field()
     maps = {
         "power": setting.cadence * power / cells.weights,
-        "helicity": polarization.turning_of(cells.matrices) @ setting.flow / power,
+        "helicity": polarization.turning_of(cells.matrices) @ setting.flow_direction / power,
         "ellipticity": polarization.ellipticity_of(matrices, field),
         "polarization": polarization.degree_of(matrices),
         "normal_angle": polarization.normal_angle_of(matrices, field),

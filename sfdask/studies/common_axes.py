@@ -8,7 +8,7 @@ import xarray as xr
 from sfdask.analysis.catalog import declared_in, has_index_of_process
 from sfdask.analysis.indices import inside
 from sfdask.analysis.refit import refit
-from sfdask.analysis.request import Durations, Request
+from sfdask.analysis.request import Durations, fit_ranges
 from sfdask.errors import SfdaskError, shortened
 from sfdask.results.quantity import INTERVAL_ENDS, OWNER, main_variables, with_intervals
 from sfdask.series.samples import duration_text
@@ -137,7 +137,7 @@ def _with_one_fit(results: Sequence[xr.Dataset], fit_seconds: Durations) -> list
     Indices of the process stay. Slopes are fitted again, as are indices of unlike ranges.
     """
     ranges = np.array([_fit_range(each) for each in results])
-    given = Request.of(fit_seconds=fit_seconds).fit_seconds
+    given, _ = fit_ranges(fit_seconds)
     span = np.array(given or (ranges[:, 0].max(), ranges[:, 1].min()))
     cadences = [each.attrs.get("cadence", np.nan) for each in results]
     unaveraged = AVERAGED_LAGS * np.max(cadences)

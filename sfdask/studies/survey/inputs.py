@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +15,10 @@ from sfdask.reading.plasma import PlasmaOptions, load_plasma
 from sfdask.reading.read import names_files, read_source
 from sfdask.reading.second import (
     POSITIONS,
+    SecondOptions,
     fixed_position,
     load_position,
     own_files,
-    require_no_second_options,
 )
 from sfdask.reading.source import Source, as_numbers
 from sfdask.reading.step1_find.contents import (
@@ -40,14 +39,6 @@ PLASMA = "plasma"
 SECOND = "second"
 ALONG = "along "
 _OF_THE_PLASMA = ("speed", "density")  # which its windows have anyway
-
-
-class SecondOptions(NamedTuple):
-    """What users may say about a second spacecraft."""
-
-    paths: Paths | None = None
-    field: Names = None
-    positions: tuple[object, object] = (None, None)
 
 
 _NO_SECOND = SecondOptions()
@@ -86,8 +77,8 @@ class Inputs:
         self.optional: set[str] = set()  # the files that nobody has asked for
 
         contents = {}
-        if second.paths is None:
-            require_no_second_options(second.field, *second.positions)
+        if second.given is None:
+            second.require_none()
             if plasma is not None or self.along:
                 contents = {name: contents_of(each.files) for name, each in self.files.items()}
         else:
@@ -112,9 +103,9 @@ class Inputs:
         self, second: SecondOptions, reading: Reading, limits: tuple[int, int]
     ) -> tuple[dict[str, Contents], Reading]:
         """Add the second field and the positions. Return the first's contents and options."""
-        if not names_files(second.paths):
+        if not names_files(second.given):
             raise SfdaskError("A survey takes the second field as files, in second= (--second).")
-        listing = list_files(second.paths)
+        listing = list_files(second.given)
         of_plasma = self.files[PLASMA].files if PLASMA in self.files else []
         of_first = own_files(self.files[FIELD].files, of_plasma, listing.files)
         if reading.field is None:

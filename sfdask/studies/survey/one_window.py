@@ -122,8 +122,7 @@ def analyze_window(pieces: Pieces, plan: SurveyPlan, chosen: Chosen) -> xr.Datas
     second = _second(pieces, plan) if SECOND in pieces else None
     records = on_grids(series, parts, second, plan.plasma_options, plan.chosen.pairs, screening)
     request = plan.request.for_slower(records.own.grid.cadence / plan.cadence)
-    spacecraft = plan.plasma_options.craft_in_numbers
-    return analyze_records(records, request, chosen, spacecraft, shared=True)
+    return analyze_records(records, request, chosen, shares_axes=True)
 
 
 def _second(pieces: Pieces, plan: SurveyPlan) -> SecondInput:

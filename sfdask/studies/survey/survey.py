@@ -33,13 +33,14 @@ from sfdask.reading.exclusions import check_exclusions, excluded_times
 from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, grouped
 from sfdask.reading.options import Fills, Names, Range, Reading
 from sfdask.reading.plasma import Alphas, CraftVelocity, PlasmaOptions
+from sfdask.reading.second import SecondOptions
 from sfdask.reading.step1_find.listing import Paths, reading_basis
 from sfdask.series.samples import Duration, time_limits
 from sfdask.statistics.chosen import Chosen, Statistics
 from sfdask.studies.survey import assembling, scanning, window_tasks
 from sfdask.studies.survey.events import event_windows, in_the_tables_order
 from sfdask.studies.survey.flags import settle_flags
-from sfdask.studies.survey.inputs import FIELD, PLASMA, SECOND, Inputs, SecondOptions
+from sfdask.studies.survey.inputs import FIELD, PLASMA, SECOND, Inputs
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.periods import Windows, regular_windows
 from sfdask.studies.survey.scanning import Scan
@@ -169,11 +170,25 @@ def survey(
     listed.identity["limits"] = [first, last]
     reading = Reading(field, time, date_format, fills, valid_range, keep, excluded_times(exclude))
     request = Request.of(
-        lags, bands, fit_seconds, fit_hertz, despike, components, speed, model, total, resamples
+        lags=lags,
+        bands=bands,
+        fit_seconds=fit_seconds,
+        fit_hertz=fit_hertz,
+        despike=despike,
+        components=components,
+        speed=speed,
+        model=model,
+        total=total,
+        resamples=resamples,
     )
     chosen = Chosen.of(statistics, second is not None)
     options = PlasmaOptions.of(
-        velocity, density, plasma_shift, plasma_valid_range, spacecraft_velocity, alphas
+        velocity=velocity,
+        density=density,
+        plasma_shift=plasma_shift,
+        plasma_valid_range=plasma_valid_range,
+        spacecraft_velocity=spacecraft_velocity,
+        alphas=alphas,
     ).with_temperature(temperature, chosen.needs_temperature)
     if plasma is None and chosen.takes_plasma_from(paths):
         plasma = paths  # merged files have both
