@@ -8,7 +8,8 @@ import xarray as xr
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.imputation.channels import open_channels
-from sfdask.imputation.measuring import Measure, estimate_all
+from sfdask.imputation.measures import UsersMeasure
+from sfdask.imputation.measuring import estimate_all
 from sfdask.imputation.own_statistic import OwnStatistic
 from sfdask.imputation.trials import REALIZATIONS
 from sfdask.options import with_options
@@ -101,7 +102,7 @@ def estimate(
     )
     own = OwnStatistic(statistic, channels.blank(), "value", result)
     with recording() as more:
-        (found,) = estimate_all(channels, [Measure(own)], total, members, seed)
+        (found,) = estimate_all(channels, [UsersMeasure(own)], total, members, seed)
         own.record(found)
         check_stretches(result.variables, channels.series, channels.grid, result.estimates)
     log.warnings += more.warnings

@@ -24,7 +24,7 @@ class Role(Enum):
     TRIAL = auto()
 
 
-Measure = Callable[[np.ndarray, Role], np.ndarray]  # from (sample, channel) to numbers
+OfSeries = Callable[[np.ndarray, Role], np.ndarray]  # from (sample, channel) to numbers
 INFLATION = 0.3  # the logarithm of the factor on all that is filled in, for one more call
 REALIZATIONS = 24
 _VALIDATION_MASKS = 4  # realizations that get the gaps again, elsewhere
@@ -62,7 +62,7 @@ def control_lags(samples: int) -> np.ndarray:
 
 
 def run_trials(
-    imputer: Imputer, measure: Measure, realizations: int, seed: int, use_two_cores: bool = False
+    imputer: Imputer, measure: OfSeries, realizations: int, seed: int, use_two_cores: bool = False
 ) -> Trials:
     """Call a statistic on realizations and on the other trial series.
 
