@@ -9,13 +9,16 @@ from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.indices import inside
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
-from sfdask.reading.file_warnings import DOUBTFUL, UNREADABLE, FileWarning
+from sfdask.files.output import stamp
+from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, UNREADABLE, FileWarning, grouped
 from sfdask.results.quantity import INTERVAL_ENDS
 from sfdask.studies.survey import window_rows
-from sfdask.studies.survey.inputs import ALONG
+from sfdask.studies.survey.flags import settle_flags
+from sfdask.studies.survey.inputs import ALONG, FIELD, Inputs
 from sfdask.studies.survey.one_window import SurveyPlan
 from sfdask.studies.survey.scanning import Scan
 from sfdask.studies.survey.shared_sampling import with_shared_sampling
+from sfdask.warning_log import warn
 
 
 def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
@@ -61,12 +64,48 @@ def _free_name(name: str, result: xr.Dataset, plan: SurveyPlan) -> str:
     return name
 
 
-def about_files(found: Arrays, scans: list[Scan]) -> tuple[dict[str, str], list[FileWarning]]:
-    """Return the files that were left out with their reasons, and all there is to say of files."""
-    skipped = {name: why for scan in scans for name, why in scan.skipped.items()}
-    file_warnings = [file_warning for scan in scans for file_warning in scan.file_warnings]
+def describe(plan: SurveyPlan, scans: dict[str, Scan]) -> dict[str, object]:
+    """Return the attributes that say what was surveyed, and how."""
+    request = plan.request
+    assert request.fit_seconds
+    sources = [file.name for scan in scans.values() for file in scan.used]
+    attrs = stamp("survey") | {name: scan.names for name, scan in scans.items()}
+    return attrs | {
+        "sources": "\n".join(dict.fromkeys(sources)),
+        "cadence": plan.cadence,
+        "paired_cadence": plan.paired_cadence,
+        "components": scans[FIELD].components,
+        "fit_seconds": list(request.fit_seconds),
+        "fit_hertz": list(request.fit_hertz or 1 / np.flip(request.fit_seconds)),
+        "given_ranges": "fit_seconds" if request.given_lags else "",
+        "despike": int(request.despike),
+        "statistics": " ".join(plan.chosen.names),
+    }
+
+
+def report(
+    result: xr.Dataset, found: Arrays, scans: dict[str, Scan], inputs: Inputs
+) -> dict[str, object]:
+    """Warn of the files and of the windows' flags, and return all that as attributes."""
+    skipped = {}
+    of_files = []
+    for scan in scans.values():
+        skipped |= scan.skipped
+        of_files += scan.file_warnings
     for of_run in map(json.loads, found["files"]):
         skipped |= of_run["lost"]
-        file_warnings += [FileWarning(UNREADABLE, *each) for each in of_run["lost"].items()]
-        file_warnings += [FileWarning(DOUBTFUL, *each) for each in of_run["doubts"]]
-    return skipped, file_warnings
+        of_files += [FileWarning(UNREADABLE, *each) for each in of_run["lost"].items()]
+        of_files += [FileWarning(DOUBTFUL, *each) for each in of_run["doubts"]]
+
+    sentences = grouped(each for each in of_files if each.rank < DOUBTFUL)
+    sentences += settle_flags(result)
+    sentences += grouped(each for each in of_files if each.rank == DOUBTFUL)
+    for sentence in sentences:
+        warn("file", sentence)
+    notes = [note for listing in inputs.files.values() for note in listing.notes]
+    notes += grouped(each for each in of_files if each.rank == EMPTY)
+    return {
+        "skipped": json.dumps(skipped),
+        "notes": "\n".join(dict.fromkeys(notes)),
+        "warnings": "\n".join(sentences),
+    }
