@@ -21,7 +21,7 @@ from sfdask.results.quantity import (
 )
 from sfdask.statistics.showing import COLORS, COMPACT, draw_band
 from sfdask.statistics.statistic import Rank
-from sfdask.studies.common_axes import require_alike
+from sfdask.studies.alike import require_alike
 from sfdask.studies.differences import change_of
 from sfdask.summaries.studies import of_comparison, trend_row, trend_text
 

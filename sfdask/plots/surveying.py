@@ -39,7 +39,7 @@ from sfdask.results.quantity import (
 from sfdask.results.wording import window_text
 from sfdask.series.samples import duration_text
 from sfdask.statistics.statistic import Rank
-from sfdask.studies.common_axes import by_polarity
+from sfdask.studies.outward import by_polarity
 from sfdask.studies.survey.flags import flag_weights, is_usable
 from sfdask.warning_log import MAY_BIAS
 

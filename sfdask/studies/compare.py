@@ -19,8 +19,9 @@ from sfdask.results.quantity import (
     main_variables,
 )
 from sfdask.studies import pairing, verdicts
-from sfdask.studies.common_axes import by_polarity, on_common_axes
+from sfdask.studies.common_axes import on_common_axes
 from sfdask.studies.differences import difference, ratio
+from sfdask.studies.outward import by_polarity
 from sfdask.studies.pool import comparable, pool_windows, usable_windows
 from sfdask.studies.samples import (
     Sample,

@@ -13,8 +13,9 @@ from sfdask.files.output import stamp
 from sfdask.options import with_options
 from sfdask.results.quantity import TOTAL_ENDS, TREND, main_variables
 from sfdask.studies import grouping, pairing, trends
-from sfdask.studies.common_axes import by_polarity, on_common_axes
+from sfdask.studies.common_axes import on_common_axes
 from sfdask.studies.grouping import Bins, Groups
+from sfdask.studies.outward import by_polarity
 from sfdask.studies.pooled_indices import INDICES, with_indices_to_pool
 from sfdask.studies.pooled_variables import add_pooled, as_rows
 from sfdask.studies.samples import as_coordinates, sample_of_survey, with_sampling

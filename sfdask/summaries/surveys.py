@@ -10,7 +10,7 @@ from sfdask.analysis.catalog import declared_in, has_index_of_process, survey_ta
 from sfdask.results.rows import Row, units_of
 from sfdask.results.wording import span_text, window_text
 from sfdask.series.samples import duration_text
-from sfdask.studies.common_axes import by_polarity
+from sfdask.studies.outward import by_polarity
 from sfdask.studies.pooled_indices import with_indices_to_pool
 from sfdask.studies.survey.flags import count_text, flag_weights, is_usable
 from sfdask.summaries.summary import Summary, notes_of

@@ -87,7 +87,7 @@ def report(
     result: xr.Dataset, found: Arrays, scans: dict[str, Scan], inputs: Inputs
 ) -> dict[str, object]:
     """Warn of the files and of the windows' flags, and return all that as attributes."""
-    skipped = {}
+    skipped: dict[str, str] = {}
     of_files = []
     for scan in scans.values():
         skipped |= scan.skipped
