@@ -9,10 +9,10 @@ from .cube.models.library import save_model as save_model
 from .cube.step1_correlation_time import correlation_time as correlation_time
 from .cube.step2_prepare import prepare as prepare
 from .cube.step2_synthesize import synthesize as synthesize
+from .cube.step3_gap_masks import gap_masks as gap_masks
 from .cube.step4_build_cube import build_cube as build_cube
 from .cube.step4_train import train as train
 from .cube.step5_correct import correct as correct
-from .cube.step5_correct import gap_masks as gap_masks
 from .cube.step6_equivalent_spectrum import equivalent_spectrum as equivalent_spectrum
 from .errors import SfdaskError as SfdaskError
 from .errors import SfdaskWarning as SfdaskWarning

@@ -1,48 +1,36 @@
 """`correct`: a gapped series to its corrected structure function."""
 
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from sfdask.cube.models import interface
+from sfdask.cube.models.interface import Predictor
 from sfdask.cube.models.library import Model, as_predictor
-from sfdask.cube.models.training_limits import interval_warnings
 from sfdask.cube.step1_correlation_time import find_correlation
-from sfdask.cube.step5_result import CorrectedInterval, assemble, place_in_time
-from sfdask.cube.step5_stretches import joined
+from sfdask.cube.step5_intervals import Correction, correct_intervals, warn_of_flags
+from sfdask.cube.step5_result import assemble, place_in_time
+from sfdask.cube.step5_stretches import joined, parted
 from sfdask.errors import SfdaskError, require_count
 from sfdask.files.output import stamp
-from sfdask.kernels.direct import moments
-from sfdask.kernels.interpolation import interpolate
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance
-from sfdask.screening.screen import screen
 from sfdask.screening.screening import Screening
-from sfdask.series.samples import Duration, Series, as_seconds
-from sfdask.series.standardizing import (
-    FEWEST_OBSERVED,
-    Standardized,
-    interval_length,
-    interval_starts,
-    standardize,
-)
-from sfdask.series.stretches import mean_over_stretches, stretches_of
-from sfdask.warning_log import note, recording, warn
+from sfdask.series.data_quality import repeat_notes
+from sfdask.series.samples import Duration, Series
+from sfdask.series.standardizing import interval_length, standardize
+from sfdask.series.stretches import mean_over_stretches
+from sfdask.warning_log import note, recording
 
 
-class _Settings(NamedTuple):
-    """The options of `correct`."""
+class _Cutting(NamedTuple):
+    """What the user has said of the intervals. The rest follows from the model and the series."""
 
-    predictor: interface.Predictor
     correlation_time: Duration | None
-    rule: str
-    scales: bool  # each component to variance 1
+    correlation_rule: str
     interval_samples: int | None
     max_lag: int | None
-    kurtosis: bool
 
 
 @with_options
@@ -104,80 +92,55 @@ def correct(
     ('interval', 'lag')
     """
     predictor = as_predictor(model)
-    checked = as_series(series)
     if kurtosis and not predictor.corrects_fourth:
         raise SfdaskError(
             f"This model corrects {predictor.statistic.words} alone. Leave out kurtosis= "
             "(--kurtosis), or use the default model."
         )
-    settings = _Settings(
-        predictor,
-        correlation_time,
-        correlation_rule,
-        scale_components,
-        interval_samples,
-        max_lag,
-        kurtosis,
-    )
+    cutting = _Cutting(correlation_time, correlation_rule, interval_samples, max_lag)
+    correction = Correction(predictor, scales=scale_components, with_kurtosis=kurtosis)
+    record = as_series(series)
+
+    screening = Screening(despike)
     with recording() as log:
-        for sentence in str(checked.attrs.get("notes", "")).splitlines():
-            note(sentence)
-        screening = Screening(despike)
-        checked = screening.of(checked)
+        repeat_notes(record)
+        record = screening.of(record)
         screening.tell()
-        stretches = _stretches(checked, correlation_time, predictor.correlation_times)
-        parts = [_correct_stretch(each, settings) for each in stretches]
-        result = parts[0] if len(parts) == 1 else _of_several(parts, stretches, checked)
-    of_model = {
-        "statistic": predictor.statistic.name,
-        "order": predictor.statistic.order,
-        "model": predictor.name,
-        "model_digest": predictor.digest[:16],
-        "normalization": predictor.normalization,
-        "band": predictor.band,
-        "scale_components": int(scale_components),
-    }
-    result.attrs = stamp("result") | provenance(checked.attrs) | of_model | result.attrs
+        stretches = parted(record, correlation_time, predictor.correlation_times)
+        parts = [_correct_stretch(each, cutting, correction) for each in stretches]
+        result = parts[0] if len(parts) == 1 else _of_several(parts, stretches, record)
+
+    result.attrs = stamp("result") | provenance(record.attrs) | _describe(correction) | result.attrs
     start = result["start"].values[0]
     return result.assign_attrs(log.as_attrs() | screening.attrs(start), first_start=str(start))
 
 
-def _stretches(series: Series, correlation_time: Duration | None, span: float) -> list[Series]:
-    """Part the stretches that lie far apart. A hole that fits into an interval parts none."""
-    if correlation_time is None:
-        return stretches_of(series)
-    return stretches_of(series, span * as_seconds("correlation_time", correlation_time))
-
-
-def _correct_stretch(series: Series, settings: _Settings) -> xr.Dataset:
+def _correct_stretch(series: Series, cutting: _Cutting, correction: Correction) -> xr.Dataset:
     """Standardize one stretch, and correct each of its intervals."""
-    predictor = settings.predictor
-    correlation = find_correlation(series, settings.correlation_time, settings.rule)
+    predictor = correction.predictor
+    correlation = find_correlation(series, cutting.correlation_time, cutting.correlation_rule)
     standard = standardize(series, predictor.samples_per_correlation_time, correlation)
-    length = interval_length(standard, predictor.samples, settings.interval_samples)
-    max_lag = settings.max_lag
-    if max_lag is None:
-        max_lag = max(1, length * predictor.max_lag // predictor.samples)
-    max_lag = require_count("max_lag", max_lag, 1, length - 1)
-
+    length = interval_length(standard, predictor.samples, cutting.interval_samples)
+    max_lag = _longest_lag(cutting.max_lag, length, predictor)
     lags = predictor.statistic.lags(max_lag)
-    rows, unused = _correct_intervals(standard, length, lags, settings)
-    units = "1" if settings.scales else series.attrs.get("units")
-    result = assemble(rows, predictor.statistic, lags, units)
-    result = place_in_time(result, series, standard.grid, [row.first for row in rows], length)
-    if (lengths := predictor.error_correlation(result["lag"].values, length)) is not None:
-        meaning = "distance in log lag over which errors are correlated, for fit_power_law"
-        result = result.assign_coords(error_correlation=("lag", lengths, {"long_name": meaning}))
+    rows = correct_intervals(standard, length, lags, correction)
 
-    components = len(series.values)
-    predictor.check_range(components, length, max_lag, standard.lag_scale)
-    for flag, count in Counter(flag for row in rows for flag in row.flags).items():
-        warn("untrained", f"{count} of {len(rows)} intervals: {flag}. Check them with analyze.")
+    predictor.check_range(len(series.values), length, max_lag, standard.lag_scale)
+    warn_of_flags(rows)
     if standard.grid.cadence > standard.native_cadence:
         note(
             f"These curves describe the series averaged to {standard.grid.cadence:.4g} s, whose "
             "S_2 is lower at the first lags. For the record at its own cadence, use analyze."
         )
+
+    units = "1" if correction.scales else series.attrs.get("units")
+    result = assemble(rows, predictor.statistic, lags, units)
+    result = place_in_time(result, series, standard.grid, [row.first for row in rows], length)
+    error_lengths = predictor.error_correlation(lags, length)
+    if error_lengths is not None:
+        meaning = "distance in log lag over which errors are correlated, for fit_power_law"
+        result.coords["error_correlation"] = "lag", error_lengths, {"long_name": meaning}
+    used = sum(row.weight for row in rows)
     return result.assign_attrs(
         correlation_time=correlation.seconds,
         correlation_method=correlation.method,
@@ -185,50 +148,15 @@ def _correct_stretch(series: Series, settings: _Settings) -> xr.Dataset:
         native_cadence=standard.native_cadence,
         native_missing_percent=standard.missing,
         interval_samples=length,
-        unused_samples=unused,
+        unused_samples=int(np.count_nonzero(standard.grid.observed)) - used,
     )
 
 
-def _correct_intervals(
-    standard: Standardized, length: int, lags: np.ndarray, settings: _Settings
-) -> tuple[list[CorrectedInterval], int]:
-    """Correct the intervals that have data. Also count the observed samples that none holds."""
-    observed = standard.grid.observed
-    unused = observed.copy()
-    rows: list[CorrectedInterval] = []
-    starts = interval_starts(len(observed), length)
-    for start in starts:
-        window = slice(start, start + length)
-        field = standard.grid.field[:, window]
-        known = np.count_nonzero(observed[window])
-        if known < FEWEST_OBSERVED or not (np.nanmax(field, 1) > np.nanmin(field, 1)).any():
-            continue
-        if settings.scales:
-            field = interface.scale_components(field)
-        predictor = settings.predictor
-        measured = predictor.statistic.measure(field, observed[None, window], lags)
-        gapped = interface.Gapped(field, observed[None, window], measured, standard.lag_scale)
-        on_lag = _correct_interval(predictor, gapped._replace(with_fourth=settings.kurtosis))
-        missing = 100 - 100 * float(observed[window].mean())
-        flags = interval_warnings(predictor, missing, measured, on_lag["borrowed"])
-        # An overlapping interval counts in the combined curve only for what it adds.
-        rows.append(CorrectedInterval(start, int(unused[window].sum()), missing, flags, on_lag))
-        unused[window] = False
-    if not rows:
-        raise SfdaskError(
-            f"Too few samples: no interval of {length:,} has {FEWEST_OBSERVED} that are observed "
-            "and vary. Use a series with more data."
-        )
-    if skipped := len(starts) - len(rows):
-        note(f"Intervals skipped because they are constant or all but empty: {skipped:,}.")
-    if unused.any():
-        note(f"Observed samples that are left over, in no interval: {unused.sum():,}.")
-    if rest := rows[-1].first % length:
-        note(
-            f"The last interval ends with the series, and so overlaps the one before it by "
-            f"{length - rest:,} samples."
-        )
-    return rows, int(unused.sum())
+def _longest_lag(given: int | None, length: int, predictor: Predictor) -> int:
+    """Check the user's, or take the same share of an interval as the model has learned."""
+    if given is None:
+        given = max(1, length * predictor.max_lag // predictor.samples)
+    return require_count("max_lag", given, 1, length - 1)
 
 
 def _of_several(parts: list[xr.Dataset], stretches: list[Series], whole: Series) -> xr.Dataset:
@@ -248,58 +176,14 @@ def _of_several(parts: list[xr.Dataset], stretches: list[Series], whole: Series)
     )
 
 
-@with_options
-def gap_masks(
-    series: object, *, correlation_time: Duration | None = None, samples: int = 10_000
-) -> np.ndarray:
-    """Give the gaps of a series as one long mask, for the ``gaps`` of `prepare` and `synthesize`.
-
-    The cadence is the one at which ``samples`` span ten correlation times, as in `correct`.
-    The holes between stretches that lie far apart are left out, and filled gaps count as gaps.
-
-    References
-    ----------
-    The manual: docs/error-cube.md.
-
-    Examples
-    --------
-    ``sfdask demo --files-only`` saves the file that this reads.
-
-    >>> import sfdask
-    >>> series = sfdask.read("sfdask-demo/mag.cdf")
-    >>> gaps = sfdask.gap_masks(series, correlation_time="13h", samples=1000)
-    >>> with sfdask.connect() as client:
-    ...     report = sfdask.synthesize(client, "made.zarr", intervals=4, samples=1000, gaps=gaps)
-    """
-    masks = []
-    for stretch in _stretches(screen(as_series(series)).series, correlation_time, 10):
-        correlation = find_correlation(stretch, correlation_time, "first-zero")
-        masks.append(standardize(stretch, samples / 10, correlation).grid.observed)
-    return np.concatenate(masks)
-
-
-def _correct_interval(
-    predictor: interface.Predictor, gapped: interface.Gapped
-) -> dict[str, np.ndarray]:
-    field, observed, measured = gapped.field, gapped.observed, gapped.measured
-    lags = measured.lags
-    predicted = predictor.predict(gapped)
-    on_lag = {
-        "naive": measured.naive[0],
-        "lint": measured.lint[0],
-        "corrected": predicted.curve.value[0],
-        "lower": predicted.curve.lower[0],
-        "upper": predicted.curve.upper[0],
-        "pairs": measured.s2.pairs[0],
-        "borrowed": predicted.borrowed[0],
+def _describe(correction: Correction) -> dict[str, object]:
+    predictor = correction.predictor
+    return {
+        "statistic": predictor.statistic.name,
+        "order": predictor.statistic.order,
+        "model": predictor.name,
+        "model_digest": predictor.digest[:16],
+        "normalization": predictor.normalization,
+        "band": predictor.band,
+        "scale_components": int(correction.scales),
     }
-    on_lag["gap_percent"] = 100 * (1 - on_lag["pairs"] / (field.shape[1] - lags))
-    if measured.statistic.is_ratio:  # a ratio is combined from its two parts
-        on_lag["s2_lint"] = measured.s2.lint[0]
-        on_lag["s2"] = np.where(on_lag["pairs"] > 0, measured.s2.naive[0], measured.s2.lint[0])
-    if predicted.fourth_factor is not None:
-        on_lag["s4_naive"] = moments(field, observed[0], lags, 4)[0]
-        filled = interpolate(field, observed[0])
-        on_lag["s4_lint"] = moments(filled, np.ones_like(observed[0]), lags, 4)[0]
-        on_lag["s4_corrected"] = on_lag["s4_lint"] * predicted.fourth_factor[0]
-    return on_lag

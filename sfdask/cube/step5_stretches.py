@@ -9,9 +9,22 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from sfdask.series.samples import Duration, Series, as_seconds
+from sfdask.series.stretches import stretches_of
+
 # The attributes of which such a result has one value for each stretch.
 OF_EACH = ("cadence", "native_cadence", "native_missing_percent", "interval_samples")
 _BEYOND_THE_LAST_LAG = {"pairs": 0, "borrowed": False}
+
+
+def parted(series: Series, correlation_time: Duration | None, span: float) -> list[Series]:
+    """Part the stretches that lie far apart.
+
+    A hole that fits into an interval, which is ``span`` correlation times long, parts none.
+    """
+    if correlation_time is None:
+        return stretches_of(series)
+    return stretches_of(series, span * as_seconds("correlation_time", correlation_time))
 
 
 def joined(parts: list[xr.Dataset]) -> xr.Dataset:
