@@ -10,6 +10,7 @@ from docutils import nodes
 
 import sfdask
 from sfdask.analysis.catalog import quantities_for
+from sfdask.results.meanings import MEANINGS
 from sfdask.statistics.table import STATISTICS
 
 sys.path.append(str(Path(__file__).parent))
@@ -51,6 +52,10 @@ def add_variables(_app, name, source):
         unit = each.units.format(field="nT", squared="nT²", density="nT²/Hz")
         cells = [f"`{key}`", each.meaning, ", ".join(each.dims), unit, owners.get(key, "")]
         source[0] += f"| {' | '.join(cells)} |\n"
+    for function, meanings in MEANINGS.items():
+        source[0] += f"\n## {function}\n\n| name | meaning |\n|---|---|\n"
+        for key, meaning in sorted(meanings.items()):
+            source[0] += f"| `{key}` | {meaning.format(statistic='S_2')} |\n"
 
 
 def write_svg(translator, node):

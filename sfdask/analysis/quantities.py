@@ -16,7 +16,7 @@ _BLOCK = ("jackknife_block",)
 _INDEX = Quantity(
     "index", "spectral index", label="spectral index", printed="index", drawn=True, fitted=True
 )
-_PSD_INDEX = Quantity("psd_index", "spectral index", fitted=True)
+_PSD_INDEX = Quantity("psd_index", "spectral index from the spectrum", fitted=True)
 _S2 = positive("s2", "S_2, summed over components", TAU, "{squared}", label="$S_2$")
 _PSD = positive(
     "psd",

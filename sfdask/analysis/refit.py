@@ -8,6 +8,7 @@ from sfdask.analysis.request import Durations, fit_ranges
 from sfdask.cube.step6_spectral_index import fit_curves
 from sfdask.errors import SfdaskError
 from sfdask.options import with_options
+from sfdask.results.meanings import explained
 from sfdask.results.quantity import ENDS, TOTAL_ENDS
 from sfdask.series.samples import Duration
 from sfdask.uncertainty.estimate import Estimate
@@ -58,7 +59,7 @@ def fit_power_law(
     """
     if "psd" in getattr(result, "data_vars", ()):
         return refit(result, seconds, hertz)
-    return fit_curves(result, seconds, hertz)
+    return explained(fit_curves(result, seconds, hertz), "fit_power_law")
 
 
 def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | None) -> xr.Dataset:
@@ -95,4 +96,4 @@ def refit(result: xr.Dataset, seconds: Durations, hertz: tuple[float, float] | N
         for end, values in ends.items():
             fit[name + end] = part[curve].dims[:-1], values
         fit.attrs[unit] = np.asarray(part[axis].values[[0, -1]]).tolist()
-    return fit.assign(slope=-1 - fit["index"])
+    return explained(fit.assign(slope=-1 - fit["index"]), "fit_power_law")

@@ -121,10 +121,15 @@ def add_component_indices(result: Builder, name: str, found: list[IndexFit]) -> 
     add_index(result, f"{name}_magnitude", found[-1:])
 
 
-def add_lengths(result: Builder, speed: float) -> None:
-    """Turn lags, frequencies and times into lengths, by Taylor's hypothesis."""
+def add_length_axes(result: Builder, speed: float) -> None:
+    """Turn lags and frequencies into lengths and wavenumbers, by Taylor's hypothesis."""
     result.add_coordinate("distance", result.coords["tau"].values * speed)
     result.add_coordinate("wavenumber", 2 * np.pi * result.coords["frequency"].values / speed)
+
+
+def add_lengths(result: Builder, speed: float) -> None:
+    """Add those axes, and a length for each time."""
+    add_length_axes(result, speed)
     result.add("speed", speed)
     for name, time in list(result.estimates.items()):
         length = name.removesuffix("_time") + "_length"

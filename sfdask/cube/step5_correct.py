@@ -16,6 +16,7 @@ from sfdask.files.output import stamp
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance
+from sfdask.results.meanings import explained
 from sfdask.screening.screening import Screening
 from sfdask.series.data_quality import repeat_notes
 from sfdask.series.samples import Duration, Series
@@ -110,6 +111,7 @@ def correct(
         parts = [_correct_stretch(each, cutting, correction) for each in stretches]
         result = parts[0] if len(parts) == 1 else _of_several(parts, stretches, record)
 
+    result = explained(result, "correct", predictor.statistic.words)
     result.attrs = stamp("result") | provenance(record.attrs) | _describe(correction) | result.attrs
     start = result["start"].values[0]
     return result.assign_attrs(log.as_attrs() | screening.attrs(start), first_start=str(start))
@@ -138,8 +140,7 @@ def _correct_stretch(series: Series, cutting: _Cutting, correction: Correction) 
     result = place_in_time(result, series, standard.grid, [row.first for row in rows], length)
     error_lengths = predictor.error_correlation(lags, length)
     if error_lengths is not None:
-        meaning = "distance in log lag over which errors are correlated, for fit_power_law"
-        result.coords["error_correlation"] = "lag", error_lengths, {"long_name": meaning}
+        result.coords["error_correlation"] = "lag", error_lengths
     used = sum(row.weight for row in rows)
     return result.assign_attrs(
         correlation_time=correlation.seconds,

@@ -9,13 +9,7 @@ from sfdask.cube.statistic import CurveStatistic
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
 
-CURVES = {
-    "naive": "from the pairs that exist",
-    "lint": "after linear interpolation",
-    "corrected": "corrected for the gaps",
-    "lower": "lower end of the band",
-    "upper": "upper end of the band",
-}
+CURVES = ("naive", "lint", "corrected", "lower", "upper")
 
 
 class CorrectedInterval(NamedTuple):
@@ -37,8 +31,8 @@ def assemble(
     columns["missing_percent"] = np.array([row.missing_percent for row in rows])
     dims = ("interval", "lag")
     variables: dict[str, tuple[object, ...]] = {}
-    for name, meaning in CURVES.items():
-        attrs = {"long_name": f"{statistic.words}, {meaning}", "units": statistic.units(units)}
+    for name in CURVES:
+        attrs = {"units": statistic.units(units)}
         curves = columns[name]
         combined = _combine(name, curves, columns)
         if statistic.is_ratio:
@@ -49,19 +43,19 @@ def assemble(
         variables[f"combined_{name}"] = ("lag", combined, attrs)
         # S_4 itself is not given out: corrected, it does not reliably beat LINT on real data.
         if (fourth := columns.get(f"s4_{name}")) is not None:
-            attrs = {"long_name": f"kurtosis, {meaning}", "units": "1"}
+            attrs = {"units": "1"}
             with np.errstate(invalid="ignore", divide="ignore"):
                 variables[f"kurtosis_{name}"] = dims, fourth / curves**2, attrs
                 pooled = _combine(name, fourth, columns) / combined**2
             variables[f"combined_kurtosis_{name}"] = "lag", pooled, attrs
     variables |= {
-        "pairs": (dims, columns["pairs"], {"long_name": "pairs with both samples observed"}),
+        "pairs": (dims, columns["pairs"]),
         "gap_percent": (dims, columns["gap_percent"], {"units": "%"}),
-        "borrowed": (dims, columns["borrowed"], {"long_name": "the cube's bin was thin or empty"}),
+        "borrowed": (dims, columns["borrowed"]),
         "missing_percent": ("interval", columns["missing_percent"], {"units": "%"}),
         "flags": ("interval", ["; ".join(row.flags) for row in rows]),
     }
-    return xr.Dataset(variables, {"lag": ("lag", lags, {"long_name": "lag in samples"})})
+    return xr.Dataset(variables, {"lag": lags})
 
 
 def _combine(name: str, curves: np.ndarray, columns: dict[str, np.ndarray]) -> np.ndarray:

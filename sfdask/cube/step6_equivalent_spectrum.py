@@ -10,6 +10,7 @@ from scipy.special import gamma
 from sfdask.cube.step5_stretches import for_each_stretch, has_stretches, own_lags
 from sfdask.errors import SfdaskError, require_choice
 from sfdask.options import with_options
+from sfdask.results.meanings import explained
 
 FORMS = ("paper", "calibrated")
 ESTIMATES = ("sf", "naive", "lint", "corrected")
@@ -74,7 +75,7 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
             values = np.apply_along_axis(_calibrated, -1, curve.values, tau)
         curves[name] = curve.copy(data=values)
         units = f"{curve.attrs.get('units') or '1'}/Hz"
-        curves[name].attrs = {"long_name": f"equivalent spectrum, {name}", "units": units}
+        curves[name].attrs = {"units": units}
     for scope in SCOPES:
         for end in (f"{scope}lower", f"{scope}upper"):
             if end in result and (center := f"{scope}corrected") in curves:
@@ -83,7 +84,7 @@ def equivalent_spectrum(result: xr.Dataset, *, form: str = "paper") -> xr.Datase
     frequency = 1 / tau if form == "paper" else 1 / (2 * np.pi * tau)
     spectrum = xr.Dataset(curves, attrs=result.attrs | {"form": form})
     spectrum = spectrum.assign_coords(frequency=("lag", frequency, {"units": "Hz"}))
-    return spectrum.swap_dims(lag="frequency").sortby("frequency")
+    return explained(spectrum.swap_dims(lag="frequency").sortby("frequency"), "equivalent_spectrum")
 
 
 def curves_of(result: xr.Dataset) -> list[str]:

@@ -15,6 +15,7 @@ from sfdask.kernels.s2 import gapped_s2
 from sfdask.options import with_options
 from sfdask.reading.objects import as_series
 from sfdask.results.attributes import provenance, units_to_power
+from sfdask.results.meanings import explained
 from sfdask.series.grid import MAX_CELLS, native_grid
 
 ESTIMATORS = ("mean", "cressie-hawkins", "dowd")
@@ -137,7 +138,7 @@ def kurtosis(
         structure_function(series, max_lag=max_lag, lags=lags, order=order, gaps=gaps)["sf"]
         for order in (2, 4)
     )
-    return (fourth / second**2).rename("kurtosis").assign_attrs(units="1")
+    return (fourth / second**2).rename("kurtosis").assign_attrs(long_name="kurtosis", units="1")
 
 
 def between_orders(order: int | np.ndarray, second: np.ndarray, fourth: np.ndarray) -> np.ndarray:
@@ -155,11 +156,12 @@ def between_orders(order: int | np.ndarray, second: np.ndarray, fourth: np.ndarr
 def _blank_result(chosen: int | tuple[int, ...]) -> xr.Dataset:
     """Copying a Dataset is quick; building one takes longer than computing S_2."""
     lags = np.arange(1, chosen + 1) if isinstance(chosen, int) else np.array(chosen)
-    return xr.Dataset(
+    blank = xr.Dataset(
         {"sf": ("lag", lags), "pairs": ("lag", lags)},
         {"lag": lags, "tau": ("lag", lags, {"units": "s"})},
         stamp("result"),
     )
+    return explained(blank, "structure_function")
 
 
 def choose_lags(

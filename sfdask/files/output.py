@@ -24,8 +24,7 @@ FORMAT_VERSIONS = {
     "pool": 1,
     "comparison": 1,
 }
-# A file is marked with these only if it needs them, so that earlier releases read all others.
-_NEWEST_VERSIONS = FORMAT_VERSIONS | {"model": 2}  # a cube of another statistic than S_2
+_NEWEST_VERSIONS = FORMAT_VERSIONS | {"model": 2}  # a cube, unlike the gap-aware model
 
 
 def stamp(kind: str) -> dict[str, object]:

@@ -22,6 +22,7 @@ from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.files.urls import PathLike
 from sfdask.options import with_options
+from sfdask.results.meanings import explained
 from sfdask.scoring.methods import ByModel, BySeries, Entries, Method, named_methods
 from sfdask.scoring.parts import parts_of, spread, within_limit
 from sfdask.scoring.scores import ROWS, SCORES, Baseline, Bench, score_part, try_method
@@ -128,7 +129,7 @@ def evaluate(
     attrs = {"store": source.url, "statistic": scored.name, "slope_lags": [first, last]}
     result = _as_dataset(found, estimators, labels.of(intervals))
     result = result.assign_coords(interval=intervals, version=versions, lag=lags)
-    return result.assign_attrs(stamp("evaluation") | attrs | log.as_attrs())
+    return explained(result, "evaluate").assign_attrs(stamp("evaluation") | attrs | log.as_attrs())
 
 
 def _with_baselines(given: dict[str, Method]) -> dict[str, Method]:
@@ -199,12 +200,11 @@ def _charge_failures(found: Arrays, estimators: dict[str, Method]) -> None:
 
 
 def _as_dataset(found: Arrays, estimators: dict[str, Method], labels: Labels) -> xr.Dataset:
-    meanings = SCORES | {"failed": "whether the method gave no estimate"}
-    result = xr.Dataset({n: (_DIMS, found[n], {"long_name": each}) for n, each in meanings.items()})
-    result["tgp"] = _DIMS[:2], found["tgp"], {"long_name": "percent of samples missing"}
+    result = xr.Dataset({name: (_DIMS, found[name]) for name in (*SCORES, "failed")})
+    result["tgp"] = _DIMS[:2], found["tgp"]
     counts, sums = np.moveaxis(found["by_lag"], 1, 0)
     mpe = sums / np.where(counts > 0, counts, np.nan)
-    result["mpe"] = ("estimator", "lag"), mpe, {"long_name": "mean percent error"}
+    result["mpe"] = ("estimator", "lag"), mpe
     return result.assign_coords(
         estimator=list(estimators),
         method=("estimator", [each.name for each in estimators.values()]),

@@ -15,13 +15,7 @@ from sfdask.scoring.parts import Part, StoredInterval
 from sfdask.uncertainty.interval import Interval
 from sfdask.uncertainty.slopes import log_slope
 
-SCORES = {
-    "mape": "mean absolute percent error over lags",
-    "slope_ape": "absolute percent error of the slope",
-    "slope_error": "absolute error of the slope",
-    "slope_bias": "slope of the estimate less the true slope",
-    "coverage": "percent of lags at which the band holds the truth",
-}
+SCORES = ("mape", "slope_ape", "slope_error", "slope_bias", "coverage")
 ROWS = ("tgp", "failed", "reasons", *SCORES)  # the arrays that tasks do not add up
 _LONGEST_REASON = 300
 

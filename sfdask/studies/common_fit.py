@@ -87,7 +87,7 @@ def _can_fit(results: Sequence[xr.Dataset], span: np.ndarray, is_given: bool) ->
 def _fitted_again(result: xr.Dataset, span: np.ndarray) -> xr.Dataset:
     result = result.assign_attrs(fit_seconds=span.tolist())
     for name, index in refit(result, tuple(span), None).drop_vars("slope").items():
-        result[name] = index.dims, index.values, {"long_name": "spectral index", "units": "1"}
+        result[name] = index.dims, index.values, index.attrs | {"units": "1"}
     return result
 
 

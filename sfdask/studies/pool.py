@@ -11,6 +11,7 @@ from sfdask.analysis.request import Durations
 from sfdask.errors import SfdaskError
 from sfdask.files.output import stamp
 from sfdask.options import with_options
+from sfdask.results.meanings import explained
 from sfdask.results.quantity import TOTAL_ENDS, TREND, main_variables
 from sfdask.studies import grouping, pairing, trends
 from sfdask.studies.common_axes import on_common_axes
@@ -214,7 +215,7 @@ def pool_windows(
         trends.add_trends(pooled, windows, neighbors, x, by)
     if (pooled["windows"] < FEWEST_WINDOWS).any():
         note(f"A group of under {FEWEST_WINDOWS} windows has no interval.")
-    return pooled
+    return explained(pooled, "pool")
 
 
 def _without_copies(of_window: np.ndarray, series: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ def test_coarse_intervals_count_at_the_lags_that_they_resolve(client, coarse):
         for field, masks in zip(stored["field"].values, stored["observed"].values, strict=True)
         for mask in masks
     ]
-    assert_allclose(cube["lint_mpe"].sel(tau=5 * lags), np.mean(errors, 0), atol=1e-3)
+    assert_allclose(cube["lint_mpe"].sel(curve_lag=5 * lags), np.mean(errors, 0), atol=1e-3)
     assert_array_equal(cube["lint_curve_count"], [0] * 4 + [24] * 196)
     assert not cube["count"].sel(lag=slice(4)).any()
 

@@ -39,7 +39,7 @@ def test_each_statistic_equals_its_definition(name, components):
 @pytest.mark.parametrize("name", ["s3", "kurtosis"])
 def test_a_cube_bins_its_statistic_on_the_axes_of_s2(client, small_store, name):
     cube = sfdask.build_cube(client, small_store, statistic=name, bins=4)
-    stored, lags = xr.open_zarr(small_store), cube["tau"].values
+    stored, lags = xr.open_zarr(small_store), cube["curve_lag"].values
     points, errors = [], []
     for field, masks in zip(
         stored["field"].values.astype(float), stored["observed"].values, strict=True
@@ -78,7 +78,6 @@ def test_correct_returns_the_statistic_of_its_cube(store, kurtosis_cube, tmp_pat
 def test_a_cube_of_another_statistic_is_never_taken_for_one_of_s2(cube, kurtosis_cube):
     # Every release refuses a version that is newer than its own.
     assert sfdask.collapse_power(kurtosis_cube).attrs["format_version"] == 2
-    assert cube.attrs["format_version"] == 1
     with pytest.raises(sfdask.SfdaskError, match="differ in statistic"):
         sfdask.add_cubes(cube, kurtosis_cube)
     with pytest.raises(sfdask.SfdaskError, match="corrects kurtosis, and not S_2"):

@@ -53,6 +53,7 @@ def test_a_gap_aware_model_corrects_as_it_did():
 def test_a_cube_keeps_its_tables_and_corrects_within_the_band_that_it_gave():
     """Its lookup now allows for the mask."""
     opened, written = sfdask.load_model(FORMATS / "cube.nc"), xr.load_dataset(FORMATS / "cube.nc")
+    written = written.rename(tau="curve_lag")
     for name in written.variables:
         assert_allclose(opened[name], written[name])
     found, saved = corrected_now_and_then("cube")
@@ -155,3 +156,16 @@ def test_a_pool_and_a_comparison_open_and_convert(command, name, line, tmp_path)
     assert line in CliRunner().invoke(main, arguments, catch_exceptions=False).output
     table = pd.read_csv(tmp_path / "again.csv", comment="#").query("quantity == 'index'")
     assert_allclose(table["value"], xr.load_dataset(path)["index"])
+
+
+def test_a_cube_of_version_1_serves_as_xarray_opens_it():
+    written = xr.load_dataset(FORMATS / "cube.nc")
+    with pytest.warns(sfdask.SfdaskWarning, match="count twice"):
+        twice = sfdask.add_cubes(written, sfdask.load_model(FORMATS / "cube.nc"))
+    assert_allclose(twice["lint_mpe"].sel(curve_lag=7), written["lint_mpe"].sel(tau=7))
+    assert "tau" not in sfdask.collapse_power(written).variables
+
+
+def test_a_cube_of_version_2_opens_whole():
+    path = FORMATS.with_name("v2-cube") / "kurtosis.nc"
+    xr.testing.assert_allclose(sfdask.load_model(path), xr.load_dataset(path))

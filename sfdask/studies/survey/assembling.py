@@ -7,10 +7,12 @@ import xarray as xr
 
 from sfdask.analysis.catalog import quantities_for
 from sfdask.analysis.indices import inside
+from sfdask.analysis.variables import add_length_axes
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
 from sfdask.files.output import stamp
 from sfdask.reading.file_warnings import DOUBTFUL, EMPTY, UNREADABLE, FileWarning, grouped
+from sfdask.results.builder import Builder
 from sfdask.results.quantity import INTERVAL_ENDS
 from sfdask.studies.survey import window_rows
 from sfdask.studies.survey.flags import settle_flags
@@ -34,17 +36,22 @@ def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
     fitted = np.flatnonzero(inside(result["tau"].values, request.fit_seconds))
     middle = fitted[len(fitted) // 2]
     tau = float(result["tau"][middle])
+    of_s2 = result["s2"].attrs["long_name"]
     for end in ("", *INTERVAL_ENDS):
         if f"s2{end}" in result:
             level = result.variables[f"s2{end}"][:, middle].copy()
-            level.attrs["long_name"] = f"s2{end} at {tau:.4g} s"
+            level.attrs["long_name"] = f"S_2 at {tau:.4g} s" + level.attrs[
+                "long_name"
+            ].removeprefix(of_s2)
             result[f"level{end}"] = level
+    axes = Builder(quantities_for([]), None)
     if plan.shared_speed:
-        result.coords["distance"] = "tau", result["tau"].values * plan.shared_speed, {"units": "km"}
-        wavenumber = 2 * np.pi * result["frequency"].values / plan.shared_speed
-        result.coords["wavenumber"] = "frequency", wavenumber, {"units": "rad/km"}
+        axes.coords = {name: result.variables[name] for name in ("tau", "frequency")}
+        add_length_axes(axes, plan.shared_speed)
     starts, ends = found["limits"].astype("M8[ns]").T
-    result = result.assign_coords(start=("window", starts), end=("window", ends))
+    result = result.assign_coords(axes.coords)
+    for name, values in (("window", result["window"].values), ("start", starts), ("end", ends)):
+        result.coords[name] = "window", values, {"long_name": axes.quantities[name].meaning}
 
     names = []
     for name in along:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from sfdask.cube.statistic import S2, statistic_of
+from sfdask.cube.statistic import statistic_of
 from sfdask.cube.store.provenance import (
     OTHER_INTERVALS,
     Provenance,
@@ -19,20 +19,18 @@ from sfdask.errors import SfdaskError
 from sfdask.kernels.binning import locate
 from sfdask.kernels.s2 import Curves
 from sfdask.options import with_options
+from sfdask.results.meanings import explained
 from sfdask.warning_log import warn
 
 AXES = ("lag", "gap", "power")
-_AXIS_ATTRS = {
-    "lag": {"long_name": "lag in samples of a standard interval"},
-    "gap": {"long_name": "missing pairs", "units": "%"},
-    "power": {"long_name": "scaled S_2 after interpolation"},
-}
+CURVE_LAG = "curve_lag"  # the lags of the mean curves, which are not binned
+_FORMAT_VERSION = 2  # version 1 knows only S_2, and calls those lags tau
 _MOMENTS = ("count", "pe_sum", "pe_sum_sq")
 SUMS = {
     **dict.fromkeys(_MOMENTS, AXES),
     **dict.fromkeys(("naive_count", "naive_pe_sum", "naive_pe_sum_sq"), AXES[:2]),
-    **dict.fromkeys(("lint_curve_count", "lint_curve_sum"), ("tau",)),
-    **dict.fromkeys(("naive_curve_count", "naive_curve_sum"), ("tau",)),
+    **dict.fromkeys(("lint_curve_count", "lint_curve_sum"), (CURVE_LAG,)),
+    **dict.fromkeys(("naive_curve_count", "naive_curve_sum"), (CURVE_LAG,)),
 }
 _SETTINGS = ("model", "normalization", "samples", "max_lag", "correlation_times")
 MOST_BINS = 1_000_000
@@ -74,7 +72,7 @@ class Edges(NamedTuple):
         coords: dict[str, tuple[object, ...]] = {}
         for axis, edges in self._asdict().items():
             # Rounded, so that the cubes of two machines, or the authors' table, line up.
-            coords[axis] = axis, middles[axis].round(6), _AXIS_ATTRS[axis]
+            coords[axis] = axis, middles[axis].round(6), {"units": "%"} if axis == "gap" else {}
             coords[f"{axis}_edges"] = f"{axis}_edge", edges
         return coords
 
@@ -122,38 +120,32 @@ def assemble_cube(
         attrs,
     )
     statistic = statistic_of(attrs)
-    # Releases that know only S_2 read version 1, and must refuse any other statistic.
-    cube.attrs |= {"statistic": statistic.name, "format_version": 1 if statistic == S2 else 2}
-    cube = cube.assign_coords(tau=statistic.lags(int(cube.attrs["max_lag"])))
-    cube["tau"].attrs["long_name"] = "lag in samples"
+    cube.attrs |= {"statistic": statistic.name, "format_version": _FORMAT_VERSION}
+    cube.coords[CURVE_LAG] = statistic.lags(int(cube.attrs["max_lag"]))
     moments = np.array([sums[name] for name in _MOMENTS], float)
     if not moments[0].any() or not np.isfinite(moments).all():
         raise SfdaskError("The cube is empty or holds invalid sums. Build it again.")
-    needed = _needed_counts(edges, cube["tau"].values)
+    needed = _needed_counts(edges, cube[CURVE_LAG].values)
     pooled_mean, pooled_deviation = _mean_and_deviation(_pool(moments, needed))
     mean, deviation = _mean_and_deviation(moments)
     naive = np.array([sums[f"naive_{name}"] for name in _MOMENTS], float)
-    derived = {
-        "pe_mean": (AXES, mean, "mean percent error of LINT; NaN in empty bins"),
-        "pe_std": (AXES, deviation, "its standard deviation"),
-        "factor": (AXES, 100 / (100 + pooled_mean), "correction factor, with thin bins pooled"),
-        "pooled_std": (AXES, pooled_deviation, "standard deviation, with thin bins pooled"),
-        "borrowed": (AXES, moments[0] < needed, "the bin is thin and pools its neighbors"),
-        "lint_pe_mean": (AXES[:2], _mean_and_deviation(moments.sum(3))[0], "LINT MPE, all powers"),
-        "naive_pe_mean": (AXES[:2], _mean_and_deviation(naive)[0], "naive MPE"),
-    }
-    for name, (dims, values, meaning) in derived.items():
-        cube[name] = dims, values, {"long_name": meaning}
+    cube["pe_mean"] = AXES, mean
+    cube["pe_std"] = AXES, deviation
+    cube["factor"] = AXES, 100 / (100 + pooled_mean)
+    cube["pooled_std"] = AXES, pooled_deviation
+    cube["borrowed"] = AXES, moments[0] < needed
+    cube["lint_pe_mean"] = AXES[:2], _mean_and_deviation(moments.sum(3))[0]
+    cube["naive_pe_mean"] = AXES[:2], _mean_and_deviation(naive)[0]
     for name in ("naive", "lint"):
         count = cube[f"{name}_curve_count"]
         cube[f"{name}_mpe"] = cube[f"{name}_curve_sum"] / count.where(count > 0)
-    return cube
+    return explained(cube, "build_cube")
 
 
 def mean_kept(cube: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
     """Return the mean of LINT over the truth in each (lag, gap) bin, and which are thin."""
     moments = np.array([cube[name].values.sum(2, keepdims=True) for name in _MOMENTS], float)
-    needed = _needed_counts(Edges.of(cube), cube["tau"].values)
+    needed = _needed_counts(Edges.of(cube), cube[CURVE_LAG].values)
     mean_error = _mean_and_deviation(_pool(moments, needed))[0]
     kept = np.maximum(1 + mean_error / 100, 1e-6)
     return kept[..., 0], (moments[0] < needed)[..., 0]
@@ -164,7 +156,7 @@ def rederive(cube: xr.Dataset) -> xr.Dataset:
     edges = Edges.of(cube)
     if cube["count"].size > MOST_BINS:
         raise ValueError(f"it has more than {MOST_BINS:,} bins")
-    sums = {name: cube[name].transpose(*dims).values for name, dims in SUMS.items()}
+    sums = sums_of(cube)
     edges.require_fitting(sums["count"].shape)
     if (sums["count"] < 0).any() or (sums["pe_sum"] < -100.001 * sums["count"]).any():
         raise ValueError("its sums are impossible")
@@ -180,6 +172,13 @@ def check_intervals(attrs: Mapping[str, object]) -> None:
             f"The cube learned from only {intervals} different interval(s), which is too few to "
             f"trust. Use {FEWEST_INTERVALS} or more; add_cubes can add synthetic ones.",
         )
+
+
+def sums_of(cube: xr.Dataset) -> dict[str, np.ndarray]:
+    """Return the arrays named in `SUMS`, from a cube of any format version."""
+    if "tau" in cube.dims:
+        cube = cube.rename(tau=CURVE_LAG)
+    return {name: cube[name].transpose(*dims).values for name, dims in SUMS.items()}
 
 
 def require_sums(cube: xr.Dataset) -> None:

@@ -9,6 +9,7 @@ from sfdask.cube.models.error_cube.predictor import CubePredictor
 from sfdask.cube.models.error_cube.tables import AXES, MOST_BINS, Edges
 from sfdask.cube.models.published_table.unpickling import arrays_in
 from sfdask.files.output import stamp
+from sfdask.results.meanings import explained
 
 _LAG_SHARE = 5  # these three are as in the paper
 _CORRELATION_TIMES = 10.0
@@ -32,7 +33,7 @@ class TablePredictor(CubePredictor):
             or not ((factor > 0) & np.isfinite(factor + model["pooled_std"])).all()
         ):
             raise ValueError("its factors are too many, or invalid")
-        return model.transpose(*AXES, ...).assign_coords(edges.coords())
+        return explained(model.transpose(*AXES, ...).assign_coords(edges.coords()), "build_cube")
 
 
 def table_from_pickle(content: bytes, name: str) -> xr.Dataset:
