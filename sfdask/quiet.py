@@ -8,9 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 
-_is_quiet = ContextVar("is_quiet", default=False)
 _lock = threading.Lock()
 _blocks: list[object] = []  # one for each `filters_kept` that is under way
 _restoring = ExitStack()
@@ -35,22 +33,14 @@ def filters_kept() -> Iterator[None]:
                 _restoring.close()
 
 
-class _AnyWhileQuiet(type):
-    def __subclasscheck__(cls, subclass: type) -> bool:
-        return subclass is cls or _is_quiet.get() and issubclass(subclass, Warning)
-
-
-class _Ignored(Warning, metaclass=_AnyWhileQuiet):
-    """A category that holds every warning of a quiet thread, and none of another."""
-
-
 @contextmanager
-def warnings_ignored() -> Iterator[None]:
-    """Ignore the warnings of this thread within the block."""
-    token = _is_quiet.set(True)
-    try:
-        with filters_kept():
-            warnings.simplefilter("ignore", _Ignored)
-            yield
-    finally:
-        _is_quiet.reset(token)
+def warnings_ignored(
+    category: type[Warning] = Warning, message: str = "", module: str = ""
+) -> Iterator[None]:
+    """Ignore the warnings that match, as ``warnings.filterwarnings`` does, within the block.
+
+    That holds for all threads, so name the warnings as narrowly as you can.
+    """
+    with filters_kept():
+        warnings.filterwarnings("ignore", message, category, module)
+        yield

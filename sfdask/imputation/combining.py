@@ -102,7 +102,7 @@ def _observed_floor(realizations: np.ndarray, naive: np.ndarray, lint: np.ndarra
 
 @np.errstate(all="ignore")
 def pose(trials: Trials, imputer: Imputer) -> Problem:
-    with warnings_ignored():  # means of NaN
+    with warnings_ignored(RuntimeWarning):  # means of NaN
         return _pose(trials, imputer)
 
 

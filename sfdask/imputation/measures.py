@@ -112,7 +112,7 @@ class UsersMeasure(Measure):
         if role in (Role.FIRST, Role.REALIZATION):
             return super().__call__(values, role)
         try:
-            with warnings_ignored(), np.errstate(all="ignore"):
+            with warnings_ignored(RuntimeWarning), np.errstate(all="ignore"):
                 return super().__call__(values, role)
         except StatisticError:
             return np.full(self.size, np.nan)

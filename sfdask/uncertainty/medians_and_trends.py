@@ -69,7 +69,7 @@ class Neighbors:
         x = np.nan_to_num(x)[:, None]
         y = np.where(known, values, 0)
         weights = known * 1.0
-        with np.errstate(all="ignore"), warnings_ignored():
+        with np.errstate(all="ignore"), warnings_ignored(RuntimeWarning):
             for _ in range(12):
                 center, level = ((weights * each).sum(0) / weights.sum(0) for each in (x, y))
                 offsets = (x - center) * known

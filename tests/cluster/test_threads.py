@@ -80,8 +80,10 @@ def test_functions_from_threads_agree_and_leave_the_warnings_on(folder, tmp_path
             xr.testing.assert_identical(result, expected)
 
 
-def test_one_threads_silence_does_not_reach_another():
-    with pytest.warns(UserWarning) as caught, warnings_ignored(), ThreadPoolExecutor() as pool:
-        warnings.warn("here", UserWarning, stacklevel=1)
-        pool.submit(warnings.warn, "there").result()
-    assert [str(each.message) for each in caught] == ["there"]
+def test_a_silence_hides_no_other_warning_and_ends_with_its_block():
+    with pytest.warns(Warning) as caught, ThreadPoolExecutor() as pool:
+        with warnings_ignored(RuntimeWarning):
+            warnings.warn("hidden", RuntimeWarning, stacklevel=1)
+            pool.submit(warnings.warn, "ours", sfdask.SfdaskWarning).result()
+        warnings.warn("later", RuntimeWarning, stacklevel=1)
+    assert [str(each.message) for each in caught] == ["ours", "later"]

@@ -38,6 +38,6 @@ def labels_of(store: Store) -> Labels:
 
 def _opened(url: str) -> xr.Dataset:
     # xarray cannot open a plain Zarr group, whose dimensions have no names.
-    with suppress(KeyError, ValueError), warnings_ignored():
+    with suppress(KeyError, ValueError), warnings_ignored(module=f"xarray|zarr|{__name__}"):
         return xr.open_zarr(url, chunks=None, consolidated=False, decode_timedelta=False)
     return xr.Dataset()

@@ -65,7 +65,7 @@ def _variables(group: netCDF4.Dataset) -> Iterator[Variable]:
 
 
 def _load(variable: netCDF4.Variable) -> np.ndarray:
-    with warnings_ignored():  # about attributes of another type
+    with warnings_ignored(module=__name__):  # about attributes of another type
         values = variable[:]
     return netCDF4.chartostring(np.ma.filled(values, b"")) if values.dtype == "S1" else values
 

@@ -25,7 +25,7 @@ def is_workbook(path: Path) -> bool:
 def sheets_of(path: Path) -> dict[str, list[Row]]:
     """Return the rows of each sheet that is not hidden, written as text."""
     try:
-        with warnings_ignored():  # of styles and extensions
+        with warnings_ignored(module="openpyxl"):  # of styles and extensions
             return _visible_sheets(path)
     except ImportError:
         raise SfdaskError(

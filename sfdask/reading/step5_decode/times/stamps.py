@@ -67,7 +67,7 @@ def _plain_times(cells: np.ndarray) -> np.ndarray:
     if cells[0].endswith(b"Z"):
         cells = np.strings.rstrip(cells, b"Z")
     times = np.empty(len(cells), "M8[ns]")
-    with warnings_ignored():  # of zones, which it converts rightly
+    with warnings_ignored(message=".*timezone"):  # of zones, which it converts rightly
         for first in range(0, len(cells), _SAFE_ROWS):
             times[first : first + _SAFE_ROWS] = cells[first : first + _SAFE_ROWS]
     return times

@@ -10,7 +10,7 @@ from sfdask.reading.step1_find.listing import find_beside
 from sfdask.reading.step2_open.text.decoding import read_text
 from sfdask.reading.step2_open.text.pds.description import DELIMITERS, TableLabel, count
 
-with warnings_ignored():  # about packages that it can do without
+with warnings_ignored(module="pvl"):  # about packages that it can do without
     import pvl
 
 _TABLE = re.compile(r"(.*_)?(TABLE|SERIES|SPREADSHEET)")
@@ -57,7 +57,7 @@ def _load(text: str) -> Mapping:
         grammar := pvl.grammar.OmniGrammar(), pvl.decoder.OmniDecoder(grammar)
     )
     try:
-        with warnings_ignored():
+        with warnings_ignored(module="pvl"):
             return pvl.loads(
                 re.sub(r"\A\s*CCSD\w+[ \t]*$", "", _label_of(text), flags=re.M), parser=parser
             )
