@@ -139,6 +139,7 @@ def _measure(
         version = min(first + group, len(missing) - 1)  # a group that is left over repeats one
         work.gap_counts[group] = list_gaps(missing[version], work.edges[group])
     shared_gaps = work.edges[0, : work.gap_counts[0] if groups == 1 else 0]
+    # The two turns share one loop, so that the transform is compiled only once.
     for is_masked in (True, False):
         write_points(work.points[:samples], shared_gaps, zero, work.rows, is_masked)
         for group in range(groups):
@@ -231,40 +232,58 @@ def _store_frequency(rows: np.ndarray, k: int, value: Lanes, at_minus_k: Lanes) 
 @helper
 def _finish(work: _Buffers, samples: int, version: int, out: Curves) -> int:
     """Turn one version's correlations into curves. Returns how many values are marked unsure."""
-    naive = out.naive[version]
-    lint = out.lint[version]
-    pairs = out.pairs[version]
-    own = work.sums[version % len(work.sums)]
+    sums = work.sums[version % len(work.sums)]
     totals = work.totals[version % len(work.sums)]
-    unsure = 0
-    counts = own[0, 1:]
-    naive_sums = own[1, 1:]
-    products = own[2, 1:]
     scale = 1.0 / (4 * len(work.rows))  # `coefficients` doubles: here, and squared in the spectra
-    to_pairs = scale / _weight(totals)
-    lint_scale = scale if totals[_LINT_ENERGY] else 0.0
+    counts = sums[0, 1:]
+    _count_pairs(counts, scale / _weight(totals), totals, out.pairs[version])
+    unsure = _naive_curve(sums[1, 1:], scale, counts, totals, out.naive[version])
+    return unsure + _lint_curve(sums[2], scale, samples, totals, out.lint[version])
+
+
+@helper
+def _count_pairs(steps: np.ndarray, scale: float, totals: np.ndarray, pairs: np.ndarray) -> None:
+    """Find N from N(lag + 1) - N(lag - 1), which ``steps`` hold. They receive N too."""
     earlier = totals[_KNOWN]
     count = totals[_NEIGHBORS]
-    total = own[2, 0]
-    for index in range(len(naive)):
-        step = np.rint(counts[index] * to_pairs)
-        counts[index] = count
+    for index in range(len(pairs)):
+        step = np.rint(steps[index] * scale)
+        steps[index] = count
         pairs[index] = count
         earlier, count = count, earlier + step
-    naive_floor = _TRUSTED_SHARE * totals[_NAIVE_ENERGY]
-    lint_floor = _TRUSTED_SHARE * totals[_LINT_ENERGY]
+
+
+@helper
+def _naive_curve(
+    sums: np.ndarray, scale: float, counts: np.ndarray, totals: np.ndarray, naive: np.ndarray
+) -> int:
+    floor = _TRUSTED_SHARE * totals[_NAIVE_ENERGY]
+    unsure = 0
     for index in range(len(naive)):
-        naive_sum = naive_sums[index] * scale
-        doubt = (counts[index] > 0) & (naive_sum < naive_floor)
-        mean = naive_sum / counts[index] if counts[index] > 0 else np.nan
-        naive[index] = _UNSURE if doubt else mean
-        unsure = unsure + doubt
+        total = sums[index] * scale
+        is_unsure = (counts[index] > 0) & (total < floor)
+        mean = total / counts[index] if counts[index] > 0 else np.nan
+        naive[index] = _UNSURE if is_unsure else mean
+        unsure = unsure + is_unsure
+    return unsure
+
+
+@helper
+def _lint_curve(
+    products: np.ndarray, scale: float, samples: int, totals: np.ndarray, lint: np.ndarray
+) -> int:
+    """``lint`` comes with the squares of the samples at the ends, which have no partner."""
+    floor = _TRUSTED_SHARE * totals[_LINT_ENERGY]
+    factor = scale if totals[_LINT_ENERGY] else 0.0
+    at_zero = products[0]
+    lagged = products[1:]
+    unsure = 0
     for index in range(len(lint)):
-        lint_sum = (total - products[index]) * lint_scale - lint[index]
-        doubt = lint_sum < lint_floor
-        mean = lint_sum / np.int32(samples - 1 - index)
-        lint[index] = _UNSURE if doubt else mean
-        unsure = unsure + doubt
+        total = (at_zero - lagged[index]) * factor - lint[index]
+        is_unsure = total < floor
+        mean = total / np.int32(samples - 1 - index)
+        lint[index] = _UNSURE if is_unsure else mean
+        unsure = unsure + is_unsure
     return unsure
 
 
