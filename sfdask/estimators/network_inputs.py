@@ -3,8 +3,6 @@
 The shipped networks learned with these very features, so any change here needs them rebuilt.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from sfdask.estimators.gapped_record import GapLayout
@@ -17,6 +15,7 @@ from sfdask.estimators.increments import (
 )
 from sfdask.kernels import record as columns
 from sfdask.network.ensemble import Rows
+from sfdask.network.shared_inputs import Activity, log_ratio, lost_shares, neighbor_weights
 
 Features = dict[str, np.ndarray | float]
 # Counts are cut off where training ends, so that a longer record looks like the longest seen.
@@ -33,10 +32,6 @@ _CONTEXT = (
     "kurtosis",
     "lint_loss",
 )
-
-
-def log_ratio(numerator: np.ndarray | float, denominator: np.ndarray | float) -> np.ndarray:
-    return np.log((np.maximum(numerator, 0) + TINY) / (np.maximum(denominator, 0) + TINY))
 
 
 def in_units(difference: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
@@ -145,29 +140,25 @@ def _first_kurtosis(increments: Increments, first: FirstEstimate) -> tuple[np.nd
 def _activity(increments: Increments, first: FirstEstimate) -> Features:
     """Activity comes in patches, so the pairs near a gap say most about what it hides."""
     pairs, seen, squares = increments.blocks
-    lost = pairs - seen + 1e-9 * pairs
-    lost, everywhere = (each / each.sum(1, keepdims=True) for each in (lost, pairs))
     steady = 1e-5 * pairs.mean(1, keepdims=True)
-    features: Features = {}
-    for name, falloff in (("far", _FAR), ("near", _NEAR)):
-        nearby = _neighbor_weights(falloff)
-        patch = (squares @ nearby / first.s2_observed[:, None] + steady) / (
-            seen @ nearby + steady
-        ) + 1e-3
-        log_patch = np.log(patch)
-        features[name] = np.log((lost * patch).sum(1))  # S_2 around the gaps, over that of all
-        features[f"log_{name}"] = (lost * log_patch).sum(1)  # the same, less swayed by bursts
-    typical = (everywhere * log_patch).sum(1)
-    return features | {
-        "log_activity": typical,
-        "patchiness": np.sqrt((everywhere * (log_patch - typical[:, None]) ** 2).sum(1)),
-        "concentration": np.log(
-            (squares**2).sum(1) / (squares.sum(1) ** 2 + TINY**2) + 1 / FINE_BLOCKS
-        ),
-        "gap_concentration": np.log(((lost * patch) ** 2).sum(1)) - 2 * features["near"],
+
+    def smoothed(falloff: float) -> np.ndarray:
+        nearby = neighbor_weights(FINE_BLOCKS, falloff)
+        relative = squares @ nearby / first.s2_observed[:, None]
+        return (relative + steady) / (seen @ nearby + steady) + 1e-3
+
+    patch = smoothed(_NEAR)
+    near = Activity.of(patch, pairs, seen)
+    far = Activity.of(smoothed(_FAR), pairs, seen)
+    concentration = (squares**2).sum(1) / (squares.sum(1) ** 2 + TINY**2)
+    in_gaps = lost_shares(pairs, seen) * patch
+    return {
+        "far": np.log(far.at_gaps),
+        "log_far": far.log_at_gaps,
+        "near": np.log(near.at_gaps),
+        "log_near": near.log_at_gaps,
+        "log_activity": near.log_everywhere,
+        "patchiness": near.patchiness,
+        "concentration": np.log(concentration + 1 / FINE_BLOCKS),
+        "gap_concentration": np.log((in_gaps**2).sum(1)) - 2 * np.log(near.at_gaps),
     }
-
-
-@lru_cache
-def _neighbor_weights(falloff: float) -> np.ndarray:
-    return (1.0 + abs(np.arange(FINE_BLOCKS) - np.arange(FINE_BLOCKS)[:, None])) ** -falloff

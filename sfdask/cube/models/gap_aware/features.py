@@ -14,6 +14,7 @@ import numpy as np
 from sfdask.cube.models.knots import KNOTS, knots_up_to
 from sfdask.kernels import gap_features as kernels
 from sfdask.kernels.interpolation import gap_edges
+from sfdask.network.shared_inputs import Activity, log_ratio, neighbor_weights
 
 LAG_SHARE = 5  # the model covers lags up to a fifth of the interval
 
@@ -168,7 +169,7 @@ def _smooth_s2(
     pairs = sums[:, kernels.SEEN_PAIRS]
     squares = sums[:, kernels.SEEN_2]
     prior = _typical_s2(samples)
-    nearby = _neighbor_weights(KNOTS, _KNOT_FALLOFF)
+    nearby = neighbor_weights(KNOTS, _KNOT_FALLOFF)
     level = (nearby @ (squares / prior) + _LEAST_SHARE) / (nearby @ pairs + _LEAST_SHARE)
     floor = np.maximum(_LEAST_OF_LINT * lint_sum / (samples - lags), _TINY)
     return np.maximum(level * prior, floor)
@@ -179,15 +180,6 @@ def _typical_s2(samples: int) -> np.ndarray:
     """Kolmogorov's law at the knots, leveling off at twice the variance."""
     inertial = (knot_lags(samples) / (_OUTER_SCALE * samples)) ** (2 / 3)
     return 2 * inertial / (1 + inertial**3) ** (1 / 3)
-
-
-@lru_cache
-def _neighbor_weights(count: int, steepness: float) -> np.ndarray:
-    return (1.0 + abs(np.arange(count) - np.arange(count)[:, None])) ** -steepness
-
-
-def _log_ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    return np.log((np.maximum(numerator, 0) + _TINY) / (np.maximum(denominator, 0) + _TINY))
 
 
 def _derive(lags: np.ndarray, samples: int, found: _Measured) -> Features:
@@ -214,17 +206,13 @@ def _derive(lags: np.ndarray, samples: int, found: _Measured) -> Features:
     scale = deficit + np.sqrt(deficit * overall.typical_gap)
 
     # Activity comes in patches, so pairs near a gap say most about what it hides.
-    nearby = _neighbor_weights(kernels.BLOCKS, _BLOCK_FALLOFF)
+    nearby = neighbor_weights(kernels.BLOCKS, _BLOCK_FALLOFF)
     steady = _LEAST_SCALE * possible[:, None] / kernels.BLOCKS
     patch = (block_seen2 @ nearby + steady * smooth[..., None]) / (block_seen @ nearby + steady)
-    log_patch = np.log(patch / smooth[..., None])
-    lost = block_pairs - block_seen + 1e-9 * block_pairs  # even, where nothing is lost
-    lost /= lost.sum(2, keepdims=True)
-    everywhere = block_pairs / possible[:, None]
-    typical = (everywhere * log_patch).sum(2)
+    activity = Activity.of(patch / smooth[..., None], block_pairs, block_seen)
 
     def per_scale(estimate: np.ndarray) -> np.ndarray:
-        return np.arcsinh(_log_ratio(estimate, lint) / (scale + _LEAST_SCALE))
+        return np.arcsinh(log_ratio(estimate, lint) / (scale + _LEAST_SCALE))
 
     has_pairs = intact > 0
     over_quarter_lag, over_lag, over_four_lags = np.moveaxis(found.in_longer, 2, 0)
@@ -238,21 +226,21 @@ def _derive(lags: np.ndarray, samples: int, found: _Measured) -> Features:
         correction=per_scale(first),
         log_first=np.log(first),
         first_slope=np.gradient(np.log(first), axis=1),
-        smooth_excess=_log_ratio(smooth, first),
-        naive_excess=has_pairs * _log_ratio(seen2, intact * first),
-        broken_excess=_log_ratio(
+        smooth_excess=log_ratio(smooth, first),
+        naive_excess=has_pairs * log_ratio(seen2, intact * first),
+        broken_excess=log_ratio(
             lint - seen2 + _LEAST_KEPT * broken * smooth, broken * smooth * (kept + _LEAST_KEPT)
         ),
         kept=kept,
         at_an_end=found.expected[..., kernels.AT_AN_END],
-        activity_at_gaps=_log_ratio((lost * patch).sum(2), smooth),
-        log_activity_at_gaps=(lost * log_patch).sum(2),
-        log_activity=typical,
-        patchiness=np.sqrt((everywhere * (log_patch - typical[..., None]) ** 2).sum(2)),
-        naive_kurtosis=has_pairs * _log_ratio(seen4 * intact + _TINY**2, seen2**2),
-        naive_spread=has_pairs * _log_ratio(seen2 * intact, seen1**2),
+        activity_at_gaps=log_ratio(activity.at_gaps * smooth, smooth),
+        log_activity_at_gaps=activity.log_at_gaps,
+        log_activity=activity.log_everywhere,
+        patchiness=activity.patchiness,
+        naive_kurtosis=has_pairs * log_ratio(seen4 * intact + _TINY**2, seen2**2),
+        naive_spread=has_pairs * log_ratio(seen2 * intact, seen1**2),
         lint_kurtosis=np.log((lint4 + 1e-30) / (lint**2 + 1e-30)),
-        lint_spread=_log_ratio(lint, lint1**2),
+        lint_spread=log_ratio(lint, lint1**2),
         quick_relaxing=per_scale(quick),
         slow_relaxing=per_scale(slow),
         in_gaps_over_quarter_lag=over_quarter_lag,
@@ -261,7 +249,7 @@ def _derive(lags: np.ndarray, samples: int, found: _Measured) -> Features:
     )
     has_gaps = overall.missing > 0
     variance = found.variance[:, None]
-    correction = _log_ratio(first, lint) * has_gaps
+    correction = log_ratio(first, lint) * has_gaps
     scale = scale * has_gaps
     return Features(
         np.stack(local, 2).clip(-_WIDEST, _WIDEST).astype(np.float32),
