@@ -64,9 +64,13 @@ def is_classic(path: Path) -> bool:
 
 def write_netcdf(dataset: "xr.Dataset", path: Path, encoding: dict) -> None:
     """Write a Dataset as a netCDF-4 file."""
+    from xarray.backends import NetCDF4DataStore
+
     with _one_at_a_time:
         try:
-            dataset.to_netcdf(path, engine="netcdf4", encoding=encoding)
+            # With a cluster running, to_netcdf would ask its scheduler for a lock at every step.
+            with netCDF4.Dataset(path, "w") as file:
+                dataset.compute().dump_to_store(NetCDF4DataStore(file), encoding=encoding)
         except (OSError, UnicodeError, RuntimeError):
             # Second choice, because a file that is made in memory lists its variables by name and
             # cannot be appended to. If the disk is at fault, Python now says how.
