@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from archive_server import archive  # noqa: F401
 
 import sfdask
+from sfdask.cluster.memory import reuse_freed_memory
 
 pytest.register_assert_rewrite("on_slurm")
 import on_slurm  # noqa: E402
@@ -17,6 +19,12 @@ hypothesis.settings.register_profile(
     "quick", derandomize=True, max_examples=30, deadline=None, database=None
 )
 hypothesis.settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """Spare the tests a tenth of their time, which went to fresh pages and to seeking garbage."""
+    reuse_freed_memory()
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -13,7 +13,8 @@ def structure_function(field, observed, lags, order=2):
     values, pairs = [], []
     for lag in lags:
         both = observed[lag:] & observed[:-lag]
-        sizes = np.sqrt(((field[:, lag:] - field[:, :-lag])[:, both] ** 2).sum(0))
+        changes = (field[:, lag:] - field[:, :-lag]).compress(both, 1)
+        sizes = np.sqrt((changes**2).sum(0))
         values.append((sizes**order).mean() if both.any() else np.nan)
         pairs.append(both.sum())
     return np.array(values), np.array(pairs)
