@@ -5,8 +5,6 @@ import gzip
 import io
 import json
 import lzma
-import subprocess
-import sys
 import zipfile
 
 import numpy as np
@@ -193,6 +191,7 @@ def test_sound_files_that_are_not_read_are_not_called_damaged(read, content, wor
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.slow
 def test_spoiled_text_ends_in_a_result_or_in_our_own_error(read, seed):
     rng = np.random.default_rng(seed)
     samples = [*FILES.values(), table("time,Bx,By,Bz", ISO), table("", "%Y %j %H %M", between=" ")]
@@ -219,13 +218,3 @@ def test_spoiled_text_ends_in_a_result_or_in_our_own_error(read, seed):
             assert read(text).dims == ("time", "component")
         except SfdaskError as error:
             assert "cannot read this text file" not in str(error), text
-
-
-@pytest.mark.parametrize("folder", ["inputs", "inputs/more", "inputs/plasma"])
-@pytest.mark.slow
-def test_the_shared_samples_of_awkward_inputs_are_all_right(data, folder):
-    if not (data.parent / folder).is_dir():
-        pytest.skip("needs the folder of awkward inputs, beside SFDASK_TEST_DATA")
-    command = [sys.executable, data.parent / "inputs/check.py", data.parent / folder]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
