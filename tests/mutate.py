@@ -20,23 +20,23 @@ from pathlib import Path
 
 PROJECT = Path(__file__).parents[1]
 NUMERICAL = [
-    *(
-        "kernels",
-        "series",
-        "screening",
-        "network",
-        "uncertainty",
-        "results",
-        "cube",
-        "plasma",
-        "estimators",
-    ),
-    *("imputation", "statistics", "analysis", "studies"),
+    "kernels",
+    "series",
+    "screening",
+    "network",
+    "uncertainty",
+    "results",
+    "cube",
+    "plasma",
+    "estimators",
+    "two_spacecraft",
+    "imputation",
+    "statistics",
+    "analysis",
+    "studies",
 ]
 # These only compile, store, schedule, word or draw.
-NOT_NUMERICAL = re.compile(
-    r"kernels/(cache|jit)|wording|showing|cube/store/|cube/step[2-5]|studies/survey/"
-)
+NOT_NUMERICAL = re.compile(r"kernels/(cache|jit)|wording|showing|cube/store/|studies/survey/")
 # The folders of tests that use a folder most, where those are not its namesake alone.
 NEAR = {
     "kernels": ["kernels", "series", "estimators", "statistics"],
