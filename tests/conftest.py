@@ -22,9 +22,10 @@ hypothesis.settings.load_profile("quick")
 
 
 def pytest_collection_finish():
-    """Spare the tests a tenth of their time, which went to fresh pages and to seeking garbage."""
+    """Spare the tests a fifth of their time, which went to fresh pages and to seeking garbage."""
     reuse_freed_memory()
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 import references
 import xarray as xr
 from hypothesis import given
@@ -84,6 +85,7 @@ def test_times_come_back_however_they_are_written(tmp_path_factory, start, step,
 
 
 @given(SEEDS, st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0")))
+@pytest.mark.slow
 def test_a_result_that_is_saved_loads_the_same(tmp_path_factory, seed, source):
     series = references.as_read(
         references.turbulence(seed, 100, 10), references.daily_gaps(100, 30)
@@ -97,6 +99,7 @@ def test_a_result_that_is_saved_loads_the_same(tmp_path_factory, seed, source):
 
 
 @given(st.integers(1, 5))
+@pytest.mark.slow
 def test_a_cube_that_is_saved_loads_the_same(tmp_path_factory, copies):
     cube = sfdask.collapse_power(sfdask.add_cubes(*[sfdask.load_model("cube")] * copies))
     path = tmp_path_factory.mktemp("saved") / "cube.nc"

@@ -154,6 +154,7 @@ def test_the_whole_job_on_real_files(run, client, data, tmp_path):
     assert (sfdask.load_model("cube.nc")["lint_mpe"] < 0).all()
 
 
+@pytest.mark.slow
 def test_synthesize_and_train(run, client):
     cluster = ("--cluster", client.scheduler.address)
     run("synthesize", "-o", "s", "--intervals", 20, "--samples", 500, "--gaps", "mixed", *cluster)
@@ -169,6 +170,7 @@ def test_correct_needs_no_options(run, own_file):
     )
 
 
+@pytest.mark.slow
 def test_correct_saves_what_it_is_asked_to(run, own_file, tmp_path):
     run(
         "correct",
@@ -236,6 +238,7 @@ def test_bad_input_gets_a_sentence_and_changes_nothing(run, own_file, tmp_path, 
     assert references.files_of(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_the_program_shows_its_own_log_and_not_that_of_libraries():
     script = """
 import atexit, logging, sfdask.__main__
@@ -285,6 +288,7 @@ def test_a_full_disk_leaves_earlier_outputs_whole(client, own_file, tmp_path, mo
     assert before.items() <= references.files_of(tmp_path).items()
 
 
+@pytest.mark.slow
 def test_a_folder_without_permission_is_a_clear_error(small_store, tmp_path):
     (tmp_path / "locked").mkdir(0o555)
     # Root ignores permissions, unless it gives up the capability that lets it.
@@ -305,6 +309,7 @@ def test_a_folder_without_permission_is_a_clear_error(small_store, tmp_path):
     assert "permission" in done.stderr
 
 
+@pytest.mark.slow
 def test_correct_shows_the_kurtosis_and_one_index_for_the_calibrated_form(run, own_file, tmp_path):
     options = ["--form", "calibrated", "--fit-hertz", 1e-3, 1e-2, "--kurtosis", "-o", "r.nc"]
     printed, result = run("correct", own_file, *options), xr.load_dataset(tmp_path / "r.nc")
@@ -333,6 +338,7 @@ def test_analyze_with_no_options_on_a_whole_real_day(run, data, tmp_path):
     assert "Warning" not in printed
 
 
+@pytest.mark.slow
 def test_analyze_saves_a_tidy_table_and_a_figure(run, own_file, tmp_path):
     options = ["--components", "--speed", 400, "--fit-seconds", "10s", "5min", "--plot", "r.png"]
     printed = run("analyze", own_file, "-o", "r.csv", *options)
@@ -381,6 +387,7 @@ def test_a_survey_of_voyager_in_one_command(run, client, data, tmp_path):
     assert not list(tmp_path.glob("*.checkpoint"))
 
 
+@pytest.mark.slow
 def test_every_output_is_written_and_a_saved_result_is_shown_again(run, own_file, tmp_path):
     fresh = run("analyze", own_file, "-o", "a.csv", "-o", "a.nc").partition("Add --verbose")[0]
     assert "a Gaussian has 1.67" in fresh
@@ -436,6 +443,7 @@ def test_memory_that_runs_out_under_a_limit_is_explained(tmp_path, megabytes, ca
         ("build store -o {}", "store/field/0.0.0"),
     ],
 )
+@pytest.mark.slow
 def test_no_output_replaces_an_input(run, own_file, small_store, tmp_path, command, victim):
     shutil.copytree(small_store, "store")
     sfdask.save_model(sfdask.load_model("cube"), "cube.nc")

@@ -29,6 +29,7 @@ def stranger_runs_code(address):
     return "42" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_process_without_the_keys_is_shut_out_unless_tls_is_off(client):
     assert not stranger_runs_code(client.scheduler.address)
     with sfdask.connect(workers=1, processes=False, security=False) as open_to_all:
@@ -36,6 +37,7 @@ def test_a_process_without_the_keys_is_shut_out_unless_tls_is_off(client):
 
 
 @pytest.mark.parametrize("options", [{}, {"protocol": "tcp://"}])
+@pytest.mark.slow
 def test_threads_give_the_cube_that_processes_give(client, small_store, options):
     with sfdask.connect(processes=False, **options) as threads:
         found = sfdask.build_cube(threads, small_store)
@@ -64,6 +66,7 @@ def test_closing_twice_is_harmless_and_a_closed_client_is_refused(small_store):
         sfdask.build_cube(client, small_store)
 
 
+@pytest.mark.slow
 def test_dask_stays_silent_until_its_cluster_has_closed():
     script = """
 import logging, types, sfdask
@@ -90,6 +93,7 @@ def test_a_failure_that_nothing_awaits_is_logged_only_while_the_cluster_runs(cap
     assert ("abandoned" in caplog.text) != closed
 
 
+@pytest.mark.slow
 def test_neither_a_finalizer_nor_closing_waits_for_a_stuck_cluster(caplog):
     client, release = sfdask.connect(processes=False, workers=1), threading.Event()
     client.loop.add_callback(release.wait)  # the event loop now answers nothing

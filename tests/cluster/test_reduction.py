@@ -75,6 +75,7 @@ def test_progress_survives_the_death_of_every_worker_without_a_checkpoint(tmp_pa
     assert len(ran(trace)) < 240
 
 
+@pytest.mark.slow
 def test_a_checkpoint_belongs_to_one_store_and_one_set_of_settings(
     client, small_store, store, tmp_path
 ):

@@ -41,6 +41,7 @@ def plant(monkeypatch, module, name, calls=np.inf):
     monkeypatch.setattr(module, name, buggy)
 
 
+@pytest.mark.slow
 def test_a_bug_in_a_statistic_ends_a_survey_with_its_traceback(client, files, monkeypatch):
     plant(monkeypatch, estimating, "estimate_all")
     with pytest.raises(KeyError, match="planted") as caught:
@@ -48,6 +49,7 @@ def test_a_bug_in_a_statistic_ends_a_survey_with_its_traceback(client, files, mo
     assert "buggy" in [each.name for each in caught.traceback]
 
 
+@pytest.mark.slow
 def test_one_odd_window_is_flagged(client, files, monkeypatch):
     plant(monkeypatch, estimating, "estimate_all", calls=1)
     result = sfdask.survey(client, files, window="1d", statistics="helicity")

@@ -34,6 +34,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_survey_on_threads_equals_one_on_processes(client, threaded, folder):
     found, expected = (sfdask.survey(each, folder, window="1d") for each in (threaded, client))
     xr.testing.assert_identical(found, expected)

@@ -45,6 +45,7 @@ def test_any_order_and_chunks_give_our_bits(client, plain, expected, tmp_path, z
     assert references.files_of(path) == before
 
 
+@pytest.mark.slow
 def test_datasets_in_memory_lazy_or_in_dask(client, ours, plain, expected):
     for dataset in (
         plain,
@@ -55,6 +56,7 @@ def test_datasets_in_memory_lazy_or_in_dask(client, ours, plain, expected):
         xr.testing.assert_equal(sfdask.build_cube(client, dataset), expected)
 
 
+@pytest.mark.slow
 def test_changed_copies_of_our_own_store_are_taken_for_what_they_hold(client, ours, tmp_path):
     whole = xr.open_zarr(ours)
     for number, copy in enumerate(
@@ -74,6 +76,7 @@ def test_masks_are_simulated_from_the_seed_as_synthesize_does(client, plain, exp
         sfdask.build_cube(client, plain, gaps="bursts")
 
 
+@pytest.mark.slow
 def test_other_names_through_every_command(client, plain, expected, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"field": "B", "observed": "ok", "interval": "event", "sample": "time"}
@@ -120,6 +123,7 @@ def test_gaps_in_the_field_are_an_error(client, plain, value, words):
 
 
 @pytest.mark.parametrize("opened", [str, xr.open_zarr])
+@pytest.mark.slow
 def test_a_checkpoint_notices_that_the_store_has_changed(client, plain, tmp_path, opened):
     path, saved = written(plain, tmp_path / "s", chunks={"interval": 5}), tmp_path / "saved"
     for _ in range(2):
@@ -136,6 +140,7 @@ def test_masks_under_another_name_are_not_passed_over_silently(client, plain):
 
 @pytest.mark.parametrize("zarr_format", [2, 3])
 @pytest.mark.parametrize("fill", [0.0, 0.25])
+@pytest.mark.slow
 def test_a_declared_fill_is_a_gap(client, plain, tmp_path, zarr_format, fill):
     plain["field"][13, 1, 50] = np.nan
     plain["field"].encoding["_FillValue"] = fill
@@ -144,6 +149,7 @@ def test_a_declared_fill_is_a_gap(client, plain, tmp_path, zarr_format, fill):
 
 
 @pytest.mark.parametrize("place", ["start", "end"])
+@pytest.mark.slow
 def test_an_unwritten_chunk_inside_a_shard_is_an_error(client, plain, tmp_path, place):
     group = zarr.open_group(tmp_path / "s", mode="w")
     shards = {"shape": (12, 3, 320), "index_location": place}  # they overhang the array

@@ -136,6 +136,7 @@ def set_attrs(store, **attrs):
         (shutil.rmtree, "does not exist"),
     ],
 )
+@pytest.mark.slow
 def test_a_damaged_store_is_refused(client, copy, damage, cause):
     damage(copy)
     with pytest.raises(SfdaskError, match=cause):
@@ -168,6 +169,7 @@ def test_users_files_are_never_taken_for_leftovers(client, copy, tmp_path):
         assert path.read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_a_store_and_a_checkpoint_can_be_urls(client, small_store):
     # The in-memory file system is shared by threads only.
     with sfdask.connect(processes=False, workers=1) as threads:

@@ -100,6 +100,7 @@ def test_summaries(scores):
     assert table.loc["all", ("error", "lint")] == pytest.approx(between_intervals, rel=0.15)
 
 
+@pytest.mark.slow
 def test_each_normalization_gets_its_own_baselines(client, small_store):
     cubes = {
         name: sfdask.build_cube(client, small_store, normalization=name)

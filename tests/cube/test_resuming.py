@@ -57,6 +57,7 @@ STORES = {
 
 @pytest.mark.parametrize("job", [sfdask.build_cube, sfdask.evaluate])
 @pytest.mark.parametrize("write, opened", STORES.values(), ids=list(STORES))
+@pytest.mark.slow
 def test_a_rewritten_dataset(client, tmp_path, job, write, opened):
     def run(**options):
         return job(client, opened(path).rename(B="field"), versions=2, **options)
@@ -136,6 +137,7 @@ def test_changed_files(client, tmp_path_factory, monkeypatch, job, changes):
         xr.testing.assert_identical(resumed, job(client, folder, work / "fresh"))
 
 
+@pytest.mark.slow
 def test_a_file_that_could_not_be_read_is_tried_again(client, tmp_path):
     def fail_while(flag):
         import sys
@@ -158,6 +160,7 @@ def test_a_file_that_could_not_be_read_is_tried_again(client, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_our_own_outputs_are_never_input(client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_listing(tmp_path / "1.lst", 1, 1)

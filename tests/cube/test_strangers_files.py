@@ -94,6 +94,7 @@ SPOILED = {
 
 
 @pytest.mark.parametrize("fault", SPOILED)
+@pytest.mark.slow
 def test_a_malformed_model_is_refused(tmp_path, fault):
     name, spoil = SPOILED[fault]
     spoil(sfdask.load_model(name)).drop_encoding().to_netcdf(tmp_path / "m.nc")

@@ -78,6 +78,7 @@ def test_the_correlation_time_is_the_mean_of_the_stretches():
     assert len(sfdask.gap_masks(BOTH)) == sum(len(sfdask.gap_masks(part)) for part in PARTS)
 
 
+@pytest.mark.slow
 def test_the_command_prints_saves_and_draws_each_stretch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     BOTH.to_netcdf("b.nc")

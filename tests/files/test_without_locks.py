@@ -39,6 +39,7 @@ def record(samples=3000):
 
 
 @pytest.mark.parametrize("error", [errno.ENOLCK, DVS_ERROR])
+@pytest.mark.slow
 def test_netcdf_is_read_and_written_after_the_user_has_loaded_the_library(tmp_path, error):
     record().to_netcdf(tmp_path / "b.nc")
     script = """

@@ -64,6 +64,7 @@ def test_an_entry_that_is_cut_corrupt_or_open_to_others_is_compiled_again(start,
     assert outcome(start()) == "compiled"
 
 
+@pytest.mark.slow
 def test_a_full_disk_only_costs_the_cache(start, tmp_path):
     assert outcome(start("prlimit", "--fsize=500")) == "compiled"
     assert not list((tmp_path / "cache").iterdir())

@@ -37,6 +37,7 @@ def test_files_are_found_whatever_they_span(archive, tmp_path, dataset, day):
     assert path.read_bytes() == archive.content
 
 
+@pytest.mark.slow
 def test_spoiled_downloads_are_retried_and_leave_nothing(archive, tmp_path):
     fetch = partial(sfdask.fetch, "wind", "2016-01-05", "2016-01-05", directory=tmp_path / "out")
     archive.faults = ["cut", "cut without a length", "busy", "cut"]
@@ -60,6 +61,7 @@ def test_bad_requests(archive, tmp_path, arguments, cause):
         sfdask.fetch(*arguments, directory=tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_one_connection_serves_all_and_a_lost_file_stops_nothing(archive, tmp_path, caplog):
     archive.faults = ["gone", "wait"]
     paths = sfdask.fetch("wind", "2015-12-31", "2016-01-05", directory=tmp_path / "out")

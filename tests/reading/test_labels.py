@@ -87,6 +87,7 @@ def test_a_table_with_fewer_rows_than_declared(tmp_path):
         read_files(tmp_path, {"B.TAB": TABLE[:3600], "B.LBL": label(TIME + ITEMS)})
 
 
+@pytest.mark.slow
 def test_a_spoiled_label_ends_in_a_result_or_in_our_own_error(tmp_path):
     rng, whole = np.random.default_rng(0), label(TIME + CONTAINER)
     for place in rng.integers(len(whole), size=60):

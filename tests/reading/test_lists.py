@@ -352,6 +352,7 @@ def test_a_votable_gives_all_its_tables_with_their_nulls_and_kinds_of_time(tmp_p
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+@pytest.mark.slow
 def test_spoiled_lists_and_tables_are_read_or_refused_promptly():
     command = [sys.executable, Path(__file__).with_name("fuzz.py"), "0", "150"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=90)

@@ -121,6 +121,7 @@ def test_members_and_an_estimate_open_and_convert(tmp_path):
 @pytest.mark.parametrize(
     "name, line", [("analysis", "spectral index      -1.94"), ("survey", "windows")]
 )
+@pytest.mark.slow
 def test_results_without_ranges_are_printed_and_drawn_again(name, line, tmp_path):
     command = ["analyze", str(FORMATS / f"{name}.nc"), "--plot", str(tmp_path / "again.png")]
     assert line in CliRunner().invoke(main, command, catch_exceptions=False).output

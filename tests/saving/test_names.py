@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 import references
 import xarray as xr
 
@@ -27,6 +28,7 @@ def results(client, small_store, folder):
     yield sfdask.evaluate(client, small_store, "cube", slope_lags=(5, 50), limit=4)
 
 
+@pytest.mark.slow
 def test_every_variable_has_a_whole_name_and_tau_is_seconds(client, small_store, tmp_path):
     for result in results(client, small_store, tmp_path):
         for name, variable in result.variables.items():

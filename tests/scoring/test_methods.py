@@ -95,6 +95,7 @@ def test_a_function_gets_what_estimate_would_give_it(client, made):
     "limit, shape", [(1, (1, 1)), (5, (5, 1)), (14, (7, 2)), (20, (9, 2)), (99, (9, 4))]
 )
 @pytest.mark.parametrize("own", [False, True])
+@pytest.mark.slow
 def test_a_limit_scores_a_spread_of_the_same_intervals(client, made, limit, shape, own):
     store = xr.open_zarr(made)[["field"]].load() if own else made
     options = {"versions": 4} if own else {}
@@ -146,6 +147,7 @@ def test_what_cannot_be_scored_is_refused(client, made, method, options, cause):
         sfdask.evaluate(client, made, method, **options)
 
 
+@pytest.mark.slow
 def test_a_run_resumes_unless_the_function_has_changed(client, made, tmp_path):
     def calls_with(factor):
         def counted(series):

@@ -94,6 +94,7 @@ def test_the_taylor_time_is_that_of_a_smooth_process_or_is_refused(mask):
     assert "too coarse" in rough["taylor_flags"].item()
 
 
+@pytest.mark.slow
 def test_all_statistics_and_a_function_save_and_draw(tmp_path):
     def largest(series):
         return abs(series).max("time")

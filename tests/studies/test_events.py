@@ -71,6 +71,7 @@ def test_each_event_keeps_its_row_and_equals_analyze(client, record, tmp_path, c
     assert pd.read_csv("found.csv")["kind"].tolist() == ["a", "a", "b", "b", "b", "'=b", "a"]
 
 
+@pytest.mark.slow
 def test_the_commands_go_from_events_to_a_verdict(client, record):
     starts = TIMES[::720]
     pd.DataFrame({"time": starts, "kind": ["quiet", "loud"] * 10}).to_csv("e.csv", index=False)

@@ -198,6 +198,7 @@ def test_the_two_sides_of_shocks_are_compared_in_pairs():
     assert not sfdask.compare(after, before.isel(window=slice(1, None))).supported
 
 
+@pytest.mark.slow
 def test_figures_take_panels_sizes_and_the_users_axes():
     first, second = record(0, components=True), record(1, factor=2)
     figure = sfdask.plots.analysis(first, panels=["psd", "s2"], size="one-column")

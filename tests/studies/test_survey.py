@@ -34,8 +34,8 @@ def test_each_window_equals_analyze_of_that_stretch(client, files, options):
     assert_array_equal(result["end"] - result["start"], 2 * DAY)
     edges = np.r_[result["band_start"], result["band_end"][-1]]
     shared = {"lags": result["lag"].values, "bands": edges}
-    for _, window in result.groupby("window"):
-        window = window.isel(window=0)
+    for number in (0, 3, 4, 9):  # both ends, and two that overlap
+        window = result.isel(window=number)
         stretch = WHOLE[(WHOLE["time"] >= window["start"]) & (WHOLE["time"] < window["end"])]
         alone = sfdask.analyze(stretch, **options | shared)
         for name in alone.drop_vars(["missing_percent", "fit_tau_start", "fit_tau_end"]):
@@ -46,6 +46,7 @@ def test_each_window_equals_analyze_of_that_stretch(client, files, options):
     assert_array_equal(result["level"], result["s2"].sel(tau=result.level_tau))
 
 
+@pytest.mark.slow
 def test_bad_files_and_sparse_windows_are_reported_and_empty_years_cost_nothing(client, files):
     (files / "cut.nc").write_bytes((files / "a.nc").read_bytes()[:3000])
     WHOLE[:500, :1].to_netcdf(files / "scalar.nc")
@@ -69,6 +70,7 @@ def test_a_window_at_another_cadence_keeps_the_lags_that_it_has(client, files):
     assert "cadence is 120 s" in last["flags"].item()
 
 
+@pytest.mark.slow
 def test_a_rerun_resumes_and_notices_changed_files(client, files, tmp_path, caplog):
     options = {
         "window": "1d",

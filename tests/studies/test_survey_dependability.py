@@ -75,6 +75,7 @@ def test_a_variable_along_is_read_with_the_users_options(client, tmp_path, optio
     assert_allclose(result["far"], 102.5, atol=0.5)  # a range for the field cannot be meant here
 
 
+@pytest.mark.slow
 def test_a_window_that_fails_for_its_data_is_flagged_and_the_run_goes_on(client, tmp_path):
     def fussy(series):
         assert series["time"].dt.day[0] != 3, "not on this day"
@@ -118,6 +119,7 @@ def test_a_file_that_fails_after_the_scan_is_among_the_skipped(client, folder):
     assert_array_equal(result["index"].notnull(), [False, True, True])
 
 
+@pytest.mark.slow
 def test_a_file_that_is_unlike_the_others_is_a_warning_and_blank_ones_are_a_note(client, folder):
     for number in range(25):
         (FIELD[:9] * np.nan).to_netcdf(folder / f"blank{number}.nc")
@@ -150,6 +152,7 @@ def test_the_flags_in_an_earlier_checkpoint_stay_whole():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+@pytest.mark.slow
 def test_file_names_in_latin_1_are_read_and_saved(client, tmp_path):
     folder = write_days(tmp_path / os.fsdecode(b"donn\xe9es"), os.fsdecode(b"\xe9t\xe9{}.nc"))
     (folder / os.fsdecode(b"cass\xe9.nc")).write_bytes(b"CDF\x01")

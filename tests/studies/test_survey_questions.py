@@ -99,6 +99,7 @@ def test_binned_medians_follow_the_variable(client, folder):
     assert_allclose(lines["binned median"].get_data(), expected)
 
 
+@pytest.mark.slow
 def test_a_rerun_resumes_unless_the_function_has_changed(client, folder, tmp_path, caplog):
     def surveyed(factor):
         options = {"window": "1year", "checkpoint": tmp_path, "fit_seconds": (2400, 40_000)}
@@ -117,6 +118,7 @@ def test_a_rerun_resumes_unless_the_function_has_changed(client, folder, tmp_pat
 NAMES = ["cross_helicity", "zeta", "dB/B", "correlation_length", "s2_component", "pvi_share"]
 
 
+@pytest.mark.slow
 def test_a_users_statistic_keeps_its_value_under_any_free_name(client, folder, tmp_path):
     def numbered(_series):
         return {name: place + 1.0 for place, name in enumerate(NAMES)}

@@ -118,6 +118,7 @@ def test_two_rival_peaks_are_named():
     assert "-1" in flags.partition("at ")[2]
 
 
+@pytest.mark.slow
 def test_a_result_saves_and_draws(tmp_path):
     result = analyzed(*seen_twice(6, 600, 9), position=(0, 0, 0), second_position=(3, 4, 0))
     assert result["separation"] == 5

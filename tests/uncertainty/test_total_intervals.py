@@ -112,9 +112,10 @@ def test_every_interval_has_a_total_one_unless_that_is_declined(tmp_path):
             )
     assert "s2_total_lower" not in plain
     assert "gaps only" in printed(plain, tmp_path)
-    assert "gaps only" not in printed(found, tmp_path)
-    assert "not distinguishable from 0" in printed(found, tmp_path)
-    assert "needs a record of about" in printed(found, tmp_path)
+    table = printed(found, tmp_path)
+    assert "gaps only" not in table
+    assert "not distinguishable from 0" in table
+    assert "needs a record of about" in table
 
 
 def test_no_end_is_impossible():
