@@ -54,6 +54,7 @@ OTHER_OPERATOR = {
     **{ast.FloorDiv: ast.Mult, ast.Pow: ast.Mult},
     **{ast.Lt: ast.GtE, ast.LtE: ast.Gt, ast.Gt: ast.LtE, ast.GtE: ast.Lt},
 }
+NOT_COPIED = (".git", ".venv*", ".*_cache", "site", "__pycache__")
 QUICK = "not (slurm or hosts or slow)"
 REFERENCE = "tests/test_reference.py"
 LONGEST_SECONDS = 600  # after which a fault has made a loop endless
@@ -104,19 +105,21 @@ def all_places(package):
     return found
 
 
-def tests_pass(copy, stages):
+def first_failure(copy, stages):
+    """Run the tests until one fails, and return its name. If all pass, return an empty text."""
     env = os.environ | {"PYTHONPATH": str(copy), "SFDASK_CACHE_DIR": str(copy / "kernels")}
     for stage in stages:
         command = [sys.executable, "-m", "pytest", "-x", "-m", QUICK, *stage]
         try:
             done = subprocess.run(
-                command, cwd=copy, env=env, capture_output=True, timeout=LONGEST_SECONDS
+                command, cwd=copy, env=env, capture_output=True, text=True, timeout=LONGEST_SECONDS
             )
         except subprocess.TimeoutExpired:
-            return False
+            return "an endless loop"
         if done.returncode:
-            return False
-    return True
+            named = re.search(r"^(?:FAILED|ERROR) (\S+)", done.stdout, re.MULTILINE)
+            return named[1] if named else "a crash"
+    return ""
 
 
 def stages_for(folder, only_near):
@@ -129,17 +132,17 @@ def stages_for(folder, only_near):
 
 
 def trial(copy, path, number, only_near):
-    """Make one fault, and say whether it is noticed."""
+    """Make one fault, and name the test that notices it."""
     source = path.read_text()
     tree = ast.parse(source)
     node = list(places(tree))[number]
     before = ast.unparse(node)
     change(node)
     path.write_text(ast.unparse(tree))
-    is_noticed = not tests_pass(copy, stages_for(path.relative_to(copy).parts[1], only_near))
+    failure = first_failure(copy, stages_for(path.relative_to(copy).parts[1], only_near))
     path.write_text(source)
     where = f"{path.relative_to(copy)}:{node.lineno}"
-    return is_noticed, f"{where}  {before[:60]}  to  {ast.unparse(node)[:60]}"
+    return failure, f"{where}  {before[:60]}  to  {ast.unparse(node)[:60]}"
 
 
 def main():
@@ -151,16 +154,16 @@ def main():
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "project"
-        shutil.copytree(PROJECT, copy, ignore=shutil.ignore_patterns(".*", "site", "__pycache__"))
-        if not tests_pass(copy, stages_for("kernels", given.near)):
-            sys.exit("The tests fail without any fault.")
+        shutil.copytree(PROJECT, copy, ignore=shutil.ignore_patterns(*NOT_COPIED))
+        if failure := first_failure(copy, stages_for("kernels", given.near)):
+            sys.exit(f"The tests fail without any fault: {failure}")
         drawn = random.Random(given.seed).sample(all_places(copy / "sfdask"), given.count)
         numbers = map(int, given.only.split(",")) if given.only else range(given.count)
         outcomes = []
         for number in numbers:
-            is_noticed, fault = trial(copy, *drawn[number], given.near)
-            outcomes.append(is_noticed)
-            print(f"{number:2} {'noticed' if is_noticed else 'MISSED '} {fault}", flush=True)
+            failure, fault = trial(copy, *drawn[number], given.near)
+            outcomes.append(bool(failure))
+            print(f"{number:2} {fault}: {failure or 'MISSED'}", flush=True)
     print(f"{sum(outcomes)} of {len(outcomes)} were noticed.")
 
 
