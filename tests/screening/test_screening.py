@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 from sfdask.reading.objects import as_series
+from sfdask.screening import outliers
 from sfdask.screening.screen import screen
 
 SAMPLES = 6000
@@ -246,3 +247,13 @@ def test_the_figure_of_correct_marks_what_was_set_aside():
     result = sfdask.correct(series, correlation_time=200)
     removed = sfdask.plots.correction(result, series, interval=1).axes[0].get_lines()[0]
     assert_array_equal(removed.get_ydata(), spiked()[:, [3000, 3001]].ravel())
+
+
+def test_a_spike_is_judged_by_the_steps_around_it_and_not_by_later_ones():
+    """The quiet steps on both sides show it. Those of the storm that follows would hide it."""
+    steps = np.random.default_rng(2).normal(size=(3, SAMPLES))
+    steps[:, 3000 + outliers._STEPS_AROUND + 5 :] *= 30
+    field = 0.01 * steps.cumsum(1) + 50
+    field[0, 3000] += 0.5
+    found = screen(as_series(references.as_read(field)))
+    assert found.all_rows.tolist() == [3000]

@@ -1,5 +1,7 @@
 """Two spacecraft's data as people have them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,8 @@ from scipy.spatial.transform import Rotation
 import sfdask
 from sfdask import SfdaskError, SfdaskWarning
 from sfdask.cli import main
+from sfdask.reading.piece import Piece
+from sfdask.two_spacecraft.separation import mean_separation
 
 FIRST, SECOND = seen_twice(0, 4000, 40)
 
@@ -206,3 +210,13 @@ def test_all_files_of_a_glob_belong_to_the_option_before_them(tmp_path, monkeypa
     assert not CliRunner().invoke(main, words.split()).exit_code
     expected = sfdask.analyze(sfdask.read("a?.csv"), second="b?.csv")
     xr.testing.assert_allclose(xr.load_dataset("shell.nc")["s2_cross"], expected["s2_cross"])
+
+
+@pytest.mark.parametrize("second_name, is_apart", [("mms2_r_gse", True), ("mms1_mec_r", False)])
+def test_close_spacecraft_of_one_mission_are_told_apart_by_their_numbers(second_name, is_apart):
+    times = np.datetime64("2020-01-01", "ns") + np.arange(10) * np.timedelta64(1, "m")
+    orbit = np.full((3, 10), 40_000.0)
+    first = Piece(times, orbit, "mms1_r_gse", [], "gse", "km", origin="mms")
+    second = replace(first, values=orbit + [[20], [0], [0]], field=second_name)
+    found = mean_separation(first, second, times[[0, -1]])
+    assert (found and found.length) == (pytest.approx(20) if is_apart else None)
