@@ -105,6 +105,8 @@ def compare(
             found = _differences(one, two, fit_seconds)
             judged = verdicts.of_records(found, sample_of_record(one), sample_of_record(two))
             found.attrs |= judged.as_attrs()
+        if _kind(one) == "a group":
+            found = verdicts.allowing_for_gaps(found, one, two)
     found.attrs = stamp("comparison") | log.as_attrs() | found.attrs
     return found.assign_attrs(first=_label(first), second=_label(second))
 

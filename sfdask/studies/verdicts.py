@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtr, stdtrit
 
-from sfdask.analysis.catalog import quoted
+from sfdask.analysis.catalog import has_index_of_process, quoted
 from sfdask.errors import shortened
 from sfdask.results.quantity import RATIO
 from sfdask.studies.differences import change_of
@@ -19,6 +19,8 @@ from sfdask.warning_log import warn
 _FREEDOM = 30  # of two jackknives
 _FEWEST_WINDOWS = 4  # in a group, for its scatter to show at all
 _WELL_MIXED = 0.85  # share of the turns from one group to the other that chance would give
+_UNEQUAL_GAPS = 15  # percent of the samples
+_INDEX_BY_GAPS = 0.2  # the most in simulations, for windows of 400 samples with 60% missing
 _MUCH_OVERLAP = 0.1  # share of the shorter result's time
 
 
@@ -112,6 +114,31 @@ def of_pairs(found: xr.Dataset, first: Sample, second: Sample) -> Verdicts:
     needed = np.ceil(np.log2(2 * max(len(numbers), 1) / FALSE_ALARMS))
     _check_size(too_few, bool(chances), f"{len(rows)} separate pairs are", f"{needed:.0f} pairs")
     return Verdicts(_supported(found, chances), unjudged + too_few)
+
+
+def allowing_for_gaps(found: xr.Dataset, first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    """Withhold the verdict on an index whose difference the groups' unequal gaps could make.
+
+    Gaps hide the break of a narrow inertial range, so that the fit takes in flatter frequencies.
+    One record's interval covers that, but the median of many keeps the error.
+    """
+    supported = found.attrs["supported"].splitlines()
+    if "index" not in supported or not has_index_of_process(found):
+        return found
+    missing = [np.median(each.get("missing_percent", np.nan)) for each in (first, second)]
+    change = change_of(found, "index")
+    is_small = min(abs(change.lower), abs(change.upper)) < _INDEX_BY_GAPS
+    if not (is_small and abs(missing[0] - missing[1]) > _UNEQUAL_GAPS):
+        return found
+    warn(
+        "no-verdict",
+        f"There is no verdict on index: the groups miss {missing[0]:.0f}% and {missing[1]:.0f}% of "
+        f"their samples, which alone can move it by {_INDEX_BY_GAPS:g}. Compare their slopes over "
+        "one range, with fit_seconds= (--fit-seconds).",
+    )
+    supported.remove("index")
+    unjudged = [*found.attrs["unjudged"].splitlines(), "index"]
+    return found.assign_attrs(Verdicts(supported, unjudged).as_attrs())
 
 
 def _take_turns(first: Sample, second: Sample) -> bool:

@@ -179,3 +179,26 @@ def test_a_survey_cuts_its_events_to_one_length(client, tmp_path):
     assert found["end"].dt.hour.values.tolist() == [7, 12, 19]
     assert found["s2"].notnull().all("tau").values.tolist() == [True, False, True]
     assert "shorter than event_length" in found["flags"][1].item()
+
+
+@pytest.mark.parametrize(
+    "change, missing, given_ranges, differs",
+    [
+        (0.2, 16, "", False),
+        (0.2, 14, "", True),
+        (0.3, 60, "", True),
+        (0.2, 60, "fit_seconds", True),
+    ],
+)
+def test_unequal_gaps_withhold_the_verdict_on_a_small_change_of_the_index(
+    change, missing, given_ranges, differs
+):
+    def group(index, share, first):
+        survey = survey_of(index + np.linspace(-0.03, 0.03, 12)[RNG.permutation(12)], first=first)
+        survey["missing_percent"] = "window", np.full(12, float(share))
+        return survey.assign_attrs(given_ranges=given_ranges)
+
+    found = sfdask.compare(group(-1.6, 0, 0), group(-1.6 + change, missing, 1000))
+    assert ("index" in found.supported.split()) == differs
+    assert ("index" in found.unjudged.split()) == ("which alone can move it" in found.warnings)
+    assert ("index" in found.unjudged.split()) != differs
