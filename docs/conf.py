@@ -26,9 +26,8 @@ autodoc_typehints, default_role, napoleon_use_rtype = "none", "py:obj", False
 html_theme, html_title, html_math_renderer, html_show_copyright = "furo", "sfdask", "svg", False
 
 CONTENTS = {
-    "Begin": "tutorial input results",
-    "Use": "analyze statistics plasma two-spacecraft survey studies error-cube scoring cluster",
-    "Science": "method accuracy heliosphere speed",
+    "Manual": "tutorial error-cube cluster analyze input survey limits",
+    "Science": "definitions method cube-method accuracy heliosphere speed",
     "Notebooks": "../notebooks/*",
     "Reference": "glossary variables api reference commands ../CHANGELOG ../CONTRIBUTING",
 }

@@ -53,7 +53,8 @@ READING = {
     "keep": _names("Conditions that rows must meet, such as 'Q_FLAG == 0'.", "CONDITION"),
     "exclude": Option(
         "(start, end), list of those, path or DataFrame",
-        "Times that are known to be bad, or a table of them with start and end. They become gaps.",
+        "Times that are known to be bad, or a table of them with start and end. They become gaps. "
+        "A pair includes its end, and a table's rows do not.",
         placeholder="START/END|FILE",
         repeats=True,
     ),

@@ -55,6 +55,12 @@ def connect(
         which otherwise follows from the wall time. ``security=False`` turns off the temporary TLS
         keys that keep other users of the machine out.
 
+    Notes
+    -----
+    On SLURM, the node fills in ``~`` and variables such as $SCRATCH in ``local_directory`` and
+    ``shared_temp_directory``. A local cluster runs without Dask's profiler, unless your Dask
+    configuration turns that on. On Linux, a worker keeps up to 64 MB of freed memory for reuse.
+
     References
     ----------
     The manual: docs/cluster.md.

@@ -72,7 +72,7 @@ def estimate(
     Künsch 1989, The jackknife and the bootstrap for general stationary observations, Ann.
     Statist. 17.
 
-    The manual: docs/statistics.md and docs/results.md.
+    The manual: docs/analyze.md and docs/limits.md.
 
     Examples
     --------

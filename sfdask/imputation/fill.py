@@ -53,7 +53,7 @@ def fill(
 
     References
     ----------
-    The manual: docs/statistics.md and docs/method.md.
+    The manual: docs/limits.md and docs/method.md.
 
     Examples
     --------

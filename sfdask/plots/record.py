@@ -63,7 +63,7 @@ def analysis(
 
     References
     ----------
-    The manual: docs/results.md.
+    The manual: docs/analyze.md.
 
     Examples
     --------

@@ -50,7 +50,7 @@ def pool(
 
     References
     ----------
-    The manual: docs/studies.md and docs/results.md.
+    The manual: docs/survey.md.
 
     Examples
     --------
@@ -98,7 +98,7 @@ def comparison(
 
     References
     ----------
-    The manual: docs/studies.md and docs/results.md.
+    The manual: docs/survey.md.
 
     Examples
     --------

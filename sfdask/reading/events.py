@@ -1,4 +1,16 @@
-"""A list of events as stretches of time, with an account of every row."""
+"""A list of events as stretches of time, with an account of every row.
+
+These are the rules that `sfdask info` reports on:
+
+- Sheets and tables with the same columns are joined, and the column ``sheet`` or ``table`` tells
+  them apart. Others that have dates are an error. Hidden sheets are left out.
+- The start and the end are the columns that are named so, or else the only two times.
+- A time without a year or a date takes that of the time before it, and such an end may pass
+  midnight. A time of day that is left over is an error.
+- One cell that shows the decimal mark, or the order of day and month, settles that for all.
+- A column holds numbers if most of its cells do. Other cells, and fills such as -9999, then have
+  no value and meet no condition. Words stay as they are, also ``None`` and ``NA``.
+"""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The plasma's quantities, from files or an object. docs/plasma.md states the rules."""
+"""The plasma's quantities, from files or an object. docs/definitions.md has the conventions."""
 
 import re
 from collections.abc import Sequence

@@ -75,7 +75,7 @@ def evaluate(
     ----------
     Wrench & Parashar, ApJ, doi:10.3847/1538-4357/addc6a.
 
-    The manual: docs/scoring.md.
+    The manual: docs/error-cube.md.
 
     Examples
     --------

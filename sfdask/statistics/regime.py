@@ -1,6 +1,6 @@
 """The numbers that say what kind of plasma a record is of. Each is made of the record's means.
 
-They follow the Wind database of daniel-wrench/reynolds_scales_project. docs/statistics.md says
+They follow the Wind database of daniel-wrench/reynolds_scales_project. docs/definitions.md says
 where they differ.
 """
 

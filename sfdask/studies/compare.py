@@ -74,7 +74,7 @@ def compare(
 
     References
     ----------
-    The manual: docs/studies.md and docs/method.md.
+    The manual: docs/survey.md and docs/method.md.
 
     Examples
     --------

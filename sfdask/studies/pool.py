@@ -61,7 +61,7 @@ def pool(
 
     References
     ----------
-    The manual: docs/studies.md and docs/method.md.
+    The manual: docs/survey.md and docs/method.md.
 
     Examples
     --------

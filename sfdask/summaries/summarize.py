@@ -69,7 +69,7 @@ def summarize(
 
     References
     ----------
-    The manual: docs/results.md and docs/scoring.md.
+    The manual: docs/analyze.md and docs/error-cube.md.
 
     Examples
     --------
