@@ -6,14 +6,12 @@ import numpy as np
 
 from sfdask.kernels.interpolation import expected_square
 from sfdask.kernels.jit import Index, helper, kernel, summing_kernel
-from sfdask.kernels.lanes import on_a_cache_line
 
 BLOCKS = 40  # stretches of an interval, in each of which the activity is measured
 PROBES = 192  # missing samples that stand for all of them in `expected_lint`
 _ZERO: Index = np.int64(0)  # for a literal 0, numba compiles each helper a second time
 # Correlation lengths, as shares of the interval, of the fills that relax towards the mean.
 RELAXATIONS = (0.04, 0.16)
-_STRETCH = 1024  # samples, which stay in the nearest cache together with their partners
 _LINT = 0  # the place of LINT in `Work.fills`; the relaxing fills follow
 
 # The columns of what the kernels fill in. d is an increment.
@@ -43,19 +41,17 @@ class Work(NamedTuple):
     after: np.ndarray
     share: np.ndarray  # (sample,): that of ``after`` in the LINT value
     missing: np.ndarray  # (sample,): starts with the positions of the missing samples
-    decay: np.ndarray  # (relaxation, 2 × sample): correlation at distances from -samples on
+    decay: np.ndarray  # (relaxation, sample): correlation at each distance
     s2: np.ndarray  # (sample,): a smooth S_2 at lags from 0
     sums: np.ndarray  # (lag, 3)
 
 
 def make_work(samples: int, lags: int) -> Work:
-    fills = on_a_cache_line((1 + len(RELAXATIONS), 3, samples), np.float32)
-    fills[:] = 0
-    weight = on_a_cache_line((samples,), np.float32)
-    before, after, missing = np.empty((3, samples), np.int32)
+    fills = np.zeros((1 + len(RELAXATIONS), 3, samples), np.float32)
+    before, after, missing = np.empty((3, samples), np.int64)
     share, s2 = np.empty((2, samples))
-    distances = abs(np.arange(-samples, samples))
-    decay = np.exp(-distances / samples / np.array(RELAXATIONS)[:, None])
+    decay = np.exp(-np.arange(samples) / samples / np.array(RELAXATIONS)[:, None])
+    weight = np.empty(samples, np.float32)
     return Work(fills, weight, before, after, share, missing, decay, s2, np.empty((lags, 3)))
 
 
@@ -106,50 +102,60 @@ def _normalize(
 
 
 @helper
+def _blend(fills: np.ndarray, fill: int, t: int, a: int, b: int, early: float, late: float) -> None:
+    for axis in range(3):
+        value = early * fills[_LINT, axis, np.uint64(a)] + late * fills[_LINT, axis, np.uint64(b)]
+        fills[fill, axis, np.uint64(t)] = value
+
+
+@helper
 def _fill_gap(work: Work, first: int, end: int) -> None:
-    """Fill the samples from ``first`` to before ``end``, from the measurements a and b."""
     fills = work.fills
     samples = len(work.weight)
     a = first - 1 if first else end
     b = end if end < samples else first - 1
-    at_a = fills[_LINT, 0, a], fills[_LINT, 1, a], fills[_LINT, 2, a]
-    at_b = fills[_LINT, 0, b], fills[_LINT, 1, b], fills[_LINT, 2, b]
     step = 1 / (b - a) if b > a else 0.0
-    for t in range(np.uint64(first), np.uint64(end)):
-        work.before[t] = a
-        work.after[t] = b
-        work.share[t] = late = (np.int32(t) - a) * step
-        for axis in range(3):
-            fills[_LINT, axis, t] = (1 - late) * at_a[axis] + late * at_b[axis]
+    for t in range(first, end):
+        work.before[np.uint64(t)] = a
+        work.after[np.uint64(t)] = b
+        work.share[np.uint64(t)] = late = (t - a) * step
+        _blend(fills, _ZERO, t, a, b, 1 - late, late)
     for fill in range(1, len(fills)):
         # The mean of an Ornstein-Uhlenbeck bridge, which at an end of the series has one pier.
         decay = work.decay[fill - 1]
-        across = decay[samples + b - a] if b > a else 0.0
-        has_two = 1.0 if b > a else 0.0
+        across, has_two = (decay[b - a], 1.0) if b > a else (0.0, 0.0)
         scale = 1 / (1 - across * across)
-        for t in range(np.uint64(first), np.uint64(end)):
-            to_a = decay[t + np.uint64(samples - a)]
-            to_b = has_two * decay[t + np.uint64(samples - b)]
-            early = (to_a - across * to_b) * scale
-            late = (to_b - across * to_a) * scale
-            for axis in range(3):
-                fills[fill, axis, t] = early * at_a[axis] + late * at_b[axis]
+        for t in range(first, end):
+            to_a = decay[np.uint64(abs(t - a))]
+            to_b = has_two * decay[np.uint64(abs(b - t))]
+            _blend(
+                fills, fill, t, a, b, (to_a - across * to_b) * scale, (to_b - across * to_a) * scale
+            )
 
 
 @kernel
-def fill_gaps(observed: np.ndarray, starts: np.ndarray, ends: np.ndarray, work: Work) -> None:
-    """Fill the gaps in ``work.fills``, which holds the centered series in every slot."""
-    for t in range(len(observed)):
-        work.weight[t] = observed[t]
-        work.before[t] = t
-        work.after[t] = t
-        work.share[t] = 0
-    missing = 0
-    for gap in range(len(starts)):
-        _fill_gap(work, starts[gap], ends[gap])
-        for t in range(starts[gap], ends[gap]):
-            work.missing[np.uint64(missing)] = t
-            missing += 1
+def fill_gaps(observed: np.ndarray, work: Work, lengths: np.ndarray) -> tuple[int, int]:
+    """Fill the gaps in ``work.fills``, which holds the centered series in every slot.
+
+    Lists the gaps' ``lengths`` in order, and returns the numbers of gaps and of missing samples.
+    """
+    gaps = missing = first = _ZERO
+    for t in range(len(observed) + 1):
+        if t < len(observed):
+            work.weight[t] = observed[t]
+            work.before[t] = t
+            work.after[t] = t
+            work.share[t] = 0
+            if not observed[t]:
+                work.missing[np.uint64(missing)] = t
+                missing += 1
+                continue
+        if t > first:
+            _fill_gap(work, first, t)
+            lengths[gaps] = t - first
+            gaps += 1
+        first = t + 1
+    return gaps, missing
 
 
 @summing_kernel
@@ -163,56 +169,44 @@ def increment_sums(work: Work, lags: np.ndarray, totals: np.ndarray, blocks: np.
     blocks : (lag, BLOCKS, 3)
         Receives those over consecutive stretches.
     """
+    fills = work.fills
+    weight = work.weight
+    zero = np.float32(0)
     for index in range(len(lags)):
-        for column in range(TOTALS):
+        lag = np.uint64(lags[index])
+        count = len(weight) - lags[index]
+        # Long blocks hold whole vectors of 64 samples.
+        size = (count // BLOCKS + 64) // 64 * 64 if count > 4000 else count // BLOCKS + 1
+        for column in range(totals.shape[1]):
             totals[index, column] = 0
-    # One stretch takes all its lags in turn, so that it stays in the CPU's nearest cache.
-    for block in range(BLOCKS):
-        for index in range(len(lags)):
-            _add_block(work, lags[index], block, totals[index], blocks[index, block])
-    samples = len(work.weight)
-    for fill in range(1, len(work.fills)):
-        for first in range(0, samples, _STRETCH):
-            for index in range(len(lags)):
-                lag = np.uint64(lags[index])
-                end = max(min(first + _STRETCH, samples - lags[index]), 0)
-                total = np.float32(0)
-                for t in range(np.uint64(first), np.uint64(end)):
-                    total += _square(work.fills, fill, t, t + lag)
-                totals[index, RELAXED_2 + fill - 1] += total
-
-
-@helper
-def _add_block(
-    work: Work, signed_lag: int, block: int, totals: np.ndarray, own: np.ndarray
-) -> None:
-    """Sum the increments of LINT that begin in one block."""
-    lag = np.uint64(signed_lag)
-    count = len(work.weight) - signed_lag
-    # Long blocks hold whole vectors of 64 samples.
-    size = (count // BLOCKS + 64) // 64 * 64 if count > 4000 else count // BLOCKS + 1
-    first = np.uint64(min(block * size, count))
-    end = np.uint64(min((block + 1) * size, count))
-    pairs = seen1 = seen2 = seen4 = all1 = all2 = all4 = np.float32(0)
-    for t in range(first, end):
-        square = _square(work.fills, _ZERO, t, t + lag)
-        both = work.weight[t] * work.weight[t + lag]
-        length = np.sqrt(square)
-        pairs += both
-        seen1 += both * length
-        seen2 += both * square
-        seen4 += both * square * square
-        all1 += length
-        all2 += square
-        all4 += square * square
-    own[ALL_PAIRS] = end - first
-    own[SEEN_PAIRS] = pairs
-    own[SEEN_2] = seen2
-    totals[SEEN_1] += seen1
-    totals[SEEN_4] += seen4
-    totals[LINT_1] += all1
-    totals[LINT_2] += all2
-    totals[LINT_4] += all4
+        for block in range(BLOCKS):
+            first = np.uint64(min(block * size, count))
+            end = np.uint64(min((block + 1) * size, count))
+            pairs = seen1 = seen2 = seen4 = all1 = all2 = all4 = zero
+            for t in range(first, end):
+                square = _square(fills, _ZERO, t, t + lag)
+                both = weight[t] * weight[t + lag]
+                length = np.sqrt(square)
+                pairs += both
+                seen1 += both * length
+                seen2 += both * square
+                seen4 += both * square * square
+                all1 += length
+                all2 += square
+                all4 += square * square
+            blocks[index, block, ALL_PAIRS] = end - first
+            blocks[index, block, SEEN_PAIRS] = pairs
+            blocks[index, block, SEEN_2] = seen2
+            totals[index, SEEN_1] += seen1
+            totals[index, SEEN_4] += seen4
+            totals[index, LINT_1] += all1
+            totals[index, LINT_2] += all2
+            totals[index, LINT_4] += all4
+        for fill in range(1, len(fills)):
+            total = zero
+            for t in range(np.uint64(0), np.uint64(count)):
+                total += _square(fills, fill, t, t + lag)
+            totals[index, RELAXED_2 + fill - 1] = total
 
 
 @helper

@@ -7,7 +7,6 @@ Lanes come in groups of four. An array of shape (row, 4) gives one group, and on
 two. No operation mixes groups, so a result has the same bits at either width.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from functools import cache
@@ -54,15 +53,11 @@ def groups_of_the_cpu() -> int:
 
 
 def empty_rows(count: int, groups: int = 1) -> np.ndarray:
-    """Allocate rows of so many groups."""
-    return on_a_cache_line((count, GROUP) if groups == 1 else (count, groups, GROUP), np.float64)
-
-
-def on_a_cache_line(shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """Allocate an array that starts on a cache line, so that no vector is loaded from two."""
-    size = math.prod(shape)
-    spare: np.ndarray = np.empty(size + _CACHE_LINE, dtype)
+    """Allocate rows of so many groups, which start on a cache line."""
+    size = count * groups * GROUP
+    spare = np.empty(size + _CACHE_LINE)
     offset = -spare.ctypes.data % _CACHE_LINE // spare.itemsize
+    shape = (count, GROUP) if groups == 1 else (count, groups, GROUP)
     return spare[offset : offset + size].reshape(shape)
 
 

@@ -12,7 +12,7 @@ import sfdask
 from sfdask.kernels import gap_features
 from sfdask.kernels.direct import moments
 from sfdask.kernels.even_orders import even_moments
-from sfdask.kernels.interpolation import gap_edges, interpolate
+from sfdask.kernels.interpolation import interpolate
 from sfdask.kernels.power import fourier_power, quick_length
 from sfdask.kernels.s2 import complete_s2, gapped_s2
 
@@ -92,10 +92,14 @@ def test_interpolation_holds_the_ends():
 def filled():
     mask = references.daily_gaps(300, 70, 0.4) & (np.random.default_rng(1).random(300) > 0.1)
     mask[:6] = mask[-9:] = False
-    field = references.turbulence(4, 300, 30)
-    work = gap_features.make_work(300, 3)
+    field, work, lengths = (
+        references.turbulence(4, 300, 30),
+        gap_features.make_work(300, 3),
+        np.zeros(300, int),
+    )
     work.fills[:] = field
-    gap_features.fill_gaps(mask, *gap_edges(mask), work)
+    gaps, missing = gap_features.fill_gaps(mask, work, lengths)
+    assert (missing, lengths.sum(), lengths[0], lengths[gaps - 1]) == ((~mask).sum(),) * 2 + (6, 9)
     return field, mask, work
 
 

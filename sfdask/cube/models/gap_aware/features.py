@@ -13,7 +13,6 @@ import numpy as np
 
 from sfdask.cube.models.knots import KNOTS, knots_up_to
 from sfdask.kernels import gap_features as kernels
-from sfdask.kernels.interpolation import gap_edges
 from sfdask.network.shared_inputs import Activity, log_ratio, neighbor_weights
 
 LAG_SHARE = 5  # the model covers lags up to a fifth of the interval
@@ -128,11 +127,8 @@ def _measure(
     """Run the kernels for one mask, on the series scaled to an observed variance of 1."""
     samples = len(observed)
     variance, alignment = kernels.normalize(field, observed, work)
-    starts, ends = gap_edges(observed)
-    kernels.fill_gaps(observed, starts, ends, work)
-    lengths = ends - starts
-    gaps = len(lengths)
-    missing = samples - int(np.count_nonzero(observed))
+    lengths = np.empty(samples, np.int64)
+    gaps, missing = kernels.fill_gaps(observed, work, lengths)
     totals = np.empty((KNOTS, kernels.TOTALS))
     blocks = np.empty((KNOTS, kernels.BLOCKS, 3))
     expected = np.empty((KNOTS, 2))
@@ -141,6 +137,7 @@ def _measure(
     kernels.spread_knots(lags, smooth, max(_FAR_S2, _FAR_GROWTH * smooth[-1]), work.s2)
     kernels.expected_lint(work, missing, lags, work.s2, expected)
 
+    lengths = lengths[:gaps]
     ordered = np.sort(lengths)
     in_shorter = np.concatenate([[0], ordered.cumsum()])
     in_longer = missing - in_shorter[ordered.searchsorted(lags[:, None] * _LONG_GAPS, "right")]
