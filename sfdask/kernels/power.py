@@ -47,10 +47,13 @@ def _join(parts: np.ndarray, power: np.ndarray) -> None:
     """
     quarter = (len(power) - 1) // 2
     angle = -np.pi / (2 * quarter)
-    turn = np.exp(1j * angle)
+    turn = complex(np.cos(angle), np.sin(angle))
     twiddle = 1 + 0j
     for k in range(len(parts)):
-        twiddle = twiddle * turn if k % _EXACT_EVERY else np.exp(1j * angle * k)
+        if k % _EXACT_EVERY:
+            twiddle *= turn
+        else:
+            twiddle = complex(np.cos(angle * k), np.sin(angle * k))
         twice = twiddle * twiddle
         a = parts[k, 0]
         b = parts[k, 1] * twiddle
