@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sfdask.analysis.catalog import quantities_for
-from sfdask.analysis.indices import inside
+from sfdask.analysis.indices import Span, inside
 from sfdask.analysis.variables import add_length_axes
 from sfdask.errors import SfdaskError
 from sfdask.files.bundles import Arrays
@@ -26,32 +26,14 @@ from sfdask.warning_log import warn
 def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
     """Put the windows in one Dataset, with their level and the variables that go along."""
     result = window_rows.unpack(found)
-    request = plan.request
     if "s2" not in result:
         first = result["flags"].values[0] if "flags" in result else "It has no data."
         reason = first.replace("\n", " ")
         raise SfdaskError(f"No window could be analyzed. The first says: {reason}")
     result = with_shared_sampling(result, np.median(np.diff(found["limits"])) / 1e9 / plan.cadence)
-    assert request.fit_seconds
-    fitted = np.flatnonzero(inside(result["tau"].values, request.fit_seconds))
-    middle = fitted[len(fitted) // 2]
-    tau = float(result["tau"][middle])
-    of_s2 = result["s2"].attrs["long_name"]
-    for end in ("", *INTERVAL_ENDS):
-        if f"s2{end}" in result:
-            level = result.variables[f"s2{end}"][:, middle].copy()
-            level.attrs["long_name"] = f"S_2 at {tau:.4g} s" + level.attrs[
-                "long_name"
-            ].removeprefix(of_s2)
-            result[f"level{end}"] = level
-    axes = Builder(quantities_for([]), None)
-    if plan.shared_speed:
-        axes.coords = {name: result.variables[name] for name in ("tau", "frequency")}
-        add_length_axes(axes, plan.shared_speed)
-    starts, ends = found["limits"].astype("M8[ns]").T
-    result = result.assign_coords(axes.coords)
-    for name, values in (("window", result["window"].values), ("start", starts), ("end", ends)):
-        result.coords[name] = "window", values, {"long_name": axes.quantities[name].meaning}
+    assert plan.request.fit_seconds
+    tau = _add_level(result, plan.request.fit_seconds)
+    _add_axes(result, found["limits"], plan.shared_speed)
 
     names = []
     for name in along:
@@ -62,6 +44,32 @@ def assemble(found: Arrays, plan: SurveyPlan, along: list[str]) -> xr.Dataset:
             result = result.drop_vars(ALONG + name, errors="ignore")
         names.append(own)
     return result.assign_attrs(level_tau=tau, along="\n".join(names))
+
+
+def _add_level(result: xr.Dataset, fit_seconds: Span) -> float:
+    """Add S_2 in the middle of the fit's range, and return that lag."""
+    fitted = np.flatnonzero(inside(result["tau"].values, fit_seconds))
+    middle = fitted[len(fitted) // 2]
+    tau = float(result["tau"][middle])
+    for end in ("", *INTERVAL_ENDS):
+        if f"s2{end}" in result:
+            level = result.variables[f"s2{end}"][:, middle].copy()
+            of_end = level.attrs["long_name"].removeprefix(result["s2"].attrs["long_name"])
+            level.attrs["long_name"] = f"S_2 at {tau:.4g} s{of_end}"
+            result[f"level{end}"] = level
+    return tau
+
+
+def _add_axes(result: xr.Dataset, limits: np.ndarray, speed: float | None) -> None:
+    """Add the windows' times, and the lengths that go with a speed which all share."""
+    axes = Builder(quantities_for([]), None)
+    if speed:
+        axes.coords = {name: result.variables[name] for name in ("tau", "frequency")}
+        add_length_axes(axes, speed)
+        result.coords.update(axes.coords)
+    starts, ends = limits.astype("M8[ns]").T
+    for name, values in (("window", result["window"].values), ("start", starts), ("end", ends)):
+        result.coords[name] = "window", values, {"long_name": axes.quantities[name].meaning}
 
 
 def _free_name(name: str, result: xr.Dataset, plan: SurveyPlan) -> str:
