@@ -28,7 +28,6 @@ def pictures(outputs):
 
 
 @pytest.mark.hosts
-@pytest.mark.slow
 def test_the_login_node_notebook_needs_no_setting(client, tmp_path, monkeypatch):
     """The site's build runs every notebook locally."""
     monkeypatch.setenv("SFDASK_CLUSTER", "slurm")
