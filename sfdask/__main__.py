@@ -7,6 +7,8 @@ import sys
 
 from sfdask.cli import main
 
+_FULL_SEARCH_EVERY = 1000  # searches for garbage among the younger objects; Python's own is 10
+
 
 def run() -> None:
     """`main`, with settings that only a process of its own may make."""
@@ -16,6 +18,8 @@ def run() -> None:
     logging.basicConfig(handlers=[terminal], format="%(message)s")
     if not sys.flags.dev_mode:  # so does Python, for a finalizer that an interrupt has upset
         sys.unraisablehook = lambda _: None
+    # A full search goes through all that the libraries have loaded, and finds next to nothing.
+    gc.set_threshold(*gc.get_threshold()[:2], _FULL_SEARCH_EVERY)
     try:
         main(prog_name="sfdask")
     finally:
