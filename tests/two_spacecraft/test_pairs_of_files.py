@@ -172,6 +172,13 @@ def test_each_field_gets_the_position_that_is_named_like_it(tmp_path):
         sfdask.analyze(first, second=path, second_field=names[0])
 
 
+def test_a_survey_finds_the_position_of_a_field_that_nobody_named(client, tmp_path):
+    table_of(FIRST, "c1_", c3_pos=1.01 * FAR, c1_pos=FAR).to_csv(tmp_path / "a.csv")
+    table_of(SECOND, "c2_", c4_pos=0.93 * FAR, c2_pos=NEAR).to_csv(tmp_path / "b.csv")
+    survey = sfdask.survey(client, tmp_path / "a.csv", second=tmp_path / "b.csv", window="1h")
+    assert float(survey["separation"][0]) == pytest.approx(np.linalg.norm(FAR - NEAR))
+
+
 def test_omni_is_at_the_bow_shock_and_one_orbit_gives_no_separation(tmp_path):
     table_of(FIRST, pos=FAR).to_csv(tmp_path / "a.csv")
     table_of(SECOND, pos=FAR, BSN=NEAR).to_csv(tmp_path / "omni.csv")

@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 from sfdask.errors import SfdaskError
 from sfdask.files.urls import product_of
+from sfdask.reading.options import Reading
 from sfdask.reading.step1_find.listing import Listing
 from sfdask.reading.step2_open import open_file
 from sfdask.reading.step4_select.field import field_frames
 from sfdask.reading.step4_select.plasma import flow_frames, position_vectors
+from sfdask.reading.step4_select.series import select_series
+from sfdask.warning_log import recording
 
 _TRIED = 12  # files from all over the list
 _LOOKED_AT = 3  # of those that open
@@ -34,6 +37,14 @@ def contents_of(files: list[Path]) -> Contents:
         return Contents()
     names, *frames = zip(*found, strict=True)
     return Contents(set().union(*names), *(next(filter(None, each), set()) for each in frames))
+
+
+def name_of_field(files: list[Path], options: Reading) -> str:
+    """Say which variable would be read as the field of some files, without decoding it."""
+    for file in _spread(files):
+        with suppress(SfdaskError), recording(passes_on=False), open_file(file) as source:
+            return select_series(source, options).choice.name
+    return ""
 
 
 def with_field(listing: Listing) -> Listing:
@@ -77,9 +88,12 @@ def _products(files: list[Path]) -> list[list[Path]]:
     return list(groups.values()) if len(groups) <= _MOST_PRODUCTS else [files]
 
 
+def _spread(files: list[Path]) -> list[Path]:
+    return list(dict.fromkeys([files[0], files[-1], *files[:: len(files) // _TRIED + 1]]))
+
+
 def _contents(files: list[Path]) -> Iterator[Contents]:
-    spread = [files[0], files[-1], *files[:: len(files) // _TRIED + 1]]
-    for file in dict.fromkeys(spread):
+    for file in _spread(files):
         with suppress(SfdaskError), open_file(file) as source:  # reading it says what is wrong
             names = {name for each in source.columns for name in (each.name, each.alias)}
             positions = {each.frame for each in position_vectors(source)}

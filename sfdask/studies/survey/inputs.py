@@ -24,6 +24,7 @@ from sfdask.reading.source import Source, as_numbers
 from sfdask.reading.step1_find.contents import (
     Contents,
     contents_of,
+    name_of_field,
     with_field,
     with_flow,
     with_positions,
@@ -124,7 +125,11 @@ class Inputs:
         self.streams[SECOND] = Stream(partial(_field, SECOND, of_second), *limits)
         self.identity[SECOND] = [files_digest(listing.files), as_list(second.field)]
 
-        spacecraft = (of_first, reading.field), (listing.files, second.field)
+        # Of several positions, each spacecraft gets the one that is named most like its field.
+        spacecraft = (
+            (of_first, name_of_field(self.files[FIELD].files, reading)),
+            (listing.files, name_of_field(self.files[SECOND].files, of_second)),
+        )
         for name, given, (files, field) in zip(
             POSITIONS, second.positions, spacecraft, strict=True
         ):
@@ -141,8 +146,7 @@ class Inputs:
                 raise SfdaskError(f"A survey takes {name} as files, or as three numbers of km.")
             if files:
                 self.files[name] = list_files(files)
-                load = partial(_position, name, frame, ",".join(as_list(field)))
-                self.streams[name] = Stream(load, *limits)
+                self.streams[name] = Stream(partial(_position, name, frame, field), *limits)
                 self.identity[name] = files_digest(files)
         return contents, reading
 
