@@ -5,17 +5,27 @@ python benchmarks/polarization.py DATA_FOLDER     (after pip install pyspedas)
 
 import cases
 import numpy as np
+import scipy.signal
 from pyspedas.analysis.twavpol import wavpol
 
 import sfdask
 from sfdask.simulation.processes import realize
 
 
+def ellipticity_by_welch(field, cycles_per_sample):
+    """The size of the ellipticity of the mean spectral matrix's main eigenvector."""
+    frequencies, _, transforms = scipy.signal.stft(field.T, nperseg=64, boundary=None)
+    amplitudes = transforms[:, abs(frequencies - cycles_per_sample).argmin()]
+    vector = np.linalg.eigh(amplitudes @ amplitudes.conj().T)[1][:, -1]
+    vector *= np.exp(-0.5j * np.angle(vector @ vector))  # so that its real part is the major axis
+    return np.linalg.norm(vector.imag) / np.linalg.norm(vector.real)
+
+
 def beside_wavpol(series, count=5):
     """Compare each of the strongest waves. `wavpol` needs the third axis along the mean field."""
     result = sfdask.analyze(series, statistics="wavelet", total=False)
     cadence = result.attrs["cadence"]
-    print("Hz; ellipticity, normal's angle and degree of polarization: sfdask / wavpol")
+    print("Hz; ellipticity, normal's angle and degree of polarization: sfdask / wavpol; Welch")
     for number in range(count):
         wave = result.isel(wave=number)
         times = slice(wave["wave_start"].values, wave["wave_end"].values)
@@ -34,10 +44,11 @@ def beside_wavpol(series, count=5):
         ]
         cells = wave["wavelet_polarization"].sel(wavelet_time=times)
         polarized = cells.sel(wavelet_frequency=wave["wave_frequency"], method="nearest").mean()
+        welch = ellipticity_by_welch(field - field.mean(0), float(wave["wave_frequency"]) * cadence)
         print(
             f"{wave['wave_frequency']:.2f}; {wave['wave_ellipticity']:+.2f} / {theirs[0]:+.2f}, "
             f"{wave['wave_normal_angle']:.0f} / {np.degrees(theirs[1]):.0f}, "
-            f"{polarized:.2f} / {theirs[2]:.2f}"
+            f"{polarized:.2f} / {theirs[2]:.2f}; {welch:.2f}"
         )
 
 
@@ -51,6 +62,19 @@ def with_known_waves():
         major, minor = np.array([[np.cos(tilt), 0, -np.sin(tilt)], [0, 1, 0]])[..., None]
         wave = major * np.cos(time) + ellipticity * minor * np.sin(time)
         field += 8 * wave * (abs(time - start - 750) < 750)
+    return cases.labelled(field)
+
+
+def with_a_noisy_wave():
+    """Put circular waves of random phase beside others of the other hand, a third as large."""
+    rng = np.random.default_rng(0)
+    samples = 12_000
+    field = realize(rng, samples, outer=500, intermittency=0).field
+    field = field / np.diff(field).std() + [[0], [40], [3000]]
+    band = scipy.signal.butter(2, (0.1, 0.22), "bandpass", fs=1)
+    one, other = scipy.signal.hilbert(scipy.signal.lfilter(*band, rng.normal(size=(2, samples))))
+    wave = 20 * (one + other.conj() / 3) * (abs(np.arange(samples) - 6000) < 1500)
+    field[:2] += wave.real, wave.imag
     return cases.labelled(field)
 
 
@@ -74,5 +98,6 @@ def false_alarms(data, count=60):
 if __name__ == "__main__":
     data = cases.command_line(__doc__).parse_args().data
     beside_wavpol(with_known_waves(), 3)
+    beside_wavpol(with_a_noisy_wave(), 1)
     beside_wavpol(sfdask.read(data / "psp/psp_mag_rtn_4_sa_per_cyc_20210426.nc"))
     false_alarms(data)
