@@ -17,6 +17,7 @@ from timing import seconds
 import sfdask
 from sfdask.cluster.reduction import Reduction, reduce, split_subtrees, subtree_graph
 from sfdask.cube.models.error_cube.tables import Edges
+from sfdask.cube.statistic import S2
 from sfdask.cube.step4_build_cube import chunk_sums
 from sfdask.cube.store.opening import open_store
 
@@ -30,8 +31,10 @@ def no_op(shapes, edges, chunk):
 def main():
     with tempfile.TemporaryDirectory() as folder, sfdask.connect(workers=2) as client:
         sfdask.synthesize(client, folder, intervals=64, chunk_intervals=64)
-        (chunk,), edges = open_store(folder).chunks, Edges.make((25, 25, 25), 2000)
-        work = partial(chunk_sums, edges, "observed", 2000, chunk)
+        store = open_store(folder)
+        (chunk,) = store.chunks
+        edges = Edges.make((25, 25, 25), 2000)
+        work = partial(chunk_sums, S2, edges, "observed", 2000, store.correlation_times, chunk)
         shapes = {name: values.shape for name, values in work().items()}
         per_chunk = seconds(work, 9)
         megabytes = sum(path.stat().st_size for path in Path(folder).glob("*/0.0.0")) / 1e6

@@ -8,7 +8,7 @@ from sfdask.analysis import checks, headline, variables
 from sfdask.analysis.described import Described
 from sfdask.analysis.indices import IndexFit, inside
 from sfdask.analysis.request import Request
-from sfdask.analysis.stretches import add_stretches, analyze_stretches, mean_times
+from sfdask.analysis.stretches import add_stretches, analyze_stretches, record_times
 from sfdask.analysis.tones import add_tones
 from sfdask.errors import SfdaskError
 from sfdask.estimators.corrected_record import TONE_SHARE
@@ -59,7 +59,7 @@ def add_field_results(
         found = Described(grid.field, observed, lags, edges * cadence, request.other_s2, in_place)
         bar.update()
         index, psd_index = _indices(found, request, cadence)
-        times = mean_times(stretches) if stretches else found.times()
+        times = record_times(found.times(), stretches, cadence)
         variables.add_curves(result, found, edges, cadence)
         variables.add_times(result, times, cadence)
         variables.add_indices(result, index, psd_index, cadence)

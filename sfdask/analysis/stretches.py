@@ -11,10 +11,10 @@ from sfdask.estimators.periodograms import default_bands, transform_length
 from sfdask.results.builder import Builder
 from sfdask.series.grid import Grid
 from sfdask.series.samples import Series
-from sfdask.series.stretches import far_apart, mean_over_stretches
+from sfdask.series.stretches import are_only_glimpses, far_apart, mean_over_stretches
 from sfdask.uncertainty.estimate import Estimate
 from sfdask.uncertainty.interval import Interval
-from sfdask.warning_log import warn
+from sfdask.warning_log import note, warn
 
 
 class Stretch(NamedTuple):
@@ -47,17 +47,29 @@ def analyze_stretches(grid: Grid) -> list[Stretch]:
             stretches.append(Stretch(span, len(places[part]), found.times(), index))
     warn(
         "far-apart",
-        f"The record has {len(parts)} stretches that lie far apart. Its two times are the mean of "
-        "theirs, but its other results join them. Analyze each alone (--start and --end).",
+        f"The record has {len(parts)} stretches that lie far apart. Each has its own time and "
+        "index, but the other results join them. Analyze each alone (--start and --end).",
     )
     return stretches
 
 
-def mean_times(stretches: list[Stretch]) -> Estimate:
-    """Return the mean of the stretches' times. Across a hole, a change of level would set them."""
+def record_times(joined: Estimate, stretches: list[Stretch], cadence: float) -> Estimate:
+    """Choose between the two times of the ``joined`` record and the mean of its stretches'.
+
+    Across a hole, a change of level would set the joined ones. But the hole may as well hide a
+    longer correlation, so the mean's intervals reach as high as theirs.
+    """
+    if not stretches:
+        return joined
     samples = [each.samples for each in stretches]
+    spans = np.array([each.span for each in stretches]) / cadence
+    if are_only_glimpses(spans, [each.times.value[1] for each in stretches], samples):
+        return joined
+    note("The record's two times are the mean of those of its stretches.")
     gaps = mean_over_stretches(np.array([each.times.gaps for each in stretches]), samples)
     total = mean_over_stretches(np.array([each.times.total() for each in stretches]), samples)
+    gaps[-1] = np.fmax(gaps[-1], joined.gaps.upper)
+    total[-1] = np.fmax(total[-1], gaps[-1])
     return Estimate(Interval(*gaps), is_log=True, given_total=total)
 
 

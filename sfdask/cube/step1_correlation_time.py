@@ -16,7 +16,7 @@ from sfdask.series.correlation import (
 )
 from sfdask.series.grid import Grid, native_grid
 from sfdask.series.samples import Duration, Series, as_seconds, duration_text
-from sfdask.series.stretches import mean_over_stretches, stretches_of
+from sfdask.series.stretches import are_only_glimpses, mean_over_stretches, stretches_of
 from sfdask.warning_log import recording, warn
 
 _LATEST_ZERO = 1 / 3  # share of the series. Beyond it, a trend sets the autocorrelation
@@ -29,7 +29,8 @@ def correlation_time(
     """Estimate the correlation time that a series would have had without its gaps, in seconds.
 
     It is the integral of the vector's autocorrelation up to its first zero, as in `analyze`.
-    Stretches that lie far apart each have their own, and this is then their mean.
+    Stretches that lie far apart each have their own, and this is then their mean, unless they are
+    too short to show it.
 
     Parameters
     ----------
@@ -55,16 +56,22 @@ def correlation_time(
     True
     """
     screening = Screening(despike)
-    stretches = stretches_of(screening.of(as_series(series)))
+    whole = screening.of(as_series(series))
     screening.tell()
+    stretches = stretches_of(whole)
     times = [find_correlation(each, None, rule, max_lag).seconds for each in stretches]
-    if len(stretches) > 1:
-        warn(
-            "far-apart",
-            f"This is the mean of {len(times)} stretches that lie far apart, whose own times run "
-            f"from {duration_text(min(times))} to {duration_text(max(times))}. Pass each alone.",
-        )
-    return float(mean_over_stretches(times, [each.valid_samples for each in stretches]))
+    if len(stretches) == 1:
+        return times[0]
+    samples = [each.valid_samples for each in stretches]
+    spans = np.array([each.from_origin(whole.origin).row_seconds[[0, -1]] for each in stretches])
+    if are_only_glimpses(spans, times, samples):
+        return find_correlation(whole, None, rule, max_lag).seconds
+    warn(
+        "far-apart",
+        f"This is the mean of {len(times)} stretches that lie far apart, whose own times run "
+        f"from {duration_text(min(times))} to {duration_text(max(times))}. Pass each alone.",
+    )
+    return float(mean_over_stretches(times, samples))
 
 
 def find_correlation(

@@ -11,6 +11,10 @@ from sfdask.series.samples import Series
 
 _SHORTEST_HOLE = 10_000  # samples. A shorter gap fits into one standard interval
 _STEPS_LOOKED_AT = 10_000
+_STANDARD_SAMPLES = 10_000
+# These two were set on simulations and on the training records.
+_ENOUGH_TIMES = 30  # in a stretch. One that is far too short still seems to span 10 to 20
+_LEAST_SHARE = 0.003  # of a record, from which the interval of its times still holds
 
 
 def far_apart(seconds: np.ndarray, shortest_hole: float = 0.0) -> list[slice]:
@@ -45,6 +49,20 @@ def stretches_of(series: Series, shortest_hole: float = 0.0) -> list[Series]:
 def mean_over_stretches(times: Sequence[float] | np.ndarray, samples: Sequence[int]) -> np.ndarray:
     """Return the geometric mean along the first axis, weighted by each stretch's valid samples."""
     return np.exp(np.average(np.log(times), 0, samples))
+
+
+def are_only_glimpses(spans: np.ndarray, times: Sequence[float], samples: Sequence[int]) -> bool:
+    """Say whether stretches are so short that their own correlation times only reflect that.
+
+    The whole record's time is then the better estimate. ``spans`` has the first and the last moment
+    of each stretch, in the unit of ``times``.
+    """
+    if sum(samples) >= _STANDARD_SAMPLES:
+        return False
+    lengths = spans[:, 1] - spans[:, 0]
+    if lengths.sum() < _LEAST_SHARE * (spans.max() - spans.min()):
+        return False
+    return bool(mean_over_stretches(lengths / times, samples) < _ENOUGH_TIMES)
 
 
 def _cut(seconds: np.ndarray, first: int, end: int, shortest_hole: float) -> list[slice]:

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import references
+import scipy.signal
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sfdask
 from sfdask.cli import main
-from sfdask.series.stretches import far_apart
+from sfdask.series.stretches import are_only_glimpses, far_apart
 
 
 def stretch(seed, samples, index, outer, first):
@@ -99,6 +100,49 @@ def test_the_command_prints_saves_and_draws_each_stretch(tmp_path, monkeypatch):
     saved = xr.load_dataset("r.nc")
     assert_allclose(saved["fit_index"], sfdask.fit_power_law(saved)["index"])
     assert set(pd.read_csv("r.csv", comment="#")["stretch"]) == {0, 1}
+
+
+def with_one_hole(samples, each_end):
+    """A record whose correlation time is longer than what is left at its two ends."""
+    field = references.broken_power_law(np.random.default_rng(0), samples, [-5 / 3], [5 / samples])
+    observed = np.ones(samples, bool)
+    observed[each_end:-each_end] = False
+    centered = field - field.mean(1, keepdims=True)
+    covariance = sum(scipy.signal.correlate(row, row)[samples - 1 :] for row in centered)
+    true_time = np.trapezoid(covariance[: np.argmax(covariance < 0)] / covariance[0])
+    return references.as_read(field, observed), true_time
+
+
+def test_two_short_ends_do_not_take_their_length_for_the_correlation_time():
+    series, true_time = with_one_hole(30_000, 600)
+    result = sfdask.analyze(series)
+    assert (result["stretch_correlation_time"] < true_time / 5).all()
+    assert true_time / 2 < result["correlation_time"] < 2 * true_time
+    assert result["correlation_time_lower"] < true_time < result["correlation_time_upper"]
+    assert_allclose(sfdask.correlation_time(series), result["correlation_time"])
+
+
+def test_the_interval_of_the_stretches_mean_allows_for_what_the_hole_hides():
+    series, true_time = with_one_hole(200_000, 6000)
+    result = sfdask.analyze(series)
+    assert result["correlation_time"] < true_time / 3
+    assert true_time < result["correlation_time_upper"] <= result["correlation_time_total_upper"]
+
+
+@pytest.mark.parametrize(
+    "length, whole, time, expected",
+    [
+        (4900, 100_000, 500, True),
+        (5100, 100_000, 500, False),  # together they fill a standard interval
+        (900, 100_000, 31, True),
+        (900, 100_000, 29, False),  # each spans many of its own times
+        (900, 590_000, 100, True),
+        (900, 610_000, 100, False),  # nothing can be said of so long a hole
+    ],
+)
+def test_which_stretches_are_only_glimpses(length, whole, time, expected):
+    spans = np.array([[0, length], [whole - length, whole]])
+    assert are_only_glimpses(spans, [time, time], [length, length]) == expected
 
 
 def test_voyagers_heliosheath_is_not_joined_to_the_interstellar_medium(data):
