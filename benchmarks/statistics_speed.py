@@ -2,8 +2,6 @@
 
 python benchmarks/statistics_speed.py DATA_FOLDER [--long]     (with voyager1/ in it)
 
-`--long` also needs `pip install ".[benchmark]"`.
-
 `--long` adds 3 million samples, the memory, and fluidsf, which needs the extra "benchmark". With
 NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= before the command, the kernels use AVX2 and no more.
 """
