@@ -9,9 +9,8 @@ from sfdask.series.data_quality import FEWEST_SAMPLES
 from sfdask.series.pairing import valid_times
 from sfdask.series.samples import Series
 
-_SHORTEST_HOLE = 10_000  # samples. A shorter gap fits into one standard interval
+_STANDARD_SAMPLES = 10_000  # of a standard interval. A gap that fits into one is no hole
 _STEPS_LOOKED_AT = 10_000
-_STANDARD_SAMPLES = 10_000
 # These two were set on simulations and on the training records.
 _ENOUGH_TIMES = 30  # in a stretch. One that is far too short still seems to span 10 to 20
 _LEAST_SHARE = 0.003  # of a record, from which the interval of its times still holds
@@ -31,7 +30,7 @@ def far_apart(seconds: np.ndarray, shortest_hole: float = 0.0) -> list[slice]:
     if len(seconds) < 2 * FEWEST_SAMPLES:
         return [slice(0, len(seconds))]
     cadence = np.median(np.diff(seconds[:_STEPS_LOOKED_AT]))
-    parts = _cut(seconds, 0, len(seconds), max(shortest_hole, _SHORTEST_HOLE * cadence))
+    parts = _cut(seconds, 0, len(seconds), max(shortest_hole, _STANDARD_SAMPLES * cadence))
     usable = [part for part in parts if part.stop - part.start >= FEWEST_SAMPLES]
     return usable if len(usable) > 1 else [slice(0, len(seconds))]
 
