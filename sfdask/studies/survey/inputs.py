@@ -125,12 +125,8 @@ class Inputs:
         self.streams[SECOND] = Stream(partial(_field, SECOND, of_second), *limits)
         self.identity[SECOND] = [files_digest(listing.files), as_list(second.field)]
 
-        # Of several positions, each spacecraft gets the one that is named most like its field.
-        spacecraft = (
-            (of_first, name_of_field(self.files[FIELD].files, reading)),
-            (listing.files, name_of_field(self.files[SECOND].files, of_second)),
-        )
-        for name, given, (files, field) in zip(
+        spacecraft = (of_first, FIELD, reading), (listing.files, SECOND, of_second)
+        for name, given, (files, stream, options) in zip(
             POSITIONS, second.positions, spacecraft, strict=True
         ):
             if given is not None and (fixed := fixed_position(name, given)):
@@ -146,6 +142,8 @@ class Inputs:
                 raise SfdaskError(f"A survey takes {name} as files, or as three numbers of km.")
             if files:
                 self.files[name] = list_files(files)
+                # Of several positions, it gets the one that is named most like its field.
+                field = name_of_field(self.files[stream].files, options)
                 self.streams[name] = Stream(partial(_position, name, frame, field), *limits)
                 self.identity[name] = files_digest(files)
         return contents, reading
