@@ -57,7 +57,7 @@ def record_times(joined: Estimate, stretches: list[Stretch], cadence: float) -> 
     """Choose between the two times of the ``joined`` record and the mean of its stretches'.
 
     Across a hole, a change of level would set the joined ones. But the hole may as well hide a
-    longer correlation, so the mean's intervals reach as high as theirs.
+    longer correlation, so the mean's intervals reach as high as their interval for the gaps.
     """
     if not stretches:
         return joined
