@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import references
-import scipy.signal
 import xarray as xr
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
@@ -107,9 +106,8 @@ def with_one_hole(samples, each_end):
     field = references.broken_power_law(np.random.default_rng(0), samples, [-5 / 3], [5 / samples])
     observed = np.ones(samples, bool)
     observed[each_end:-each_end] = False
-    centered = field - field.mean(1, keepdims=True)
-    covariance = sum(scipy.signal.correlate(row, row)[samples - 1 :] for row in centered)
-    true_time = np.trapezoid(covariance[: np.argmax(covariance < 0)] / covariance[0])
+    acf = references.autocorrelation(field)
+    true_time = np.trapezoid(acf[: np.argmax(acf < 0)])
     return references.as_read(field, observed), true_time
 
 
